@@ -1,0 +1,117 @@
+"""Running a model: once, or many times on threads."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from bps_core.clock import WEEK
+from bps_core.compiled import Array
+from bps_core.engine.arrivals import Cases, draw_arrivals, with_demand
+from bps_core.engine.loading import Ongoing, load_state
+from bps_core.engine.memory import require_memory
+from bps_core.engine.outcome import Outcome
+from bps_core.engine.run import Run
+from bps_core.engine.tables import Numbering, build_tables
+from bps_core.errors import InputError
+from bps_core.model.checks import check_model
+from bps_core.model.model import Model
+from bps_core.model.state import State
+from bps_core.model.timeline import Timeline
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_PILOT_CASES = 200
+_WORTH_A_PILOT = 200_000
+_BYTES_PER_EVENT = 330  # in the kernel's rows, the ordered events and the frame together
+_MOST_EXTENSIONS = 5
+
+
+class Simulator:
+    """A model in the kernel's tables. It holds no state of a run, so threads can share it."""
+
+    def __init__(self, model: Model | Timeline) -> None:
+        self.timeline = Timeline.of(model)
+        self.model = self.timeline.phases[0][1]
+        check_model(self.model)
+        numberings = [(begin, Numbering(phase)) for begin, phase in self.timeline.phases]
+        self.numbering = numberings[0][1]
+        self._phases = [(begin, build_tables(numbering)) for begin, numbering in numberings]
+        self._open_work = self.model.open_work and self.load(self.model.open_work)
+
+    def load(self, state: State) -> Ongoing:
+        return load_state(state, self.numbering, self._phases[0][1])
+
+    def begin(self, cases: Cases, seed: int) -> Outcome:
+        """A run that has not advanced yet. It starts with the model's open work, unless it starts before that."""
+        if len(cases.times) == 0:
+            raise InputError("No case arrives. Give at least one, or scale the arrivals less.")
+        ongoing = self._open_work if self._open_work and self._open_work.at <= cases.times[0] else None
+        first = len(ongoing.cases) if ongoing else 0
+        awaited = range(first, first + len(cases.times))
+        run = Run(self.numbering, self._phases, cases, seed, awaited=awaited, ongoing=ongoing)
+        return Outcome(run, self.numbering, awaited)
+
+    def run(self, arrivals: Array, seed: int) -> Outcome:
+        """Cases arrive at the given instants, or at more or fewer if the timeline changes demand."""
+        self._require_room_for(len(arrivals) * math.prod(max(each.factor, 1) for each in self.timeline.demand))
+        return self._finish(with_demand(Cases.at(arrivals), self.timeline.demand, seed), seed)
+
+    def run_cases(self, count: int, start: float, seed: int) -> Outcome:
+        """`count` cases arrive as the model says."""
+        self._require_room_for(count)
+        drawn = count
+        for _ in range(12):
+            cases = self._arriving(seed, start, count=drawn)
+            if len(cases.times) >= count:
+                break
+            drawn *= 2
+        return self._finish(cases.first(count), seed)
+
+    def continue_from(self, ongoing: Ongoing, until: float, seed: int, *, condition: bool = True, pace: float = 1.0) -> Outcome:
+        """Until the ongoing cases, and those that arrive before `until`, have ended.
+
+        Arrivals go on meanwhile, so that the last cases meet as much contention as the first.
+        """
+        previous = max(ongoing.cases["arrival"], default=None)
+        beyond = 4 * max(until - ongoing.at, WEEK)
+        for extension in range(_MOST_EXTENSIONS + 1):
+            cases = self._arriving(seed, ongoing.at, until=until + beyond, previous=previous)
+            self._require_room_for(len(cases.times))
+            awaited = range(len(ongoing.cases) + int(np.searchsorted(cases.times, until)))
+            run = Run(self.numbering, self._phases, cases, seed, awaited=awaited, ongoing=ongoing, condition=condition, pace=pace)
+            run.advance(until + beyond if extension < _MOST_EXTENSIONS else math.inf)
+            if run["awaited"] == 0:
+                break
+            beyond *= 2
+        return Outcome(run, self.numbering, awaited)
+
+    def _arriving(self, seed: int, start: float, *, count: int | None = None, until: float = math.inf, previous: float | None = None) -> Cases:
+        times = draw_arrivals(self.model.arrivals, self.model.timezone, seed, start, count=count, until=until, previous=previous)
+        return with_demand(Cases.at(times), self.timeline.demand, seed)
+
+    def _finish(self, cases: Cases, seed: int) -> Outcome:
+        outcome = self.begin(cases, seed)
+        outcome.run.advance()
+        return outcome
+
+    def _require_room_for(self, cases: float) -> None:
+        if cases > _WORTH_A_PILOT:
+            pilot = self._finish(Cases.at(np.arange(_PILOT_CASES) * WEEK / 7), seed=0)
+            require_memory(cases * (len(pilot.spells) / _PILOT_CASES + 1) * _BYTES_PER_EVENT, f"{cases:,.0f} cases")
+
+
+def replication_seeds(seed: int, runs: int) -> list[int]:
+    """Asking for more runs keeps the seeds of the earlier ones."""
+    return [int(each) for each in np.random.SeedSequence(seed).generate_state(runs, np.uint32)]
+
+
+def on_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None) -> list[Result]:
+    """The results in order. `BPS_THREADS` overrides the default of one thread for each core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(threads or int(os.environ.get("BPS_THREADS") or cores or 1)) as pool:
+        return list(pool.map(work, items))

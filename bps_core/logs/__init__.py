@@ -1,0 +1,1 @@
+"""Read, write, split and enrich event logs."""

@@ -1,0 +1,54 @@
+"""Enablement times from a log alone, by an oracle of concurrent activities."""
+
+import numpy as np
+
+from bps_core.compiled import Array, compiled
+from bps_core.logs.events import Events
+
+OVERLAP_SHARE = 0.5
+
+
+def concurrent_activities(events: Events, share: float = OVERLAP_SHARE) -> Array:
+    """A matrix: do two activities overlap in at least `share` of their meetings in a case?
+
+    The events are ordered.
+    """
+    met, overlapped = _meetings(events.bounds, events.activity, events.start, events.end, len(events.activities))
+    concurrent = (overlapped > 0) & (overlapped >= share * met)
+    np.fill_diagonal(concurrent, False)
+    return concurrent
+
+
+def enablement_times(events: Events, concurrent: Array | None = None) -> Array:
+    """The latest end, by an event's start, of a non-concurrent event of its case; else the case's arrival.
+
+    The events are ordered.
+    """
+    concurrent = concurrent_activities(events) if concurrent is None else concurrent
+    return _latest_ends(events.bounds, events.activity, events.start, events.end, concurrent)
+
+
+@compiled
+def _meetings(bounds: Array, activity: Array, start: Array, end: Array, activities: int) -> tuple[Array, Array]:
+    met = np.zeros((activities, activities), np.int64)
+    overlapped = np.zeros((activities, activities), np.int64)
+    for case in range(len(bounds) - 1):
+        for first in range(bounds[case], bounds[case + 1]):
+            for second in range(first + 1, bounds[case + 1]):
+                met[activity[first], activity[second]] += 1
+                if not end[first] <= start[second]:  # an activity in progress ends at NaN
+                    overlapped[activity[first], activity[second]] += 1
+    return met + met.T, overlapped + overlapped.T
+
+
+@compiled
+def _latest_ends(bounds: Array, activity: Array, start: Array, end: Array, concurrent: Array) -> Array:
+    enable = np.empty(len(start))
+    for case in range(len(bounds) - 1):
+        for event in range(bounds[case], bounds[case + 1]):
+            latest = start[bounds[case]]
+            for other in range(bounds[case], event):
+                if latest < end[other] <= start[event] and not concurrent[activity[other], activity[event]]:
+                    latest = end[other]
+            enable[event] = latest
+    return enable

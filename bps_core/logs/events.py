@@ -1,0 +1,154 @@
+"""A log as integer codes and instants, the form that inner loops work on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bps_core.clock import to_instants, to_times
+from bps_core.compiled import Array, compiled
+
+COLUMNS = ["case_id", "activity", "resource", "enable_time", "start_time", "end_time"]
+NOBODY = -1  # the resource code of an event that names none
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """One entry per activity instance. An unknown time is NaN. Every case has an event."""
+
+    case: Array
+    activity: Array
+    resource: Array
+    enable: Array
+    start: Array
+    end: Array
+    case_ids: pd.Index
+    activities: list[str]
+    resources: list[str]
+    timezone: str = "UTC"
+
+    @classmethod
+    def of(cls, log: pd.DataFrame) -> Self:
+        """The rows of a log, in their order; cases are numbered as they first appear."""
+        case, case_ids = pd.factorize(log["case_id"])
+        activity, activities = pd.factorize(log["activity"], sort=True)
+        resource, resources = pd.factorize(log["resource"], sort=True)
+        return cls(
+            case.astype(np.int32),
+            activity.astype(np.int32),
+            resource.astype(np.int32),
+            to_instants(log["enable_time"]),
+            to_instants(log["start_time"]),
+            to_instants(log["end_time"]),
+            case_ids,
+            list(activities),
+            list(resources),
+            str(log["start_time"].dt.tz),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        def spell(codes: Array, names: pd.Index | list[str]) -> pd.api.extensions.ExtensionArray:
+            return pd.Index(names).astype("str").array.take(codes, allow_fill=True)
+
+        names = (
+            spell(self.case, self.case_ids),
+            spell(self.activity, self.activities),
+            spell(self.resource, self.resources),
+        )
+        times = (to_times(instants, self.timezone) for instants in (self.enable, self.start, self.end))
+        return pd.DataFrame(dict(zip(COLUMNS, (*names, *times), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.case)
+
+    @property
+    def cases(self) -> int:
+        return len(self.case_ids)
+
+    @property
+    def arrival(self) -> Array:
+        """Each case's first start."""
+        return self._spans[0]
+
+    @property
+    def finish(self) -> Array:
+        """Each case's last end."""
+        return self._spans[1]
+
+    @cached_property
+    def _spans(self) -> tuple[Array, Array]:
+        return _spans(self.case, self.start, self.end, self.cases)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """In ordered events, case `c` has the entries from `bounds[c]` up to `bounds[c + 1]`."""
+        return np.concatenate([[0], np.cumsum(np.bincount(self.case, minlength=self.cases))])
+
+    def cases_by_arrival(self) -> Array:
+        """Ties go by id, so that the order of a file's rows does not matter."""
+        by_id = self.case_ids.argsort()
+        return by_id[np.argsort(self.arrival[by_id], kind="stable")]
+
+    def ordered(self) -> Self:
+        """Cases by arrival, and a case's events by start and then end."""
+        cases = self.cases_by_arrival()
+        rank = np.empty(self.cases, np.int32)
+        rank[cases] = np.arange(self.cases)
+        renumbered = replace(self, case=rank[self.case], case_ids=self.case_ids[cases])
+        return renumbered.take(trace_order(renumbered.case, renumbered.bounds, self.start, self.end))
+
+    def take(self, rows: Array) -> Self:
+        """The given entries. Cases that are left without events go; other codes keep their meaning."""
+        case = self.case[rows]
+        kept = np.bincount(case, minlength=self.cases) > 0
+        return replace(
+            self,
+            case=(np.cumsum(kept, dtype=np.int32) - 1)[case],
+            case_ids=self.case_ids[kept],
+            activity=self.activity[rows],
+            resource=self.resource[rows],
+            enable=self.enable[rows],
+            start=self.start[rows],
+            end=self.end[rows],
+        )
+
+    def of_cases(self, chosen: Array) -> Self:
+        """The events of the cases in a mask."""
+        return self.take(chosen[self.case])
+
+
+@compiled
+def _spans(case: Array, start: Array, end: Array, cases: int) -> tuple[Array, Array]:
+    first, last = np.full(cases, np.inf), np.full(cases, -np.inf)
+    for event in range(len(case)):
+        if start[event] < first[case[event]]:
+            first[case[event]] = start[event]
+        if end[event] > last[case[event]]:
+            last[case[event]] = end[event]
+    return first, last
+
+
+@compiled
+def trace_order(case: Array, bounds: Array, first_key: Array, second_key: Array) -> Array:
+    """A stable order by case and two keys, with NaN last. Traces are short and nearly sorted."""
+    order = np.empty(len(case), np.int64)
+    filled = bounds[:-1].copy()
+    for event in range(len(case)):
+        key = (_nan_last(first_key[event]), _nan_last(second_key[event]))
+        slot = filled[case[event]]
+        filled[case[event]] += 1
+        while slot > bounds[case[event]]:
+            other = order[slot - 1]
+            if (_nan_last(first_key[other]), _nan_last(second_key[other])) <= key:
+                break
+            order[slot] = other
+            slot -= 1
+        order[slot] = event
+    return order
+
+
+@compiled
+def _nan_last(value: float) -> float:
+    return np.inf if np.isnan(value) else value

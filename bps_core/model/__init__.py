@@ -1,0 +1,1 @@
+"""What a simulation model is, and its files."""

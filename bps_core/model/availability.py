@@ -1,0 +1,109 @@
+"""When a resource can work: by a calendar, crisp or probabilistic, or in chunks."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from bps_core.clock import HOUR, WEEK
+from bps_core.compiled import Array
+from bps_core.errors import InputError
+
+Period = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Periods of a repeating cycle of wall time.
+
+    Each row of `periods` is a begin, an end, and the absolute and relative probability of being
+    available in each granule between them. The rows are in order and do not overlap.
+    """
+
+    periods: Array
+    cycle: float = WEEK
+    granule: float = HOUR
+
+    @classmethod
+    def of(cls, periods: Iterable[Period], cycle: float = WEEK, granule: float = HOUR) -> "Calendar":
+        """From periods in any order. Where they overlap, the higher probabilities hold."""
+        given = np.array(list(periods), float).reshape(-1, 4)
+        edges = np.unique(given[:, :2])
+        chances = np.zeros((max(len(edges) - 1, 0), 2))
+        for (first, last), period in zip(np.searchsorted(edges, given[:, :2]), given, strict=True):
+            chances[first:last] = np.maximum(chances[first:last], period[2:])
+        return cls(_joined(edges, chances[None])[0], cycle, granule)
+
+    @classmethod
+    def crisp(cls, spans: Iterable[tuple[float, float]], cycle: float = WEEK) -> "Calendar":
+        return cls.of([(begin, end, 1.0, 0.0) for begin, end in spans], cycle)
+
+    @classmethod
+    def from_grids(cls, absolute: Array, relative: Array | None = None, granule: float = HOUR) -> list["Calendar"]:
+        """A calendar for each row of a matrix with a column for each granule of the cycle."""
+        chances = np.stack([absolute, np.zeros(absolute.shape) if relative is None else relative], axis=-1)
+        edges = np.arange(absolute.shape[1] + 1) * granule
+        return [cls(periods, float(edges[-1]), granule) for periods in _joined(edges, chances)]
+
+    @property
+    def chances(self) -> Array:
+        """A granule is available if either of its two coins succeeds."""
+        return 1 - (1 - self.periods[:, 2]) * (1 - self.periods[:, 3])
+
+    @property
+    def is_crisp(self) -> bool:
+        return bool((self.chances == 1).all())
+
+    def open_seconds(self, wall: Array) -> Array:
+        """The expected working time between wall time 0 and each wall time."""
+        begin, end = self.periods[:, 0], self.periods[:, 1]
+        total = np.concatenate([[0], np.cumsum((end - begin) * self.chances)])
+        edges = np.concatenate([[0], self.periods[:, :2].ravel(), [self.cycle]])
+        cycles, within = np.divmod(wall, self.cycle)
+        return cycles * total[-1] + np.interp(within, edges, np.repeat(total, 2))
+
+
+def _joined(edges: Array, chances: Array) -> list[Array]:
+    """Per calendar, its periods: runs of equal neighbours become one, and closed runs go."""
+    differs = (chances[:, 1:] != chances[:, :-1]).any(axis=-1)
+    available = chances.any(axis=-1)
+    opens, closes = available.copy(), available.copy()
+    opens[:, 1:] &= differs
+    closes[:, :-1] &= differs
+    periods = np.column_stack([edges[opens.nonzero()[1]], edges[closes.nonzero()[1] + 1], chances[opens]])
+    return [periods[first:last] for first, last in pairwise([0, *np.cumsum(opens.sum(axis=1))])]
+
+
+ALWAYS = Calendar.crisp([(0, WEEK)])
+
+
+@dataclass(frozen=True)
+class Chunks:
+    """A `share` of each `horizon`, spent eagerly in chunks of `chunk` seconds."""
+
+    share: float
+    horizon: float
+    chunk: float
+
+    def __post_init__(self) -> None:
+        if not (0 < self.share <= 1 and 0 < self.horizon < math.inf and 0 < self.chunk < math.inf):
+            raise InputError(f"{self} is out of range. Give a share in (0, 1], and positive lengths.")
+        budget = self.share * self.horizon
+        if not math.isclose(self.per_horizon * self.chunk, budget, rel_tol=1e-9):
+            raise InputError(
+                f"A share of {self.share:g} of a horizon of {self.horizon:g} s is {budget:g} s, which is no "
+                f"multiple of the chunk of {self.chunk:g} s. Choose a chunk that divides it, such as "
+                f"{budget / max(self.per_horizon, 1):g} s."
+            )
+
+    @property
+    def per_horizon(self) -> int:
+        return round(self.share * self.horizon / self.chunk)
+
+    def open_seconds(self, wall: Array) -> Array:
+        return wall * self.share
+
+
+Availability = Calendar | Chunks

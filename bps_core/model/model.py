@@ -1,0 +1,85 @@
+"""A simulation model."""
+
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from bps_core.model.availability import ALWAYS, Availability, Calendar
+from bps_core.model.distribution import Distribution
+from bps_core.model.process import Process
+from bps_core.model.rules import Rule
+from bps_core.model.state import State
+
+Branching = dict[str, float]  # the probability of each exit of a gateway, by flow id
+
+
+class Allocation(IntEnum):
+    """Who gets a task once it is ready."""
+
+    LONGEST_IDLE = 0  # whoever has been idle longest, even if off duty now, as in Prosimos
+    FIRST_FREE = 1  # whoever can start first
+    SHARES = 2  # drawn by the task's shares; the work waits for that resource
+    ROTATION = 3  # like SHARES, but in turn and not by lot
+
+
+@dataclass(frozen=True)
+class Resource:
+    """One resource, or `amount` alike. They work from the instant `joins` until `leaves`."""
+
+    id: str
+    name: str
+    availability: Availability = ALWAYS
+    amount: int = 1
+    cost_per_hour: float = 0.0
+    pool: str = ""
+    anonymous: bool = False  # stands for events that name no resource, and is written as none
+    joins: float = -math.inf
+    leaves: float = math.inf
+
+    @property
+    def member_names(self) -> list[str]:
+        return [self.name] if self.amount == 1 else [f"{self.name}_{number}" for number in range(self.amount)]
+
+
+@dataclass(frozen=True)
+class ArrivalProfile:
+    """Poisson arrivals: a rate for each hour of the week, times a trend.
+
+    The trend runs straight between its (instant, factor) points, and level outside them.
+    """
+
+    per_hour: tuple[float, ...]
+    trend: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Gaps between arrivals; one that ends outside the calendar lasts until it opens. A profile overrides both."""
+
+    gap: Distribution
+    calendar: Calendar = ALWAYS
+    profile: ArrivalProfile | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """Tasks, events, gateways, flows and resources are referred to by id."""
+
+    process: Process
+    arrivals: Arrivals
+    resources: tuple[Resource, ...]
+    durations: dict[str, dict[str, Distribution]]  # by task, then by resource
+    branching: dict[str, Branching] = field(default_factory=dict)
+    timers: dict[str, Distribution] = field(default_factory=dict)
+
+    # From here on: what the format of Prosimos cannot say.
+    timezone: str = "UTC"
+    allocation: Allocation = Allocation.LONGEST_IDLE
+    shares: dict[str, dict[str, float]] = field(default_factory=dict)  # by task, then by resource
+    continuity: dict[str, float] = field(default_factory=dict)  # chance that the last resource keeps the case
+    routing: dict[str, Rule[Branching]] = field(default_factory=dict)  # overrides `branching`
+    waits: dict[str, Rule[Distribution]] = field(default_factory=dict)  # before a task is ready
+    wait_clock: tuple[float, ...] = ()  # how fast waits pass in each hour of the week
+    open_work: State | None = None
+    typical_age: float | None = None  # of an ongoing case; a forecast recalibrates against it
+    learnt_until: float | None = None  # the last arrival in the training log

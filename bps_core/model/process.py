@@ -1,0 +1,136 @@
+"""The control flow of a process: the part of BPMN that is simulated."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+from bps_core.errors import InputError
+from bps_core.names import activity_key
+
+
+class Kind(IntEnum):
+    START = 0
+    END = 1
+    TASK = 2
+    TIMER = 3
+    EXCLUSIVE = 4
+    PARALLEL = 5
+    INCLUSIVE = 6
+
+
+_NOUNS = ("start event", "end event", "task", "event", "exclusive gateway", "parallel gateway", "inclusive gateway")
+
+
+@dataclass(frozen=True)
+class Node:
+    id: str
+    kind: Kind
+    name: str = ""
+
+    def __str__(self) -> str:
+        label = f"'{activity_key(self.name)}' ({self.id})" if self.name.strip() else f"'{self.id}'"
+        return f"{_NOUNS[self.kind]} {label}"
+
+
+@dataclass(frozen=True)
+class Flow:
+    id: str
+    source: str
+    target: str
+
+
+@dataclass(frozen=True)
+class Process:
+    """A graph with one start event.
+
+    As in BPMN, a task or an event passes on each token that reaches it, along all of its exits.
+    """
+
+    nodes: dict[str, Node]
+    flows: dict[str, Flow]
+
+    @classmethod
+    def of(cls, nodes: Iterable[Node], flows: Iterable[Flow]) -> "Process":
+        process = cls({node.id: node for node in nodes}, {flow.id: flow for flow in flows})
+        for flow in process.flows.values():
+            if flow.source not in process.nodes or flow.target not in process.nodes:
+                raise InputError(f"The sequence flow '{flow.id}' has a loose end. Connect or remove it.")
+        starts = process.of_kind(Kind.START)
+        if len(starts) != 1:
+            raise InputError(f"The process has {len(starts)} start events. Give it exactly one.")
+        return process
+
+    def of_kind(self, kind: Kind) -> list[Node]:
+        return [node for node in self.nodes.values() if node.kind == kind]
+
+    @cached_property
+    def start(self) -> Node:
+        return self.of_kind(Kind.START)[0]
+
+    @cached_property
+    def tasks(self) -> list[Node]:
+        return self.of_kind(Kind.TASK)
+
+    @cached_property
+    def activities(self) -> list[str]:
+        """The names of the tasks; several tasks may share one."""
+        return sorted({task.name for task in self.tasks})
+
+    @cached_property
+    def decisions(self) -> list[Node]:
+        """The gateways that choose among their exits."""
+        choosing = (Kind.EXCLUSIVE, Kind.INCLUSIVE)
+        return [node for node in self.nodes.values() if node.kind in choosing and len(self.exits[node.id]) > 1]
+
+    @cached_property
+    def exits(self) -> dict[str, list[Flow]]:
+        return self._flows_by(lambda flow: flow.source)
+
+    @cached_property
+    def entries(self) -> dict[str, list[Flow]]:
+        return self._flows_by(lambda flow: flow.target)
+
+    def tasks_named(self, activity: str) -> list[Node]:
+        return self._tasks_by_key.get(activity_key(activity), [])
+
+    def target(self, flow_id: str) -> Node:
+        return self.nodes[self.flows[flow_id].target]
+
+    def next_nodes(self, flow_id: str) -> list[Node]:
+        """The tasks and ends that a token on the flow can come to first."""
+        reached = self.downstream([self.flows[flow_id]], lambda flow: self.nodes[flow.source].kind != Kind.TASK)
+        nodes = dict.fromkeys(self.nodes[flow.target] for flow in reached)
+        return [node for node in nodes if node.kind == Kind.TASK or not self.exits[node.id]]
+
+    def downstream(self, flows: Iterable[Flow], passable: Callable[[Flow], bool] = lambda _: True) -> list[Flow]:
+        """The given flows and those that follow them, nearest first."""
+        return _spread(flows, lambda flow: filter(passable, self.exits[flow.target]))
+
+    def upstream(self, entry: Flow) -> list[Flow]:
+        """The flows that lead to a node's entry without passing through that node."""
+        return _spread([entry], lambda flow: [] if flow.source == entry.target else self.entries[flow.source])
+
+    @cached_property
+    def _tasks_by_key(self) -> dict[str, list[Node]]:
+        tasks: dict[str, list[Node]] = {}
+        for task in self.tasks:
+            tasks.setdefault(activity_key(task.name), []).append(task)
+        return tasks
+
+    def _flows_by(self, end: Callable[[Flow], str]) -> dict[str, list[Flow]]:
+        flows: dict[str, list[Flow]] = {node: [] for node in self.nodes}
+        for flow in self.flows.values():
+            flows[end(flow)].append(flow)
+        return flows
+
+
+def _spread(first: Iterable[Flow], neighbours: Callable[[Flow], Iterable[Flow]]) -> list[Flow]:
+    reached = list(first)
+    seen = {flow.id for flow in reached}
+    for flow in reached:
+        for neighbour in neighbours(flow):
+            if neighbour.id not in seen:
+                seen.add(neighbour.id)
+                reached.append(neighbour)
+    return reached

@@ -1,0 +1,47 @@
+"""Decision trees over the context of a case. Their leaves are waits or branching probabilities."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Generic, TypeAlias, TypeVar
+
+Leaf = TypeVar("Leaf")
+Other = TypeVar("Other")
+
+
+class Feature(IntEnum):
+    AGE = 0  # seconds since the case arrived
+    STEPS = 1  # activities completed
+    LAST_WAIT = 2  # seconds from the enablement to the start of the activity completed last
+    HOUR = 3  # of the local day, with its fraction
+    WEEKDAY = 4  # 0 on Monday
+    WORK_IN_PROGRESS = 5  # open cases
+    LAST_ACTIVITY = 6  # 1 if the rule's activity was completed last, else 0
+    TIMES_DONE = 7  # completions of the rule's activity
+
+
+@dataclass(frozen=True)
+class Split(Generic[Leaf]):
+    feature: Feature
+    activity: str | None
+    above: float
+    then: "Rule[Leaf]"
+    otherwise: "Rule[Leaf]"
+
+
+Rule: TypeAlias = Split[Leaf] | Leaf
+
+
+def leaves(rule: Rule[Leaf]) -> Iterator[Leaf]:
+    if isinstance(rule, Split):
+        yield from leaves(rule.then)
+        yield from leaves(rule.otherwise)
+    else:
+        yield rule
+
+
+def map_leaves(rule: Rule[Leaf], change: Callable[[Leaf], Other]) -> Rule[Other]:
+    if not isinstance(rule, Split):
+        return change(rule)
+    then, otherwise = map_leaves(rule.then, change), map_leaves(rule.otherwise, change)
+    return Split(rule.feature, rule.activity, rule.above, then, otherwise)
