@@ -11,15 +11,7 @@ from bps_core.compiled import inlined
 from bps_core.engine.agenda import schedule
 from bps_core.engine.chance import CONTINUITY, PERFORMER, derive, uniform
 from bps_core.engine.duty import is_employed, next_opening
-from bps_core.engine.queues import (
-    dequeue,
-    enqueue,
-    longest_idle,
-    longest_waiting,
-    mark_idle,
-    own_queue,
-    unmark_idle,
-)
+from bps_core.engine.queues import dequeue, enqueue, longest_idle, longest_waiting, mark_idle, own_queue, unmark_idle
 from bps_core.engine.records import NONE, RESOURCE_WAKES, Tables, World
 from bps_core.engine.tokens import set_ready
 from bps_core.engine.work import begin_work

@@ -58,9 +58,13 @@ def draw_arrivals(
         gap = np.array([(*distribution_fields(arrivals.gap), 0)], DISTRIBUTION)
         last = math.nan if previous is None else previous + offset
         calendar = (periods, resource, np.zeros(1, WORKER))
-        wall = _by_gaps(gap, np.array(arrivals.gap.parameters, float), *calendar, np.uint64(seed), last, begin, end, most)
+        wall = _by_gaps(
+            gap, np.array(arrivals.gap.parameters, float), *calendar, np.uint64(seed), last, begin, end, most
+        )
     if count is None and len(wall) == most:
-        raise InputError(f"Over {most:,} cases would arrive. Choose a shorter horizon, or longer gaps between arrivals.")
+        raise InputError(
+            f"Over {most:,} cases would arrive. Choose a shorter horizon, or longer gaps between arrivals."
+        )
     if count is not None and len(wall) < count:
         raise InputError(f"Only {len(wall):,} cases arrive in 200 years. Ask for fewer, or shorten the arrival gaps.")
     return np.maximum.accumulate(np.maximum(from_wall(wall, timezone), start))
@@ -114,7 +118,9 @@ def with_demand(cases: Cases, demand: Iterable[Demand], seed: int) -> Cases:
         copy = np.arange(len(source)) - np.repeat(np.cumsum(copies) - copies, copies)
         gaps = np.diff(times, append=times[-1:])
         reach = np.minimum(gaps, 5 * gaps.mean() if len(gaps) else 0)  # not into the night or the weekend
-        moved = np.minimum(times[source] + (copy > 0) * reach[source] * shifts.random(len(source)), np.maximum(end, times[source]))
+        moved = np.minimum(
+            times[source] + (copy > 0) * reach[source] * shifts.random(len(source)), np.maximum(end, times[source])
+        )
         new_keys = keys[source] + (copy.astype(np.uint64) << np.uint64(32)) * np.uint64(2 * 1009 * number + 1)
         order = np.argsort(moved, kind="stable")
         cases = Cases(moved[order], new_keys[order])

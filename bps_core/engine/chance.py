@@ -96,8 +96,7 @@ def _gamma(shape: float, key: np.uint64) -> float:
         root, square = 1 + spread * normal, normal * normal
         cube = root * root * root
         if cube > 0 and (
-            coin < 1 - 0.0331 * square * square
-            or math.log(coin) < square / 2 + centre * (1 - cube + math.log(cube))
+            coin < 1 - 0.0331 * square * square or math.log(coin) < square / 2 + centre * (1 - cube + math.log(cube))
         ):
             return centre * cube * shrink
         salt += 2

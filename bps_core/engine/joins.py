@@ -8,21 +8,26 @@ from bps_core.model.process import Kind
 
 @inlined
 def release_join(tables: Tables, world: World, case: Record) -> bool:
-    """Fires one join of the case that has all it waits for, if there is any."""
-    index = case.first_token
-    while index != NONE:
+    """Fires one join of the case that has all it waits for, if there is any.
+
+    In a loop, inclusive joins can wait for each other. When nothing else moves, one of them gives way.
+    """
+    firing, awaited, index = NONE, NONE, case.first_token
+    while index != NONE and firing == NONE:
         token = world.tokens[index]
-        if token.parked:
-            node = tables.flows[token.flow].target
-            if tables.nodes[node].kind == Kind.PARALLEL:
-                complete = _all_entries_filled(tables, world, case, node)
-            else:
-                complete = _nothing_more_can_come(tables, world, case, node)
-            if complete:
-                _merge(tables, world, case, node)
-                return True
+        node = tables.flows[token.flow].target
+        if token.parked and tables.nodes[node].kind == Kind.PARALLEL:
+            firing = node if _all_entries_filled(tables, world, case, node) else NONE
+        elif token.parked:
+            holdup = _awaited_node(tables, world, case, node)
+            firing = node if holdup == NONE else NONE
+            awaited = holdup if holdup != NONE and tables.nodes[holdup].kind == Kind.INCLUSIVE else awaited
         index = token.sibling
-    return False
+    if firing == NONE and case.parked == case.tokens:
+        firing = awaited
+    if firing != NONE:
+        _merge(tables, world, case, firing)
+    return firing != NONE
 
 
 @inlined
@@ -35,8 +40,8 @@ def _all_entries_filled(tables: Tables, world: World, case: Record, node: int) -
 
 
 @inlined
-def _nothing_more_can_come(tables: Tables, world: World, case: Record, node: int) -> bool:
-    """BPMN's rule: wait for each token that can reach an empty entry and no filled one."""
+def _awaited_node(tables: Tables, world: World, case: Record, node: int) -> int:
+    """Where a token stands that can reach an empty entry and no filled one: BPMN's reason to wait."""
     filled = 0
     for entry in range(tables.nodes[node].entries):
         filled |= int(_parked_on(tables, world, case, node, entry) != NONE) << entry
@@ -44,9 +49,9 @@ def _nothing_more_can_come(tables: Tables, world: World, case: Record, node: int
     while index != NONE:
         reach = tables.reach[tables.nodes[node].reach, world.tokens[index].flow]
         if reach != 0 and reach & filled == 0:
-            return False
+            return tables.flows[world.tokens[index].flow].target
         index = world.tokens[index].sibling
-    return True
+    return NONE
 
 
 @inlined

@@ -43,7 +43,9 @@ def load_state(state: State, numbering: Numbering, tables: Tables) -> Ongoing:
     rows = []
     for number, token in tokens:
         if token.flow not in numbering.flows:
-            raise InputError(f"Case '{state.cases[number].id}' is on the unknown flow '{token.flow}'. Derive its state again.")
+            raise InputError(
+                f"Case '{state.cases[number].id}' is on the unknown flow '{token.flow}'. Derive its state again."
+            )
         flow, who = numbering.flows[token.flow], members.get(token.resource or "", NONE)
         if token.started is None:
             pinned = who if numbering.model.allocation >= Allocation.SHARES else NONE
@@ -68,7 +70,9 @@ def _performer(token: Token, who: int, tables: Tables, flow: int, busy: set[int 
     skills = tables.skills[tables.lots["skill"][task["first_lot"] : task["first_lot"] + task["lots"]]]
     able = dict(zip(skills["resource"].tolist(), skills["distribution"].tolist(), strict=True))
     if not able:
-        raise InputError(f"Work is in progress on the flow '{token.flow}', but nobody can do it. Give its task a resource.")
+        raise InputError(
+            f"Work is in progress on the flow '{token.flow}', but nobody can do it. Give its task a resource."
+        )
     first = next(iter(able))
     if token.resource is None:
         who = next((member for member in able if member not in busy), NONE)

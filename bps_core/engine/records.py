@@ -15,9 +15,7 @@ def _record(floats: str = "", keys: str = "", integers: str = "", flags: str = "
 
 
 # `rule` is a task's wait or a gateway's routing; `delay` is a timer's distribution.
-NODE = _record(
-    floats="continuity", integers="kind first_exit exits entries activity first_lot lots rule delay reach"
-)
+NODE = _record(floats="continuity", integers="kind first_exit exits entries activity first_lot lots rule delay reach")
 FLOW = _record(integers="target entry")  # `entry` counts among the target's incoming flows
 # A leaf has no feature, and `then` is its distribution or the first of its chances.
 RULE = _record(floats="above", integers="feature activity then otherwise")

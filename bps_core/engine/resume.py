@@ -44,7 +44,7 @@ def resume(tables: Tables, world: World, resumed: Records, condition: bool, cut:
         if uniform(key, OPTIONAL) < item.chance:
             index = new_token(world, item.case, item.flow, key)
             token = world.tokens[index]
-            token.task, token.resource, token.borrows = tables.flows[item.flow].target, item.resource, item.borrows
+            token.task, token.resource, token.borrows = (tables.flows[item.flow].target, item.resource, item.borrows)
             token.enabled = token.ready = item.since
             token.started = item.started
             if item.started < math.inf:
@@ -97,7 +97,12 @@ def _release_time(tables: Tables, world: World, index: int, condition: bool, cut
         node = tables.nodes[at]
         if node.kind != Kind.TASK and node.exits == 0 and ready <= cut and world.cases[token.case].tokens == 1:
             continue
-        if not condition or ready > cut or node.kind != Kind.TASK or _may_queue(tables, world, token, at, key_there, ready, cut):
+        if (
+            not condition
+            or ready > cut
+            or node.kind != Kind.TASK
+            or _may_queue(tables, world, token, at, key_there, ready, cut)
+        ):
             token.key = key
             return token.enabled
         if not found or (ready > token.enabled and not delays):
@@ -117,7 +122,12 @@ def _foresee(tables: Tables, world: World, token: Record, key: np.uint64, cut: f
             return at, ready_time(tables, world, node, token.case, key, now), key
         if node.kind == Kind.TIMER:
             now = timer_end(tables, node, key, now)
-        if now > cut or node.exits == 0 or node.kind >= Kind.PARALLEL or (node.exits > 1 and node.kind != Kind.EXCLUSIVE):
+        if (
+            now > cut
+            or node.exits == 0
+            or node.kind >= Kind.PARALLEL
+            or (node.exits > 1 and node.kind != Kind.EXCLUSIVE)
+        ):
             break
         flow = node.first_exit
         if node.exits > 1:
@@ -139,7 +149,9 @@ def _may_queue(tables: Tables, world: World, token: Record, at: int, key: np.uin
         return unable
     task = tables.nodes[at]
     lot = task.first_lot
-    while lot < task.first_lot + task.lots and _was_unable(tables, world, tables.skills[tables.lots[lot].skill].resource, ready, cut):
+    while lot < task.first_lot + task.lots and _was_unable(
+        tables, world, tables.skills[tables.lots[lot].skill].resource, ready, cut
+    ):
         lot += 1
     return lot == task.first_lot + task.lots
 

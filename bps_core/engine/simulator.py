@@ -72,7 +72,9 @@ class Simulator:
             drawn *= 2
         return self._finish(cases.first(count), seed)
 
-    def continue_from(self, ongoing: Ongoing, until: float, seed: int, *, condition: bool = True, pace: float = 1.0) -> Outcome:
+    def continue_from(
+        self, ongoing: Ongoing, until: float, seed: int, *, condition: bool = True, pace: float = 1.0
+    ) -> Outcome:
         """Until the ongoing cases, and those that arrive before `until`, have ended.
 
         Arrivals go on meanwhile, so that the last cases meet as much contention as the first.
@@ -83,15 +85,34 @@ class Simulator:
             cases = self._arriving(seed, ongoing.at, until=until + beyond, previous=previous)
             self._require_room_for(len(cases.times))
             awaited = range(len(ongoing.cases) + int(np.searchsorted(cases.times, until)))
-            run = Run(self.numbering, self._phases, cases, seed, awaited=awaited, ongoing=ongoing, condition=condition, pace=pace)
+            run = Run(
+                self.numbering,
+                self._phases,
+                cases,
+                seed,
+                awaited=awaited,
+                ongoing=ongoing,
+                condition=condition,
+                pace=pace,
+            )
             run.advance(until + beyond if extension < _MOST_EXTENSIONS else math.inf)
             if run["awaited"] == 0:
                 break
             beyond *= 2
         return Outcome(run, self.numbering, awaited)
 
-    def _arriving(self, seed: int, start: float, *, count: int | None = None, until: float = math.inf, previous: float | None = None) -> Cases:
-        times = draw_arrivals(self.model.arrivals, self.model.timezone, seed, start, count=count, until=until, previous=previous)
+    def _arriving(
+        self,
+        seed: int,
+        start: float,
+        *,
+        count: int | None = None,
+        until: float = math.inf,
+        previous: float | None = None,
+    ) -> Cases:
+        times = draw_arrivals(
+            self.model.arrivals, self.model.timezone, seed, start, count=count, until=until, previous=previous
+        )
         return with_demand(Cases.at(times), self.timeline.demand, seed)
 
     def _finish(self, cases: Cases, seed: int) -> Outcome:

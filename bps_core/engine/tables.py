@@ -187,7 +187,9 @@ def _reach(process: Process, numbering: Numbering, nodes: Records) -> Array:
     return reach
 
 
-def _skills(model: Model, numbering: Numbering, pool: _Pool, nodes: Records, resources: Records) -> tuple[Records, Records]:
+def _skills(
+    model: Model, numbering: Numbering, pool: _Pool, nodes: Records, resources: Records
+) -> tuple[Records, Records]:
     """Who can do what: once by resource, and once by task with the shares. Fills in where each one's begin."""
     rows, weights = [], []
     for task in sorted(model.durations, key=numbering.nodes.__getitem__):

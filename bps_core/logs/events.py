@@ -118,6 +118,12 @@ class Events:
         """The events of the cases in a mask."""
         return self.take(chosen[self.case])
 
+    def sample(self, cases: int) -> Self:
+        """About that many cases, evenly spread, and the first case with each activity."""
+        chosen = np.arange(self.cases) % -(-self.cases // cases) == 0
+        chosen[self.case[np.unique(self.activity, return_index=True)[1]]] = True
+        return self.of_cases(chosen)
+
 
 @compiled
 def _spans(case: Array, start: Array, end: Array, cases: int) -> tuple[Array, Array]:

@@ -1,7 +1,9 @@
 """What a user can say about how to read a log."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
+
+from bps_core.errors import InputError, suggest
 
 
 def _option(flag: str, help: str, default: Any = None) -> Any:
@@ -20,3 +22,10 @@ class ReadOptions:
     timezone: str | None = _option(
         "--timezone", "The process's time zone, such as Europe/Amsterdam. Default: the model's, or UTC."
     )
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "ReadOptions":
+        known = [each.name for each in fields(cls)]
+        for name in given.keys() - known:
+            raise InputError(f"Unknown option '{name}' for reading a log. {suggest(name, known)}")
+        return cls(**given)

@@ -57,7 +57,9 @@ def _interpret(table: pd.DataFrame, options: ReadOptions) -> Reading:
     columns = find_columns(list(table.columns), options)
     timezone = zone(options.timezone or "UTC").key
     blank = pd.Series(index=table.index, dtype="str")
-    cells = {role: table[columns[role]] if role in columns else blank for role in (*columns, "resource", "enable", "start")}
+    cells = {
+        role: table[columns[role]] if role in columns else blank for role in (*columns, "resource", "enable", "start")
+    }
     log = pd.DataFrame({"case_id": cells["case"], "activity": cells["activity"]})
     log["resource"] = cells["resource"].map(resource_key, na_action="ignore").astype("str")
     for role in ("enable", "start", "end"):

@@ -27,8 +27,7 @@ _TAGS = {
 def bpmn_text(process: Process) -> str:
     nodes = [_node(process, node) for node in process.nodes.values()]
     flows = [
-        _MODEL.sequenceFlow(id=flow.id, sourceRef=flow.source, targetRef=flow.target)
-        for flow in process.flows.values()
+        _MODEL.sequenceFlow(id=flow.id, sourceRef=flow.source, targetRef=flow.target) for flow in process.flows.values()
     ]
     definitions = _MODEL.definitions(
         _MODEL.process(*nodes, *flows, id="bps_process", isExecutable="false"),

@@ -1,0 +1,3 @@
+from bps_core.cli import main
+
+main(prog_name="bps")

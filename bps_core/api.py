@@ -1,0 +1,72 @@
+"""The Python API: the commands' steps, on data frames."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bps_core.logs import read, split, write
+from bps_core.logs.events import Events
+from bps_core.logs.options import ReadOptions
+from bps_core.metrics.scores import Reference
+from bps_core.model import folder
+from bps_core.model.bpmn_read import read_bpmn
+from bps_core.model.model import Model
+from bps_core.studies.simulation import simulate_once
+
+
+def read_log(path: str | Path, **options: Any) -> pd.DataFrame:
+    """The options are the flags of `bps inspect`, such as `case_column` and `timezone`."""
+    return read.read_log(Path(path), ReadOptions.of(options))
+
+
+def write_log(log: pd.DataFrame, path: str | Path) -> None:
+    write.write_log(log, Path(path))
+
+
+def split_log(log: pd.DataFrame, share: float = 0.5) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The earliest `share` of the cases, and the rest."""
+    earlier, later = split.split_cases(Events.of(log), share)
+    return earlier.to_frame(), later.to_frame()
+
+
+def discover(
+    log: pd.DataFrame,
+    variant: str = "probabilistic",
+    *,
+    bpmn: str | Path | None = None,
+    iterations: int = 30,
+    seed: int = 0,
+) -> Model:
+    """Tuned on the log's last cases, then fitted to all of them."""
+    from bps_core.studies.protocol import Protocol
+
+    process = read_bpmn(Path(bpmn)) if bpmn else None
+    events = split.finished_cases(Events.of(log)).ordered()
+    return Protocol(iterations=iterations, seed=seed).learn(variant, events, process).model
+
+
+def load_model(path: str | Path) -> Model:
+    return folder.load_model(Path(path))
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    folder.save_model(model, Path(path))
+
+
+def simulate(
+    model: Model,
+    *,
+    cases: int | None = None,
+    arrivals: pd.DataFrame | None = None,
+    start: str | datetime | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Either `cases` cases that arrive as the model says, or one at each case's first start in `arrivals`."""
+    given = None if arrivals is None else Events.of(arrivals)
+    return simulate_once(model, cases=cases, arrivals=given, start=start, seed=seed).events.ordered().to_frame()
+
+
+def score(real: pd.DataFrame, simulated: pd.DataFrame) -> dict[str, float]:
+    return Reference(Events.of(real)).scores(Events.of(simulated))

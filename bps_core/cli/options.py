@@ -1,0 +1,48 @@
+"""Options and output that several commands share."""
+
+import json
+from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bps_core.logs.options import ReadOptions
+
+Command = Callable[..., None]
+
+PATH = click.Path(path_type=Path)
+COUNT = click.IntRange(min=1)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Every random draw follows from it."
+)
+bpmn_option = click.option("--bpmn", type=PATH, help="The control flow. Default: discover it.")
+iterations_option = click.option("--iterations", type=COUNT, help="Tuning trials for each variant.  [default: 30]")
+
+
+def reads_logs(command: Command) -> Command:
+    """Adds a flag for each field of `ReadOptions`, and passes those given as the dictionary `read_options`."""
+    names = [field.name for field in fields(ReadOptions)]
+
+    @wraps(command)
+    def with_read_options(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in names}
+        command(read_options={name: value for name, value in flags.items() if value is not None}, **arguments)
+
+    decorated: Command = with_read_options
+    for field in reversed(fields(ReadOptions)):
+        decorated = click.option(field.metadata["flag"], field.name, help=field.metadata["help"])(decorated)
+    return decorated
+
+
+def show(result: dict[str, Any], as_json: bool, text: str) -> None:
+    click.echo(json.dumps(result, indent=2) if as_json else text)
+
+
+def aligned(facts: dict[str, Any]) -> str:
+    width = max(map(len, facts))
+    return "\n".join(f"{name:<{width}}  {value}" for name, value in facts.items())

@@ -1,0 +1,85 @@
+"""Finding a control flow that can be simulated."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bps_core.discovery.miners import inductive_miner, split_miner
+from bps_core.discovery.replay import Replay, replay
+from bps_core.engine.simulator import Simulator
+from bps_core.errors import InputError
+from bps_core.logs.events import Events
+from bps_core.metrics.ngrams import ngram_distances
+from bps_core.model.checks import check_model
+from bps_core.model.distribution import exponential, fixed
+from bps_core.model.model import Arrivals, Branching, Model, Resource
+from bps_core.model.process import Process
+from bps_core.names import activity_key
+
+logger = logging.getLogger(__name__)
+
+_SAMPLE_CASES = 5000
+_RARELY = 0.5  # the count given to an exit that no trace took, where one is needed
+_THRESHOLDS = ((0.1, 0.4), (0.1, 0.0), (0.0, 0.0))  # epsilon and eta: the defaults, then less filtering
+_MISFIT_WEIGHT = 0.25  # n-grams alone would favour a sequence over parallel work that tends to keep its order
+_CLEARLY = 0.05
+
+
+def discover_process(events: Events) -> Process:
+    """The best of a few models by Split Miner.
+
+    The inductive miner's, which is always sound, takes over if none can be simulated or it is clearly better.
+    """
+    sample = events.sample(_SAMPLE_CASES)
+    candidates = [process for each in _THRESHOLDS if (process := try_split_miner(sample, *each))]
+    flaws = [_flaw(process, sample) for process in candidates]
+    if min(flaws, default=math.inf) > _CLEARLY:
+        candidates.append(inductive_miner(sample))
+        flaws.append(_flaw(candidates[-1], sample) + _CLEARLY)
+    return candidates[int(np.argmin(flaws))]
+
+
+def try_split_miner(events: Events, epsilon: float, eta: float) -> Process | None:
+    """None if the result cannot be simulated."""
+    try:
+        process = split_miner(events, epsilon, eta)
+        even = {each.id: dict.fromkeys((flow.id for flow in process.exits[each.id]), 0.5) for each in process.decisions}
+        Simulator(_bare_model(process, even)).run(np.arange(500.0), seed=0)
+    except Exception as error:  # pm4py raises all sorts on logs that it cannot mine
+        logger.debug("Split Miner's model for epsilon %g and eta %g is unusable: %s", epsilon, eta, error)
+        return None
+    return process
+
+
+def _flaw(process: Process, events: Events) -> float:
+    """How far the traces that the process makes are from the log's, and how many of those it does not allow."""
+    replayed = replay(events, process)
+    try:
+        simulated = Simulator(_bare_model(process, usable_branching(replayed))).run(np.arange(events.cases) * 1e3, 0)
+    except InputError:
+        return math.inf
+    return ngram_distances(events, simulated.events, (2,))[0] + _MISFIT_WEIGHT * (1 - replayed.fitness)
+
+
+def usable_branching(replayed: Replay) -> dict[str, Branching]:
+    """The observed shares, unless deviating traces have left a loop without an exit that is taken."""
+    branching = replayed.branching()
+    try:
+        check_model(_bare_model(replayed.process, branching))
+    except InputError:
+        return replayed.branching(prior=_RARELY)
+    return branching
+
+
+def spelt_like(process: Process, activities: list[str]) -> Process:
+    """With the log's spelling of each task's name, so that simulated and real logs agree."""
+    spelling = {activity_key(activity): activity for activity in activities}
+    tasks = {task.id: replace(task, name=spelling.get(activity_key(task.name), task.name)) for task in process.tasks}
+    return Process(process.nodes | tasks, process.flows)
+
+
+def _bare_model(process: Process, branching: dict[str, Branching]) -> Model:
+    durations = {task.id: {"anyone": exponential(1.0)} for task in process.tasks}
+    return Model(process, Arrivals(fixed(1.0)), (Resource("anyone", "anyone", amount=8),), durations, branching)

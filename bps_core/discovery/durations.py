@@ -1,0 +1,63 @@
+"""Processing times per resource and activity: Algorithm 5 of the calendars paper."""
+
+import numpy as np
+import pandas as pd
+
+from bps_core.clock import HOUR
+from bps_core.compiled import Array, compiled
+from bps_core.discovery.fitting import fit_distributions
+from bps_core.model.distribution import Distribution
+
+KAPPA = 10  # the fewest events from which a resource gets a distribution of its own
+
+
+def working_time(weights: Array, performer: Array, begin: Array, end: Array, granule: float = HOUR) -> Array:
+    """The seconds between two wall times, each granule weighted by the performer's row of `weights`."""
+    passed = np.zeros((len(weights), weights.shape[1] + 1))
+    np.cumsum(weights, axis=1, out=passed[:, 1:])
+    return _weighted_seconds(passed, performer, begin, end, granule)
+
+
+def fit_durations(activity: Array, performer: Array, seconds: Array) -> dict[int, dict[int, Distribution]]:
+    """By activity and performer.
+
+    A pair with too few events borrows from the performer of that activity whose mean is nearest,
+    or if there is none, shares one distribution with all its performers.
+    """
+    performers = int(performer.max()) + 1
+    pair, keys = pd.factorize(activity.astype(np.int64) * performers + performer, sort=True)
+    pair_activity, pair_performer = np.divmod(keys, performers)
+    size = np.bincount(pair)
+    mean = np.bincount(pair, seconds) / size
+    lender, sample_of_pair = np.arange(len(keys)), np.where(size >= KAPPA, np.arange(len(keys)), -1)
+    for pairs in np.split(lender.copy(), np.flatnonzero(np.diff(pair_activity)) + 1):
+        own, few = pairs[size[pairs] >= KAPPA], pairs[size[pairs] < KAPPA]
+        if len(own) == 0:
+            lender[few] = sample_of_pair[few] = few[0]
+        else:
+            own = own[np.argsort(mean[own])]
+            lender[few] = own[np.searchsorted((mean[own][1:] + mean[own][:-1]) / 2, mean[few])]
+    used = sample_of_pair[pair] >= 0
+    sample, lenders = pd.factorize(sample_of_pair[pair[used]], sort=True)
+    fitted = dict(zip(lenders.tolist(), fit_distributions(seconds[used], sample), strict=True))
+    durations: dict[int, dict[int, Distribution]] = {}
+    for code, who, source in zip(pair_activity.tolist(), pair_performer.tolist(), lender.tolist(), strict=True):
+        durations.setdefault(code, {})[who] = fitted[source]
+    return durations
+
+
+@compiled
+def _weighted_seconds(passed: Array, performer: Array, begin: Array, end: Array, granule: float) -> Array:
+    slots = passed.shape[1] - 1
+    seconds = np.empty(len(performer))
+    for event in range(len(performer)):
+        row = passed[performer[event]]
+        origin = begin[event] // (slots * granule) * slots * granule
+        total = 0.0
+        for sign, time in ((-1, begin[event] - origin), (1, end[event] - origin)):
+            number = int(time // granule)
+            cycles, slot = divmod(number, slots)
+            partial = (time - number * granule) * (row[slot + 1] - row[slot])
+            total += sign * ((cycles * row[slots] + row[slot]) * granule + partial)
+        seconds[event] = max(total, 0.0)
+    return seconds

@@ -1,0 +1,77 @@
+"""Process discovery by pm4py. No other module imports it: it is AGPL-licensed and slow to load."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bps_core.logs.events import Events
+from bps_core.model.process import Flow, Kind, Node, Process
+
+_KINDS = {
+    "StartEvent": Kind.START,
+    "EndEvent": Kind.END,
+    "Task": Kind.TASK,
+    "ExclusiveGateway": Kind.EXCLUSIVE,
+    "ParallelGateway": Kind.PARALLEL,
+    "InclusiveGateway": Kind.INCLUSIVE,
+}
+
+
+def split_miner(events: Events, epsilon: float = 0.1, eta: float = 0.4) -> Process:
+    return _process(_pm4py().discover_bpmn_split_miner(_frame(events), epsilon=epsilon, eta=eta), events)
+
+
+def inductive_miner(events: Events, noise: float = 0.2) -> Process:
+    return _process(_pm4py().discover_bpmn_inductive(_frame(events), noise_threshold=noise), events)
+
+
+def _pm4py() -> Any:
+    os.environ.setdefault("PM4PY_SHOW_PROGRESS_BAR", "False")
+    os.environ.setdefault("PM4PY_SHOW_INTERNAL_WARNINGS", "False")
+    import pm4py
+
+    return pm4py
+
+
+def _frame(events: Events) -> pd.DataFrame:
+    """The miners see only the order of ordered events, and codes in place of names."""
+    return pd.DataFrame(
+        {
+            "case:concept:name": events.case.astype(str),
+            "concept:name": events.activity.astype(str),
+            "time:timestamp": pd.to_datetime(np.arange(len(events)), unit="s", utc=True),
+        }
+    )
+
+
+def _process(bpmn: Any, events: Events) -> Process:
+    """pm4py's ids and order differ from run to run. Ours follow from the graph alone."""
+    kinds = {
+        node: next(_KINDS[base.__name__] for base in type(node).__mro__ if base.__name__ in _KINDS)
+        for node in bpmn.get_nodes()
+    }
+    names = {node: events.activities[int(node.get_name())] if kind == Kind.TASK else "" for node, kind in kinds.items()}
+    arcs = [(flow.get_source(), flow.get_target()) for flow in bpmn.get_flows()]
+    rank = _ranks({node: (kinds[node], names[node]) for node in kinds}, arcs)
+    ids = {node: f"{kinds[node].name.lower()}_{at}" for at, node in enumerate(sorted(kinds, key=rank.__getitem__))}
+    nodes = [Node(ids[node], kinds[node], names[node]) for node in ids]
+    links = sorted((ids[source], ids[target]) for source, target in arcs)
+    return Process.of(nodes, [Flow(f"flow_{at}", *link) for at, link in enumerate(links)])
+
+
+def _ranks(labels: dict[Any, Any], arcs: list[tuple[Any, Any]]) -> dict[Any, int]:
+    """Tells nodes apart by their labels, then by their neighbours' ranks, until nothing changes."""
+    distinct = 0
+    while True:
+        order = {label: at for at, label in enumerate(sorted(set(labels.values())))}
+        rank = {node: order[label] for node, label in labels.items()}
+        if len(order) == distinct:
+            return rank
+        distinct = len(order)
+        neighbours: dict[Any, list[tuple[bool, int]]] = {node: [] for node in labels}
+        for source, target in arcs:
+            neighbours[source].append((True, rank[target]))
+            neighbours[target].append((False, rank[source]))
+        labels = {node: (rank[node], tuple(sorted(near))) for node, near in neighbours.items()}

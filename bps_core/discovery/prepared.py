@@ -1,0 +1,104 @@
+"""A training log with everything that no trial changes, computed once."""
+
+import logging
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bps_core.clock import to_wall
+from bps_core.compiled import Array
+from bps_core.discovery.arrivals import discover_arrivals
+from bps_core.discovery.control_flow import spelt_like, usable_branching
+from bps_core.discovery.durations import fit_durations
+from bps_core.discovery.replay import replay
+from bps_core.errors import InputError, some
+from bps_core.logs.events import NOBODY, Events
+from bps_core.model.availability import Calendar
+from bps_core.model.distribution import Distribution, fixed
+from bps_core.model.model import Model, Resource
+from bps_core.model.process import Process
+
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+UNNAMED = "(unnamed)"
+_INSTANT = Resource("(unrecorded)", "(unrecorded)", anonymous=True)
+
+
+class Prepared:
+    """The events are ordered and finished. A *performer* is a resource, or all the events that name none."""
+
+    def __init__(self, events: Events, process: Process) -> None:
+        self.process = spelt_like(process, events.activities)
+        self.activity_counts = np.bincount(events.activity, minlength=len(events.activities))
+        if not any(self.process.tasks_named(name) for name in events.activities):
+            raise InputError(
+                f"No activity of the log ({some(events.activities)}) is a task of the BPMN model "
+                f"({some(process.activities)}). Give the model of this log, or leave out --bpmn."
+            )
+        self.replay = replay(events, self.process)
+        self.events = replace(events, enable=self.replay.enable)
+        codes, self.performer = np.unique(events.resource, return_inverse=True)
+        self.performers = [self._resource(code) for code in codes.tolist()]
+        self.wall_enable, self.wall_start, self.wall_end = (
+            to_wall(times, events.timezone) for times in (self.events.enable, events.start, events.end)
+        )
+        self._remembered: dict[Hashable, Any] = {}
+
+    def once(self, compute: Callable[..., Result], *settings: Hashable) -> Result:
+        """`compute(self, *settings)`, remembered across trials."""
+        key = (compute, *settings)
+        if key not in self._remembered:
+            self._remembered[key] = compute(self, *settings)
+        return self._remembered[key]
+
+    def report_mismatches(self) -> None:
+        counts = dict(zip(self.events.activities, self.activity_counts.tolist(), strict=True))
+        if unmodelled := [name for name, count in counts.items() if count and not self.process.tasks_named(name)]:
+            events = sum(counts[name] for name in unmodelled)
+            logger.warning(
+                "%d events of %s have no task in the model, and are not simulated.", events, some(unmodelled)
+            )
+        if unrecorded := [name for name in self.process.activities if not counts.get(name)]:
+            logger.warning("%d tasks are not in the log, and take no time: %s.", len(unrecorded), some(unrecorded))
+
+    def model(self, resources: Sequence[Resource], performer: Array, seconds: Array) -> Model:
+        """With the given resources, of which `performer` did each event in so many working seconds."""
+        by_activity = {
+            self.events.activities[activity]: {resources[who].id: time for who, time in times.items()}
+            for activity, times in fit_durations(self.events.activity, performer, seconds).items()
+        }
+        instant: dict[str, Distribution] = {_INSTANT.id: fixed(0.0)}
+        durations = {task.id: by_activity.get(task.name, instant) for task in self.process.tasks}
+        needed = {who for times in durations.values() for who in times}
+        staff = tuple(resource for resource in (*resources, _INSTANT) if resource.id in needed)
+        return replace(self._outline, resources=staff, durations=durations)
+
+    def with_calendars(self, calendars: Sequence[Calendar]) -> list[Resource]:
+        return [replace(each, availability=calendar) for each, calendar in zip(self.performers, calendars, strict=True)]
+
+    @cached_property
+    def _outline(self) -> Model:
+        events = self.events
+        return Model(
+            self.process,
+            discover_arrivals(events.arrival, events.timezone),
+            resources=(),
+            durations={},
+            branching=usable_branching(self.replay),
+            timezone=events.timezone,
+            learnt_until=float(events.arrival.max()),
+        )
+
+    def _resource(self, code: int) -> Resource:
+        """The events that name no resource get as many stand-ins as ever worked at once."""
+        if code != NOBODY:
+            return Resource(self.events.resources[code], self.events.resources[code])
+        nameless = self.events.resource == NOBODY
+        starts, ends = np.sort(self.events.start[nameless]), np.sort(self.events.end[nameless])
+        at_once = np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts, side="right")
+        return Resource(UNNAMED, UNNAMED, amount=max(int(at_once.max()), 1), anonymous=True)

@@ -1,0 +1,32 @@
+"""The variants: each is a search space and a way from a prepared log to a model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from bps_core.discovery.crisp import crisp_model
+from bps_core.discovery.probabilistic import probabilistic_model
+from bps_core.errors import InputError, suggest
+from bps_core.model.model import Model
+
+Settings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Variant:
+    build: Callable[..., Model]  # takes a prepared log, and each setting by name
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # for Bayesian optimisation
+
+
+VARIANTS = {
+    "naive-crisp": Variant(partial(crisp_model, confidence=0.0, support=0.0, participation=0.0)),
+    "crisp": Variant(crisp_model, {"confidence": (0.1, 1.0), "support": (0.1, 1.0), "participation": (0.1, 1.0)}),
+    "probabilistic": Variant(probabilistic_model, {"beta": (0.0, 1.0)}),
+}
+
+
+def variant_named(name: str) -> Variant:
+    if name not in VARIANTS:
+        raise InputError(f"Unknown variant '{name}'. {suggest(name, VARIANTS)}")
+    return VARIANTS[name]

@@ -1,0 +1,1 @@
+"""Distances between a real and a simulated log."""

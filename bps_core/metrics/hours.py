@@ -1,0 +1,74 @@
+"""Distances between distributions of whole hours: RED, CTD, R-CTD, AED, CED and CAR."""
+
+import numpy as np
+
+from bps_core.clock import HOUR, to_wall
+from bps_core.compiled import Array, compiled
+from bps_core.logs.events import Events
+
+_WORST_DAY = 23.0  # the distance for a weekday on which only one of the logs has events
+
+
+def wasserstein(first: Array, second: Array) -> float:
+    """The 1-Wasserstein distance between two histograms whose bins count from the same hour."""
+    difference = np.zeros(max(len(first), len(second)))
+    difference[: len(first)] += first / first.sum()
+    difference[: len(second)] -= second / second.sum()
+    return float(np.abs(np.cumsum(difference)).sum())
+
+
+def relative_hours(events: Events) -> Array:
+    """The histogram that RED compares: every start and end, in hours since its case's first start."""
+    return _relative_hours(events.case, events.start, events.end, events.arrival)
+
+
+def cycle_times(events: Events) -> Array:
+    return np.maximum(events.finish - events.arrival, 0)
+
+
+def cycle_time_distance(real: Array, simulated: Array) -> float:
+    return _distance_from(min(real.min(), simulated.min()), real, simulated)
+
+
+def remaining_time_distance(real: Array, simulated: Array) -> float:
+    """R-CTD, from seconds to go. A case that one side lacks counts there as finished."""
+    cases = max(len(real), len(simulated), 1)
+    return _distance_from(0, *(np.pad(np.maximum(side, 0), (0, cases - len(side))) for side in (real, simulated)))
+
+
+def timestamps(events: Events) -> Array:
+    return np.concatenate([events.start, events.end[~np.isnan(events.end)]])
+
+
+def absolute_distance(real: Array, simulated: Array) -> float:
+    """AED for timestamps, and CAR for arrivals."""
+    return _distance_from(min(real.min(), simulated.min()) // HOUR * HOUR, real, simulated)
+
+
+def circadian_distance(real: Array, simulated: Array, timezone: str) -> float:
+    weeks = [
+        np.bincount((to_wall(side, timezone) // HOUR).astype(int) % 168, minlength=168).reshape(7, 24)
+        for side in (real, simulated)
+    ]
+    days = [
+        wasserstein(first, second) if first.any() and second.any() else _WORST_DAY * (first.any() or second.any())
+        for first, second in zip(*weeks, strict=True)
+    ]
+    return float(np.mean(days))
+
+
+def _distance_from(origin: float, real: Array, simulated: Array) -> float:
+    return wasserstein(*(np.bincount(((side - origin) / HOUR).astype(np.int64)) for side in (real, simulated)))
+
+
+@compiled
+def _relative_hours(case: Array, start: Array, end: Array, arrival: Array) -> Array:
+    longest = 0.0
+    for event in range(len(case)):
+        longest = max(longest, (start[event] if np.isnan(end[event]) else end[event]) - arrival[case[event]])
+    counts = np.zeros(int(longest / HOUR) + 1, np.int64)
+    for event in range(len(case)):
+        counts[int((start[event] - arrival[case[event]]) / HOUR)] += 1
+        if not np.isnan(end[event]):
+            counts[int((end[event] - arrival[case[event]]) / HOUR)] += 1
+    return counts

@@ -1,0 +1,24 @@
+"""The look that all plots share."""
+
+import io
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+INK, ACCENT, MUTED, WARM = "#1d2733", "#1f6fb2", "#9aa7b5", "#d9822b"
+
+
+def new_axes(x_label: str = "", y_label: str = "", height: float = 3.0) -> Axes:
+    """Outside pyplot, so that it needs no display and keeps no global state."""
+    axes = Figure(figsize=(4.8, height), dpi=130, layout="constrained").subplots()
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=9)
+    return axes
+
+
+def png(axes: Axes) -> bytes:
+    buffer, figure = io.BytesIO(), axes.get_figure(root=True)
+    assert figure is not None
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Starts and triggers Airflow and MLflow."""

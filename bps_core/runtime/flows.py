@@ -1,0 +1,115 @@
+"""Tasks and parameters that several DAGs share. Heavy imports wait until a task runs."""
+
+from typing import Any
+
+from airflow.sdk import Param, get_current_context, task, task_group
+
+from bps_core.choices import PROTOCOLS
+
+Params = dict[str, Any]
+
+# What every DAG is declared with.
+STUDY: dict[str, Any] = {"tags": ["bps"], "catchup": False}
+
+
+def whole_number(default: int | None, minimum: int, description: str) -> Param:
+    return Param(
+        default, type=["integer", "null"] if default is None else "integer", minimum=minimum, description=description
+    )
+
+
+def some_of(default: list[str], offered: list[str], description: str) -> Param:
+    return Param(default, type="array", minItems=1, items={"type": "string"}, examples=offered, description=description)
+
+
+def seed_param() -> Param:
+    return whole_number(0, 0, "Every random draw follows from it.")
+
+
+def read_options_param() -> Param:
+    return Param({}, type="object", description='How to read the log, such as {"timezone": "Europe/Amsterdam"}.')
+
+
+def comparison_params(protocol: str, variants: list[str], offered: list[str]) -> dict[str, Param]:
+    return {
+        "variants": some_of(variants, offered, "The kinds of model to discover."),
+        "protocol": Param(
+            protocol,
+            type="string",
+            enum=PROTOCOLS,
+            description="`holdout` tunes on training cases, `paper` on test cases.",
+        ),
+        "iterations": whole_number(30, 1, "Tuning trials for each variant."),
+        "runs": whole_number(None, 1, "Scored runs of each model. Default: 10 under `holdout`, 5 under `paper`."),
+        "train_share": Param(
+            0.5, type="number", exclusiveMinimum=0, exclusiveMaximum=1, description="The share of the cases that train."
+        ),
+        "seed": seed_param(),
+    }
+
+
+def params() -> Params:
+    """The parameters of the DAG run that the calling task belongs to."""
+    return dict(get_current_context()["params"])
+
+
+@task
+def open_study() -> str:
+    from bps_core.studies import study
+
+    context = get_current_context()
+    return study.open_study(context["dag"].dag_id, context["run_id"], params())
+
+
+@task
+def list_sources() -> list[Params]:
+    from bps_core.studies import comparison
+
+    return comparison.sources(params())
+
+
+@task
+def split(study: str, source: Params) -> None:
+    from bps_core.studies import comparison
+
+    comparison.split(study, comparison.Source(**source), params())
+
+
+@task(trigger_rule="all_done")
+def plan(study: str) -> list[str]:
+    from bps_core.studies import comparison
+
+    return comparison.plan(study, params())
+
+
+@task
+def discover_and_tune(job: str) -> str:
+    from bps_core.studies import comparison
+
+    return comparison.tune(job, params())
+
+
+@task
+def simulate_and_score(job: str) -> None:
+    from bps_core.studies import comparison
+
+    comparison.score(job, params())
+
+
+@task(trigger_rule="all_done")
+def report(study: str) -> None:
+    from bps_core.studies import ranking
+
+    ranking.report(study, params())
+
+
+@task_group
+def variant(job: str) -> Any:
+    return simulate_and_score(discover_and_tune(job))
+
+
+def compare_variants(study: Any, sources: Any) -> Any:
+    """Gives the last tasks. `all_done` lets the other data sets go on when one fails."""
+    jobs = plan(study)
+    split.partial(study=study).expand(source=sources) >> jobs
+    return variant.expand(job=jobs)

@@ -1,0 +1,45 @@
+"""Choosing the next settings to try. A choice follows from the trials so far, so a search can resume."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bps_core.discovery.variants import Settings
+
+RANDOM_TRIALS = 5
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Lower scores are better. A failed trial has none, and says why."""
+
+    settings: Settings
+    score: float | None
+    noise: float = 0.0  # the standard error of the score
+    error: str | None = None
+
+
+def best_trial(trials: Sequence[Trial]) -> Trial | None:
+    scored = [(trial.score, number) for number, trial in enumerate(trials) if trial.score is not None]
+    return trials[min(scored)[1]] if scored else None
+
+
+def bayesian_suggestion(ranges: dict[str, tuple[float, float]], trials: Sequence[Trial], seed: int) -> Settings:
+    """Random at first, then where a Gaussian process expects the lowest score."""
+    random = np.random.RandomState([seed, len(trials)])
+    scores = [trial.score for trial in trials if trial.score is not None]
+    if len(trials) < RANDOM_TRIALS or len(set(scores)) < 2:
+        return {name: float(random.uniform(*bounds)) for name, bounds in ranges.items()}
+    from bayes_opt import BayesianOptimization
+
+    optimiser = BayesianOptimization(None, ranges, random_state=random, verbose=0, allow_duplicate_points=True)
+    optimiser.set_gp_params(alpha=1e-3, n_restarts_optimizer=1)  # scores are noisy
+    for trial in trials:
+        # A failure counts as the worst score. The logarithm keeps one wild trial from flattening the rest.
+        score = max(scores) if trial.score is None else trial.score
+        optimiser.register(trial.settings, -math.log(score + 1e-3))
+    with warnings.catch_warnings(action="ignore"):
+        return {name: float(value) for name, value in optimiser.suggest().items()}

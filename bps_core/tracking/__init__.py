@@ -1,0 +1,1 @@
+"""The record of every study, kept in MLflow. Nothing else imports MLflow."""

@@ -1,0 +1,171 @@
+"""One MLflow run. Every write can be repeated without doubling anything, so tasks can be retried."""
+
+import json
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import Any, Self
+
+from bps_core.errors import InputError
+from bps_core.tracking.store import client, experiment_id
+
+_PARENT = "mlflow.parentRunId"
+_KEY, _ERROR, _BAD_INPUT = "bps.key", "bps.error", "bps.bad_input"
+_LONGEST_VALUE = 5000
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    bad_input: bool
+
+
+@dataclass(frozen=True)
+class Record:
+    """Tasks pass one another its `id`."""
+
+    id: str
+
+    @classmethod
+    def of_study(cls, study: str, key: str) -> Self:
+        """The parent run with that key, made if need be."""
+        return cls._found_or_made(experiment_id(study), key, f"{study} {key}", {"bps.study": study})
+
+    @classmethod
+    def find_study(cls, study: str, key: str) -> Self | None:
+        return next(iter(cls._search(experiment_id(study), _KEY, key)), None)
+
+    def child(self, dataset: str, variant: str) -> Self:
+        tags = {_PARENT: self.id, "dataset": dataset, "variant": variant}
+        key = f"{self.id}/{dataset}/{variant}".replace("'", "%27")
+        child = self._found_or_made(self._info.experiment_id, key, f"{dataset} / {variant}", tags)
+        child.log_params({"dataset": dataset, "variant": variant})
+        return child
+
+    def children(self) -> list[Self]:
+        return self._search(self._info.experiment_id, _PARENT, self.id)
+
+    @property
+    def parent(self) -> Self:
+        return type(self)(self.tags[_PARENT])
+
+    @property
+    def tags(self) -> dict[str, str]:
+        return dict(client().get_run(self.id).data.tags)
+
+    @property
+    def params(self) -> dict[str, str]:
+        return dict(client().get_run(self.id).data.params)
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        return dict(client().get_run(self.id).data.metrics)
+
+    @property
+    def is_finished(self) -> bool:
+        return bool(client().get_run(self.id).info.status == "FINISHED")
+
+    @property
+    def failure(self) -> Failure | None:
+        tags = self.tags
+        return Failure(tags[_ERROR], tags.get(_BAD_INPUT) == "True") if _ERROR in tags else None
+
+    @contextmanager
+    def attempt(self, *, finishes: bool = True) -> Iterator[Self]:
+        """Marks the run as running, then as failed with the cause, or as finished if this is its last step."""
+        if self.failure:
+            client().delete_tag(self.id, _ERROR)
+        client().update_run(self.id, status="RUNNING")
+        try:
+            yield self
+        except BaseException as error:
+            bad_input = isinstance(error, InputError)
+            self.fail(Failure(str(error) if bad_input else f"{type(error).__name__}: {error}", bad_input))
+            raise
+        if finishes:
+            client().set_terminated(self.id, "FINISHED")
+
+    def fail(self, failure: Failure) -> None:
+        self.set_tags({_ERROR: failure.message, _BAD_INPUT: failure.bad_input})
+        client().set_terminated(self.id, "FAILED")
+
+    def set_tags(self, tags: Mapping[str, object]) -> None:
+        from mlflow.entities import RunTag
+
+        client().log_batch(self.id, tags=[RunTag(name, str(value)[:_LONGEST_VALUE]) for name, value in tags.items()])
+
+    def log_params(self, params: Mapping[str, object]) -> None:
+        from mlflow.entities import Param
+
+        client().log_batch(self.id, params=[Param(name, str(value)[:_LONGEST_VALUE]) for name, value in params.items()])
+
+    def log_metrics(self, metrics: Mapping[str, float]) -> None:
+        self.log_steps([metrics])
+
+    def log_steps(self, steps: Sequence[Mapping[str, float]], first: int = 0) -> None:
+        """MLflow drops an exact repeat of a point, so each point's time follows from its step."""
+        from mlflow.entities import Metric
+
+        points = [
+            Metric(name, float(value), self._info.start_time + step, step)
+            for step, metrics in enumerate(steps, start=first)
+            for name, value in metrics.items()
+        ]
+        client().log_batch(self.id, metrics=points)
+
+    @contextmanager
+    def saving(self, artifact: str) -> Iterator[Path]:
+        """A path at which to write a file or a folder, which then becomes the artifact."""
+        name = PurePosixPath(artifact)
+        with tempfile.TemporaryDirectory(prefix="bps-") as scratch:
+            path = Path(scratch) / name.name
+            yield path
+            if path.is_dir():
+                client().log_artifacts(self.id, str(path), artifact)
+            else:
+                client().log_artifact(self.id, str(path), str(name.parent) if name.parent.name else None)
+
+    @contextmanager
+    def loading(self, artifact: str) -> Iterator[Path]:
+        """A local copy of an artifact, for the length of the block."""
+        with tempfile.TemporaryDirectory(prefix="bps-") as scratch:
+            yield Path(client().download_artifacts(self.id, artifact, scratch))
+
+    def has(self, artifact: str) -> bool:
+        folder = PurePosixPath(artifact).parent
+        listed = client().list_artifacts(self.id, str(folder) if folder.name else None)
+        return any(item.path == artifact for item in listed)
+
+    def save_bytes(self, artifact: str, content: bytes) -> None:
+        with self.saving(artifact) as path:
+            path.write_bytes(content)
+
+    def load_bytes(self, artifact: str) -> bytes:
+        with self.loading(artifact) as path:
+            return path.read_bytes()
+
+    def save_json(self, artifact: str, value: Any) -> None:
+        self.save_bytes(artifact, json.dumps(value, indent=1).encode())
+
+    def load_json(self, artifact: str) -> Any:
+        return json.loads(self.load_bytes(artifact))
+
+    @cached_property
+    def _info(self) -> Any:
+        return client().get_run(self.id).info
+
+    @classmethod
+    def _search(cls, experiment: str, tag: str, value: str) -> list[Self]:
+        runs = client().search_runs(
+            [experiment], f"tags.`{tag}` = '{value}'", order_by=["start_time"], max_results=10_000
+        )
+        return [cls(run.info.run_id) for run in runs]
+
+    @classmethod
+    def _found_or_made(cls, experiment: str, key: str, name: str, tags: dict[str, str]) -> Self:
+        for found in cls._search(experiment, _KEY, key):
+            return found
+        return cls(client().create_run(experiment, tags={_KEY: key, **tags}, run_name=name).info.run_id)
