@@ -1,48 +1,15 @@
-"""The `bps` command. Each command imports what it needs when it runs, so that `--help` is instant."""
+"""The `bps` command.
 
-import logging
-import sys
-from typing import Any
+Each module here adds its commands to a group. A command imports what it needs when it runs, so
+that `--help` is instant.
+"""
 
-import click
+from importlib import import_module
+from pkgutil import iter_modules
 
-from bps_core.cli import logs, models, run
-from bps_core.errors import InputError
+from bps_core.cli.group import main
 
+__all__ = ["main"]
 
-class _Commands(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except InputError as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(2)
-
-
-class _Progress(logging.Handler):
-    """Says each warning once, however many jobs raise it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._warned: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        text = record.getMessage()
-        if record.levelno < logging.WARNING:
-            print(text, file=sys.stderr)
-        elif text not in self._warned:
-            self._warned.add(text)
-            print(f"Warning: {text}", file=sys.stderr)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(package_name="bps")
-def main() -> None:
-    """From an event log to simulation models that are tuned, scored and on record."""
-    logger = logging.getLogger("bps_core")
-    logger.handlers = [_Progress()]
-    logger.setLevel(logging.INFO)
-
-
-for command in (logs.inspect, logs.score, models.discover, models.simulate, run.run):
-    main.add_command(command)
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")

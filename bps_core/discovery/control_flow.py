@@ -24,6 +24,7 @@ _SAMPLE_CASES = 5000
 _RARELY = 0.5  # the count given to an exit that no trace took, where one is needed
 _THRESHOLDS = ((0.1, 0.4), (0.1, 0.0), (0.0, 0.0))  # epsilon and eta: the defaults, then less filtering
 _MISFIT_WEIGHT = 0.25  # n-grams alone would favour a sequence over parallel work that tends to keep its order
+_NOISE_LEVELS = (0.2, 0.05)
 _CLEARLY = 0.05
 
 
@@ -35,9 +36,10 @@ def discover_process(events: Events) -> Process:
     sample = events.sample(_SAMPLE_CASES)
     candidates = [process for each in _THRESHOLDS if (process := try_split_miner(sample, *each))]
     flaws = [_flaw(process, sample) for process in candidates]
-    if min(flaws, default=math.inf) > _CLEARLY:
-        candidates.append(inductive_miner(sample))
-        flaws.append(_flaw(candidates[-1], sample) + _CLEARLY)
+    for noise in _NOISE_LEVELS:
+        if min(flaws, default=math.inf) > _CLEARLY:
+            candidates.append(inductive_miner(sample, noise))
+            flaws.append(_flaw(candidates[-1], sample) + _CLEARLY)
     return candidates[int(np.argmin(flaws))]
 
 

@@ -28,7 +28,7 @@ class Cases(NamedTuple):
 
     @classmethod
     def at(cls, times: Array) -> "Cases":
-        return cls(np.sort(times), np.arange(len(times), dtype=np.uint64))
+        return cls(np.sort(times), np.arange(len(times), dtype=np.int32))
 
     def first(self, count: int) -> "Cases":
         return Cases(self.times[:count], self.keys[:count])
@@ -121,7 +121,7 @@ def with_demand(cases: Cases, demand: Iterable[Demand], seed: int) -> Cases:
         moved = np.minimum(
             times[source] + (copy > 0) * reach[source] * shifts.random(len(source)), np.maximum(end, times[source])
         )
-        new_keys = keys[source] + (copy.astype(np.uint64) << np.uint64(32)) * np.uint64(2 * 1009 * number + 1)
+        new_keys = np.where(copy > 0, shifts.integers(-(2**31), -100, len(source)), keys[source])
         order = np.argsort(moved, kind="stable")
         cases = Cases(moved[order], new_keys[order])
     return cases

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from bps_core.compiled import inlined, kernel
 from bps_core.engine.agenda import next_time, schedule, take_next
 from bps_core.engine.allocation import offer, seek_work
@@ -65,7 +63,7 @@ def advance(tables: Tables, world: World, pause: float) -> bool:
 @inlined
 def _admit(tables: Tables, world: World) -> None:
     run = world.run[0]
-    key = derive(run.key, np.int64(world.cases[run.arrived].key))
+    key = derive(run.key, world.cases[run.arrived].key)
     set_moving(world, new_token(world, run.arrived, len(tables.flows) - 1, key), True)
     run.arrived += 1
     run.open += 1

@@ -68,7 +68,7 @@ def _performer(token: Token, who: int, tables: Tables, flow: int, busy: set[int 
     """
     task = tables.nodes[tables.flows[flow]["target"]]
     skills = tables.skills[tables.lots["skill"][task["first_lot"] : task["first_lot"] + task["lots"]]]
-    able = dict(zip(skills["resource"].tolist(), skills["distribution"].tolist(), strict=True))
+    able: dict[int, int] = dict(zip(skills["resource"].tolist(), skills["distribution"].tolist(), strict=True))
     if not able:
         raise InputError(
             f"Work is in progress on the flow '{token.flow}', but nobody can do it. Give its task a resource."

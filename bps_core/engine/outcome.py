@@ -44,11 +44,14 @@ class Outcome:
             keep = rows["complete"] & (case >= 0) & (case < len(awaited))
         resource = rows["resource"][keep]
         anonymous = np.array([member.anonymous for member in self.numbering.resources])
+        enable, start, end = (np.ascontiguousarray(rows[time][keep]) for time in ("enabled", "started", "ended"))
         events = Events(
             case[keep],
             rows["activity"][keep].copy(),
             np.where(anonymous[resource], np.int32(NOBODY), resource) if anonymous.any() else resource.copy(),
-            *(np.ascontiguousarray(rows[time][keep]) for time in ("enabled", "started", "ended")),
+            enable,
+            start,
+            end,
             pd.RangeIndex(len(awaited)),
             list(self.numbering.activities),
             self.numbering.resource_names,

@@ -54,8 +54,7 @@ RUN = _record(
 )
 CASE = _record(
     floats="arrival finish last_wait",
-    keys="key",
-    integers="first_token tokens parked steps hops last_activity last_resource",
+    integers="key first_token tokens parked steps hops last_activity last_resource",
     flags="resumed",
 )
 # `next` links a token into one stack or queue; `sibling` links the tokens of a case.

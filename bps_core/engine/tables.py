@@ -117,7 +117,7 @@ class _Pool:
 
     def rule(self, rule: Rule[Leaf], add_leaf: Callable[[Leaf], int]) -> int:
         if isinstance(rule, Split):
-            branches = self.rule(rule.then, add_leaf), self.rule(rule.otherwise, add_leaf)
+            branches = [self.rule(branch, add_leaf) for branch in rule.branches]
             activity = NONE if rule.activity is None else self._activities[rule.activity]
             self.rules.append((rule.above, int(rule.feature), activity, *branches))
         else:
@@ -150,7 +150,8 @@ def distribution_fields(distribution: Distribution) -> tuple[float, float, float
 def resource_tables(members: Sequence[Resource]) -> tuple[Records, Records]:
     """The resources, and the periods of their calendars; a shared calendar is listed once."""
     first_period: dict[Calendar, int] = {}
-    listed, rows = 0, []
+    listed = 0
+    rows: list[tuple[float, ...]] = []
     for member in members:
         how = member.availability
         if isinstance(how, Chunks):

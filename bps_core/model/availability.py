@@ -68,7 +68,7 @@ class Calendar:
 def _joined(edges: Array, chances: Array) -> list[Array]:
     """Per calendar, its periods: runs of equal neighbours become one, and closed runs go."""
     differs = (chances[:, 1:] != chances[:, :-1]).any(axis=-1)
-    available = chances.any(axis=-1)
+    available = np.asarray(chances.any(axis=-1))
     opens, closes = available.copy(), available.copy()
     opens[:, 1:] &= differs
     closes[:, :-1] &= differs

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Generic, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 Leaf = TypeVar("Leaf")
 Other = TypeVar("Other")
@@ -28,14 +28,18 @@ class Split(Generic[Leaf]):
     then: "Rule[Leaf]"
     otherwise: "Rule[Leaf]"
 
+    @property
+    def branches(self) -> tuple[Any, Any]:
+        return self.then, self.otherwise
+
 
 Rule: TypeAlias = Split[Leaf] | Leaf
 
 
 def leaves(rule: Rule[Leaf]) -> Iterator[Leaf]:
     if isinstance(rule, Split):
-        yield from leaves(rule.then)
-        yield from leaves(rule.otherwise)
+        for branch in rule.branches:
+            yield from leaves(branch)
     else:
         yield rule
 
@@ -43,5 +47,5 @@ def leaves(rule: Rule[Leaf]) -> Iterator[Leaf]:
 def map_leaves(rule: Rule[Leaf], change: Callable[[Leaf], Other]) -> Rule[Other]:
     if not isinstance(rule, Split):
         return change(rule)
-    then, otherwise = map_leaves(rule.then, change), map_leaves(rule.otherwise, change)
+    then, otherwise = (map_leaves(branch, change) for branch in rule.branches)
     return Split(rule.feature, rule.activity, rule.above, then, otherwise)

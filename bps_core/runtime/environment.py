@@ -5,7 +5,9 @@ from pathlib import Path
 
 from bps_core.home import data_dir, home
 
-_PROJECT = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the DAGs and the plugin inside the package; a checkout has them beside it.
+_PROJECT = _PACKAGE if (_PACKAGE / "dags").is_dir() else _PACKAGE.parent
 
 
 def airflow_home() -> Path:

@@ -19,6 +19,7 @@ from bps_core.metrics.scores import Reference
 from bps_core.model.bpmn_read import read_bpmn
 from bps_core.report import plots
 from bps_core.studies import artifacts
+from bps_core.studies.inputs import local
 from bps_core.studies.protocol import Protocol
 from bps_core.studies.study import Params, add_job, label
 from bps_core.tracking.record import Record
@@ -42,7 +43,7 @@ class Source:
     def files(self) -> tuple[Path, Path | None]:
         if self.log is None:
             return datasets.calendars_files(self.dataset)
-        return Path(self.log), Path(self.bpmn) if self.bpmn else None
+        return local(self.log), local(self.bpmn) if self.bpmn else None
 
 
 def sources(params: Params) -> list[dict[str, Any]]:

@@ -39,7 +39,7 @@ def rank(jobs: list[Record], beside_paper: str | None = None) -> Findings:
 
 def _row(job: Record) -> Row:
     tags, metrics = job.tags, job.metrics
-    row = {"dataset": tags["dataset"], "variant": tags["variant"], "run_id": job.id}
+    row: Row = {"dataset": tags["dataset"], "variant": tags["variant"], "run_id": job.id}
     row |= {name: metrics[name] for name in METRICS} | {
         name: value for name, value in metrics.items() if "/" not in name
     }

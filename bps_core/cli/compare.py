@@ -1,4 +1,4 @@
-"""`bps run`: the studies, each through its DAG."""
+"""`bps run compare` and `bps run calendars`."""
 
 from pathlib import Path
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from bps_core.choices import CALENDARS_DATASETS, DEFAULT_VARIANTS, PROTOCOLS
+from bps_core.cli.group import run
 from bps_core.cli.launching import existing, launch
 from bps_core.cli.options import (
     COUNT,
@@ -17,11 +18,6 @@ from bps_core.cli.options import (
     reads_logs,
     seed_option,
 )
-
-
-@click.group()
-def run() -> None:
-    """Run a study through Airflow, and record it in MLflow."""
 
 
 def comparison_options(protocol: str) -> Any:

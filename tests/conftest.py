@@ -1,0 +1,64 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, so a failure repeats; no deadline, since the first example may wait for Numba.
+settings.register_profile(
+    "bps", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("bps")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def bps_home(tmp_path_factory):
+    """Tests never touch the user's own stores."""
+    home = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BPS_HOME", str(home))
+        patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        yield home
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public logs and models."""
+    folder = Path(os.environ.get("BPS_DATA_DIR", "BPS_DATA_DIR is not set"))
+    if not (folder / "logs").is_dir():
+        pytest.skip("needs the public logs: point BPS_DATA_DIR at them")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def bps_process():
+    """Runs the command as a user would. With `--json`, the result has it as `.json`."""
+
+    def run(*arguments, expect=0, **options):
+        command = [sys.executable, "-m", "bps_core", *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+        assert done.returncode == expect, done.stderr
+        assert "Traceback" not in done.stderr
+        done.json = json.loads(done.stdout) if "--json" in arguments and done.stdout else None
+        return done
+
+    return run
+
+
+@pytest.fixture
+def bps():
+    """The same inside this process, which is quicker."""
+    from click.testing import CliRunner
+
+    from bps_core.cli import main
+
+    def run(*arguments, expect=0):
+        done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert done.exit_code == expect, done.output
+        done.json = json.loads(done.stdout) if "--json" in arguments and done.stdout else None
+        return done
+
+    return run

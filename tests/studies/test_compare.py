@@ -1,0 +1,89 @@
+"""The main job, through real Airflow and MLflow."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bps_core
+from bps_core.datasets import SAMPLE
+from bps_core.files import checksum
+from bps_core.logs.write import write_log
+from bps_core.metrics.scores import METRICS
+from bps_core.model.bpmn_write import bpmn_text
+from bps_core.studies import artifacts, comparison
+from bps_core.tracking.record import Record
+from bps_core.tracking.store import client
+from tests.builders import process, traces
+
+
+@pytest.fixture(scope="module")
+def compared(bps_process):
+    return bps_process("run", "compare", "--log", SAMPLE, "--iterations", 3, "--runs", 4, "--json").json
+
+
+def job(compared, variant):
+    return next(Record(row["run_id"]) for row in compared["rows"] if row["variant"] == variant)
+
+
+def test_there_is_a_row_for_each_variant_and_for_history(compared):
+    rows = {row["variant"]: row for row in compared["rows"]}
+    assert rows.keys() >= {"history", "naive-crisp", "crisp", "probabilistic"}
+    assert all(row.keys() >= {"dataset", "run_id", *METRICS} for row in rows.values())
+    train, test = bps_core.split_log(bps_core.read_log(SAMPLE))
+    assert rows["history"]["red"] == pytest.approx(bps_core.score(test, train)["red"])
+
+
+def test_mlflow_holds_the_trials_the_runs_and_their_provenance(compared):
+    crisp = job(compared, "crisp")
+    runs = [point.value for point in client().get_metric_history(crisp.id, "run/red")]
+    assert len(set(runs)) == 4
+    assert crisp.metrics["red"] == pytest.approx(np.mean(runs))
+    assert len(client().get_metric_history(crisp.id, "trial/red")) == 3
+    assert crisp.params.keys() >= {"confidence", "support", "participation", "seed"}
+    assert crisp.params["input_sha256"] == checksum(SAMPLE)
+    assert crisp.tags["code_version"]
+    assert crisp.parent.id == compared["run_id"]
+    assert crisp.parent.is_finished
+
+
+def test_the_stored_model_and_seed_give_back_the_stored_log(compared):
+    stored = job(compared, "probabilistic")
+    _, test = bps_core.split_log(bps_core.read_log(SAMPLE))
+    seed = int(re.findall(r"\d+", stored.params["run_seeds"])[0])
+    again = bps_core.simulate(artifacts.load_job_model(stored), arrivals=test, seed=seed)
+    with stored.loading("simulated/run-0.csv.gz") as path:
+        assert bps_core.read_log(path).equals(again)
+
+
+def test_a_repeated_task_doubles_nothing(compared):
+    crisp, params = job(compared, "crisp"), {"iterations": 3, "runs": 4}
+    comparison.score(comparison.tune(crisp.id, params), params)
+    assert len(client().get_metric_history(crisp.id, "run/red")) == 4
+    assert len(client().get_metric_history(crisp.id, "trial/red")) == 3
+    assert len(crisp.parent.children()) == len(compared["rows"])
+
+
+def test_the_report_needs_no_other_file(compared):
+    page = Path(compared["report"]).read_text()
+    assert page.count("data:image/png") >= 8
+    assert "beats history" in page
+    assert not re.search(r'(src|href)="(?!data:)', page)
+
+
+def test_one_data_sets_failure_keeps_the_others_results(bps_process, tmp_path):
+    write_log(traces(*["AB"] * 12).to_frame(), tmp_path / "logs/acr.csv.gz")
+    (tmp_path / "logs/bpic12.csv.gz").write_text("no,log\n1,2\n")
+    (tmp_path / "models").mkdir()
+    for name in ("acr", "bpic12"):
+        (tmp_path / f"models/{name}.bpmn").write_text(bpmn_text(process("start A B end")))
+    arguments = ["run", "calendars", "--dataset", "acr", "--dataset", "bpic12", "--variant", "naive-crisp", "--json"]
+    done = bps_process(*arguments, expect=2, env=os.environ | {"BPS_DATA_DIR": str(tmp_path)})
+    assert {(row["dataset"], row["variant"]) for row in done.json["rows"]} == {
+        ("acr", "history"),
+        ("acr", "naive-crisp"),
+    }
+    assert "bpic12.csv.gz" in done.stderr
+    assert "Beside the paper" in Path(done.json["report"]).read_text()

@@ -1,0 +1,55 @@
+from dataclasses import replace
+
+import pytest
+
+from bps_core.datasets import SAMPLE
+from bps_core.datasets.sample import repair_shop
+from bps_core.errors import InputError
+from bps_core.logs.events import Events
+from bps_core.logs.read import read_log
+from bps_core.studies.protocol import Protocol
+from bps_core.studies.search import bayesian_suggestion, best_trial
+from bps_core.studies.tuning import Journal, middle_runs, run_trials
+
+
+def search(measure, trials=14, journal=None):
+    def suggest(earlier):
+        return bayesian_suggestion({"x": (0.0, 1.0)}, earlier, seed=1) if len(earlier) < trials else None
+
+    return run_trials(suggest, lambda settings: [measure(settings["x"])], journal)
+
+
+def bowl(x):
+    if x > 0.8:
+        raise InputError("too far")
+    return 1 + 10 * (x - 0.3) ** 2
+
+
+def test_the_search_finds_the_minimum_and_goes_on_after_failures():
+    trials = search(bowl)
+    assert len(trials) == 14
+    assert "too far" in {trial.error for trial in trials}
+    assert best_trial(trials).settings["x"] == pytest.approx(0.3, abs=0.05)
+
+
+def test_a_resumed_search_ends_like_an_unbroken_one():
+    assert search(bowl, 8, Journal(search(bowl, 6))) == search(bowl, 8)
+
+
+def test_a_search_in_which_every_trial_fails_gives_the_cause():
+    with pytest.raises(InputError, match=r"Every trial failed.*too far"):
+        search(lambda _: bowl(1), 3)
+
+
+def test_the_best_and_the_worst_run_are_dropped():
+    assert middle_runs([5, 1, 9, 4, 6]) == [0, 3, 4]
+
+
+def test_holdout_gives_a_model_nothing_of_the_test_cases_but_their_arrivals():
+    protocol = Protocol(iterations=2, runs=1)
+    train, test = protocol.split(Events.of(read_log(SAMPLE)))
+    learnt = protocol.learn("crisp", train, repair_shop().process, peek=lambda: pytest.fail("read the test cases"))
+    runs = []
+    for version in (test, replace(test, end=test.end + 1e5, activity=test.activity * 0, resource=test.resource * 0)):
+        protocol.replicate(learnt.model, version, lambda _, events: runs.append(events.end.tolist()))
+    assert runs[0] == runs[1]
