@@ -23,19 +23,28 @@ class _Hours(NamedTuple):
     start: Array
     end: Array
     able: Array  # by performer and activity
-    busy_performer: Array  # each hour in which a performer had an event, once
-    busy_hour: Array
+    first_busy: Array  # where each performer's part of `busy` begins
+    busy: Array  # the hours in which a performer had an event, in order
 
 
-def probabilistic_model(log: Prepared, beta: float) -> Model:
-    absolute, relative = availability_probabilities(log, beta)
+def probabilistic_model(log: Prepared, beta: float, performer_test: bool = False) -> Model:
+    absolute, relative = availability_probabilities(log, beta, performer_test)
     seconds = working_time(np.maximum(absolute, relative), log.performer, log.wall_start, log.wall_end)
     return log.model(log.with_calendars(Calendar.from_grids(absolute, relative)), log.performer, seconds)
 
 
-def availability_probabilities(log: Prepared, beta: float) -> tuple[Array, Array]:
-    """The absolute and the relative probability, for each performer and hour of the week."""
-    worked, required = _tally(*log.once(_hours), log.events.activity, log.performer, beta)
+def availability_probabilities(log: Prepared, beta: float, performer_test: bool = False) -> tuple[Array, Array]:
+    """The absolute and the relative probability, for each performer and hour of the week.
+
+    In the paper, an event requires each candidate that is not busy. With `performer_test` it requires
+    them all unless its own performer is busy, which is how the published figures were made.
+    """
+    hours, activity = log.once(_hours), log.events.activity
+    worked, required = _work(hours, log.performer, float(beta))
+    if performer_test:
+        required += hours.able @ _demand_on_idle_performers(hours, activity, log.performer, float(beta))
+    else:
+        required += _demand_on_idle_candidates(hours, activity, float(beta))
     absolute = worked / np.maximum(required, 1)
     relative = worked / np.maximum(worked.max(axis=0), 1e-12)
     return np.round(absolute, 6), np.round(relative, 6)
@@ -52,51 +61,71 @@ def _hours(log: Prepared) -> _Hours:
 
 @compiled
 def _busy_hours(order: Array, performer: Array, start: Array, end: Array) -> tuple[Array, Array]:
-    performers, hours = [0][:0], [0][:0]
+    first_busy = np.zeros(performer.max() + 2, np.int64)
+    hours, previous = [0][:0], -1
     for event in order:
-        continues = len(hours) > 0 and performers[-1] == performer[event]
-        for hour in range(max(start[event], hours[-1] + 1) if continues else start[event], end[event] + 1):
-            performers.append(performer[event])
+        first = max(start[event], hours[-1] + 1) if performer[event] == previous else start[event]
+        for hour in range(first, end[event] + 1):
             hours.append(hour)
-    return np.array(performers), np.array(hours)
+        previous = performer[event]
+        first_busy[previous + 1] = len(hours)
+    return first_busy, np.array(hours)
 
 
 @compiled
-def _tally(
-    enable: Array,
-    start: Array,
-    end: Array,
-    able: Array,
-    busy_performer: Array,
-    busy_hour: Array,
-    activity: Array,
-    performer: Array,
-    beta: float,
-) -> tuple[Array, Array]:
-    """The paper's two matrices: how much each performer worked, and how often it was required."""
-    worked, required = np.zeros((len(able), 168)), np.zeros((len(able), 168))
-    demand = np.zeros((end.max() + 2, able.shape[1]))  # first its changes from hour to hour
+def _work(hours: _Hours, performer: Array, beta: float) -> tuple[Array, Array]:
+    """How much each performer worked, and how often its own events required it."""
+    worked, required = np.zeros((len(hours.able), 168)), np.zeros((len(hours.able), 168))
+    for event in range(len(performer)):
+        first, last = hours.start[event], hours.end[event]
+        steps, fall = _trapezoid(last - first + 1, beta)
+        for step in range(steps):
+            for hour in (first + step, last - step):
+                worked[performer[event], hour % 168] += 1 - step * fall
+                required[performer[event], hour % 168] += 1
+    return worked, required
+
+
+@compiled
+def _demand_on_idle_candidates(hours: _Hours, activity: Array, beta: float) -> Array:
+    performers, activities = hours.able.shape
+    demand = np.zeros((hours.end.max() + 2, activities))  # at first, its changes from hour to hour
     for event in range(len(activity)):
-        for first, last in ((enable[event], start[event]), (start[event], end[event])):
+        for first, last in ((hours.enable[event], hours.start[event]), (hours.start[event], hours.end[event])):
             steps, _ = _trapezoid(last - first + 1, beta)
             for edge, change in ((first, 1), (first + steps, -1), (last + 1 - steps, 1), (last + 1, -1)):
                 demand[edge, activity[event]] += change
-        steps, fall = _trapezoid(end[event] - start[event] + 1, beta)
-        for step in range(steps):
-            for hour in (start[event] + step, end[event] - step):
-                worked[performer[event], hour % 168] += 1 - step * fall
-                required[performer[event], hour % 168] += 1
-    weekly = np.zeros((168, able.shape[1]))
+    weekly = np.zeros((activities, 168))
     for hour in range(len(demand) - 1):
-        demand[hour + 1] += demand[hour]
-        weekly[hour % 168] += demand[hour]
-    for who, code in zip(*np.nonzero(able)):  # noqa: B905 (Numba's zip has no `strict`)
-        required[who] += weekly[:, code]
-    for busy in range(len(busy_hour)):
-        for code in range(able.shape[1]):
-            if able[busy_performer[busy], code]:
-                required[busy_performer[busy], busy_hour[busy] % 168] -= demand[busy_hour[busy], code]
-    return worked, required
+        for code in range(activities):
+            demand[hour + 1, code] += demand[hour, code]
+            weekly[code, hour % 168] += demand[hour, code]
+    required = np.zeros((performers, 168))
+    for who in range(performers):
+        for code in np.flatnonzero(hours.able[who]):
+            for slot in range(168):
+                required[who, slot] += weekly[code, slot]
+            for busy in range(hours.first_busy[who], hours.first_busy[who + 1]):
+                required[who, hours.busy[busy] % 168] -= demand[hours.busy[busy], code]
+    return required
+
+
+@compiled
+def _demand_on_idle_performers(hours: _Hours, activity: Array, performer: Array, beta: float) -> Array:
+    """By activity. Only an event's wait counts, since its performer is busy while it works on it."""
+    weekly = np.zeros((hours.able.shape[1], 168))
+    for event in range(len(activity)):
+        busy = hours.busy[hours.first_busy[performer[event]] : hours.first_busy[performer[event] + 1]]
+        first, last = hours.enable[event], hours.start[event]
+        steps, _ = _trapezoid(last - first + 1, beta)
+        for begin in (first, last + 1 - steps):
+            upcoming = np.searchsorted(busy, begin)
+            for hour in range(begin, begin + steps):
+                if upcoming < len(busy) and busy[upcoming] == hour:
+                    upcoming += 1
+                else:
+                    weekly[activity[event], hour % 168] += 1
+    return weekly
 
 
 @compiled

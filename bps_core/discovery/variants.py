@@ -16,13 +16,14 @@ Settings = dict[str, Any]
 @dataclass(frozen=True)
 class Variant:
     build: Callable[..., Model]  # takes a prepared log, and each setting by name
-    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # for Bayesian optimisation
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    switches: tuple[str, ...] = ()  # settings that are true or false
 
 
 VARIANTS = {
     "naive-crisp": Variant(partial(crisp_model, confidence=0.0, support=0.0, participation=0.0)),
     "crisp": Variant(crisp_model, {"confidence": (0.1, 1.0), "support": (0.1, 1.0), "participation": (0.1, 1.0)}),
-    "probabilistic": Variant(probabilistic_model, {"beta": (0.0, 1.0)}),
+    "probabilistic": Variant(probabilistic_model, {"beta": (0.0, 1.0)}, ("performer_test",)),
 }
 
 

@@ -27,8 +27,18 @@ def best_trial(trials: Sequence[Trial]) -> Trial | None:
     return trials[min(scored)[1]] if scored else None
 
 
-def bayesian_suggestion(ranges: dict[str, tuple[float, float]], trials: Sequence[Trial], seed: int) -> Settings:
-    """Random at first, then where a Gaussian process expects the lowest score."""
+def bayesian_suggestion(
+    ranges: dict[str, tuple[float, float]], trials: Sequence[Trial], seed: int, switches: Sequence[str] = ()
+) -> Settings:
+    """Random at first, then where a Gaussian process expects the lowest score.
+
+    A switch is searched as a number and rounded; the library's own categories are slow and lose trials.
+    """
+    point = _suggested_point(ranges | dict.fromkeys(switches, (0.0, 1.0)), trials, seed)
+    return point | {name: point[name] > 0.5 for name in switches}
+
+
+def _suggested_point(ranges: dict[str, tuple[float, float]], trials: Sequence[Trial], seed: int) -> Settings:
     random = np.random.RandomState([seed, len(trials)])
     scores = [trial.score for trial in trials if trial.score is not None]
     if len(trials) < RANDOM_TRIALS or len(set(scores)) < 2:
@@ -40,6 +50,6 @@ def bayesian_suggestion(ranges: dict[str, tuple[float, float]], trials: Sequence
     for trial in trials:
         # A failure counts as the worst score. The logarithm keeps one wild trial from flattening the rest.
         score = max(scores) if trial.score is None else trial.score
-        optimiser.register(trial.settings, -math.log(score + 1e-3))
+        optimiser.register({name: float(trial.settings[name]) for name in ranges}, -math.log(score + 1e-3))
     with warnings.catch_warnings(action="ignore"):
         return {name: float(value) for name, value in optimiser.suggest().items()}

@@ -56,7 +56,7 @@ def tune(
 
     def suggest(trials: list[Trial]) -> Settings | None:
         enough = len(trials) >= (iterations if variant.ranges else 1)
-        return None if enough else bayesian_suggestion(variant.ranges, trials, seed)
+        return None if enough else bayesian_suggestion(variant.ranges, trials, seed, variant.switches)
 
     trials = run_trials(suggest, measure, journal)
     return (best_trial(trials) or trials[0]).settings, trials

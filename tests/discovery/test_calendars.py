@@ -14,7 +14,7 @@ from tests.builders import MONDAY, events, process
 ANY_ORDER = process("start xor1 A xor2 end", "xor1 B xor2 xor1")
 
 
-def algorithms_2_to_4(log, beta):
+def algorithms_2_to_4(log, beta, performer_test):
     """The paper's loops, as it writes them."""
     hours = [((times - MONDAY) // HOUR).astype(int) for times in (log.events.enable, log.events.start, log.events.end)]
     rows = list(zip(log.performer, log.events.activity, *hours, strict=True))
@@ -29,7 +29,7 @@ def algorithms_2_to_4(log, beta):
                 weight, first, last = weight - fall, first + 1, last - 1
             for hour, share in visits:
                 for candidate in {other for other, task, *_ in rows if task == activity}:
-                    required[candidate, hour % 168] += (candidate, hour) not in busy
+                    required[candidate, hour % 168] += (who if performer_test else candidate, hour) not in busy
                 worked[who, hour % 168] += share * allocated
                 required[who, hour % 168] += allocated
     return worked / np.maximum(required, 1), worked / np.maximum(worked.max(axis=0), 1e-12)
@@ -40,10 +40,12 @@ rows = st.tuples(
 )
 
 
-@given(st.lists(rows, min_size=1, max_size=15), st.sampled_from([0.0, 0.2, 0.5, 0.77, 1.0]))
-def test_probabilities_agree_with_the_papers_loops(given_rows, beta):
+@given(st.lists(rows, min_size=1, max_size=15), st.sampled_from([0.0, 0.2, 0.5, 0.77, 1.0]), st.booleans())
+def test_probabilities_agree_with_the_papers_loops(given_rows, beta, reading):
     log = Prepared(events(*((*row[:3], row[3] / 2, (row[3] + row[4]) / 2) for row in given_rows)), ANY_ORDER)
-    for ours, expected in zip(availability_probabilities(log, beta), algorithms_2_to_4(log, beta), strict=True):
+    for ours, expected in zip(
+        availability_probabilities(log, beta, reading), algorithms_2_to_4(log, beta, reading), strict=True
+    ):
         assert ours == pytest.approx(expected, abs=1e-6)
 
 
