@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bps_core.compiled import Array
 from bps_core.discovery.miners import inductive_miner, split_miner
 from bps_core.discovery.replay import Replay, replay
 from bps_core.engine.simulator import Simulator
@@ -15,7 +16,7 @@ from bps_core.metrics.ngrams import ngram_distances
 from bps_core.model.checks import check_model
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Arrivals, Branching, Model, Resource
-from bps_core.model.process import Process
+from bps_core.model.process import Flow, Kind, Process
 from bps_core.names import activity_key
 
 logger = logging.getLogger(__name__)
@@ -80,6 +81,30 @@ def spelt_like(process: Process, activities: list[str]) -> Process:
     spelling = {activity_key(activity): activity for activity in activities}
     tasks = {task.id: replace(task, name=spelling.get(activity_key(task.name), task.name)) for task in process.tasks}
     return Process(process.nodes | tasks, process.flows)
+
+
+def forking_like(process: Process, events: Events) -> Process:
+    """With the branches of each fork in the order in which the ordered events tend to begin them.
+
+    The engine offers work in that order, which settles what comes first when one person does both branches.
+    """
+    sample = events.sample(_SAMPLE_CASES)
+    position = np.arange(len(sample)) - sample.bounds[sample.case]
+
+    def first_position(flow: Flow) -> Array:
+        names = {activity_key(node.name) for node in process.next_nodes(flow.id) if node.kind == Kind.TASK}
+        rows = np.array([activity_key(name) in names for name in sample.activities])[sample.activity]
+        first = np.full(sample.cases, np.nan)
+        np.fmin.at(first, sample.case[rows], position[rows])
+        return first
+
+    places: dict[str, Flow] = {}
+    for node, exits in process.exits.items():
+        if len(exits) > 1 and process.nodes[node].kind != Kind.EXCLUSIVE:
+            first = np.array([first_position(flow) for flow in exits])
+            lag = [np.nansum(np.sign(own - first)) for own in first]
+            places |= {flow.id: exits[at] for flow, at in zip(exits, np.argsort(lag, kind="stable"), strict=True)}
+    return Process.of(process.nodes.values(), (places.get(flow.id, flow) for flow in process.flows.values()))
 
 
 def _bare_model(process: Process, branching: dict[str, Branching]) -> Model:

@@ -11,7 +11,7 @@ import numpy as np
 from bps_core.clock import to_wall
 from bps_core.compiled import Array
 from bps_core.discovery.arrivals import discover_arrivals
-from bps_core.discovery.control_flow import spelt_like, usable_branching
+from bps_core.discovery.control_flow import forking_like, spelt_like, usable_branching
 from bps_core.discovery.durations import fit_durations
 from bps_core.discovery.replay import replay
 from bps_core.errors import InputError, some
@@ -33,7 +33,7 @@ class Prepared:
     """The events are ordered and finished. A *performer* is a resource, or all the events that name none."""
 
     def __init__(self, events: Events, process: Process) -> None:
-        self.process = spelt_like(process, events.activities)
+        self.process = forking_like(spelt_like(process, events.activities), events)
         self.activity_counts = np.bincount(events.activity, minlength=len(events.activities))
         if not any(self.process.tasks_named(name) for name in events.activities):
             raise InputError(
