@@ -18,7 +18,7 @@ _HEADERS = {
 _REQUIRED = ("case", "activity", "end")
 
 
-def find_columns(headers: list[str], options: ReadOptions) -> dict[str, str]:
+def find_columns(headers: list[str], options: ReadOptions, required: tuple[str, ...] = _REQUIRED) -> dict[str, str]:
     """The header for each role that the table has."""
     plain = {_plain(header): header for header in reversed(headers)}
     found = {}
@@ -29,7 +29,7 @@ def find_columns(headers: list[str], options: ReadOptions) -> dict[str, str]:
         match = next((plain[name] for name in ([_plain(named)] if named else usual) if name in plain), None)
         if match is not None:
             found[role] = match
-        elif role in _REQUIRED:
+        elif role in required:
             raise InputError(f"no {role} column among {some(headers, 12)}. Name it with --{role}-column.")
     return found
 

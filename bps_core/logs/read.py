@@ -39,6 +39,25 @@ def inspect_log(path: Path, options: ReadOptions | None = None) -> Reading:
         raise InputError(f"{path}: {error}") from error
 
 
+def read_arrivals(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
+    """A row for each case, with its `case_id` and its first `start_time`, in order of arrival.
+
+    Nothing else of the log is read, so a file with only these two columns will do.
+    """
+    content, options = read_bytes(path), options or ReadOptions()
+    try:
+        table = _table(content)
+        columns = find_columns(list(table.columns), options, ("case",))
+        if "start" not in columns and "end" not in columns:
+            raise InputError("no start column. Name it with --start-column.")
+        times = _times(table[columns.get("start") or columns["end"]], zone(options.timezone or "UTC").key)
+        _refuse(table[columns["case"]].isna() | times.isna(), "has no case or no time. Fill it in or remove the row.")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    starts = pd.DataFrame({"case_id": table[columns["case"]], "start_time": times})
+    return starts.groupby("case_id", as_index=False).min().sort_values("start_time", kind="stable", ignore_index=True)
+
+
 def _table(content: bytes) -> pd.DataFrame:
     try:
         if content.startswith(b"\x1f\x8b"):
