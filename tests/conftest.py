@@ -16,11 +16,12 @@ settings.load_profile("bps")
 
 @pytest.fixture(scope="session", autouse=True)
 def bps_home(tmp_path_factory):
-    """Tests never touch the user's own stores."""
+    """Tests never touch the user's own stores, and download nothing."""
     home = tmp_path_factory.mktemp("home")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BPS_HOME", str(home))
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        patch.setenv("BPS_OFFLINE", "1")
         yield home
 
 
