@@ -2,7 +2,7 @@
 
 import json
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from bps_core.choices import CALENDARS_DATASETS
@@ -13,7 +13,12 @@ SAMPLE = Path(__file__).with_name("sample.csv.gz")
 
 
 def locate(name: str) -> Path:
-    """A file of the data folder, such as `logs/acr.csv.gz`."""
+    """A file or a folder of the data folder, such as `logs/acr.csv.gz`. What it lacks is fetched."""
+    for file, source in manifest().items():
+        if PurePosixPath(file).is_relative_to(name) and not (data_dir() / file).exists():
+            from bps_core.datasets.download import Download
+
+            Download(source["url"], source["sha256"], data_dir() / file).fetch()
     path = data_dir() / name
     if not path.exists():
         raise InputError(f"{path} is missing. Put it there, or point BPS_DATA_DIR at a folder that has it.")
@@ -24,10 +29,33 @@ def calendars_files(dataset: str) -> tuple[Path, Path]:
     """The log and the BPMN model of a data set of the calendars paper."""
     if dataset not in CALENDARS_DATASETS:
         raise InputError(f"Unknown data set '{dataset}'. {suggest(dataset, CALENDARS_DATASETS)}")
-    return locate(f"logs/{dataset}.csv.gz"), locate(f"models/{dataset.split('-')[0]}.bpmn")
+    return locate(f"logs/{dataset}.csv.gz"), locate(_diagram(dataset))
+
+
+def catalogue() -> dict[str, list[str]]:
+    """The files of each data set. The loan logs share one diagram."""
+    files: dict[str, list[str]] = {name: [_diagram(name)] for name in CALENDARS_DATASETS}
+    shared = set(map(_diagram, CALENDARS_DATASETS))
+    for file in manifest().keys() - shared:
+        files.setdefault(file.split("/")[1].split(".")[0], []).append(file)
+    return {name: sorted(files[name]) for name in sorted(files)}
+
+
+@cache
+def manifest() -> dict[str, dict[str, str]]:
+    """Each file's address, pinned to a commit, and the checksum of what it serves."""
+    return _bundled("manifest.json")
 
 
 @cache
 def published() -> dict[str, Any]:
     """The papers' result tables, by study."""
-    return dict(json.loads(Path(__file__).with_name("published.json").read_text(encoding="utf-8")))
+    return _bundled("published.json")
+
+
+def _diagram(dataset: str) -> str:
+    return f"models/{dataset.split('-')[0]}.bpmn"
+
+
+def _bundled(name: str) -> dict[str, Any]:
+    return dict(json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8")))
