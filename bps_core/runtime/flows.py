@@ -49,8 +49,10 @@ def comparison_params(protocol: str, variants: list[str], offered: list[str]) ->
 
 
 def params() -> Params:
-    """The parameters of the DAG run that the calling task belongs to."""
-    return dict(get_current_context()["params"])
+    """The parameters of the calling task's DAG run, and the settings that its `configure` task, if any, has read."""
+    context = get_current_context()
+    configured = context["ti"].xcom_pull("configure") if "configure" in context["dag"].task_ids else None
+    return dict(context["params"]) | (configured or {})
 
 
 @task

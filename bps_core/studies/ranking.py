@@ -26,7 +26,7 @@ def report(study_id: str, params: Params) -> None:
 
 def rank(jobs: list[Record], beside_paper: str | None = None) -> Findings:
     """`beside_paper` is the protocol of our figures, if the published ones are to stand next to them."""
-    rows = sorted(map(_row, jobs), key=lambda row: (row["dataset"], row["red"]))
+    rows = sorted(map(job_row, jobs), key=lambda row: (row["dataset"], row["red"]))
     by_dataset: dict[str, list[Row]] = {}
     for row in rows:
         by_dataset.setdefault(row["dataset"], []).append(row)
@@ -37,7 +37,7 @@ def rank(jobs: list[Record], beside_paper: str | None = None) -> Findings:
     return Findings(rows, table, [verdict for group in by_dataset.values() if (verdict := _verdict(group))], sections)
 
 
-def _row(job: Record) -> Row:
+def job_row(job: Record) -> Row:
     tags, metrics = job.tags, job.metrics
     row: Row = {"dataset": tags["dataset"], "variant": tags["variant"], "run_id": job.id}
     row |= {name: metrics[name] for name in METRICS} | {
