@@ -102,11 +102,11 @@ def _demand_on_idle_candidates(hours: _Hours, activity: Array, beta: float) -> A
             weekly[code, hour % 168] += demand[hour, code]
     required = np.zeros((performers, 168))
     for who in range(performers):
-        for code in np.flatnonzero(hours.able[who]):
+        for skill in np.flatnonzero(hours.able[who]):
             for slot in range(168):
-                required[who, slot] += weekly[code, slot]
+                required[who, slot] += weekly[skill, slot]
             for busy in range(hours.first_busy[who], hours.first_busy[who + 1]):
-                required[who, hours.busy[busy] % 168] -= demand[hours.busy[busy], code]
+                required[who, hours.busy[busy] % 168] -= demand[hours.busy[busy], skill]
     return required
 
 

@@ -3,12 +3,25 @@
 from dataclasses import replace
 
 from bps_core.clock import zone
+from bps_core.errors import InputError
 from bps_core.model.folder import load_model
 from bps_core.model.model import Model
 from bps_core.studies.inputs import local
 
+REGISTRY = "models:/"
+
 
 def open_model(reference: str, timezone: str | None = None) -> Model:
-    """A time zone, if given, is the one in which the model's calendars are read."""
-    model = load_model(local(reference))
+    """From a folder or from the registry. A time zone, if given, is the one in which the calendars are read."""
+    model = _registered(reference) if reference.startswith(REGISTRY) else load_model(local(reference))
     return replace(model, timezone=zone(timezone).key) if timezone else model
+
+
+def _registered(reference: str) -> Model:
+    from bps_core.studies.artifacts import MODEL, load_job_model
+    from bps_core.tracking.registry import resolve
+
+    job = resolve(reference).job
+    if not job.has(MODEL):
+        raise InputError(f"{reference}: its MLflow run {job.id} holds no model of bps. Choose another version.")
+    return load_job_model(job)

@@ -1,0 +1,41 @@
+"""`bps run nightly` and `bps prune`."""
+
+from pathlib import Path
+
+import click
+
+from bps_core.cli.group import main, run
+from bps_core.cli.launching import existing, launch
+from bps_core.cli.options import PATH, json_option, show
+from bps_core.errors import InputError
+
+
+@run.command()
+@click.option("--config", "path", type=PATH, help="The config file. Default: nightly.yaml in BPS_HOME.")
+@click.option("--dataset", "datasets", multiple=True, help="Repeatable. Only this one, of the config or public.")
+@click.option("--accept", is_flag=True, help="Take tonight's scores as the new norm.")
+@json_option
+def nightly(path: Path | None, datasets: tuple[str, ...], accept: bool, as_json: bool) -> None:
+    """Score the configured data sets, check them against earlier nights, and register the best models."""
+    from bps_core.studies.nightly_config import default_path, read_config, with_files
+
+    config = read_config(path, datasets)
+    if not config["datasets"]:
+        raise InputError(
+            f"There is no data set to run. List some in {path or default_path()}, as in `datasets: [acr]`, "
+            "or give --dataset."
+        )
+    launch("nightly", config=with_files(config, lambda file: existing(Path(file))), accept=accept, as_json=as_json)
+
+
+@main.command()
+@click.option("--days", type=click.IntRange(0, 36_500), default=30, show_default=True, help="Spare newer runs.")
+@click.option("--dry-run", is_flag=True, help="Only say what would be deleted.")
+@json_option
+def prune(days: int, dry_run: bool, as_json: bool) -> None:
+    """Delete the logs that old studies stored in MLflow. Their scores, models and reports stay."""
+    from bps_core.tracking import pruning
+
+    pruned = pruning.prune(days, dry_run=dry_run)
+    text = f"{'Would delete' if dry_run else 'Deleted'} {pruned.bytes / 1e6:,.1f} MB of logs from {pruned.runs} runs."
+    show(pruned._asdict(), as_json, text)

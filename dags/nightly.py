@@ -1,0 +1,86 @@
+"""Runs `compare` on each data set of the config file, checks the scores against earlier nights, and registers the
+best models. Without a config file or a named data set, it does nothing.
+"""
+
+from typing import Any
+
+from airflow.sdk import Param, dag, task
+
+from bps_core.choices import CALENDARS_DATASETS
+from bps_core.runtime import flows
+
+
+@task.short_circuit
+def configure() -> dict[str, Any] | None:
+    from bps_core.studies import nightly
+
+    return nightly.configure(flows.params())
+
+
+@task
+def list_sources() -> list[dict[str, Any]]:
+    from bps_core.studies import nightly
+
+    return nightly.sources(flows.params())
+
+
+@task(trigger_rule="all_done")
+def compare_with_earlier_nights(study: str) -> None:
+    from bps_core.studies import nightly
+
+    nightly.judge(study, flows.params())
+
+
+@task
+def crown_champions(study: str) -> None:
+    from bps_core.studies import nightly
+
+    nightly.crown_champions(study, flows.params())
+
+
+@task
+def prune_old_nights(study: str) -> None:
+    from bps_core.studies import nightly
+
+    nightly.prune_old_nights(study, flows.params())
+
+
+@task(trigger_rule="all_done", retries=0)
+def nothing_got_worse(study: str) -> None:
+    from bps_core.studies import nightly
+
+    nightly.check(study)
+
+
+@task(trigger_rule="all_done")
+def report(study: str) -> None:
+    from bps_core.studies import nightly_report
+
+    nightly_report.report(study)
+
+
+@dag(
+    description="Did any model get worse? Runs every night, on the data sets of nightly.yaml.",
+    doc_md=__doc__,
+    schedule="0 2 * * *",
+    params={
+        "datasets": Param(
+            [],
+            type=["array", "null"],
+            items={"type": "string"},
+            description=f"Only these, one a line: of the config, or public, like {CALENDARS_DATASETS[-1]}.",
+        ),
+        "accept": Param(False, type="boolean", description="Take tonight's scores as the new norm."),
+        "config": Param(None, type=["object", "null"], description="The settings, in place of the config file's."),
+    },
+    **flows.STUDY,
+)
+def nightly() -> None:
+    study, sources = flows.open_study(), list_sources()
+    configure() >> [study, sources]
+    last = flows.compare_variants(study, sources)
+    for step in (compare_with_earlier_nights, crown_champions, prune_old_nights, nothing_got_worse, report):
+        last = last >> step(study)
+
+
+nightly_dag = nightly()

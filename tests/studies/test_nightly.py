@@ -1,0 +1,154 @@
+"""A week of nights in real MLflow. The night that goes wrong also runs through real Airflow."""
+
+import os
+import time
+import uuid
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import yaml
+
+import bps_core
+from bps_core.datasets import SAMPLE
+from bps_core.discovery.variants import VARIANTS
+from bps_core.model.bpmn_write import bpmn_text
+from bps_core.studies import artifacts, comparison, nightly, study
+from bps_core.studies.models import open_model
+from bps_core.tracking import registry
+from bps_core.tracking.record import Record
+from bps_core.tracking.store import client
+from tests.builders import process
+
+# Python runs a `sitecustomize` module on starting, and so do Airflow's tasks.
+SPOIL_CRISP = """
+from dataclasses import replace
+from bps_core.discovery.variants import VARIANTS
+from bps_core.model.distribution import fixed
+
+def spoilt(log, build=VARIANTS["crisp"].build, **settings):
+    model = build(log, **settings)
+    slow = {task: dict.fromkeys(times, fixed(4 * 3600)) for task, times in model.durations.items()}
+    return replace(model, durations=slow)
+
+VARIANTS["crisp"] = replace(VARIANTS["crisp"], build=spoilt)
+"""
+
+
+@pytest.fixture(scope="module")
+def config(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("nightly")
+    log = bps_core.read_log(SAMPLE).query("activity in ('Register', 'Diagnose')")
+    bps_core.write_log(log, folder / "shop.csv")
+    (folder / "shop.bpmn").write_text(bpmn_text(process("start Register Diagnose end")))
+    shop = {"name": "shop", "log": str(folder / "shop.csv"), "bpmn": str(folder / "shop.bpmn")}
+    return {"datasets": [shop], "variants": ["crisp"], "iterations": 1, "runs": 5}
+
+
+def night(config, accept=False):
+    """The DAG's steps up to the check. Gives the variant's job."""
+    params = nightly.configure({"config": config, "datasets": None}) | {"accept": accept}
+    study_id = study.open_study("nightly", uuid.uuid4().hex, params)
+    for source in nightly.sources(params):
+        comparison.split(study_id, comparison.Source(**source), params)
+    (job,) = comparison.plan(study_id, params)
+    comparison.score(comparison.tune(job, params), params)
+    nightly.judge(study_id, params)
+    nightly.crown_champions(study_id, params)
+    return Record(job)
+
+
+def verdict(job):
+    return job.tags[nightly.VERDICT]
+
+
+@pytest.fixture(scope="module")
+def calm_nights(config):
+    return [night(config) for _ in range(5)]
+
+
+@pytest.fixture(scope="module")
+def bad_night(config, calm_nights, bps_process, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("spoilt")
+    (folder / "sitecustomize.py").write_text(SPOIL_CRISP)
+    (folder / "nightly.yaml").write_text(yaml.safe_dump(config))
+    search_path = os.pathsep.join([str(folder), str(Path(bps_core.__file__).parents[1])])
+    arguments = ["run", "nightly", "--config", folder / "nightly.yaml", "--json"]
+    return bps_process(*arguments, expect=1, env=os.environ | {"PYTHONPATH": search_path})
+
+
+def test_five_unchanged_nights_raise_no_alarm(calm_nights):
+    assert list(map(verdict, calm_nights)) == ["first", *["steady"] * 4]
+    for job in calm_nights:
+        nightly.check(job.parent.id)
+
+
+def test_a_worsened_variant_fails_the_run_and_is_named(bad_night, calm_nights):
+    assert "shop / crisp got worse: RED from" in bad_night.stderr
+    (row,) = (row for row in bad_night.json["rows"] if row["variant"] == "crisp")
+    assert row["usual"]["red"] == pytest.approx(calm_nights[0].metrics["red"])
+    assert {"red", "ctd"} <= set(row["over_limit"])
+    assert "ngd2" not in row["over_limit"]
+    page = Path(bad_night.json["report"]).read_text()
+    assert all(words in page for words in ("got worse", "Leaderboard", "RED on each night"))
+
+
+def test_neither_an_equal_nor_a_worse_model_ousts_the_champion(bad_night, calm_nights):
+    assert registry.champion("shop") == registry.Version("shop", 1, calm_nights[0])
+
+
+@pytest.mark.parametrize("reference", ["models:/shop@champion", "models:/shop/1"])
+def test_a_registered_model_simulates_like_its_folder(calm_nights, bps, tmp_path, reference):
+    bps_core.save_model(artifacts.load_job_model(calm_nights[0]), tmp_path / "model")
+    for model, out in ((reference, "registered.csv"), (tmp_path / "model", "folder.csv")):
+        bps("simulate", model, "--cases", 20, "--out", tmp_path / out)
+    assert (tmp_path / "registered.csv").read_text() == (tmp_path / "folder.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("reference", "remedy"),
+    [
+        ("models:/shops@champion", "Did you mean 'shop'"),
+        ("models:/shop@champ", "Did you mean 'champion'"),
+        ("models:/shop/99", "no such version"),
+        ("models:/shop", "Write models:/NAME@champion"),
+    ],
+)
+def test_a_wrong_reference_gets_a_remedy(calm_nights, reference, remedy):
+    with pytest.raises(bps_core.InputError, match=remedy):
+        open_model(reference)
+
+
+def test_a_worse_score_stays_an_alarm_until_it_is_accepted(config, bad_night, monkeypatch):
+    monkeypatch.setitem(VARIANTS, "crisp", replace(VARIANTS["crisp"]))  # so that it is put back
+    exec(SPOIL_CRISP, {})
+    again = night(config | {"nights": 1})
+    with pytest.raises(nightly.Regression, match="--accept"):
+        nightly.check(again.parent.id)
+    accepted = night(config, accept=True)
+    assert list(map(verdict, [again, accepted, night(config)])) == ["worse", "accepted", "steady"]
+    assert registry.champion("shop").job == accepted
+
+
+def test_a_changed_log_is_no_regression_and_gets_a_new_champion(config, calm_nights, tmp_path):
+    (shop,) = config["datasets"]
+    bps_core.write_log(bps_core.read_log(shop["log"]).iloc[:200], tmp_path / "fewer.csv")
+    job = night(config | {"datasets": [shop | {"log": str(tmp_path / "fewer.csv")}]})
+    assert verdict(job) == "first"
+    assert registry.champion("shop").job == job
+
+
+def test_pruning_deletes_old_logs_and_nothing_else(calm_nights, bps):
+    old, recent = calm_nights[:2]
+    history, scores = comparison.history_of(old), old.metrics
+    for job in (old, history):
+        client().set_terminated(job.id, end_time=int(time.time() - 40 * 86400) * 1000)
+    foreseen = bps("prune", "--dry-run", "--json").json
+    assert old.has("simulated")
+    assert bps("prune", "--json").json == foreseen
+    assert foreseen["runs"] == 2
+    assert not old.has("simulated") and not history.has("data")
+    assert recent.has("simulated")
+    assert old.metrics == scores
+    assert open_model("models:/shop/1").resources
+    assert bps("prune", "--json").json == {"runs": 0, "bytes": 0}
