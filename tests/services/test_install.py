@@ -1,0 +1,59 @@
+"""bps as users get it. To save minutes, the new environment borrows the dependencies of this one."""
+
+import json
+import os
+import site
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+PROJECT = Path(__file__).parents[2]
+
+
+def pip(*arguments):
+    subprocess.run([sys.executable, "-m", "pip", "--quiet", *map(str, arguments)], check=True)
+
+
+def wheel(folder):
+    pip("wheel", "--no-deps", "--wheel-dir", folder, PROJECT)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(_):
+    if not (PROJECT / ".git").exists():
+        pytest.skip("needs a git checkout")
+    return f"git+{PROJECT.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_an_installed_bps_compares_in_another_folder(source, tmp_path):
+    environment, elsewhere = tmp_path / "environment", tmp_path / "elsewhere"
+    venv.create(environment, symlinks=True)
+    pip("--python", environment / "bin/python", "install", "--no-deps", source(tmp_path))
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(environment)}))
+    # Python does not follow the .pth files of a folder added this way, so the checkout stays out of reach.
+    (packages / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
+
+    installed = packages / "bps_core"
+    for folder in ("dags", "plugins"):
+        assert all((installed / folder / file.name).exists() for file in (PROJECT / folder).glob("*.py"))
+
+    elsewhere.mkdir()
+    sample = installed / "datasets/sample.csv.gz"
+    options = ["--log", sample, "--variant", "naive-crisp", "--runs", "2", "--json"]
+    done = subprocess.run(
+        [environment / "bin/bps", "run", "compare", *options],
+        cwd=elsewhere,
+        env={name: value for name, value in os.environ.items() if name != "PYTHONPATH"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
+    assert {row["variant"] for row in result["rows"]} == {"history", "naive-crisp"}
+    assert "data:image/png" in Path(result["report"]).read_text()
+    assert list(elsewhere.iterdir()) == []
