@@ -8,6 +8,9 @@ from bps_core.compiled import Record, Records, called, inlined
 from bps_core.engine.chance import COINS, derive, uniform
 from bps_core.engine.records import Tables, World
 
+# Seconds. Instants are rounded, and without it a sliver of work could wait a horizon for one more chunk.
+_SLACK = 1e-4
+
 
 @inlined
 def is_employed(resource: Record, now: float) -> bool:
@@ -24,8 +27,10 @@ def next_opening(tables: Tables, world: World, who: int, now: float) -> float:
         return min(resource.joins, run.until) if now < resource.joins else run.until
     limit = min(resource.leaves, run.until)
     if resource.chunks_per_horizon > 0:
-        spent = now < worker.horizon_end and worker.chunks >= resource.chunks_per_horizon
-        return min(worker.horizon_end, limit) if spent else now
+        if now < worker.chunk_end - _SLACK or worker.chunks < resource.chunks_per_horizon:
+            return now
+        is_renewed = _horizon_end(resource, now + run.offset) != worker.horizon_end
+        return now if is_renewed else min(worker.horizon_end - run.offset, limit)
     start, _, _ = walk_calendar(tables.periods, resource, worker, coins(run, who), run.offset, now, 0.0, limit)
     return min(start, limit)
 
@@ -34,7 +39,7 @@ def next_opening(tables: Tables, world: World, who: int, now: float) -> float:
 def plan_spell(tables: Tables, world: World, who: int, now: float, work: float) -> tuple[float, float, float]:
     """When a resource would start and stop on some work, and how much of it would be left.
 
-    A spell is cut short by the end of a chunk, of the resource's employment, or of the phase.
+    A spell is cut short by the end of the chunks, of the resource's employment, or of the phase.
     """
     resource, worker, run = tables.resources[who], world.workers[who], world.run[0]
     if worker.open_from <= now and now + work < worker.open_until:
@@ -42,23 +47,32 @@ def plan_spell(tables: Tables, world: World, who: int, now: float, work: float) 
     limit = max(min(resource.leaves, run.until), now)
     if resource.chunks_per_horizon == 0:
         return walk_calendar(tables.periods, resource, worker, coins(run, who), run.offset, now, work, limit)
-    if now >= worker.chunk_end:
-        _open_chunk(resource, worker, run.offset, now)
-    worker.open_from, worker.open_until = now, min(worker.chunk_end, limit)
-    spell = min(work, worker.open_until - now)
-    return now, now + spell, work - spell
+    _take_chunks(resource, worker, run.offset, now, min(now + work, limit))
+    worker.open_from, worker.open_until = now, min(worker.chunk_end - _SLACK, limit)
+    if now + work <= min(worker.chunk_end + _SLACK, limit):
+        return now, now + work, 0.0
+    stop = min(worker.chunk_end, limit)
+    return now, stop, work - (stop - now)
+
+
+@called
+def _take_chunks(resource: Record, worker: Record, offset: float, now: float, until: float) -> None:
+    """Back to back, as many as the work needs and one horizon allows. A chunk counts where it begins."""
+    if now >= worker.chunk_end - _SLACK:
+        horizon_end = _horizon_end(resource, now + offset)
+        worker.chunks = worker.chunks + 1 if horizon_end == worker.horizon_end else 1
+        worker.horizon_end, worker.chunk_end = horizon_end, now + resource.chunk
+    uncovered = min(until, worker.horizon_end - offset) - worker.chunk_end - _SLACK
+    if uncovered > 0:
+        more = max(min(math.ceil(uncovered / resource.chunk), resource.chunks_per_horizon - worker.chunks), 0)
+        worker.chunks += more
+        worker.chunk_end += more * resource.chunk
 
 
 @inlined
-def _open_chunk(resource: Record, worker: Record, offset: float, now: float) -> None:
-    """A chunk counts towards the horizon in which it begins."""
-    if now >= worker.horizon_end:
-        # The millisecond keeps rounding from placing a horizon's first moment in the one before.
-        horizon = math.floor((now + offset + 1e-3) / resource.horizon)
-        worker.horizon_end = (horizon + 1) * resource.horizon - offset
-        worker.chunks = 0
-    worker.chunks += 1
-    worker.chunk_end = now + resource.chunk
+def _horizon_end(resource: Record, wall: float) -> float:
+    """In wall time, so that a change of the clocks renews no chunks."""
+    return (math.floor((wall + _SLACK) / resource.horizon) + 1) * resource.horizon
 
 
 @inlined

@@ -88,14 +88,17 @@ class Chunks:
     chunk: float
 
     def __post_init__(self) -> None:
-        if not (0 < self.share <= 1 and 0 < self.horizon < math.inf and 0 < self.chunk < math.inf):
-            raise InputError(f"{self} is out of range. Give a share in (0, 1], and positive lengths.")
+        if not (0 < self.share <= 1 and 0.01 <= self.chunk < math.inf and 0 < self.horizon / self.chunk <= 1e9):
+            raise InputError(
+                f"{self} is out of range. Give a share in (0, 1], a chunk of at least 0.01 s, "
+                "and a horizon of up to a billion chunks."
+            )
         budget = self.share * self.horizon
         if not math.isclose(self.per_horizon * self.chunk, budget, rel_tol=1e-9):
             raise InputError(
-                f"A share of {self.share:g} of a horizon of {self.horizon:g} s is {budget:g} s, which is no "
-                f"multiple of the chunk of {self.chunk:g} s. Choose a chunk that divides it, such as "
-                f"{budget / max(self.per_horizon, 1):g} s."
+                f"A share of {self.share:g} of a horizon of {self.horizon:.12g} s is {budget:.12g} s, which is no "
+                f"multiple of the chunk of {self.chunk:.12g} s. Choose a chunk that divides it, such as "
+                f"{budget / max(self.per_horizon, 1):.12g} s."
             )
 
     @property
