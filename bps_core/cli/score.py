@@ -13,9 +13,10 @@ from bps_core.logs.options import ReadOptions
 @main.command()
 @click.argument("real", type=PATH)
 @click.argument("simulated", type=PATH)
+@click.option("--similarities", is_flag=True, help="Add TSD, DL-MAE and the cycle-time MAE, which pair the cases.")
 @reads_logs
 @json_option
-def score(real: Path, simulated: Path, read_options: dict[str, Any], as_json: bool) -> None:
+def score(real: Path, simulated: Path, similarities: bool, read_options: dict[str, Any], as_json: bool) -> None:
     """Measure how far the log SIMULATED is from the log REAL.
 
     The flags that name columns apply to REAL.
@@ -25,6 +26,12 @@ def score(real: Path, simulated: Path, read_options: dict[str, Any], as_json: bo
     from bps_core.metrics.scores import Reference
 
     options = ReadOptions.of(read_options)
-    reference = Reference(Events.of(read_log(real, options)))
-    scores = reference.scores(Events.of(read_log(simulated, ReadOptions(timezone=options.timezone))))
+    logs = Events.of(read_log(real, options)), Events.of(read_log(simulated, ReadOptions(timezone=options.timezone)))
+    scores = Reference(logs[0]).scores(logs[1])
+    if similarities:
+        from bps_core.metrics.similarity import MEASURES, paired_cases
+
+        if (cases := paired_cases(*logs)) < max(log.cases for log in logs):
+            click.echo(f"TSD and DL-MAE pair {cases:,} cases of each log, evenly spread over the arrivals.", err=True)
+        scores |= {name: measure(*logs) for name, measure in MEASURES.items()}
     show(scores, as_json, aligned({name: f"{value:.4f}" for name, value in scores.items()}))
