@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 from bps_core.errors import InputError
 
 if TYPE_CHECKING:
-    from bps_core.api import discover, load_model, read_log, save_model, score, simulate, split_log, write_log
+    from bps_core.api import discover, forecast, load_model, read_log, save_model, score, simulate, split_log, write_log
 
 __all__ = [
     "InputError",
     "discover",
+    "forecast",
     "load_model",
     "read_log",
     "save_model",

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from bps_core.clock import to_instants
+from bps_core.engine.simulator import replication_seeds
 from bps_core.logs import read, split, write
 from bps_core.logs.events import Events
 from bps_core.logs.options import ReadOptions
@@ -61,12 +63,37 @@ def simulate(
     cases: int | None = None,
     arrivals: pd.DataFrame | None = None,
     start: str | datetime | None = None,
+    scenario: str | Path | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
     """Either `cases` cases that arrive as the model says, or one at each case's first start in `arrivals`."""
-    given = None if arrivals is None else Events.of(arrivals)
-    return simulate_once(model, cases=cases, arrivals=given, start=start, seed=seed).events.ordered().to_frame()
+    given = None if arrivals is None else to_instants(arrivals.groupby("case_id")["start_time"].min())
+    simulated = simulate_once(model, cases=cases, arrivals=given, start=start, seed=seed, scenario=_path(scenario))
+    return simulated.events.ordered().to_frame()
+
+
+def forecast(
+    model: Model,
+    ongoing: pd.DataFrame,
+    *,
+    horizon: str = "20d",
+    at: str | datetime | None = None,
+    elapsed: str = "condition",
+    with_finished: bool = False,
+    scenario: str | Path | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """One continuation: each ongoing case whole, and the cases that arrive within the horizon."""
+    from bps_core.studies.forecast.request import prepare
+
+    question: dict[str, Any] = {"horizon": horizon, "at": at, "elapsed": elapsed, "with_finished": with_finished}
+    forecaster = prepare(model, Events.of(ongoing), scenario=_path(scenario), **question)
+    return forecaster.continuation(forecaster.run(replication_seeds(seed, 1)[0]))
 
 
 def score(real: pd.DataFrame, simulated: pd.DataFrame) -> dict[str, float]:
     return Reference(Events.of(real)).scores(Events.of(simulated))
+
+
+def _path(name: str | Path | None) -> Path | None:
+    return None if name is None else Path(name)

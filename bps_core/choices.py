@@ -3,10 +3,20 @@
 PAPER_VARIANTS = ["naive-crisp", "crisp", "probabilistic"]
 DEFAULT_VARIANTS = [*PAPER_VARIANTS]
 PROTOCOLS = ["holdout", "paper"]
+ELAPSED = ["condition", "subtract"]
 
 CALENDARS_DATASETS = [
     *(f"loan-{load}-{shifts}" for shifts in ("24", "8", "8-4", "24-a") for load in "bu"),
     "bpic12",
     "bpic17",
     "acr",
+]
+
+AUTHORS = "authors"  # in place of a variant: the model that comes with a data set
+SHORT_TERM_VARIANTS = [AUTHORS]
+SHORT_TERM_DATASETS = [
+    *(f"{process}-{workload}" for process in ("p2p", "loan") for workload in ("stable", "circadian", "unstable")),
+    "bpic12",
+    "work-orders",
+    "bpic17",
 ]

@@ -8,20 +8,12 @@ import click
 from bps_core.choices import CALENDARS_DATASETS, DEFAULT_VARIANTS, PROTOCOLS
 from bps_core.cli.group import run
 from bps_core.cli.launching import existing, launch
-from bps_core.cli.options import (
-    COUNT,
-    PATH,
-    Command,
-    bpmn_option,
-    iterations_option,
-    json_option,
-    reads_logs,
-    seed_option,
-)
+from bps_core.cli.options import COUNT, PATH, bpmn_option, iterations_option, json_option, reads_logs, seed_option
+from bps_core.cli.shared import together
 
 
 def comparison_options(protocol: str) -> Any:
-    options = [
+    return together(
         click.option(
             "--variant", "variants", multiple=True, help=f"Repeatable. Default: {', '.join(DEFAULT_VARIANTS)}."
         ),
@@ -41,14 +33,7 @@ def comparison_options(protocol: str) -> Any:
         ),
         seed_option,
         json_option,
-    ]
-
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
+    )
 
 
 @run.command()

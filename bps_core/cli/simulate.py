@@ -7,7 +7,7 @@ import click
 
 from bps_core.cli.group import main
 from bps_core.cli.options import COUNT, PATH, json_option, reads_logs, seed_option, show
-from bps_core.logs.options import ReadOptions
+from bps_core.cli.shared import scenario_option
 
 
 @main.command()
@@ -15,6 +15,7 @@ from bps_core.logs.options import ReadOptions
 @click.option("--cases", type=COUNT, help="How many cases arrive, as the model says.")
 @click.option("--arrivals", type=PATH, help="A log. A case arrives at each of its cases' first start.")
 @click.option("--start", help="When the run begins, in ISO 8601. Default: where the training log ends.")
+@scenario_option
 @seed_option
 @click.option("--out", type=PATH, required=True, help="The log to write.")
 @reads_logs
@@ -24,25 +25,20 @@ def simulate(
     cases: int | None,
     arrivals: Path | None,
     start: str | None,
+    scenario: Path | None,
     seed: int,
     out: Path,
     read_options: dict[str, Any],
     as_json: bool,
 ) -> None:
     """Simulate MODEL once, and write the log."""
-    from bps_core.logs.events import Events
-    from bps_core.logs.read import read_log
     from bps_core.logs.write import write_log
     from bps_core.studies.models import open_model
-    from bps_core.studies.simulation import simulate_once
+    from bps_core.studies.simulation import read_arrival_times, simulate_once
 
     loaded = open_model(model, read_options.get("timezone"))
-    given = (
-        Events.of(read_log(arrivals, ReadOptions.of({"timezone": loaded.timezone} | read_options)))
-        if arrivals
-        else None
-    )
-    simulated = simulate_once(loaded, cases=cases, arrivals=given, start=start, seed=seed)
+    given = read_arrival_times(arrivals, loaded, read_options) if arrivals else None
+    simulated = simulate_once(loaded, cases=cases, arrivals=given, start=start, seed=seed, scenario=scenario)
     events = simulated.events
     write_log(events.ordered().to_frame(), out)
     result = {"cases": events.cases, "events": len(events), "engine_seconds": simulated.engine_seconds}

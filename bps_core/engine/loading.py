@@ -17,10 +17,15 @@ from bps_core.names import resource_key
 
 @dataclass(frozen=True)
 class Ongoing:
+    """A state, and what to assume in going on from it."""
+
     at: float
     cases: Records
     done: Array
     tokens: Records
+    condition: bool = True  # draw what is left given the time spent, or else subtract that from a fresh draw
+    may_be_over: bool = False  # a case that stands before a decision may have ended there
+    pace: float = 1.0  # stretches the waits that rules give
 
 
 def load_state(state: State, numbering: Numbering, tables: Tables) -> Ongoing:

@@ -36,7 +36,7 @@ _AGELESS = 1e10  # more seconds of work than any task has had
 
 
 @kernel
-def resume(tables: Tables, world: World, resumed: Records, condition: bool, cut: float) -> None:
+def resume(tables: Tables, world: World, resumed: Records, condition: bool, may_be_over: bool, cut: float) -> None:
     """Work in progress goes first, since who is busy tells which waiting work may be in a queue."""
     run = world.run[0]
     for number in range(len(resumed)):
@@ -51,7 +51,8 @@ def resume(tables: Tables, world: World, resumed: Records, condition: bool, cut:
                 _continue_work(tables, world, index, tables.distributions[item.distribution], condition, cut)
     for index in range(run.tokens_made):
         if world.tokens[index].started == math.inf:
-            schedule(world, _release_time(tables, world, index, condition, cut), TOKEN_RESUMES, index)
+            goes_on = not may_be_over and world.cases[world.tokens[index].case].tokens == 1
+            schedule(world, _release_time(tables, world, index, condition, goes_on, cut), TOKEN_RESUMES, index)
     for case in range(run.arrived):
         if world.cases[case].tokens == 0:
             close_case(world, case, cut)
@@ -87,15 +88,15 @@ def _duty_between(tables: Tables, world: World, who: int, begin: float, end: flo
 
 
 @called
-def _release_time(tables: Tables, world: World, index: int, condition: bool, cut: float) -> float:
-    """Chooses the token's key. Either policy knows that the case is ongoing, so its last token goes on."""
+def _release_time(tables: Tables, world: World, index: int, condition: bool, goes_on: bool, cut: float) -> float:
+    """Chooses the token's key. The last token of a case that is known to be ongoing `goes_on` under either policy."""
     token = world.tokens[index]
     first_key, found, delays = token.key, False, False
     for attempt in range(_MOST_KEYS):
         key = derive(first_key, attempt)
         at, ready, key_there = _foresee(tables, world, token, key, cut)
         node = tables.nodes[at]
-        if node.kind != Kind.TASK and node.exits == 0 and ready <= cut and world.cases[token.case].tokens == 1:
+        if goes_on and node.kind != Kind.TASK and node.exits == 0 and ready <= cut:
             continue
         if (
             not condition

@@ -43,20 +43,18 @@ class Run:
         *,
         awaited: range,
         ongoing: Ongoing | None = None,
-        condition: bool = True,
-        pace: float = 1.0,
     ) -> None:
         self._numbering, self._phases = numbering, phases
         start = ongoing.at if ongoing else float(cases.times[0])
         self._end_of_time = max([start, *cases.times[-1:]]) + LONGEST_RUN
         self.world = _new_world(phases, cases, ongoing)
         run = self.world.run
-        run["key"], run["pace"], run["now"] = seed, pace, start
+        run["key"], run["pace"], run["now"] = seed, ongoing.pace if ongoing else 1.0, start
         run["first_awaited"], run["last_awaited"], run["awaited"] = awaited.start, awaited.stop, len(awaited)
         self._enter_phase(start)
         if ongoing:
             run["arrived"] = run["open"] = len(ongoing.cases)
-            resume(self._tables, self.world, ongoing.tokens, condition, start)
+            resume(self._tables, self.world, ongoing.tokens, ongoing.condition, ongoing.may_be_over, start)
         open_shop(self.world, start)
 
     def __getitem__(self, counter: str) -> float:

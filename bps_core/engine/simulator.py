@@ -29,6 +29,8 @@ _PILOT_CASES = 200
 _WORTH_A_PILOT = 200_000
 _BYTES_PER_EVENT = 330  # in the kernel's rows, the ordered events and the frame together
 _MOST_EXTENSIONS = 5
+_JUST_AFTER = 1.0  # second, so that no new case looks as if it had been ongoing
+_STRAGGLERS = 0.03  # of the awaited cases
 
 
 class Simulator:
@@ -72,33 +74,24 @@ class Simulator:
             drawn *= 2
         return self._finish(cases.first(count), seed)
 
-    def continue_from(
-        self, ongoing: Ongoing, until: float, seed: int, *, condition: bool = True, pace: float = 1.0
-    ) -> Outcome:
+    def continue_from(self, ongoing: Ongoing, until: float, seed: int) -> Outcome:
         """Until the ongoing cases, and those that arrive before `until`, have ended.
 
-        Arrivals go on meanwhile, so that the last cases meet as much contention as the first.
+        Arrivals go on meanwhile, so that the last cases meet as much contention as the first. They stop
+        when only stragglers are left, or one case that lasts for years would cost years of other cases.
         """
         previous = max(ongoing.cases["arrival"], default=None)
-        beyond = 4 * max(until - ongoing.at, WEEK)
-        for extension in range(_MOST_EXTENSIONS + 1):
-            cases = self._arriving(seed, ongoing.at, until=until + beyond, previous=previous)
+        beyond = 2 * max(until - ongoing.at, WEEK)
+        for _ in range(_MOST_EXTENSIONS):
+            cases = self._arriving(seed, ongoing.at + _JUST_AFTER, until=until + beyond, previous=previous)
             self._require_room_for(len(cases.times))
             awaited = range(len(ongoing.cases) + int(np.searchsorted(cases.times, until)))
-            run = Run(
-                self.numbering,
-                self._phases,
-                cases,
-                seed,
-                awaited=awaited,
-                ongoing=ongoing,
-                condition=condition,
-                pace=pace,
-            )
-            run.advance(until + beyond if extension < _MOST_EXTENSIONS else math.inf)
-            if run["awaited"] == 0:
+            run = Run(self.numbering, self._phases, cases, seed, awaited=awaited, ongoing=ongoing)
+            run.advance(until + beyond)
+            if run["awaited"] <= _STRAGGLERS * len(awaited):
                 break
-            beyond *= 2
+            beyond *= 3
+        run.advance()
         return Outcome(run, self.numbering, awaited)
 
     def _arriving(

@@ -5,6 +5,8 @@ from typing import Any
 
 from bps_core.clock import format_instant, parse_instant
 
+FORMAT_VERSION = 1  # of a state in a file of its own
+
 
 @dataclass(frozen=True, slots=True)
 class Token:

@@ -22,3 +22,8 @@ def png(axes: Axes) -> bytes:
     assert figure is not None
     figure.savefig(buffer, format="png")
     return buffer.getvalue()
+
+
+def tick_label(name: str, longest: int = 26) -> str:
+    """Short enough to leave room for the plot, and never read as a formula."""
+    return (name if len(name) <= longest else name[: longest - 1] + "…").replace("$", r"\$")

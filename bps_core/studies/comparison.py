@@ -49,8 +49,11 @@ class Source:
 def sources(params: Params) -> list[dict[str, Any]]:
     if "log" not in params:
         return [asdict(Source(name)) for name in dict.fromkeys(params["datasets"])]
-    name = Path(Path(params["log"]).name.removesuffix(".gz")).stem
-    return [asdict(Source(name, params["log"], params["bpmn"], params["read_options"]))]
+    return [asdict(Source(dataset_name(params["log"]), params["log"], params["bpmn"], params["read_options"]))]
+
+
+def dataset_name(reference: str) -> str:
+    return Path(Path(reference).name.removesuffix(".gz")).stem
 
 
 def split(study_id: str, source: Source, params: Params) -> None:

@@ -2,15 +2,44 @@
 
 import time
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
 
-from bps_core.clock import parse_instant
+from bps_core.clock import parse_instant, to_instants
+from bps_core.compiled import Array
+from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.engine.warm_up import warm_up
 from bps_core.errors import InputError
 from bps_core.logs.events import Events
+from bps_core.logs.options import ReadOptions
+from bps_core.logs.read import read_arrivals, read_log
 from bps_core.model.model import Model
+from bps_core.model.scenario.file import under_scenario
 
 _A_MONDAY = "2025-01-06"  # not today, so that a seed gives the same log tomorrow
+
+
+@dataclass(frozen=True)
+class Workload:
+    """Either so many cases that arrive as the model says, or cases that arrive at given instants."""
+
+    start: float
+    cases: int = 0
+    arrivals: Array | None = None
+
+    @classmethod
+    def of(cls, model: Model, cases: int | None, arrivals: Array | None, start: object | None) -> Self:
+        """Given both arrivals and a start, the arrivals are shifted to begin then."""
+        if (cases is None) == (arrivals is None) or (cases is not None and cases < 1):
+            raise InputError("Say which cases to simulate: give either --cases, at least 1, or --arrivals.")
+        begin = float(arrivals.min()) if arrivals is not None and start is None else start_of(model, start)
+        return cls(begin, cases or 0, None if arrivals is None else arrivals + (begin - arrivals.min()))
+
+    def run(self, simulator: Simulator, seed: int) -> Outcome:
+        if self.arrivals is None:
+            return simulator.run_cases(self.cases, self.start, seed)
+        return simulator.run(self.arrivals, seed)
 
 
 @dataclass(frozen=True)
@@ -27,20 +56,32 @@ def start_of(model: Model, start: object | None) -> float:
 
 
 def simulate_once(
-    model: Model, *, cases: int | None, arrivals: Events | None, start: object | None, seed: int
+    model: Model,
+    *,
+    cases: int | None,
+    arrivals: Array | None,
+    start: object | None,
+    seed: int,
+    scenario: Path | None = None,
 ) -> Simulated:
-    """Given both arrivals and a start, the arrivals are shifted to begin then."""
-    if (cases is None) == (arrivals is None) or (cases is not None and cases < 1):
-        raise InputError("Say which cases to simulate: give either --cases, at least 1, or --arrivals.")
-    begin = float(arrivals.arrival.min()) if arrivals is not None and start is None else start_of(model, start)
+    workload = Workload.of(model, cases, arrivals, start)
+    timeline = under_scenario(model, scenario, workload.start)
     warm_up(resuming=model.open_work is not None)
     began = time.perf_counter()
-    simulator = Simulator(model)
-    if arrivals is None:
-        events = simulator.run_cases(cases or 0, begin, seed).events
-    else:
-        events = simulator.run(arrivals.arrival + (begin - arrivals.arrival.min()), seed).events
+    events = workload.run(Simulator(timeline), seed).events
     seconds = time.perf_counter() - began
     if len(events) == 0:
         raise InputError("No simulated case came to a task. Simulate more cases, or check the branching probabilities.")
     return Simulated(events, seconds)
+
+
+def read_events(path: Path, model: Model, read_options: dict[str, Any]) -> Events:
+    return Events.of(read_log(path, _in_zone_of(model, read_options)))
+
+
+def read_arrival_times(path: Path, model: Model, read_options: dict[str, Any]) -> Array:
+    return to_instants(read_arrivals(path, _in_zone_of(model, read_options))["start_time"])
+
+
+def _in_zone_of(model: Model, read_options: dict[str, Any]) -> ReadOptions:
+    return ReadOptions.of({"timezone": model.timezone} | read_options)

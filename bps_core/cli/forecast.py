@@ -1,0 +1,130 @@
+"""`bps forecast`, `bps run forecast` and `bps run short-term`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bps_core.choices import AUTHORS, ELAPSED, SHORT_TERM_DATASETS, SHORT_TERM_VARIANTS
+from bps_core.cli.group import main, run
+from bps_core.cli.launching import existing, launch
+from bps_core.cli.options import COUNT, PATH, iterations_option, json_option, reads_logs, seed_option, show
+from bps_core.cli.shared import model_reference, scenario_option, together
+
+forecast_options = together(
+    click.option("--at", help="The moment to forecast from, in ISO 8601. Default: the log's last timestamp."),
+    click.option("--horizon", default="20d", show_default=True, help="New cases arrive for this long."),
+    click.option(
+        "--elapsed",
+        type=click.Choice(ELAPSED),
+        default=ELAPSED[0],
+        show_default=True,
+        help="Draw what is left given the time spent, or subtract that time from a fresh draw.",
+    ),
+    click.option("--with-finished", is_flag=True, help="The log may also hold cases that have ended."),
+    click.option("--deadline", help="A time, or a duration since each case's arrival, such as 10d."),
+    scenario_option,
+    seed_option,
+    reads_logs,
+    json_option,
+)
+
+
+@main.command()
+@click.argument("model")
+@click.argument("ongoing_log", type=PATH)
+@click.option("--out", type=PATH, required=True, help="The continuation to write.")
+@click.option(
+    "--runs", type=COUNT, help="Also give finish times and a report, from so many runs. With --deadline: 100."
+)
+@click.option("--finishes", type=PATH, help="The table of finish times to write. Default: beside --out.")
+@click.option("--report", type=PATH, help="The report to write. Default: beside --out.")
+@click.option("--state", type=PATH, help="Also write the state that was derived, as JSON.")
+@forecast_options
+def forecast(
+    model: str,
+    ongoing_log: Path,
+    out: Path,
+    runs: int | None,
+    finishes: Path | None,
+    report: Path | None,
+    state: Path | None,
+    deadline: str | None,
+    seed: int,
+    read_options: dict[str, Any],
+    as_json: bool,
+    **question: Any,
+) -> None:
+    """Continue the cases of ONGOING_LOG under MODEL."""
+    from bps_core.clock import format_instant
+    from bps_core.engine.simulator import replication_seeds
+    from bps_core.files import write_text
+    from bps_core.logs.write import write_log
+    from bps_core.report.page import Page, render
+    from bps_core.studies.forecast import request
+    from bps_core.studies.forecast.outlook import Outlook
+    from bps_core.studies.models import open_model
+    from bps_core.studies.simulation import read_events
+
+    loaded = open_model(model, read_options.get("timezone"))
+    forecaster = request.prepare(loaded, read_events(ongoing_log, loaded, read_options), **question)
+    runs = runs or (100 if deadline or finishes or report else None)
+    seeds = replication_seeds(seed, runs or 1)
+    outlook = Outlook.of(forecaster, seeds, deadline) if runs else None
+    log = forecaster.continuation(forecaster.run(seeds[0]))
+    write_log(log, out)
+    if state:
+        request.write_state(forecaster, state)
+    ongoing, at = forecaster.recorded.cases, format_instant(forecaster.at, loaded.timezone)
+    new = log["case_id"].nunique() - ongoing
+    result = {"at": at, "ongoing_cases": ongoing, "new_cases": new, "events": len(log), "untidy": forecaster.untidy}
+    lines = [f"Wrote {ongoing:,} cases that were ongoing at {at}, and {new:,} new ones, to {out}."]
+    if outlook:
+        stem = Path(out.name.removesuffix(".gz")).stem
+        finishes, report = (
+            finishes or out.with_name(f"{stem}-finishes.csv"),
+            report or out.with_name(f"{stem}-report.html"),
+        )
+        cases, facts = outlook.cases(), {"model": model, "log": ongoing_log, "runs": runs, "seed": seed} | question
+        request.write_finishes(cases, finishes)
+        stated = {
+            name: str(value) for name, value in (facts | {"at": at, "deadline": deadline}).items() if value is not None
+        }
+        write_text(
+            report, render(Page("Forecast", outlook.table(), outlook.verdicts(), [], outlook.sections(), stated))
+        )
+        result |= outlook.summary() | {"finishes": str(finishes), "report": str(report)}
+        result["cases"] = request.finishes_to_json(cases)
+        lines += [*outlook.verdicts(), f"Finish times: {finishes}", f"Report: {report}"]
+    show(result, as_json, "\n".join(lines))
+
+
+@run.command("forecast")
+@click.option("--model", required=True, help="A model folder, or a reference like models:/NAME@champion.")
+@click.option("--log", type=PATH, required=True, help="The log of ongoing cases.")
+@click.option("--runs", type=COUNT, help="Continuations to draw.  [default: 100]")
+@forecast_options
+def run_forecast(model: str, log: Path, scenario: Path | None, **params: Any) -> None:
+    """Forecast from a log of ongoing cases, and keep the forecast on record."""
+    launch(
+        "forecast", model=model_reference(model), log=existing(log), scenario=scenario and existing(scenario), **params
+    )
+
+
+@run.command("short-term")
+@click.option(
+    "--dataset", "datasets", type=click.Choice(SHORT_TERM_DATASETS), multiple=True, help="Repeatable. Default: all."
+)
+@click.option(
+    "--variant",
+    "variants",
+    multiple=True,
+    help=f"`{AUTHORS}`, or a variant to discover. Repeatable. Default: {', '.join(SHORT_TERM_VARIANTS)}.",
+)
+@iterations_option
+@click.option("--runs", type=COUNT, help="Runs from each cut.  [default: 10]")
+@seed_option
+@json_option
+def short_term(**params: Any) -> None:
+    """Repeat the evaluation of the short-term simulation paper."""
+    launch("short-term", **params)

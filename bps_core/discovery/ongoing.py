@@ -1,0 +1,145 @@
+"""The state of a process, from a log of its ongoing cases."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bps_core.discovery.markings import MarkingIndex, Step
+from bps_core.discovery.token_game import Marking, Status
+from bps_core.logs.enablement import concurrent_activities, enablement_times
+from bps_core.logs.events import NOBODY, Events
+from bps_core.model.process import Kind, Process
+from bps_core.model.state import OngoingCase, State, Token
+from bps_core.names import activity_key, resource_key
+
+
+class Derived(NamedTuple):
+    state: State
+    untidy: Counter[str]  # how often each of `UNTIDY` was met
+
+
+UNTIDY = {
+    "unknown_activities": "events are of an activity that the model lacks. They are kept, and move no token.",
+    "deviating_cases": "cases deviate from the model. Each goes on from where its last activities lead.",
+    "misplaced_activities": "activities in progress have no place in their case's marking. They end at the cut.",
+    "ended_cases": "cases have come to the end of the model. They stay as recorded.",
+    "unknown_resources": "activities in progress are with a resource that the model lacks. "
+    "They take as long as with the first who can do them.",
+    "missing_resources": "activities in progress name no resource. They get a free one.",
+    "multitasking_resources": "resources have several activities in progress. They finish all before they take more.",
+}
+
+
+class _Row(NamedTuple):
+    """`task` is the activity as the model spells it, if it has it."""
+
+    activity: int
+    task: str | None
+    resource: str | None
+    enable: float
+    start: float
+    end: float
+
+
+def as_of(events: Events, at: float) -> Events:
+    """What the log would have held at that instant."""
+    seen = events.take(events.start <= at)
+    return replace(seen, end=np.where(seen.end > at, np.nan, seen.end)).ordered()
+
+
+def ongoing_at(events: Events, at: float) -> Events:
+    """Of a log of finished cases, those in progress at that instant, as they were then."""
+    return as_of(events.of_cases((events.arrival <= at) & (at < events.finish)), at)
+
+
+class StateFinder:
+    """It keeps the process's index, so further states cost little."""
+
+    def __init__(self, process: Process) -> None:
+        self._process, self._index = process, MarkingIndex(process)
+        self._next_tasks = {
+            flow: [activity_key(node.name) for node in process.next_nodes(flow) if node.kind == Kind.TASK]
+            for flow in process.flows
+        }
+
+    def derive(self, events: Events, at: float) -> Derived:
+        """The events are ordered, and hold nothing later than `at`."""
+        concurrent = concurrent_activities(events)
+        beside = {
+            activity_key(name): set(np.flatnonzero(row).tolist())
+            for name, row in zip(events.activities, concurrent, strict=True)
+        }
+        rows = self._rows(replace(events, enable=enablement_times(events, concurrent)))
+        untidy = Counter(unknown_activities=sum(row.task is None for row in rows))
+        cases = []
+        for name, (first, last) in zip(events.case_ids, pairwise(events.bounds.tolist()), strict=True):
+            trace = rows[first:last]
+            marking, fits = self._index.locate(_steps(trace))
+            tokens = self._tokens(marking, trace, beside)
+            running = sum(token.started is not None for token in tokens)
+            untidy["deviating_cases"] += not fits
+            untidy["misplaced_activities"] += sum(math.isnan(row.end) for row in trace) - running
+            untidy["ended_cases"] += not any(self._next_tasks[token.flow] for token in tokens)
+            cases.append(_case(str(name), trace, tokens))
+        return Derived(State(at, tuple(cases)), +untidy)
+
+    def _rows(self, events: Events) -> list[_Row]:
+        tasks = [next((task.name for task in self._process.tasks_named(name)), None) for name in events.activities]
+        resources = {NOBODY: None} | {code: resource_key(name) for code, name in enumerate(events.resources)}
+        columns = (events.activity, events.resource, events.enable, events.start, events.end)
+        return [
+            _Row(activity, tasks[activity], resources[resource], *times)
+            for activity, resource, *times in zip(*(column.tolist() for column in columns), strict=True)
+        ]
+
+    def _tokens(self, marking: Marking, trace: list[_Row], beside: dict[str, set[int]]) -> tuple[Token, ...]:
+        """With the paper's repairs: a task runs only if the log says so, and open work with no token is dropped."""
+        in_progress = [row for row in reversed(trace) if math.isnan(row.end)]
+        tokens = []
+        for flow, status in marking:
+            task = self._process.target(flow).name
+            row = next((row for row in in_progress if status == Status.RUNNING and row.task == task), None)
+            if row:
+                in_progress.remove(row)
+                tokens.append(Token(flow, row.enable, row.start, row.resource))
+                continue
+            rivals = [beside.get(name, set()) for name in self._next_tasks[flow]] or [set()]
+            causes = (row.end for row in trace if not all(row.activity in each for each in rivals))
+            since = max((end for end in causes if not math.isnan(end)), default=trace[0].start)
+            tokens.append(Token(flow, since, optional=status == Status.OPTIONAL))
+        return tuple(tokens)
+
+
+def _steps(trace: list[_Row]) -> list[Step]:
+    """In time order. At one instant, an earlier event's end comes before a later one's start."""
+    timed = [
+        (time, position, Step(row.task, ends))
+        for position, row in enumerate(trace)
+        for time, ends in ((row.start, False), (row.end, True))
+        if row.task is not None and not math.isnan(time)
+    ]
+    return [step for _, _, step in sorted(timed)]
+
+
+def _case(name: str, trace: list[_Row], tokens: tuple[Token, ...]) -> OngoingCase:
+    finished = sorted((row for row in trace if row.task and not math.isnan(row.end)), key=lambda row: row.end)
+    if not finished:
+        return OngoingCase(name, trace[0].start, tokens)
+    last, done = finished[-1], Counter(str(row.task) for row in finished)
+    return OngoingCase(name, trace[0].start, tokens, dict(done), last.task, last.resource, last.start - last.enable)
+
+
+def untidy_resources(state: State, known: list[str]) -> Counter[str]:
+    """What is amiss with the performers of the work in progress, given the names of a model's resources."""
+    names = set(map(resource_key, known))
+    open_work = Counter(token.resource for case in state.cases for token in case.tokens if token.started is not None)
+    missing = open_work.pop(None, 0)
+    return +Counter(
+        missing_resources=missing,
+        unknown_resources=sum(count for name, count in open_work.items() if name not in names),
+        multitasking_resources=sum(count > 1 for count in open_work.values()),
+    )

@@ -1,0 +1,103 @@
+"""Changes to durations, waits and branching probabilities."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from bps_core.errors import InputError, some
+from bps_core.model.distribution import Distribution, fixed
+from bps_core.model.model import Branching, Model
+from bps_core.model.process import Kind, Node, Process
+from bps_core.model.rules import map_leaves
+from bps_core.model.scenario import values
+
+Retiming = Callable[[Distribution], Distribution]
+
+
+def tasks_named(process: Process, patterns: Any) -> list[Node]:
+    return values.matching(patterns, {task: [task.name] for task in process.tasks}, "activity")
+
+
+def with_durations(model: Model, tasks: list[Node], performers: set[str], retime: Retiming) -> Model:
+    if not any(performers.intersection(model.durations.get(task.id, ())) for task in tasks):
+        raise InputError(f"None of these resources does {some(task.name for task in tasks)}. Name others.")
+    changed = {
+        task.id: {who: retime(time) if who in performers else time for who, time in model.durations[task.id].items()}
+        for task in tasks
+        if task.id in model.durations
+    }
+    return replace(model, durations=model.durations | changed)
+
+
+def with_waits(model: Model, tasks: list[Node], retime: Retiming) -> Model:
+    """A task's wait is the timer that every case passes just before it, if there is one, and else its own."""
+    process = model.process
+    for task in tasks:
+        before = [process.nodes[flow.source] for flow in process.entries[task.id]]
+        if task.id not in model.waits and all(node.kind == Kind.TIMER for node in before):
+            model = with_timers(model, before, retime)
+        else:
+            model = replace(
+                model, waits=model.waits | {task.id: map_leaves(model.waits.get(task.id, fixed(0)), retime)}
+            )
+    return model
+
+
+def with_timers(model: Model, timers: list[Node], retime: Retiming) -> Model:
+    return replace(
+        model, timers=model.timers | {each.id: retime(model.timers.get(each.id, fixed(0))) for each in timers}
+    )
+
+
+def nodes_named(nodes: list[Node], patterns: Any, what: str) -> list[Node]:
+    return values.matching(patterns, {node: (node.name, node.id) for node in nodes}, what)
+
+
+def decisions_after(process: Process, activities: Any) -> list[Node]:
+    """The first decision that a case comes to after each activity, before it comes to another task."""
+    gateways = []
+    for task in tasks_named(process, activities):
+        ahead = process.downstream(process.exits[task.id], lambda flow: process.nodes[flow.source].kind != Kind.TASK)
+        found = [process.nodes[flow.target] for flow in ahead if process.nodes[flow.target] in process.decisions]
+        if not found:
+            raise InputError(f"No decision follows the {task}. Name the activity just before a gateway.")
+        gateways.append(found[0])
+    return list(dict.fromkeys(gateways))
+
+
+def with_probabilities(model: Model, gateway: Node, given: Any) -> Model:
+    """At an exclusive gateway, the exits that are not named share the rest in their old proportions."""
+    if not isinstance(given, dict) or not given:
+        raise InputError(f"'{given}' is not a mapping. Write it like {{Approve: 0.8}}.")
+    chosen = {_exit_named(model.process, gateway, name): values.number(chance, 1) for name, chance in given.items()}
+    others = [flow.id for flow in model.process.exits[gateway.id] if flow.id not in chosen]
+    rest = 1 - sum(chosen.values())
+    if gateway.kind == Kind.EXCLUSIVE and (rest < -1e-6 or (rest > 1e-6 and not others)):
+        raise InputError(f"The probabilities of the {gateway} sum to {1 - rest:g}. Make them sum to 1.")
+
+    def changed(old: Branching) -> Branching:
+        if gateway.kind == Kind.INCLUSIVE:
+            return old | chosen
+        total = sum(old.get(flow, 0.0) for flow in others)
+        return chosen | {
+            flow: max(rest, 0) * (old.get(flow, 0.0) / total if total else 1 / len(others)) for flow in others
+        }
+
+    routing = {name: map_leaves(rule, changed) if name == gateway.id else rule for name, rule in model.routing.items()}
+    return replace(
+        model, branching=model.branching | {gateway.id: changed(model.branching[gateway.id])}, routing=routing
+    )
+
+
+def _exit_named(process: Process, gateway: Node, name: str) -> str:
+    """By the flow's id, or by an activity or `end` that it leads to: most directly, if several exits do."""
+    exits = [flow.id for flow in process.exits[gateway.id]]
+    leads_to = {
+        flow: [node.name if node.kind == Kind.TASK else "end" for node in process.next_nodes(flow)] for flow in exits
+    }
+    found = values.matching(name, {flow: [flow, *names] for flow, names in leads_to.items()}, "exit")
+    fewest = min(len(leads_to[flow]) for flow in found)
+    found = [flow for flow in found if len(leads_to[flow]) == fewest]
+    if len(found) > 1:
+        raise InputError(f"Several exits of the {gateway} lead to '{name}'. Name one of {some(found)}.")
+    return found[0]

@@ -1,0 +1,41 @@
+"""Plots of a forecast, as PNG. An interval is an array of three rows: its low end, the median and its high end."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from bps_core.compiled import Array
+from bps_core.report.canvas import ACCENT, INK, WARM, new_axes, png, tick_label
+
+
+def fan(moments: pd.DatetimeIndex, intervals: dict[str, Array]) -> bytes:
+    axes, local = new_axes("", "Cases"), moments.tz_localize(None).to_numpy()
+    for (name, (low, median, high)), colour in zip(intervals.items(), (ACCENT, WARM), strict=True):
+        axes.fill_between(local, low, high, color=colour, alpha=0.25, linewidth=0)
+        axes.plot(local, median, color=colour, label=name)
+    dates = AutoDateLocator(maxticks=7, minticks=3)
+    axes.xaxis.set(major_locator=dates, major_formatter=ConciseDateFormatter(dates))
+    axes.set_ylim(bottom=0)
+    axes.legend(frameon=False)
+    return png(axes)
+
+
+def loads(names: list[str], interval: Array) -> bytes:
+    axes, (low, median, high) = new_axes("Load"), interval
+    places = np.arange(len(names))
+    axes.barh(places, median, xerr=[median - low, high - median], color=ACCENT, ecolor=INK, error_kw={"linewidth": 0.8})
+    axes.set_yticks(places, list(map(tick_label, names)), fontsize=8)
+    axes.invert_yaxis()
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return png(axes)
+
+
+def by_cut(curves: dict[str, list[float]]) -> bytes:
+    axes = new_axes("Cut", "R-CTD (h)")
+    for name, scores in curves.items():
+        axes.plot(np.arange(len(scores)) + 1, scores, "o-", markersize=3, linewidth=1, label=name)
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.figure.legend(frameon=False, fontsize=7, ncols=3, loc="outside upper center")
+    return png(axes)

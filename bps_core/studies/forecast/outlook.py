@@ -1,0 +1,138 @@
+"""What many continuations say together: when cases finish, and how loaded the team will be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bps_core.clock import HOUR, parse_duration, parse_instant
+from bps_core.compiled import Array
+from bps_core.discovery.ongoing import UNTIDY
+from bps_core.engine.simulator import on_threads
+from bps_core.engine.usage import usage
+from bps_core.model.scenario.changes import is_duration
+from bps_core.report import forecast_plots
+from bps_core.report.page import Figure, Section, Table, number
+from bps_core.studies.forecast.forecaster import Forecaster
+
+INTERVAL = (0.1, 0.5, 0.9)
+_MOMENTS = 241
+_LISTED = 30
+
+
+def interval(by_run: Array) -> Array:
+    """The ends of the 80% interval with the median between them.
+
+    Weibull's positions are those at which a further run falls inside as often as promised, however few there are.
+    """
+    return np.quantile(by_run, INTERVAL, axis=0, method="weibull")
+
+
+def work_in_progress(arrival: Array, finish: Array, moments: Array) -> Array:
+    return np.searchsorted(np.sort(arrival), moments, "right") - np.searchsorted(np.sort(finish), moments, "right")
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Each array has a row for each run."""
+
+    forecaster: Forecaster
+    deadlines: Array | None
+    finishes: Array
+    open_cases: Array
+    worked: Array
+    on_duty: Array
+
+    @classmethod
+    def of(cls, forecaster: Forecaster, seeds: list[int], deadline: object | None = None) -> "Outlook":
+        """A deadline is a time, or a duration since each case's arrival."""
+        arrival, deadlines = forecaster.recorded.arrival, None
+        if is_duration(deadline):
+            deadlines = arrival + parse_duration(deadline)
+        elif deadline is not None:
+            deadlines = np.full(len(arrival), parse_instant(deadline, forecaster.simulator.model.timezone))
+        moments = np.linspace(forecaster.at, forecaster.until, _MOMENTS)
+
+        def observe(seed: int) -> tuple[Array, ...]:
+            outcome = forecaster.run(seed)
+            used = usage(outcome, forecaster.simulator.timeline, forecaster.at, forecaster.until)
+            open_cases = work_in_progress(outcome.arrival, outcome.finish, moments)
+            return forecaster.finishes(outcome), open_cases, used.worked, used.on_duty
+
+        return cls(forecaster, deadlines, *map(np.array, zip(*on_threads(observe, seeds), strict=True)))
+
+    def cases(self) -> pd.DataFrame:
+        """Each ongoing case's finish, and its chance of missing the deadline if there is one."""
+        recorded, times = self.forecaster.recorded, self.forecaster.times
+        low, median, high = (times(np.round(each)) for each in interval(self.finishes))
+        table = pd.DataFrame({"case_id": recorded.case_ids, "arrival": times(recorded.arrival)})
+        table = table.assign(finish_median=median, finish_low=low, finish_high=high)
+        if self.deadlines is None:
+            return table
+        return table.assign(deadline=times(self.deadlines), miss_chance=(self.finishes > self.deadlines).mean(axis=0))
+
+    def summary(self) -> dict[str, float]:
+        left = np.maximum(self.finishes - self.forecaster.at, 0)
+        figures = {
+            "ongoing_cases": self.finishes.shape[1],
+            "finished_by_horizon": float((self.finishes <= self.forecaster.until).sum(axis=1).mean()),
+            "open_at_horizon": float(self.open_cases[:, -1].mean()),
+            "mean_remaining_hours": float(left.mean() / HOUR),
+            "pace": self.forecaster.pace,
+        }
+        if self.deadlines is not None:
+            figures["expected_misses"] = float((self.finishes > self.deadlines).sum(axis=1).mean())
+        return figures
+
+    def verdicts(self) -> list[str]:
+        figures, (low, median, high) = self.summary(), interval(self.open_cases[:, -1])
+        until = self.forecaster.times(np.array([self.forecaster.until]))[0]
+        lines = [
+            f"Of {figures['ongoing_cases']:,} ongoing cases, about {figures['finished_by_horizon']:,.0f} finish by "
+            f"{until:%Y-%m-%d %H:%M}. Then {median:,.0f} cases are open (80% interval: {low:,.0f} to {high:,.0f})."
+        ]
+        if "expected_misses" in figures:
+            lines.append(f"About {figures['expected_misses']:,.0f} of the ongoing cases miss the deadline.")
+        if abs(figures["pace"] - 1) > 0.05:
+            lines.append(f"Going by the cases' ages, waits are {figures['pace']:.2f} times as long as when learnt.")
+        return lines
+
+    def table(self) -> Table:
+        """The cases that need attention first."""
+        cases = self.cases()
+        order = [column for column in ("miss_chance", "finish_median") if column in cases]
+        shown = cases.sort_values(order, ascending=False, kind="stable").head(_LISTED)
+        columns = [shown["case_id"].astype("str")]
+        columns += [shown[name].dt.strftime("%Y-%m-%d %H:%M") for name in cases.columns[1:5]]
+        headers = ["case", "arrived", "median finish", "80% from", "to"]
+        if self.deadlines is not None:
+            columns, headers = [*columns, shown["miss_chance"].map("{:.0%}".format)], [*headers, "misses deadline"]
+        which = "likeliest to be late" if self.deadlines is not None else "last to finish"
+        legend = f"The {len(shown)} {which} of {len(cases):,} ongoing cases, over {len(self.finishes)} runs."
+        return Table(headers, [list(row) for row in zip(*columns, strict=True)], legend)
+
+    def sections(self) -> list[Section]:
+        forecaster = self.forecaster
+        moments = np.linspace(forecaster.at, forecaster.until, _MOMENTS)
+        todays = np.array([work_in_progress(forecaster.recorded.arrival, each, moments) for each in self.finishes])
+        bands = {"all cases": interval(self.open_cases), "today's cases": interval(todays)}
+        fan = forecast_plots.fan(forecaster.times(moments), bands)
+        names = np.array(forecaster.simulator.numbering.resource_names)
+        load = interval(self.worked / np.maximum(self.on_duty, 1))
+        busiest = [who for who in np.argsort(-load[1], kind="stable") if self.on_duty[0, who] > 0]
+        bars = forecast_plots.loads(names[busiest[:15]].tolist(), load[:, busiest[:15]])
+        hours = np.array([self.worked.mean(axis=0), self.on_duty[0]]) / HOUR
+        rows = [
+            [names[who], *map(number, hours[:, who]), *(f"{load[level, who]:.0%}" for level in (1, 0, 2))]
+            for who in busiest
+        ]
+        figures = [
+            Figure(fan, "Open cases: the median and the 80% interval"),
+            Figure(bars, "The busiest resources' share of their time on duty, with the 80% interval"),
+        ]
+        loads = Table(["resource", "hours of work", "hours on duty", "load", "80% from", "to"], rows)
+        sections = [Section("Work in progress and load", figures=figures)]
+        if forecaster.untidy:
+            notes = [[f"{count:,}", UNTIDY[kind]] for kind, count in forecaster.untidy.items()]
+            sections.append(Section("Untidy input", tables=[Table(["count", "what was done"], notes)]))
+        return [*sections, Section("Load per resource, up to the horizon", tables=[loads])]

@@ -1,0 +1,66 @@
+"""Forecasts from a log of ongoing cases.
+
+A scheduled run takes its parameters from the Airflow variable `bps_forecast`, a JSON object such as
+`{"model": "/srv/model", "log": "/srv/ongoing.csv"}`. Without that variable it does nothing.
+"""
+
+import os
+from typing import Any
+
+from airflow.sdk import Param, Variable, dag, get_current_context, task
+
+from bps_core.choices import ELAPSED
+from bps_core.errors import InputError, suggest
+from bps_core.runtime import flows
+
+
+@task.short_circuit
+def configure() -> dict[str, Any] | None:
+    given, declared = flows.params(), get_current_context()["dag"].params
+    if not given["model"] and not given["log"]:
+        for name, value in Variable.get("bps_forecast", {}, deserialize_json=True).items():
+            if name not in declared:
+                raise InputError(f"bps_forecast: unknown key '{name}'. {suggest(name, declared)}")
+            given[name] = declared.get_param(name).resolve(value)
+    if bool(given["model"]) != bool(given["log"]):
+        raise InputError("A forecast needs both `model` and `log`. Give the other too.")
+    return given if given["model"] else None
+
+
+@task
+def forecast_and_report(study: str) -> None:
+    from bps_core.studies.forecast import scheduled
+
+    scheduled.forecast(study, flows.params())
+
+
+def text(description: str) -> Param:
+    return Param(None, type=["string", "null"], description=description)
+
+
+@dag(
+    description="When will the ongoing cases finish, and how loaded will the team be?",
+    doc_md=__doc__,
+    schedule=os.environ.get("BPS_FORECAST_SCHEDULE", "0 6 * * *"),
+    params={
+        "model": text("A model folder, or a reference like models:/NAME@champion."),
+        "log": text("The path of the log of ongoing cases."),
+        "horizon": Param("20d", type="string", description="How far ahead to look."),
+        "at": text("The moment to forecast from, in ISO 8601. Default: the log's last timestamp."),
+        "deadline": text("A time, or a duration since each case's arrival."),
+        "scenario": text("The path of a scenario file."),
+        "elapsed": Param(ELAPSED[0], type="string", enum=ELAPSED, description="How time already spent counts."),
+        "with_finished": Param(False, type="boolean", description="The log may also hold cases that have ended."),
+        "runs": flows.whole_number(100, 1, "Continuations to draw."),
+        "seed": flows.seed_param(),
+        "read_options": flows.read_options_param(),
+    },
+    **flows.STUDY,
+)
+def forecast() -> None:
+    study = flows.open_study()
+    configure() >> study
+    forecast_and_report(study)
+
+
+forecast_dag = forecast()

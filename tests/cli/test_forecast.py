@@ -1,0 +1,117 @@
+import json
+import os
+
+import pandas as pd
+import pytest
+
+import bps_core
+from bps_core.clock import HOUR
+from bps_core.model.distribution import exponential
+from bps_core.model.model import Resource
+from tests.builders import model
+
+AT = "2025-01-08T12:00+00:00"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A model, a whole log of it, and the cases of that log which are ongoing at noon on Wednesday."""
+    folder = tmp_path_factory.mktemp("forecast")
+    team = [Resource(name, name) for name in "RST"]
+    line = model("start A timer1 B end", exponential(HOUR), team, timers={"timer1": exponential(8 * HOUR)})
+    bps_core.save_model(line, folder / "model")
+    log = bps_core.simulate(line, cases=120)
+    cases = log.groupby("case_id")
+    ongoing = log[(cases["start_time"].transform("min") <= AT) & (cases["end_time"].transform("max") > AT)]
+    seen = ongoing[ongoing["start_time"] <= AT]
+    for name, part in {
+        "all": log,
+        "whole": ongoing,
+        "seen": seen.assign(end_time=seen["end_time"].where(seen["end_time"] <= AT)),
+    }.items():
+        bps_core.write_log(part, folder / f"{name}.csv")
+    return folder
+
+
+def test_what_the_log_records_after_the_cut_changes_nothing(bps, folder):
+    for name in ("whole", "seen"):
+        bps("forecast", folder / "model", folder / f"{name}.csv", "--at", AT, "--out", folder / f"{name}-on.csv")
+    assert (folder / "whole-on.csv").read_text() == (folder / "seen-on.csv").read_text()
+    from_python = bps_core.forecast(
+        bps_core.load_model(folder / "model"), bps_core.read_log(folder / "seen.csv"), at=AT
+    )
+    pd.testing.assert_frame_equal(from_python, bps_core.read_log(folder / "seen-on.csv"))
+
+
+def test_runs_give_finish_times_a_report_and_the_state(bps, folder):
+    options = ["--at", AT, "--horizon", "2d", "--runs", 40, "--deadline", "12h", "--state", folder / "state.json"]
+    result = bps(
+        "forecast", folder / "model", folder / "seen.csv", *options, "--out", folder / "next.csv", "--json"
+    ).json
+    ongoing = set(bps_core.read_log(folder / "seen.csv")["case_id"])
+    table = pd.read_csv(result["finishes"], dtype={"case_id": "str"})
+    assert (
+        set(table["case_id"])
+        == ongoing
+        == {case["id"] for case in json.loads((folder / "state.json").read_text())["cases"]}
+    )
+    assert table["finish_median"].between(table["finish_low"], table["finish_high"]).all()
+    assert 0 < result["expected_misses"] == pytest.approx(table["miss_chance"].sum())
+    assert (folder / "next-report.html").read_text().count("data:image/png") == 2
+
+
+def test_a_scenario_changes_a_forecast_and_a_simulation(bps, folder):
+    (folder / "away.yaml").write_text("changes:\n  - {resources: '*', remove: all, until: 1d}\n")
+    options = ["--scenario", folder / "away.yaml", "--out", folder / "away.csv"]
+    bps("forecast", folder / "model", folder / "seen.csv", "--at", AT, *options)
+    starts = bps_core.read_log(folder / "away.csv")["start_time"]
+    assert starts[starts > AT].min() == pd.Timestamp(AT) + pd.Timedelta(days=1)
+    bps("simulate", folder / "model", "--cases", 5, "--start", AT, *options)
+    assert bps_core.read_log(folder / "away.csv")["start_time"].min() == pd.Timestamp(AT) + pd.Timedelta(days=1)
+
+
+def test_finished_cases_stay_as_recorded_and_are_counted(bps, folder):
+    done = bps("forecast", folder / "model", folder / "all.csv", "--at", AT, "--out", folder / "all-on.csv", "--json")
+    assert "--with-finished" in done.stderr
+    assert (
+        done.json["ongoing_cases"] - done.json["untidy"]["ended_cases"]
+        == bps_core.read_log(folder / "seen.csv")["case_id"].nunique()
+    )
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "message"),
+    [
+        ("--at", "2020-01-01", "No case has begun"),
+        ("--horizon", "20", "not a duration"),
+        ("--deadline", "soon", "not a time"),
+    ],
+)
+def test_a_bad_option_writes_nothing(bps, folder, option, value, message):
+    done = bps("forecast", folder / "model", folder / "seen.csv", option, value, "--out", folder / "bad.csv", expect=2)
+    assert message in done.stderr
+    assert not (folder / "bad.csv").exists()
+
+
+def test_the_dag_takes_its_parameters_from_a_variable_and_records_the_forecast(folder):
+    from bps_core.runtime.launch import run_study
+    from bps_core.tracking.record import Record
+
+    settings = {"model": str(folder / "model"), "log": str(folder / "seen.csv"), "at": AT, "runs": 5}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(os.environ, "AIRFLOW_VAR_BPS_FORECAST", json.dumps(settings))
+        study = run_study("forecast", {})
+    assert study.failure is None
+    job = Record(study.result["rows"][0]["run_id"])
+    assert job.metrics["ongoing_cases"] == bps_core.read_log(folder / "seen.csv")["case_id"].nunique()
+    assert all(job.has(name) for name in ("continuation.csv.gz", "finishes.csv", "state.json"))
+
+
+def test_the_short_term_study(bps_process, data):
+    rows = bps_process("run", "short-term", "--dataset", "loan-circadian", "--variant", "authors", "--json").json[
+        "rows"
+    ]
+    by_method = {row["method"]: row for row in rows}
+    assert by_method["subtract"]["ocd"] == by_method["condition"]["ocd"] == 0 < by_method["warm-up"]["ocd"]
+    assert by_method["subtract"]["rctd"] < by_method["warm-up"]["rctd"]
+    assert 0.6 < by_method["history"]["coverage"] < 0.95
