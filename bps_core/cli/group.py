@@ -8,6 +8,8 @@ import click
 
 from bps_core.errors import InputError
 
+AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
+
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
@@ -16,6 +18,21 @@ class _Commands(click.Group):
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2)
+
+
+class _Studies(click.Group):
+    def add_command(self, cmd: click.Command, name: str | None = None) -> None:
+        """Any study can run on another Airflow."""
+        option = click.option(
+            "--airflow",
+            metavar="URL",
+            envvar="BPS_AIRFLOW_URL",
+            show_envvar=True,
+            expose_value=False,
+            callback=lambda ctx, _, address: ctx.meta.update({AIRFLOW: address}),
+            help="Run it on the Airflow at this address.",
+        )
+        super().add_command(option(cmd), name)
 
 
 class _Progress(logging.Handler):
@@ -43,6 +60,6 @@ def main() -> None:
     logger.setLevel(logging.INFO)
 
 
-@main.group()
+@main.group(cls=_Studies)
 def run() -> None:
     """Run a study through Airflow, and record it in MLflow."""

@@ -1,12 +1,17 @@
-"""The child process of an embedded run. It reports to its parent in lines of JSON on a pipe."""
+"""The child process of an embedded run. It reports to its parent in lines of JSON on a pipe, and never outlives it."""
 
+import gc
 import json
 import logging
 import os
 import runpy
+import signal
 import sys
-from pathlib import Path
+import threading
 from typing import IO, Any
+
+from bps_core.runtime.database import setup_lock
+from bps_core.runtime.environment import DAGS
 
 
 class _Progress(logging.Handler):
@@ -15,21 +20,42 @@ class _Progress(logging.Handler):
         self._pipe = pipe
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.send(level=record.levelno, text=record.getMessage())
-
-    def send(self, **message: Any) -> None:
-        print(json.dumps(message), file=self._pipe, flush=True)
+        print(json.dumps([record.levelno, record.getMessage()]), file=self._pipe, flush=True)
 
 
 def main(dag_id: str, params: str, descriptor: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.set_threshold(
+        100_000
+    )  # loading Airflow makes a million lasting objects, which the default scans again and again
+    dag = _load(dag_id)
+    with os.fdopen(int(descriptor), "w") as pipe:
+        logging.getLogger("bps_core").addHandler(_Progress(pipe))
+        dag.test(run_conf=json.loads(params))
+        sys.stdout.flush()
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
+def _load(dag_id: str) -> Any:
+    """`test` would store the DAGs too, but two runs that do so at once insert the same rows."""
+    from airflow.dag_processing.bundles.manager import DagBundlesManager
+    from airflow.dag_processing.dagbag import BundleDagBag, sync_bag_to_db
     from airflow.sdk import DAG
 
-    file = Path(os.environ["AIRFLOW__CORE__DAGS_FOLDER"]) / f"{dag_id.replace('-', '_')}.py"
-    (dag,) = (value for value in runpy.run_path(str(file)).values() if isinstance(value, DAG))
-    with os.fdopen(int(descriptor), "w") as pipe:
-        progress = _Progress(pipe)
-        logging.getLogger("bps_core").addHandler(progress)
-        progress.send(run_id=dag.test(run_conf=json.loads(params)).run_id)
+    with setup_lock():
+        bundles = DagBundlesManager()
+        bundles.sync_bundles_to_db()
+        for bundle in bundles.get_all_dag_bundles():
+            bag = BundleDagBag(dag_folder=bundle.path, bundle_path=bundle.path, bundle_name=bundle.name)
+            sync_bag_to_db(bag, bundle.name, bundle.version)
+    names = runpy.run_path(str(DAGS / f"{dag_id.replace('-', '_')}.py"))
+    (dag,) = (value for value in names.values() if isinstance(value, DAG))
+    return dag
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The settings under which Airflow runs inside BPS_HOME."""
 
 import os
+import sys
 from pathlib import Path
 
 from bps_core.home import data_dir, home
@@ -8,10 +9,18 @@ from bps_core.home import data_dir, home
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the DAGs and the plugin inside the package; a checkout has them beside it.
 _PROJECT = _PACKAGE if (_PACKAGE / "dags").is_dir() else _PACKAGE.parent
+DAGS, PLUGINS = _PROJECT / "dags", _PROJECT / "plugins"
+
+# A study's key is the id of its DAG run. An embedded run cannot choose its id, so it gets the key in this variable.
+STUDY_KEY = "BPS_STUDY_KEY"
+# Several processes share the database, and each must wait its turn to write.
+SQLITE_ARGUMENTS = {"timeout": 60}
 
 
 def airflow_home() -> Path:
-    return home() / "airflow"
+    folder = home() / "airflow"
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # Airflow generates its keys into it
+    return folder
 
 
 def airflow_environment() -> dict[str, str]:
@@ -21,9 +30,16 @@ def airflow_environment() -> dict[str, str]:
         "BPS_HOME": str(home()),
         "BPS_DATA_DIR": str(data_dir()),
         "AIRFLOW_HOME": str(airflow_home()),
-        "AIRFLOW__CORE__DAGS_FOLDER": str(_PROJECT / "dags"),
-        "AIRFLOW__CORE__PLUGINS_FOLDER": str(_PROJECT / "plugins"),
+        "AIRFLOW__CORE__DAGS_FOLDER": str(DAGS),
+        "AIRFLOW__CORE__PLUGINS_FOLDER": str(PLUGINS),
         "AIRFLOW__CORE__LOAD_EXAMPLES": "False",
-        "AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION": "False",
+        "AIRFLOW__CORE__MIN_SERIALIZED_DAG_UPDATE_INTERVAL": "0",
+        "AIRFLOW__DATABASE__SQL_ALCHEMY_CONNECT_ARGS": f"{__name__}.SQLITE_ARGUMENTS",
+        "AIRFLOW__DATABASE__SQL_ALCHEMY_CONNECT_ARGS_ASYNC": f"{__name__}.SQLITE_ARGUMENTS",
         "AIRFLOW__LOGGING__COLORED_CONSOLE_LOG": "False",
     }
+
+
+def python(module: str, *arguments: str) -> list[str]:
+    """A command that runs a module of this installation, whatever the working folder holds."""
+    return [sys.executable, "-P", "-m", module, *arguments]

@@ -1,15 +1,39 @@
 """Tasks and parameters that several DAGs share. Heavy imports wait until a task runs."""
 
+import os
+from datetime import timedelta
 from typing import Any
 
-from airflow.sdk import Param, get_current_context, task, task_group
+from airflow.sdk import Param, RetryDecision, RetryPolicy, get_current_context, task, task_group
 
 from bps_core.choices import PROTOCOLS
+from bps_core.errors import InputError
+from bps_core.runtime import relay
+from bps_core.runtime.environment import STUDY_KEY
+from bps_core.studies.study import StudyFailed
 
 Params = dict[str, Any]
 
+
+class _UnlessHopeless(RetryPolicy):
+    def evaluate(self, exception: BaseException, try_number: int, max_tries: int, context: Any = None) -> Any:
+        hopeless = isinstance(exception, InputError | StudyFailed)
+        return RetryDecision.fail("Another try would end the same way.") if hopeless else RetryDecision.default()
+
+
 # What every DAG is declared with.
-STUDY: dict[str, Any] = {"tags": ["bps"], "catchup": False}
+STUDY: dict[str, Any] = {
+    "tags": ["bps"],
+    "catchup": False,
+    "is_paused_upon_creation": False,
+    "default_args": {
+        "owner": "bps",
+        "retries": 2,
+        "retry_delay": timedelta(seconds=3),
+        "retry_policy": _UnlessHopeless(),
+        "on_execute_callback": relay.connect,
+    },
+}
 
 
 def whole_number(default: int | None, minimum: int, description: str) -> Param:
@@ -23,7 +47,7 @@ def some_of(default: list[str], offered: list[str], description: str) -> Param:
 
 
 def seed_param() -> Param:
-    return whole_number(0, 0, "Every random draw follows from it.")
+    return Param(0, type="integer", minimum=0, maximum=2**32 - 1, description="Every random draw follows from it.")
 
 
 def read_options_param() -> Param:
@@ -60,7 +84,7 @@ def open_study() -> str:
     from bps_core.studies import study
 
     context = get_current_context()
-    return study.open_study(context["dag"].dag_id, context["run_id"], params())
+    return study.open_study(context["dag"].dag_id, os.environ.get(STUDY_KEY) or context["run_id"], params())
 
 
 @task

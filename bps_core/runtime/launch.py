@@ -1,14 +1,26 @@
 """Running a study through Airflow, and fetching what it left in MLflow."""
 
+import logging
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bps_core.errors import InputError
 from bps_core.files import write_text
 from bps_core.home import home
 from bps_core.runtime.embedded import run_embedded
-from bps_core.studies.study import REPORT, RESULT
+from bps_core.runtime.notice import service_or_database
+from bps_core.runtime.rest import Airflow
+from bps_core.runtime.served import ServedRun
+from bps_core.runtime.signals import interruptible
+from bps_core.runtime.tickets import ticket_for
+from bps_core.studies.inputs import send_files, with_checksums
+from bps_core.studies.study import REPORT, RESULT, Params, is_opened
 from bps_core.tracking.record import Failure, Record
+from bps_core.tracking.store import check_server, is_served, tracking_uri
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -20,15 +32,67 @@ class StudyResult:
     failure: Failure | None
 
 
-def run_study(dag_id: str, params: dict[str, Any]) -> StudyResult:
-    run_id, log = run_embedded(dag_id, params)
-    study = Record.find_study(dag_id, run_id) if run_id else None
-    unexplained = Failure(f"Airflow did not finish the run. Its log is {log}", bad_input=False)
-    if study is None:
-        return StudyResult(None, None, unexplained)
-    failure = None if study.is_finished else study.failure or unexplained
-    if failure and failure is not unexplained and not failure.bad_input:
-        failure = Failure(f"{failure.message}\nAirflow's log is {log}", bad_input=False)
+def run_study(dag_id: str, params: Params, address: str | None = None) -> StudyResult:
+    """On the Airflow at `address`, or else on `bps up`, or else embedded."""
+    remote = Airflow.at(address) if address else None
+    if remote and not is_served():
+        raise InputError(
+            f"Files and results travel to {address} through MLflow. Set MLFLOW_TRACKING_URI to its server."
+        )
+    check_server()
+    request = dag_id, with_checksums(params), remote and remote.address, tracking_uri()
+    with interruptible(), ticket_for(*request) as ticket:
+        key = ticket.key
+        if ticket.resumed and Record.find_study(dag_id, key):
+            logger.info("Resuming the unfinished study %s", key)
+        if remote:
+            log = _served(remote, dag_id, key, params, shares_files=False)
+        else:
+            with service_or_database() as service:
+                log = _served(service, dag_id, key, params) if service else _embedded(dag_id, key, params)
+        _abandon(dag_id, key)
+        outcome = _outcome(dag_id, Record.find_study(dag_id, key), log)
+        if outcome.result or (outcome.failure and outcome.failure.bad_input):
+            ticket.give_up()
+        return outcome
+
+
+def _embedded(dag_id: str, key: str, params: Params) -> str:
+    try:
+        return os.fspath(run_embedded(dag_id, key, params))
+    except KeyboardInterrupt:
+        _abandon(dag_id, key)
+        logger.info("\nInterrupted. The same command resumes the study.")
+        raise
+
+
+def _served(airflow: Airflow, dag_id: str, key: str, params: Params, *, shares_files: bool = True) -> str:
+    run = ServedRun(airflow, dag_id, key)
+    try:
+        run.start(lambda: params if shares_files else send_files(params, Record.of_study(dag_id, key)))
+    except (InputError, KeyboardInterrupt):
+        _abandon(dag_id, key)
+        raise
+    try:
+        run.follow()
+    except KeyboardInterrupt:
+        logger.info("\nThe study goes on at %s. The same command follows it again.", run.page)
+        raise
+    return run.page
+
+
+def _abandon(dag_id: str, key: str) -> None:
+    if study := Record.find_study(dag_id, key):
+        study.abandon()
+
+
+def _outcome(dag_id: str, study: Record | None, log: str) -> StudyResult:
+    if study is None or not is_opened(study):
+        message = f"Airflow recorded nothing in {tracking_uri()}. Its log is at {log}"
+        return StudyResult(None, None, Failure(message, bad_input=False))
+    failure = None if study.is_finished else study.failure or Failure("Airflow did not finish the run.", False)
+    if failure and not failure.bad_input:
+        failure = Failure(f"{failure.message}\nAirflow's log is at {log}", bad_input=False)
     if not study.has(RESULT):
         return StudyResult(None, None, failure)
     report = home() / "reports" / f"{dag_id}-{study.id[:8]}.html"

@@ -19,6 +19,7 @@ Params = dict[str, Any]
 Row = dict[str, Any]
 
 RESULT, REPORT = "result.json", "report.html"
+_CONCLUDING = "bps.concluding"
 
 
 class StudyFailed(RuntimeError):
@@ -39,8 +40,12 @@ def open_study(name: str, key: str, params: Params) -> str:
     study = Record.of_study(name, key)
     with study.attempt(finishes=False):
         study.log_params(params)
-        study.set_tags({"code_version": code_version()})
+        study.set_tags({"code_version": code_version(), _CONCLUDING: False})
     return study.id
+
+
+def is_opened(study: Record) -> bool:
+    return _CONCLUDING in study.tags
 
 
 def add_job(study_id: str, dataset: str, variant: str) -> Record:
@@ -60,7 +65,9 @@ def label(job: Record) -> str:
 def conclude(study_id: str, title: str, findings_of: Callable[[list[Record]], Findings]) -> None:
     """Writes the result and the report from the jobs that finished, then raises if any did not."""
     study = Record(study_id)
-    earlier = None if study.has(RESULT) else study.failure
+    # On a retry, the failure on record is that of this step's last attempt, not that of an earlier step.
+    earlier = None if study.tags.get(_CONCLUDING) == "True" else study.failure
+    study.set_tags({_CONCLUDING: True})
     with study.attempt():
         jobs = study.children()
         finished = [job for job in jobs if job.is_finished]

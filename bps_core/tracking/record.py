@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +10,14 @@ from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
 from bps_core.errors import InputError
-from bps_core.tracking.store import client, experiment_id
+from bps_core.tracking.store import client, experiment_id, experiment_ids
 
 _PARENT = "mlflow.parentRunId"
 _KEY, _ERROR, _BAD_INPUT = "bps.key", "bps.error", "bps.bad_input"
 _LONGEST_VALUE = 5000
+
+# Each is told of every attempt as it begins. This is how Airflow learns which run a task works on.
+attempt_watchers: set[Callable[["Record"], None]] = set()
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Record:
     def find_study(cls, study: str, key: str) -> Self | None:
         return next(iter(cls._search(experiment_id(study), _KEY, key)), None)
 
+    @classmethod
+    def running_studies(cls) -> list[Self]:
+        condition = "attributes.status = 'RUNNING' and tags.`bps.study` != ''"
+        return [cls(run.info.run_id) for run in client().search_runs(experiment_ids(), condition)]
+
     def child(self, dataset: str, variant: str) -> Self:
         tags = {_PARENT: self.id, "dataset": dataset, "variant": variant}
         key = f"{self.id}/{dataset}/{variant}".replace("'", "%27")
@@ -47,6 +55,22 @@ class Record:
 
     def children(self) -> list[Self]:
         return self._search(self._info.experiment_id, _PARENT, self.id)
+
+    @property
+    def exists(self) -> bool:
+        from mlflow.exceptions import MlflowException
+
+        try:
+            return bool(self._info.lifecycle_stage == "active")
+        except MlflowException as error:
+            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+                raise
+            return False
+
+    @property
+    def page(self) -> str:
+        """Where MLflow's UI shows the run, after the UI's own address."""
+        return f"/#/experiments/{self._info.experiment_id}/runs/{self.id}"
 
     @property
     def parent(self) -> Self:
@@ -76,6 +100,8 @@ class Record:
     @contextmanager
     def attempt(self, *, finishes: bool = True) -> Iterator[Self]:
         """Marks the run as running, then as failed with the cause, or as finished if this is its last step."""
+        for watcher in attempt_watchers:
+            watcher(self)
         if self.failure:
             client().delete_tag(self.id, _ERROR)
         client().update_run(self.id, status="RUNNING")
@@ -91,6 +117,12 @@ class Record:
     def fail(self, failure: Failure) -> None:
         self.set_tags({_ERROR: failure.message, _BAD_INPUT: failure.bad_input})
         client().set_terminated(self.id, "FAILED")
+
+    def abandon(self) -> None:
+        """Marks the run and its children as killed, unless they have ended. A later attempt takes them up again."""
+        for record in [*self.children(), self]:
+            if client().get_run(record.id).info.status == "RUNNING":
+                client().set_terminated(record.id, "KILLED")
 
     def set_tags(self, tags: Mapping[str, object]) -> None:
         from mlflow.entities import RunTag
@@ -168,4 +200,10 @@ class Record:
     def _found_or_made(cls, experiment: str, key: str, name: str, tags: dict[str, str]) -> Self:
         for found in cls._search(experiment, _KEY, key):
             return found
-        return cls(client().create_run(experiment, tags={_KEY: key, **tags}, run_name=name).info.run_id)
+        client().create_run(experiment, tags={_KEY: key, **tags}, run_name=name)
+        # If a server stops before it can answer, the client repeats the request, and that makes a second run.
+        made, *repeats = cls._search(experiment, _KEY, key)
+        for repeat in repeats:
+            client().set_terminated(repeat.id, "KILLED")
+            client().delete_run(repeat.id)
+        return made

@@ -7,6 +7,7 @@ from typing import Any
 
 from filelock import FileLock
 
+from bps_core.errors import InputError
 from bps_core.home import home
 
 QUIET_MLFLOW = {
@@ -25,6 +26,29 @@ def embedded_uri() -> str:
 
 def tracking_uri() -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or embedded_uri()
+
+
+def is_served() -> bool:
+    return tracking_uri().startswith(("http://", "https://"))
+
+
+def check_server() -> None:
+    """MLflow's client waits minutes for a server. That carries a study over a restart, but is too long for a typo."""
+    if not is_served():
+        return
+    patience = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
+    mlflow, usual = client(), os.environ.get(patience)
+    from mlflow.exceptions import MlflowException
+
+    os.environ[patience] = usual or "1"
+    try:
+        mlflow.search_experiments(max_results=1)
+    except MlflowException as error:
+        remedy = "Start it, or check MLFLOW_TRACKING_URI and the login"
+        raise InputError(f"{tracking_uri()}: no MLflow server answers there. {remedy}.") from error
+    finally:
+        if usual is None:
+            del os.environ[patience]
 
 
 def client() -> Any:
@@ -49,8 +73,11 @@ def experiment_id(study: str) -> str:
     with _creation_lock():
         if experiment := mlflow.get_experiment_by_name(name):
             return str(experiment.experiment_id)
-        served = tracking_uri().startswith("http")
-        return str(mlflow.create_experiment(name, None if served else (home() / "mlflow" / study).as_uri()))
+        return str(mlflow.create_experiment(name, None if is_served() else (home() / "mlflow" / study).as_uri()))
+
+
+def experiment_ids() -> list[str]:
+    return [each.experiment_id for each in client().search_experiments(filter_string="name LIKE 'bps-%'")]
 
 
 def _creation_lock() -> FileLock:

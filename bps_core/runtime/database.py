@@ -1,0 +1,64 @@
+"""Airflow's database in BPS_HOME, and who may use it: any number of embedded runs, or one `bps up`.
+
+A scheduler would take over the tasks of an embedded run, and each would be done twice.
+"""
+
+import fcntl
+import logging
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import IO
+
+from filelock import FileLock
+
+from bps_core.errors import InputError
+from bps_core.runtime.environment import airflow_environment, airflow_home, python
+
+logger = logging.getLogger(__name__)
+
+
+def setup_lock() -> FileLock:
+    return FileLock(airflow_home() / "migration.lock")
+
+
+def ensure_database(chatter: IO[str]) -> None:
+    """Migrates once for each version of Airflow."""
+    marker = airflow_home() / f"migrated-{version('apache-airflow')}"
+    with setup_lock():
+        if not marker.exists():
+            logger.info("Setting up Airflow in %s", airflow_home())
+            command = python("airflow", "db", "migrate")
+            if subprocess.run(command, env=airflow_environment(), stdout=chatter, stderr=chatter).returncode:
+                raise InputError(f"Airflow cannot set up its database. See {chatter.name}, or use another BPS_HOME.")
+            marker.touch()
+
+
+@contextmanager
+def shared_use() -> Iterator[bool]:
+    """Whether an embedded run may go ahead. If so, no `bps up` starts during the block."""
+    with _lock_file().open("a") as file:
+        yield _locked(file, fcntl.LOCK_SH)
+
+
+@contextmanager
+def sole_use() -> Iterator[None]:
+    with _lock_file().open("a") as file:
+        if not _locked(file, fcntl.LOCK_EX):
+            logger.info("Waiting until each `bps run` in this BPS_HOME has ended")
+            fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+def _lock_file() -> Path:
+    return airflow_home() / "use.lock"
+
+
+def _locked(file: IO[str], mode: int) -> bool:
+    try:
+        fcntl.flock(file, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -1,0 +1,41 @@
+"""What a task tells the world through XCom: its MLflow run, for the plugin, and its progress, for `bps run`."""
+
+import itertools
+import logging
+import os
+from typing import Any
+
+from bps_core.runtime.environment import STUDY_KEY
+from bps_core.studies.study import label
+from bps_core.tracking.record import Record, attempt_watchers
+
+PAGE, MESSAGE = "bps.page", "bps.message"
+
+_logger = logging.getLogger("bps_core")
+
+
+class _Relay(logging.Handler):
+    def __init__(self, context: Any) -> None:
+        super().__init__(logging.INFO)
+        self._context, self._numbers = context, itertools.count()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if STUDY_KEY not in os.environ:  # an embedded run has a pipe
+            task = self._context["ti"]
+            task.xcom_push(f"{MESSAGE}.{task.try_number}.{next(self._numbers)}", [record.levelno, record.getMessage()])
+
+    def link(self, record: Record) -> None:
+        task = self._context["ti"]
+        task.xcom_push(PAGE, record.page)
+        if task.map_index >= 0 and "variant" in record.tags:
+            self._context.update(map_index_template="{{ job_label }}", job_label=label(record))
+
+
+def connect(context: Any) -> None:
+    """Called before each task. In an embedded run the tasks share a process, so the last one's relay must go."""
+    for earlier in [handler for handler in _logger.handlers if isinstance(handler, _Relay)]:
+        _logger.removeHandler(earlier)
+        attempt_watchers.discard(earlier.link)
+    relay = _Relay(context)
+    _logger.addHandler(relay)
+    attempt_watchers.add(relay.link)

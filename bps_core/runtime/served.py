@@ -1,0 +1,60 @@
+"""Triggering a DAG on an Airflow server, and following it to its end."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any
+
+from bps_core.errors import InputError
+from bps_core.runtime.relay import MESSAGE
+from bps_core.runtime.rest import Airflow
+
+logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 1.5
+
+
+class ServedRun:
+    """The run of a DAG whose id is a study's key."""
+
+    def __init__(self, airflow: Airflow, dag_id: str, key: str) -> None:
+        self._airflow, self._dag_id, self._key = airflow, dag_id, key
+        self._path = f"dags/{dag_id}/dagRuns/{key}"
+        self._shown: set[tuple[Any, ...]] = set()
+        self.page = f"{airflow.address}/dags/{dag_id}/runs/{key}"
+
+    def start(self, params: Callable[[], dict[str, Any]]) -> None:
+        """A run that an earlier command started is left to go on, or tried again if it failed."""
+        dag, address = self._airflow.find(f"dags/{self._dag_id}"), self._airflow.address
+        if dag is None or dag["is_stale"] or "bps" not in (tag["name"] for tag in dag["tags"]):
+            raise InputError(f"{address} does not have the DAG '{self._dag_id}' of bps. Add bps to that Airflow.")
+        if dag["is_paused"]:
+            raise InputError(f"The DAG '{self._dag_id}' is paused. Switch it on at {address}/dags/{self._dag_id}.")
+        earlier = self._airflow.find(self._path)
+        if earlier is None:
+            request = {"dag_run_id": self._key, "logical_date": None, "conf": params()}
+            self._airflow.send("POST", f"dags/{self._dag_id}/dagRuns", json=request)
+        elif earlier["state"] == "failed":
+            self._airflow.send("POST", f"{self._path}/clear", json={"dry_run": False, "only_failed": False})
+
+    def follow(self) -> None:
+        logger.info("Following %s", self.page)
+        while True:
+            run = self._airflow.find(self._path)
+            if run is None:  # someone has deleted it
+                return
+            self._show_messages()
+            if run["state"] in ("success", "failed"):
+                return
+            time.sleep(_POLL_SECONDS)
+
+    def _show_messages(self) -> None:
+        tasks = f"{self._path}/taskInstances"
+        query = {"xcom_key_prefix_pattern": MESSAGE, "order_by": "timestamp"}
+        for entry in self._airflow.each(f"{tasks}/~/xcomEntries", "xcom_entries", **query):
+            identity = task, index, key = entry["task_id"], entry["map_index"], entry["key"]
+            if identity not in self._shown:
+                self._shown.add(identity)
+                # A retry removes the messages of the try before it.
+                if message := self._airflow.find(f"{tasks}/{task}/xcomEntries/{key}", map_index=index, stringify=False):
+                    logger.log(*message["value"])

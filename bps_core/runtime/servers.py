@@ -1,0 +1,79 @@
+"""One server process of `bps up`."""
+
+import logging
+import socket
+import subprocess
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bps_core.errors import InputError
+from bps_core.home import home
+from bps_core.runtime.environment import python
+
+logger = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+_MOST_STARTS, _WITHIN_SECONDS = 4, 300
+
+
+class ServiceFailed(RuntimeError):
+    """A server cannot be kept running. The message names its log."""
+
+
+@dataclass
+class Server:
+    name: str
+    command: list[str]
+    environment: dict[str, str]
+    _process: subprocess.Popen[bytes] | None = None
+    _starts: list[float] = field(default_factory=list)
+
+    @property
+    def log(self) -> Path:
+        return home() / "logs" / f"{self.name}.log"
+
+    @property
+    def has_died(self) -> bool:
+        return self._process is not None and self._process.poll() is not None
+
+    def start(self) -> None:
+        self.log.parent.mkdir(exist_ok=True)
+        with self.log.open("a" if self._starts else "w") as log:
+            self._process = subprocess.Popen(
+                python("bps_core.runtime.tether", *self.command),
+                env=self.environment,
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # Ctrl-C is for `bps up`, which then stops its servers
+            )
+        self._starts.append(time.monotonic())
+
+    def restart(self) -> None:
+        if sum(time.monotonic() - start < _WITHIN_SECONDS for start in self._starts) >= _MOST_STARTS:
+            raise ServiceFailed(f"The {self.name} process keeps stopping. Its log is {self.log}")
+        logger.info("The %s process stopped, and is started again. Its log is %s", self.name, self.log)
+        self.ask_to_stop()
+        self.start()
+
+    def ask_to_stop(self) -> None:
+        if self._process and self._process.stdin:
+            self._process.stdin.close()
+
+    def wait(self) -> None:
+        if self._process:
+            self._process.wait()
+
+
+def check_free(port: int, option: str) -> None:
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError as error:
+        cause = str(error.strerror).partition(" (")[0].lower()
+        raise InputError(f"Port {port} cannot be used: {cause}. Choose another with {option}.") from error
+
+
+def loopback_name() -> str:
+    """The host name under which Airflow records its tasks. The default would ask the name server."""
+    return LOOPBACK

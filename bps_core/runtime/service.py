@@ -1,0 +1,170 @@
+"""`bps up`: Airflow's scheduler, DAG processor and UI, and MLflow's UI, on the stores in BPS_HOME."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+import httpx
+from filelock import FileLock, Timeout
+
+from bps_core.errors import InputError
+from bps_core.home import data_dir, home
+from bps_core.runtime.database import ensure_database, sole_use
+from bps_core.runtime.environment import DAGS, airflow_environment, airflow_home, python
+from bps_core.runtime.notice import USER, Notice, password, password_file
+from bps_core.runtime.rest import Airflow
+from bps_core.runtime.servers import LOOPBACK, Server, ServiceFailed, check_free
+from bps_core.runtime.signals import interruptible
+from bps_core.tracking import store
+from bps_core.tracking.record import Record
+
+logger = logging.getLogger(__name__)
+
+_START_SECONDS = 300
+
+
+def serve(port: int, mlflow_port: int, announce: Callable[[Notice], None]) -> None:
+    """Until it is interrupted. If MLFLOW_TRACKING_URI names a server, no other is started."""
+    with interruptible(), suppress(KeyboardInterrupt), _only_service(), ExitStack() as stack:
+        _check_ports(port, mlflow_port)
+        Notice.remove()
+        stack.enter_context(sole_use())
+        tracking = store.tracking_uri().rstrip("/")
+        mlflow = tracking if store.is_served() else f"http://{LOOPBACK}:{mlflow_port}"
+        notice = Notice(f"http://{LOOPBACK}:{port}", mlflow, tracking, str(data_dir()))
+        scheduler, *others = servers = _servers(notice, port, mlflow_port)
+        _prepare_stores()
+        stack.callback(_stop, servers)
+        logger.info("Starting the servers. Their logs are in %s", home() / "logs")
+        for server in others:
+            server.start()
+        _await(servers, lambda: _answers(f"{notice.airflow}/api/v2/version"))
+        airflow = notice.client()
+        _close_embedded_runs(airflow)
+        scheduler.start()
+        _await(servers, lambda: _is_ready(airflow) and (store.is_served() or _answers(f"{mlflow}/health")))
+        notice.post()
+        announce(notice)
+        _keep_running(servers)
+
+
+@contextmanager
+def _only_service() -> Iterator[None]:
+    try:
+        held = FileLock(airflow_home() / "service.lock").acquire(blocking=False)
+    except Timeout as error:
+        where = f", at {notice.airflow}" if (notice := Notice.read()) else ""
+        raise InputError(
+            f"`bps up` is already running in {home()}{where}. Stop it, or use another BPS_HOME."
+        ) from error
+    with held:
+        yield
+
+
+def _check_ports(port: int, mlflow_port: int) -> None:
+    check_free(port, "--port")
+    if store.is_served():
+        return
+    if port == mlflow_port:
+        raise InputError(f"Airflow and MLflow cannot both have port {port}. Choose another with --mlflow-port.")
+    check_free(mlflow_port, "--mlflow-port")
+
+
+def _servers(notice: Notice, port: int, mlflow_port: int) -> list[Server]:
+    """The scheduler comes first."""
+    inherited = store.QUIET_MLFLOW | airflow_environment()
+    no_proxy = ",".join(filter(None, [LOOPBACK, os.environ.get("no_proxy") or os.environ.get("NO_PROXY")]))
+    settings = inherited | {
+        "no_proxy": no_proxy,
+        "BPS_MLFLOW_URL": os.environ.get("BPS_MLFLOW_URL") or notice.mlflow,
+        "AIRFLOW__API__HOST": LOOPBACK,
+        "AIRFLOW__API__PORT": str(port),
+        "AIRFLOW__API__INSTANCE_NAME": "bps",
+        "AIRFLOW__CORE__EXECUTION_API_SERVER_URL": f"{notice.airflow}/execution/",
+        "AIRFLOW__CORE__HOSTNAME_CALLABLE": "bps_core.runtime.servers.loopback_name",
+        "AIRFLOW__CORE__PARALLELISM": str(min(os.cpu_count() or 1, 8)),
+        "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": f"{USER}:admin",
+        "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(password_file()),
+        "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",  # the DAGs change only with bps itself
+        "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "60",
+    }
+    servers = [
+        Server("scheduler", python("airflow", "scheduler", "--skip-serve-logs"), settings),  # those listen everywhere
+        Server("api-server", python("airflow", "api-server"), settings),
+        Server("dag-processor", python("airflow", "dag-processor"), settings),
+    ]
+    if not store.is_served():
+        command = python("mlflow", "server", "--host", LOOPBACK, "--port", str(mlflow_port), "--workers", "1")
+        command += ["--no-serve-artifacts", "--default-artifact-root", (home() / "mlflow" / "others").as_uri()]
+        ours = {"MLFLOW_BACKEND_STORE_URI": notice.tracking_uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+        servers.append(Server("mlflow", command, inherited | ours))
+    return servers
+
+
+def _prepare_stores() -> None:
+    store.check_server()
+    (home() / "logs").mkdir(exist_ok=True)
+    with (home() / "logs" / "setup.log").open("a") as chatter:
+        ensure_database(chatter)
+    password()
+    store.client()
+    _abandon_studies()
+
+
+def _abandon_studies() -> None:
+    """In the embedded store, nothing runs unless these servers do. The next scheduler takes their studies up again."""
+    if store.tracking_uri() == store.embedded_uri():
+        for study in Record.running_studies():
+            study.abandon()
+
+
+def _close_embedded_runs(airflow: Airflow) -> None:
+    """An interrupted `bps run` is for its user to resume, not for the scheduler."""
+    for run in list(airflow.each("dags/~/dagRuns", "dag_runs", state="running")):
+        if run["triggered_by"] == "test":
+            airflow.send("PATCH", f"dags/{run['dag_id']}/dagRuns/{run['dag_run_id']}", json={"state": "failed"})
+
+
+def _answers(address: str) -> bool:
+    try:
+        return httpx.get(address, trust_env=False).is_success
+    except httpx.TransportError:
+        return False
+
+
+def _is_ready(airflow: Airflow) -> bool:
+    """A DAG file that cannot be loaded is no reason to wait: the UI shows its error."""
+    parsed = sum(airflow.send("GET", kind)["total_entries"] for kind in ("dags", "importErrors"))
+    is_scheduling = airflow.send("GET", "monitor/health")["scheduler"]["status"] == "healthy"
+    return is_scheduling and parsed >= len(list(DAGS.glob("*.py")))
+
+
+def _await(servers: list[Server], condition: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    while not condition():
+        for server in servers:
+            if server.has_died:
+                raise ServiceFailed(f"The {server.name} process did not start. Its log is {server.log}")
+        if time.monotonic() > deadline:
+            raise ServiceFailed(f"The servers are not ready after {_START_SECONDS} s. See {home() / 'logs'}")
+        time.sleep(0.5)
+
+
+def _keep_running(servers: list[Server]) -> None:
+    while True:
+        time.sleep(1)
+        for server in servers:
+            if server.has_died:
+                server.restart()
+
+
+def _stop(servers: list[Server]) -> None:
+    Notice.remove()
+    for server in servers:
+        server.ask_to_stop()
+    logger.info("\nStopping the servers")
+    for server in servers:
+        server.wait()
+    _abandon_studies()

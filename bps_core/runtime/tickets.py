@@ -1,0 +1,49 @@
+"""The key of the study that a command works on. It is kept until the study ends, so the same command resumes it."""
+
+import hashlib
+import itertools
+import json
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from bps_core.files import write_text
+from bps_core.home import home
+from bps_core.version import code_version
+
+
+@dataclass(frozen=True)
+class Ticket:
+    key: str
+    resumed: bool
+    _file: Path
+
+    def give_up(self) -> None:
+        """The next such command starts a new study."""
+        self._file.unlink()
+
+
+@contextmanager
+def ticket_for(*request: Any) -> Iterator[Ticket]:
+    """Equal commands that run at once get a ticket each."""
+    digest = hashlib.sha256(json.dumps([code_version(), *request], sort_keys=True).encode()).hexdigest()[:16]
+    folder = home() / "unfinished"
+    folder.mkdir(parents=True, exist_ok=True)
+    for slot in itertools.count():
+        file = folder / f"{digest}-{slot}"
+        try:
+            held = FileLock(file.with_suffix(".lock")).acquire(blocking=False)
+        except Timeout:
+            continue
+        with held:
+            resumed = file.exists()
+            if not resumed:
+                write_text(file, f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:6]}")
+            yield Ticket(file.read_text(), resumed, file)
+        return
