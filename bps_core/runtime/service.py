@@ -89,9 +89,11 @@ def _servers(notice: Notice, port: int, mlflow_port: int) -> list[Server]:
         "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(password_file()),
         "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",  # the DAGs change only with bps itself
         "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "60",
+        "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "60",  # the first request after a start is slow
     }
+    # Airflow's log server would listen on every interface.
     servers = [
-        Server("scheduler", python("airflow", "scheduler", "--skip-serve-logs"), settings),  # those listen everywhere
+        Server("scheduler", python("bps_core.runtime.preloaded", "scheduler", "--skip-serve-logs"), settings),
         Server("api-server", python("airflow", "api-server"), settings),
         Server("dag-processor", python("airflow", "dag-processor"), settings),
     ]

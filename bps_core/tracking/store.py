@@ -55,13 +55,18 @@ def client() -> Any:
     return _client(tracking_uri())
 
 
-@cache
-def _client(uri: str) -> Any:
+def load_mlflow() -> Any:
     for name, value in QUIET_MLFLOW.items():
         os.environ.setdefault(name, value)
     import mlflow
 
     logging.getLogger("alembic").setLevel(logging.WARNING)
+    return mlflow
+
+
+@cache
+def _client(uri: str) -> Any:
+    mlflow = load_mlflow()
     mlflow.set_tracking_uri(uri)  # a server's proxied artifacts are found through the global address
     with _creation_lock():
         return mlflow.MlflowClient(uri)
