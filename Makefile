@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SECRETS := AIRFLOW_PASSWORD API_SECRET JWT_SECRET POSTGRES_PASSWORD REDIS_PASSWORD
 
-.PHONY: install demo test lint bench requirements
+.PHONY: install demo test test-services lint bench requirements
 
 install: .venv/.installed
 
@@ -15,7 +16,17 @@ demo: install
 	$(BIN)/bps run compare --log bps_core/datasets/sample.csv.gz --iterations 10
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/services
+
+# Needs Debian's chromium, chromium-driver, postgresql and redis-server.
+test-services: install
+	$(BIN)/pytest -n 2 --dist loadfile tests/services
+
+# The secrets of docker-compose.yaml. Fernet wants its key in base 64, and the others must be safe in a URL.
+.env:
+	umask 077; $(PYTHON) -c 'import secrets; \
+	[print(f"BPS_{name}={secrets.token_hex(32)}") for name in "$(SECRETS)".split()]; \
+	print(f"BPS_FERNET_KEY={secrets.token_urlsafe(32)}=")' > $@
 
 lint: install
 	$(BIN)/ruff check .
