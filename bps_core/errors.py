@@ -1,11 +1,24 @@
 """The one error that users are meant to see, and help with wording it."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+_LONGEST_SHOWN = 100
 
 
 class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the place and the remedy."""
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Puts the place before the message of an error from within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -18,8 +31,20 @@ def suggest(word: object, known: Iterable[str]) -> str:
     return f"Choose from {some(names, 12)}." if names else "There is none to choose from."
 
 
+def shown(value: object) -> str:
+    """Quoted, on one short line, and without codes that would steer a terminal."""
+    text = "".join(sign if sign.isprintable() else " " for sign in str(value)[: _LONGEST_SHOWN + 1])
+    return f"'{text[:_LONGEST_SHOWN]}...'" if len(text) > _LONGEST_SHOWN else f"'{text}'"
+
+
 def some(names: Iterable[object], most: int = 5) -> str:
     """The first few names, quoted, and how many more there are."""
-    quoted = [f"'{name}'" for name in names]
+    quoted = [shown(name) for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 case` or `1,200 activities`."""
+    plural = re.sub("(?<![aeiou])ys$", "ies", noun + "s")
+    return f"{count:,} {noun if count == 1 else plural}"

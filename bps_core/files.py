@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and checksums."""
+"""Reading files up to a size, writing them whole or not at all, and checksums."""
 
 import hashlib
 import uuid
@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bps_core.errors import InputError
+
+MOST_DOCUMENT_BYTES = 512 << 20  # of a diagram, a model or a file of settings
 
 
 @contextmanager
@@ -29,11 +31,16 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MOST_DOCUMENT_BYTES) -> bytes:
     try:
-        return path.read_bytes()
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            content = b"" if size > most else file.read(size or most + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    if max(size, len(content)) > most:
+        raise InputError(f"{path}: larger than the limit of {most >> 20:,} MiB. Give a smaller file.")
+    return content
 
 
 def checksum(path: Path) -> str:

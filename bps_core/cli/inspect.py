@@ -29,5 +29,5 @@ def inspect(log: Path, read_options: dict[str, Any], as_json: bool) -> None:
         "last_end": frame[["start_time", "end_time"]].max().max().isoformat(),
     }
     columns = {f"{role} column": header for role, header in reading.columns.items()}
-    text = "\n".join([aligned(facts | columns), *reading.notes])
+    text = "\n".join([aligned(facts | columns), "", *reading.notes]).rstrip()
     show(facts | {"columns": reading.columns, "notes": reading.notes}, as_json, text)

@@ -35,7 +35,9 @@ def reads_logs(command: Command) -> Command:
 
     decorated: Command = with_read_options
     for field in reversed(fields(ReadOptions)):
-        decorated = click.option(field.metadata["flag"], field.name, help=field.metadata["help"])(decorated)
+        flag, choices = field.metadata["flag"], field.metadata["choices"]
+        kind = click.Choice(choices, case_sensitive=False) if choices else None
+        decorated = click.option(flag, field.name, type=kind, help=field.metadata["help"])(decorated)
     return decorated
 
 

@@ -3,25 +3,50 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from bps_core.errors import InputError, suggest
+from bps_core.errors import InputError, shown, suggest
 
 
-def _option(flag: str, help: str, default: Any = None) -> Any:
-    return field(default=default, metadata={"flag": flag, "help": help})
+def _option(flag: str, help: str, *choices: str) -> Any:
+    return field(default=None, metadata={"flag": flag, "help": help, "choices": choices})
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is also a flag of every command, and a key of every DAG, that reads a log."""
+    """Each field is also a flag of every command, and a key of every DAG, that reads a log.
+
+    An empty name for a column says that the log has no such column.
+    """
 
     case_column: str | None = _option("--case-column", "The column that holds the case id.")
     activity_column: str | None = _option("--activity-column", "The column that holds the activity.")
-    resource_column: str | None = _option("--resource-column", "The column that holds the resource.")
-    start_column: str | None = _option("--start-column", "The column that holds the start time.")
-    end_column: str | None = _option("--end-column", "The column that holds the end time.")
+    resource_column: str | None = _option("--resource-column", "The column that holds the resource; '' for none.")
+    enable_column: str | None = _option("--enable-column", "The column that holds the enablement time; '' for none.")
+    start_column: str | None = _option("--start-column", "The column that holds the start time; '' for none.")
+    end_column: str | None = _option("--end-column", "The column that holds the end time, or the only time.")
+    lifecycle_column: str | None = _option("--lifecycle-column", "The column that says start or complete; '' for none.")
     timezone: str | None = _option(
         "--timezone", "The process's time zone, such as Europe/Amsterdam. Default: the model's, or UTC."
     )
+    date_order: str | None = _option(
+        "--date-order",
+        "How to read 01/02/03: day, month or year first. Default: as the log shows.",
+        "dmy",
+        "mdy",
+        "ymd",
+    )
+    suspended: str | None = _option(
+        "--suspended", "Keep suspended work as one event (the default), or split it at each pause.", "keep", "split"
+    )
+    encoding: str | None = _option("--encoding", "The encoding of a text file, such as cp1250. Default: detect it.")
+    sheet: str | None = _option("--sheet", "The sheet of a workbook. Default: the first that holds a log.")
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value, flag, choices = getattr(self, each.name), each.metadata["flag"], each.metadata["choices"]
+            if value is not None and not isinstance(value, str):
+                raise InputError(f"{flag}: {shown(value)} is not text. Put it in quotes.")
+            if value is not None and choices and value not in choices:
+                raise InputError(f"{flag}: there is no choice {shown(value)}. {suggest(value, choices)}")
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "ReadOptions":

@@ -1,21 +1,35 @@
 """From a file to a validated log."""
 
-import gzip
-import io
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bps_core.clock import zone
-from bps_core.errors import InputError
+from bps_core.compiled import Array
+from bps_core.errors import InputError, counted, naming, shown
 from bps_core.files import read_bytes
-from bps_core.logs.columns import find_columns
+from bps_core.logs import labels
+from bps_core.logs.columns import require_columns
+from bps_core.logs.delimited import read_delimited
 from bps_core.logs.events import COLUMNS
-from bps_core.logs.lifecycle import pair_transitions
+from bps_core.logs.lifecycle import Step, estimated_starts, pair_transitions, steps_of, tell_of_transitions
 from bps_core.logs.options import ReadOptions
+from bps_core.logs.parquet import read_parquet
+from bps_core.logs.table import Notes, Table
+from bps_core.logs.times import read_times, with_days
+from bps_core.logs.unpack import MOST_LOG_BYTES, is_workbook, unpacked
+from bps_core.logs.workbook import read_workbook
 from bps_core.logs.xes import read_xes
-from bps_core.names import resource_key
+from bps_core.markup import is_xml
+
+logger = logging.getLogger(__name__)
+
+_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or protected Excel workbook", b"%PDF": "a PDF", b"SQLite": "a database"}
 
 
 @dataclass(frozen=True)
@@ -28,15 +42,19 @@ class Reading:
 
 
 def read_log(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
-    return inspect_log(path, options).log
+    options = options or ReadOptions()
+    with _warning_of(path) as notes:
+        table = _table(path, options, notes)
+        with naming(path):
+            return _log(table, options, notes)
 
 
 def inspect_log(path: Path, options: ReadOptions | None = None) -> Reading:
-    content = read_bytes(path)
-    try:
-        return _interpret(_table(content), options or ReadOptions())
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    options, notes = options or ReadOptions(), Notes()
+    table = _table(path, options, notes)
+    with naming(path):
+        log = _log(table, options, notes)
+    return Reading(log, {role: name for role, name in table.columns.items() if role != "arrival"}, notes.sentences)
 
 
 def read_arrivals(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
@@ -44,63 +62,123 @@ def read_arrivals(path: Path, options: ReadOptions | None = None) -> pd.DataFram
 
     Nothing else of the log is read, so a file with only these two columns will do.
     """
-    content, options = read_bytes(path), options or ReadOptions()
-    try:
-        table = _table(content)
-        columns = find_columns(list(table.columns), options, ("case",))
-        if "start" not in columns and "end" not in columns:
-            raise InputError("no start column. Name it with --start-column.")
-        times = _times(table[columns.get("start") or columns["end"]], zone(options.timezone or "UTC").key)
-        _refuse(table[columns["case"]].isna() | times.isna(), "has no case or no time. Fill it in or remove the row.")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    starts = pd.DataFrame({"case_id": table[columns["case"]], "start_time": times})
+    options = options or ReadOptions()
+    with _warning_of(path) as notes:
+        table = _table(path, options, notes)
+        with naming(path):
+            starts = _starts(table, options, notes)
     return starts.groupby("case_id", as_index=False).min().sort_values("start_time", kind="stable", ignore_index=True)
 
 
-def _table(content: bytes) -> pd.DataFrame:
-    try:
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.decompress(content)
-        if content.lstrip().startswith(b"<"):
-            return read_xes(io.BytesIO(content))
-        table = pd.read_csv(io.BytesIO(content), dtype="str", keep_default_na=False, na_values=[""])
-    except (OSError, EOFError, UnicodeError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise InputError(f"not a CSV or XES file ({error}). Export the log again.") from error
-    return table.set_axis(table.index + 2)
+@contextmanager
+def _warning_of(path: Path) -> Iterator[Notes]:
+    notes = Notes()
+    yield notes
+    for warning in notes.warnings:
+        logger.warning("%s: %s", path, warning)
 
 
-def _interpret(table: pd.DataFrame, options: ReadOptions) -> Reading:
-    if table.empty:
-        raise InputError("the log has no events. Export it again.")
-    columns = find_columns(list(table.columns), options)
-    timezone = zone(options.timezone or "UTC").key
-    blank = pd.Series(index=table.index, dtype="str")
-    cells = {
-        role: table[columns[role]] if role in columns else blank for role in (*columns, "resource", "enable", "start")
-    }
-    log = pd.DataFrame({"case_id": cells["case"], "activity": cells["activity"]})
-    log["resource"] = cells["resource"].map(resource_key, na_action="ignore").astype("str")
-    for role in ("enable", "start", "end"):
-        log[f"{role}_time"] = _times(cells[role], timezone)
-    if "start" not in columns and "lifecycle" in columns:
-        log = pair_transitions(log, cells["lifecycle"])
-    for column in ("case_id", "activity", "start_time"):
-        _refuse(log[column].isna(), f"has no {column}. Fill it in or remove the row.")
-    _refuse(log["end_time"] < log["start_time"], "ends before it starts. Correct its times.")
-    nameless = int(log["resource"].isna().sum())
-    notes = [f"{nameless:,} events name no resource; they are kept."] if nameless else []
-    return Reading(log[COLUMNS].reset_index(drop=True), columns, notes)
+def _table(path: Path, options: ReadOptions, notes: Notes) -> Table:
+    """What a file holds tells its format, whatever its name."""
+    content = read_bytes(path, MOST_LOG_BYTES)
+    with naming(path):
+        content = unpacked(content)
+        for mark, kind in _OTHER_FORMATS.items():
+            if content.startswith(mark):
+                raise InputError(f"it is {kind}. Save the log as CSV, xlsx, Parquet or XES.")
+        if is_workbook(content):
+            read = read_workbook
+        else:
+            read = read_parquet if content.startswith(b"PAR1") else read_xes if is_xml(content) else read_delimited
+        table = with_days(read(content, options, notes))
+        if len(table) == 0 and (table.columns or not table.headers):
+            raise InputError("the log has no events. Export it again.")
+    return table
 
 
-def _times(cells: pd.Series, timezone: str) -> pd.Series:
-    times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce").dt.as_unit("us")
-    _refuse(times.isna() & cells.notna(), f"has no ISO 8601 time in '{cells.name}'. Correct it.")
-    local = ~cells.str.contains(r"(?:Z|:\d\d(?:\.\d+)? ?[+-]\d\d:?(?:\d\d)?)$", na=True)
-    wall = times.dt.tz_localize(None).dt.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
-    return times.dt.tz_convert(timezone).mask(local, wall)
+def _starts(table: Table, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+    require_columns(table, "case")
+    if "start" not in table.cells and "lifecycle" in table.cells:
+        table = table.only(steps_of(table.cells["lifecycle"]) <= Step.COMPLETE)
+    if "start" not in table.cells and "arrival" in table.cells:
+        columns = table.columns | {"start": table.columns["arrival"]}
+        table = replace(table, columns=columns, cells=table.cells | {"start": table.cells["arrival"]})
+    if "end" not in table.cells:
+        require_columns(table, "start")
+    roles = ["start"] if table.filled("start").all() else ["start", "end"]
+    times = read_times(table, roles, options, notes)
+    first = np.where(np.isnat(times["start"]), times["end"], times["start"])
+    _require_times(table, np.isnat(first))
+    return pd.DataFrame({"case_id": labels.case_ids(table, notes), "start_time": _zoned(first, options)})
 
 
-def _refuse(faulty: pd.Series, complaint: str) -> None:
-    if faulty.any():
-        raise InputError(f"line {faulty.idxmax()} {complaint}")
+def _log(table: Table, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+    require_columns(table, "case", "activity", "end")
+    times = read_times(table, ["enable", "start", "end"], options, notes)
+    log = pd.DataFrame(
+        {
+            "case_id": labels.case_ids(table, notes),
+            "activity": labels.activities(table, notes),
+            "resource": labels.resources(table, notes),
+        }
+        | {f"{role}_time": _zoned(instants, options) for role, instants in times.items()}
+    )
+    if (backwards := times["end"] < times["start"]).any():
+        start, end = (shown(table.cells[role][backwards.argmax()]) for role in ("start", "end"))
+        table.refuse(backwards, f"ends at {end}, before its start at {start}. Correct its times.")
+    timeless = np.isnat(times["start"]) & np.isnat(times["end"])
+    steps = steps_of(table.cells["lifecycle"]) if "lifecycle" in table.cells else None
+    if steps is not None and _are_transitions(steps, times):
+        tell_of_transitions(table.cells["lifecycle"], steps, notes)
+        _require_times(table, timeless & (steps < Step.OTHER))
+        log["end_time"] = log["end_time"].fillna(log["start_time"])
+        log = pair_transitions(log, steps, table.cells.get("instance"), options.suspended == "split", notes)
+    elif timeless.any():
+        _require_times(table, timeless if timeless.all() else timeless & np.isnat(times["enable"]))
+        notes.warn(f"Skipped as enabled but not yet started: {table.where(timeless)}.")
+        log = log[~timeless]
+    log = _with_starts(log.reset_index(drop=True), notes)
+    _tell_of_gaps(log, "resource" in table.columns, notes)
+    return log[COLUMNS]
+
+
+def _are_transitions(steps: Array, times: dict[str, Array]) -> bool:
+    """Exports that give each row a start and an end often keep a lifecycle column that no longer says anything."""
+    if np.isnat(times["start"]).all():
+        return True
+    starting = steps == Step.START
+    return bool(starting.any() and not (times["end"] > times["start"]).any())
+
+
+def _require_times(table: Table, timeless: Array) -> None:
+    if timeless.any():
+        table.refuse(timeless, "has no time. Fill it in or remove the row.")
+
+
+def _zoned(utc: Array, options: ReadOptions) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone(options.timezone or "UTC").key)
+
+
+def _with_starts(log: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    unbegun = int(log["start_time"].isna().sum())
+    if unbegun == len(log):
+        notes.warn(
+            f"The log has completion times only, so the starts of {counted(unbegun, 'event')} are estimated: each is "
+            "when its case and its resource had finished their previous event. If there are starts, give "
+            "--start-column or --lifecycle-column."
+        )
+        return log.assign(start_time=estimated_starts(log))
+    if unbegun:
+        notes.warn(f"Completed without a start, and so taking no time: {counted(unbegun, 'event')}.")
+    elif (log["start_time"] == log["end_time"]).all():
+        notes.warn("Every event ends when it starts. To have the starts estimated, give --start-column ''.")
+    return log.assign(start_time=log["start_time"].fillna(log["end_time"]))
+
+
+def _tell_of_gaps(log: pd.DataFrame, has_resources: bool, notes: Notes) -> None:
+    if running := int(log["end_time"].isna().sum()):
+        notes.tell(f"Started without an end, and so in progress: {counted(running, 'event')}.")
+    if not has_resources:
+        notes.warn("The log has no resource column, so stand-ins do all work. If it has one, give --resource-column.")
+    elif nameless := int(log["resource"].isna().sum()):
+        notes.tell(f"Kept, though they name no resource: {counted(nameless, 'event')}.")

@@ -1,6 +1,7 @@
 """Writing a log."""
 
 import gzip
+import io
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,37 +10,69 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bps_core.errors import InputError
 from bps_core.files import replacing
 from bps_core.logs.events import COLUMNS
-from bps_core.names import xml_attribute
+from bps_core.logs.workbook import MOST_SHEET_ROWS
+from bps_core.names import xml_attribute, xml_text
 
 _ROWS_AT_ONCE = 200_000
 _XES_EXTENSIONS = {"Concept": "concept", "Lifecycle": "lifecycle", "Organizational": "org", "Time": "time"}
 
 
 def write_log(log: pd.DataFrame, path: Path) -> None:
-    """XES if the name ends in `.xes` or `.xes.gz`, and otherwise CSV. A name that ends in `.gz` is gzipped."""
+    """By the end of the name XES, xlsx, Parquet or TSV, and otherwise CSV. One that ends in `.gz` is gzipped."""
     name = path.name.lower()
-    pieces = _xes(log) if name.removesuffix(".gz").endswith(".xes") else _csv(log)
+    suffix = Path(name.removesuffix(".gz")).suffix
     with replacing(path) as draft, draft.open("wb") as raw:
         # No name or time in the gzip header: the same log gives the same bytes.
         file = gzip.GzipFile("", "wb", 3, raw, mtime=0) if name.endswith(".gz") else raw
         with file:
-            for piece in pieces:
-                file.write(piece.encode())
+            if suffix == ".parquet":
+                file.write(log[COLUMNS].to_parquet(index=False))
+            elif suffix == ".xlsx":
+                file.write(_workbook(log))
+            else:
+                for piece in _xes(log) if suffix == ".xes" else _csv(log, "\t" if suffix == ".tsv" else ","):
+                    file.write(piece.encode())
 
 
-def _csv(log: pd.DataFrame) -> Iterator[str]:
-    yield ",".join(COLUMNS) + "\n"
+def _workbook(log: pd.DataFrame) -> bytes:
+    """Every cell is typed as text, so that no name becomes a formula, a number or a date, and no offset is lost."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(log) >= MOST_SHEET_ROWS:
+        raise InputError(f"{len(log):,} events do not fit on a sheet. Write them as CSV or Parquet.")
+    book, content = Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet("log")
+
+    def cell(text: str | None) -> object:
+        typed = WriteOnlyCell(sheet, xml_text(text or ""))
+        typed.data_type = "s"
+        return typed if text else None
+
+    columns = [pa.array(log[name].astype("str")) for name in COLUMNS[:3]] + [
+        iso_times(log[name]) for name in COLUMNS[3:]
+    ]
+    sheet.append(COLUMNS)
+    for row in zip(*(column.to_pylist() for column in columns), strict=True):
+        sheet.append([cell(text) for text in row])
+    book.save(content)
+    return content.getvalue()
+
+
+def _csv(log: pd.DataFrame, separator: str) -> Iterator[str]:
+    yield separator.join(COLUMNS) + "\n"
     for first in range(0, len(log), _ROWS_AT_ONCE):
         part = log.iloc[first : first + _ROWS_AT_ONCE]
         cells = [_quoted(part[name]) for name in COLUMNS[:3]] + [iso_times(part[name]) for name in COLUMNS[3:]]
-        yield "\n".join([*pc.binary_join_element_wise(*cells, ",", null_handling="replace").to_pylist(), ""])
+        yield "\n".join([*pc.binary_join_element_wise(*cells, separator, null_handling="replace").to_pylist(), ""])
 
 
 def _quoted(names: pd.Series) -> pa.Array:
     codes, distinct = pd.factorize(names.astype("str"))
-    cells = distinct.where(~distinct.str.contains('[",\r\n]'), '"' + distinct.str.replace('"', '""') + '"')
+    cells = distinct.where(~distinct.str.contains('[",\t\r\n]'), '"' + distinct.str.replace('"', '""') + '"')
     return pa.array(cells.tolist(), pa.string()).take(pa.array(codes, mask=codes < 0))
 
 
