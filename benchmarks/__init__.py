@@ -1,0 +1,1 @@
+"""bps beside its peers, on the same inputs in one run. docs/performance.md has the method."""

@@ -1,0 +1,46 @@
+"""`python -m benchmarks [PART]...` prints each part's tables in Markdown."""
+
+import os
+import platform
+import time
+
+import click
+
+from benchmarks import analysis, engine, overhead, scale
+from bps_core.errors import InputError
+
+PARTS = {
+    "compilation": overhead.compilation,
+    "engine": engine.crisp,
+    "probabilistic": engine.probabilistic,
+    "contextual": engine.contextual,
+    "threads": engine.threads,
+    "distances": analysis.distances,
+    "discovery": analysis.discovery,
+    "trial": analysis.trial,
+    "overhead": overhead.orchestration,
+    "resources": scale.resources,
+    "call-centre": scale.call_centre,
+    "tenfold": scale.tenfold,
+}
+_SCALE = ["resources", "call-centre", "tenfold"]
+GROUPS = {"speed": [name for name in PARTS if name not in _SCALE], "scale": _SCALE}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice([*GROUPS, *PARTS]))
+def main(names: tuple[str, ...]) -> None:
+    """Run the named parts or groups of parts. Default: all."""
+    cores = len(os.sched_getaffinity(0))
+    print(f"{platform.machine()}, {cores} cores, Python {platform.python_version()}, load {os.getloadavg()[0]:.1f}")
+    for part in (part for name in names or PARTS for part in GROUPS.get(name, [name])):
+        began = time.perf_counter()
+        print(f"\n## {part}", flush=True)
+        try:
+            PARTS[part]()
+        except InputError as error:
+            raise click.ClickException(str(error)) from error
+        click.echo(f"({part} took {time.perf_counter() - began:.0f} s)", err=True)
+
+
+main()

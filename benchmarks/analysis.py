@@ -1,0 +1,68 @@
+"""Distances, discovery and a whole tuning trial, on the two halves of bpic12."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from benchmarks.markdown import at_least, figure, megabytes, table
+from benchmarks.measuring import Timing, both_sides, scratch
+from bps_core import datasets
+from bps_core.discovery.control_flow import discover_process
+from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.probabilistic import probabilistic_model
+from bps_core.logs.events import Events
+from bps_core.logs.read import read_log
+from bps_core.logs.split import split_cases
+from bps_core.logs.write import write_log
+from bps_core.model.folder import save_model
+from bps_core.studies.tuning import RUNS_PER_TRIAL
+
+_BETA = 0.5
+_ENABLEMENT_CASES = 1000  # pix-framework needs over a minute for them all
+_HEADERS = ["step", "bps, ms", "peers, ms", "ratio", "bps, MB", "peers, MB"]
+_RESULTS = ["bps's result", "peers' result"]
+
+
+def distances() -> None:
+    with _inputs() as (train, test, _), both_sides() as sides:
+        pairs = ((name, [side(name, test, train) for side in sides]) for name in ("red", "ctd"))
+        table(_HEADERS + _RESULTS, (_row(name.upper(), pair, 100) + _results(pair) for name, pair in pairs))
+
+
+def discovery() -> None:
+    with _inputs() as (train, _, model), both_sides() as sides:
+        few = train.with_name("few.csv")
+        write_log(Events.of(read_log(train)).sample(_ENABLEMENT_CASES).to_frame(), few)
+        steps = {"enablement": ("enablement", few), "probabilistic calendars": ("calendars", train, model, _BETA)}
+        table(_HEADERS, (_row(name, [side(*request) for side in sides], 50) for name, request in steps.items()))
+
+
+def trial() -> None:
+    with _inputs() as inputs, both_sides() as sides:
+        pair = [side("trial", *inputs, _BETA, RUNS_PER_TRIAL) for side in sides]
+        table(_HEADERS + _RESULTS, [_row("discover, five runs, RED", pair, 100) + _results(pair)])
+
+
+@contextmanager
+def _inputs() -> Iterator[tuple[Path, Path, Path]]:
+    """The training log with its enablement times, the test log, and a model.
+
+    The control flow is discovered, since Prosimos stumbles on the inclusive gateways of the paper's diagram.
+    """
+    log, _ = datasets.calendars_files("bpic12")
+    train, test = split_cases(Events.of(read_log(log)))
+    prepared = Prepared(train, discover_process(train))
+    with scratch() as folder:
+        write_log(prepared.events.to_frame(), folder / "train.csv")
+        write_log(test.to_frame(), folder / "test.csv")
+        save_model(probabilistic_model(prepared, _BETA), folder / "model")
+        yield folder / "train.csv", folder / "test.csv", folder / "model"
+
+
+def _row(name: str, pair: list[Timing], target: float) -> list[str]:
+    ratio = at_least(pair[1].seconds / pair[0].seconds, target)
+    return [name, *(figure(1e3 * side.seconds) for side in pair), ratio, *(megabytes(side.peak_bytes) for side in pair)]
+
+
+def _results(pair: list[Timing]) -> list[str]:
+    return [f"{side.value:.2f}" for side in pair]

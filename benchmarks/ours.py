@@ -1,0 +1,66 @@
+"""bps's side. Each function loads its inputs and returns the work to time, like its namesake in peers.py."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.probabilistic import probabilistic_model
+from bps_core.engine.simulator import Simulator, replication_seeds
+from bps_core.logs.enablement import enablement_times
+from bps_core.logs.events import Events
+from bps_core.logs.read import read_log
+from bps_core.metrics import hours
+from bps_core.metrics.scores import Reference
+from bps_core.model.bpmn_read import read_bpmn
+from bps_core.model.folder import load_model
+from bps_core.studies.simulation import simulate_once
+
+Work = Callable[[], object]
+
+
+def simulate(folder: str, cases: int, start: str | None) -> Work:
+    """What `engine_seconds` covers."""
+    model = load_model(Path(folder))
+    return lambda: len(simulate_once(model, cases=cases, arrivals=None, start=start, seed=0).events)
+
+
+def red(*logs: str) -> Work:
+    frames = [read_log(Path(log)) for log in logs]
+    return lambda: hours.wasserstein(*(hours.relative_hours(Events.of(frame)) for frame in frames))
+
+
+def ctd(*logs: str) -> Work:
+    frames = [read_log(Path(log)) for log in logs]
+    return lambda: hours.cycle_time_distance(*(hours.cycle_times(Events.of(frame)) for frame in frames))
+
+
+def enablement(log: str) -> Work:
+    frame = read_log(Path(log))
+    return lambda: len(enablement_times(Events.of(frame).ordered()))
+
+
+def calendars(log: str, folder: str, beta: float) -> Work:
+    """With the durations, which pix-framework discovers in the same call."""
+    prepared = _prepared(log, folder)
+
+    def work() -> int:
+        prepared._remembered.clear()  # or a repeat would do only what differs between trials
+        return len(probabilistic_model(prepared, beta, performer_test=True).resources)
+
+    return work
+
+
+def trial(train: str, test: str, folder: str, beta: float, runs: int) -> Work:
+    """Gives the mean RED."""
+    prepared, reference = _prepared(train, folder), Reference(Events.of(read_log(Path(test))))
+    arrivals, seeds = reference.events.arrival, replication_seeds(0, runs)
+
+    def work() -> float:
+        simulator = Simulator(probabilistic_model(prepared, beta, performer_test=True))
+        return sum(reference.red(simulator.run(arrivals, seed).events) for seed in seeds) / runs
+
+    return work
+
+
+def _prepared(log: str, folder: str) -> Prepared:
+    return Prepared(Events.of(read_log(Path(log))).ordered(), read_bpmn(Path(folder, "model.bpmn")))
