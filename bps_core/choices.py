@@ -20,3 +20,5 @@ SHORT_TERM_DATASETS = [
     "work-orders",
     "bpic17",
 ]
+CHUNKS_DATASETS = ["claims", "availability", "chunk", "horizon", "utilisation"]
+MULTITASKING_DATASETS = ["acr", "purchasing"]
