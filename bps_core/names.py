@@ -18,8 +18,9 @@ def clean_name(name: str) -> str:
 
 
 def loose_key(name: str) -> str:
-    """The same for names that differ only in letter case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+    """The same for names that differ only in letter case, spaces or punctuation. Step 1.12 is not step 11.2."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", folded) or folded.strip()
 
 
 def activity_key(name: str) -> str:

@@ -17,7 +17,7 @@ from bps_core.model.checks import check_model
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Arrivals, Branching, Model, Resource
 from bps_core.model.process import Flow, Kind, Process
-from bps_core.names import activity_key
+from bps_core.names import activity_key, loose_key
 
 logger = logging.getLogger(__name__)
 
@@ -77,9 +77,16 @@ def usable_branching(replayed: Replay) -> dict[str, Branching]:
 
 
 def spelt_like(process: Process, activities: list[str]) -> Process:
-    """With the log's spelling of each task's name, so that simulated and real logs agree."""
-    spelling = {activity_key(activity): activity for activity in activities}
-    tasks = {task.id: replace(task, name=spelling.get(activity_key(task.name), task.name)) for task in process.tasks}
+    """With the log's spelling of each task's name, so that simulated and real logs agree.
+
+    A task that matches no activity may take one that has no task, and differs only in letter case or punctuation.
+    """
+    exact = {activity_key(activity): activity for activity in activities}
+    loose = {loose_key(activity): activity for activity in activities if not process.tasks_named(activity)}
+    tasks = {
+        task.id: replace(task, name=exact.get(activity_key(task.name)) or loose.get(loose_key(task.name), task.name))
+        for task in process.tasks
+    }
     return Process(process.nodes | tasks, process.flows)
 
 

@@ -1,6 +1,5 @@
 """A training log with everything that no trial changes, computed once."""
 
-import logging
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,6 +12,7 @@ from bps_core.compiled import Array
 from bps_core.discovery.arrivals import discover_arrivals
 from bps_core.discovery.control_flow import forking_like, spelt_like, usable_branching
 from bps_core.discovery.durations import fit_durations
+from bps_core.discovery.mismatches import warn_of_mismatches
 from bps_core.discovery.replay import replay
 from bps_core.errors import InputError, some
 from bps_core.logs.events import NOBODY, Events
@@ -20,8 +20,6 @@ from bps_core.model.availability import Calendar
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.model import Model, Resource
 from bps_core.model.process import Process
-
-logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
@@ -34,7 +32,6 @@ class Prepared:
 
     def __init__(self, events: Events, process: Process) -> None:
         self.process = forking_like(spelt_like(process, events.activities), events)
-        self.activity_counts = np.bincount(events.activity, minlength=len(events.activities))
         if not any(self.process.tasks_named(name) for name in events.activities):
             raise InputError(
                 f"No activity of the log ({some(events.activities)}) is a task of the BPMN model "
@@ -57,14 +54,7 @@ class Prepared:
         return self._remembered[key]
 
     def report_mismatches(self) -> None:
-        counts = dict(zip(self.events.activities, self.activity_counts.tolist(), strict=True))
-        if unmodelled := [name for name, count in counts.items() if count and not self.process.tasks_named(name)]:
-            events = sum(counts[name] for name in unmodelled)
-            logger.warning(
-                "%d events of %s have no task in the model, and are not simulated.", events, some(unmodelled)
-            )
-        if unrecorded := [name for name in self.process.activities if not counts.get(name)]:
-            logger.warning("%d tasks are not in the log, and take no time: %s.", len(unrecorded), some(unrecorded))
+        warn_of_mismatches(self.events, self._outline)
 
     def model(self, resources: Sequence[Resource], performer: Array, seconds: Array) -> Model:
         """With the given resources, of which `performer` did each event in so many working seconds."""

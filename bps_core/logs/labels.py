@@ -1,6 +1,5 @@
 """Case ids, activities and resources, from cells of text."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -58,7 +57,7 @@ def _names(cells: pa.Array, clean: Callable[[str], str], kind: str, notes: Notes
         notes.tell(f"Merged with {kind} that differ only in spacing or a final '.0': {counted(merged, 'spelling')}.")
     alike: dict[str, list[str]] = {}
     for name in filter(None, usual.values()):
-        alike.setdefault(_letters(name), []).append(name)
+        alike.setdefault(loose_key(name), []).append(name)
     if twins := [names for names in alike.values() if len(names) > 1]:
         more = f", and {counted(len(twins) - 1, 'such set')} more" if twins[1:] else ""
         notes.warn(
@@ -67,8 +66,3 @@ def _names(cells: pa.Array, clean: Callable[[str], str], kind: str, notes: Notes
         )
     names = pa.array([usual[activity_key(name)] or None for name in spelt], TEXT)
     return pd.Series(names.take(encoded.indices), dtype="str")
-
-
-def _letters(name: str) -> str:
-    """Punctuation between digits does tell names apart: 1.12 is not 11.2."""
-    return loose_key(re.sub(r"(?<=\d)\W(?=\d)", "x", name)) or name

@@ -33,7 +33,9 @@ _WORDS = {
     Step.ABORT: "ateabort piabort abort aborted abortactivity abortcase withdraw withdrawn cancel cancelled canceled",
     Step.OTHER: "schedule scheduled assign assigned reassign reassigned enable enabled autoskip manualskip",
 }
-_STEPS = {word: step for step, words in _WORDS.items() for word in words.split()} | {"": Step.COMPLETE}
+_STEPS = {word: step for step, words in _WORDS.items() for word in words.split()} | dict.fromkeys(
+    ("", "-"), Step.COMPLETE
+)
 _NONE = -1
 _MOST_RIVALS = 64  # open instances that are searched for the completer's own, which keeps pairing linear
 _ENOUGH_STARTS = 5

@@ -5,6 +5,7 @@ from lxml.builder import ElementMaker
 
 from bps_core.model.layout import lay_out
 from bps_core.model.process import Kind, Node, Process
+from bps_core.names import xml_text
 
 _NAMESPACES = {
     None: "http://www.omg.org/spec/BPMN/20100524/MODEL",
@@ -41,7 +42,7 @@ def bpmn_text(process: Process) -> str:
 
 def _node(process: Process, node: Node) -> etree._Element:
     entries, exits = process.entries[node.id], process.exits[node.id]
-    element = _MODEL(_TAGS[node.kind], id=node.id, name=node.name)
+    element = _MODEL(_TAGS[node.kind], id=node.id, name=xml_text(node.name))
     element.extend(_MODEL.incoming(flow.id) for flow in entries)
     element.extend(_MODEL.outgoing(flow.id) for flow in exits)
     if node.kind == Kind.TIMER:

@@ -11,6 +11,7 @@ from bps_core.errors import InputError, suggest
 from bps_core.model.availability import Calendar, Period
 
 _DAYS = [day.upper() for day in WEEKDAYS]
+_LAST_MOMENT = DAY - 0.001
 
 
 def calendar_from_json(stored: dict[str, Any], granule: float | None = None) -> Calendar:
@@ -27,12 +28,14 @@ def calendar_from_json(stored: dict[str, Any], granule: float | None = None) -> 
 def calendar_to_json(calendar: Calendar, probabilistic: bool) -> dict[str, Any]:
     """The calendar's cycle is a week."""
     if not probabilistic:
-        return {"time_periods": [item for period in calendar.periods for item in _items(*period[:2])]}
+        return {
+            "time_periods": [item for period in calendar.periods for item in _items(period[0], period[1], _LAST_MOMENT)]
+        }
     return {
         key: [
             item | {"probability": float(period[column])}
             for period in calendar.periods[calendar.periods[:, column] > 0]
-            for item in _items(*period[:2])
+            for item in _items(period[0], period[1], 0.0)  # at 23:59, Prosimos would lose the last granule
         ]
         for key, column in (("time_periods", 2), ("workload_ratio", 3))
     }
@@ -76,15 +79,15 @@ def _probability(item: dict[str, Any]) -> float:
 
 
 def _spans(item: dict[str, Any]) -> Iterator[tuple[float, float]]:
-    days = [item["from"].upper(), item["to"].upper()]
+    days = [item[key].strip().upper() for key in ("from", "to")]
     for day in days:
         if day not in _DAYS:
             raise InputError(f"'{day}' is not a weekday. {suggest(day, _DAYS)}")
     first, last = map(_DAYS.index, days)
-    return weekly_spans(first, last, time_of_day(item["beginTime"]), time_of_day(item["endTime"]))
+    return weekly_spans(first, last, time_of_day(item["beginTime"]), time_of_day(item["endTime"]) or DAY)
 
 
-def _items(begin: float, end: float) -> Iterator[dict[str, Any]]:
+def _items(begin: float, end: float, midnight: float) -> Iterator[dict[str, Any]]:
     for day in range(int(begin // DAY), int(np.ceil(end / DAY))):
-        opens, closes = max(begin - day * DAY, 0), min(end - day * DAY, DAY - 0.001)
+        opens, closes = max(begin - day * DAY, 0), end - day * DAY if end < (day + 1) * DAY else midnight
         yield {"from": _DAYS[day], "to": _DAYS[day], "beginTime": clock_text(opens), "endTime": clock_text(closes)}

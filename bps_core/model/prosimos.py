@@ -1,18 +1,26 @@
 """The part of `model.json` that is the format of Prosimos."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from bps_core.clock import DAY, HOUR, MINUTE, WEEK
-from bps_core.errors import InputError, suggest
+from bps_core.errors import InputError, some, suggest
 from bps_core.model.availability import ALWAYS, Calendar
 from bps_core.model.calendar_json import calendar_from_json, calendar_to_json, nearest_weekly
 from bps_core.model.distribution import Distribution
 from bps_core.model.model import Arrivals, Model, Resource
 from bps_core.model.process import Process
+from bps_core.names import clean_name
 
 Json = dict[str, Any]
+
+MOST_RESOURCES = 1_000_000
+HISTOGRAM = "histogram_sampling"
 
 _GRANULE_UNITS = {"SECONDS": 1.0, "MINUTES": MINUTE, "HOURS": HOUR, "DAYS": DAY}
 
@@ -26,7 +34,9 @@ def within(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error
     except KeyError as error:
         raise InputError(f"{place}: {error} is missing. Add it.") from error
-    except (TypeError, ValueError, AttributeError, IndexError) as error:
+    except RecursionError as error:
+        raise InputError(f"{place}: it is nested too deeply. Flatten it.") from error
+    except (TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
         raise InputError(f"{place}: a value has the wrong form ({error}). Correct it.") from error
 
 
@@ -45,13 +55,15 @@ def model_from_json(stored: Json, process: Process) -> Model:
             for profile in stored["resource_profiles"]
             for item in profile["resource_list"]
         )
+        if twice := [id for id, count in Counter(each.id for each in resources).items() if count > 1]:
+            raise InputError(f"Several resources have the id {some(twice)}. Give each its own.")
+        if sum(each.amount for each in resources) > MOST_RESOURCES:
+            raise InputError(f"There are over {MOST_RESOURCES:,} resources. Lower the amounts.")
     with within("task_resource_distribution"):
         durations = _durations(stored["task_resource_distribution"], process, {each.id for each in resources})
     with within("gateway_branching_probabilities"):
         branching = {
-            known(item["gateway_id"], process.nodes, "gateway"): {
-                path["path_id"]: float(path["value"]) for path in item["probabilities"]
-            }
+            known(item["gateway_id"], process.nodes, "gateway"): _chances(item["probabilities"])
             for item in stored.get("gateway_branching_probabilities") or []
         }
     with within("event_distribution"):
@@ -68,13 +80,32 @@ def model_from_json(stored: Json, process: Process) -> Model:
 
 
 def distribution_from_json(stored: Json) -> Distribution:
+    name = stored["distribution_name"].strip().lower()
+    if name == HISTOGRAM:
+        return _like_histogram(stored["histogram_data"])
     parameters = [float(item["value"]) for item in stored["distribution_params"]]
-    return Distribution.checked(stored["distribution_name"], parameters)
+    return Distribution.checked(name, parameters[:1] if name == "fix" else parameters)  # older files pad a fixed value
+
+
+def _like_histogram(histogram: Json) -> Distribution:
+    values, weights = np.array(histogram["bin_midpoints"], float), np.diff(histogram["cdf"], prepend=0.0)
+    mean = float(np.average(values, weights=weights))
+    variance = float(np.average((values - mean) ** 2, weights=weights))
+    if variance == 0:
+        return Distribution.checked("fix", [mean])
+    return Distribution.checked("gamma", [mean, variance, 0.0, mean + 50 * variance**0.5])
+
+
+def _chances(paths: list[Json]) -> dict[str, float]:
+    """The flows without a value share what the others leave."""
+    given = {path["path_id"]: float(path["value"]) for path in paths if "value" in path}
+    rest = max(1 - sum(given.values()), 0.0) / max(len(paths) - len(given), 1)
+    return {path["path_id"]: given.get(path["path_id"], rest) for path in paths}
 
 
 def _calendars(stored: Json) -> dict[str, Calendar]:
     granule = None
-    if stored.get("model_type") == "FUZZY":
+    if known(stored.get("model_type", "CRISP").strip().upper(), ("CRISP", "FUZZY"), "model type") == "FUZZY":
         size = stored["granule_size"]
         granule = float(size["value"]) * _GRANULE_UNITS[known(size["time_unit"].upper(), _GRANULE_UNITS, "unit")]
         if not granule >= 1:
@@ -87,13 +118,16 @@ def _calendars(stored: Json) -> dict[str, Calendar]:
 
 
 def _resource(item: Json, profile: Json, calendars: dict[str, Calendar]) -> Resource:
+    amount, cost = float(item.get("amount", 1)), float(item.get("cost_per_hour") or 0)
+    if amount < 0 or not amount.is_integer() or not 0 <= cost < math.inf:
+        raise InputError(f"'{item['id']}' has the amount {amount:g} and the cost {cost:g}. Give a count and a price.")
     return Resource(
         id=str(item["id"]),
-        name=str(item.get("name", item["id"])),
-        availability=calendars[known(item["calendar"], calendars, "calendar")] if "calendar" in item else ALWAYS,
-        amount=int(item.get("amount", 1)),
-        cost_per_hour=float(item.get("cost_per_hour") or 0),
-        pool=str(profile.get("name", "")),
+        name=clean_name(str(item.get("name") or item["id"])),
+        availability=calendars[known(item["calendar"], calendars, "calendar")] if item.get("calendar") else ALWAYS,
+        amount=int(amount),
+        cost_per_hour=cost,
+        pool=clean_name(str(profile.get("name") or "")),
     )
 
 

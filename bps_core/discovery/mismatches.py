@@ -1,0 +1,60 @@
+"""Where a log is too thin for what is learnt from it, or disagrees with its model. Each still gives a usable model."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from bps_core.clock import HOUR, to_wall
+from bps_core.errors import counted, some
+from bps_core.logs.events import NOBODY, Events
+from bps_core.model.model import Model
+
+logger = logging.getLogger(__name__)
+
+FEW_CASES = 100
+
+_NOTABLE_SHARE = 0.05
+
+
+def warn_of_mismatches(events: Events, outline: Model) -> None:
+    """The outline needs only its process and its arrivals."""
+    for warning in (*_of_activities(events, outline), *_of_evidence(events), *_of_arrivals(events, outline)):
+        logger.warning("%s", warning)
+
+
+def _of_activities(events: Events, outline: Model) -> Iterator[str]:
+    process = outline.process
+    counts = dict(zip(events.activities, np.bincount(events.activity).tolist(), strict=False))
+    if unmodelled := [name for name, count in counts.items() if count and not process.tasks_named(name)]:
+        yield (
+            f"In the log but not in the model, and so not simulated: {counted(len(unmodelled), 'activity')} with "
+            f"{counted(sum(counts[name] for name in unmodelled), 'event')}, {some(unmodelled)}."
+        )
+    if unseen := [name for name in process.activities if not counts.get(name)]:
+        yield f"In the model but not in the log, and so taking no time: {counted(len(unseen), 'task')}, {some(unseen)}."
+
+
+def _of_evidence(events: Events) -> Iterator[str]:
+    if events.cases < FEW_CASES:
+        yield f"The model is learnt from only {counted(events.cases, 'case')}, so calendars and durations are rough."
+    lasting = np.bincount(events.activity, events.end > events.start)
+    if instant := [events.activities[code] for code in np.unique(events.activity) if not lasting[code]]:
+        yield f"Taking no time in the log, nor in the model: {counted(len(instant), 'activity')}, {some(instant)}."
+    counts = np.bincount(events.resource[events.resource != NOBODY])
+    if once := [events.resources[code] for code in np.flatnonzero(counts == 1)]:
+        yield (
+            f"With only one event, and so with hardly any calendar and with durations borrowed from others: "
+            f"{counted(len(once), 'resource')}, {some(once)}."
+        )
+
+
+def _of_arrivals(events: Events, outline: Model) -> Iterator[str]:
+    hour = to_wall(np.sort(events.arrival), events.timezone) // HOUR * HOUR
+    calendar = outline.arrivals.calendar
+    outside = calendar.open_seconds(hour + HOUR) - calendar.open_seconds(hour) < 1
+    if outside[0] or outside.mean() > _NOTABLE_SHARE:
+        yield (
+            f"Arriving in hours too quiet for the arrival calendar: {outside.sum():,} of {events.cases:,} cases"
+            f"{', among them the first' if outside[0] else ''}. The model brings as many cases, within the calendar."
+        )

@@ -1,0 +1,130 @@
+"""A process in the making, and the rewrites that bring BPMN's shorthands into the form that is simulated."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from bps_core.model.process import Flow, Kind, Node, Process
+
+
+class Sketch:
+    """A rewrite keeps the ids of the flows that leave a gateway, since a model's probabilities refer to them."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[str, Node] = {}
+        self.flows: dict[str, Flow] = {}
+        self._exits: dict[str, list[str]] = defaultdict(list)
+        self._entries: dict[str, list[str]] = defaultdict(list)
+        self._junctions: list[str] = []  # nodes that only pass tokens on, and go if they need not be there
+
+    @classmethod
+    def of(cls, process: Process) -> "Sketch":
+        sketch = cls()
+        sketch.nodes = dict(process.nodes)
+        for flow in process.flows.values():
+            sketch.connect(flow.source, flow.target, flow.id)
+        return sketch
+
+    def add(self, node: Node) -> None:
+        self.nodes[node.id] = node
+
+    def connect(self, source: str, target: str, id: str | None = None) -> None:
+        id = id or self._unused(f"{source}_to_{target}")
+        self.flows[id] = Flow(id, source, target)
+        self._exits[source].append(id)
+        self._entries[target].append(id)
+
+    def process(self) -> Process:
+        for id in self._junctions:
+            if len(self._entries[id]) == len(self._exits[id]) == 1 and self._entries[id] != self._exits[id]:
+                onward = self.flows.pop(self._exits[id][0])
+                self._entries[onward.target].remove(onward.id)
+                self._move_entries(id, onward.target)
+                del self.nodes[id]
+        return Process.of(self.nodes.values(), self.flows.values())
+
+    def forks(self, members: list[str]) -> bool:
+        """Can several tokens be among these nodes at once?"""
+        return any(len(self._exits[id]) > 1 and self.nodes[id].kind != Kind.EXCLUSIVE for id in members)
+
+    def begin_with(self, members: list[str]) -> None:
+        """Gives the outermost process its one start event."""
+        starts = self._of_kind(Kind.START, members)
+        if len(starts) != 1 or self._entries[starts[0]]:
+            self._lead_into(self._new("start", Kind.START), members)
+
+    def inline(self, subprocess: str, members: list[str]) -> None:
+        """Puts the nodes within a subprocess, at any depth, in its place."""
+        concurrent = self.forks(members)
+        done = self._new(f"{subprocess}_done", Kind.TIMER)
+        self._move_exits(subprocess, done)
+        self.nodes[subprocess] = Node(subprocess, Kind.TIMER)
+        ends = [id for id in members if not self._exits[id]]
+        concurrent |= self._lead_into(subprocess, members)
+        # It is over when no token is left in it, which is what an inclusive join waits for.
+        join = self._new(f"{subprocess}_join", Kind.INCLUSIVE if concurrent else Kind.EXCLUSIVE)
+        for id in ends:
+            if self.nodes[id].kind == Kind.END:
+                self._move_entries(id, join)
+                del self.nodes[id]
+            else:
+                self.connect(id, join)
+        self.connect(join, done)
+        self._junctions += [subprocess, join, done]
+
+    def decide_after(self, id: str, conditions: int, default: bool) -> None:
+        """Conditions on a task's exits are an inclusive gateway; a single one beside a default is exclusive."""
+        exits = len(self._exits[id])
+        if exits > 1:
+            kind = Kind.EXCLUSIVE if default and conditions == 1 and exits == 2 else Kind.INCLUSIVE
+            gateway = self._new(f"{id}_decision", kind)
+            self._move_exits(id, gateway)
+            self.connect(id, gateway)
+
+    def end_once(self) -> None:
+        """Leads all branches to one end event."""
+        ends = [id for id in self._of_kind(Kind.END, list(self.nodes)) if not self._exits[id]]
+        end = ends[0] if ends else self._new("end", Kind.END)
+        for id in ends[1:]:
+            self._move_entries(id, end)
+            del self.nodes[id]
+        for id in self.nodes:
+            if id != end and not self._exits[id]:
+                self.connect(id, end)
+
+    def _lead_into(self, entry: str, members: list[str]) -> bool:
+        """One of the start events happens; if there is none, all nodes without an entry begin. Are those several?"""
+        starts = self._of_kind(Kind.START, members)
+        firsts = starts or [id for id in members if not self._entries[id]]
+        if len(firsts) > 1:
+            gateway = self._new(f"{entry}_ways", Kind.EXCLUSIVE if starts else Kind.PARALLEL)
+            self.connect(entry, gateway)
+            entry = gateway
+        for id in firsts:
+            self.connect(entry, id)
+        for id in starts:
+            self.nodes[id] = replace(self.nodes[id], kind=Kind.TIMER)
+        self._junctions += starts
+        return not starts and len(firsts) > 1
+
+    def _of_kind(self, kind: Kind, members: list[str]) -> list[str]:
+        return [id for id in members if self.nodes[id].kind == kind]
+
+    def _new(self, id: str, kind: Kind) -> str:
+        id = self._unused(id)
+        self.add(Node(id, kind))
+        return id
+
+    def _unused(self, id: str) -> str:
+        while id in self.nodes or id in self.flows:
+            id += f"_{len(self.flows)}"
+        return id
+
+    def _move_exits(self, old: str, new: str) -> None:
+        for id in self._exits.pop(old, []):
+            self.flows[id] = replace(self.flows[id], source=new)
+            self._exits[new].append(id)
+
+    def _move_entries(self, old: str, new: str) -> None:
+        for id in self._entries.pop(old, []):
+            self.flows[id] = replace(self.flows[id], target=new)
+            self._entries[new].append(id)
