@@ -15,8 +15,8 @@ from bps_core.tracking.record import Record
 
 _TERMS = ("chunk", "horizon", "availability", "inter_arrival")
 _LEGEND = (
-    "Times are in minutes. ± is half the 90% interval over the subruns. The last two columns are M/M/c theory for "
-    "people who are always there: at the speed of their availability, and at full speed."
+    "Times are in minutes. ± is half the 90% interval over the subruns. The last two columns are queueing theory: "
+    "for the same availability as the horizon shrinks to nothing, and for people who work full time (M/M/c)."
 )
 
 
@@ -52,7 +52,7 @@ def _findings(jobs: list[Record]) -> Findings:
         text = f"One person, whose task takes {SERVICE_MINUTES} minutes on average. Bars are 90% intervals."
         sections.append(Section("The sweeps", text, figures=[_sweep_figure(*each) for each in sweeps.items()]))
     headers = ["data set", "chunk", "horizon", "availability", "inter-arrival", "flow time", "paper"]
-    table = Table([*headers, "M/M/c slowed", "M/M/c"], list(map(_cells, rows)), _LEGEND)
+    table = Table([*headers, "short horizon", "full time"], list(map(_cells, rows)), _LEGEND)
     return Findings(rows, table, verdicts, sections)
 
 
@@ -61,7 +61,7 @@ def _row(job: Record) -> Row:
     dataset, terms = tags["dataset"], SCENARIOS[tags["dataset"]][tags["variant"]]
     row: Row = {"dataset": dataset, "variant": tags["variant"], "run_id": job.id, **asdict(terms)}
     row |= {name: metrics[name] for name in ("flow_time", "half_width")}
-    row["theory_slowed"] = steady_flow_time(dataset, terms.inter_arrival, terms.availability)
+    row["theory_short_horizon"] = steady_flow_time(dataset, terms.inter_arrival, terms.availability)
     row["theory_full_time"] = steady_flow_time(dataset, terms.inter_arrival, 1)
     if dataset != CLAIMS:
         return row | {"utilisation": round(SERVICE_MINUTES / terms.inter_arrival, 6)}
@@ -75,7 +75,7 @@ def _cells(row: Row) -> list[str]:
         *(f"{row[name]:.4g}" for name in _TERMS),
         number(row["flow_time"], row["half_width"]),
         number(row.get("paper_flow_time"), row.get("paper_half_width")),
-        number(row["theory_slowed"]),
+        number(row["theory_short_horizon"]),
         number(row["theory_full_time"]),
     ]
 
@@ -121,12 +121,12 @@ def _claims_verdict(rows: list[Row]) -> str:
 
 
 def _claims_section(rows: list[Row]) -> Section:
-    columns = {"simulated": "flow_time", "paper": "paper_flow_time", "M/M/c slowed": "theory_slowed"}
+    columns = {"simulated": "flow_time", "paper": "paper_flow_time", "short horizon": "theory_short_horizon"}
     series = {name: [row[key] for row in rows] for name, key in columns.items()}
     plot = contrasts.bars("Flow time (min)", [row["variant"] for row in rows], series)
     text = (
         "Table 1 of van der Aalst et al. (2008) does not follow from the parameters that the paper states. With a "
-        "short horizon, people are in effect always there and slower, so the flow time must come near the slowed "
-        "M/M/c value. The paper's is about half of that."
+        "short horizon, people are in effect always there and slower, and theory gives the flow time. "
+        "For horizons of 50 and 100 minutes, the paper's is about half of that."
     )
     return Section("The claims process", text, figures=[Figure(plot, "Each scenario, by what it changes of the base")])

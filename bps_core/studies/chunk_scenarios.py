@@ -1,9 +1,10 @@
 """The experiments of van der Aalst et al. (2008) on availability in chunks. Times are in minutes."""
 
-import math
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from bps_core.clock import MINUTE
 from bps_core.model.availability import Chunks
@@ -13,6 +14,7 @@ from bps_core.model.process import Flow, Kind, Node, Process
 
 CLAIMS = "claims"
 SERVICE_MINUTES = 15  # of the one task in the sweeps
+_LONGEST_QUEUE = 2000  # that theory counts; longer ones are too rare to matter
 
 
 class Desk(NamedTuple):
@@ -97,22 +99,24 @@ def scenario_model(dataset: str, terms: Terms) -> Model:
     )
 
 
-def steady_flow_time(dataset: str, inter_arrival: float, speed: float) -> float:
-    """By M/M/c theory, for people who are always there and work at that speed.
+def steady_flow_time(dataset: str, inter_arrival: float, availability: float) -> float:
+    """By queueing theory, as the horizon shrinks to nothing. At full availability each desk is an M/M/c queue.
 
-    Exact for one desk. The two parallel stays of a claim are taken as independent and exponential.
+    The two parallel stays of a claim are taken as independent and exponential.
     """
     if dataset != CLAIMS:
-        return _stay(_ONE_DESK["work"], inter_arrival, speed)
-    stays = {task: desk.visits * _stay(desk, inter_arrival, speed) for task, desk in _CLAIMS_DESKS.items()}
+        return _stay(_ONE_DESK["work"], inter_arrival, availability)
+    stays = {task: _stay(desk, inter_arrival, availability) for task, desk in _CLAIMS_DESKS.items()}
     shorter_branch = 1 / (1 / stays["phone_garage"] + 1 / stays["check_insurance"])
     return sum(stays.values()) - shorter_branch
 
 
-def _stay(desk: Desk, inter_arrival: float, speed: float) -> float:
-    """Erlang's C formula."""
-    service = desk.minutes / speed
-    offered = service * desk.visits / inter_arrival
-    all_busy = offered**desk.people / math.factorial(desk.people) / (1 - offered / desk.people)
-    waits = all_busy / (all_busy + sum(offered**busy / math.factorial(busy) for busy in range(desk.people)))
-    return service * (1 + waits / (desk.people - offered))
+def _stay(desk: Desk, inter_arrival: float, availability: float) -> float:
+    """Averaged over all cases, by a birth-death chain and Little's law.
+
+    Colleagues take over interrupted work, so the cases at a desk share all its people's time, up to one person each.
+    """
+    present = np.arange(1, _LONGEST_QUEUE)
+    rates = np.minimum(present, desk.people * availability) / desk.minutes
+    odds = np.cumprod(desk.visits / inter_arrival / rates)  # of each number present, against none
+    return float(inter_arrival * (present @ odds) / (1 + odds.sum()))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bps_core import datasets
 from bps_core.clock import HOUR
@@ -137,7 +138,8 @@ def _search(log: Events, measure: str, iterations: int, seed: int, journal: Jour
     def suggest(trials: list[Trial]) -> Settings | None:
         return bayesian_suggestion(_RANGES, trials, seed) if len(trials) < iterations else None
 
-    return run_trials(suggest, distances, journal)
+    with threadpool_limits(1):  # the optimiser's matrices are tiny, and more threads only spin
+        return run_trials(suggest, distances, journal)
 
 
 def _mined(log: Events, settings: Settings) -> Process:

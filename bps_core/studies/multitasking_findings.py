@@ -26,7 +26,7 @@ _LEGEND = (
 # The hours that the adjustment takes off an activity's mean, from the paper's text on its Figure 3.
 _PAPER_HOURS = {
     "Recepcion de documentos": "0.60",
-    "Homologacion por grupo de cursos": "0.43",
+    "Homologacion por grupo de cursos": "0.60, 0.43",  # the text names it twice
     "Evaluacion curso": "0.35",
     "Cancelar curso": "0.35",
     "Cancelar Solicitud": "0.15",

@@ -109,10 +109,8 @@ def test_the_command_names_the_most_affected_and_writes_the_adjusted_log(bps, tm
     assert (result["overlapping_events"], result["overlapping_resources"], result["resources"]) == (6, 2, 3)
     assert "1 without resource, 1 of zero length" in bps(*arguments).stdout
     assert len(read_log(tmp_path / "pieces.csv")) == 12 + 4 + 3
-    if name.endswith(".xes"):
-        assert "2025-01-09T04:40:00" in (tmp_path / name).read_text()  # A ends after 76 hours and 40 minutes
-    else:
-        assert in_hours(Events.of(read_log(tmp_path / name)).end)[:2] == [1.5, 2.5]
+    ends = in_hours(Events.of(read_log(tmp_path / name)).end)
+    assert ends == pytest.approx([1.5, 2.5, 1, 1, 5, 76.67, 42.5, 124.17, 121.67], abs=0.005)
 
 
 def test_a_shift_moves_the_second_of_each_adjacent_pair_and_keeps_its_length():
