@@ -6,7 +6,7 @@ import time
 
 import click
 
-from benchmarks import analysis, engine, overhead, scale
+from benchmarks import analysis, engine, exchange, overhead, scale
 from bps_core.errors import InputError
 
 PARTS = {
@@ -22,9 +22,13 @@ PARTS = {
     "resources": scale.resources,
     "call-centre": scale.call_centre,
     "tenfold": scale.tenfold,
+    "agreement": exchange.agreement,
+    "coins": exchange.coins,
+    "coins-on-loans": exchange.coins_on_loans,
 }
 _SCALE = ["resources", "call-centre", "tenfold"]
-GROUPS = {"speed": [name for name in PARTS if name not in _SCALE], "scale": _SCALE}
+_EXCHANGE = ["agreement", "coins", "coins-on-loans"]
+GROUPS = {"speed": [name for name in PARTS if name not in _SCALE + _EXCHANGE], "scale": _SCALE, "exchange": _EXCHANGE}
 
 
 @click.command()

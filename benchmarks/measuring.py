@@ -45,13 +45,17 @@ def worker(module: str, repeats: int, python: str = sys.executable) -> Iterator[
         yield timed
 
 
-@contextmanager
-def both_sides() -> Iterator[tuple[Timer, Timer]]:
-    """bps and the peers. The median of our repeats leaves out the first, which loads the compiled code."""
+def peers_python() -> str:
     python = Path(os.environ.get("BPS_PEERS_PYTHON") or PROJECT / ".venv-peers/bin/python").absolute()
     if not python.exists():
         raise InputError(f"{python} is missing. Run `make bench`, or point BPS_PEERS_PYTHON at the peers' Python.")
-    with worker("benchmarks.ours", 9) as ours, worker("benchmarks.peers", 1, str(python)) as peers:
+    return str(python)
+
+
+@contextmanager
+def both_sides() -> Iterator[tuple[Timer, Timer]]:
+    """bps and the peers. The median of our repeats leaves out the first, which loads the compiled code."""
+    with worker("benchmarks.ours", 9) as ours, worker("benchmarks.peers", 1, peers_python()) as peers:
         yield ours, peers
 
 

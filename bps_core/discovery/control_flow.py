@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bps_core.compiled import Array
+from bps_core.discovery.follows import follows_process
 from bps_core.discovery.miners import inductive_miner, split_miner
 from bps_core.discovery.replay import Replay, replay
 from bps_core.engine.simulator import Simulator
@@ -21,6 +22,8 @@ from bps_core.names import activity_key, loose_key
 
 logger = logging.getLogger(__name__)
 
+MOST_MINED_ACTIVITIES = 80  # on noisy logs with a few hundred, Split Miner does not finish
+
 _SAMPLE_CASES = 5000
 _RARELY = 0.5  # the count given to an exit that no trace took, where one is needed
 _THRESHOLDS = ((0.1, 0.4), (0.1, 0.0), (0.0, 0.0))  # epsilon and eta: the defaults, then less filtering
@@ -34,6 +37,13 @@ def discover_process(events: Events) -> Process:
 
     The inductive miner's, which is always sound, takes over if none can be simulated or it is clearly better.
     """
+    if (activities := len(np.unique(events.activity))) > MOST_MINED_ACTIVITIES:
+        logger.warning(
+            "%d activities are too many to mine. In the model each task chooses the next as often as in the log, "
+            "and none run in parallel. For another control flow, give --bpmn.",
+            activities,
+        )
+        return follows_process(events)
     sample = events.sample(_SAMPLE_CASES)
     candidates = [process for each in _THRESHOLDS if (process := try_split_miner(sample, *each))]
     flaws = [_flaw(process, sample) for process in candidates]

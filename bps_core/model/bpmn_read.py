@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
@@ -17,7 +18,7 @@ from bps_core.names import clean_name
 logger = logging.getLogger(__name__)
 
 MOST_BPMN_BYTES = 64 << 20
-MOST_ELEMENTS = 20_000  # nodes and flows, with each call of a process counted anew
+MOST_ELEMENTS = 100_000  # nodes and flows, with each call of a process counted anew
 MOST_LEVELS = 32
 
 _KINDS = {
@@ -107,7 +108,7 @@ class _Reader:
                 self._note("Marked as loops, but run once each time that they are reached", _label(element))
             if concurrent and element.find("{*}terminateEventDefinition") is not None:
                 self._note("These end their own branch, and do not terminate the others", _label(element))
-        return list(self._sketch.nodes)[before:]
+        return list(islice(reversed(self._sketch.nodes), len(self._sketch.nodes) - before))[::-1]
 
     def _add_node(self, element: Element, prefix: str) -> str:
         id, kind = prefix + element.get("id", "").strip(), _KINDS.get(tag_of(element), Kind.TASK)

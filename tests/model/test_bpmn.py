@@ -184,7 +184,7 @@ def test_what_cannot_be_simulated_is_refused_by_name(read, extra, complaint):
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        (doubling(30), "over 20,000 elements"),
+        (doubling(30), "over 100,000 elements"),
         ('<!DOCTYPE d [<!ENTITY a "A">]>' + document('<task id="&a;"/>'), "declares XML entities"),
         ("<pnml><net/></pnml>", "holds no BPMN process with a task"),
     ],

@@ -1,0 +1,134 @@
+"""Does Prosimos, given the models that bps saves, simulate what bps does?"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+
+from benchmarks.markdown import figure, table
+from benchmarks.measuring import peers_python, scratch, worker
+from bps_core import datasets
+from bps_core.clock import HOUR, MINUTE, WEEK, format_instant, parse_instant
+from bps_core.compiled import Array
+from bps_core.discovery.control_flow import discover_process
+from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.variants import variant_named
+from bps_core.engine.simulator import Simulator
+from bps_core.logs.events import Events
+from bps_core.logs.read import read_log
+from bps_core.metrics.scores import Estimate, Reference, estimate
+from bps_core.model.availability import Calendar
+from bps_core.model.bpmn_read import read_bpmn
+from bps_core.model.distribution import fixed
+from bps_core.model.folder import save_model
+from bps_core.model.model import Arrivals, Model, Resource
+from bps_core.model.process import Flow, Kind, Node, Process
+from bps_core.studies.protocol import Protocol
+
+Engine = Callable[[Model, Array, int], Events]  # a model, the instants at which cases arrive, and a seed
+
+_RUNS = 5
+_LOANS = [f"loan-{kind}-{shifts}" for shifts in ("24", "8", "8-4", "24-a") for kind in "bu"]
+_OURS, _PROSIMOS, _TOSSING_ONCE = "bps", "Prosimos", "Prosimos, tossing once"
+_PAPER = Protocol("paper")
+
+
+def agreement() -> None:
+    """Models of the first half of a log, with the arrivals of the second."""
+
+    def rows(engines: dict[str, Engine]) -> Iterator[list[str]]:
+        for dataset in ("sample", "loan-b-24", "loan-u-8", "acr"):
+            log, test = _halves(dataset)
+            for variant, settings in (("naive-crisp", {}), ("probabilistic", {"beta": 0.5})):
+                model = variant_named(variant).build(log, **settings)
+                rivals = [_PROSIMOS, _TOSSING_ONCE] if settings else [_PROSIMOS]
+                ours, *theirs = (_summaries(engines[name], model, test.arrival) for name in (_OURS, *rivals))
+                for name, summary in zip(rivals, theirs, strict=True):
+                    yield [dataset, variant, name, *map(_compared, ours, summary)]
+
+    with _engines() as engines:
+        table(["Log", "Model", "Against", "Events a case", "Mean cycle time (h)"], rows(engines))
+
+
+def coins() -> None:
+    """One resource that is available in each hour with probability 1/2, and never lacks work."""
+    steps = [Node("start", Kind.START), Node("work", Kind.TASK, "Work"), Node("end", Kind.END)]
+    process = Process.of(steps, [Flow("in", "start", "work"), Flow("out", "work", "end")])
+    resource = Resource("R", "R", Calendar.of([(0, WEEK, 0.5, 0.0)]))
+    arrivals = np.full(3000, parse_instant("2025-01-06", "UTC"))
+
+    def row(engines: dict[str, Engine], minutes: int) -> list[str]:
+        model = Model(process, Arrivals(fixed(HOUR)), (resource,), {"work": {"R": fixed(minutes * MINUTE)}})
+        spans = (engine(model, arrivals, 0).end.max() - arrivals[0] for engine in engines.values())
+        return [f"{minutes} min", *(f"{len(arrivals) * minutes * MINUTE / span:.0%}" for span in spans)]
+
+    with _engines() as engines:
+        table(["Task", *engines], (row(engines, minutes) for minutes in (5, 20, 60, 480)))
+
+
+def coins_on_loans() -> None:
+    """RED of one model for each loan log, tuned by bps under the `paper` protocol."""
+
+    def row(engines: dict[str, Engine], dataset: str) -> list[str]:
+        log, test = _halves(dataset)
+        model = _PAPER.learn("probabilistic", log.events, log.process, peek=lambda: test).model
+        reference = Reference(test)
+        scores = [
+            estimate([reference.scores(engine(model, test.arrival, seed))["red"] for seed in range(_RUNS)])
+            for engine in engines.values()
+        ]
+        return [
+            dataset,
+            *map(_spelt, scores),
+            figure(datasets.published()["calendars"][dataset]["probabilistic"]["red"]),
+        ]
+
+    with _engines() as engines:
+        table(["Log", *engines, "Paper"], (row(engines, dataset) for dataset in _LOANS))
+
+
+@contextmanager
+def _engines() -> Iterator[dict[str, Engine]]:
+    with scratch() as folder, worker("benchmarks.exchange_peer", 1, peers_python()) as peer:
+
+        def prosimos(toss_once: bool) -> Engine:
+            def run(model: Model, arrivals: Array, seed: int) -> Events:
+                save_model(model, folder)
+                start, offsets = format_instant(arrivals.min(), "UTC"), np.sort(arrivals) - arrivals.min()
+                peer("simulate", folder, start, offsets.tolist(), seed, toss_once, folder / "log.csv")
+                return Events.of(read_log(folder / "log.csv"))
+
+            return run
+
+        yield {
+            _OURS: lambda model, arrivals, seed: Simulator(model).run(arrivals, seed).events,
+            _TOSSING_ONCE: prosimos(toss_once=True),
+            _PROSIMOS: prosimos(toss_once=False),
+        }
+
+
+@cache
+def _halves(dataset: str) -> tuple[Prepared, Events]:
+    log, bpmn = (datasets.SAMPLE, None) if dataset == "sample" else datasets.calendars_files(dataset)
+    train, test = _PAPER.split(Events.of(read_log(log)))
+    return Prepared(train, read_bpmn(bpmn) if bpmn else discover_process(train)), test
+
+
+def _summaries(engine: Engine, model: Model, arrivals: Array) -> list[Estimate]:
+    logs = [engine(model, arrivals, seed) for seed in range(_RUNS)]
+    cycle_hours = [(log.finish - log.arrival).mean() / HOUR for log in logs]
+    return [estimate([len(log) / len(arrivals) for log in logs]), estimate(cycle_hours)]
+
+
+def _compared(ours: Estimate, theirs: Estimate) -> str:
+    alike = abs(ours.mean - theirs.mean) <= np.hypot(ours.half_width, theirs.half_width)
+    return f"{_spelt(ours)} {'agrees with' if alike else 'DIFFERS from'} {_spelt(theirs)}"
+
+
+def _spelt(value: Estimate) -> str:
+    return (
+        f"{figure(value.mean)} ± {value.half_width:.2g}"
+        if value.half_width < 10
+        else f"{figure(value.mean)} ± {value.half_width:.0f}"
+    )

@@ -1,0 +1,34 @@
+"""A control flow for logs with too many activities to mine: after each task, a choice of the next."""
+
+import numpy as np
+
+from bps_core.logs.events import Events
+from bps_core.model.process import Flow, Kind, Node, Process
+
+_USUAL_SHARE = 0.05
+_HUB = "rare_step"
+
+
+def follows_process(events: Events) -> Process:
+    """A usual step gets a flow of its own. All rare steps pass through one gateway, so the process stays small.
+
+    The events are ordered. Every trace fits, and nothing runs in parallel.
+    """
+    edge = len(events.activities)  # stands for the start before a case, and the end after it
+    before = np.insert(events.activity, events.bounds[:-1], edge).astype(np.int64)
+    after = np.insert(events.activity, events.bounds[1:], edge)
+    steps, counts = np.unique(before * (edge + 1) + after, return_counts=True)
+    sources, targets = np.divmod(steps, edge + 1)
+    usual = counts >= _USUAL_SHARE * np.bincount(before)[sources]
+
+    links = [("start", f"after_{edge}"), (f"before_{edge}", "end")]
+    nodes = {"start": Node("start", Kind.START), "end": Node("end", Kind.END)}
+    for code in np.unique(events.activity).tolist():
+        nodes[f"task_{code}"] = Node(f"task_{code}", Kind.TASK, events.activities[code])
+        links += [(f"before_{code}", f"task_{code}"), (f"task_{code}", f"after_{code}")]
+    for source, target, own in zip(sources.tolist(), targets.tolist(), usual.tolist(), strict=True):
+        first, last = f"after_{source}", f"before_{target}"
+        links += [(first, last)] if own else [(first, _HUB), (_HUB, last)]
+    gateways = {id: Node(id, Kind.EXCLUSIVE) for link in links for id in link if id not in nodes}
+    flows = [Flow(f"flow_{at}", *link) for at, link in enumerate(dict.fromkeys(links))]
+    return Process.of((nodes | gateways).values(), flows)
