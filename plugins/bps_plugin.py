@@ -9,10 +9,12 @@ from airflow.plugins_manager import AirflowPlugin
 from airflow.sdk import BaseOperatorLink
 
 from bps_core.runtime.relay import PAGE
-from bps_core.tracking.store import is_served, tracking_uri
+from bps_core.tracking.store import TRAINING_VIEW, is_served, tracking_uri
 
 # A browser may know MLflow by another address than the tasks do.
 MLFLOW = (os.environ.get("BPS_MLFLOW_URL") or (tracking_uri() if is_served() else "")).rstrip("/")
+# It goes under Browse, since Airflow 3.3 draws a link at the top of the menu as a button that does nothing.
+_MENU_ITEM = {"name": "MLflow", "href": f"{MLFLOW}/#/experiments{TRAINING_VIEW}", "category": "browse"}
 
 
 class MlflowLink(BaseOperatorLink):
@@ -58,5 +60,5 @@ def _apps() -> list[dict[str, Any]]:
 class BpsPlugin(AirflowPlugin):
     name = "bps"
     global_operator_extra_links = (MlflowLink(), ReportLink())
-    external_views = [{"name": "MLflow", "href": MLFLOW, "destination": "nav"}] if MLFLOW else []
+    external_views = [_MENU_ITEM] if MLFLOW else []
     fastapi_apps = _apps()

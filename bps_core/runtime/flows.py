@@ -38,12 +38,14 @@ STUDY: dict[str, Any] = {
 
 def whole_number(default: int | None, minimum: int, description: str) -> Param:
     return Param(
-        default, type=["integer", "null"] if default is None else "integer", minimum=minimum, description=description
+        default, type=["integer", "null"] if default is None else "integer", minimum=minimum, description_md=description
     )
 
 
 def some_of(default: list[str], offered: list[str], description: str) -> Param:
-    return Param(default, type="array", minItems=1, items={"type": "string"}, examples=offered, description=description)
+    return Param(
+        default, type="array", minItems=1, items={"type": "string"}, examples=offered, description_md=description
+    )
 
 
 def seed_param() -> Param:
@@ -61,7 +63,7 @@ def comparison_params(protocol: str, variants: list[str], offered: list[str]) ->
             protocol,
             type="string",
             enum=PROTOCOLS,
-            description="`holdout` tunes on training cases, `paper` on test cases.",
+            description_md="`holdout` tunes on training cases, `paper` on test cases.",
         ),
         "iterations": whole_number(30, 1, "Tuning trials for each variant."),
         "runs": whole_number(None, 1, "Scored runs of each model. Default: 10 under `holdout`, 5 under `paper`."),

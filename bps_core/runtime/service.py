@@ -100,6 +100,8 @@ def _servers(notice: Notice, port: int, mlflow_port: int) -> list[Server]:
     if not store.is_served():
         command = python("mlflow", "server", "--host", LOOPBACK, "--port", str(mlflow_port), "--workers", "1")
         command += ["--no-serve-artifacts", "--default-artifact-root", (home() / "mlflow" / "others").as_uri()]
+        # MLflow's default server adds an assistant, which runs shell commands for any user of the machine.
+        command += ["--gunicorn-opts", "--threads 8 --no-control-socket"]
         ours = {"MLFLOW_BACKEND_STORE_URI": notice.tracking_uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
         servers.append(Server("mlflow", command, inherited | ours))
     return servers

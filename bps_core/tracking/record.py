@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
 from bps_core.errors import InputError
-from bps_core.tracking.store import client, experiment_id, experiment_ids
+from bps_core.tracking.store import TRAINING_VIEW, client, experiment_id, experiment_ids
 
 _PARENT = "mlflow.parentRunId"
 _KEY, _ERROR, _BAD_INPUT = "bps.key", "bps.error", "bps.bad_input"
@@ -70,7 +70,7 @@ class Record:
     @property
     def page(self) -> str:
         """Where MLflow's UI shows the run, after the UI's own address."""
-        return f"/#/experiments/{self._info.experiment_id}/runs/{self.id}"
+        return f"/#/experiments/{self._info.experiment_id}/runs/{self.id}{TRAINING_VIEW}"
 
     @property
     def parent(self) -> Self:

@@ -18,6 +18,8 @@ QUIET_MLFLOW = {
     "MLFLOW_LOGGING_LEVEL": "WARNING",
     "MLFLOW_DISABLE_AGENT_HINT": "1",
 }
+# Without it, MLflow's UI opens on its pages for language models.
+TRAINING_VIEW = "?workflowType=machine_learning"
 
 
 def embedded_uri() -> str:
@@ -78,7 +80,8 @@ def experiment_id(study: str) -> str:
     with _creation_lock():
         if experiment := mlflow.get_experiment_by_name(name):
             return str(experiment.experiment_id)
-        return str(mlflow.create_experiment(name, None if is_served() else (home() / "mlflow" / study).as_uri()))
+        folder = None if is_served() else (home() / "mlflow" / study).as_uri()
+        return str(mlflow.create_experiment(name, folder, {"mlflow.experimentKind": "custom_model_development"}))
 
 
 def experiment_ids() -> list[str]:
