@@ -1,0 +1,165 @@
+"""`bps up`, used from the command line and from a browser. The tests share one service, and the last stops it."""
+
+import os
+import re
+import shutil
+import signal
+from types import SimpleNamespace
+
+import httpx
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+from selenium.webdriver.common.keys import Keys
+
+from bps_core.datasets import SAMPLE
+from bps_core.runtime.environment import DAGS
+from bps_core.runtime.rest import Airflow
+from tests.services.processes import PATIENCE, Running, are_gone, comparison, free_ports, listening, scores, until
+from tests.services.records import runs, statuses
+
+CHROMIUM_FLAGS = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--force-prefers-reduced-motion",
+    "--window-size=1280,900",
+]
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    ports = free_ports(2)
+    command = Running.bps(["up", "--port", ports[0], "--mlflow-port", ports[1]], tmp_path_factory.mktemp("up"))
+    try:
+        command.until_it_says("Ready")
+        shown = dict(line.split() for line in command.stdout.splitlines())
+        api = Airflow(shown["Airflow"], user=shown["user"], password=shown["password"])
+        yield SimpleNamespace(command=command, ports=ports, api=api, **{name.lower(): shown[name] for name in shown})
+    finally:
+        command.kill()
+
+
+@pytest.fixture
+def browser():
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        pytest.skip("needs Debian's chromium and chromium-driver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in CHROMIUM_FLAGS + (["--no-sandbox"] if os.geteuid() == 0 else []):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+        browser.implicitly_wait(PATIENCE / 4)
+        yield browser
+
+
+def follow(browser, link):
+    """Clicks it, and goes to the tab that it opens, if it opens one."""
+    before = browser.current_url, set(browser.window_handles)
+    browser.find_element(By.LINK_TEXT, link).click()
+    until(lambda: (browser.current_url, set(browser.window_handles)) != before, link)
+    for tab in set(browser.window_handles) - before[1]:
+        browser.switch_to.window(tab)
+
+
+def test_it_is_private(service, bps_home):
+    assert listening(service.command.family()) == {("127.0.0.1", port) for port in service.ports}
+    modes = [(bps_home / "airflow" / name).stat().st_mode for name in (".", "passwords.json", "airflow.cfg")]
+    assert [mode & 0o077 for mode in modes] == [0, 0, 0]
+    for path in ("api/v2/dags", "bps/reports/compare/0"):
+        assert httpx.get(f"{service.airflow}/{path}", trust_env=False).status_code == 401
+
+
+def test_every_dag_describes_itself_and_each_field_of_its_form(service):
+    dags = list(service.api.each("dags", "dags"))
+    assert len(dags) == len(list(DAGS.glob("*.py")))
+    for dag in dags:
+        assert dag["description"] and not dag["is_paused"]
+        for name, field in service.api.find(f"dags/{dag['dag_id']}/details")["params"].items():
+            assert field["description"] or field["schema"].get("description_md"), name
+            assert field["schema"]["type"], name
+
+
+def test_a_second_service_and_another_store_are_refused(service, bps, monkeypatch, tmp_path):
+    port, mlflow_port = free_ports(2)
+    assert service.airflow in bps("up", "--port", port, "--mlflow-port", mlflow_port, expect=2).stderr
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/other.db")
+    assert "the same MLFLOW_TRACKING_URI" in bps(*comparison(), expect=2).stderr
+
+
+def test_a_server_that_dies_is_started_again(service):
+    mlflow = [each for each in service.command.family() if listening([each]) == {("127.0.0.1", service.ports[1])}]
+    for process in mlflow:
+        process.kill()
+    service.command.until_it_says("The mlflow process stopped")
+    until(lambda: len(listening(service.command.family())) == 2, "MLflow to listen again")
+
+
+def test_bps_run_hands_its_study_over_and_follows_it(service, bps_process, twins):
+    done = bps_process(*comparison())
+    assert scores(done.json) == scores(twins[0])
+    assert "sample / probabilistic: 20 trials" in done.stderr
+    (run,) = re.findall(rf"Following {service.airflow}/dags/compare/runs/(\S+)", done.stderr)
+    assert service.api.find(f"dags/compare/dagRuns/{run}")["triggered_by"] == "rest_api"
+
+
+def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, browser):
+    browser.get(f"{service.airflow}/dags/compare")
+    browser.find_element(By.NAME, "username").send_keys(service.user)
+    browser.find_element(By.NAME, "password").send_keys(service.password, Keys.ENTER)
+    trigger = browser.find_element(By.CSS_SELECTOR, "[data-testid=trigger-dag-button]")
+    browser.get_log("browser")  # before the login, Airflow's own page is refused its settings
+
+    trigger.click()
+    browser.find_element(By.NAME, "element_log").send_keys(str(SAMPLE))
+    browser.find_element(By.NAME, "element_iterations").send_keys(Keys.CONTROL, "a", Keys.NULL, "2", Keys.TAB)
+    chips = "//*[@role='dialog']//*[@role='button'][starts-with(@aria-label, 'Remove ')]"
+    for chip in browser.find_elements(By.XPATH, f"{chips}[@aria-label!='Remove crisp']"):
+        chip.click()
+    submit = browser.find_element(By.CSS_SELECTOR, "[data-testid=trigger-dag-submit]")
+    until(submit.is_enabled, "the form to be valid")
+    submit.click()
+
+    def triggered():
+        return [run for run in service.api.each("dags/compare/dagRuns", "dag_runs") if run["triggered_by"] == "ui"]
+
+    (run,) = until(triggered, "the run to appear")
+    assert (run["conf"]["variants"], run["conf"]["iterations"]) == (["crisp"], 2)
+    browser.get("about:blank")  # with no GPU, the page's spinners would take a core from the tasks
+    until(lambda: triggered()[0]["state"] in ("success", "failed"), "the run to end", pause=1)
+
+    browser.get(
+        f"{service.airflow}/dags/compare/runs/{run['dag_run_id']}/tasks/variant.simulate_and_score/mapped/0/details"
+    )
+    follow(browser, "Report")
+    assert "beats history" in browser.find_element(By.CLASS_NAME, "verdicts").text
+    widths = [image.get_property("naturalWidth") for image in browser.find_elements(By.TAG_NAME, "img")]
+    assert widths and all(widths)
+    assert browser.get_log("browser") == []
+
+    browser.back()
+    airflow_tab = browser.current_window_handle
+    follow(browser, "MLflow run")
+    browser.find_element(By.XPATH, "//*[text()='sample / crisp']")
+    assert browser.current_url.startswith(service.mlflow)
+
+    browser.switch_to.window(airflow_tab)
+    browser.find_element(By.CSS_SELECTOR, "[aria-label=Browse]").click()
+    follow(browser, "MLflow")
+    browser.find_element(By.LINK_TEXT, "bps-compare")
+
+
+def test_ctrl_c_stops_everything_and_leaves_no_run_running(service, background):
+    before = runs()
+    background(*comparison()).until_it_says("discovering and tuning")
+    family = service.command.family()
+    assert service.command.end(signal.SIGINT) == 0
+    assert are_gone(family)
+    assert ("study", "KILLED") in statuses(before)
+    assert "RUNNING" not in dict(statuses(before)).values()

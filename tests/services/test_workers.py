@@ -1,0 +1,99 @@
+"""Two Celery workers, on real PostgreSQL and Redis, set up as docker-compose.yaml says."""
+
+import shutil
+import signal
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from bps_core.datasets import SAMPLE
+from bps_core.runtime.rest import Airflow
+from tests.services.cluster import PATH, Cluster
+from tests.services.processes import comparison, listening, scores, until
+from tests.services.records import ONE_FINISHED_STUDY, runs, statuses, trials
+
+pytestmark = pytest.mark.skipif(
+    not all(shutil.which(program, path=PATH) for program in ("initdb", "redis-server")),
+    reason="needs Debian's postgresql and redis-server",
+)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with tempfile.TemporaryDirectory(prefix="bps-") as folder, pytest.MonkeyPatch.context() as patch:
+        Path(folder).chmod(0o711)  # PostgreSQL may run as another user, whom pytest's own folders keep out
+        cluster = Cluster(Path(folder), BPS_WORKER_TIMEOUT="15")
+        try:
+            cluster.up()
+            patch.setenv("MLFLOW_TRACKING_URI", cluster.address("mlflow"))
+            patch.setenv("BPS_AIRFLOW_URL", cluster.address("api-server"))
+            patch.setenv("BPS_AIRFLOW_PASSWORD", cluster.variables["BPS_AIRFLOW_PASSWORD"])
+            yield cluster
+        finally:
+            cluster.down()
+
+
+@pytest.fixture(scope="module")
+def airflow(cluster):
+    airflow = Airflow.at(cluster.address("api-server"))
+    until(lambda: airflow.find("dags/compare"), "the DAG processor", pause=1)
+    return airflow
+
+
+def tuning_task(airflow):
+    (task,) = airflow.each("dags/compare/dagRuns/~/taskInstances", "task_instances", state="running")
+    assert task["task_id"] == "variant.discover_and_tune"
+    return task
+
+
+def test_every_health_check_passes_and_all_listen_on_loopback(cluster, airflow):
+    for name in cluster.running.keys() - {"migrate"}:
+        until(lambda name=name: cluster.is_healthy(name), name)
+    addresses = listening(process for each in cluster.running.values() for process in each.family())
+    assert {host for host, _ in addresses} == {"127.0.0.1"}
+
+
+def test_a_wrong_login_and_a_paused_dag_are_explained(airflow, bps, monkeypatch):
+    airflow.send("PATCH", "dags/compare", json={"is_paused": True})
+    assert "is paused" in bps(*comparison(), expect=2).stderr
+    airflow.send("PATCH", "dags/compare", json={"is_paused": False})
+    monkeypatch.setenv("BPS_AIRFLOW_PASSWORD", "wrong")
+    assert "refuses the login" in bps(*comparison(), expect=2).stderr
+    assert statuses() == []
+
+
+def test_two_workers_give_the_embedded_scores(cluster, airflow, background, tmp_path, twins):
+    log = Path(shutil.copy(SAMPLE, tmp_path))
+    command = background(*comparison(log))
+    command.until_it_says("Following")
+    log.unlink()  # a worker on another machine could not read it either
+    assert scores(command.result()) == scores(twins[0])
+    assert all(run.info.artifact_uri.startswith("mlflow-artifacts:") for run in runs().values())
+    for worker in ("worker.1", "worker.2"):
+        assert "succeeded" in cluster.running[worker].stdout + cluster.running[worker].stderr
+
+
+def test_a_study_outlasts_its_command_a_worker_and_mlflow(cluster, airflow, background, twins):
+    before = runs()
+    interrupted = background(*comparison())
+    interrupted.until_it_says("Following")
+    assert interrupted.end(signal.SIGINT) != 0
+    command = background(*comparison())
+
+    until(lambda: len(trials(before)) > 10, "some trials")
+    pid = tuning_task(airflow)["pid"]
+    (worker,) = (each for each in cluster.running.values() if pid in (process.pid for process in each.family()))
+    worker.kill()
+    done = len(trials(before))
+
+    until(lambda: len(trials(before)) > done, "the other worker to take over")
+    cluster.running["mlflow"].kill()
+    assert tuning_task(airflow)["try_number"] == 2
+    cluster.start("mlflow")
+
+    assert scores(command.result()) == scores(twins[0])
+    assert command.stderr.count("discovering and tuning") == 2
+    assert command.stderr.count(": 10 trials") == 1
+    assert statuses(before) == ONE_FINISHED_STUDY
+    assert trials(before) == list(range(30))
