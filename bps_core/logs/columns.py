@@ -1,5 +1,6 @@
 """Finding out which row of a table is its header, and which column means what."""
 
+import re
 from collections.abc import Sequence
 
 from bps_core.errors import InputError, shown, some, suggest
@@ -48,7 +49,8 @@ def find_header(rows: Rows, options: ReadOptions) -> tuple[int, int, int]:
 
     def merit(row: Sequence[str]) -> tuple[int, int]:
         known = len(wanted.intersection(map(loose_key, row)))
-        return known if known > 1 else 0, sum(bool(cell.strip()) for cell in row)
+        is_event = any(re.search(r"\d:\d\d", cell) for cell in row)  # which may well hold "Start" and "complete"
+        return known if known > 1 and not is_event else 0, sum(bool(cell.strip()) for cell in row)
 
     merits = [merit(row) for row in rows[: MOST_TITLE_ROWS + 1]]
     if not any(cells for _, cells in merits):

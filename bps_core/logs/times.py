@@ -130,7 +130,7 @@ def _date_order(table: Table, groups: list[_Group], options: ReadOptions, notes:
             at -= len(group.rows)
         return f"{shown(table.cells[group.role][group.rows[at]])} in {table.place(group.rows[at])}"
 
-    if third.max() <= 31 and len(pd.unique(third)) > len(pd.unique(first)) and second.max() <= 12:
+    if third.max() <= 31 and len(pd.unique(third)) >= len(pd.unique(first)) and second.max() <= 12:
         raise InputError(f"{example(third > 0)} may have the year first. Give --date-order ymd, dmy or mdy.")
     if first.max() > 12 and second.max() > 12:
         raise InputError(

@@ -1,18 +1,22 @@
 """A left-to-right diagram of a process, in columns, without Graphviz."""
 
-from graphlib import TopologicalSorter
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
+from itertools import count
 from statistics import fmean
 from typing import NamedTuple
 
-from bps_core.model.process import Kind, Process
+from bps_core.model.process import Flow, Kind, Process
 
-_COLUMN, _ROW, _MARGIN = 170, 110, 100
+_COLUMN, _ROW, _MARGIN = 180, 130, 100
 _SIZES = {Kind.TASK: (110, 80), Kind.START: (36, 36), Kind.END: (36, 36), Kind.TIMER: (36, 36)}
 _GATEWAY_SIZE = (50, 50)
+_LANES = (53, 65, 77)  # below a row's middle, and clear of the tasks in it and in the next
+_TURNING_ROOM = 50
 
 Point = tuple[float, float]
-Place = tuple[str, int]  # a node or a passing flow, and its column
 
 
 class Box(NamedTuple):
@@ -22,26 +26,37 @@ class Box(NamedTuple):
     height: float
 
 
+class _Turn(NamedTuple):
+    """An upright stretch of a flow, in the gap after a column, and the heights at which it goes on to each side."""
+
+    flow: str
+    gap: int
+    heights: tuple[int, int]
+    sides: str  # for each height, `l` or `r`
+
+
 def lay_out(process: Process) -> tuple[dict[str, Box], dict[str, list[Point]]]:
-    """A box for each node and a route for each flow."""
+    """A box for each node, and for each flow a route from its source's right side to its target's left."""
     column = _columns(process)
-    # A flow takes a place in each column that it passes, which keeps it clear of the nodes.
-    chains = {}
-    for flow in process.flows.values():
-        source, target = column[flow.source], column[flow.target]
-        passed = range(source + 1, target) if source < target else range(source, target - 1, -1)
-        chains[flow.id] = [(flow.source, source), *((flow.id, at) for at in passed), (flow.target, target)]
-    rows = _rows(list(column.items()), list(chains.values()))
-    centres = {place: (_MARGIN + place[1] * _COLUMN, _MARGIN + row * _ROW) for place, row in rows.items()}
+    height = {node: _MARGIN + row * _ROW for node, row in _rows(process, column).items()}
     boxes = {}
     for node in process.nodes.values():
-        width, height = _SIZES.get(node.kind, _GATEWAY_SIZE)
-        x, y = centres[node.id, column[node.id]]
-        boxes[node.id] = Box(x - width / 2, y - height / 2, width, height)
-    routes = {
-        flow: _route([centres[place] for place in chain], boxes[chain[0][0]], boxes[chain[-1][0]])
-        for flow, chain in chains.items()
+        wide, high = _SIZES.get(node.kind, _GATEWAY_SIZE)
+        boxes[node.id] = Box(_MARGIN + column[node.id] * _COLUMN - wide / 2, height[node.id] - high / 2, wide, high)
+    taken: dict[int, int] = defaultdict(int)  # at each height, a bit for each column and each gap that is in use
+    for id in process.nodes:
+        taken[height[id]] |= 1 << 2 * column[id] + 1
+    shortest_first = sorted(process.flows.values(), key=lambda flow: abs(column[flow.target] - column[flow.source]))
+    turns = [turn for flow in shortest_first for turn in _turns(flow, column, height, taken)]
+    across = _spread(turns)
+    routes: dict[str, list[Point]] = {
+        flow.id: [(boxes[flow.source].x + boxes[flow.source].width, height[flow.source])]
+        for flow in process.flows.values()
     }
+    for turn in turns:
+        routes[turn.flow] += [(across[turn], y) for y in turn.heights]
+    for flow in process.flows.values():
+        routes[flow.id].append((boxes[flow.target].x, height[flow.target]))
     return boxes, routes
 
 
@@ -66,32 +81,62 @@ def _columns(process: Process) -> dict[str, int]:
     return column
 
 
-def _rows(nodes: list[Place], chains: list[list[Place]]) -> dict[Place, int]:
-    """Column by column, each place goes as near as it can to its neighbours on the left."""
-    left: dict[Place, list[Place]] = {place: [] for place in nodes}
-    for chain in chains:
-        for link in pairwise(chain):
-            earlier, later = sorted(link, key=lambda place: place[1])
-            left.setdefault(earlier, [])
-            left.setdefault(later, []).extend([earlier] if earlier[1] < later[1] else [])
-    columns: dict[int, list[Place]] = {}
-    for place in left:
-        columns.setdefault(place[1], []).append(place)
-    rows: dict[Place, int] = {}
-    for _, places in sorted(columns.items()):
-        wanted = {place: fmean(rows[other] for other in left[place]) for place in places if left[place]}
+def _rows(process: Process, column: dict[str, int]) -> dict[str, int]:
+    """Column by column, each node goes as near as it can to the nodes that lead to it."""
+    columns: dict[int, list[str]] = defaultdict(list)
+    for node, at in column.items():
+        columns[at].append(node)
+    rows: dict[str, int] = {}
+    for _, nodes in sorted(columns.items()):
+        left = {node: [rows[flow.source] for flow in process.entries[node] if flow.source in rows] for node in nodes}
         row = -1
-        for place in sorted(places, key=lambda place: wanted.get(place, len(left))):
-            rows[place] = row = max(row + 1, min((rows[other] for other in left[place]), default=0))
+        for node in sorted(nodes, key=lambda node: fmean(left[node] or [len(column)])):
+            rows[node] = row = max(row + 1, min(left[node], default=0))
     return rows
 
 
-def _route(centres: list[Point], source: Box, target: Box) -> list[Point]:
-    """Out of the source's right side and into the target's left, turning between columns."""
-    points = [(source.x + source.width, centres[0][1])]
-    for step, ((x, y), (next_x, next_y)) in enumerate(pairwise(centres)):
-        if y != next_y:
-            turning_back = (0.4 if step == 0 else -0.4) * _COLUMN
-            turn = (x + next_x) / 2 if x != next_x else x + turning_back
-            points += [(turn, y), (turn, next_y)]
-    return [*points, (target.x, centres[-1][1])]
+def _turns(flow: Flow, column: dict[str, int], height: dict[str, int], taken: dict[int, int]) -> list[_Turn]:
+    """A flow that passes other columns keeps to one height, which it shares with nothing."""
+    out, into = column[flow.source], column[flow.target] - 1
+    leaves, enters = height[flow.source], height[flow.target]
+    if out == into:
+        turns = [_Turn(flow.id, out, (leaves, enters), "lr")]
+    else:
+        low, high = sorted((out, into))
+        span = (1 << 2 * high + 3) - (1 << 2 * low + 2)
+        lane = next(y for y in _lanes(leaves, enters, out < into) if not taken[y] & span)
+        taken[lane] |= span
+        first, second = ("lr", "lr") if out < into else ("ll", "rr")
+        turns = [_Turn(flow.id, out, (leaves, lane), first), _Turn(flow.id, into, (lane, enters), second)]
+    return [turn for turn in turns if turn.heights[0] != turn.heights[1]]
+
+
+def _lanes(leaves: int, enters: int, forward: bool) -> Iterator[int]:
+    if forward:
+        yield from (leaves, enters)
+    for row in count(max(leaves, enters), _ROW):
+        yield from (row + lane for lane in _LANES)
+
+
+def _spread(turns: list[_Turn]) -> dict[_Turn, float]:
+    """Each turn gets its own place in its gap. What comes from the left at a height turns before what goes right."""
+    gaps: dict[int, list[_Turn]] = defaultdict(list)
+    for turn in turns:
+        gaps[turn.gap].append(turn)
+    across = {}
+    for gap, order in gaps.items():
+        at: dict[tuple[int, str], list[_Turn]] = defaultdict(list)
+        for turn in order:
+            for end in zip(turn.heights, turn.sides, strict=True):
+                at[end].append(turn)
+        before = {
+            turn: [
+                other for y, side in zip(turn.heights, turn.sides, strict=True) if side == "r" for other in at[y, "l"]
+            ]
+            for turn in order
+        }
+        with suppress(CycleError):  # two flows that swap rows have to share a stretch
+            order = list(TopologicalSorter(before).static_order())
+        for place, turn in enumerate(order):
+            across[turn] = _MARGIN + (gap + 0.5) * _COLUMN + ((place + 0.5) / len(order) - 0.5) * _TURNING_ROOM
+    return across

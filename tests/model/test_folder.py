@@ -1,5 +1,5 @@
 import json
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import pandas as pd
 import pytest
@@ -76,3 +76,13 @@ def test_the_diagram_shows_every_element_and_no_two_shapes_overlap(graph):
         left, right = sorted([one, other])
         top, bottom = sorted([one, other], key=lambda box: box.y)
         assert left.x + left.width < right.x or top.y + top.height < bottom.y
+
+
+@given(sound_processes())
+def test_no_flow_runs_through_a_shape(graph):
+    boxes, routes = lay_out(graph)
+    for one, other in (stretch for route in routes.values() for stretch in pairwise(route)):
+        (left, right), (top, bottom) = map(sorted, zip(one, other, strict=True))
+        assert left == right or top == bottom
+        for x, y, width, height in boxes.values():
+            assert right <= x or x + width <= left or bottom <= y or y + height <= top
