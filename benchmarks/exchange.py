@@ -28,7 +28,7 @@ from bps_core.studies.protocol import Protocol
 
 Engine = Callable[[Model, Array, int], Events]  # a model, the instants at which cases arrive, and a seed
 
-_RUNS = 5
+_RUNS, _LOAN_RUNS = 5, 3
 _LOANS = [f"loan-{kind}-{shifts}" for shifts in ("24", "8", "8-4", "24-a") for kind in "bu"]
 _OURS, _PROSIMOS, _TOSSING_ONCE = "bps", "Prosimos", "Prosimos, tossing once"
 _PAPER = Protocol("paper")
@@ -74,18 +74,14 @@ def coins_on_loans() -> None:
         log, test = _halves(dataset)
         model = _PAPER.learn("probabilistic", log.events, log.process, peek=lambda: test).model
         reference = Reference(test)
-        scores = [
-            estimate([reference.scores(engine(model, test.arrival, seed))["red"] for seed in range(_RUNS)])
-            for engine in engines.values()
+        reds = [
+            np.mean([reference.scores(engines[name](model, test.arrival, seed))["red"] for seed in range(_LOAN_RUNS)])
+            for name in (_OURS, _PROSIMOS)
         ]
-        return [
-            dataset,
-            *map(_spelt, scores),
-            figure(datasets.published()["calendars"][dataset]["probabilistic"]["red"]),
-        ]
+        return [dataset, *map(figure, [*reds, datasets.published()["calendars"][dataset]["probabilistic"]["red"]])]
 
     with _engines() as engines:
-        table(["Log", *engines, "Paper"], (row(engines, dataset) for dataset in _LOANS))
+        table(["Log", _OURS, _PROSIMOS, "Paper"], (row(engines, dataset) for dataset in _LOANS))
 
 
 @contextmanager
