@@ -3,6 +3,7 @@
 import math
 
 from bps_core.compiled import inlined
+from bps_core.engine.indexing import nth
 from bps_core.engine.records import World
 
 
@@ -29,8 +30,8 @@ def take_next(world: World) -> tuple[int, int]:
     hole = 0
     while 2 * hole + 1 < size:
         child = 2 * hole + 1
-        child += agenda[child + 1].time < agenda[child].time
-        agenda[hole] = agenda[child]
+        child += nth(agenda, child + 1).time < nth(agenda, child).time
+        agenda[hole] = nth(agenda, child)
         hole = child
     _rise(world, hole, agenda[size].time, agenda[size].kind, agenda[size].subject)
     return kind, subject
@@ -39,8 +40,8 @@ def take_next(world: World) -> tuple[int, int]:
 @inlined
 def _rise(world: World, slot: int, time: float, kind: int, subject: int) -> None:
     agenda = world.agenda
-    while slot > 0 and agenda[(slot - 1) >> 1].time > time:
-        agenda[slot] = agenda[(slot - 1) >> 1]
+    while slot > 0 and nth(agenda, (slot - 1) >> 1).time > time:
+        agenda[slot] = nth(agenda, (slot - 1) >> 1)
         slot = (slot - 1) >> 1
     entry = agenda[slot]
     entry.time, entry.kind, entry.subject = time, kind, subject

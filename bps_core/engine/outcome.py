@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bps_core.compiled import Array, Records
+from bps_core.compiled import Array, Records, kernel
 from bps_core.engine.run import Run
 from bps_core.engine.tables import Numbering
 from bps_core.logs.events import NOBODY, Events
@@ -38,17 +38,14 @@ class Outcome:
         Interrupted work is one event, from its first start to its end, under the resource that finished it.
         """
         rows, awaited = self.spells, self.awaited
-        case = rows["case"] - np.int32(awaited.start)
-        keep: slice | Array = slice(None)
-        if self.run["interrupted"] or len(awaited) < len(self.run.world.cases):
-            keep = rows["complete"] & (case >= 0) & (case < len(awaited))
-        resource = rows["resource"][keep]
         anonymous = np.array([member.anonymous for member in self.numbering.resources])
-        enable, start, end = (np.ascontiguousarray(rows[time][keep]) for time in ("enabled", "started", "ended"))
+        codes, times = np.empty((3, len(rows)), np.int32), np.empty((3, len(rows)))
+        kept = _copy_finished(rows, awaited.start, awaited.stop, anonymous, codes, times)
+        (case, activity, resource), (enable, start, end) = codes[:, :kept], times[:, :kept]
         events = Events(
-            case[keep],
-            rows["activity"][keep].copy(),
-            np.where(anonymous[resource], np.int32(NOBODY), resource) if anonymous.any() else resource.copy(),
+            case,
+            activity,
+            resource,
             enable,
             start,
             end,
@@ -60,3 +57,15 @@ class Outcome:
         cases = self.run.world.cases[awaited.start : awaited.stop]
         may_be_empty = cases["resumed"].any() or not cases["steps"].all()
         return events.take(np.arange(len(events))) if may_be_empty else events
+
+
+@kernel
+def _copy_finished(rows: Records, first: int, stop: int, anonymous: Array, codes: Array, times: Array) -> int:
+    """The finished work of a range of cases, as columns, in one pass over the rows. Gives its count."""
+    kept = 0
+    for row in rows:
+        codes[0, kept], codes[1, kept] = row.case - first, row.activity
+        codes[2, kept] = NOBODY if anonymous[row.resource] else row.resource
+        times[0, kept], times[1, kept], times[2, kept] = row.enabled, row.started, row.ended
+        kept += row.complete and first <= row.case < stop
+    return kept

@@ -3,6 +3,7 @@
 import math
 
 from bps_core.compiled import inlined
+from bps_core.engine.indexing import nth
 from bps_core.engine.records import NONE, Tables, World
 
 
@@ -49,13 +50,20 @@ def longest_waiting(tables: Tables, world: World, who: int) -> int:
     if world.run[0].queued == 0:
         return NONE
     resource = tables.resources[who]
-    best, oldest = NONE, math.inf
-    for position in range(resource.skills + 1):
-        line = tables.skills[resource.first_skill + position - 1].task if position else own_queue(tables, who)
-        head = world.queues[line].head
-        if head != NONE and world.tokens[head].ready < oldest:
-            best, oldest = line, world.tokens[head].ready
-    return best
+    best = own_queue(tables, who)
+    oldest = _waiting_since(world, best)
+    for skill in range(resource.first_skill, resource.first_skill + resource.skills):
+        line = nth(tables.skills, skill).task
+        since = _waiting_since(world, line)
+        best, oldest = line if since < oldest else best, min(since, oldest)
+    return best if oldest < math.inf else NONE
+
+
+@inlined
+def _waiting_since(world: World, line: int) -> float:
+    """Without a branch, since the processor cannot foresee which queues are empty."""
+    head = nth(world.queues, line).head
+    return (nth(world.tokens, max(head, 0)).ready, math.inf)[int(head == NONE)]
 
 
 @inlined
@@ -70,10 +78,10 @@ def mark_idle(tables: Tables, world: World, who: int) -> None:
     resource, links = tables.resources[who], world.links
     world.workers[who].idle = True
     for skill in range(resource.first_skill, resource.first_skill + resource.skills):
-        ring = len(tables.skills) + tables.skills[skill].task
-        last = links[ring].before
-        links[skill].before, links[skill].after = last, ring
-        links[last].after = links[ring].before = skill
+        ring = len(tables.skills) + nth(tables.skills, skill).task
+        last = nth(links, ring).before
+        nth(links, skill).before, nth(links, skill).after = last, ring
+        nth(links, last).after = nth(links, ring).before = skill
 
 
 @inlined
@@ -81,5 +89,5 @@ def unmark_idle(tables: Tables, world: World, who: int) -> None:
     resource, links = tables.resources[who], world.links
     world.workers[who].idle = False
     for skill in range(resource.first_skill, resource.first_skill + resource.skills):
-        before, after = links[skill].before, links[skill].after
-        links[before].after, links[after].before = after, before
+        before, after = nth(links, skill).before, nth(links, skill).after
+        nth(links, before).after, nth(links, after).before = after, before

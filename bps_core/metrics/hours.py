@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bps_core.clock import HOUR, to_wall
+from bps_core.clock import HOUR, WEEK, to_wall
 from bps_core.compiled import Array, compiled
 from bps_core.logs.events import Events
 
@@ -37,7 +37,8 @@ def remaining_time_distance(real: Array, simulated: Array) -> float:
 
 
 def timestamps(events: Events) -> Array:
-    return np.concatenate([events.start, events.end[~np.isnan(events.end)]])
+    in_progress = np.isnan(events.end)
+    return np.concatenate([events.start, events.end[~in_progress] if in_progress.any() else events.end])
 
 
 def absolute_distance(real: Array, simulated: Array) -> float:
@@ -46,10 +47,7 @@ def absolute_distance(real: Array, simulated: Array) -> float:
 
 
 def circadian_distance(real: Array, simulated: Array, timezone: str) -> float:
-    weeks = [
-        np.bincount((to_wall(side, timezone) // HOUR).astype(int) % 168, minlength=168).reshape(7, 24)
-        for side in (real, simulated)
-    ]
+    weeks = [_hours_of_the_week(to_wall(side, timezone)) for side in (real, simulated)]
     days = [
         wasserstein(first, second) if first.any() and second.any() else _WORST_DAY * (first.any() or second.any())
         for first, second in zip(*weeks, strict=True)
@@ -58,7 +56,23 @@ def circadian_distance(real: Array, simulated: Array, timezone: str) -> float:
 
 
 def _distance_from(origin: float, real: Array, simulated: Array) -> float:
-    return wasserstein(*(np.bincount(((side - origin) / HOUR).astype(np.int64)) for side in (real, simulated)))
+    return wasserstein(*(_hours_since(float(origin), np.asarray(side, float)) for side in (real, simulated)))
+
+
+def _hours_of_the_week(wall: Array) -> Array:
+    counts = _hours_since(wall.min() // WEEK * WEEK, wall)
+    return np.pad(counts, (0, -len(counts) % 168)).reshape(-1, 7, 24).sum(axis=0)
+
+
+@compiled
+def _hours_since(origin: float, seconds: Array) -> Array:
+    """A histogram, without the large temporary arrays that NumPy would need."""
+    if not np.isfinite(seconds.sum()) or seconds.min() < origin:
+        raise ValueError("A time is unknown, or lies before the origin.")
+    counts = np.zeros(int((seconds.max() - origin) / HOUR) + 1, np.int64)
+    for value in seconds:
+        counts[int((value - origin) / HOUR)] += 1
+    return counts
 
 
 @compiled
