@@ -1,5 +1,6 @@
 """`python -m benchmarks [PART]...` prints each part's tables in Markdown."""
 
+import logging
 import os
 import platform
 import time
@@ -34,10 +35,11 @@ GROUPS = {"speed": [name for name in PARTS if name not in _SCALE + _EXCHANGE], "
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice([*GROUPS, *PARTS]))
 def main(names: tuple[str, ...]) -> None:
-    """Run the named parts or groups of parts. Default: all."""
+    """Run the named parts or groups of parts. Default: speed and scale."""
+    logging.getLogger("bps_core").setLevel(logging.ERROR)  # remarks on the inputs would break up the tables
     cores = len(os.sched_getaffinity(0))
     print(f"{platform.machine()}, {cores} cores, Python {platform.python_version()}, load {os.getloadavg()[0]:.1f}")
-    for part in (part for name in names or PARTS for part in GROUPS.get(name, [name])):
+    for part in (part for name in names or ("speed", "scale") for part in GROUPS.get(name, [name])):
         began = time.perf_counter()
         print(f"\n## {part}", flush=True)
         try:

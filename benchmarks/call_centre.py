@@ -54,8 +54,8 @@ def call_centre(agents: int = AGENTS) -> Model:
 def generate(cases: int = CASES) -> Events:
     """Four weeks of calls; more cases make a longer log. Like most exports, it has whole seconds and no enablement."""
     events = Simulator(call_centre()).run_cases(cases, START, seed=0).events
-    times = {"enable": np.full(len(events), np.nan), "start": np.floor(events.start), "end": np.floor(events.end)}
-    return replace(events, **times).ordered()
+    unknown = np.full(len(events), np.nan)
+    return replace(events, enable=unknown, start=np.floor(events.start), end=np.floor(events.end)).ordered()
 
 
 def _branching(process: Process, ending: float) -> dict[str, Branching]:

@@ -16,18 +16,19 @@ from bps_core.logs.split import finished_cases
 from bps_core.model.folder import load_model, save_model
 from bps_core.studies.protocol import Protocol
 
-CASES = 3000
+_CASES = 3000
+_FEWER_CASES = 1000  # on probabilistic calendars Prosimos is several times slower
 _START = "2025-01-06T00:00:00+00:00"
 _NAMES = sorted({file.split("/")[1] for file in datasets.manifest() if file.startswith("short-term/")})
 
 
 def crisp() -> None:
-    _beside_prosimos((name, _folder(name)) for name in _NAMES)
+    _beside_prosimos(((name, _folder(name)) for name in _NAMES), _CASES)
 
 
 def probabilistic() -> None:
     with scratch() as folder:
-        _beside_prosimos((name, _discovered(name, "probabilistic", folder)) for name in _NAMES)
+        _beside_prosimos(((name, _discovered(name, "probabilistic", folder)) for name in _NAMES), _FEWER_CASES)
 
 
 def contextual() -> None:
@@ -36,7 +37,7 @@ def contextual() -> None:
     def rows() -> Iterator[list[str]]:
         for name in _NAMES:
             folders = [_discovered(name, variant, folder) for variant in ("crisp", "contextual")]
-            plain, rich = (_rate(ours("simulate", each, 5 * CASES, None)) for each in folders)
+            plain, rich = (_rate(ours("simulate", each, 5 * _CASES, None)) for each in folders)
             yield [name, figure(plain), figure(rich), at_most(plain / rich, 3)]
 
     with scratch() as folder, worker("benchmarks.ours", 9) as ours:
@@ -59,11 +60,11 @@ def threads() -> None:
     table(["model", "one thread, s", "two threads, s", "ratio"], map(row, ["bpic17", "p2p-stable"]))
 
 
-def _beside_prosimos(models: Iterable[tuple[str, Path]]) -> None:
+def _beside_prosimos(models: Iterable[tuple[str, Path]], cases: int) -> None:
     def rows() -> Iterator[list[str]]:
         ratios = []
         for name, folder in models:
-            sides = [side("simulate", folder, CASES, _START) for side in (ours, peers)]
+            sides = [side("simulate", folder, cases, _START) for side in (ours, peers)]
             ratios.append(_rate(sides[0]) / _rate(sides[1]))
             peaks = (megabytes(side.peak_bytes) for side in sides)
             yield [name, *(figure(_rate(side)) for side in sides), at_least(ratios[-1], 200), *peaks]

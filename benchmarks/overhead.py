@@ -16,7 +16,7 @@ from bps_core.studies.protocol import Protocol
 def compilation() -> None:
     """Each command runs twice on a cache of its own, which is empty at first."""
     with scratch() as folder:
-        commands = {
+        commands: dict[str, list[object]] = {
             "discover": [datasets.SAMPLE, "--variant", "probabilistic", "--iterations", 1, "--out", folder / "model"],
             "simulate": [folder / "model", "--cases", 1000, "--out", folder / "log.csv"],
             "score": [datasets.SAMPLE, folder / "log.csv"],

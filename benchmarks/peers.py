@@ -67,7 +67,8 @@ def trial(train: str, test: str, folder: str, beta: float, runs: int) -> Work:
     tasks = {element.name: key for key, element in elements.items()}
 
     def work() -> float:
-        parameters = json.loads(outline.read_text()) | _resource_model(*_discover(training, beta), tasks)
+        found, durations = _discover(training, beta)
+        parameters = json.loads(outline.read_text()) | _resource_model(found, durations, tasks)
         with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
             json.dump(parameters, file)
             file.flush()
