@@ -1,7 +1,6 @@
 """Running a study through Airflow, and fetching what it left in MLflow."""
 
 import logging
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,7 +43,7 @@ def run_study(dag_id: str, params: Params, address: str | None = None) -> StudyR
     with interruptible(), ticket_for(*request) as ticket:
         key = ticket.key
         if ticket.resumed and Record.find_study(dag_id, key):
-            logger.info("Resuming the unfinished study %s", key)
+            logger.info("Resuming the study %s", key)
         if remote:
             log = _served(remote, dag_id, key, params, shares_files=False)
         else:
@@ -59,7 +58,7 @@ def run_study(dag_id: str, params: Params, address: str | None = None) -> StudyR
 
 def _embedded(dag_id: str, key: str, params: Params) -> str:
     try:
-        return os.fspath(run_embedded(dag_id, key, params))
+        return str(run_embedded(dag_id, key, params))
     except KeyboardInterrupt:
         _abandon(dag_id, key)
         logger.info("\nInterrupted. The same command resumes the study.")
@@ -67,9 +66,12 @@ def _embedded(dag_id: str, key: str, params: Params) -> str:
 
 
 def _served(airflow: Airflow, dag_id: str, key: str, params: Params, *, shares_files: bool = True) -> str:
-    run = ServedRun(airflow, dag_id, key)
+    run, earlier = ServedRun(airflow, dag_id, key), Record.find_study(dag_id, key)
     try:
-        run.start(lambda: params if shares_files else send_files(params, Record.of_study(dag_id, key)))
+        run.start(
+            lambda: params if shares_files else send_files(params, Record.of_study(dag_id, key)),
+            has_result=earlier is not None and earlier.has(RESULT),
+        )
     except (InputError, KeyboardInterrupt):
         _abandon(dag_id, key)
         raise

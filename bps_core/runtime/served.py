@@ -12,6 +12,7 @@ from bps_core.runtime.rest import Airflow
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 1.5
+_ENDED = ("success", "failed")
 
 
 class ServedRun:
@@ -23,8 +24,8 @@ class ServedRun:
         self._shown: set[tuple[Any, ...]] = set()
         self.page = f"{airflow.address}/dags/{dag_id}/runs/{key}"
 
-    def start(self, params: Callable[[], dict[str, Any]]) -> None:
-        """A run that an earlier command started is left to go on, or tried again if it failed."""
+    def start(self, params: Callable[[], dict[str, Any]], *, has_result: bool) -> None:
+        """A run that an earlier command started is left to go on, or tried again if it ended with no result."""
         dag, address = self._airflow.find(f"dags/{self._dag_id}"), self._airflow.address
         if dag is None or dag["is_stale"] or "bps" not in (tag["name"] for tag in dag["tags"]):
             raise InputError(f"{address} does not have the DAG '{self._dag_id}' of bps. Add bps to that Airflow.")
@@ -34,7 +35,7 @@ class ServedRun:
         if earlier is None:
             request = {"dag_run_id": self._key, "logical_date": None, "conf": params()}
             self._airflow.send("POST", f"dags/{self._dag_id}/dagRuns", json=request)
-        elif earlier["state"] == "failed":
+        elif earlier["state"] in _ENDED and not has_result:
             self._airflow.send("POST", f"{self._path}/clear", json={"dry_run": False, "only_failed": False})
 
     def follow(self) -> None:
@@ -44,7 +45,7 @@ class ServedRun:
             if run is None:  # someone has deleted it
                 return
             self._show_messages()
-            if run["state"] in ("success", "failed"):
+            if run["state"] in _ENDED:
                 return
             time.sleep(_POLL_SECONDS)
 

@@ -13,12 +13,14 @@ import psutil
 
 from bps_core.datasets import SAMPLE
 
+TRIALS = 20
 PATIENCE = 400  # seconds; generous, since only a failing test waits so long
 
 
 def comparison(log=SAMPLE):
     """A study whose tuning lasts long enough to be interrupted."""
-    return ["run", "compare", "--log", log, "--variant", "probabilistic", "--iterations", 30, "--runs", 3, "--json"]
+    options = ["--iterations", TRIALS, "--runs", 3]
+    return ["run", "compare", "--log", log, "--variant", "probabilistic", *options, "--json"]
 
 
 def scores(result):

@@ -2,7 +2,7 @@
 
 import signal
 
-from tests.services.processes import are_gone, comparison, scores, until
+from tests.services.processes import TRIALS, are_gone, comparison, scores, until
 from tests.services.records import ONE_FINISHED_STUDY, runs, statuses, trials
 
 
@@ -21,16 +21,19 @@ def test_an_interrupted_study_is_resumed(background, twins):
     assert are_gone(family)
     assert statuses(before) == [("history", "FINISHED"), ("probabilistic", "KILLED"), ("study", "KILLED")]
 
-    killed = background(*comparison())
-    killed.until_it_says(": 20 trials")
-    family = killed.family()
-    killed.process.kill()
-    until(lambda: are_gone(family), "the child to end with its parent")
-    assert len(trials(before)) < 30
+    assert len(trials(before)) < TRIALS
 
     resumed = background(*comparison())
     assert scores(resumed.result()) == scores(twins[0])
-    assert ": 10 trials" not in killed.stderr + resumed.stderr
-    assert ": 20 trials" not in resumed.stderr
+    assert ": 10 trials" not in resumed.stderr
     assert statuses(before) == ONE_FINISHED_STUDY
-    assert trials(before) == list(range(30))
+    assert trials(before) == list(range(TRIALS))
+
+
+def test_a_killed_command_takes_its_airflow_along(background):
+    before = runs()
+    killed = background(*comparison(), "--seed", 1)
+    family = until(lambda: [each for each in killed.family() if "bps_core.runtime.dag_process" in each.cmdline()], "it")
+    killed.process.kill()
+    until(lambda: are_gone(family), "the child to end with its parent")
+    assert statuses(before) == []

@@ -12,6 +12,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
+from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.datasets import SAMPLE
 from bps_core.runtime.environment import DAGS
 from bps_core.runtime.rest import Airflow
@@ -118,10 +119,8 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
 
     trigger.click()
     browser.find_element(By.NAME, "element_log").send_keys(str(SAMPLE))
-    browser.find_element(By.NAME, "element_iterations").send_keys(Keys.CONTROL, "a", Keys.NULL, "2", Keys.TAB)
-    chips = "//*[@role='dialog']//*[@role='button'][starts-with(@aria-label, 'Remove ')]"
-    for chip in browser.find_elements(By.XPATH, f"{chips}[@aria-label!='Remove crisp']"):
-        chip.click()
+    variants = browser.find_element(By.CSS_SELECTOR, "[role=dialog] input[role=combobox]")
+    variants.send_keys(Keys.BACKSPACE * (len(DEFAULT_VARIANTS) - 1), Keys.TAB)
     submit = browser.find_element(By.CSS_SELECTOR, "[data-testid=trigger-dag-submit]")
     until(submit.is_enabled, "the form to be valid")
     submit.click()
@@ -130,7 +129,7 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
         return [run for run in service.api.each("dags/compare/dagRuns", "dag_runs") if run["triggered_by"] == "ui"]
 
     (run,) = until(triggered, "the run to appear")
-    assert (run["conf"]["variants"], run["conf"]["iterations"]) == (["crisp"], 2)
+    assert run["conf"]["variants"] == DEFAULT_VARIANTS[:1]
     browser.get("about:blank")  # with no GPU, the page's spinners would take a core from the tasks
     until(lambda: triggered()[0]["state"] in ("success", "failed"), "the run to end", pause=1)
 
@@ -146,7 +145,7 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
     browser.back()
     airflow_tab = browser.current_window_handle
     follow(browser, "MLflow run")
-    browser.find_element(By.XPATH, "//*[text()='sample / crisp']")
+    browser.find_element(By.XPATH, f"//*[text()='sample / {DEFAULT_VARIANTS[0]}']")
     assert browser.current_url.startswith(service.mlflow)
 
     browser.switch_to.window(airflow_tab)
@@ -155,9 +154,10 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
     browser.find_element(By.LINK_TEXT, "bps-compare")
 
 
-def test_ctrl_c_stops_everything_and_leaves_no_run_running(service, background):
+def test_ctrl_c_stops_everything_and_leaves_no_run_running(service):
     before = runs()
-    background(*comparison()).until_it_says("discovering and tuning")
+    service.api.send("POST", "dags/compare/dagRuns", json={"logical_date": None, "conf": {"log": str(SAMPLE)}})
+    until(lambda: statuses(before), "the study to begin")
     family = service.command.family()
     assert service.command.end(signal.SIGINT) == 0
     assert are_gone(family)

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from bps_core.datasets import SAMPLE
 from bps_core.runtime.rest import Airflow
 from tests.services.cluster import PATH, Cluster
-from tests.services.processes import comparison, listening, scores, until
+from tests.services.processes import TRIALS, comparison, listening, scores, until
 from tests.services.records import ONE_FINISHED_STUDY, runs, statuses, trials
 
 pytestmark = pytest.mark.skipif(
@@ -23,7 +22,7 @@ pytestmark = pytest.mark.skipif(
 def cluster():
     with tempfile.TemporaryDirectory(prefix="bps-") as folder, pytest.MonkeyPatch.context() as patch:
         Path(folder).chmod(0o711)  # PostgreSQL may run as another user, whom pytest's own folders keep out
-        cluster = Cluster(Path(folder), BPS_WORKER_TIMEOUT="15")
+        cluster = Cluster(Path(folder), BPS_WORKER_TIMEOUT="12")
         try:
             cluster.up()
             patch.setenv("MLFLOW_TRACKING_URI", cluster.address("mlflow"))
@@ -63,31 +62,20 @@ def test_a_wrong_login_and_a_paused_dag_are_explained(airflow, bps, monkeypatch)
     assert statuses() == []
 
 
-def test_two_workers_give_the_embedded_scores(cluster, airflow, background, tmp_path, twins):
-    log = Path(shutil.copy(SAMPLE, tmp_path))
-    command = background(*comparison(log))
-    command.until_it_says("Following")
-    log.unlink()  # a worker on another machine could not read it either
-    assert scores(command.result()) == scores(twins[0])
-    assert all(run.info.artifact_uri.startswith("mlflow-artifacts:") for run in runs().values())
-    for worker in ("worker.1", "worker.2"):
-        assert "succeeded" in cluster.running[worker].stdout + cluster.running[worker].stderr
-
-
-def test_a_study_outlasts_its_command_a_worker_and_mlflow(cluster, airflow, background, twins):
-    before = runs()
+def test_two_workers_give_the_embedded_scores_through_three_failures(cluster, airflow, background, twins):
+    """One study meets them all, since each study takes most of a minute."""
     interrupted = background(*comparison())
     interrupted.until_it_says("Following")
     assert interrupted.end(signal.SIGINT) != 0
     command = background(*comparison())
 
-    until(lambda: len(trials(before)) > 10, "some trials")
+    until(lambda: len(trials()) > 10, "some trials")
     pid = tuning_task(airflow)["pid"]
     (worker,) = (each for each in cluster.running.values() if pid in (process.pid for process in each.family()))
     worker.kill()
-    done = len(trials(before))
+    done = len(trials())
 
-    until(lambda: len(trials(before)) > done, "the other worker to take over")
+    until(lambda: len(trials()) > done, "the other worker to take over")
     cluster.running["mlflow"].kill()
     assert tuning_task(airflow)["try_number"] == 2
     cluster.start("mlflow")
@@ -95,5 +83,9 @@ def test_a_study_outlasts_its_command_a_worker_and_mlflow(cluster, airflow, back
     assert scores(command.result()) == scores(twins[0])
     assert command.stderr.count("discovering and tuning") == 2
     assert command.stderr.count(": 10 trials") == 1
-    assert statuses(before) == ONE_FINISHED_STUDY
-    assert trials(before) == list(range(30))
+    assert statuses() == ONE_FINISHED_STUDY
+    assert trials() == list(range(TRIALS))
+
+    (run,) = airflow.each("dags/compare/dagRuns", "dag_runs")
+    assert run["conf"]["log"].startswith("runs:/")
+    assert all(each.info.artifact_uri.startswith("mlflow-artifacts:") for each in runs().values())
