@@ -28,7 +28,9 @@ from bps_core.studies.protocol import Protocol
 
 Engine = Callable[[Model, Array, int], Events]  # a model, the instants at which cases arrive, and a seed
 
-_RUNS, _LOAN_RUNS = 5, 3
+_OUR_RUNS, _THEIR_RUNS, _LOAN_RUNS = 100, 5, 3
+_COMPARED = [(dataset, "naive-crisp") for dataset in ("sample", "acr", "loan-b-24", "loan-u-8")]
+_COMPARED += [(dataset, "probabilistic") for dataset in ("sample", "acr", "loan-b-24")]
 _LOANS = [f"loan-{kind}-{shifts}" for shifts in ("24", "8", "8-4", "24-a") for kind in "bu"]
 _OURS, _PROSIMOS, _TOSSING_ONCE = "bps", "Prosimos", "Prosimos, tossing once"
 _PAPER = Protocol("paper")
@@ -38,14 +40,14 @@ def agreement() -> None:
     """Models of the first half of a log, with the arrivals of the second."""
 
     def rows(engines: dict[str, Engine]) -> Iterator[list[str]]:
-        for dataset in ("sample", "loan-b-24", "loan-u-8", "acr"):
+        for dataset, variant in _COMPARED:
             log, test = _halves(dataset)
-            for variant, settings in (("naive-crisp", {}), ("probabilistic", {"beta": 0.5})):
-                model = variant_named(variant).build(log, **settings)
-                rivals = [_PROSIMOS, _TOSSING_ONCE] if settings else [_PROSIMOS]
-                ours, *theirs = (_summaries(engines[name], model, test.arrival) for name in (_OURS, *rivals))
-                for name, summary in zip(rivals, theirs, strict=True):
-                    yield [dataset, variant, name, *map(_compared, ours, summary)]
+            coined = variant == "probabilistic"
+            model = variant_named(variant).build(log, **({"beta": 0.5} if coined else {}))
+            ours = _summaries(engines[_OURS], model, test.arrival, _OUR_RUNS)
+            for rival in (_PROSIMOS, _TOSSING_ONCE) if coined else (_PROSIMOS,):
+                theirs = _summaries(engines[rival], model, test.arrival, _THEIR_RUNS)
+                yield [dataset, variant, rival, *map(_compared, ours, theirs)]
 
     with _engines() as engines:
         table(["Log", "Model", "Against", "Events a case", "Mean cycle time (h)"], rows(engines))
@@ -111,8 +113,8 @@ def _halves(dataset: str) -> tuple[Prepared, Events]:
     return Prepared(train, read_bpmn(bpmn) if bpmn else discover_process(train)), test
 
 
-def _summaries(engine: Engine, model: Model, arrivals: Array) -> list[Estimate]:
-    logs = [engine(model, arrivals, seed) for seed in range(_RUNS)]
+def _summaries(engine: Engine, model: Model, arrivals: Array, runs: int) -> list[Estimate]:
+    logs = [engine(model, arrivals, seed) for seed in range(runs)]
     cycle_hours = [(log.finish - log.arrival).mean() / HOUR for log in logs]
     return [estimate([len(log) / len(arrivals) for log in logs]), estimate(cycle_hours)]
 

@@ -17,8 +17,10 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WESTERN = "cp1252"
-_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 850, 866, 874, 932, 949, 950)]
-_CODE_PAGES += ["gb18030", "euc_jp", "koi8_r", "mac_roman"]
+_ALPHABETS = [f"cp{number}" for number in range(1250, 1258)]
+_CODE_PAGES = [*_ALPHABETS, "cp850", "cp866", "cp874", "cp932", "cp949", "cp950", "gb18030", "euc_jp", "koi8_r"]
+_CODE_PAGES += ["mac_roman"]
+_WORD_OF_AN_ALPHABET = re.compile(rb"[\xc0-\xdf]?[\xe0-\xff]+")  # a capital and small letters, as in Cyrillic
 # What Western European text holds outside ASCII. Other code pages, read as this one, soon show something else.
 _WESTERN_SIGNS = re.compile("[\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž€£§°ºª«»¿¡©®\u00a0\u2013\u2014\u2018\u2019“”„…•]*")
 _STRAY = re.compile("[\udc80-\udcff]")  # what `surrogateescape` makes of a byte that is not UTF-8
@@ -106,7 +108,8 @@ def guess_code_page(data: bytes) -> str:
         return _WESTERN
     from charset_normalizer import from_bytes
 
-    best = from_bytes(evidence, cp_isolation=_CODE_PAGES).best()
+    alphabetic = all(map(_WORD_OF_AN_ALPHABET.fullmatch, re.findall(rb"[\x80-\xff]+", evidence)))
+    best = from_bytes(evidence, cp_isolation=_ALPHABETS if alphabetic else _CODE_PAGES).best()
     if best is None and "\ufffd" in western:
         raise InputError("not text in a known encoding. Save it as UTF-8.")
     return best.encoding if best else _WESTERN

@@ -98,6 +98,13 @@ def test_a_guessed_encoding_is_shown_and_can_be_overruled(read):
     assert read(content, encoding="cp1250").log["activity"][0] == "Kőnig"
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Анна Петров", "cp1251"), ("申請の確認", "cp932"), ("신청 확인", "cp949")]
+)
+def test_a_few_words_tell_a_code_page(read, name, encoding):
+    assert read((HEADER + FIRST.replace("Prüfen", name)).encode(encoding)).log["activity"][0] == name
+
+
 def test_spellings_of_a_name_are_merged_or_pointed_out(read):
     rows = [
         ("1", "Check  it", "10913.0"),
