@@ -28,9 +28,11 @@ from bps_core.studies.protocol import Protocol
 
 Engine = Callable[[Model, Array, int], Events]  # a model, the instants at which cases arrive, and a seed
 
-_OUR_RUNS, _THEIR_RUNS, _LOAN_RUNS = 100, 5, 3
-_COMPARED = [(dataset, "naive-crisp") for dataset in ("sample", "acr", "loan-b-24", "loan-u-8")]
-_COMPARED += [(dataset, "probabilistic") for dataset in ("sample", "acr", "loan-b-24")]
+_OUR_RUNS, _CRISP_RUNS, _COINED_RUNS, _LOAN_RUNS = 100, 20, 5, 3
+_CONFIDENCE = 0.99  # the table makes some twenty comparisons
+_MINED = ", mined"  # after a name: with the control flow that bps discovers, and not the paper's
+_COMPARED = [(name, "naive-crisp") for name in (f"sample{_MINED}", f"acr{_MINED}", "acr", "loan-b-24", "loan-u-8")]
+_COMPARED += [(name, "probabilistic") for name in (f"sample{_MINED}", f"acr{_MINED}", "loan-b-24")]
 _LOANS = [f"loan-{kind}-{shifts}" for shifts in ("24", "8", "8-4", "24-a") for kind in "bu"]
 _OURS, _PROSIMOS, _TOSSING_ONCE = "bps", "Prosimos", "Prosimos, tossing once"
 _PAPER = Protocol("paper")
@@ -46,7 +48,7 @@ def agreement() -> None:
             model = variant_named(variant).build(log, **({"beta": 0.5} if coined else {}))
             ours = _summaries(engines[_OURS], model, test.arrival, _OUR_RUNS)
             for rival in (_PROSIMOS, _TOSSING_ONCE) if coined else (_PROSIMOS,):
-                theirs = _summaries(engines[rival], model, test.arrival, _THEIR_RUNS)
+                theirs = _summaries(engines[rival], model, test.arrival, _COINED_RUNS if coined else _CRISP_RUNS)
                 yield [dataset, variant, rival, *map(_compared, ours, theirs)]
 
     with _engines() as engines:
@@ -108,15 +110,16 @@ def _engines() -> Iterator[dict[str, Engine]]:
 
 @cache
 def _halves(dataset: str) -> tuple[Prepared, Events]:
-    log, bpmn = (datasets.SAMPLE, None) if dataset == "sample" else datasets.calendars_files(dataset)
+    name = dataset.removesuffix(_MINED)
+    log, bpmn = (datasets.SAMPLE, None) if name == "sample" else datasets.calendars_files(name)
     train, test = _PAPER.split(Events.of(read_log(log)))
-    return Prepared(train, read_bpmn(bpmn) if bpmn else discover_process(train)), test
+    return Prepared(train, read_bpmn(bpmn) if bpmn and name == dataset else discover_process(train)), test
 
 
 def _summaries(engine: Engine, model: Model, arrivals: Array, runs: int) -> list[Estimate]:
     logs = [engine(model, arrivals, seed) for seed in range(runs)]
     cycle_hours = [(log.finish - log.arrival).mean() / HOUR for log in logs]
-    return [estimate([len(log) / len(arrivals) for log in logs]), estimate(cycle_hours)]
+    return [estimate([len(log) / len(arrivals) for log in logs], _CONFIDENCE), estimate(cycle_hours, _CONFIDENCE)]
 
 
 def _compared(ours: Estimate, theirs: Estimate) -> str:

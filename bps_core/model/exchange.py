@@ -33,12 +33,15 @@ def for_prosimos(model: Model) -> tuple[Model, dict[str, float]]:
     """With one end event, a delay for every event, and probabilities that sum to 1; and the sums that they had."""
     sketch = Sketch.of(model.process)
     sketch.end_once()
+    events = [event.id for event in model.process.of_kind(Kind.TIMER)]
+    for event in events:
+        sketch.merge_before(event)  # Prosimos would wait for a token on each entry
     totals = _totals(model)
     branching = model.branching | {
         gateway: {flow: chance / total for flow, chance in model.branching[gateway].items()}
         for gateway, total in totals.items()
     }
-    timers = {event.id: fixed(0.0) for event in model.process.of_kind(Kind.TIMER)} | model.timers
+    timers = dict.fromkeys(events, fixed(0.0)) | model.timers
     return replace(model, process=sketch.process(), branching=branching, timers=timers), totals
 
 

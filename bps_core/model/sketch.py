@@ -80,6 +80,13 @@ class Sketch:
             self._move_exits(id, gateway)
             self.connect(id, gateway)
 
+    def merge_before(self, id: str) -> None:
+        """Draws the merge that several flows into a task or an event imply."""
+        if len(self._entries[id]) > 1:
+            gateway = self._new(f"{id}_merge", Kind.EXCLUSIVE)
+            self._move_entries(id, gateway)
+            self.connect(gateway, id)
+
     def end_once(self) -> None:
         """Leads all branches to one end event."""
         ends = [id for id in self._of_kind(Kind.END, list(self.nodes)) if not self._exits[id]]

@@ -46,6 +46,13 @@ def test_an_export_keeps_to_what_prosimos_can_run_and_loses_nothing_for_us(tmp_p
     assert (run_at(again, range(50)).end == run_at(original, range(50)).end).all()
 
 
+def test_an_export_merges_the_flows_into_an_event(tmp_path):
+    save_model(model(process("start xor A timer C end", "xor B timer")), tmp_path)
+    again = load_model(tmp_path)
+    assert len(again.process.entries["timer"]) == 1
+    assert len(run_at(again, range(20))) == 40
+
+
 def test_an_export_says_what_it_leaves_out(tmp_path, caplog):
     caplog.set_level(logging.INFO)
     save_model(model("start A end"), tmp_path)
