@@ -35,10 +35,11 @@ def split_log(log: pd.DataFrame, share: float = 0.5) -> tuple[pd.DataFrame, pd.D
 
 def discover(
     log: pd.DataFrame,
-    variant: str = "probabilistic",
+    variant: str = "contextual",
     *,
     bpmn: str | Path | None = None,
     iterations: int = 30,
+    adjust_multitasking: bool = False,
     seed: int = 0,
 ) -> Model:
     """Tuned on the log's last cases, then fitted to all of them."""
@@ -46,7 +47,11 @@ def discover(
 
     process = read_bpmn(Path(bpmn)) if bpmn else None
     events = split.finished_cases(Events.of(log)).ordered()
-    return Protocol(iterations=iterations, seed=seed).learn(variant, events, process).model
+    return (
+        Protocol(iterations=iterations, seed=seed, adjust_multitasking=adjust_multitasking)
+        .learn(variant, events, process)
+        .model
+    )
 
 
 def load_model(path: str | Path) -> Model:

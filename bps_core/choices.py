@@ -1,7 +1,6 @@
 """Names that the command line and the DAGs offer. They are here so that neither loads a heavy library."""
 
-PAPER_VARIANTS = ["naive-crisp", "crisp", "probabilistic"]
-DEFAULT_VARIANTS = [*PAPER_VARIANTS]
+DEFAULT_VARIANTS = ["naive-crisp", "crisp", "probabilistic", "contextual"]
 PROTOCOLS = ["holdout", "paper"]
 ELAPSED = ["condition", "subtract"]
 
@@ -13,7 +12,7 @@ CALENDARS_DATASETS = [
 ]
 
 AUTHORS = "authors"  # in place of a variant: the model that comes with a data set
-SHORT_TERM_VARIANTS = [AUTHORS]
+SHORT_TERM_VARIANTS = [AUTHORS, "contextual"]
 SHORT_TERM_DATASETS = [
     *(f"{process}-{workload}" for process in ("p2p", "loan") for workload in ("stable", "circadian", "unstable")),
     "bpic12",

@@ -34,21 +34,17 @@ def forecast_and_report(study: str) -> None:
     scheduled.forecast(study, flows.params())
 
 
-def text(description: str) -> Param:
-    return Param(None, type=["string", "null"], description=description)
-
-
 @dag(
     description="When will the ongoing cases finish, and how loaded will the team be?",
     doc_md=__doc__,
     schedule=os.environ.get("BPS_FORECAST_SCHEDULE", "0 6 * * *"),
     params={
-        "model": text("A model folder, or a reference like models:/NAME@champion."),
-        "log": text("The path of the log of ongoing cases."),
+        "model": flows.optional_text("A model folder, or a reference like models:/NAME@champion."),
+        "log": flows.optional_text("The path of the log of ongoing cases."),
         "horizon": Param("20d", type="string", description="How far ahead to look."),
-        "at": text("The moment to forecast from, in ISO 8601. Default: the log's last timestamp."),
-        "deadline": text("A time, or a duration since each case's arrival."),
-        "scenario": text("The path of a scenario file."),
+        "at": flows.optional_text("The moment to forecast from, in ISO 8601. Default: the log's last timestamp."),
+        "deadline": flows.optional_text("A time, or a duration since each case's arrival."),
+        "scenario": flows.optional_text("The path of a scenario file."),
         "elapsed": Param(ELAPSED[0], type="string", enum=ELAPSED, description="How time already spent counts."),
         "with_finished": Param(False, type="boolean", description="The log may also hold cases that have ended."),
         "runs": flows.whole_number(100, 1, "Continuations to draw."),

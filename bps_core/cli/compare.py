@@ -9,7 +9,7 @@ from bps_core.choices import CALENDARS_DATASETS, DEFAULT_VARIANTS, PROTOCOLS
 from bps_core.cli.group import run
 from bps_core.cli.launching import existing, launch
 from bps_core.cli.options import COUNT, PATH, bpmn_option, iterations_option, json_option, reads_logs, seed_option
-from bps_core.cli.shared import together
+from bps_core.cli.shared import multitasking_option, together
 
 
 def comparison_options(protocol: str) -> Any:
@@ -31,6 +31,7 @@ def comparison_options(protocol: str) -> Any:
             type=click.FloatRange(0, 1, min_open=True, max_open=True),
             help="The share of the cases that train.  [default: 0.5]",
         ),
+        multitasking_option,
         seed_option,
         json_option,
     )

@@ -8,14 +8,16 @@ import click
 from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.cli.group import main
 from bps_core.cli.options import PATH, bpmn_option, iterations_option, json_option, reads_logs, seed_option, show
+from bps_core.cli.shared import multitasking_option
 from bps_core.logs.options import ReadOptions
 
 
 @main.command()
 @click.argument("log", type=PATH)
-@click.option("--variant", default="probabilistic", show_default=True, help=f"One of {', '.join(DEFAULT_VARIANTS)}.")
+@click.option("--variant", default="contextual", show_default=True, help=f"One of {', '.join(DEFAULT_VARIANTS)}.")
 @bpmn_option
 @iterations_option
+@multitasking_option
 @seed_option
 @click.option("--out", type=PATH, required=True, help="The model folder to write.")
 @reads_logs
@@ -25,6 +27,7 @@ def discover(
     variant: str,
     bpmn: Path | None,
     iterations: int | None,
+    adjust_multitasking: bool,
     seed: int,
     out: Path,
     read_options: dict[str, Any],
@@ -36,16 +39,15 @@ def discover(
     from bps_core.logs.split import finished_cases
     from bps_core.model.bpmn_read import read_bpmn
     from bps_core.model.folder import save_model
-    from bps_core.studies.protocol import Protocol
+    from bps_core.studies.protocol import Protocol, describe
 
     process = read_bpmn(bpmn) if bpmn else None
     events = finished_cases(Events.of(read_log(log, ReadOptions.of(read_options)))).ordered()
     click.echo(f"Discovering and tuning a {variant} model from {events.cases:,} cases", err=True)
-    learnt = Protocol(iterations=iterations or Protocol.iterations, seed=seed).learn(variant, events, process)
+    protocol = Protocol(
+        iterations=iterations or Protocol.iterations, seed=seed, adjust_multitasking=adjust_multitasking
+    )
+    learnt = protocol.learn(variant, events, process)
     save_model(learnt.model, out)
     result = {"model": str(out), "variant": variant, "settings": learnt.settings, "fitness": learnt.fitness}
-    show(
-        result,
-        as_json,
-        f"Wrote {out}. Its control flow fits {learnt.fitness:.0%} of the cases. Settings: {learnt.settings}",
-    )
+    show(result, as_json, f"Wrote {out}. {describe(learnt.fitness, learnt.settings)}")

@@ -9,7 +9,7 @@ from bps_core.choices import AUTHORS, ELAPSED, SHORT_TERM_DATASETS, SHORT_TERM_V
 from bps_core.cli.group import main, run
 from bps_core.cli.launching import existing, launch
 from bps_core.cli.options import COUNT, PATH, iterations_option, json_option, reads_logs, seed_option, show
-from bps_core.cli.shared import model_reference, scenario_option, together
+from bps_core.cli.shared import model_parameter, model_reference, scenario_option, together
 
 forecast_options = together(
     click.option("--at", help="The moment to forecast from, in ISO 8601. Default: the log's last timestamp."),
@@ -100,7 +100,7 @@ def forecast(
 
 
 @run.command("forecast")
-@click.option("--model", required=True, help="A model folder, or a reference like models:/NAME@champion.")
+@model_parameter
 @click.option("--log", type=PATH, required=True, help="The log of ongoing cases.")
 @click.option("--runs", type=COUNT, help="Continuations to draw.  [default: 100]")
 @forecast_options

@@ -1,4 +1,4 @@
-"""Options of the commands that take a model."""
+"""Options of the commands that make or take a model."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -7,13 +7,28 @@ from pathlib import Path
 import click
 
 from bps_core.cli.launching import existing
-from bps_core.cli.options import PATH, Command
+from bps_core.cli.options import COUNT, PATH, Command
 
+model_parameter = click.option(
+    "--model", required=True, help="A model folder, or a reference like models:/NAME@champion."
+)
 scenario_option = click.option("--scenario", type=PATH, help="A YAML file of changes to the model.")
+multitasking_option = click.option(
+    "--adjust-multitasking",
+    is_flag=True,
+    help="Learn from durations in which overlapping work shares its resource's time.",
+)
 
 
 def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+
+workload_options = together(
+    click.option("--cases", type=COUNT, help="How many cases arrive, as the model says."),
+    click.option("--arrivals", type=PATH, help="A log. A case arrives at each of its cases' first start."),
+    click.option("--start", help="When the run begins, in ISO 8601. Default: where the training log ends."),
+)
 
 
 def model_reference(model: str) -> str:

@@ -6,15 +6,13 @@ from typing import Any
 import click
 
 from bps_core.cli.group import main
-from bps_core.cli.options import COUNT, PATH, json_option, reads_logs, seed_option, show
-from bps_core.cli.shared import scenario_option
+from bps_core.cli.options import PATH, json_option, reads_logs, seed_option, show
+from bps_core.cli.shared import scenario_option, workload_options
 
 
 @main.command()
 @click.argument("model")
-@click.option("--cases", type=COUNT, help="How many cases arrive, as the model says.")
-@click.option("--arrivals", type=PATH, help="A log. A case arrives at each of its cases' first start.")
-@click.option("--start", help="When the run begins, in ISO 8601. Default: where the training log ends.")
+@workload_options
 @scenario_option
 @seed_option
 @click.option("--out", type=PATH, required=True, help="The log to write.")

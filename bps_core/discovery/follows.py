@@ -1,15 +1,14 @@
-"""A control flow for logs with too many activities to mine: after each task, a choice of the next."""
+"""A control flow that needs no mining: after each task, a choice of the next."""
 
 import numpy as np
 
 from bps_core.logs.events import Events
 from bps_core.model.process import Flow, Kind, Node, Process
 
-_USUAL_SHARE = 0.05
 _HUB = "rare_step"
 
 
-def follows_process(events: Events) -> Process:
+def follows_process(events: Events, usual_share: float = 0.05) -> Process:
     """A usual step gets a flow of its own. All rare steps pass through one gateway, so the process stays small.
 
     The events are ordered. Every trace fits, and nothing runs in parallel.
@@ -19,7 +18,7 @@ def follows_process(events: Events) -> Process:
     after = np.insert(events.activity, events.bounds[1:], edge)
     steps, counts = np.unique(before * (edge + 1) + after, return_counts=True)
     sources, targets = np.divmod(steps, edge + 1)
-    usual = counts >= _USUAL_SHARE * np.bincount(before)[sources]
+    usual = counts >= usual_share * np.bincount(before)[sources]
 
     links = [("start", f"after_{edge}"), (f"before_{edge}", "end")]
     nodes = {"start": Node("start", Kind.START), "end": Node("end", Kind.END)}

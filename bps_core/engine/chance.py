@@ -14,7 +14,7 @@ from bps_core.model.distribution import LEVELS
 FIXED, UNIFORM, EXPONENTIAL, NORMAL, LOGNORMAL, GAMMA, EMPIRICAL = range(7)
 
 # What a draw is for. Flows, cases and attempts are the salts from zero up.
-ROUTE, DELAY, WORK, PERFORMER, CONTINUITY, COINS, ARRIVALS, RESUMED, OPTIONAL = range(-1, -10, -1)
+ROUTE, DELAY, WORK, PERFORMER, CONTINUITY, COINS, ARRIVALS, RESUMED, OPTIONAL, TURN = range(-1, -11, -1)
 
 _LEVELS = np.array(LEVELS)
 _MOST_REDRAWS = 200

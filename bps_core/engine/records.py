@@ -43,6 +43,7 @@ class Tables(NamedTuple):
     periods: Records
     wait_clock: Array  # waiting time passed by each hour of the week; empty if it is real time
     allocation: int
+    one_at_a_time: bool
 
 
 # `until` ends the phase: the stretch over which the tables and the clock's `offset` hold.
@@ -54,15 +55,16 @@ RUN = _record(
 )
 CASE = _record(
     floats="arrival finish last_wait",
-    integers="key first_token tokens parked steps hops last_activity last_resource",
+    integers="key first_token tokens parked active steps hops last_activity last_resource",
     flags="resumed",
 )
+# A `held` token waits for its case to finish another task.
 # `next` links a token into one stack or queue; `sibling` links the tokens of a case.
 TOKEN = _record(
     floats="enabled ready started left spell_start spell_work",
     keys="key",
     integers="case flow task next sibling resource",
-    flags="leaving parked borrows",
+    flags="leaving parked held borrows",
 )
 WORKER = _record(floats="open_from open_until chunk_end horizon_end", integers="chunks jobs", flags="idle")
 QUEUE = _record(integers="head tail length turn")

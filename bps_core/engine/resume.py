@@ -62,6 +62,7 @@ def resume(tables: Tables, world: World, resumed: Records, condition: bool, may_
 def _continue_work(tables: Tables, world: World, index: int, duration: Record, condition: bool, cut: float) -> None:
     token = world.tokens[index]
     world.workers[token.resource].jobs += not token.borrows
+    world.cases[token.case].active += 1
     spent = _duty_between(tables, world, token.resource, token.started, cut)
     key = derive(token.key, WORK)
     token.left = draw(duration, tables.quantiles, key) - spent

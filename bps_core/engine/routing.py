@@ -6,7 +6,7 @@ import numpy as np
 
 from bps_core.compiled import Record, inlined
 from bps_core.engine.agenda import schedule
-from bps_core.engine.chance import ROUTE, derive, uniform
+from bps_core.engine.chance import ROUTE, TURN, derive, uniform
 from bps_core.engine.context import choose_exit, leaf, ready_time, timer_end
 from bps_core.engine.joins import release_join
 from bps_core.engine.records import (
@@ -44,6 +44,8 @@ def route(tables: Tables, world: World, now: float) -> None:
             _leave(tables, world, index, tables.nodes[node], now)
     if case.tokens == case.parked:
         _come_to_rest(tables, world, owner, now)
+    elif tables.one_at_a_time and case.active == 0:
+        _take_turn(tables, world, case, now)
 
 
 @inlined
@@ -51,12 +53,9 @@ def _passes(tables: Tables, world: World, index: int, at: int, now: float) -> bo
     """Brings a token to a node. Does it go straight on?"""
     token, node = world.tokens[index], tables.nodes[at]
     if node.kind == Kind.TASK:
-        token.task, token.enabled, token.started, token.left = at, now, math.inf, math.nan
-        token.ready = ready_time(tables, world, node, token.case, token.key, now)
-        if token.ready > now:
-            schedule(world, token.ready, TASK_IS_READY, index)
-        else:
-            set_ready(world, index)
+        token.task, token.held = at, tables.one_at_a_time
+        if not token.held:
+            _enable(tables, world, index, now)
     elif node.kind == Kind.TIMER:
         schedule(world, timer_end(tables, node, token.key, now), TIMER_ENDS, index)
     elif node.entries > 1 and node.kind >= Kind.PARALLEL:
@@ -65,6 +64,32 @@ def _passes(tables: Tables, world: World, index: int, at: int, now: float) -> bo
     else:
         return True
     return False
+
+
+@inlined
+def _enable(tables: Tables, world: World, index: int, now: float) -> None:
+    token = world.tokens[index]
+    world.cases[token.case].active += 1
+    token.held, token.enabled, token.started, token.left = False, now, math.inf, math.nan
+    token.ready = ready_time(tables, world, tables.nodes[token.task], token.case, token.key, now)
+    if token.ready > now:
+        schedule(world, token.ready, TASK_IS_READY, index)
+    else:
+        set_ready(world, index)
+
+
+@inlined
+def _take_turn(tables: Tables, world: World, case: Record, now: float) -> None:
+    """Enables one of the case's held tasks, by lot."""
+    chosen, lowest, index = NONE, math.inf, case.first_token
+    while index != NONE:
+        token = world.tokens[index]
+        lot = uniform(derive(token.key, TURN), case.steps)
+        if token.held and lot < lowest:
+            chosen, lowest = index, lot
+        index = token.sibling
+    if chosen != NONE:
+        _enable(tables, world, chosen, now)
 
 
 @inlined

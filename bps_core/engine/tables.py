@@ -89,6 +89,7 @@ def build_tables(numbering: Numbering) -> Tables:
         periods=periods,
         wait_clock=np.cumsum([0.0, *model.wait_clock]) * HOUR if model.wait_clock else np.empty(0),
         allocation=int(model.allocation),
+        one_at_a_time=model.one_at_a_time,
     )
 
 

@@ -20,7 +20,7 @@ def new_token(world: World, case: int, flow: int, key: np.uint64) -> int:
     token = world.tokens[index]
     token.case, token.flow, token.key = case, flow, key
     token.resource, token.started = NONE, math.inf
-    token.parked = token.borrows = False
+    token.parked = token.held = token.borrows = False
     token.sibling, owner.first_token = owner.first_token, index
     owner.tokens += 1
     run.tokens_live += 1

@@ -68,6 +68,7 @@ def _record_spell(tables: Tables, world: World, token: Record, complete: bool, n
 def _remember(tables: Tables, world: World, token: Record) -> None:
     case, activity = world.cases[token.case], tables.nodes[token.task].activity
     case.steps += 1
+    case.active -= 1
     case.last_activity, case.last_resource = activity, token.resource
     case.last_wait = token.started - token.enabled
     if len(world.done) > 0:

@@ -58,3 +58,12 @@ def _warn_of_cut_off_cases(events: Events) -> None:
             events.cases,
             some(events.activities[code] for code in stops),
         )
+
+
+def uncensored(events: Events) -> Events:
+    """Without the cases that arrived too late for most to have finished by the log's end, but with at least half.
+
+    Of those, a log of finished cases holds only the quick ones.
+    """
+    by_then = events.finish.max() - np.quantile(events.finish - events.arrival, 0.95)
+    return events.of_cases(events.arrival <= max(by_then, np.sort(events.arrival)[events.cases // 2]))

@@ -9,7 +9,7 @@ from bps_core.clock import DAY, WEEK, format_instant, parse_instant, zone
 from bps_core.errors import InputError
 from bps_core.model.availability import Calendar, Chunks
 from bps_core.model.distribution import Distribution
-from bps_core.model.model import Allocation, ArrivalProfile, Model, Resource
+from bps_core.model.model import ALLOCATIONS, ArrivalProfile, Model, Resource
 from bps_core.model.process import Process
 from bps_core.model.prosimos import Json, known, within
 from bps_core.model.rules import Feature, Leaf, Rule, Split
@@ -17,7 +17,6 @@ from bps_core.model.state import state_from_json, state_to_json
 
 FORMAT_VERSION = 1
 
-_ALLOCATIONS = {rule.name.lower().replace("_", "-"): rule for rule in Allocation}
 _FEATURES = {feature.name.lower(): feature for feature in Feature}
 
 
@@ -27,7 +26,7 @@ def extension_to_json(model: Model) -> Json:
         "format_version": FORMAT_VERSION,
         "timezone": timezone,
         "learnt_until": model.learnt_until and format_instant(model.learnt_until, timezone),
-        "allocation": model.allocation and list(_ALLOCATIONS)[model.allocation],
+        "allocation": model.allocation and list(ALLOCATIONS)[model.allocation],
         "resources": {each.id: extra for each in model.resources if (extra := _resource_to_json(each, timezone))},
         "arrivals": profile
         and {
@@ -36,10 +35,11 @@ def extension_to_json(model: Model) -> Json:
         },
         "shares": model.shares,
         "continuity": model.continuity,
+        "one_at_a_time": model.one_at_a_time,
         "routing": {gateway: _rule_to_json(rule, dict) for gateway, rule in model.routing.items()},
         "waits": {task: _rule_to_json(rule, _wait_to_json) for task, rule in model.waits.items()},
         "wait_clock": model.wait_clock,
-        "typical_age": model.typical_age,
+        "cycle_times": model.cycle_times,
         "open_work": model.open_work and state_to_json(model.open_work, timezone),
     }
     return {name: section for name, section in sections.items() if section}
@@ -62,15 +62,16 @@ def extended(model: Model, stored: Json) -> Model:
     readers: dict[str, Callable[[Any], Any]] = {
         "timezone": lambda _: timezone,
         "learnt_until": lambda time: parse_instant(time, timezone),
-        "allocation": lambda name: _ALLOCATIONS[known(name, _ALLOCATIONS, "allocation")],
+        "allocation": lambda name: ALLOCATIONS[known(name, ALLOCATIONS, "allocation")],
         "resources": resources,
         "arrivals": lambda item: replace(model.arrivals, profile=_profile(item, timezone)),
         "shares": by_node(_weights),
         "continuity": by_node(float),
+        "one_at_a_time": bool,
         "routing": by_node(lambda item: _rule_from_json(item, _weights, process)),
         "waits": by_node(lambda item: _rule_from_json(item, _wait_from_json, process)),
         "wait_clock": _hourly,
-        "typical_age": float,
+        "cycle_times": lambda values: _wait_from_json({"empirical": values}).parameters,
         "open_work": lambda item: state_from_json(item, timezone),
     }
     fields = {}

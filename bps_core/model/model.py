@@ -22,6 +22,9 @@ class Allocation(IntEnum):
     ROTATION = 3  # like SHARES, but in turn and not by lot
 
 
+ALLOCATIONS = {rule.name.lower().replace("_", "-"): rule for rule in Allocation}
+
+
 @dataclass(frozen=True)
 class Resource:
     """One resource, or `amount` alike. They work from the instant `joins` until `leaves`."""
@@ -77,9 +80,10 @@ class Model:
     allocation: Allocation = Allocation.LONGEST_IDLE
     shares: dict[str, dict[str, float]] = field(default_factory=dict)  # by task, then by resource
     continuity: dict[str, float] = field(default_factory=dict)  # chance that the last resource keeps the case
+    one_at_a_time: bool = False  # a case takes its parallel tasks in turn
     routing: dict[str, Rule[Branching]] = field(default_factory=dict)  # overrides `branching`
     waits: dict[str, Rule[Distribution]] = field(default_factory=dict)  # before a task is ready
     wait_clock: tuple[float, ...] = ()  # how fast waits pass in each hour of the week
     open_work: State | None = None
-    typical_age: float | None = None  # of an ongoing case; a forecast recalibrates against it
+    cycle_times: tuple[float, ...] = ()  # quantiles, as learnt; a forecast recalibrates against them
     learnt_until: float | None = None  # the last arrival in the training log

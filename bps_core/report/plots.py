@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from bps_core.clock import HOUR, WEEKDAYS
+from bps_core.compiled import Array
 from bps_core.logs.events import Events
 from bps_core.metrics import hours
 from bps_core.model.availability import Availability
 from bps_core.model.model import Model
-from bps_core.report.canvas import ACCENT, INK, MUTED, WARM, new_axes, png
+from bps_core.report.canvas import ACCENT, INK, MUTED, WARM, new_axes, png, tick_label
 
 
 def cycle_times(logs: dict[str, Events]) -> bytes:
@@ -20,6 +22,15 @@ def cycle_times(logs: dict[str, Events]) -> bytes:
     levels = np.linspace(0, 0.995, 200)
     for (name, events), colour in zip(logs.items(), (INK, MUTED, ACCENT), strict=True):
         axes.plot(np.quantile(hours.cycle_times(events), levels) / HOUR, levels, color=colour, label=name)
+    axes.legend(frameon=False, loc="lower right")
+    return png(axes)
+
+
+def quantile_curves(curves: dict[str, Array]) -> bytes:
+    """Each curve lists the cycle time's percentiles from 0 up, in hours."""
+    axes = new_axes("Cycle time (h)", "Share of cases finished")
+    for name, quantiles in curves.items():
+        axes.plot(quantiles, np.arange(len(quantiles)) / 100, label=tick_label(name))
     axes.legend(frameon=False, loc="lower right")
     return png(axes)
 
@@ -51,4 +62,19 @@ def tuning(scores: Sequence[float | None], label: str, *, higher_is_better: bool
     if np.nanmax(values) > 20 * np.nanmin(values) > 0:
         axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return png(axes)
+
+
+def waiting(causes: Sequence[str], hours: dict[str, Array]) -> bytes:
+    """For each activity, a row of real hours and a row of simulated ones, with a column for each cause."""
+    axes, table = new_axes("Mean waiting (h)"), np.array(list(hours.values()))
+    places = np.arange(len(hours))
+    for side, (shift, alpha) in enumerate(((-0.2, 1.0), (0.2, 0.55))):
+        lefts = np.cumsum(table[:, side], axis=1) - table[:, side]
+        for column, (cause, colour) in enumerate(zip(causes, (WARM, INK, ACCENT), strict=True)):
+            style: dict[str, Any] = {"color": colour, "alpha": alpha, "label": "" if side else cause}
+            axes.barh(places + shift, table[:, side, column], 0.38, lefts[:, column], **style)
+    axes.set_yticks(places, list(map(tick_label, hours)), fontsize=8)
+    axes.invert_yaxis()
+    axes.figure.legend(frameon=False, fontsize=8, ncols=3, loc="outside upper right")
     return png(axes)

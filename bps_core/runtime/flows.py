@@ -42,6 +42,10 @@ def whole_number(default: int | None, minimum: int, description: str) -> Param:
     )
 
 
+def optional_text(description: str) -> Param:
+    return Param(None, type=["string", "null"], description=description)
+
+
 def some_of(default: list[str], offered: list[str], description: str) -> Param:
     return Param(
         default, type="array", minItems=1, items={"type": "string"}, examples=offered, description_md=description
@@ -69,6 +73,9 @@ def comparison_params(protocol: str, variants: list[str], offered: list[str]) ->
         "runs": whole_number(None, 1, "Scored runs of each model. Default: 10 under `holdout`, 5 under `paper`."),
         "train_share": Param(
             0.5, type="number", exclusiveMinimum=0, exclusiveMaximum=1, description="The share of the cases that train."
+        ),
+        "adjust_multitasking": Param(
+            False, type="boolean", description="Learn from durations in which overlapping work shares its resource."
         ),
         "seed": seed_param(),
     }

@@ -19,6 +19,7 @@ from bps_core.metrics.scores import Reference
 from bps_core.model.bpmn_read import read_bpmn
 from bps_core.report import plots
 from bps_core.studies import artifacts
+from bps_core.studies.explanation import waiting_causes
 from bps_core.studies.inputs import local
 from bps_core.studies.protocol import Protocol
 from bps_core.studies.study import Params, add_job, label
@@ -26,7 +27,7 @@ from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
 
-HISTORY = "history"
+HISTORY, WAITING = "history", "waiting.json"
 CYCLE_TIMES_PLOT, CALENDARS_PLOT, TUNING_PLOT = (f"plots/{name}.png" for name in ("cycle-times", "calendars", "tuning"))
 _MOST_STORED_EVENTS = 300_000  # over a job's simulated logs, beyond the first; a seed gives back any other
 
@@ -67,7 +68,9 @@ def split(study_id: str, source: Source, params: Params) -> None:
         job.log_params({"input_sha256": checksum(log), "bpmn_sha256": bpmn and checksum(bpmn)})
         artifacts.save_events(job, "train", train)
         artifacts.save_events(job, "test", test)
-        artifacts.save_process(job, process or discover_process(train))
+        process = process or discover_process(train)
+        artifacts.save_process(job, process)
+        job.save_json(WAITING, waiting_causes(test, process))
         job.log_metrics(Reference(test).scores(train))
 
 
@@ -89,6 +92,7 @@ def tune(job_id: str, params: Params) -> str:
             job.tags["variant"],
             artifacts.load_events(history, "train"),
             artifacts.load_process(history),
+            flow_is_free=history.params["bpmn_sha256"] == str(None),
             peek=lambda: artifacts.load_events(history, "test"),
             journal=artifacts.journal(job),
         )
@@ -123,6 +127,7 @@ def score(job_id: str, params: Params) -> None:
             artifacts.save_simulated(job, run, events)
         logs = {"real": test, HISTORY: artifacts.load_events(history, "train"), "simulated": simulated[0]}
         job.save_bytes(CYCLE_TIMES_PLOT, plots.cycle_times(logs))
+        job.save_json(WAITING, waiting_causes(simulated[0], artifacts.load_process(history)))
         logger.info("%s: RED %.2f, CTD %.2f", label(job), summary["red"].mean, summary["ctd"].mean)
 
 

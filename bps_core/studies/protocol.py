@@ -8,14 +8,17 @@ from typing import Any, Self
 from bps_core.choices import PROTOCOLS
 from bps_core.discovery.control_flow import discover_process
 from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.replay import replay
 from bps_core.discovery.variants import Settings, variant_named
 from bps_core.engine.simulator import Simulator, on_threads, replication_seeds
 from bps_core.errors import InputError, suggest
 from bps_core.logs.events import Events
-from bps_core.logs.split import finished_cases, split_cases
+from bps_core.logs.multitasking import adjusted
+from bps_core.logs.split import finished_cases, split_cases, uncensored
 from bps_core.metrics.scores import METRICS, Estimate, Reference, estimate
 from bps_core.model.model import Model
 from bps_core.model.process import Process
+from bps_core.report.page import number
 from bps_core.studies.search import Trial
 from bps_core.studies.tuning import RUNS_PER_TRIAL, Journal, middle_runs, tune
 
@@ -41,6 +44,7 @@ class Protocol:
     runs: int | None = None
     seed: int = 0
     train_share: float = 0.5
+    adjust_multitasking: bool = False  # of what is learnt from; whatever scores a model stays as recorded
 
     def __post_init__(self) -> None:
         if self.protocol not in PROTOCOLS:
@@ -67,21 +71,26 @@ class Protocol:
         train: Events,
         process: Process | None = None,
         *,
+        flow_is_free: bool = False,
         peek: Callable[[], Events] | None = None,
         journal: Journal | None = None,
     ) -> Learnt:
-        """`peek` fetches the test cases, and only `paper` calls it."""
-        kind = variant_named(variant)
+        """A variant may replace a process that is free, or not given. Only `paper` fetches the test cases by `peek`."""
+        kind, flow_is_free = variant_named(variant), flow_is_free or process is None
         process = process or discover_process(train)
-        whole = Prepared(train, process)
+        whole = self._prepared(train, process)
         whole.report_mismatches()
         if self.is_paper and peek:
-            settings, trials = tune(kind, whole, Reference(peek()), self.iterations, self.seed, journal)
+            part, target = whole, peek()
         else:
-            fitting, validation = split_cases(train, _FITTING_SHARE)
-            part = Prepared(fitting, process)
-            settings, trials = tune(kind, part, Reference(validation), self.iterations, self.seed, journal)
-        return Learnt(kind.build(whole, **settings), settings, trials, whole.replay.fitness)
+            fitting, target = split_cases(uncensored(train), _FITTING_SHARE)
+            part = self._prepared(fitting, process)
+        settings, trials = tune(
+            kind, part, Reference(target), self.iterations, self.seed, journal, flow_is_free=flow_is_free
+        )
+        model = kind.build(whole, **settings)
+        fitness = (whole.replay if model.process is whole.process else replay(train, model.process)).fitness
+        return Learnt(model, settings, trials, fitness)
 
     def replicate(
         self, model: Model, test: Events, keep: Callable[[int, Events], None] = lambda *_: None
@@ -99,3 +108,19 @@ class Protocol:
     def summarise(self, runs: list[dict[str, float]]) -> dict[str, Estimate]:
         counted = middle_runs([run["red"] for run in runs]) if self.is_paper else range(len(runs))
         return {metric: estimate([runs[run][metric] for run in counted]) for metric in METRICS}
+
+    def _prepared(self, events: Events, process: Process) -> Prepared:
+        return Prepared(adjusted(events) if self.adjust_multitasking else events, process)
+
+
+def describe(fitness: float, settings: Settings) -> str:
+    """What was learnt, in a few sentences."""
+    values = [
+        f"{name} {number(value) if isinstance(value, float) else value}"
+        for name, value in settings.items()
+        if not isinstance(value, bool)
+    ]
+    kept, dropped = ([name for name, value in settings.items() if value is state] for state in (True, False))
+    lists = {"Settings": values, "With": kept, "Without": dropped}
+    sentences = (f"{title}: {', '.join(items)}." for title, items in lists.items() if items)
+    return " ".join([f"The control flow fits {fitness:.0%} of the training cases.", *sentences])

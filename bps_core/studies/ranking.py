@@ -3,7 +3,9 @@
 from bps_core import datasets
 from bps_core.metrics.scores import METRICS
 from bps_core.report.page import Figure, Section, Table, number
-from bps_core.studies.comparison import CALENDARS_PLOT, CYCLE_TIMES_PLOT, HISTORY, TUNING_PLOT
+from bps_core.studies.comparison import CALENDARS_PLOT, CYCLE_TIMES_PLOT, HISTORY, TUNING_PLOT, WAITING, history_of
+from bps_core.studies.explanation import explain
+from bps_core.studies.protocol import describe
 from bps_core.studies.study import Findings, Params, Row, conclude
 from bps_core.tracking.record import Record
 
@@ -64,12 +66,10 @@ def _verdict(rows: list[Row]) -> str | None:
 
 def _details(row: Row) -> Section:
     job = Record(row["run_id"])
-    settings = ", ".join(
-        f"{name} {number(value) if isinstance(value, float) else value}" for name, value in row["settings"].items()
-    )
-    text = f"The control flow fits {row['fitness']:.0%} of the training cases. Settings: {settings or 'none to tune'}."
     figures = [Figure(job.load_bytes(plot), caption) for plot, caption in _PLOTS.items() if job.has(plot)]
-    return Section(f"{row['dataset']}: {row['variant']}", text, figures=figures)
+    table, figure = explain(history_of(job).load_json(WAITING), job.load_json(WAITING))
+    title, text = f"{row['dataset']}: {row['variant']}", describe(row["fitness"], row["settings"])
+    return Section(title, text, [table], [*figures, figure])
 
 
 def _beside_paper(rows: list[Row], protocol: str) -> Section:

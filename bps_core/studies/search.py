@@ -4,12 +4,14 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bps_core.discovery.variants import Settings
 
 RANDOM_TRIALS = 5
+_CLEARLY = 0.1  # of the score
 
 
 @dataclass(frozen=True)
@@ -53,3 +55,24 @@ def _suggested_point(ranges: dict[str, tuple[float, float]], trials: Sequence[Tr
         optimiser.register({name: float(trial.settings[name]) for name in ranges}, -math.log(score + 1e-3))
     with warnings.catch_warnings(action="ignore"):
         return {name: float(value) for name, value in optimiser.suggest().items()}
+
+
+def stepwise_suggestion(parts: dict[str, list[Any]], trials: Sequence[Trial]) -> Settings | None:
+    """The next change of one part to the best settings so far. A change of course reopens the other parts."""
+    tried, best = [trial.settings for trial in trials], stepwise_best(trials)
+    if not trials:
+        return {name: choices[0] for name, choices in parts.items()}
+    base = (best or trials[0]).settings
+    changes = [(name, choice) for name, choices in parts.items() for choice in choices]
+    # What has never been tried goes first, so that a short search still looks at every part.
+    changes.sort(key=lambda change: any(each[change[0]] == change[1] for each in tried))
+    return next((settings for name, choice in changes if (settings := base | {name: choice}) not in tried), None)
+
+
+def stepwise_best(trials: Sequence[Trial]) -> Trial | None:
+    """A later trial takes over only if it is clearly better: the validation cases are a sample too."""
+    best, to_beat = None, math.inf
+    for trial in trials:
+        if trial.score is not None and trial.score + trial.noise < to_beat:
+            best, to_beat = trial, (1 - _CLEARLY) * trial.score - trial.noise
+    return best

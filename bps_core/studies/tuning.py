@@ -10,7 +10,7 @@ from bps_core.discovery.variants import Settings, Variant
 from bps_core.engine.simulator import Simulator, on_threads, replication_seeds
 from bps_core.errors import InputError
 from bps_core.metrics.scores import Reference
-from bps_core.studies.search import Trial, bayesian_suggestion, best_trial
+from bps_core.studies.search import Trial, bayesian_suggestion, best_trial, stepwise_best, stepwise_suggestion
 
 RUNS_PER_TRIAL = 5
 
@@ -44,10 +44,18 @@ def run_trials(
 
 
 def tune(
-    variant: Variant, log: Prepared, target: Reference, iterations: int, seed: int, journal: Journal | None = None
+    variant: Variant,
+    log: Prepared,
+    target: Reference,
+    iterations: int,
+    seed: int,
+    journal: Journal | None = None,
+    *,
+    flow_is_free: bool = False,
 ) -> tuple[Settings, list[Trial]]:
     """Minimises RED. All trials use the same seeds, so luck plays little part in their order."""
     seeds = replication_seeds(seed, RUNS_PER_TRIAL)
+    parts = variant.parts(log, flow_is_free) if variant.parts else {}
 
     def measure(settings: Settings) -> list[float]:
         simulator = Simulator(variant.build(log, **settings))
@@ -55,11 +63,14 @@ def tune(
         return [scores[run] for run in middle_runs(scores)]
 
     def suggest(trials: list[Trial]) -> Settings | None:
-        enough = len(trials) >= (iterations if variant.ranges else 1)
-        return None if enough else bayesian_suggestion(variant.ranges, trials, seed, variant.switches)
+        if len(trials) >= (iterations if variant.ranges or parts else 1):
+            return None
+        if parts:
+            return stepwise_suggestion(parts, trials)
+        return bayesian_suggestion(variant.ranges, trials, seed, variant.switches)
 
     trials = run_trials(suggest, measure, journal)
-    return (best_trial(trials) or trials[0]).settings, trials
+    return ((stepwise_best if parts else best_trial)(trials) or trials[0]).settings, trials
 
 
 def middle_runs(scores: Sequence[float]) -> list[int]:

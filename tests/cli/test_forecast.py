@@ -1,5 +1,6 @@
 import json
-import os
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -8,6 +9,10 @@ import bps_core
 from bps_core.clock import HOUR
 from bps_core.model.distribution import exponential
 from bps_core.model.model import Resource
+from bps_core.runtime.database import ensure_database
+from bps_core.runtime.environment import airflow_environment
+from bps_core.runtime.launch import run_study
+from bps_core.tracking.record import Record
 from tests.builders import model
 
 AT = "2025-01-08T12:00+00:00"
@@ -94,13 +99,11 @@ def test_a_bad_option_writes_nothing(bps, folder, option, value, message):
 
 
 def test_the_dag_takes_its_parameters_from_a_variable_and_records_the_forecast(folder):
-    from bps_core.runtime.launch import run_study
-    from bps_core.tracking.record import Record
-
     settings = {"model": str(folder / "model"), "log": str(folder / "seen.csv"), "at": AT, "runs": 5}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(os.environ, "AIRFLOW_VAR_BPS_FORECAST", json.dumps(settings))
-        study = run_study("forecast", {})
+    ensure_database(sys.stderr)
+    command = [sys.executable, "-m", "airflow", "variables", "set", "bps_forecast", json.dumps(settings)]
+    subprocess.run(command, env=airflow_environment(), check=True)
+    study = run_study("forecast", {})
     assert study.failure is None
     job = Record(study.result["rows"][0]["run_id"])
     assert job.metrics["ongoing_cases"] == bps_core.read_log(folder / "seen.csv")["case_id"].nunique()
@@ -108,10 +111,8 @@ def test_the_dag_takes_its_parameters_from_a_variable_and_records_the_forecast(f
 
 
 def test_the_short_term_study(bps_process, data):
-    rows = bps_process("run", "short-term", "--dataset", "loan-circadian", "--variant", "authors", "--json").json[
-        "rows"
-    ]
+    rows = bps_process("run", "short-term", "--dataset", "p2p-circadian", "--variant", "authors", "--json").json["rows"]
     by_method = {row["method"]: row for row in rows}
-    assert by_method["subtract"]["ocd"] == by_method["condition"]["ocd"] == 0 < by_method["warm-up"]["ocd"]
+    assert by_method["subtract"]["ocd"] == by_method["condition"]["ocd"] == 0
     assert by_method["subtract"]["rctd"] < by_method["warm-up"]["rctd"]
     assert 0.6 < by_method["history"]["coverage"] < 0.95

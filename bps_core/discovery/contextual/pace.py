@@ -2,16 +2,33 @@
 
 import numpy as np
 
+from bps_core.compiled import Array
+from bps_core.model.distribution import LEVELS
 from bps_core.model.model import Model
 from bps_core.model.state import State
 
-_DOUBT = 20  # cases' worth of belief that nothing has changed
-_BOUNDS = (0.2, 3.0)
+_PACES = np.geomspace(0.1, 10.0, 101)
+_USUAL_CHANGE = 0.4  # of the pace, on a log scale
+_USUAL_SWING = 0.1  # of a mean age, with the weekday and with the arrivals
+_SPREAD_OF_AGES = 2.0  # against their mean, and doubled, since cases that meet in a queue are alike
 
 
 def pace_of(model: Model, state: State) -> float:
-    """By what factor the model's waits must stretch for its ongoing cases to be as old as these."""
-    if not model.typical_age or not model.waits or not state.cases:
+    """By what factor the model's waits must stretch for its ongoing cases to be as old as these.
+
+    It is a posterior mean, so weak evidence moves it little. No age beyond the oldest is expected,
+    since a log may reach back no further.
+    """
+    ages = np.array([state.at - case.arrival for case in state.cases])
+    if not model.cycle_times or not model.waits or not ages.any():
         return 1.0
-    ratio = np.mean([state.at - case.arrival for case in state.cases]) / model.typical_age
-    return float(np.clip(ratio, *_BOUNDS) ** (len(state.cases) / (len(state.cases) + _DOUBT)))
+    expected = np.array([_mean_age(np.array(model.cycle_times) * pace, ages.max()) for pace in _PACES])
+    variance = _USUAL_SWING**2 + _SPREAD_OF_AGES**2 / len(ages)
+    misfit = np.log(expected / ages.mean()) ** 2 / (2 * variance) + np.abs(np.log(_PACES)) / _USUAL_CHANGE
+    return float(np.exp(np.average(np.log(_PACES), weights=np.exp(misfit.min() - misfit))))
+
+
+def _mean_age(cycle_times: Array, oldest: float) -> float:
+    """Under steady arrivals, an age is as common as the cases that outlast it."""
+    ages = np.linspace(0, oldest, 500)
+    return float(np.average(ages, weights=1 - np.interp(ages, cycle_times, LEVELS) + 1e-9))

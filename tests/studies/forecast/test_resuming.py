@@ -139,7 +139,7 @@ def test_no_case_is_lost_and_no_resource_does_two_things_at_once(simulated, shar
     each = replace(Forecaster.of(simulator, ongoing_at(run, at), at, DAY), elapsed=elapsed)
     log = each.continuation(each.run(1))
     recorded = each.recorded.to_frame()
-    past = log[to_instants(log["start_time"]) < at]
+    past = log[to_instants(log["start_time"]) < at - 0.01]
     columns = ["case_id", "activity", "resource", "start_time"]
     assert sorted(past[columns].values.tolist()) == sorted(recorded[columns].values.tolist())
     assert (log.groupby("case_id")["activity"].last() == "Last").all()

@@ -1,0 +1,25 @@
+"""`bps run what-if`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bps_core.cli.group import run
+from bps_core.cli.launching import existing, launch
+from bps_core.cli.options import PATH, json_option, reads_logs, seed_option
+from bps_core.cli.shared import model_parameter, model_reference, workload_options
+
+
+@run.command("what-if")
+@model_parameter
+@click.option("--scenario", "scenarios", type=PATH, multiple=True, required=True, help="A YAML file. Repeatable.")
+@workload_options
+@click.option("--runs", type=click.IntRange(min=2), help="Runs of the baseline and of each scenario.  [default: 20]")
+@seed_option
+@reads_logs
+@json_option
+def what_if(model: str, scenarios: tuple[Path, ...], arrivals: Path | None, **params: Any) -> None:
+    """Compare scenarios with the model as it is. By default 1,000 cases arrive."""
+    params |= {"scenarios": list(map(existing, scenarios)), "arrivals": arrivals and existing(arrivals)}
+    launch("what-if", model=model_reference(model), **params)

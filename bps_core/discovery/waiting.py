@@ -1,0 +1,88 @@
+"""Where the time between an activity's enablement and its start goes.
+
+While its performer sat idle on duty, or preferred much younger work, an activity was evidently not
+ready. So the wait up to the last such moment has some other cause, and what follows is queueing or
+time off duty.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bps_core.compiled import Array, compiled
+from bps_core.discovery.duty import rows_by
+from bps_core.discovery.prepared import Prepared
+from bps_core.model.availability import Calendar
+
+_SLACK = 0.15  # of the time on duty: breaks and a calendar's rough edges, in a queue that never empties
+_CLEARLY_LATER = 0.5  # of the wait
+_EXPLAINED = 0.25  # the share of an activity's waiting that may have other causes
+_MOMENT = 1.0
+
+
+class Waiting(NamedTuple):
+    """Seconds, for each event."""
+
+    queueing: Array
+    off_duty: Array
+    other: Array
+
+
+def split_waiting(log: Prepared, calendars: Sequence[Calendar]) -> Waiting:
+    enable, start = log.wall_enable, log.wall_start
+    ready, queueing = np.empty((2, len(enable)))
+    work = [rows[np.argsort(start[rows], kind="stable")] for rows in rows_by(log.performer)]
+    for rows, calendar, who in zip(work, calendars, log.performers, strict=True):
+        end = start[rows] if who.anonymous else log.wall_end[rows]  # such events tell nothing of who was busy
+        ready[rows] = _ready(calendar, enable[rows], start[rows], end)
+    ready = np.where(_behind_unseen_cases(log, ready), enable, ready)
+    for rows, calendar in zip(work, calendars, strict=True):
+        queueing[rows] = calendar.open_seconds(start[rows]) - calendar.open_seconds(ready[rows])
+    return Waiting(*np.maximum([queueing, start - ready - queueing, ready - enable], 0))
+
+
+def _behind_unseen_cases(log: Prepared, ready: Array) -> Array:
+    """After a log's last arrival, resources also work on cases that it lacks, and only seem idle.
+
+    There, an activity whose waits were explained until then keeps that explanation.
+    """
+    events = log.events
+    late = events.start > events.arrival.max()
+    other, whole = (np.bincount(events.activity, (end - log.wall_enable) * ~late) for end in (ready, log.wall_start))
+    return late & (other < _EXPLAINED * whole)[events.activity]
+
+
+def _ready(calendar: Calendar, enable: Array, start: Array, end: Array) -> Array:
+    """The events are one resource's, by start. Between them, time counts only on duty."""
+    # Work beside which the resource began other work evidently did not keep it busy.
+    end = np.where(end > np.append(start[1:], np.inf) + _MOMENT, start, end)
+    enabled, started, ended = (calendar.open_seconds(times) for times in (enable, start, end))
+    free_from = np.concatenate([[enabled.min()], np.maximum.accumulate(ended)[:-1]])
+    idle = np.maximum(started - free_from, 0)
+    idle_so_far = np.cumsum(idle)
+    next_start = np.searchsorted(started, enabled)
+    idle_in_wait = idle_so_far - idle_so_far[next_start] + np.minimum(idle[next_start], started[next_start] - enabled)
+    unexplained = idle_in_wait > _SLACK * (started - enabled) + _MOMENT
+    last_idle = np.maximum.accumulate(np.where(idle > _MOMENT, start, -np.inf))
+    overtaken = _last_overtaken(enable, start)
+    return np.where(
+        unexplained | (overtaken > enable), np.clip(np.maximum(last_idle, overtaken), enable, start), enable
+    )
+
+
+@compiled
+def _last_overtaken(enable: Array, start: Array) -> Array:
+    """When work that came clearly later was last preferred to each event, if ever."""
+    overtaken = np.full(len(start), -np.inf)
+    younger = np.empty(len(start), np.int64)  # the last earlier event that was enabled later
+    for event in range(len(start)):
+        other = event - 1
+        while other >= 0 and enable[other] <= enable[event]:
+            other = younger[other]
+        younger[event] = other
+        while other >= 0 and enable[other] <= enable[event] + _CLEARLY_LATER * (start[event] - enable[event]):
+            other = younger[other]
+        if other >= 0:
+            overtaken[event] = start[other]
+    return overtaken
