@@ -78,7 +78,7 @@ def forecast(
     ongoing, at = forecaster.recorded.cases, format_instant(forecaster.at, loaded.timezone)
     new = log["case_id"].nunique() - ongoing
     result = {"at": at, "ongoing_cases": ongoing, "new_cases": new, "events": len(log), "untidy": forecaster.untidy}
-    lines = [f"Wrote {ongoing:,} cases that were ongoing at {at}, and {new:,} new ones, to {out}."]
+    lines = [f"Wrote the {ongoing:,} cases that had begun by {at}, and {new:,} new ones, to {out}."]
     if outlook:
         stem = Path(out.name.removesuffix(".gz")).stem
         finishes, report = (

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.compiled import Array, compiled
+from bps_core.compiled import Array
 from bps_core.discovery.duty import rows_by
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.availability import Calendar
 
-_SLACK = 0.15  # of the time on duty: breaks and a calendar's rough edges, in a queue that never empties
-_CLEARLY_LATER = 0.5  # of the wait
+_SLACK = 0.15  # of a wait: breaks and a calendar's rough edges, in a queue that never empties
 _EXPLAINED = 0.25  # the share of an activity's waiting that may have other causes
 _MOMENT = 1.0
 
@@ -65,24 +64,7 @@ def _ready(calendar: Calendar, enable: Array, start: Array, end: Array) -> Array
     idle_in_wait = idle_so_far - idle_so_far[next_start] + np.minimum(idle[next_start], started[next_start] - enabled)
     unexplained = idle_in_wait > _SLACK * (started - enabled) + _MOMENT
     last_idle = np.maximum.accumulate(np.where(idle > _MOMENT, start, -np.inf))
-    overtaken = _last_overtaken(enable, start)
-    return np.where(
-        unexplained | (overtaken > enable), np.clip(np.maximum(last_idle, overtaken), enable, start), enable
-    )
-
-
-@compiled
-def _last_overtaken(enable: Array, start: Array) -> Array:
-    """When work that came clearly later was last preferred to each event, if ever."""
-    overtaken = np.full(len(start), -np.inf)
-    younger = np.empty(len(start), np.int64)  # the last earlier event that was enabled later
-    for event in range(len(start)):
-        other = event - 1
-        while other >= 0 and enable[other] <= enable[event]:
-            other = younger[other]
-        younger[event] = other
-        while other >= 0 and enable[other] <= enable[event] + _CLEARLY_LATER * (start[event] - enable[event]):
-            other = younger[other]
-        if other >= 0:
-            overtaken[event] = start[other]
-    return overtaken
+    # In a queue that keeps its order, work is ready no earlier than the work that goes before it.
+    youngest = np.maximum.accumulate(enable)
+    unexplained |= youngest - enable > _SLACK * (start - enable) + _MOMENT
+    return np.where(unexplained, np.clip(np.maximum(last_idle, youngest), enable, start), enable)

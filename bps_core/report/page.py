@@ -68,5 +68,7 @@ def number(value: float | None, half_width: float | None = None) -> str:
     """About three digits; an interval gets as many decimals as its value."""
     if value is None:
         return ""
-    decimals = 0 if abs(value) >= 1000 else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
+    decimals = (
+        0 if abs(value) >= 1000 or not (value or half_width) else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
+    )
     return f"{value:,.{decimals}f}" + ("" if half_width is None else f" ± {half_width:,.{decimals}f}")

@@ -12,6 +12,7 @@ from bps_core.discovery.variants import Settings
 
 RANDOM_TRIALS = 5
 _CLEARLY = 0.1  # of the score
+_DOUBT = 1.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,6 @@ def stepwise_best(trials: Sequence[Trial]) -> Trial | None:
     """A later trial takes over only if it is clearly better: the validation cases are a sample too."""
     best, to_beat = None, math.inf
     for trial in trials:
-        if trial.score is not None and trial.score + trial.noise < to_beat:
-            best, to_beat = trial, (1 - _CLEARLY) * trial.score - trial.noise
+        if trial.score is not None and trial.score + _DOUBT * trial.noise < to_beat:
+            best, to_beat = trial, (1 - _CLEARLY) * trial.score - _DOUBT * trial.noise
     return best

@@ -60,7 +60,7 @@ def tune(
     def measure(settings: Settings) -> list[float]:
         simulator = Simulator(variant.build(log, **settings))
         scores = on_threads(lambda each: target.red(simulator.run(target.events.arrival, each).events), seeds)
-        return [scores[run] for run in middle_runs(scores)]
+        return scores if parts else [scores[run] for run in middle_runs(scores)]
 
     def suggest(trials: list[Trial]) -> Settings | None:
         if len(trials) >= (iterations if variant.ranges or parts else 1):

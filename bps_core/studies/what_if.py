@@ -1,6 +1,7 @@
 """The steps of `what-if`: a baseline and scenarios, run on common random numbers."""
 
 import logging
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ logger = logging.getLogger(__name__)
 BASELINE, RUNS = "baseline", "runs.json"
 MEASURES = ("cycle_time", "waiting_time", "utilisation", "cost")
 _DEFAULT_CASES = 1000
+_WORKING_DAY = 8 * HOUR  # over less time on duty, more work than time is mere chance
 _QUANTILES = np.linspace(0, 0.99, 100)
 
 
@@ -81,7 +83,10 @@ def _workload(model: Model, params: Params) -> Workload:
 def _measure(outcome: Outcome, timeline: Timeline) -> Params:
     """Times are hours per case and count from its arrival. Loads are those of the time over which cases arrive."""
     cycle_times, events = (outcome.finish - outcome.arrival) / HOUR, outcome.events
-    used = usage(outcome, timeline, outcome.arrival.min(), max(outcome.arrival.max(), outcome.arrival.min() + HOUR))
+    begin, end = outcome.arrival.min(), max(outcome.arrival.max(), outcome.arrival.min() + HOUR)
+    used = usage(outcome, timeline, begin, end)
+    edges = np.clip([*(since for since, _ in timeline.phases), end], begin, end).tolist()
+    phases = [usage(outcome, timeline, *span) for span in pairwise(edges)] if len(edges) > 2 else [used]
     on_duty = np.maximum(used.on_duty, 1)
     return {
         "cycle_time": float(cycle_times.mean()),
@@ -90,5 +95,8 @@ def _measure(outcome: Outcome, timeline: Timeline) -> Params:
         "cost": cost(outcome, timeline) / len(cycle_times),
         "quantiles": np.quantile(cycle_times, _QUANTILES).tolist(),
         "busy": np.where(used.on_duty > 0, used.worked / on_duty, 0).tolist(),
-        "demand": np.where(used.on_duty > 0, used.asked / on_duty, 0).tolist(),
+        "demand": [
+            np.where(each.on_duty > _WORKING_DAY, each.asked / np.maximum(each.on_duty, 1), 0).tolist()
+            for each in phases
+        ],
     }

@@ -10,11 +10,12 @@ from bps_core.studies.study import Findings, Params, Row, conclude
 from bps_core.studies.what_if import BASELINE, MEASURES, RUNS
 from bps_core.tracking.record import Record
 
-_HEADERS = ("cycle time (h)", "waiting (h)", "utilisation (%)", "cost")
+_HEADERS = dict(zip(MEASURES, ("cycle time (h)", "waiting (h)", "utilisation (%)", "cost"), strict=True))
 _LISTED = 15
 _LEGEND = (
     "Means per case; ± is half the 95% interval over the runs. A change is measured run by run against the baseline, "
-    "which drew the same random numbers. Cost is the hours worked times each resource's cost per hour."
+    "which drew the same random numbers. Cost is the hours worked times each resource's cost per hour, "
+    "and shows once a model or a scenario gives one."
 )
 
 
@@ -29,10 +30,9 @@ def _findings(jobs: list[Record]) -> Findings:
         | summarise(each, None if name == BASELINE else runs.get(BASELINE))
         for job, (name, each) in zip(jobs, runs.items(), strict=True)
     ]
-    headers = ["scenario", *(header for measure in _HEADERS for header in (measure, "change"))]
-    cells = [
-        [row["scenario"], *(_cell(row, name + end) for name in MEASURES for end in ("", "_change"))] for row in rows
-    ]
+    shown = [name for name in MEASURES if name != "cost" or any(row["cost"] for row in rows)]
+    headers = ["scenario", *(header for name in shown for header in (_HEADERS[name], "change"))]
+    cells = [[row["scenario"], *(_cell(row, name + end) for name in shown for end in ("", "_change"))] for row in rows]
     curves = {name: np.mean(each["quantiles"], axis=0) for name, each in runs.items()}
     sections = [
         Section("Cycle times", figures=[Figure(plots.quantile_curves(curves), "Averaged over the runs")]),
@@ -49,7 +49,7 @@ def summarise(runs: Params, baseline: Params | None) -> Row:
             row[f"{name}_change"], row[f"{name}_change_half_width"] = estimate(
                 np.subtract(runs[name], baseline[name]).tolist()
             )
-    demand = dict(zip(runs["resources"], np.mean(runs["demand"], axis=0).tolist(), strict=True))
+    demand = dict(zip(runs["resources"], np.mean(runs["demand"], axis=0).max(axis=0).tolist(), strict=True))
     return row | {
         "overloaded": {
             name: demand[name] for name in sorted(demand, key=lambda name: -demand[name]) if demand[name] > 1
@@ -75,7 +75,7 @@ def _verdicts(row: Row) -> list[str]:
     if overloaded := row["overloaded"]:
         lines.append(
             f"Warning: in {row['scenario']}, there is more work than time for {some(overloaded)} (up to "
-            f"{max(overloaded.values()):.0%}). A backlog grows, so cycle times depend on how long the run is."
+            f"{max(overloaded.values()):.0%}). A backlog grows for as long as that lasts."
         )
     return lines
 

@@ -21,14 +21,17 @@ from bps_core.model.model import ALLOCATIONS, Allocation, Model
 from bps_core.model.rules import Feature
 from bps_core.model.state import State
 
+_WELL_FITTING = 0.95
+
 
 def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
     """The choices for each part, in the order in which they are tried. The first holds unless another beats it."""
     kept = [True, False]
+    flows = [False, True] if log.replay.fitness >= _WELL_FITTING else kept
     return {
         "allocation": ["first-free", "shares", "rotation", "longest-idle"],
         "waits": kept,
-        "directly_follows": kept if flow_is_free and suits_directly_follows(log.events) else [False],
+        "directly_follows": flows if flow_is_free and suits_directly_follows(log.events) else [False],
         "one_at_a_time": kept if takes_turns(log) else [False],
         "routing": kept,
         "open_work": kept,
@@ -57,7 +60,7 @@ def contextual_model(log: Prepared, **part: Any) -> Model:
         continuity=continuity,
         one_at_a_time=one_at_a_time,
     )
-    if part["routing"]:
+    if part["routing"] or part["directly_follows"]:
         model = with_routing(model, log)
     if part["waits"]:
         features = set(Feature) - {Feature.WORK_IN_PROGRESS} if part["wait_context"] else {Feature.LAST_ACTIVITY}

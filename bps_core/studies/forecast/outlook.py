@@ -10,6 +10,7 @@ from bps_core.compiled import Array
 from bps_core.discovery.ongoing import UNTIDY
 from bps_core.engine.simulator import on_threads
 from bps_core.engine.usage import usage
+from bps_core.errors import InputError
 from bps_core.model.scenario.changes import is_duration
 from bps_core.report import forecast_plots
 from bps_core.report.page import Figure, Section, Table, number
@@ -17,7 +18,8 @@ from bps_core.studies.forecast.forecaster import Forecaster
 
 INTERVAL = (0.1, 0.5, 0.9)
 _MOMENTS = 241
-_LISTED = 30
+_LISTED = 15
+_LIKELY_ENOUGH = 0.1  # to be ongoing, for a case that may have ended
 
 
 def interval(by_run: Array) -> Array:
@@ -38,6 +40,7 @@ class Outlook:
 
     forecaster: Forecaster
     deadlines: Array | None
+    listed: Array  # the numbers of the ongoing cases, each of which has a column of `finishes`
     finishes: Array
     open_cases: Array
     worked: Array
@@ -59,13 +62,23 @@ class Outlook:
             open_cases = work_in_progress(outcome.arrival, outcome.finish, moments)
             return forecaster.finishes(outcome), open_cases, used.worked, used.on_duty
 
-        return cls(forecaster, deadlines, *map(np.array, zip(*on_threads(observe, seeds), strict=True)))
+        finishes, *loads = map(np.array, zip(*on_threads(observe, seeds), strict=True))
+        listed = np.flatnonzero(
+            ((finishes >= forecaster.at).mean(axis=0) >= _LIKELY_ENOUGH) | (not forecaster.with_finished)
+        )
+        if len(listed) == 0:
+            raise InputError(
+                "Every case of the log seems to have ended. Give an earlier --at, or leave out --with-finished."
+            )
+        return cls(forecaster, None if deadlines is None else deadlines[listed], listed, finishes[:, listed], *loads)
 
     def cases(self) -> pd.DataFrame:
         """Each ongoing case's finish, and its chance of missing the deadline if there is one."""
         recorded, times = self.forecaster.recorded, self.forecaster.times
         low, median, high = (times(np.round(each)) for each in interval(self.finishes))
-        table = pd.DataFrame({"case_id": recorded.case_ids, "arrival": times(recorded.arrival)})
+        table = pd.DataFrame(
+            {"case_id": recorded.case_ids[self.listed], "arrival": times(recorded.arrival[self.listed])}
+        )
         table = table.assign(finish_median=median, finish_low=low, finish_high=high)
         if self.deadlines is None:
             return table
@@ -114,7 +127,9 @@ class Outlook:
     def sections(self) -> list[Section]:
         forecaster = self.forecaster
         moments = np.linspace(forecaster.at, forecaster.until, _MOMENTS)
-        todays = np.array([work_in_progress(forecaster.recorded.arrival, each, moments) for each in self.finishes])
+        todays = np.array(
+            [work_in_progress(forecaster.recorded.arrival[self.listed], each, moments) for each in self.finishes]
+        )
         bands = {"all cases": interval(self.open_cases), "today's cases": interval(todays)}
         fan = forecast_plots.fan(forecaster.times(moments), bands)
         names = np.array(forecaster.simulator.numbering.resource_names)
