@@ -78,6 +78,7 @@ def left_out(model: Model) -> list[str]:
         f"the full probabilities of {counted(scaled, 'inclusive gateway')}": scaled,
         "its rule of allocation": model.allocation != Allocation.LONGEST_IDLE,
         "cases that stay with a resource": model.continuity,
+        "parallel tasks taken in turn": model.one_at_a_time,
         "routing by a case's history": model.routing,
         "waits before tasks": model.waits,
         "arrival rates by hour and their trend": model.arrivals.profile,

@@ -42,13 +42,14 @@ def load_model(folder: Path) -> Model:
     return model
 
 
-def save_model(model: Model, folder: Path) -> None:
+def save_model(model: Model, folder: Path, *, export: bool = True) -> None:
+    """An export says what Prosimos would not read."""
     portable, totals = for_prosimos(model)
     stored = model_to_json(portable) | {"bps": extension_to_json(model) | ({TOTALS: totals} if totals else {})}
     with replacing(folder / "model.bpmn") as diagram, replacing(folder / "model.json") as parameters:
         diagram.write_text(bpmn_text(portable.process), encoding="utf-8")
         parameters.write_text(readable_json(stored) + "\n", encoding="utf-8")
-    if omitted := left_out(model):
+    if export and (omitted := left_out(model)):
         logger.info("Prosimos would run this model without %s.", "; ".join(omitted))
 
 

@@ -48,7 +48,7 @@ def load_process(record: Record) -> Process:
 
 def save_job_model(job: Record, model: Model) -> None:
     with job.saving(MODEL) as folder:
-        save_model(model, folder)
+        save_model(model, folder, export=False)
 
 
 def load_job_model(job: Record) -> Model:
