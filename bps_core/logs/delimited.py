@@ -15,6 +15,7 @@ from bps_core.logs.columns import SAMPLE_ROWS, find_header
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.rows import Header
 from bps_core.logs.table import TEXT, Notes, Table
+from bps_core.logs.unpack import refuse_rows
 from bps_core.text import as_utf8
 
 MOST_CELL_SIGNS = 1 << 24
@@ -26,6 +27,8 @@ _HEAD = 1 << 20
 def read_delimited(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     content, guess = as_utf8(content, options.encoding)
     notes.warn_of_encoding(guess)
+    lines = content.count(b"\n") + (not content.endswith(b"\n"))
+    refuse_rows(max(lines, content.count(b"\r")))
     csv.field_size_limit(max(csv.field_size_limit(), MOST_CELL_SIGNS))
     head = content[:_HEAD].decode(errors="ignore")
     samples = {sign: list(islice(_reader(io.StringIO(head, newline=""), sign), SAMPLE_ROWS)) for sign in _SEPARATORS}
@@ -33,7 +36,7 @@ def read_delimited(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     if separator != ",":
         notes.tell(f"Cells are separated by {_SEPARATORS[separator]}.")
     header = Header.among(samples[separator], options, notes)
-    columns = _regular_columns(content, separator, header) if header.places else {}
+    columns = _regular_columns(content, separator, header, lines) if header.places else {}
     if columns is None:
         columns = header.gather(_checked_rows(content, separator, header, notes))
     return header.table(columns, notes)
@@ -43,7 +46,7 @@ def _reader(text: io.TextIOBase, separator: str, strict: bool = False) -> Iterat
     return csv.reader(text, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _regular_columns(content: bytes, separator: str, header: Header) -> dict[int, pa.ChunkedArray] | None:
+def _regular_columns(content: bytes, separator: str, header: Header, lines: int) -> dict[int, pa.ChunkedArray] | None:
     """The quick way, for a file in which each line is a row as wide as the header. None for any other.
 
     Arrow lets a stray quote swallow the lines after it, so it is trusted only if it finds a row for each line.
@@ -60,7 +63,7 @@ def _regular_columns(content: bytes, separator: str, header: Header) -> dict[int
                 include_columns=list(names.values()), column_types=dict.fromkeys(names.values(), TEXT), check_utf8=False
             ),
         )
-        if header.row + len(table) == content.count(b"\n") + (not content.endswith(b"\n")):
+        if header.row + len(table) == lines:
             return {place: table[name] for place, name in names.items()}
     return None
 

@@ -9,9 +9,7 @@ from bps_core.errors import InputError
 from bps_core.logs.columns import SAMPLE_ROWS, find_columns
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.table import TEXT, Notes, Table, as_text
-from bps_core.logs.unpack import refuse_growth
-
-MOST_PARQUET_ROWS = 100_000_000
+from bps_core.logs.unpack import refuse_growth, refuse_rows
 
 
 def read_parquet(content: bytes, options: ReadOptions, notes: Notes) -> Table:
@@ -19,8 +17,7 @@ def read_parquet(content: bytes, options: ReadOptions, notes: Notes) -> Table:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
         groups = [file.metadata.row_group(number) for number in range(file.num_row_groups)]
         refuse_growth(sum(group.total_byte_size for group in groups))
-        if sum(group.num_rows for group in groups) > MOST_PARQUET_ROWS:
-            raise InputError(f"it has over {MOST_PARQUET_ROWS:,} rows. Give a part of it.")
+        refuse_rows(sum(group.num_rows for group in groups))
         headers = file.schema_arrow.names
         first = next(file.iter_batches(SAMPLE_ROWS), None)
         words = [_words(column) for column in first.columns] if first else []

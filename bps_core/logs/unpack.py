@@ -1,4 +1,4 @@
-"""Undoing compression, within limits."""
+"""Undoing compression, and the limits on a log's size."""
 
 import bz2
 import gzip
@@ -14,6 +14,7 @@ from typing import Any
 from bps_core.errors import InputError, some
 
 MOST_LOG_BYTES = 8 << 30
+MOST_ROWS = 50_000_000
 MOST_GROWTH = 200  # logs grow some 10 to 50 times
 ALWAYS_ALLOWED = 256 << 20
 
@@ -25,14 +26,15 @@ _ZIP = b"PK\x03\x04"
 
 def unpacked(content: bytes) -> bytes:
     """What a gzip, bzip2, xz or zip file holds. A workbook, or anything else, stays as it is."""
-    most = _most_from(content)
+    most = _most_from(len(content))
     with _undamaged():
         for _ in range(2):  # a download is often a zip of a gzip
+            source = io.BytesIO(content)
             if opener := next((each for mark, each in _OPENERS.items() if content.startswith(mark)), None):
-                content = _read_at_most(opener(io.BytesIO(content)), most)
+                content = _inflated(opener(source), source, most)
             elif content.startswith(_ZIP) and not is_workbook(content):
-                archive = zipfile.ZipFile(io.BytesIO(content))
-                content = _read_at_most(archive.open(_only_file(archive)), most)
+                archive = zipfile.ZipFile(source)
+                content = _inflated(archive.open(_only_file(archive)), source, most)
     return content
 
 
@@ -45,9 +47,9 @@ def parts_of(content: bytes) -> Iterator[bytes]:
     """The files in a zip archive, which together keep to the limits."""
     with _undamaged():
         archive = zipfile.ZipFile(io.BytesIO(content))
-        refuse_growth(sum(part.file_size for part in archive.infolist()), _most_from(content))
+        refuse_growth(sum(part.file_size for part in archive.infolist()), _most_from(len(content)))
         for part in archive.infolist():
-            yield _read_at_most(archive.open(part), part.file_size)
+            yield archive.open(part).read(part.file_size)
 
 
 def refuse_growth(size: int, most: int = MOST_LOG_BYTES) -> None:
@@ -58,14 +60,20 @@ def refuse_growth(size: int, most: int = MOST_LOG_BYTES) -> None:
         )
 
 
-def _most_from(content: bytes) -> int:
-    return min(max(MOST_GROWTH * len(content), ALWAYS_ALLOWED), MOST_LOG_BYTES)
+def refuse_rows(count: int) -> None:
+    if count > MOST_ROWS:
+        raise InputError(f"it has over {MOST_ROWS:,} rows. Give a part of it.")
 
 
-def _read_at_most(file: Any, most: int) -> bytes:
+def _most_from(size: int) -> int:
+    return min(max(MOST_GROWTH * size, ALWAYS_ALLOWED), MOST_LOG_BYTES)
+
+
+def _inflated(file: Any, source: io.BytesIO, most: int) -> bytes:
+    """Growth is held against the part of the source that has been used, which stops a large bomb early."""
     content = io.BytesIO()
     while content.write(file.read(_PIECE)):
-        refuse_growth(content.tell(), most)
+        refuse_growth(content.tell(), min(most, _most_from(source.tell())))
     return content.getvalue()
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bps_core.clock import DAY, HOUR, MINUTE, WEEK
-from bps_core.errors import InputError, some, suggest
+from bps_core.errors import InputError, naming, some, suggest
 from bps_core.model.availability import ALWAYS, Calendar
 from bps_core.model.calendar_json import calendar_from_json, calendar_to_json, nearest_weekly
 from bps_core.model.distribution import Distribution
@@ -28,16 +28,17 @@ _GRANULE_UNITS = {"SECONDS": 1.0, "MINUTES": MINUTE, "HOURS": HOUR, "DAYS": DAY}
 @contextmanager
 def within(place: str) -> Iterator[None]:
     """Turns whatever is wrong with a part of a stored document into an error that names the part."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
-    except KeyError as error:
-        raise InputError(f"{place}: {error} is missing. Add it.") from error
-    except RecursionError as error:
-        raise InputError(f"{place}: it is nested too deeply. Flatten it.") from error
-    except (TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
-        raise InputError(f"{place}: a value has the wrong form ({error}). Correct it.") from error
+    with naming(place):
+        try:
+            yield
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"{error} is missing. Add it.") from error
+        except RecursionError as error:
+            raise InputError("it is nested too deeply. Flatten it.") from error
+        except (TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
+            raise InputError(f"a value has the wrong form ({error}). Correct it.") from error
 
 
 def known(name: str, names: Any, what: str) -> str:

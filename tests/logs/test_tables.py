@@ -176,6 +176,13 @@ def test_a_file_that_unpacks_beyond_the_limit_is_refused(read, monkeypatch, pack
         read(pack(b"0" * (5 << 20)))
 
 
+def test_a_table_with_too_many_rows_is_refused(read, monkeypatch):
+    monkeypatch.setattr(unpack, "MOST_ROWS", 1)
+    for content in (CLEAN, EXPECTED.to_parquet()):
+        with pytest.raises(InputError, match="over 1 rows"):
+            read(content)
+
+
 def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(unpack.MOST_LOG_BYTES + 1)
