@@ -52,7 +52,7 @@ def _compare_in_the_library(log: Path) -> None:
     train, test = protocol.split(Events.of(read_log(log)))
     process = discover_process(train)
     for variant in DEFAULT_VARIANTS:
-        protocol.summarise(protocol.replicate(protocol.learn(variant, train, process).model, test))
+        protocol.summarise(protocol.replicate(protocol.learn(variant, train, process, flow_is_free=True).model, test))
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ def discovery(log: str) -> Work:
     def work() -> None:
         prepared = Prepared(events, discover_process(events))
         for variant in VARIANTS.values():
-            variant.build(prepared, **bayesian_suggestion(variant.ranges, [], 0, variant.switches))
+            parts = variant.parts(prepared, True) if variant.parts else {}
+            defaults = {name: choices[0] for name, choices in parts.items()}
+            variant.build(prepared, **defaults, **bayesian_suggestion(variant.ranges, [], 0, variant.switches))
 
     return work
 
