@@ -21,13 +21,13 @@ from bps_core.model.model import ALLOCATIONS, Allocation, Model
 from bps_core.model.rules import Feature
 from bps_core.model.state import State
 
-_WELL_FITTING = 0.95
+_WELL_FITTING = 0.95  # a mined flow that fits fewer cases misplaces their waits, and them in a forecast
 
 
 def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
     """The choices for each part, in the order in which they are tried. The first holds unless another beats it."""
     kept = [True, False]
-    flows = [False, True] if log.replay.fitness >= _WELL_FITTING else kept
+    flows = [False, True] if log.replay.fitness >= _WELL_FITTING else [True]
     return {
         "allocation": ["first-free", "shares", "rotation", "longest-idle"],
         "waits": kept,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bps_core.clock import HOUR, to_wall
 from bps_core.compiled import Array
 from bps_core.model.distribution import LEVELS
 from bps_core.model.model import Model
@@ -9,7 +10,7 @@ from bps_core.model.state import State
 
 _PACES = np.geomspace(0.1, 10.0, 101)
 _USUAL_CHANGE = 0.4  # of the pace, on a log scale
-_USUAL_SWING = 0.1  # of a mean age, with the weekday and with the arrivals
+_USUAL_SWING = 0.1  # of a mean age, with the arrivals
 _SPREAD_OF_AGES = 2.0  # against their mean, and doubled, since cases that meet in a queue are alike
 
 
@@ -22,13 +23,16 @@ def pace_of(model: Model, state: State) -> float:
     ages = np.array([state.at - case.arrival for case in state.cases])
     if not model.cycle_times or not model.waits or not ages.any():
         return 1.0
-    expected = np.array([_mean_age(np.array(model.cycle_times) * pace, ages.max()) for pace in _PACES])
+    grid = np.linspace(0, ages.max(), 2000)
+    arrived = _arrival_rates(model, state.at - grid)
+    # An age is as common as the cases that arrived then, and outlast it.
+    outlasting = (1 - np.interp(grid / pace, model.cycle_times, LEVELS) for pace in _PACES)
+    expected = np.array([np.average(grid, weights=arrived * share + 1e-9) for share in outlasting])
     variance = _USUAL_SWING**2 + _SPREAD_OF_AGES**2 / len(ages)
     misfit = np.log(expected / ages.mean()) ** 2 / (2 * variance) + np.abs(np.log(_PACES)) / _USUAL_CHANGE
     return float(np.exp(np.average(np.log(_PACES), weights=np.exp(misfit.min() - misfit))))
 
 
-def _mean_age(cycle_times: Array, oldest: float) -> float:
-    """Under steady arrivals, an age is as common as the cases that outlast it."""
-    ages = np.linspace(0, oldest, 500)
-    return float(np.average(ages, weights=1 - np.interp(ages, cycle_times, LEVELS) + 1e-9))
+def _arrival_rates(model: Model, instants: Array) -> Array:
+    per_hour = np.array(model.arrivals.profile.per_hour) if model.arrivals.profile else np.ones(168)
+    return per_hour[(to_wall(instants, model.timezone) // HOUR).astype(int) % 168]

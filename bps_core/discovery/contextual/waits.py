@@ -33,6 +33,14 @@ class Waits(NamedTuple):
     per_case: Array  # real seconds, by the log's activity
 
 
+class _Sojourns(NamedTuple):
+    """For each activity, means per case."""
+
+    events: Array
+    seconds: Array  # from enablement to end
+    error: Array  # the standard error of the seconds
+
+
 def learn_waits(log: Prepared, any_cycle: bool, features: frozenset[Feature]) -> Waits:
     """Waits pass on a clock that runs fast in the hours in which they tend to end.
 
@@ -60,16 +68,17 @@ def with_waits(model: Model, log: Prepared, waits: Waits) -> Model:
     events = log.events
     cases = min(log.once(Context).trusted_cases, events.cases * _CALIBRATION_EVENTS / len(events))
     early = events.of_cases(np.arange(events.cases) < cases)
-    real, error = _sojourns([early], events.activities)
+    real = _sojourns([early], events.activities)
     runs = min(_CALIBRATION_EVENTS // len(early), _MOST_RUNS) or 1
     scale = np.ones(len(real))
     for _ in range(_CALIBRATIONS if waits.rules else 0):
         simulator = Simulator(_scaled(model, waits, events.activities, scale))
-        simulated, _ = _sojourns([simulator.run(early.arrival, seed).events for seed in range(runs)], events.activities)
-        gap = real - simulated
+        simulated = _sojourns([simulator.run(early.arrival, seed).events for seed in range(runs)], events.activities)
+        gap = real.seconds - simulated.seconds
         # A gap that chance could explain is mostly left alone.
-        gap *= gap**2 / np.maximum(gap**2 + error**2, 1e-9)
-        scale = np.clip(scale + gap / np.maximum(waits.per_case, 1e-3), 0, _MOST_STRETCH)
+        gap *= gap**2 / np.maximum(gap**2 + real.error**2, 1e-9)
+        effect = waits.per_case * np.maximum(simulated.events / np.maximum(real.events, 1e-9), 1)
+        scale = np.clip(scale + gap / np.maximum(effect, 1e-3), 0, _MOST_STRETCH)
     return _scaled(model, waits, events.activities, scale)
 
 
@@ -87,18 +96,16 @@ def _rounded(wait: Distribution, factor: float) -> Distribution:
     return Distribution(wait.name, tuple(round(value, 1) for value in wait.scaled(factor).parameters))
 
 
-def _sojourns(logs: list[Events], activities: list[str]) -> tuple[Array, Array]:
-    """For each activity, a case's mean time from its enablements to its ends, and the standard error of that.
-
-    No log shows what a case waited before its first start, so that does not count.
-    """
+def _sojourns(logs: list[Events], activities: list[str]) -> _Sojourns:
+    """No log shows what a case waited before its first start, so that does not count."""
     position = {name: code for code, name in enumerate(activities)}
     codes = np.array([position.get(name, len(activities)) for name in logs[0].activities])
     code = np.concatenate([codes[each.activity] for each in logs])
     seconds = np.concatenate([each.end - np.maximum(each.enable, each.arrival[each.case]) for each in logs])
     count, total, squares = (np.bincount(code, each, len(activities) + 1)[:-1] for each in (None, seconds, seconds**2))
     cases = sum(each.cases for each in logs)
-    return total / cases, np.sqrt(np.maximum(squares - total**2 / np.maximum(count, 1), 0)) / cases
+    error = np.sqrt(np.maximum(squares - total**2 / np.maximum(count, 1), 0))
+    return _Sojourns(count / cases, total / cases, error / cases)
 
 
 def _distribution(waits: Array, rows: Array) -> Distribution:
