@@ -25,10 +25,11 @@ PARTS = {
     "tenfold": scale.tenfold,
     "agreement": exchange.agreement,
     "coins": exchange.coins,
+    "coins-by-setting": exchange.coins_by_setting,
     "coins-on-loans": exchange.coins_on_loans,
 }
 _SCALE = ["resources", "call-centre", "tenfold"]
-_EXCHANGE = ["agreement", "coins", "coins-on-loans"]
+_EXCHANGE = ["agreement", "coins", "coins-by-setting", "coins-on-loans"]
 GROUPS = {"speed": [name for name in PARTS if name not in _SCALE + _EXCHANGE], "scale": _SCALE, "exchange": _EXCHANGE}
 
 

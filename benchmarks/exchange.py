@@ -71,6 +71,20 @@ def coins() -> None:
         table(["Task", *engines], (row(engines, minutes) for minutes in (5, 20, 60, 480)))
 
 
+def coins_by_setting() -> None:
+    """How far the settings of `probabilistic` move the mean cycle time of one run, on a log with a backlog."""
+    log, test = _halves("loan-b-8-4")
+
+    def row(engines: dict[str, Engine], beta: float, performer_test: bool) -> list[object]:
+        model = variant_named("probabilistic").build(log, beta=beta, performer_test=performer_test)
+        logs = [*(engines[name](model, test.arrival, 0) for name in (_OURS, _PROSIMOS)), test]
+        return [beta, performer_test, *(figure(_cycle_hours(each)) for each in logs)]
+
+    with _engines() as engines:
+        rows = (row(engines, *settings) for settings in ((0, True), (1, True), (0, False)))
+        table(["beta", "performer_test", _OURS, _PROSIMOS, "The log"], rows)
+
+
 def coins_on_loans() -> None:
     """RED of one model for each loan log, tuned by bps under the `paper` protocol."""
 
@@ -118,8 +132,12 @@ def _halves(dataset: str) -> tuple[Prepared, Events]:
 
 def _summaries(engine: Engine, model: Model, arrivals: Array, runs: int) -> list[Estimate]:
     logs = [engine(model, arrivals, seed) for seed in range(runs)]
-    cycle_hours = [(log.finish - log.arrival).mean() / HOUR for log in logs]
+    cycle_hours = list(map(_cycle_hours, logs))
     return [estimate([len(log) / len(arrivals) for log in logs], _CONFIDENCE), estimate(cycle_hours, _CONFIDENCE)]
+
+
+def _cycle_hours(log: Events) -> float:
+    return float((log.finish - log.arrival).mean() / HOUR)
 
 
 def _compared(ours: Estimate, theirs: Estimate) -> str:
