@@ -70,7 +70,7 @@ def with_waits(model: Model, log: Prepared, waits: Waits) -> Model:
     early = events.of_cases(np.arange(events.cases) < cases)
     real = _sojourns([early], events.activities)
     runs = min(_CALIBRATION_EVENTS // len(early), _MOST_RUNS) or 1
-    scale = np.ones(len(real))
+    scale = np.ones(len(events.activities))
     for _ in range(_CALIBRATIONS if waits.rules else 0):
         simulator = Simulator(_scaled(model, waits, events.activities, scale))
         simulated = _sojourns([simulator.run(early.arrival, seed).events for seed in range(runs)], events.activities)
