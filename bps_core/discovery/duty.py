@@ -17,7 +17,7 @@ from bps_core.model.availability import Calendar
 
 _TELLING = 4.0  # hours expected to have a timestamp; none comes by chance in 2% of such stretches
 _STRAY = 0.05  # of the usual count of an hour
-_FEW_EVENTS = 30  # with fewer, a resource keeps the hours of its main activity
+_FEW_EVENTS = 30  # with fewer, a resource keeps the hours of its main activity, and an activity those of the log
 _CYCLES = (2, 3, 4, 5, 6, 8, 9, 10, 14, 21, 28)  # days
 _BLOCK = 6 * HOUR
 _CLEARLY = 15.0  # in log-likelihood
@@ -62,7 +62,11 @@ def read_calendars(log: Prepared, any_cycle: bool = True) -> list[Calendar]:
         return _Work(log.wall_enable[rows], log.wall_start[rows], log.wall_end[rows])
 
     activity = log.events.activity
-    trades = {activity[rows[0]]: _hours(work(rows), 7).possible for rows in rows_by(activity)}
+    anyone = _hours(work(np.arange(len(activity))), 7).possible
+    trades = {
+        activity[rows[0]]: _hours(work(rows), 7).possible if len(rows) >= _FEW_EVENTS else anyone
+        for rows in rows_by(activity)
+    }
     calendars = []
     for rows in rows_by(log.performer):
         enough, trade = len(rows) >= _FEW_EVENTS, trades[np.bincount(activity[rows]).argmax()]
