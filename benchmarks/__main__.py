@@ -7,7 +7,7 @@ import time
 
 import click
 
-from benchmarks import analysis, engine, exchange, overhead, scale
+from benchmarks import accuracy, analysis, engine, exchange, overhead, scale
 from bps_core.errors import InputError
 
 PARTS = {
@@ -27,10 +27,16 @@ PARTS = {
     "coins": exchange.coins,
     "coins-by-setting": exchange.coins_by_setting,
     "coins-on-loans": exchange.coins_on_loans,
+    "parts": accuracy.parts,
+    "arrivals": accuracy.arrivals,
+    "pace": accuracy.pace,
+    "what-if": accuracy.what_if,
 }
 _SCALE = ["resources", "call-centre", "tenfold"]
 _EXCHANGE = ["agreement", "coins", "coins-by-setting", "coins-on-loans"]
-GROUPS = {"speed": [name for name in PARTS if name not in _SCALE + _EXCHANGE], "scale": _SCALE, "exchange": _EXCHANGE}
+_ACCURACY = ["parts", "arrivals", "pace", "what-if"]
+_SPEED = [name for name in PARTS if name not in _SCALE + _EXCHANGE + _ACCURACY]
+GROUPS = {"speed": _SPEED, "scale": _SCALE, "exchange": _EXCHANGE, "accuracy": _ACCURACY}
 
 
 @click.command()

@@ -1,6 +1,6 @@
 """Scoring ways to forecast against what followed a cut."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,15 +30,19 @@ class _Guess(NamedTuple):
     future: Events | None = None
 
 
-def score_model(model: Model, cuts: list[Cut], seed: int, runs: int) -> dict[str, list[Scores]]:
+def score_model(
+    model: Model, cuts: list[Cut], seed: int, runs: int, methods: Sequence[str] = METHODS
+) -> dict[str, list[Scores]]:
     """For each method, the scores at each cut."""
     simulator, finder = Simulator(model), StateFinder(model.process)
-    scores: dict[str, list[Scores]] = {method: [] for method in METHODS}
+    scores: dict[str, list[Scores]] = {method: [] for method in methods}
     for cut, seeds in _with_seeds(cuts, seed, runs):
         forecaster = Forecaster.of(simulator, cut.ongoing, cut.at, cut.horizon, finder)
-        scores[WARM_UP].append(_score(cut, _warmed_up(simulator, cut), seeds, same_cases=False))
-        for elapsed in METHODS[1:]:
-            scores[elapsed].append(_score(cut, _from_state(replace(forecaster, elapsed=elapsed)), seeds))
+        for method in methods:
+            guess = (
+                _warmed_up(simulator, cut) if method == WARM_UP else _from_state(replace(forecaster, elapsed=method))
+            )
+            scores[method].append(_score(cut, guess, seeds, same_cases=method != WARM_UP))
     return scores
 
 
