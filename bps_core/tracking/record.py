@@ -5,12 +5,12 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
 from bps_core.errors import InputError
-from bps_core.tracking.store import TRAINING_VIEW, client, experiment_id, experiment_ids
+from bps_core.tracking.store import TRAINING_VIEW, client, experiment_id, experiment_ids, tracking_uri
 
 _PARENT = "mlflow.parentRunId"
 _KEY, _ERROR, _BAD_INPUT = "bps.key", "bps.error", "bps.bad_input"
@@ -61,7 +61,7 @@ class Record:
         from mlflow.exceptions import MlflowException
 
         try:
-            return bool(self._info.lifecycle_stage == "active")
+            return bool(client().get_run(self.id).info.lifecycle_stage == "active")
         except MlflowException as error:
             if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
                 raise
@@ -156,19 +156,19 @@ class Record:
             path = Path(scratch) / name.name
             yield path
             if path.is_dir():
-                client().log_artifacts(self.id, str(path), artifact)
+                self._artifacts.log_artifacts(str(path), artifact)
             else:
-                client().log_artifact(self.id, str(path), str(name.parent) if name.parent.name else None)
+                self._artifacts.log_artifact(str(path), str(name.parent) if name.parent.name else None)
 
     @contextmanager
     def loading(self, artifact: str) -> Iterator[Path]:
         """A local copy of an artifact, for the length of the block."""
         with tempfile.TemporaryDirectory(prefix="bps-") as scratch:
-            yield Path(client().download_artifacts(self.id, artifact, scratch))
+            yield Path(self._artifacts.download_artifacts(artifact, scratch))
 
     def has(self, artifact: str) -> bool:
         folder = PurePosixPath(artifact).parent
-        listed = client().list_artifacts(self.id, str(folder) if folder.name else None)
+        listed = self._artifacts.list_artifacts(str(folder) if folder.name else None)
         return any(item.path == artifact for item in listed)
 
     def save_bytes(self, artifact: str, content: bytes) -> None:
@@ -185,9 +185,17 @@ class Record:
     def load_json(self, artifact: str) -> Any:
         return json.loads(self.load_bytes(artifact))
 
-    @cached_property
+    @property
     def _info(self) -> Any:
-        return client().get_run(self.id).info
+        return _fixed_facts(self.id)
+
+    @property
+    def _artifacts(self) -> Any:
+        """Through the client, each download would first fetch the whole run."""
+        uri = self._info.artifact_uri
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        return get_artifact_repository(uri, tracking_uri())
 
     @classmethod
     def _search(cls, experiment: str, tag: str, value: str) -> list[Self]:
@@ -207,3 +215,9 @@ class Record:
             client().set_terminated(repeat.id, "KILLED")
             client().delete_run(repeat.id)
         return made
+
+
+@lru_cache(maxsize=1024)
+def _fixed_facts(run_id: str) -> Any:
+    """For what never changes: a run's experiment, its start and the place of its artifacts."""
+    return client().get_run(run_id).info
