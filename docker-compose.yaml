@@ -47,7 +47,7 @@ x-health: &health
 
 services:
   postgres:
-    image: postgres:17
+    image: postgres:15
     restart: unless-stopped
     environment:
       POSTGRES_USER: bps
