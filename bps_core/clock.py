@@ -6,9 +6,11 @@ Monday 29 December 1969, so that its remainder by a week is the time of the week
 
 import math
 import re
+import warnings
 from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
+import dateutil.parser
 import numpy as np
 import pandas as pd
 
@@ -87,12 +89,33 @@ def next_clock_change(instant: float, timezone: str) -> float:
 
 
 def parse_instant(value: object, timezone: str) -> float:
-    """An ISO 8601 time; without an offset it is local time."""
+    """A time in ISO 8601, or in any spelling that has one reading. Without an offset it is local time."""
     try:
         moment = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
     except ValueError:
-        raise InputError(f"'{value}' is not a time. Write it like 2025-03-31T09:00.") from None
+        moment = _spelt_otherwise(str(value))
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone(timezone))).timestamp()
+
+
+def _spelt_otherwise(text: str) -> datetime:
+    """What the text leaves out differs between the two readings, and so makes it unclear too."""
+    year_first = re.match(r"\s*\d{4}\D", text) is not None
+    try:
+        with warnings.catch_warnings(action="error"):  # an unknown zone is only warned of
+            readings = {
+                dateutil.parser.parse(text, default=datetime(2000 + n, n, n), dayfirst=n == 2 and not year_first)
+                for n in (1, 2)
+            }
+    except (ValueError, OverflowError, Warning):
+        readings = set()
+    if len(readings) != 1 or not re.search(r"\d{4}", text):
+        raise InputError(f"'{text}' is not a time that can be read in just one way. Write it like 2025-03-31T09:00.")
+    return readings.pop()
+
+
+def is_duration(text: object) -> bool:
+    """As opposed to a time."""
+    return re.fullmatch(f"(?:{_AMOUNT})+", str(text).strip().lower()) is not None
 
 
 def format_instant(instant: float, timezone: str) -> str:
@@ -102,7 +125,7 @@ def format_instant(instant: float, timezone: str) -> str:
 def parse_duration(text: object) -> float:
     """Seconds in a text such as `20d`, `1h 30m` or `2 weeks`."""
     spelt = str(text).strip().lower()
-    parts = re.findall(_AMOUNT, spelt) if re.fullmatch(f"(?:{_AMOUNT})+", spelt) else []
+    parts = re.findall(_AMOUNT, spelt) if is_duration(spelt) else []
     units = [next((size for name, size in _UNITS.items() if name.startswith(unit)), 0) for _, unit in parts]
     if not parts or not all(units):
         raise InputError(f"'{text}' is not a duration. Write it like 90s, 45m, 8h, 20d or 2w.")

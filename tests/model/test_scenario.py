@@ -36,6 +36,11 @@ def test_a_scenario_as_people_type_it(changed, encoding):
     assert in_hours(run_at(changed(LINE, text=text, encoding=encoding), [0, 5 * 24]).start) == [8, 128]
 
 
+@pytest.mark.parametrize("day", ["2025-01-14", "2025/01/14", "14 Jan 2025", "14.01.2025", "1/14/2025 00:00", "8d"])
+def test_a_time_that_has_one_reading(changed, day):
+    assert in_hours(run_at(changed(LINE, f"resources: Ann, remove: all, until: {day}"), [0]).start) == [8 * 24]
+
+
 def test_names_stay_text(changed):
     team = model("start A end", resources=[Resource(name, name) for name in ("007", "no", "7")])
     log = run_at(changed(team, "resources: [007, no], remove: all"), range(5))

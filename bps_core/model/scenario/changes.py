@@ -1,11 +1,10 @@
 """One change of a scenario: what it is about, what it does, and when."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any, Self
 
-from bps_core.clock import parse_duration, parse_instant
+from bps_core.clock import is_duration, parse_duration, parse_instant
 from bps_core.errors import InputError
 from bps_core.model.model import Model, Resource
 from bps_core.model.process import Kind
@@ -108,7 +107,3 @@ class Change:
 def moment(text: Any, origin: float, timezone: str) -> float:
     """A time, or a duration since the origin."""
     return origin + parse_duration(text) if is_duration(text) else parse_instant(text, timezone)
-
-
-def is_duration(text: Any) -> bool:
-    return re.match(r"\s*\d+(\.\d+)?\s*[a-su-z]", str(text), re.IGNORECASE) is not None

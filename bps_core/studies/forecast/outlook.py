@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bps_core.clock import HOUR, parse_duration, parse_instant
+from bps_core.clock import HOUR, is_duration, parse_duration, parse_instant
 from bps_core.compiled import Array
 from bps_core.discovery.ongoing import UNTIDY
 from bps_core.engine.simulator import on_threads
 from bps_core.engine.usage import usage
 from bps_core.errors import InputError
-from bps_core.model.scenario.changes import is_duration
 from bps_core.report import forecast_plots
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.studies.forecast.forecaster import Forecaster
