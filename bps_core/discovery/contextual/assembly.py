@@ -8,7 +8,7 @@ import numpy as np
 from bps_core.compiled import Array
 from bps_core.discovery.contextual import staff
 from bps_core.discovery.contextual.demand import with_profile
-from bps_core.discovery.contextual.flow import in_turns, on_directly_follows, suits_directly_follows, takes_turns
+from bps_core.discovery.contextual.flow import follows_choices, in_turns, on_directly_follows, takes_turns
 from bps_core.discovery.contextual.routing import with_routing
 from bps_core.discovery.contextual.waits import learn_waits, with_waits
 from bps_core.discovery.duty import read_calendars, rows_by
@@ -21,17 +21,14 @@ from bps_core.model.model import ALLOCATIONS, Allocation, Model
 from bps_core.model.rules import Feature
 from bps_core.model.state import State
 
-_WELL_FITTING = 0.95  # a mined flow that fits fewer cases misplaces their waits, and them in a forecast
-
 
 def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
     """The choices for each part, in the order in which they are tried. The first holds unless another beats it."""
     kept = [True, False]
-    flows = [False, True] if log.replay.fitness >= _WELL_FITTING else [True]
     return {
         "allocation": ["first-free", "shares", "rotation", "longest-idle"],
         "waits": kept,
-        "directly_follows": flows if flow_is_free and suits_directly_follows(log.events) else [False],
+        "directly_follows": follows_choices(log) if flow_is_free else [False],
         "one_at_a_time": kept if takes_turns(log) else [False],
         "routing": kept,
         "open_work": kept,

@@ -14,11 +14,21 @@ from bps_core.model.process import Kind
 
 # Shares of the events that may start before the one before has ended
 _LITTLE_OVERLAP, _NEXT_TO_NONE = 0.15, 0.01
+_WELL_FITTING = 0.95
 _USUAL_SHARE = 0.002
 
 
-def suits_directly_follows(events: Events) -> bool:
-    return _overlap(events) <= _LITTLE_OVERLAP and len(events.activities) <= MOST_MINED_ACTIVITIES
+def follows_choices(log: Prepared) -> list[bool]:
+    """Whether to replace the mined control flow, the likelier choice first.
+
+    One that fits few cases misplaces their waits, and them in a forecast. Its worth is its parallel work.
+    """
+    overlap = _overlap(log.events)
+    if overlap > _LITTLE_OVERLAP or len(log.events.activities) > MOST_MINED_ACTIVITIES:
+        return [False]
+    if log.replay.fitness < _WELL_FITTING:
+        return [True]
+    return [True, False] if overlap <= _NEXT_TO_NONE else [False, True]
 
 
 def takes_turns(log: Prepared) -> bool:
