@@ -1,10 +1,9 @@
 """Process discovery by pm4py. No other module imports it: it is AGPL-licensed and slow to load."""
 
 import os
+import warnings
+from itertools import pairwise
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from bps_core.logs.events import Events
 from bps_core.model.process import Flow, Kind, Node, Process
@@ -20,30 +19,31 @@ _KINDS = {
 
 
 def split_miner(events: Events, epsilon: float = 0.1, eta: float = 0.4) -> Process:
-    return _process(_pm4py().discover_bpmn_split_miner(_frame(events), epsilon=epsilon, eta=eta), events)
+    return _mined("discover_bpmn_split_miner", events, epsilon=epsilon, eta=eta)
 
 
 def inductive_miner(events: Events, noise: float = 0.2) -> Process:
-    return _process(_pm4py().discover_bpmn_inductive(_frame(events), noise_threshold=noise), events)
+    return _mined("discover_bpmn_inductive", events, noise_threshold=noise)
 
 
-def _pm4py() -> Any:
+def _mined(miner: str, events: Events, **settings: float) -> Process:
     os.environ.setdefault("PM4PY_SHOW_PROGRESS_BAR", "False")
     os.environ.setdefault("PM4PY_SHOW_INTERNAL_WARNINGS", "False")
     import pm4py
 
-    return pm4py
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return _process(getattr(pm4py, miner)(_traces(events), **settings), events)
 
 
-def _frame(events: Events) -> pd.DataFrame:
-    """The miners see only the order of ordered events, and codes in place of names."""
-    return pd.DataFrame(
-        {
-            "case:concept:name": events.case.astype(str),
-            "concept:name": events.activity.astype(str),
-            "time:timestamp": pd.to_datetime(np.arange(len(events)), unit="s", utc=True),
-        }
-    )
+def _traces(events: Events) -> Any:
+    """The miners see only the order of ordered events, and codes in place of names.
+
+    Given a frame, pm4py would spend most of its time on converting it to this.
+    """
+    from pm4py.objects.log.obj import Event, EventLog, Trace
+
+    steps = [Event({"concept:name": str(code)}) for code in events.activity.tolist()]
+    return EventLog(Trace(steps[first:last]) for first, last in pairwise(events.bounds.tolist()))
 
 
 def _process(bpmn: Any, events: Events) -> Process:

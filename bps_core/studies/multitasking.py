@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from bps_core import datasets
 from bps_core.clock import HOUR
@@ -138,8 +137,7 @@ def _search(log: Events, measure: str, iterations: int, seed: int, journal: Jour
     def suggest(trials: list[Trial]) -> Settings | None:
         return bayesian_suggestion(_RANGES, trials, seed) if len(trials) < iterations else None
 
-    with threadpool_limits(1):  # the optimiser's matrices are tiny, and more threads only spin
-        return run_trials(suggest, distances, journal)
+    return run_trials(suggest, distances, journal)
 
 
 def _mined(log: Events, settings: Settings) -> Process:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bps_core.discovery.variants import Settings
 
@@ -54,7 +55,7 @@ def _suggested_point(ranges: dict[str, tuple[float, float]], trials: Sequence[Tr
         # A failure counts as the worst score. The logarithm keeps one wild trial from flattening the rest.
         score = max(scores) if trial.score is None else trial.score
         optimiser.register({name: float(trial.settings[name]) for name in ranges}, -math.log(score + 1e-3))
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):  # on tiny matrices more threads only spin
         return {name: float(value) for name, value in optimiser.suggest().items()}
 
 
