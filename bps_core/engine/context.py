@@ -27,9 +27,9 @@ def _feature(world: World, rule: Record, index: int, now: float) -> float:
     if rule.feature == Feature.TIMES_DONE:
         return float(world.done[index, rule.activity])
     if rule.feature == Feature.AGE:
-        return (now - case.arrival) / run.pace
+        return (now - case.arrival) / case.pace
     if rule.feature == Feature.LAST_WAIT:
-        return case.last_wait / run.pace
+        return case.last_wait / case.pace
     if rule.feature == Feature.STEPS:
         return float(case.steps)
     if rule.feature == Feature.WORK_IN_PROGRESS:
@@ -64,7 +64,7 @@ def ready_time(tables: Tables, world: World, task: Record, case: int, key: np.ui
     if task.rule == NONE:
         return now
     distribution = tables.distributions[leaf(tables, world, task.rule, case, now)]
-    wait = world.run[0].pace * draw(distribution, tables.quantiles, derive(key, DELAY))
+    wait = world.cases[case].pace * draw(distribution, tables.quantiles, derive(key, DELAY))
     if wait <= 0 or len(tables.wait_clock) == 0:
         return now + wait
     return _on_wait_clock(tables.wait_clock, world.run[0].offset, now, wait)

@@ -48,13 +48,13 @@ class Tables(NamedTuple):
 
 # `until` ends the phase: the stretch over which the tables and the clock's `offset` hold.
 RUN = _record(
-    floats="now until offset pace",
+    floats="now until offset",
     keys="key",
     integers="arrived open awaited first_awaited last_awaited rows scheduled tokens_made tokens_live "
     "free moving ready queued interrupted stranded overdue fault culprit",
 )
 CASE = _record(
-    floats="arrival finish last_wait",
+    floats="arrival finish last_wait pace",
     integers="key first_token tokens parked active steps hops last_activity last_resource",
     flags="resumed",
 )

@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from bps_core.clock import next_clock_change, wall_offset
-from bps_core.compiled import Records
+from bps_core.compiled import Array, Records
 from bps_core.engine import records
 from bps_core.engine.arrivals import LONGEST_RUN, Cases
 from bps_core.engine.kernel import advance, open_shop
@@ -22,6 +22,7 @@ from bps_core.model.rules import Feature
 
 _ROWS_PER_CASE = 32  # a first guess; pages that stay untouched cost nothing
 _MOST_STEPS_PER_CASE = 2000  # on average
+_UNEVENNESS = 0.5
 _FAULTS = {
     records.DEADLOCK: "A case is deadlocked at the {}: it waits for a branch that cannot come. "
     "Match each join to its split.",
@@ -49,7 +50,8 @@ class Run:
         self._end_of_time = max([start, *cases.times[-1:]]) + LONGEST_RUN
         self.world = _new_world(phases, cases, ongoing)
         run = self.world.run
-        run["key"], run["pace"], run["now"] = seed, ongoing.pace if ongoing else 1.0, start
+        run["key"], run["now"] = seed, start
+        self.world.cases["pace"] = _paces(ongoing.pace, seed, len(self.world.cases)) if ongoing else 1.0
         run["first_awaited"], run["last_awaited"], run["awaited"] = awaited.start, awaited.stop, len(awaited)
         self._enter_phase(start)
         if ongoing:
@@ -148,6 +150,12 @@ def _new_world(phases: Sequence[tuple[float, Tables]], arriving: Cases, ongoing:
     agenda = np.empty(len(tokens) + len(workers) + 1, records.APPOINTMENT)
     rows = np.empty(min(_ROWS_PER_CASE * len(cases), 2**24) + 1024, records.ROW)
     return World(run, cases, done, tokens, workers, queues, links, agenda, rows)
+
+
+def _paces(mean: float, seed: int, cases: int) -> Array | float:
+    """A change of speed does not reach all cases alike: the greater it is, the more their paces differ."""
+    spread = _UNEVENNESS * abs(math.log(mean))
+    return mean * np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, cases) if spread else mean
 
 
 def _doubled(array: Records) -> Records:

@@ -51,7 +51,8 @@ def _suggested_point(ranges: dict[str, tuple[float, float]], trials: Sequence[Tr
 
     optimiser = BayesianOptimization(None, ranges, random_state=random, verbose=0, allow_duplicate_points=True)
     optimiser.set_gp_params(alpha=1e-3, n_restarts_optimizer=1)  # scores are noisy
-    for trial in trials:
+    # A point that was tried twice had the same seeds, and the library would print a complaint about it.
+    for trial in {tuple(trial.settings.values()): trial for trial in trials}.values():
         # A failure counts as the worst score. The logarithm keeps one wild trial from flattening the rest.
         score = max(scores) if trial.score is None else trial.score
         optimiser.register({name: float(trial.settings[name]) for name in ranges}, -math.log(score + 1e-3))

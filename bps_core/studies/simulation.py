@@ -1,11 +1,14 @@
 """One simulated log, as a user asks for it."""
 
+import logging
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from bps_core.clock import parse_instant, to_instants
+import numpy as np
+
+from bps_core.clock import HOUR, parse_instant, to_instants, to_wall
 from bps_core.compiled import Array
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
@@ -16,6 +19,8 @@ from bps_core.logs.options import ReadOptions
 from bps_core.logs.read import read_arrivals, read_log
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import under_scenario
+
+logger = logging.getLogger(__name__)
 
 _A_MONDAY = "2025-01-06"  # not today, so that a seed gives the same log tomorrow
 
@@ -34,6 +39,8 @@ class Workload:
         if (cases is None) == (arrivals is None) or (cases is not None and cases < 1):
             raise InputError("Say which cases to simulate: give either --cases, at least 1, or --arrivals.")
         begin = float(arrivals.min()) if arrivals is not None and start is None else start_of(model, start)
+        if arrivals is None and start is not None and not _cases_arrive_at(model, begin):
+            logger.warning("%s is outside the arrival calendar, so the first case arrives when that opens.", start)
         return cls(begin, cases or 0, None if arrivals is None else arrivals + (begin - arrivals.min()))
 
     def run(self, simulator: Simulator, seed: int) -> Outcome:
@@ -73,6 +80,14 @@ def simulate_once(
     if len(events) == 0:
         raise InputError("No simulated case came to a task. Simulate more cases, or check the branching probabilities.")
     return Simulated(events, seconds)
+
+
+def _cases_arrive_at(model: Model, instant: float) -> bool:
+    wall = to_wall(np.array([instant, instant + 1]), model.timezone)
+    profile = model.arrivals.profile
+    return bool(
+        profile.per_hour[int(wall[0] // HOUR) % 168] if profile else np.ptp(model.arrivals.calendar.open_seconds(wall))
+    )
 
 
 def read_events(path: Path, model: Model, read_options: dict[str, Any]) -> Events:

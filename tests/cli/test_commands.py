@@ -29,6 +29,12 @@ def test_from_a_log_to_a_score(bps, tmp_path):
     assert scores["ngd2"] < 0.15
 
 
+def test_a_start_outside_the_arrival_calendar_is_warned_of(bps, shop, tmp_path):
+    for start, warned in (("2025-01-04T09:00", True), ("2025-01-06T09:00", False)):
+        done = bps("simulate", shop, "--cases", 1, "--start", start, "--out", tmp_path / "log.csv")
+        assert ("outside the arrival calendar" in done.stderr) == warned
+
+
 def test_a_seed_gives_the_same_file(bps, shop, tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         bps("simulate", shop, "--cases", 20, "--seed", seed, "--out", tmp_path / f"{name}.csv.gz")
