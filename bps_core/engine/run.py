@@ -13,11 +13,11 @@ from bps_core.engine import records
 from bps_core.engine.arrivals import LONGEST_RUN, Cases
 from bps_core.engine.kernel import advance, open_shop
 from bps_core.engine.loading import Ongoing
-from bps_core.engine.memory import require_memory
 from bps_core.engine.records import MOST_TOKENS, NONE, Tables, World
 from bps_core.engine.resume import resume
 from bps_core.engine.tables import Numbering
 from bps_core.errors import InputError
+from bps_core.memory import require_memory
 from bps_core.model.rules import Feature
 
 _ROWS_PER_CASE = 32  # a first guess; pages that stay untouched cost nothing

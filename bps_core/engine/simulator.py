@@ -12,11 +12,11 @@ from bps_core.clock import WEEK
 from bps_core.compiled import Array
 from bps_core.engine.arrivals import Cases, draw_arrivals, with_demand
 from bps_core.engine.loading import Ongoing, load_state
-from bps_core.engine.memory import require_memory
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.run import Run
 from bps_core.engine.tables import Numbering, build_tables
 from bps_core.errors import InputError
+from bps_core.memory import require_memory
 from bps_core.model.checks import check_model
 from bps_core.model.model import Model
 from bps_core.model.state import State

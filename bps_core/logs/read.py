@@ -26,9 +26,11 @@ from bps_core.logs.unpack import MOST_LOG_BYTES, is_workbook, unpacked
 from bps_core.logs.workbook import read_workbook
 from bps_core.logs.xes import read_xes
 from bps_core.markup import is_xml
+from bps_core.memory import require_memory
 
 logger = logging.getLogger(__name__)
 
+_CSV_GROWTH = 4  # the memory that reading takes beside the text, in multiples of it
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or protected Excel workbook", b"%PDF": "a PDF", b"SQLite": "a database"}
 
 
@@ -90,6 +92,8 @@ def _table(path: Path, options: ReadOptions, notes: Notes) -> Table:
             read = read_workbook
         else:
             read = read_parquet if content.startswith(b"PAR1") else read_xes if is_xml(content) else read_delimited
+        if read is read_delimited:
+            require_memory(_CSV_GROWTH * len(content), "reading it", "Give a part of the log, or use a larger machine.")
         table = with_days(read(content, options, notes))
         if len(table) == 0 and (table.columns or not table.headers):
             raise InputError("the log has no events. Export it again.")

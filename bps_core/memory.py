@@ -10,12 +10,10 @@ from bps_core.errors import InputError
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
-def require_memory(needed: float, what: str) -> None:
+def require_memory(needed: float, what: str, remedy: str = "Ask for fewer cases or runs.") -> None:
     if needed > (available := _available()):
-        raise InputError(
-            f"{what} would need about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free. "
-            "Ask for fewer cases or runs."
-        )
+        shortage = f"about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free"
+        raise InputError(f"{what} would need {shortage}. {remedy}")
 
 
 def _available() -> int:

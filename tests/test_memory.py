@@ -3,7 +3,8 @@ import resource
 import psutil
 import pytest
 
-from bps_core.engine import memory
+from bps_core import memory
+from bps_core.datasets import SAMPLE
 from bps_core.errors import InputError
 
 ROOM = 200_000_000
@@ -28,3 +29,9 @@ def test_a_limit_on_the_address_space_counts():
         assert_only_the_room_is_granted()
     finally:
         resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+def test_a_log_that_cannot_fit_is_refused_before_it_is_parsed(bps, tmp_path, monkeypatch):
+    (tmp_path / "memory.max").write_text("1000\n")
+    monkeypatch.setattr(memory, "_CONTAINER_LIMIT", tmp_path / "memory.max")
+    assert "sample.csv.gz: reading it would need" in bps("inspect", SAMPLE, expect=2).stderr
