@@ -51,7 +51,7 @@ RUN = _record(
     floats="now until offset",
     keys="key",
     integers="arrived open awaited first_awaited last_awaited rows scheduled tokens_made tokens_live "
-    "free moving ready queued interrupted stranded overdue fault culprit",
+    "free moving ready queued interrupted fault culprit",
 )
 CASE = _record(
     floats="arrival finish last_wait pace",

@@ -110,7 +110,6 @@ def _release_time(tables: Tables, world: World, index: int, condition: bool, goe
         if not found or (ready > token.enabled and not delays):
             token.key, found, delays = key, True, ready > token.enabled
     # It has waited longer than the model thinks possible, so a wait starts afresh.
-    world.run[0].overdue += found
     return cut if delays else token.enabled
 
 

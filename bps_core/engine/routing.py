@@ -122,12 +122,11 @@ def _move(world: World, index: int, flow: int, key: np.uint64) -> None:
 
 @inlined
 def _come_to_rest(tables: Tables, world: World, owner: int, now: float) -> None:
-    """A resumed case may stand where the model would never have put it; it ends, and is counted."""
+    """A resumed case may stand where the model would never have put it; it ends there."""
     run, case = world.run[0], world.cases[owner]
     if case.parked > 0 and not case.resumed:
         run.fault, run.culprit = DEADLOCK, tables.flows[world.tokens[case.first_token].flow].target
         return
-    run.stranded += case.parked > 0
     while case.first_token != NONE:
         retire(world, case.first_token)
     close_case(world, owner, now)

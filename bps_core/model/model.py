@@ -85,5 +85,5 @@ class Model:
     waits: dict[str, Rule[Distribution]] = field(default_factory=dict)  # before a task is ready
     wait_clock: tuple[float, ...] = ()  # how fast waits pass in each hour of the week
     open_work: State | None = None
-    cycle_times: tuple[float, ...] = ()  # quantiles, as learnt; a forecast recalibrates against them
+    cycle_times: tuple[float, ...] = ()  # scaled quantiles; a forecast recalibrates against them
     learnt_until: float | None = None  # the last arrival in the training log

@@ -9,6 +9,7 @@ from bps_core.compiled import Array
 from bps_core.discovery.contextual import staff
 from bps_core.discovery.contextual.demand import with_profile
 from bps_core.discovery.contextual.flow import follows_choices, in_turns, on_directly_follows, takes_turns
+from bps_core.discovery.contextual.pace import with_cycle_times
 from bps_core.discovery.contextual.routing import with_routing
 from bps_core.discovery.contextual.waits import learn_waits, with_waits
 from bps_core.discovery.duty import read_calendars, rows_by
@@ -16,7 +17,6 @@ from bps_core.discovery.ongoing import StateFinder, ongoing_at
 from bps_core.discovery.prepared import Prepared
 from bps_core.logs.multitasking import adjusted_durations
 from bps_core.logs.split import uncensored
-from bps_core.model.distribution import LEVELS
 from bps_core.model.model import ALLOCATIONS, Allocation, Model
 from bps_core.model.rules import Feature
 from bps_core.model.state import State
@@ -78,10 +78,8 @@ def _staffed(log: Prepared, any_cycle: bool, turnover: bool, multitasking: bool)
         for each, (joins, leaves) in zip(log.with_calendars(calendars), _tenures(log, turnover).tolist(), strict=True)
     ]
     model = log.model(team, log.performer, np.maximum(seconds, 0))
-    trusted = uncensored(events)
-    arrivals = with_profile(model.arrivals, trusted.arrival, events.timezone)
-    cycle_times = np.quantile(trusted.finish - trusted.arrival, LEVELS).round()
-    return replace(model, arrivals=arrivals, cycle_times=tuple(cycle_times.tolist()))
+    arrivals = with_profile(model.arrivals, uncensored(events).arrival, events.timezone)
+    return with_cycle_times(replace(model, arrivals=arrivals), events)
 
 
 def _tenures(log: Prepared, turnover: bool) -> Array:
