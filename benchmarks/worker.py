@@ -5,6 +5,7 @@ A request names a function that loads its inputs and returns the work to be time
 
 import importlib
 import json
+import logging
 import os
 import resource
 import sys
@@ -17,6 +18,7 @@ from typing import Any
 def serve(module: str) -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     replies, sys.stdout = sys.stdout, sys.stderr  # the peers print
+    logging.disable(logging.WARNING)  # remarks on the inputs, at every repeat
     side = importlib.import_module(module)
     for name, arguments, repeats in map(json.loads, sys.stdin):
         print(json.dumps(_timed(getattr(side, name)(*arguments), repeats)), file=replies, flush=True)
