@@ -81,18 +81,13 @@ def forecast(
     lines = [f"Wrote the {ongoing:,} cases that had begun by {at}, and {new:,} new ones, to {out}."]
     if outlook:
         stem = Path(out.name.removesuffix(".gz")).stem
-        finishes, report = (
-            finishes or out.with_name(f"{stem}-finishes.csv"),
-            report or out.with_name(f"{stem}-report.html"),
-        )
-        cases, facts = outlook.cases(), {"model": model, "log": ongoing_log, "runs": runs, "seed": seed} | question
+        finishes = finishes or out.with_name(f"{stem}-finishes.csv")
+        report = report or out.with_name(f"{stem}-report.html")
+        cases = outlook.cases()
         request.write_finishes(cases, finishes)
-        stated = {
-            name: str(value) for name, value in (facts | {"at": at, "deadline": deadline}).items() if value is not None
-        }
-        write_text(
-            report, render(Page("Forecast", outlook.table(), outlook.verdicts(), [], outlook.sections(), stated))
-        )
+        asked = question | {"model": model, "log": ongoing_log, "at": at, "deadline": deadline, "runs": runs}
+        facts = {name: str(value) for name, value in asked.items() if value is not None} | {"seed": str(seed)}
+        write_text(report, render(Page("Forecast", outlook.table(), outlook.verdicts(), [], outlook.sections(), facts)))
         result |= outlook.summary() | {"finishes": str(finishes), "report": str(report)}
         result["cases"] = request.finishes_to_json(cases)
         lines += [*outlook.verdicts(), f"Finish times: {finishes}", f"Report: {report}"]
