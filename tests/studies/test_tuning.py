@@ -10,6 +10,7 @@ from bps_core.logs.read import read_log
 from bps_core.studies.protocol import Protocol
 from bps_core.studies.search import bayesian_suggestion, best_trial
 from bps_core.studies.tuning import Journal, middle_runs, run_trials
+from tests.builders import events, process
 
 
 def search(measure, trials=14, journal=None):
@@ -53,3 +54,10 @@ def test_holdout_gives_a_model_nothing_of_the_test_cases_but_their_arrivals():
     for version in (test, replace(test, end=test.end + 1e5, activity=test.activity * 0, resource=test.resource * 0)):
         protocol.replicate(learnt.model, version, lambda _, events: runs.append(events.end.tolist()))
     assert runs[0] == runs[1]
+
+
+def test_a_model_can_learn_from_durations_adjusted_for_multitasking():
+    in_pairs = events(*((case, "A", "R", 24 * (case // 2), 24 * (case // 2) + 0.5) for case in range(40)))
+    for adjust, seconds in ((False, 1800), (True, 900)):
+        learnt = Protocol(adjust_multitasking=adjust).learn("naive-crisp", in_pairs, process("start A end"))
+        assert learnt.model.durations["A"]["R"].parameters == (seconds,)
