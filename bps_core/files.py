@@ -46,3 +46,8 @@ def read_bytes(path: Path, most: int = MOST_DOCUMENT_BYTES) -> bytes:
 def checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def stem_of(path: str | Path) -> str:
+    """The name without its extension, and without a `.gz` after that."""
+    return Path(Path(path).name.removesuffix(".gz")).stem

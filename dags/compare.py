@@ -11,7 +11,7 @@ from bps_core.runtime import flows
     doc_md=__doc__,
     params={
         "log": Param("", type="string", description="The path of the event log."),
-        "bpmn": Param(None, type=["string", "null"], description="The path of a BPMN model. Default: discover one."),
+        "bpmn": flows.optional_text("The path of a BPMN model. Default: discover one."),
         **flows.comparison_params("holdout", DEFAULT_VARIANTS, DEFAULT_VARIANTS),
         "read_options": flows.read_options_param(),
     },

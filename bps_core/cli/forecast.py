@@ -58,7 +58,7 @@ def forecast(
     """Continue the cases of ONGOING_LOG under MODEL."""
     from bps_core.clock import format_instant
     from bps_core.engine.simulator import replication_seeds
-    from bps_core.files import write_text
+    from bps_core.files import stem_of, write_text
     from bps_core.logs.write import write_log
     from bps_core.report.page import Page, render
     from bps_core.studies.forecast import request
@@ -80,7 +80,7 @@ def forecast(
     result = {"at": at, "ongoing_cases": ongoing, "new_cases": new, "events": len(log), "untidy": forecaster.untidy}
     lines = [f"Wrote the {ongoing:,} cases that had begun by {at}, and {new:,} new ones, to {out}."]
     if outlook:
-        stem = Path(out.name.removesuffix(".gz")).stem
+        stem = stem_of(out)
         finishes = finishes or out.with_name(f"{stem}-finishes.csv")
         report = report or out.with_name(f"{stem}-report.html")
         cases = outlook.cases()

@@ -118,6 +118,9 @@ class Events:
         """The events of the cases in a mask."""
         return self.take(chosen[self.case])
 
+    def first_cases(self, count: float) -> Self:
+        return self.of_cases(np.arange(self.cases) < count)
+
     def sample(self, cases: int) -> Self:
         """About that many cases, evenly spread, and the first case with each activity."""
         chosen = np.arange(self.cases) % -(-self.cases // cases) == 0

@@ -11,7 +11,7 @@ from typing import Any
 from bps_core import datasets
 from bps_core.discovery.control_flow import discover_process
 from bps_core.discovery.variants import variant_named
-from bps_core.files import checksum
+from bps_core.files import checksum, stem_of
 from bps_core.logs.events import Events
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.read import read_log
@@ -50,11 +50,7 @@ class Source:
 def sources(params: Params) -> list[dict[str, Any]]:
     if "log" not in params:
         return [asdict(Source(name)) for name in dict.fromkeys(params["datasets"])]
-    return [asdict(Source(dataset_name(params["log"]), params["log"], params["bpmn"], params["read_options"]))]
-
-
-def dataset_name(reference: str) -> str:
-    return Path(Path(reference).name.removesuffix(".gz")).stem
+    return [asdict(Source(stem_of(params["log"]), params["log"], params["bpmn"], params["read_options"]))]
 
 
 def split(study_id: str, source: Source, params: Params) -> None:

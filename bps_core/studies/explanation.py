@@ -22,7 +22,7 @@ _LISTED = 8
 def waiting_causes(events: Events, process: Process) -> Causes:
     """From the log alone, so that one measure serves both. A long log's first cases stand for it."""
     events = events.ordered()
-    log = Prepared(events.of_cases(np.arange(events.cases) < events.cases * _MOST_EVENTS / len(events)), process)
+    log = Prepared(events.first_cases(events.cases * _MOST_EVENTS / len(events)), process)
     log = in_turns(log) if takes_turns(log) else log
     activity = log.events.activity
     counts = np.bincount(activity, minlength=len(events.activities))

@@ -6,7 +6,7 @@ from bps_core.report.page import Figure, Section, Table, number
 from bps_core.studies.comparison import CALENDARS_PLOT, CYCLE_TIMES_PLOT, HISTORY, TUNING_PLOT, WAITING, history_of
 from bps_core.studies.explanation import explain
 from bps_core.studies.protocol import describe
-from bps_core.studies.study import Findings, Params, Row, conclude
+from bps_core.studies.study import Findings, Params, Row, against_history, conclude
 from bps_core.tracking.record import Record
 
 _PLOTS = {
@@ -58,10 +58,7 @@ def _verdict(rows: list[Row]) -> str | None:
     if not models:
         return None
     best, history = models[0], next(row for row in rows if row["variant"] == HISTORY)
-    figures = f"RED {number(best['red'])} against {number(history['red'])}"
-    if best["red"] < history["red"]:
-        return f"On {best['dataset']}, {best['variant']} is best and beats history: {figures}."
-    return f"On {best['dataset']}, no model beats history. The nearest is {best['variant']}: {figures}."
+    return against_history(best["dataset"], best["variant"], "RED", best["red"], history["red"])
 
 
 def _details(row: Row) -> Section:

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bps_core.errors import InputError
-from bps_core.report.page import Page, Section, Table, render
+from bps_core.report.page import Page, Section, Table, number, render
 from bps_core.tracking.record import Failure, Record
 from bps_core.version import code_version
 
@@ -60,6 +60,14 @@ def add_job(study_id: str, dataset: str, variant: str) -> Record:
 def label(job: Record) -> str:
     tags = job.tags
     return f"{tags['dataset']} / {tags['variant']}"
+
+
+def against_history(dataset: str, best: str, metric: str, score: float, history: float) -> str:
+    """The verdict on a data set's best model."""
+    figures = f"{metric} {number(score)} against {number(history)}"
+    if score < history:
+        return f"On {dataset}, {best} is best and beats history: {figures}."
+    return f"On {dataset}, no model beats history. The nearest is {best}: {figures}."
 
 
 def conclude(study_id: str, title: str, findings_of: Callable[[list[Record]], Findings]) -> None:

@@ -11,13 +11,12 @@ from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator, on_threads, replication_seeds
 from bps_core.engine.usage import cost, usage
 from bps_core.errors import InputError
-from bps_core.files import checksum
+from bps_core.files import checksum, stem_of
 from bps_core.metrics.scores import estimate
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import Scenario, under_scenario
 from bps_core.model.timeline import Timeline
 from bps_core.studies import artifacts
-from bps_core.studies.comparison import dataset_name
 from bps_core.studies.inputs import local
 from bps_core.studies.models import open_model
 from bps_core.studies.simulation import Workload, read_arrival_times
@@ -48,7 +47,7 @@ def plan(study_id: str, params: Params) -> list[dict[str, str | None]]:
                 raise InputError(f"{scenario.place}: the name '{scenario.name}' is taken. Give it a `name` of its own.")
             references |= {scenario.name: reference}
         artifacts.save_job_model(study, model)
-        dataset = dataset_name(params["model"])
+        dataset = stem_of(params["model"])
         return [{"job": add_job(study_id, dataset, name).id, "scenario": each} for name, each in references.items()]
 
 

@@ -39,7 +39,7 @@ def tenures(log: Prepared) -> Array:
 
 
 def shares(log: Prepared, model: Model, spans: Array, assigned: Array) -> dict[str, dict[str, float]]:
-    """By task and resource: the events in the mask, over the time for which the resource was there."""
+    """By task and resource: the events, each weighted by `assigned`, over the time for which the resource was there."""
     events, ids = log.events, [each.id for each in log.performers]
     there = np.maximum(np.diff(spans.clip(events.start.min(), events.end.max()))[:, 0], DAY)
     by_task = {}

@@ -67,7 +67,7 @@ def with_waits(model: Model, log: Prepared, waits: Waits) -> Model:
     """
     events = log.events
     cases = min(log.once(Context).trusted_cases, events.cases * _CALIBRATION_EVENTS / len(events))
-    early = events.of_cases(np.arange(events.cases) < cases)
+    early = events.first_cases(cases)
     real = _sojourns([early], events.activities)
     runs = min(_CALIBRATION_EVENTS // len(early), _MOST_RUNS) or 1
     scale = np.ones(len(events.activities))

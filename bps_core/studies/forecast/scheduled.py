@@ -2,9 +2,8 @@
 
 from bps_core.clock import format_instant
 from bps_core.engine.simulator import replication_seeds
-from bps_core.files import checksum
+from bps_core.files import checksum, stem_of
 from bps_core.logs.write import write_log
-from bps_core.studies.comparison import dataset_name
 from bps_core.studies.forecast import request
 from bps_core.studies.forecast.outlook import Outlook
 from bps_core.studies.inputs import local
@@ -16,7 +15,7 @@ from bps_core.tracking.record import Record
 
 def forecast(study_id: str, params: Params) -> None:
     """A failure is reported too, with its cause."""
-    name = dataset_name(params["log"])
+    name = stem_of(params["log"])
     try:
         with add_job(study_id, name, "forecast").attempt() as job:
             outlook = _recorded_outlook(job, params)

@@ -7,7 +7,7 @@ from bps_core.report.page import Figure, Section, Table, number
 from bps_core.studies.comparison import HISTORY
 from bps_core.studies.forecast.evaluation import WARM_UP
 from bps_core.studies.forecast.short_term import SCORES
-from bps_core.studies.study import Findings, Row, conclude
+from bps_core.studies.study import Findings, Row, against_history, conclude
 from bps_core.tracking.record import Record
 
 _PAPERS_NAMES = {WARM_UP: "warm-up", "subtract": "current-state"}
@@ -56,10 +56,7 @@ def _verdict(rows: list[Row]) -> str | None:
     best = min((row for row in rows if row is not history), key=lambda row: row["rctd"], default=None)
     if not history or not best:
         return None
-    figures = f"R-CTD {number(best['rctd'])} against {number(history['rctd'])}"
-    if best["rctd"] < history["rctd"]:
-        return f"On {best['dataset']}, {_name(best)} is best and beats history: {figures}."
-    return f"On {best['dataset']}, no model beats history. The nearest is {_name(best)}: {figures}."
+    return against_history(best["dataset"], _name(best), "R-CTD", best["rctd"], history["rctd"])
 
 
 def _name(row: Row) -> str:
