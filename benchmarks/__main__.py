@@ -27,6 +27,7 @@ PARTS = {
     "coins": exchange.coins,
     "coins-by-setting": exchange.coins_by_setting,
     "coins-on-loans": exchange.coins_on_loans,
+    "waiting": accuracy.waiting,
     "parts": accuracy.parts,
     "arrivals": accuracy.arrivals,
     "pace": accuracy.pace,
@@ -34,7 +35,7 @@ PARTS = {
 }
 _SCALE = ["resources", "call-centre", "tenfold"]
 _EXCHANGE = ["agreement", "coins", "coins-by-setting", "coins-on-loans"]
-_ACCURACY = ["parts", "arrivals", "pace", "what-if"]
+_ACCURACY = ["waiting", "parts", "arrivals", "pace", "what-if"]
 _SPEED = [name for name in PARTS if name not in _SCALE + _EXCHANGE + _ACCURACY]
 GROUPS = {"speed": _SPEED, "scale": _SCALE, "exchange": _EXCHANGE, "accuracy": _ACCURACY}
 

@@ -19,6 +19,7 @@ from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Reference
 from bps_core.model.bpmn_read import read_bpmn
 from bps_core.model.model import Model
+from bps_core.studies.explanation import waiting_causes
 from bps_core.studies.forecast import evaluation, short_term
 from bps_core.studies.protocol import Protocol
 from bps_core.studies.simulation import Workload
@@ -34,6 +35,16 @@ _CHANGES = {
     **{f"with `{part}`": {part: True} for part in ("continuity", "wait_load")},
 }
 _HOURS = {"loan-b-8": '["Mon-Fri 08:00-12:00", "Mon-Fri 13:00-17:00"]', "loan-b-24": '"Mon-Sun 00:00-24:00"'}
+
+
+def waiting() -> None:
+    def row(name: str) -> list[str]:
+        causes = np.array(list(waiting_causes(_log(name), read_bpmn(datasets.calendars_files(name)[1])).values()))
+        hours = causes[:, 0] @ causes[:, 1:]
+        return [name, figure(hours.sum()), *(f"{share:.0%}" for share in hours / hours.sum())]
+
+    logs = ("bpic12", "bpic17", "acr", "loan-b-24", "loan-b-8", "loan-u-8-4", "loan-u-24-a")
+    table(["Log", "Hours of waiting a case", "Queueing", "Off duty", "Other"], map(row, logs))
 
 
 def parts() -> None:
