@@ -4,40 +4,20 @@ import logging
 import os
 import platform
 import time
+from importlib import import_module
+from pathlib import Path
 
 import click
 
-from benchmarks import accuracy, analysis, engine, exchange, overhead, scale
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 
-PARTS = {
-    "compilation": overhead.compilation,
-    "engine": engine.crisp,
-    "probabilistic": engine.probabilistic,
-    "contextual": engine.contextual,
-    "threads": engine.threads,
-    "distances": analysis.distances,
-    "discovery": analysis.discovery,
-    "trial": analysis.trial,
-    "overhead": overhead.orchestration,
-    "resources": scale.resources,
-    "call-centre": scale.call_centre,
-    "tenfold": scale.tenfold,
-    "agreement": exchange.agreement,
-    "coins": exchange.coins,
-    "coins-by-setting": exchange.coins_by_setting,
-    "coins-on-loans": exchange.coins_on_loans,
-    "waiting": accuracy.waiting,
-    "parts": accuracy.parts,
-    "arrivals": accuracy.arrivals,
-    "pace": accuracy.pace,
-    "what-if": accuracy.what_if,
-}
-_SCALE = ["resources", "call-centre", "tenfold"]
-_EXCHANGE = ["agreement", "coins", "coins-by-setting", "coins-on-loans"]
-_ACCURACY = ["waiting", "parts", "arrivals", "pace", "what-if"]
-_SPEED = [name for name in PARTS if name not in _SCALE + _EXCHANGE + _ACCURACY]
-GROUPS = {"speed": _SPEED, "scale": _SCALE, "exchange": _EXCHANGE, "accuracy": _ACCURACY}
+# A module here that has `PARTS`, by name, adds them to its `GROUP`.
+_SOURCES = sorted(Path(__file__).parent.glob("[a-z]*.py"))
+_MODULES = [import_module(f"benchmarks.{path.stem}") for path in _SOURCES if "\nPARTS = " in path.read_text()]
+PARTS = {name: part for module in _MODULES for name, part in module.PARTS.items()}
+GROUPS: dict[str, list[str]] = {}
+for _module in _MODULES:
+    GROUPS.setdefault(_module.GROUP, []).extend(_module.PARTS)
 
 
 @click.command()

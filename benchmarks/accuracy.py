@@ -14,16 +14,17 @@ from bps_core.choices import CALENDARS_DATASETS
 from bps_core.discovery.contextual.assembly import contextual_model
 from bps_core.discovery.prepared import Prepared
 from bps_core.engine.simulator import Simulator
+from bps_core.experiments.forecast import evaluation
+from bps_core.experiments.protocol import Protocol
+from bps_core.experiments.simulation import Workload
+from bps_core.experiments.waiting import waiting_causes
+from bps_core.experiments.what_if import replicate
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Reference
-from bps_core.model.bpmn_read import read_bpmn
+from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.model import Model
-from bps_core.studies.explanation import waiting_causes
-from bps_core.studies.forecast import evaluation, short_term
-from bps_core.studies.protocol import Protocol
-from bps_core.studies.simulation import Workload
-from bps_core.studies.what_if import replicate
+from bps_core.studies.short_term import steps as short_term
 
 _HOLDOUT = Protocol()
 _LOANS = [name for name in CALENDARS_DATASETS if name.startswith("loan")]
@@ -115,3 +116,7 @@ def _by_change(name: str) -> dict[str, tuple[float, float]]:
 
 def _log(name: str) -> Events:
     return Events.of(read_log(datasets.calendars_files(name)[0])).ordered()
+
+
+GROUP = "accuracy"
+PARTS = {"waiting": waiting, "parts": parts, "arrivals": arrivals, "pace": pace, "what-if": what_if}

@@ -10,12 +10,12 @@ from bps_core import datasets
 from bps_core.discovery.control_flow import discover_process
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.probabilistic import probabilistic_model
+from bps_core.experiments.tuning import RUNS_PER_TRIAL
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.logs.split import split_cases
 from bps_core.logs.write import write_log
-from bps_core.model.folder import save_model
-from bps_core.studies.tuning import RUNS_PER_TRIAL
+from bps_core.model.formats.folder import save_model
 
 _BETA = 0.5
 _ENABLEMENT_CASES = 1000  # pix-framework needs over a minute for them all
@@ -66,3 +66,7 @@ def _row(name: str, pair: list[Timing], target: float) -> list[str]:
 
 def _results(pair: list[Timing]) -> list[str]:
     return [f"{side.value:.2f}" for side in pair]
+
+
+GROUP = "speed"
+PARTS = {"distances": distances, "discovery": discovery, "trial": trial}

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bps_core import datasets
-from bps_core.clock import HOUR, MINUTE, parse_instant
+from bps_core.base.clock import HOUR, MINUTE, parse_instant
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
 from bps_core.logs.write import write_log
 from bps_core.model.availability import Calendar
-from bps_core.model.bpmn_read import read_bpmn
-from bps_core.model.calendar_json import weekly_spans
 from bps_core.model.distribution import Distribution, exponential
+from bps_core.model.formats.bpmn_read import read_bpmn
+from bps_core.model.formats.calendar_json import weekly_spans
 from bps_core.model.model import Allocation, ArrivalProfile, Arrivals, Branching, Model, Resource
 from bps_core.model.process import Kind, Process
 

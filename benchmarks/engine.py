@@ -9,12 +9,13 @@ from statistics import geometric_mean, median
 from benchmarks.markdown import at_least, at_most, figure, megabytes, table
 from benchmarks.measuring import Timing, both_sides, scratch, worker
 from bps_core import datasets
-from bps_core.engine.simulator import Simulator, on_threads, replication_seeds
+from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.engine.simulator import Simulator
+from bps_core.experiments.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.logs.split import finished_cases
-from bps_core.model.folder import load_model, save_model
-from bps_core.studies.protocol import Protocol
+from bps_core.model.formats.folder import load_model, save_model
 
 _CASES = 3000
 _FEWER_CASES = 1000  # on probabilistic calendars Prosimos is several times slower
@@ -93,3 +94,7 @@ def _discovered(name: str, variant: str, parent: Path) -> Path:
 def _training_cases(name: str) -> Events:
     (log,) = (*_folder(name).glob("train.*"), *_folder(name).glob("first-half.*"))
     return finished_cases(Events.of(read_log(log))).ordered()
+
+
+GROUP = "speed"
+PARTS = {"engine": crisp, "probabilistic": probabilistic, "contextual": contextual, "threads": threads}

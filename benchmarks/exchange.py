@@ -9,22 +9,22 @@ import numpy as np
 from benchmarks.markdown import figure, table
 from benchmarks.measuring import peers_python, scratch, worker
 from bps_core import datasets
-from bps_core.clock import HOUR, MINUTE, WEEK, format_instant, parse_instant
-from bps_core.compiled import Array
+from bps_core.base.clock import HOUR, MINUTE, WEEK, format_instant, parse_instant
+from bps_core.base.compiled import Array
 from bps_core.discovery.control_flow import discover_process
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.variants import variant_named
 from bps_core.engine.simulator import Simulator
+from bps_core.experiments.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Estimate, Reference, estimate
 from bps_core.model.availability import Calendar
-from bps_core.model.bpmn_read import read_bpmn
 from bps_core.model.distribution import fixed
-from bps_core.model.folder import save_model
+from bps_core.model.formats.bpmn_read import read_bpmn
+from bps_core.model.formats.folder import save_model
 from bps_core.model.model import Arrivals, Model, Resource
 from bps_core.model.process import Flow, Kind, Node, Process
-from bps_core.studies.protocol import Protocol
 
 Engine = Callable[[Model, Array, int], Events]  # a model, the instants at which cases arrive, and a seed
 
@@ -151,3 +151,7 @@ def _spelt(value: Estimate) -> str:
         if value.half_width < 10
         else f"{figure(value.mean)} ± {value.half_width:.0f}"
     )
+
+
+GROUP = "exchange"
+PARTS = {"agreement": agreement, "coins": coins, "coins-by-setting": coins_by_setting, "coins-on-loans": coins_on_loans}

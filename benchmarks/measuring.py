@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 
 PROJECT = Path(__file__).parents[1]
 _ONE_THREAD = dict.fromkeys(("BPS_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), "1")

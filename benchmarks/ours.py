@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from bps_core.base.replication import replication_seeds
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.probabilistic import probabilistic_model
-from bps_core.engine.simulator import Simulator, replication_seeds
+from bps_core.engine.simulator import Simulator
+from bps_core.experiments.simulation import simulate_once
 from bps_core.logs.enablement import enablement_times
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics import hours
 from bps_core.metrics.scores import Reference
-from bps_core.model.bpmn_read import read_bpmn
-from bps_core.model.folder import load_model
-from bps_core.studies.simulation import simulate_once
+from bps_core.model.formats.bpmn_read import read_bpmn
+from bps_core.model.formats.folder import load_model
 
 Work = Callable[[], object]
 

@@ -8,9 +8,9 @@ from benchmarks.measuring import scratch, timed_command
 from bps_core import datasets
 from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.discovery.control_flow import discover_process
+from bps_core.experiments.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
-from bps_core.studies.protocol import Protocol
 
 
 def compilation() -> None:
@@ -57,3 +57,7 @@ def _compare_in_the_library(log: Path) -> None:
 
 if __name__ == "__main__":
     _compare_in_the_library(Path(sys.argv[1]))
+
+
+GROUP = "speed"
+PARTS = {"compilation": compilation, "overhead": orchestration}

@@ -59,3 +59,7 @@ def _written(cases: int, folder: Path) -> Path:
     write_log(events.to_frame(), path)
     path.with_suffix(".pickle").write_bytes(pickle.dumps(events))
     return path
+
+
+GROUP = "scale"
+PARTS = {"resources": resources, "call-centre": call_centre, "tenfold": tenfold}

@@ -9,10 +9,10 @@ from bps_core.discovery.control_flow import discover_process
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.variants import VARIANTS
 from bps_core.engine.simulator import Simulator
+from bps_core.experiments.search import bayesian_suggestion
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Reference
-from bps_core.studies.search import bayesian_suggestion
 
 
 def reading(log: str) -> Work:

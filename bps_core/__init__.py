@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 
 if TYPE_CHECKING:
     from bps_core.api import discover, forecast, load_model, read_log, save_model, score, simulate, split_log, write_log

@@ -6,16 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from bps_core.clock import to_instants
-from bps_core.engine.simulator import replication_seeds
+from bps_core.base.clock import to_instants
+from bps_core.base.replication import replication_seeds
+from bps_core.experiments.simulation import simulate_once
 from bps_core.logs import read, split, write
 from bps_core.logs.events import Events
 from bps_core.logs.options import ReadOptions
 from bps_core.metrics.scores import Reference
-from bps_core.model import folder
-from bps_core.model.bpmn_read import read_bpmn
+from bps_core.model.formats import folder
 from bps_core.model.model import Model
-from bps_core.studies.simulation import simulate_once
 
 
 def read_log(path: str | Path, **options: Any) -> pd.DataFrame:
@@ -43,15 +42,11 @@ def discover(
     seed: int = 0,
 ) -> Model:
     """Tuned on the log's last cases, then fitted to all of them."""
-    from bps_core.studies.protocol import Protocol
+    from bps_core.experiments.discover import discover
+    from bps_core.experiments.protocol import Protocol
 
-    process = read_bpmn(Path(bpmn)) if bpmn else None
-    events = split.finished_cases(Events.of(log)).ordered()
-    return (
-        Protocol(iterations=iterations, seed=seed, adjust_multitasking=adjust_multitasking)
-        .learn(variant, events, process)
-        .model
-    )
+    protocol = Protocol(iterations=iterations, seed=seed, adjust_multitasking=adjust_multitasking)
+    return discover(log, variant, _path(bpmn), protocol).model
 
 
 def load_model(path: str | Path) -> Model:
@@ -89,7 +84,7 @@ def forecast(
     seed: int = 0,
 ) -> pd.DataFrame:
     """One continuation: each ongoing case whole, and the cases that arrive within the horizon."""
-    from bps_core.studies.forecast.request import prepare
+    from bps_core.experiments.forecast.request import prepare
 
     question: dict[str, Any] = {"horizon": horizon, "at": at, "elapsed": elapsed, "with_finished": with_finished}
     forecaster = prepare(model, Events.of(ongoing), scenario=_path(scenario), **question)

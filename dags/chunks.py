@@ -8,23 +8,23 @@ from bps_core.runtime import flows
 
 @task
 def plan(study: str) -> list[str]:
-    from bps_core.studies import chunks
+    from bps_core.studies.chunks import steps
 
-    return chunks.plan(study, flows.params())
+    return steps.plan(study, flows.params())
 
 
 @task
 def simulate(job: str) -> None:
-    from bps_core.studies import chunks
+    from bps_core.studies.chunks import steps
 
-    chunks.measure(job, flows.params())
+    steps.measure(job, flows.params())
 
 
 @task(trigger_rule="all_done")
 def report(study: str) -> None:
-    from bps_core.studies import chunk_findings
+    from bps_core.studies.chunks import findings
 
-    chunk_findings.report(study)
+    findings.report(study)
 
 
 @dag(

@@ -9,8 +9,8 @@ from typing import Any
 
 from airflow.sdk import Param, Variable, dag, get_current_context, task
 
+from bps_core.base.errors import InputError, suggest
 from bps_core.choices import ELAPSED
-from bps_core.errors import InputError, suggest
 from bps_core.runtime import flows
 
 
@@ -29,9 +29,9 @@ def configure() -> dict[str, Any] | None:
 
 @task
 def forecast_and_report(study: str) -> None:
-    from bps_core.studies.forecast import scheduled
+    from bps_core.studies.forecast import steps
 
-    scheduled.forecast(study, flows.params())
+    steps.forecast(study, flows.params())
 
 
 @dag(

@@ -10,23 +10,23 @@ from bps_core.runtime import flows
 
 @task
 def plan(study: str) -> list[str]:
-    from bps_core.studies import multitasking
+    from bps_core.studies.multitasking import steps
 
-    return multitasking.plan(study, flows.params())
+    return steps.plan(study, flows.params())
 
 
 @task
 def discover_and_tune(job: str) -> str:
-    from bps_core.studies import multitasking
+    from bps_core.studies.multitasking import steps
 
-    return multitasking.tune(job, flows.params())
+    return steps.tune(job, flows.params())
 
 
 @task
 def simulate_and_score(job: str) -> None:
-    from bps_core.studies import multitasking
+    from bps_core.studies.multitasking import steps
 
-    multitasking.score(job, flows.params())
+    steps.score(job, flows.params())
 
 
 @task_group
@@ -36,9 +36,9 @@ def variant(job: str) -> Any:
 
 @task(trigger_rule="all_done")
 def report(study: str) -> None:
-    from bps_core.studies import multitasking_findings
+    from bps_core.studies.multitasking import findings
 
-    multitasking_findings.report(study)
+    findings.report(study)
 
 
 @dag(

@@ -12,51 +12,51 @@ from bps_core.runtime import flows
 
 @task.short_circuit
 def configure() -> dict[str, Any] | None:
-    from bps_core.studies import nightly
+    from bps_core.studies.nightly import steps
 
-    return nightly.configure(flows.params())
+    return steps.configure(flows.params())
 
 
 @task
 def list_sources() -> list[dict[str, Any]]:
-    from bps_core.studies import nightly
+    from bps_core.studies.nightly import steps
 
-    return nightly.sources(flows.params())
+    return steps.sources(flows.params())
 
 
 @task(trigger_rule="all_done")
 def compare_with_earlier_nights(study: str) -> None:
-    from bps_core.studies import nightly
+    from bps_core.studies.nightly import steps
 
-    nightly.judge(study, flows.params())
+    steps.judge(study, flows.params())
 
 
 @task
 def crown_champions(study: str) -> None:
-    from bps_core.studies import nightly
+    from bps_core.studies.nightly import steps
 
-    nightly.crown_champions(study, flows.params())
+    steps.crown_champions(study, flows.params())
 
 
 @task
 def prune_old_nights(study: str) -> None:
-    from bps_core.studies import nightly
+    from bps_core.studies.nightly import steps
 
-    nightly.prune_old_nights(study, flows.params())
+    steps.prune_old_nights(study, flows.params())
 
 
 @task(trigger_rule="all_done", retries=0)
 def nothing_got_worse(study: str) -> None:
-    from bps_core.studies import nightly
+    from bps_core.studies.nightly import steps
 
-    nightly.check(study)
+    steps.check(study)
 
 
 @task(trigger_rule="all_done")
 def report(study: str) -> None:
-    from bps_core.studies import nightly_report
+    from bps_core.studies.nightly import findings
 
-    nightly_report.report(study)
+    findings.report(study)
 
 
 @dag(

@@ -8,23 +8,23 @@ from bps_core.runtime import flows
 
 @task
 def plan(study: str) -> list[str]:
-    from bps_core.studies.forecast import short_term
+    from bps_core.studies.short_term import steps
 
-    return short_term.plan(study, flows.params())
+    return steps.plan(study, flows.params())
 
 
 @task
 def forecast_and_score(job: str) -> None:
-    from bps_core.studies.forecast import short_term
+    from bps_core.studies.short_term import steps
 
-    short_term.evaluate(job, flows.params())
+    steps.evaluate(job, flows.params())
 
 
 @task(trigger_rule="all_done")
 def report(study: str) -> None:
-    from bps_core.studies.forecast import short_term_report
+    from bps_core.studies.short_term import findings
 
-    short_term_report.report(study)
+    findings.report(study)
 
 
 @dag(

@@ -7,23 +7,23 @@ from bps_core.runtime import flows
 
 @task
 def plan(study: str) -> list[dict[str, str | None]]:
-    from bps_core.studies import what_if
+    from bps_core.studies.what_if import steps
 
-    return what_if.plan(study, flows.params())
+    return steps.plan(study, flows.params())
 
 
 @task
 def simulate(job: str, scenario: str | None) -> None:
-    from bps_core.studies import what_if
+    from bps_core.studies.what_if import steps
 
-    what_if.simulate(job, scenario, flows.params())
+    steps.simulate(job, scenario, flows.params())
 
 
 @task(trigger_rule="all_done")
 def report(study: str) -> None:
-    from bps_core.studies import what_if_report
+    from bps_core.studies.what_if import findings
 
-    what_if_report.report(study)
+    findings.report(study)
 
 
 @dag(

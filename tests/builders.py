@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from bps_core.clock import HOUR, parse_instant, to_times
+from bps_core.base.clock import HOUR, parse_instant, to_times
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
 from bps_core.model.availability import Calendar
-from bps_core.model.calendar_json import weekly_spans
 from bps_core.model.distribution import exponential, fixed
+from bps_core.model.formats.calendar_json import weekly_spans
 from bps_core.model.model import Allocation, Arrivals, Model, Resource
 from bps_core.model.process import Flow, Kind, Node, Process
 

@@ -3,9 +3,9 @@ import resource
 import psutil
 import pytest
 
-from bps_core import memory
+from bps_core.base import memory
+from bps_core.base.errors import InputError
 from bps_core.datasets import SAMPLE
-from bps_core.errors import InputError
 
 ROOM = 200_000_000
 

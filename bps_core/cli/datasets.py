@@ -2,11 +2,11 @@
 
 import click
 
+from bps_core.base.errors import InputError, suggest
+from bps_core.base.home import data_dir
 from bps_core.cli.group import main
 from bps_core.cli.options import aligned, json_option, show
 from bps_core.datasets import catalogue, locate
-from bps_core.errors import InputError, suggest
-from bps_core.home import data_dir
 
 
 @main.group()

@@ -34,20 +34,18 @@ def discover(
     as_json: bool,
 ) -> None:
     """Discover a model from LOG, tune it on the log's last cases, and save it."""
-    from bps_core.logs.events import Events
+    from bps_core.experiments.discover import discover
+    from bps_core.experiments.protocol import Protocol
     from bps_core.logs.read import read_log
-    from bps_core.logs.split import finished_cases
-    from bps_core.model.bpmn_read import read_bpmn
-    from bps_core.model.folder import save_model
-    from bps_core.studies.protocol import Protocol, describe
+    from bps_core.model.formats.folder import save_model
+    from bps_core.report.learning import describe
 
-    process = read_bpmn(bpmn) if bpmn else None
-    events = finished_cases(Events.of(read_log(log, ReadOptions.of(read_options)))).ordered()
-    click.echo(f"Discovering and tuning a {variant} model from {events.cases:,} cases", err=True)
+    frame = read_log(log, ReadOptions.of(read_options))
+    click.echo(f"Discovering and tuning a {variant} model from {frame['case_id'].nunique():,} cases", err=True)
     protocol = Protocol(
         iterations=iterations or Protocol.iterations, seed=seed, adjust_multitasking=adjust_multitasking
     )
-    learnt = protocol.learn(variant, events, process)
+    learnt = discover(frame, variant, bpmn, protocol)
     save_model(learnt.model, out)
     result = {"model": str(out), "variant": variant, "settings": learnt.settings, "fitness": learnt.fitness}
     show(result, as_json, f"Wrote {out}. {describe(learnt.fitness, learnt.settings)}")

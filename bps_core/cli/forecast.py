@@ -56,15 +56,16 @@ def forecast(
     **question: Any,
 ) -> None:
     """Continue the cases of ONGOING_LOG under MODEL."""
-    from bps_core.clock import format_instant
-    from bps_core.engine.simulator import replication_seeds
-    from bps_core.files import stem_of, write_text
+    from bps_core.base.clock import format_instant
+    from bps_core.base.files import stem_of, write_text
+    from bps_core.base.replication import replication_seeds
+    from bps_core.experiments.forecast import request
+    from bps_core.experiments.forecast.outlook import Outlook
+    from bps_core.experiments.simulation import read_events
     from bps_core.logs.write import write_log
+    from bps_core.report.forecast import forecast_findings
     from bps_core.report.page import Page, render
-    from bps_core.studies.forecast import request
-    from bps_core.studies.forecast.outlook import Outlook
     from bps_core.studies.models import open_model
-    from bps_core.studies.simulation import read_events
 
     loaded = open_model(model, read_options.get("timezone"))
     forecaster = request.prepare(loaded, read_events(ongoing_log, loaded, read_options), **question)
@@ -87,10 +88,11 @@ def forecast(
         request.write_finishes(cases, finishes)
         asked = question | {"model": model, "log": ongoing_log, "at": at, "deadline": deadline, "runs": runs}
         facts = {name: str(value) for name, value in asked.items() if value is not None} | {"seed": str(seed)}
-        write_text(report, render(Page("Forecast", outlook.table(), outlook.verdicts(), [], outlook.sections(), facts)))
+        findings = forecast_findings(outlook)
+        write_text(report, render(Page("Forecast", findings.table, findings.verdicts, [], findings.sections, facts)))
         result |= outlook.summary() | {"finishes": str(finishes), "report": str(report)}
         result["cases"] = request.finishes_to_json(cases)
-        lines += [*outlook.verdicts(), f"Finish times: {finishes}", f"Report: {report}"]
+        lines += [*findings.verdicts, f"Finish times: {finishes}", f"Report: {report}"]
     show(result, as_json, "\n".join(lines))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 
 AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
+from bps_core.base.errors import InputError
 from bps_core.cli.group import AIRFLOW
 from bps_core.cli.options import show
-from bps_core.errors import InputError
 
 
 def existing(path: Path) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
+from bps_core.base.errors import InputError
 from bps_core.choices import MULTITASKING_DATASETS
 from bps_core.cli.group import main, run
 from bps_core.cli.launching import launch
 from bps_core.cli.options import COUNT, PATH, aligned, json_option, reads_logs, seed_option, show
-from bps_core.errors import InputError
 from bps_core.logs.options import ReadOptions
 
 _MOST_AFFECTED = 10

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
+from bps_core.base.errors import InputError
 from bps_core.cli.group import main, run
 from bps_core.cli.launching import existing, launch
 from bps_core.cli.options import PATH, json_option, show
-from bps_core.errors import InputError
 
 
 @run.command()
@@ -17,7 +17,7 @@ from bps_core.errors import InputError
 @json_option
 def nightly(path: Path | None, datasets: tuple[str, ...], accept: bool, as_json: bool) -> None:
     """Score the configured data sets, check them against earlier nights, and register the best models."""
-    from bps_core.studies.nightly_config import default_path, read_config, with_files
+    from bps_core.studies.nightly.config import default_path, read_config, with_files
 
     config = read_config(path, datasets)
     if not config["datasets"]:

@@ -30,9 +30,9 @@ def simulate(
     as_json: bool,
 ) -> None:
     """Simulate MODEL once, and write the log."""
+    from bps_core.experiments.simulation import read_arrival_times, simulate_once
     from bps_core.logs.write import write_log
     from bps_core.studies.models import open_model
-    from bps_core.studies.simulation import read_arrival_times, simulate_once
 
     loaded = open_model(model, read_options.get("timezone"))
     given = read_arrival_times(arrivals, loaded, read_options) if arrivals else None

@@ -5,9 +5,9 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from bps_core.base.errors import InputError, suggest
+from bps_core.base.home import data_dir
 from bps_core.choices import CALENDARS_DATASETS
-from bps_core.errors import InputError, suggest
-from bps_core.home import data_dir
 
 SAMPLE = Path(__file__).with_name("sample.csv.gz")
 

@@ -13,8 +13,8 @@ from urllib.parse import urlsplit
 import httpx
 from tenacity import RetryCallState, retry, retry_if_exception, stop_after_attempt, wait_exponential
 
-from bps_core.errors import InputError
-from bps_core.files import replacing
+from bps_core.base.errors import InputError
+from bps_core.base.files import replacing
 
 logger = logging.getLogger(__name__)
 

@@ -2,13 +2,13 @@
 
 from itertools import pairwise
 
-from bps_core.clock import DAY, HOUR, MINUTE, parse_instant
+from bps_core.base.clock import DAY, HOUR, MINUTE, parse_instant
 from bps_core.datasets import SAMPLE
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.write import write_log
 from bps_core.model.availability import Calendar
-from bps_core.model.calendar_json import weekly_spans
 from bps_core.model.distribution import Distribution, exponential
+from bps_core.model.formats.calendar_json import weekly_spans
 from bps_core.model.model import Allocation, Arrivals, Model, Resource
 from bps_core.model.process import Flow, Kind, Node, Process
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bps_core.clock import DAY, HOUR, to_wall
-from bps_core.compiled import Array
+from bps_core.base.clock import DAY, HOUR, to_wall
+from bps_core.base.compiled import Array
 from bps_core.discovery.fitting import fit_distribution
 from bps_core.engine.arrivals import draw_arrivals
 from bps_core.model.availability import Calendar

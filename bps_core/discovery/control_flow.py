@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError
+from bps_core.base.names import activity_key, loose_key
 from bps_core.discovery.follows import follows_process
 from bps_core.discovery.miners import inductive_miner, split_miner
 from bps_core.discovery.replay import Replay, replay
 from bps_core.engine.simulator import Simulator
-from bps_core.errors import InputError
 from bps_core.logs.events import Events
 from bps_core.metrics.ngrams import ngram_distances
 from bps_core.model.checks import check_model
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Arrivals, Branching, Model, Resource
 from bps_core.model.process import Flow, Kind, Process
-from bps_core.names import activity_key, loose_key
 
 logger = logging.getLogger(__name__)
 

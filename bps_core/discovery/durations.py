@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bps_core.clock import HOUR
-from bps_core.compiled import Array, compiled
+from bps_core.base.clock import HOUR
+from bps_core.base.compiled import Array, compiled
 from bps_core.discovery.fitting import fit_distributions
 from bps_core.model.distribution import Distribution
 

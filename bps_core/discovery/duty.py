@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from bps_core.clock import DAY, HOUR
-from bps_core.compiled import Array
+from bps_core.base.clock import DAY, HOUR
+from bps_core.base.compiled import Array
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.availability import Calendar
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, ndtr
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
 from bps_core.model.distribution import LEVELS, PARAMETERS, Distribution, fixed
 
 _CHECKED_LEVELS = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bps_core.clock import HOUR, to_wall
-from bps_core.errors import counted, some
+from bps_core.base.clock import HOUR, to_wall
+from bps_core.base.errors import counted, some
 from bps_core.logs.events import NOBODY, Events
 from bps_core.model.model import Model
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bps_core.base.names import activity_key, resource_key
 from bps_core.discovery.markings import MarkingIndex, Step
 from bps_core.discovery.token_game import Marking, Status
 from bps_core.logs.enablement import concurrent_activities, enablement_times
 from bps_core.logs.events import NOBODY, Events
 from bps_core.model.process import Kind, Process
 from bps_core.model.state import OngoingCase, State, Token
-from bps_core.names import activity_key, resource_key
 
 
 class Derived(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.model import Model, Resource
 

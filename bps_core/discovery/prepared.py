@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bps_core.clock import to_wall
-from bps_core.compiled import Array
+from bps_core.base.clock import to_wall
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError, some
 from bps_core.discovery.arrivals import discover_arrivals
 from bps_core.discovery.control_flow import forking_like, spelt_like, usable_branching
 from bps_core.discovery.durations import fit_durations
 from bps_core.discovery.mismatches import warn_of_mismatches
 from bps_core.discovery.replay import replay
-from bps_core.errors import InputError, some
 from bps_core.logs.events import NOBODY, Events
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import Distribution, fixed

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.clock import HOUR
-from bps_core.compiled import Array, compiled
+from bps_core.base.clock import HOUR
+from bps_core.base.compiled import Array, compiled
 from bps_core.discovery.durations import working_time
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.availability import Calendar

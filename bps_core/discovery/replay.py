@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
 from bps_core.discovery.token_game import Move, TokenGame
 from bps_core.logs.events import Events
 from bps_core.model.model import Branching

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from bps_core.base.errors import InputError, suggest
 from bps_core.discovery.contextual.assembly import contextual_model, parts
 from bps_core.discovery.crisp import crisp_model
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.probabilistic import probabilistic_model
-from bps_core.errors import InputError, suggest
 from bps_core.model.model import Model
 
 Settings = dict[str, Any]

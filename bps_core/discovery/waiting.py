@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
 from bps_core.discovery.duty import rows_by
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.availability import Calendar

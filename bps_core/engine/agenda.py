@@ -2,7 +2,7 @@
 
 import math
 
-from bps_core.compiled import inlined
+from bps_core.base.compiled import inlined
 from bps_core.engine.indexing import nth
 from bps_core.engine.records import World
 

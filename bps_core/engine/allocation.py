@@ -7,7 +7,7 @@ and queues can be read, resumed and handed back to.
 
 import numpy as np
 
-from bps_core.compiled import inlined
+from bps_core.base.compiled import inlined
 from bps_core.engine.agenda import schedule
 from bps_core.engine.chance import CONTINUITY, PERFORMER, derive, uniform
 from bps_core.engine.duty import is_employed, next_opening

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.clock import HOUR, WEEK, from_wall, wall_offset
-from bps_core.compiled import Array, Records, compiled
+from bps_core.base.clock import HOUR, WEEK, from_wall, wall_offset
+from bps_core.base.compiled import Array, Records, compiled
+from bps_core.base.errors import InputError
 from bps_core.engine.chance import ARRIVALS, derive, draw
 from bps_core.engine.duty import walk_calendar
 from bps_core.engine.records import DISTRIBUTION, WORKER
 from bps_core.engine.tables import distribution_fields, resource_tables
-from bps_core.errors import InputError
 from bps_core.model.model import ArrivalProfile, Arrivals, Resource
 from bps_core.model.timeline import Demand
 

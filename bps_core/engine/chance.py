@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bps_core.compiled import Array, Record, called, inlined
+from bps_core.base.compiled import Array, Record, called, inlined
 from bps_core.model.distribution import LEVELS
 
 FIXED, UNIFORM, EXPONENTIAL, NORMAL, LOGNORMAL, GAMMA, EMPIRICAL = range(7)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bps_core.clock import DAY, HOUR, WEEK
-from bps_core.compiled import Array, Record, called, inlined
+from bps_core.base.clock import DAY, HOUR, WEEK
+from bps_core.base.compiled import Array, Record, called, inlined
 from bps_core.engine.chance import DELAY, ROUTE, derive, draw, uniform
 from bps_core.engine.records import NONE, Tables, World
 from bps_core.model.rules import Feature

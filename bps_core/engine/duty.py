@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bps_core.compiled import Record, Records, called, inlined
+from bps_core.base.compiled import Record, Records, called, inlined
 from bps_core.engine.chance import COINS, derive, uniform
 from bps_core.engine.records import Tables, World
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bps_core.compiled import Record, Records, inlined
+from bps_core.base.compiled import Record, Records, inlined
 
 
 @inlined

@@ -1,6 +1,6 @@
 """Parallel and inclusive joins."""
 
-from bps_core.compiled import Record, inlined
+from bps_core.base.compiled import Record, inlined
 from bps_core.engine.records import NONE, Tables, World
 from bps_core.engine.tokens import retire, set_moving
 from bps_core.model.process import Kind

@@ -2,7 +2,7 @@
 
 import math
 
-from bps_core.compiled import inlined, kernel
+from bps_core.base.compiled import inlined, kernel
 from bps_core.engine.agenda import next_time, schedule, take_next
 from bps_core.engine.allocation import offer, seek_work
 from bps_core.engine.chance import derive

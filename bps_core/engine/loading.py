@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bps_core.compiled import Array, Records
+from bps_core.base.compiled import Array, Records
+from bps_core.base.errors import InputError
+from bps_core.base.names import resource_key
 from bps_core.engine.records import CASE, NONE, Tables
 from bps_core.engine.resume import RESUMED_TOKEN
 from bps_core.engine.tables import Numbering
-from bps_core.errors import InputError
 from bps_core.model.model import Allocation
 from bps_core.model.state import State, Token
-from bps_core.names import resource_key
 
 
 @dataclass(frozen=True)

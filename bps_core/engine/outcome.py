@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bps_core.compiled import Array, Records, kernel
+from bps_core.base.compiled import Array, Records, kernel
 from bps_core.engine.run import Run
 from bps_core.engine.tables import Numbering
 from bps_core.logs.events import NOBODY, Events

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.compiled import Array, Records
+from bps_core.base.compiled import Array, Records
 
 NONE = -1
 

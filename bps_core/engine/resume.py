@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bps_core.compiled import Record, Records, called, kernel
+from bps_core.base.compiled import Record, Records, called, kernel
 from bps_core.engine.agenda import schedule
 from bps_core.engine.allocation import draw_skill
 from bps_core.engine.chance import OPTIONAL, RESUMED, WORK, derive, draw, uniform

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bps_core.compiled import Record, inlined
+from bps_core.base.compiled import Record, inlined
 from bps_core.engine.agenda import schedule
 from bps_core.engine.chance import ROUTE, TURN, derive, uniform
 from bps_core.engine.context import choose_exit, leaf, ready_time, timer_end

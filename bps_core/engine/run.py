@@ -7,8 +7,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from bps_core.clock import next_clock_change, wall_offset
-from bps_core.compiled import Array, Records
+from bps_core.base.clock import next_clock_change, wall_offset
+from bps_core.base.compiled import Array, Records
+from bps_core.base.errors import InputError
+from bps_core.base.memory import require_memory
 from bps_core.engine import records
 from bps_core.engine.arrivals import LONGEST_RUN, Cases
 from bps_core.engine.kernel import advance, open_shop
@@ -16,8 +18,6 @@ from bps_core.engine.loading import Ongoing
 from bps_core.engine.records import MOST_TOKENS, NONE, Tables, World
 from bps_core.engine.resume import resume
 from bps_core.engine.tables import Numbering
-from bps_core.errors import InputError
-from bps_core.memory import require_memory
 from bps_core.model.rules import Feature
 
 _ROWS_PER_CASE = 32  # a first guess; pages that stay untouched cost nothing

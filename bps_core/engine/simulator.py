@@ -1,29 +1,22 @@
 """Running a model: once, or many times on threads."""
 
 import math
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 
-from bps_core.clock import WEEK
-from bps_core.compiled import Array
+from bps_core.base.clock import WEEK
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError
+from bps_core.base.memory import require_memory
 from bps_core.engine.arrivals import Cases, draw_arrivals, with_demand
 from bps_core.engine.loading import Ongoing, load_state
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.run import Run
 from bps_core.engine.tables import Numbering, build_tables
-from bps_core.errors import InputError
-from bps_core.memory import require_memory
 from bps_core.model.checks import check_model
 from bps_core.model.model import Model
 from bps_core.model.state import State
 from bps_core.model.timeline import Timeline
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 _PILOT_CASES = 200
 _WORTH_A_PILOT = 200_000
@@ -117,15 +110,3 @@ class Simulator:
         if cases > _WORTH_A_PILOT:
             pilot = self._finish(Cases.at(np.arange(_PILOT_CASES) * WEEK / 7), seed=0)
             require_memory(cases * (len(pilot.spells) / _PILOT_CASES + 1) * _BYTES_PER_EVENT, f"{cases:,.0f} cases")
-
-
-def replication_seeds(seed: int, runs: int) -> list[int]:
-    """Asking for more runs keeps the seeds of the earlier ones."""
-    return [int(each) for each in np.random.SeedSequence(seed).generate_state(runs, np.uint32)]
-
-
-def on_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None) -> list[Result]:
-    """The results in order. `BPS_THREADS` overrides the default of one thread for each core."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(threads or int(os.environ.get("BPS_THREADS") or cores or 1)) as pool:
-        return list(pool.map(work, items))

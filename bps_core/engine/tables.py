@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bps_core.clock import HOUR
-from bps_core.compiled import Array, Records
+from bps_core.base.clock import HOUR
+from bps_core.base.compiled import Array, Records
 from bps_core.engine import chance
 from bps_core.engine.records import DISTRIBUTION, FLOW, LOT, NODE, NONE, PERIOD, RESOURCE, RULE, SKILL, Tables
 from bps_core.model.availability import Calendar, Chunks

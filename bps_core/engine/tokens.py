@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bps_core.compiled import inlined
+from bps_core.base.compiled import inlined
 from bps_core.engine.records import NONE, World
 
 

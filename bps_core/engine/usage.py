@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.clock import HOUR, to_wall
-from bps_core.compiled import Array
+from bps_core.base.clock import HOUR, to_wall
+from bps_core.base.compiled import Array
 from bps_core.engine.outcome import Outcome
 from bps_core.model.model import Resource
 from bps_core.model.timeline import Timeline

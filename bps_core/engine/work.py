@@ -2,7 +2,7 @@
 
 import math
 
-from bps_core.compiled import Record, inlined
+from bps_core.base.compiled import Record, inlined
 from bps_core.engine.agenda import schedule
 from bps_core.engine.chance import WORK, derive, draw
 from bps_core.engine.duty import is_employed, next_opening, plan_spell

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bps_core.compiled import Array, compiled
+from bps_core.base.compiled import Array, compiled
 from bps_core.logs.events import Events
 
 OVERLAP_SHARE = 0.5

@@ -1,17 +1,19 @@
 """A log as integer codes and instants, the form that inner loops work on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bps_core.clock import to_instants, to_times
-from bps_core.compiled import Array, compiled
+from bps_core.base.clock import to_instants, to_times
+from bps_core.base.compiled import Array, compiled
 
 COLUMNS = ["case_id", "activity", "resource", "enable_time", "start_time", "end_time"]
 NOBODY = -1  # the resource code of an event that names none
+
+Column: TypeAlias = Array | pd.Categorical  # of an attribute: floats with NaN for no value, or texts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,7 @@ class Events:
     activities: list[str]
     resources: list[str]
     timezone: str = "UTC"
+    attributes: dict[str, Column] = field(default_factory=dict)  # the log's further columns
 
     @classmethod
     def of(cls, log: pd.DataFrame) -> Self:
@@ -46,6 +49,7 @@ class Events:
             list(activities),
             list(resources),
             str(log["start_time"].dt.tz),
+            {name: attribute_column(log[name]) for name in log.columns if name not in COLUMNS},
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -58,7 +62,11 @@ class Events:
             spell(self.resource, self.resources),
         )
         times = (to_times(instants, self.timezone) for instants in (self.enable, self.start, self.end))
-        return pd.DataFrame(dict(zip(COLUMNS, (*names, *times), strict=True)))
+        further = {
+            name: spell(column.codes, column.categories) if isinstance(column, pd.Categorical) else column
+            for name, column in self.attributes.items()
+        }
+        return pd.DataFrame(dict(zip(COLUMNS, (*names, *times), strict=True)) | further)
 
     def __len__(self) -> int:
         return len(self.case)
@@ -112,6 +120,7 @@ class Events:
             enable=self.enable[rows],
             start=self.start[rows],
             end=self.end[rows],
+            attributes={name: column[rows] for name, column in self.attributes.items()},
         )
 
     def of_cases(self, chosen: Array) -> Self:
@@ -126,6 +135,12 @@ class Events:
         chosen = np.arange(self.cases) % -(-self.cases // cases) == 0
         chosen[self.case[np.unique(self.activity, return_index=True)[1]]] = True
         return self.of_cases(chosen)
+
+
+def attribute_column(values: pd.Series) -> Column:
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return values.to_numpy(float, na_value=np.nan)
+    return pd.Categorical(values.astype("str"))
 
 
 @compiled

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bps_core.compiled import Array, compiled
-from bps_core.errors import InputError
+from bps_core.base.compiled import Array, compiled
+from bps_core.base.errors import InputError
 from bps_core.logs.events import NOBODY, Events
 
 _MOST_PIECES = 20_000_000

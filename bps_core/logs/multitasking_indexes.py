@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bps_core.clock import HOUR
-from bps_core.compiled import Array, compiled
+from bps_core.base.clock import HOUR
+from bps_core.base.compiled import Array, compiled
 from bps_core.logs.events import NOBODY, Events
 from bps_core.logs.multitasking import adjusted_durations, working_rows
 

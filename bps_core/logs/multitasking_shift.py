@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bps_core.compiled import Array
-from bps_core.errors import InputError
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError
 from bps_core.logs.events import Events
 from bps_core.logs.multitasking import working_rows
 

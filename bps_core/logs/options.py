@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from bps_core.errors import InputError, shown, suggest
+from bps_core.base.errors import InputError, shown, suggest
 
 
 def _option(flag: str, help: str, *choices: str) -> Any:

@@ -9,24 +9,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bps_core.clock import zone
-from bps_core.compiled import Array
-from bps_core.errors import InputError, counted, naming, shown
-from bps_core.files import read_bytes
-from bps_core.logs import labels
-from bps_core.logs.columns import require_columns
-from bps_core.logs.delimited import read_delimited
+from bps_core.base.clock import zone
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError, counted, naming, shown
+from bps_core.base.files import read_bytes
+from bps_core.base.markup import is_xml
+from bps_core.base.memory import require_memory
 from bps_core.logs.events import COLUMNS
-from bps_core.logs.lifecycle import Step, estimated_starts, pair_transitions, steps_of, tell_of_transitions
+from bps_core.logs.formats import labels
+from bps_core.logs.formats.columns import require_columns
+from bps_core.logs.formats.delimited import read_delimited
+from bps_core.logs.formats.lifecycle import Step, estimated_starts, pair_transitions, steps_of, tell_of_transitions
+from bps_core.logs.formats.parquet import read_parquet
+from bps_core.logs.formats.table import Notes, Table
+from bps_core.logs.formats.times import read_times, with_days
+from bps_core.logs.formats.unpack import MOST_LOG_BYTES, is_workbook, unpacked
+from bps_core.logs.formats.workbook import read_workbook
+from bps_core.logs.formats.xes import read_xes
 from bps_core.logs.options import ReadOptions
-from bps_core.logs.parquet import read_parquet
-from bps_core.logs.table import Notes, Table
-from bps_core.logs.times import read_times, with_days
-from bps_core.logs.unpack import MOST_LOG_BYTES, is_workbook, unpacked
-from bps_core.logs.workbook import read_workbook
-from bps_core.logs.xes import read_xes
-from bps_core.markup import is_xml
-from bps_core.memory import require_memory
 
 logger = logging.getLogger(__name__)
 

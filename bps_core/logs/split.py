@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from bps_core.errors import InputError, some
+from bps_core.base.errors import InputError, some
 from bps_core.logs.events import Events
 
 logger = logging.getLogger(__name__)

@@ -10,11 +10,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bps_core.errors import InputError
-from bps_core.files import replacing
+from bps_core.base.errors import InputError
+from bps_core.base.files import replacing
+from bps_core.base.names import xml_attribute, xml_text
 from bps_core.logs.events import COLUMNS
-from bps_core.logs.workbook import MOST_SHEET_ROWS
-from bps_core.names import xml_attribute, xml_text
+from bps_core.logs.formats.workbook import MOST_SHEET_ROWS
 
 _ROWS_AT_ONCE = 200_000
 _XES_EXTENSIONS = {"Concept": "concept", "Lifecycle": "lifecycle", "Organizational": "org", "Time": "time"}

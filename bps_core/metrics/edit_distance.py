@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.compiled import Array, compiled, inlined
+from bps_core.base.compiled import Array, compiled, inlined
 
 
 class Traces(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bps_core.clock import HOUR, WEEK, to_wall
-from bps_core.compiled import Array, compiled
+from bps_core.base.clock import HOUR, WEEK, to_wall
+from bps_core.base.compiled import Array, compiled
 from bps_core.logs.events import Events
 
 _WORST_DAY = 23.0  # the distance for a weekday on which only one of the logs has events

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
+from bps_core.base.names import activity_key
 from bps_core.logs.events import Events, trace_order
-from bps_core.names import activity_key
 
 
 def ngram_distances(real: Events, simulated: Events, lengths: tuple[int, ...]) -> list[float]:

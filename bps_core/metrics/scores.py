@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from bps_core.base.names import resource_key
 from bps_core.logs.events import NOBODY, Events
 from bps_core.metrics import hours
 from bps_core.metrics.ngrams import ngram_distances
-from bps_core.names import resource_key
 
 METRICS = ("red", "ctd", "mmr", "ngd2", "ngd3", "aed", "ced", "car")
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
+from bps_core.base.names import activity_key
 from bps_core.logs.events import Events
 from bps_core.metrics.edit_distance import Traces, edit_distances
 from bps_core.metrics.hours import cycle_times
-from bps_core.names import activity_key
 
 MOST_CASES, MOST_EVENTS = 2000, 40_000  # of each log
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from bps_core.clock import HOUR, WEEK
-from bps_core.compiled import Array
-from bps_core.errors import InputError
+from bps_core.base.clock import HOUR, WEEK
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError
 
 Period = tuple[float, float, float, float]
 

@@ -1,6 +1,6 @@
 """Faults of a model that show without running it."""
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 from bps_core.model.availability import Calendar
 from bps_core.model.model import Branching, Model
 from bps_core.model.process import Flow, Kind, Node

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bps_core.errors import InputError, suggest
+from bps_core.base.errors import InputError, suggest
 
 # An `empirical` distribution lists its quantiles at these levels. They crowd into the tail,
 # where long waits keep most of their weight. Stored models depend on them.

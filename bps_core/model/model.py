@@ -6,6 +6,7 @@ from enum import IntEnum
 
 from bps_core.model.availability import ALWAYS, Availability, Calendar
 from bps_core.model.distribution import Distribution
+from bps_core.model.fidelity import Fidelity
 from bps_core.model.process import Process
 from bps_core.model.rules import Rule
 from bps_core.model.state import State
@@ -87,3 +88,10 @@ class Model:
     open_work: State | None = None
     cycle_times: tuple[float, ...] = ()  # scaled quantiles; a forecast recalibrates against them
     learnt_until: float | None = None  # the last arrival in the training log
+    fidelity: Fidelity | None = None
+    caveats: dict[str, str] = field(default_factory=dict)  # what the log could not tell: a sentence for each topic
+
+    def doubts(self) -> list[str]:
+        """What an answer that rests on this model has to repeat."""
+        poor = [self.fidelity.sentence()] if self.fidelity and self.fidelity.verdict == "poor" else []
+        return [*poor, *self.caveats.values()]

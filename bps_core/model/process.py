@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
-from bps_core.errors import InputError
-from bps_core.names import activity_key
+from bps_core.base.errors import InputError
+from bps_core.base.names import activity_key
 
 
 class Kind(IntEnum):

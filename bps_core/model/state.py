@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from bps_core.clock import format_instant, parse_instant
+from bps_core.base.clock import format_instant, parse_instant
 
 FORMAT_VERSION = 1  # of a state in a file of its own
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
 from bps_core.report.canvas import ACCENT, INK, WARM, new_axes, png, tick_label
 
 

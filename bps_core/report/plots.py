@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from bps_core.clock import HOUR, WEEKDAYS
-from bps_core.compiled import Array
+from bps_core.base.clock import HOUR, WEEKDAYS
+from bps_core.base.compiled import Array
 from bps_core.logs.events import Events
 from bps_core.metrics import hours
 from bps_core.model.availability import Availability

@@ -14,7 +14,7 @@ from typing import IO
 
 from filelock import FileLock
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 from bps_core.runtime.environment import airflow_environment, airflow_home, python
 
 logger = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from bps_core.home import home
+from bps_core.base.home import home
 from bps_core.runtime.database import ensure_database
 from bps_core.runtime.environment import STUDY_KEY, airflow_environment, python
 from bps_core.tracking.store import client

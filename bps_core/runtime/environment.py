@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from bps_core.home import data_dir, home
+from bps_core.base.home import data_dir, home
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the DAGs and the plugin inside the package; a checkout has them beside it.

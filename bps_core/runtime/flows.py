@@ -6,8 +6,8 @@ from typing import Any
 
 from airflow.sdk import Param, RetryDecision, RetryPolicy, get_current_context, task, task_group
 
+from bps_core.base.errors import InputError
 from bps_core.choices import PROTOCOLS
-from bps_core.errors import InputError
 from bps_core.runtime import relay
 from bps_core.runtime.environment import STUDY_KEY
 from bps_core.studies.study import StudyFailed
@@ -98,44 +98,44 @@ def open_study() -> str:
 
 @task
 def list_sources() -> list[Params]:
-    from bps_core.studies import comparison
+    from bps_core.studies.compare import steps
 
-    return comparison.sources(params())
+    return steps.sources(params())
 
 
 @task
 def split(study: str, source: Params) -> None:
-    from bps_core.studies import comparison
+    from bps_core.studies.compare import steps
 
-    comparison.split(study, comparison.Source(**source), params())
+    steps.split(study, steps.Source(**source), params())
 
 
 @task(trigger_rule="all_done")
 def plan(study: str) -> list[str]:
-    from bps_core.studies import comparison
+    from bps_core.studies.compare import steps
 
-    return comparison.plan(study, params())
+    return steps.plan(study, params())
 
 
 @task
 def discover_and_tune(job: str) -> str:
-    from bps_core.studies import comparison
+    from bps_core.studies.compare import steps
 
-    return comparison.tune(job, params())
+    return steps.tune(job, params())
 
 
 @task
 def simulate_and_score(job: str) -> None:
-    from bps_core.studies import comparison
+    from bps_core.studies.compare import steps
 
-    comparison.score(job, params())
+    steps.score(job, params())
 
 
 @task(trigger_rule="all_done")
 def report(study: str) -> None:
-    from bps_core.studies import ranking
+    from bps_core.studies.compare import findings
 
-    ranking.report(study, params())
+    findings.report(study, params())
 
 
 @task_group

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bps_core.errors import InputError
-from bps_core.files import write_text
-from bps_core.home import home
+from bps_core.base.errors import InputError
+from bps_core.base.files import write_text
+from bps_core.base.home import home
 from bps_core.runtime.embedded import run_embedded
 from bps_core.runtime.notice import service_or_database
 from bps_core.runtime.rest import Airflow

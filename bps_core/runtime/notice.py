@@ -11,9 +11,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
 
-from bps_core.errors import InputError
-from bps_core.files import replacing, write_text
-from bps_core.home import data_dir
+from bps_core.base.errors import InputError
+from bps_core.base.files import replacing, write_text
+from bps_core.base.home import data_dir
 from bps_core.runtime.database import shared_use
 from bps_core.runtime.environment import airflow_home
 from bps_core.runtime.rest import Airflow

@@ -14,7 +14,7 @@ def main() -> None:
     from airflow.__main__ import main as airflow
 
     load_mlflow()
-    for module in ("bps_core.studies.ranking", "bps_core.runtime.flows", "bayes_opt"):
+    for module in ("bps_core.studies.compare.findings", "bps_core.runtime.flows", "bayes_opt"):
         import_module(module)
     gc.freeze()  # a fork's collector then leaves these objects alone, and their memory stays shared
     gc.enable()

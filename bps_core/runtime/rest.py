@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import httpx
 from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_fixed
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 
 _PATIENCE = 120  # seconds for which a server that has answered before may be away
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 from bps_core.runtime.relay import MESSAGE
 from bps_core.runtime.rest import Airflow
 

@@ -7,8 +7,8 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bps_core.errors import InputError
-from bps_core.home import home
+from bps_core.base.errors import InputError
+from bps_core.base.home import home
 from bps_core.runtime.environment import python
 
 logger = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import httpx
 from filelock import FileLock, Timeout
 
-from bps_core.errors import InputError
-from bps_core.home import data_dir, home
+from bps_core.base.errors import InputError
+from bps_core.base.home import data_dir, home
 from bps_core.runtime.database import ensure_database, sole_use
 from bps_core.runtime.environment import DAGS, airflow_environment, airflow_home, python
 from bps_core.runtime.notice import USER, Notice, password, password_file

@@ -13,9 +13,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from bps_core.files import write_text
-from bps_core.home import home
-from bps_core.version import code_version
+from bps_core.base.files import write_text
+from bps_core.base.home import home
+from bps_core.base.version import code_version
 
 
 @dataclass(frozen=True)

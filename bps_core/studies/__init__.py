@@ -1,1 +1,1 @@
-"""Protocols and tuning, and the steps of each study as plain functions that Airflow's tasks call."""
+"""One folder for each DAG: its tasks' steps, which call experiments and record them in MLflow, and its findings."""

@@ -5,16 +5,16 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from bps_core.experiments.search import Trial
+from bps_core.experiments.tuning import Journal
 from bps_core.logs.events import Events
 from bps_core.logs.write import write_log
-from bps_core.model.bpmn_read import read_bpmn
-from bps_core.model.bpmn_write import bpmn_text
-from bps_core.model.folder import load_model, save_model
+from bps_core.model.formats.bpmn_read import read_bpmn
+from bps_core.model.formats.bpmn_write import bpmn_text
+from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Model
 from bps_core.model.process import Process
-from bps_core.studies.search import Trial
 from bps_core.studies.study import label
-from bps_core.studies.tuning import Journal
 from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bps_core.errors import InputError
-from bps_core.files import checksum
+from bps_core.base.errors import InputError
+from bps_core.base.files import checksum
 from bps_core.tracking.record import Record
 
 _SENT = "runs:/"

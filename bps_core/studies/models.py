@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from bps_core.clock import zone
-from bps_core.errors import InputError
-from bps_core.model.folder import load_model
+from bps_core.base.clock import zone
+from bps_core.base.errors import InputError
+from bps_core.model.formats.folder import load_model
 from bps_core.model.model import Model
 from bps_core.studies.inputs import local
 

@@ -5,18 +5,18 @@ A study is a parent run in MLflow. Its jobs are child runs, one for each data se
 
 import logging
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from typing import Any
 
-from bps_core.errors import InputError
-from bps_core.report.page import Page, Section, Table, number, render
+from bps_core.base.errors import InputError
+from bps_core.base.version import code_version
+from bps_core.report.findings import Findings
+from bps_core.report.page import Page, Table, render
 from bps_core.tracking.record import Failure, Record
-from bps_core.version import code_version
 
 logger = logging.getLogger(__name__)
 
 Params = dict[str, Any]
-Row = dict[str, Any]
 
 RESULT, REPORT = "result.json", "report.html"
 _CONCLUDING = "bps.concluding"
@@ -24,16 +24,6 @@ _CONCLUDING = "bps.concluding"
 
 class StudyFailed(RuntimeError):
     """Some jobs failed. The report holds the results of the others."""
-
-
-@dataclass(frozen=True)
-class Findings:
-    """`rows` go to scripts; `table` and `verdicts` go to the terminal and head the report."""
-
-    rows: list[Row]
-    table: Table
-    verdicts: list[str] = field(default_factory=list)
-    sections: list[Section] = field(default_factory=list)
 
 
 def open_study(name: str, key: str, params: Params) -> str:
@@ -60,14 +50,6 @@ def add_job(study_id: str, dataset: str, variant: str) -> Record:
 def label(job: Record) -> str:
     tags = job.tags
     return f"{tags['dataset']} / {tags['variant']}"
-
-
-def against_history(dataset: str, best: str, metric: str, score: float, history: float) -> str:
-    """The verdict on a data set's best model."""
-    figures = f"{metric} {number(score)} against {number(history)}"
-    if score < history:
-        return f"On {dataset}, {best} is best and beats history: {figures}."
-    return f"On {dataset}, no model beats history. The nearest is {best}: {figures}."
 
 
 def conclude(study_id: str, title: str, findings_of: Callable[[list[Record]], Findings]) -> None:

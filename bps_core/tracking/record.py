@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 from bps_core.tracking.store import TRAINING_VIEW, client, experiment_id, experiment_ids, tracking_uri
 
 _PARENT = "mlflow.parentRunId"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from bps_core.errors import InputError, suggest
+from bps_core.base.errors import InputError, suggest
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from filelock import FileLock
 
-from bps_core.errors import InputError
-from bps_core.home import home
+from bps_core.base.errors import InputError
+from bps_core.base.home import home
 
 QUIET_MLFLOW = {
     "MLFLOW_DISABLE_TELEMETRY": "true",

@@ -7,7 +7,7 @@ from bps_core.datasets import SAMPLE
 from bps_core.datasets.sample import repair_shop
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import METRICS
-from bps_core.model.folder import save_model
+from bps_core.model.formats.folder import save_model
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bps_core
-from bps_core.clock import HOUR
+from bps_core.base.clock import HOUR
 from bps_core.model.distribution import exponential
 from bps_core.model.model import Resource
 from bps_core.runtime.database import ensure_database

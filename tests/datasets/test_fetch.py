@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from bps_core import datasets
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 
 LOG = b"case_id,activity\n1,A\n"
 CONTENT = {

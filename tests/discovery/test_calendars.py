@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bps_core.clock import HOUR
+from bps_core.base.clock import HOUR
 from bps_core.discovery.crisp import crisp_model
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.probabilistic import availability_probabilities, probabilistic_model

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bps_core.clock import DAY, HOUR, WEEK
+from bps_core.base.clock import DAY, HOUR, WEEK
 from bps_core.discovery.contextual.assembly import contextual_model, parts
 from bps_core.discovery.contextual.pace import pace_of
 from bps_core.discovery.duty import read_calendars
@@ -13,13 +13,13 @@ from bps_core.discovery.ongoing import StateFinder, ongoing_at
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.waiting import split_waiting
 from bps_core.engine.simulator import Simulator
+from bps_core.experiments.protocol import Protocol
+from bps_core.experiments.search import Trial, stepwise_best, stepwise_suggestion
 from bps_core.model.availability import ALWAYS, Calendar
 from bps_core.model.distribution import Distribution, exponential, fixed
-from bps_core.model.folder import load_model, save_model
+from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Allocation, ArrivalProfile, Arrivals, Resource
 from bps_core.model.rules import Feature, Split
-from bps_core.studies.protocol import Protocol
-from bps_core.studies.search import Trial, stepwise_best, stepwise_suggestion
 from tests.builders import MONDAY, events, model, process, run_at, traces, weekdays
 
 OFFICE = weekdays((8, 12), (13, 17))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bps_core.clock import DAY, HOUR
+from bps_core.base.clock import DAY, HOUR
 from bps_core.discovery.arrivals import discover_arrivals
 from bps_core.discovery.durations import fit_durations
 from bps_core.discovery.fitting import empirical, fit_distribution

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bps_core.clock import HOUR, parse_instant
+from bps_core.base.clock import HOUR, parse_instant
 from bps_core.discovery.control_flow import discover_process
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.variants import VARIANTS

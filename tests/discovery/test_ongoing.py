@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bps_core.clock import HOUR
+from bps_core.base.clock import HOUR
 from bps_core.discovery.markings import MarkingIndex, Step
 from bps_core.discovery.ongoing import StateFinder, as_of, ongoing_at
 from bps_core.discovery.token_game import Status, TokenGame

@@ -3,7 +3,7 @@ import pytest
 from bps_core.discovery.control_flow import discover_process, usable_branching
 from bps_core.discovery.replay import replay
 from bps_core.engine.simulator import Simulator
-from bps_core.model.bpmn_write import bpmn_text
+from bps_core.model.formats.bpmn_write import bpmn_text
 from tests.builders import MONDAY, events, in_hours, model, process, traces
 
 LOOP = process("start A xor1 B xor2 D end", "xor2 C xor1")

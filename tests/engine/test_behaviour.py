@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from bps_core.clock import HOUR, parse_instant
+from bps_core.base.clock import HOUR, parse_instant
+from bps_core.base.errors import InputError
 from bps_core.engine.arrivals import Cases
 from bps_core.engine.simulator import Simulator
-from bps_core.errors import InputError
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import fixed
 from bps_core.model.model import Allocation, Arrivals, Resource

@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bps_core.clock import DAY, HOUR, MINUTE, parse_instant, to_wall
+from bps_core.base.clock import DAY, HOUR, MINUTE, parse_instant, to_wall
+from bps_core.base.errors import InputError
 from bps_core.engine.simulator import Simulator
-from bps_core.errors import InputError
 from bps_core.model.availability import Chunks
 from bps_core.model.distribution import exponential, fixed
-from bps_core.model.folder import load_model, save_model
+from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Allocation, Resource
 from bps_core.model.timeline import Timeline
 from tests.builders import MONDAY, in_hours, model, models, run_at, weekdays

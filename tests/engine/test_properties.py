@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bps_core.clock import HOUR, WEEK, to_wall
+from bps_core.base.clock import HOUR, WEEK, to_wall
+from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.discovery.replay import replay
-from bps_core.engine.simulator import Simulator, on_threads, replication_seeds
+from bps_core.engine.simulator import Simulator
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Resource

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bps_core.clock import HOUR, WEEK
+from bps_core.base.clock import HOUR, WEEK
 from bps_core.engine.simulator import Simulator
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import LEVELS, Distribution, exponential, fixed

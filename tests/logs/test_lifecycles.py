@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 from bps_core.logs.read import read_log
 from tests.builders import log
 

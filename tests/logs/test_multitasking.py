@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bps_core.clock import HOUR
+from bps_core.base.clock import HOUR
 from bps_core.logs.events import Events
 from bps_core.logs.multitasking import adjusted, adjusted_durations, auxiliary
 from bps_core.logs.multitasking_indexes import Overlaps

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 from bps_core.logs.events import COLUMNS
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.read import read_log

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 from bps_core.logs.enablement import concurrent_activities, enablement_times
 from bps_core.logs.events import Events
 from bps_core.logs.split import finished_cases, split_cases

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 from pandas.testing import assert_frame_equal
 
-from bps_core.errors import InputError
-from bps_core.logs import unpack
+from bps_core.base.errors import InputError
+from bps_core.logs.formats import unpack
 from bps_core.logs.read import read_arrivals, read_log
 from bps_core.logs.write import write_log
 from tests.builders import log

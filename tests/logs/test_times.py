@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 
 
 def table(*spans):

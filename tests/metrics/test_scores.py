@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bps_core.clock import HOUR
+from bps_core.base.clock import HOUR
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.logs.split import split_cases

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bps_core.clock import HOUR
+from bps_core.base.clock import HOUR
 from bps_core.logs.write import write_log
 from bps_core.metrics import similarity
 from bps_core.metrics.similarity import cycle_time_mae, dl_mae, tsd

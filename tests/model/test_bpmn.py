@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bps_core.errors import InputError
-from bps_core.model.bpmn_read import read_bpmn
-from bps_core.model.bpmn_write import bpmn_text
+from bps_core.base.errors import InputError
+from bps_core.model.formats.bpmn_read import read_bpmn
+from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.model.model import Resource
 from bps_core.model.process import Kind, Node, Process
 from tests.builders import in_hours, model, process, run_at, sound_processes

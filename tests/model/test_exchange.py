@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bps_core.clock import DAY, HOUR
+from bps_core.base.clock import DAY, HOUR
+from bps_core.base.errors import InputError
 from bps_core.datasets.sample import repair_shop
-from bps_core.errors import InputError
 from bps_core.logs.write import write_log
 from bps_core.model.availability import Calendar, Chunks
 from bps_core.model.distribution import fixed
-from bps_core.model.folder import load_model, save_model
+from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Resource
 from tests.builders import log, model, process, run_at
 from tests.mutations import mutated

@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from lxml import etree
 
-from bps_core.clock import DAY, HOUR
+from bps_core.base.clock import DAY, HOUR
+from bps_core.base.errors import InputError
 from bps_core.engine.simulator import Simulator
-from bps_core.errors import InputError
 from bps_core.model.availability import Calendar, Chunks
-from bps_core.model.bpmn_write import bpmn_text
-from bps_core.model.folder import load_model, save_model
-from bps_core.model.layout import lay_out
+from bps_core.model.formats.bpmn_write import bpmn_text
+from bps_core.model.formats.folder import load_model, save_model
+from bps_core.model.formats.layout import lay_out
 from bps_core.model.model import Resource
 from tests.builders import MONDAY, model, models, sound_processes, weekdays
 

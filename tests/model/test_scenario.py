@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from bps_core.clock import DAY, HOUR
+from bps_core.base.clock import DAY, HOUR
+from bps_core.base.errors import InputError
 from bps_core.engine.simulator import Simulator
 from bps_core.engine.usage import cost, usage
-from bps_core.errors import InputError
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Allocation, Resource
 from bps_core.model.scenario.file import Scenario

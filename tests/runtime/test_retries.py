@@ -2,10 +2,11 @@
 
 import pytest
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
+from bps_core.report.findings import Findings
 from bps_core.report.page import Table
 from bps_core.studies.inputs import UserFile, local, send_files
-from bps_core.studies.study import Findings, add_job, conclude, open_study
+from bps_core.studies.study import add_job, conclude, open_study
 from bps_core.tracking.record import Record
 
 

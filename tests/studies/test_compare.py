@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 import bps_core
+from bps_core.base.files import checksum
 from bps_core.datasets import SAMPLE
-from bps_core.files import checksum
 from bps_core.logs.write import write_log
 from bps_core.metrics.scores import METRICS
-from bps_core.model.bpmn_write import bpmn_text
-from bps_core.studies import artifacts, comparison
+from bps_core.model.formats.bpmn_write import bpmn_text
+from bps_core.studies import artifacts
+from bps_core.studies.compare import steps as comparison
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 from tests.builders import process, traces

@@ -9,9 +9,10 @@ import pytest
 from bps_core.choices import MULTITASKING_DATASETS
 from bps_core.discovery.pools import pooled_model
 from bps_core.discovery.prepared import Prepared
+from bps_core.experiments.multitasking import EXPERIMENTS
 from bps_core.logs.write import write_log
-from bps_core.studies.multitasking import EXPERIMENTS, PROFILE
-from bps_core.studies.multitasking_findings import noise
+from bps_core.studies.multitasking.findings import noise
+from bps_core.studies.multitasking.steps import PROFILE
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 from tests.builders import events, log, process

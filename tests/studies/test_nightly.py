@@ -12,9 +12,11 @@ import yaml
 import bps_core
 from bps_core.datasets import SAMPLE
 from bps_core.discovery.variants import VARIANTS
-from bps_core.model.bpmn_write import bpmn_text
-from bps_core.studies import artifacts, comparison, nightly, study
+from bps_core.model.formats.bpmn_write import bpmn_text
+from bps_core.studies import artifacts, study
+from bps_core.studies.compare import steps as comparison
 from bps_core.studies.models import open_model
+from bps_core.studies.nightly import steps as nightly
 from bps_core.tracking import registry
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client

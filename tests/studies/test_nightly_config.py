@@ -1,7 +1,7 @@
 import pytest
 
-from bps_core.studies import nightly
-from bps_core.studies.nightly_config import read_config
+from bps_core.studies.nightly import steps as nightly
+from bps_core.studies.nightly.config import read_config
 
 
 def test_paths_count_from_the_file_and_names_narrow_the_list(tmp_path):

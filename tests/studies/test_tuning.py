@@ -2,14 +2,14 @@ from dataclasses import replace
 
 import pytest
 
+from bps_core.base.errors import InputError
 from bps_core.datasets import SAMPLE
 from bps_core.datasets.sample import repair_shop
-from bps_core.errors import InputError
+from bps_core.experiments.protocol import Protocol
+from bps_core.experiments.search import bayesian_suggestion, best_trial
+from bps_core.experiments.tuning import Journal, middle_runs, run_trials
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
-from bps_core.studies.protocol import Protocol
-from bps_core.studies.search import bayesian_suggestion, best_trial
-from bps_core.studies.tuning import Journal, middle_runs, run_trials
 from tests.builders import events, process
 
 

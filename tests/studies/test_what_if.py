@@ -1,12 +1,12 @@
 import pytest
 
-from bps_core.clock import HOUR
-from bps_core.errors import InputError
+from bps_core.base.clock import HOUR
+from bps_core.base.errors import InputError
 from bps_core.model.distribution import exponential
-from bps_core.model.folder import save_model
+from bps_core.model.formats.folder import save_model
 from bps_core.model.model import Allocation, Resource
-from bps_core.studies import what_if
 from bps_core.studies.study import open_study
+from bps_core.studies.what_if import steps as what_if
 from tests.builders import model
 
 SCENARIOS = {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
 from bps_core.discovery.contextual import staff
 from bps_core.discovery.contextual.demand import with_profile
 from bps_core.discovery.contextual.flow import follows_choices, in_turns, on_directly_follows, takes_turns

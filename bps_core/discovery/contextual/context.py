@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.clock import DAY, HOUR, to_wall
-from bps_core.compiled import Array
+from bps_core.base.clock import DAY, HOUR, to_wall
+from bps_core.base.compiled import Array
 from bps_core.discovery.prepared import Prepared
 from bps_core.logs.events import trace_order
 from bps_core.logs.split import uncensored

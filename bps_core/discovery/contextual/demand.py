@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bps_core.clock import HOUR, WEEK, to_wall
-from bps_core.compiled import Array
+from bps_core.base.clock import HOUR, WEEK, to_wall
+from bps_core.base.compiled import Array
 from bps_core.model.model import ArrivalProfile, Arrivals
 
 _REGULAR = 0.7  # gaps that vary less than this, against their mean, are not those of a Poisson process

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bps_core.clock import to_wall
+from bps_core.base.clock import to_wall
 from bps_core.discovery.control_flow import MOST_MINED_ACTIVITIES
 from bps_core.discovery.follows import follows_process
 from bps_core.discovery.prepared import Prepared

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bps_core.clock import HOUR, to_wall
-from bps_core.compiled import Array
+from bps_core.base.clock import HOUR, to_wall
+from bps_core.base.compiled import Array
 from bps_core.logs.events import Events
 from bps_core.logs.split import uncensored
 from bps_core.model.distribution import LEVELS

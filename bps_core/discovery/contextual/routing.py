@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from bps_core.compiled import Array
+from bps_core.base.compiled import Array
 from bps_core.discovery.contextual.context import Context
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.model import Branching, Model

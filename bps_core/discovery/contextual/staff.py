@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bps_core.clock import DAY, WEEK
-from bps_core.compiled import Array
+from bps_core.base.clock import DAY, WEEK
+from bps_core.base.compiled import Array
 from bps_core.discovery.duty import rows_by
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.model import Model

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.clock import HOUR, WEEK
-from bps_core.compiled import Array
+from bps_core.base.clock import HOUR, WEEK
+from bps_core.base.compiled import Array
 from bps_core.discovery.contextual.context import Context
 from bps_core.discovery.duty import read_calendars, rows_by
 from bps_core.discovery.fitting import empirical

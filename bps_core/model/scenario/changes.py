@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any, Self
 
-from bps_core.clock import is_duration, parse_duration, parse_instant
-from bps_core.errors import InputError
+from bps_core.base.clock import is_duration, parse_duration, parse_instant
+from bps_core.base.errors import InputError
+from bps_core.model.formats.prosimos import within
 from bps_core.model.model import Model, Resource
 from bps_core.model.process import Kind
-from bps_core.model.prosimos import within
 from bps_core.model.scenario import staffing, values, work
 
 _STAFF_EFFECTS = ("add", "remove", "calendar", "chunks", "cost_per_hour")

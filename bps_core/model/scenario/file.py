@@ -7,15 +7,15 @@ from typing import Any, Self
 
 import yaml
 
-from bps_core.errors import InputError
-from bps_core.files import read_bytes
+from bps_core.base.errors import InputError
+from bps_core.base.files import read_bytes
+from bps_core.base.text import decode
 from bps_core.model.checks import check_model
+from bps_core.model.formats.prosimos import within
 from bps_core.model.model import Model
-from bps_core.model.prosimos import within
 from bps_core.model.scenario import staffing, values
 from bps_core.model.scenario.changes import Change
 from bps_core.model.timeline import Demand, Timeline
-from bps_core.text import decode
 
 FORMAT_VERSION = 1
 _MOST_BYTES = 1_000_000

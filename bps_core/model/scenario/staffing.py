@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import cycle, islice
 from typing import Any, TypeVar
 
-from bps_core.errors import InputError
+from bps_core.base.errors import InputError
 from bps_core.model.model import Model, Resource
 from bps_core.model.scenario import values
 

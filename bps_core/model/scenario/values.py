@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
-from bps_core.clock import WEEKDAYS, parse_duration
-from bps_core.errors import InputError, suggest
+from bps_core.base.clock import WEEKDAYS, parse_duration
+from bps_core.base.errors import InputError, suggest
+from bps_core.base.names import activity_key, resource_key
 from bps_core.model.availability import Calendar, Chunks
-from bps_core.model.calendar_json import time_of_day, weekly_spans
 from bps_core.model.distribution import Distribution, fixed
-from bps_core.names import activity_key, resource_key
+from bps_core.model.formats.calendar_json import time_of_day, weekly_spans
 
 Item = TypeVar("Item")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from bps_core.errors import InputError, some
+from bps_core.base.errors import InputError, some
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.model import Branching, Model
 from bps_core.model.process import Kind, Node, Process

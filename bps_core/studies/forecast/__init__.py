@@ -1,1 +1,1 @@
-"""Forecasts from the cases that are now in progress."""
+"""The study `forecast`."""

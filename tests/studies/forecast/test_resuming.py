@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bps_core.clock import DAY, HOUR, to_instants
+from bps_core.base.clock import DAY, HOUR, to_instants
 from bps_core.discovery.ongoing import ongoing_at
 from bps_core.engine.simulator import Simulator
+from bps_core.experiments.forecast.forecaster import Forecaster
+from bps_core.experiments.forecast.outlook import Outlook
 from bps_core.model.distribution import Distribution, exponential, fixed
 from bps_core.model.model import Allocation, Resource
-from bps_core.studies.forecast.forecaster import Forecaster
-from bps_core.studies.forecast.outlook import Outlook
 from tests.builders import MONDAY, events, in_hours, model, models, process, weekdays
 
 NEVER = fixed(1e5 * HOUR)  # a gap so long that no new case arrives

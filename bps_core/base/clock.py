@@ -1,0 +1,132 @@
+"""Time as the inner loops see it.
+
+An *instant* is seconds since 1970 in UTC. *Wall time* is seconds on the local clock since
+Monday 29 December 1969, so that its remainder by a week is the time of the week.
+"""
+
+import math
+import re
+import warnings
+from datetime import datetime
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import dateutil.parser
+import numpy as np
+import pandas as pd
+
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError, suggest
+
+MINUTE = 60.0
+HOUR = 3600.0
+DAY = 86400.0
+WEEK = 7 * DAY
+EPOCH_WEEKDAY = 3 * DAY  # 1970 began on a Thursday
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+_UNITS = {"seconds": 1.0, "secs": 1.0, "minutes": MINUTE, "mins": MINUTE, "hours": HOUR, "hrs": HOUR}
+_UNITS |= {"days": DAY, "weeks": WEEK}
+_AMOUNT = r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*"
+
+
+def zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"Unknown time zone '{name}'. {suggest(name, available_timezones())}") from None
+
+
+def to_instants(times: pd.Series) -> Array:
+    """Missing times become NaN."""
+    stamps = times.to_numpy(dtype="datetime64[us]")
+    return np.where(np.isnat(stamps), np.nan, stamps.view(np.int64) / 1e6)
+
+
+def to_times(instants: Array, timezone: str) -> pd.DatetimeIndex:
+    missing = np.isnan(instants)
+    whole, fraction = np.divmod(np.where(missing, 0.0, instants), 1.0)
+    stamps = (whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)).view("M8[us]")
+    stamps[missing] = np.datetime64("NaT")
+    return pd.DatetimeIndex(stamps, tz="UTC").tz_convert(timezone)
+
+
+def to_wall(instants: Array, timezone: str) -> Array:
+    if timezone == "UTC":
+        return instants + EPOCH_WEEKDAY
+    return to_instants(pd.Series(to_times(instants, timezone).tz_localize(None))) + EPOCH_WEEKDAY
+
+
+def from_wall(wall: Array, timezone: str) -> Array:
+    """A wall time that the clock skips moves forward; one that it repeats is the earlier."""
+    if timezone == "UTC":
+        return wall - EPOCH_WEEKDAY
+    local = to_times(wall - EPOCH_WEEKDAY, "UTC").tz_localize(None)
+    zoned = local.tz_localize(timezone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
+    return to_instants(pd.Series(zoned))
+
+
+def wall_offset(instant: float, timezone: str) -> float:
+    """What to add to an instant to get wall time."""
+    offset = datetime.fromtimestamp(instant, zone(timezone)).utcoffset()
+    return EPOCH_WEEKDAY + (offset.total_seconds() if offset else 0.0)
+
+
+def next_clock_change(instant: float, timezone: str) -> float:
+    """When the offset next changes; a year ahead if it holds that long, and never in UTC."""
+    if timezone == "UTC":
+        return math.inf
+    offset = wall_offset(instant, timezone)
+    before = math.floor(instant)
+    for _ in range(53):
+        after = before + int(WEEK)
+        if wall_offset(after, timezone) != offset:
+            while after - before > 1:
+                middle = (before + after) // 2
+                before, after = (middle, after) if wall_offset(middle, timezone) == offset else (before, middle)
+            break
+        before = after
+    return float(after)
+
+
+def parse_instant(value: object, timezone: str) -> float:
+    """A time in ISO 8601, or in any spelling that has one reading. Without an offset it is local time."""
+    try:
+        moment = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        moment = _spelt_otherwise(str(value))
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone(timezone))).timestamp()
+
+
+def _spelt_otherwise(text: str) -> datetime:
+    """What the text leaves out differs between the two readings, and so makes it unclear too."""
+    year_first = re.match(r"\s*\d{4}\D", text) is not None
+    try:
+        with warnings.catch_warnings(action="error"):  # an unknown zone is only warned of
+            readings = {
+                dateutil.parser.parse(text, default=datetime(2000 + n, n, n), dayfirst=n == 2 and not year_first)
+                for n in (1, 2)
+            }
+    except (ValueError, OverflowError, Warning):
+        readings = set()
+    if len(readings) != 1 or not re.search(r"\d{4}", text):
+        raise InputError(f"'{text}' is not a time that can be read in just one way. Write it like 2025-03-31T09:00.")
+    return readings.pop()
+
+
+def is_duration(text: object) -> bool:
+    """As opposed to a time."""
+    return re.fullmatch(f"(?:{_AMOUNT})+", str(text).strip().lower()) is not None
+
+
+def format_instant(instant: float, timezone: str) -> str:
+    return datetime.fromtimestamp(instant, zone(timezone)).isoformat()
+
+
+def parse_duration(text: object) -> float:
+    """Seconds in a text such as `20d`, `1h 30m` or `2 weeks`."""
+    spelt = str(text).strip().lower()
+    parts = re.findall(_AMOUNT, spelt) if is_duration(spelt) else []
+    units = [next((size for name, size in _UNITS.items() if name.startswith(unit)), 0) for _, unit in parts]
+    if not parts or not all(units):
+        raise InputError(f"'{text}' is not a duration. Write it like 90s, 45m, 8h, 20d or 2w.")
+    return sum(float(amount) * unit for (amount, _), unit in zip(parts, units, strict=True))

@@ -1,0 +1,63 @@
+"""Numba decorators, and the names of the array types that compiled code passes around."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Records: TypeAlias = Any  # a structured array; compiled code reads a row's fields as attributes
+Record: TypeAlias = Any
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without Numba's runtime a function cannot allocate, but neither does it count references.
+# Those counts are atomic writes, which slow one thread and make two threads fight.
+_BARE = {"_nrt": False, "error_model": "numpy", "nogil": True}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """A function that Python calls: free of the GIL and cached on disk."""
+    return _cached(numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def kernel(function: Function) -> Function:
+    """Like `compiled`, for a function that works in the arrays that it is given."""
+    return _cached(numba.njit(**_BARE)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A step of a kernel. Inlining spares each call a copy of its tuples of arrays."""
+    return cast(Function, numba.njit(forceinline=True, **_BARE, **_INTERNAL)(function))
+
+
+def called(function: Function) -> Function:
+    """A step of a kernel that is too large or too rare to be worth inlining."""
+    return cast(Function, numba.njit(**_BARE, **_INTERNAL)(function))
+
+
+def _cached(dispatcher: Any) -> Any:
+    dispatcher._cache = _PackageCache(dispatcher.py_func)
+    return dispatcher
+
+
+class _PackageCache(FunctionCache):
+    """Numba watches only a function's own file; a kernel also depends on the files beside it."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        package = Path(inspect.getfile(self._py_func)).parent
+        return (*super()._index_key(signature, codegen), _digest(package))
+
+
+@cache
+def _digest(package: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
+    kernels = [source for source in sources if b"bps_core.base.compiled" in source]
+    return hashlib.sha256(b"".join([Path(__file__).read_bytes(), *kernels])).hexdigest()

@@ -1,0 +1,53 @@
+"""Reading files up to a size, writing them whole or not at all, and checksums."""
+
+import hashlib
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bps_core.base.errors import InputError
+
+MOST_DOCUMENT_BYTES = 512 << 20  # of a diagram, a model or a file of settings
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write to, which takes the place of `path` only if the block succeeds."""
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another path.") from error
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def read_bytes(path: Path, most: int = MOST_DOCUMENT_BYTES) -> bytes:
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            content = b"" if size > most else file.read(size or most + 1)  # a pipe has no size
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    if max(size, len(content)) > most:
+        raise InputError(f"{path}: larger than the limit of {most >> 20:,} MiB. Give a smaller file.")
+    return content
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def stem_of(path: str | Path) -> str:
+    """The name without its extension, and without a `.gz` after that."""
+    return Path(Path(path).name.removesuffix(".gz")).stem

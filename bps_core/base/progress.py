@@ -1,0 +1,24 @@
+"""How far long work has come. The library reports it, and a terminal or a page may listen."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[str, int, int | None], None]  # what is being done, the steps done, and all steps if known
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def progress(doing: str, done: int = 0, total: int | None = None) -> None:
+    """Call it on the thread that began the work. `doing` is a few plain words, such as `Tuning`."""
+    if listener := _listener.get():
+        listener(doing, done, total)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

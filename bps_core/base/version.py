@@ -1,0 +1,14 @@
+"""Which code produced a result."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+
+@cache
+def code_version() -> str:
+    """The release and a digest of the source, which also tells uncommitted changes apart."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return f"{version('bps')}+{digest[:12]}"

@@ -1,0 +1,62 @@
+"""The moments at which the short-term paper cuts a log, and what really followed each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bps_core.base.compiled import Array
+from bps_core.discovery.ongoing import ongoing_at
+from bps_core.experiments.forecast.outlook import work_in_progress
+from bps_core.logs.events import Events
+
+_WORKLOADS = (0.1, 0.5, 0.9)
+_INTERVALS = 10
+
+
+@dataclass(frozen=True)
+class Cut:
+    log: Events
+    at: float
+    horizon: float
+
+    @cached_property
+    def ongoing(self) -> Events:
+        """All that a forecast may know."""
+        return ongoing_at(self.log, self.at)
+
+    @cached_property
+    def remaining(self) -> Array:
+        """The true seconds to go, in the order of the ongoing cases."""
+        return self.log.finish[self.log.case_ids.get_indexer(self.ongoing.case_ids)] - self.at
+
+    @cached_property
+    def future(self) -> Events:
+        return after(self.log, self.at, self.horizon)
+
+
+def after(events: Events, at: float, horizon: float) -> Events:
+    """The activities that end after a cut, of the cases that arrive before its horizon."""
+    return events.take((events.end >= at) & (events.arrival < at + horizon)[events.case])
+
+
+def horizon_of(log: Events) -> float:
+    return float(np.quantile(log.finish - log.arrival, 0.9))
+
+
+def by_workload(log: Events, seed: int) -> list[Cut]:
+    """At shares of the peak. Of the moments nearest each, one is drawn that leaves a horizon of arrivals."""
+    horizon, random = horizon_of(log), np.random.default_rng(seed)
+    changes = np.unique(np.concatenate([log.arrival, log.finish]))
+    moments = (changes[1:] + changes[:-1]) / 2
+    workload = work_in_progress(log.arrival, log.finish, moments)
+    usable = (moments + horizon <= log.arrival.max()) & (workload > 0)
+    gaps = (np.abs(workload[usable] - round(share * workload.max())) for share in _WORKLOADS)
+    return [Cut(log, float(random.choice(moments[usable][gap == gap.min()])), horizon) for gap in gaps]
+
+
+def by_interval(log: Events, seed: int) -> list[Cut]:
+    """One in each of ten equal intervals, leaving out a horizon at either end of the log."""
+    horizon = horizon_of(log)
+    edges = np.linspace(log.arrival.min() + horizon, log.finish.max() - horizon, _INTERVALS + 1)
+    return [Cut(log, float(at), horizon) for at in np.random.default_rng(seed).uniform(edges[:-1], edges[1:])]

@@ -1,0 +1,140 @@
+"""Going on from a log of ongoing cases."""
+
+import logging
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bps_core.base.clock import format_instant, parse_instant, to_times
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError, suggest
+from bps_core.base.names import activity_key
+from bps_core.choices import ELAPSED
+from bps_core.discovery.contextual.pace import pace_of
+from bps_core.discovery.ongoing import UNTIDY, StateFinder, as_of, untidy_resources
+from bps_core.engine.loading import Ongoing
+from bps_core.engine.outcome import Outcome
+from bps_core.engine.simulator import Simulator
+from bps_core.logs.enablement import enablement_times
+from bps_core.logs.events import Events
+from bps_core.model.state import State
+
+logger = logging.getLogger(__name__)
+
+
+def cut_of(events: Events, at: object | None, timezone: str) -> float:
+    """The moment of a forecast: by default the log's last timestamp."""
+    if at is None:
+        return float(max(events.start.max(), events.finish.max()))
+    cut = parse_instant(at, timezone)
+    if cut < events.arrival.min():
+        first = format_instant(events.arrival.min(), timezone)
+        raise InputError(f"No case has begun by {at}: the log begins at {first}. Give a later --at.")
+    return cut
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """`recorded` is the log as it stood at the cut. Its cases keep their numbers in each run."""
+
+    simulator: Simulator
+    recorded: Events
+    state: State
+    untidy: Counter[str]
+    horizon: float
+    elapsed: str = "condition"
+    with_finished: bool = False
+
+    def __post_init__(self) -> None:
+        if self.elapsed not in ELAPSED:
+            raise InputError(f"Unknown policy '{self.elapsed}' for elapsed time. {suggest(self.elapsed, ELAPSED)}")
+
+    @classmethod
+    def of(
+        cls, simulator: Simulator, log: Events, at: float, horizon: float, finder: StateFinder | None = None
+    ) -> "Forecaster":
+        recorded = as_of(log, at)
+        state, untidy = (finder or StateFinder(simulator.model.process)).derive(recorded, at)
+        untidy += untidy_resources(state, simulator.numbering.resource_names)
+        return cls(simulator, recorded, state, untidy, horizon)
+
+    @property
+    def at(self) -> float:
+        return self.state.at
+
+    @property
+    def until(self) -> float:
+        return self.at + self.horizon
+
+    @cached_property
+    def pace(self) -> float:
+        """The ages of cases that may have ended long ago say nothing about today's speed."""
+        return 1.0 if self.with_finished else pace_of(self.simulator.model, self.state)
+
+    def warn(self) -> None:
+        for kind, count in self.untidy.items():
+            if not (kind == "ended_cases" and self.with_finished):
+                logger.warning("%s %s", f"{count:,}", UNTIDY[kind])
+        if self.untidy["ended_cases"] and not self.with_finished:
+            logger.warning("Every other case is taken to be ongoing. If some may have ended, give --with-finished.")
+
+    def run(self, seed: int) -> Outcome:
+        return self.simulator.continue_from(self._ongoing, self.until, seed)
+
+    def finishes(self, outcome: Outcome) -> Array:
+        """The last end of each ongoing case."""
+        open_work = np.bincount(self.recorded.case, np.isnan(self.recorded.end), self.recorded.cases) > 0
+        finish = np.where(open_work, self.at, self.recorded.finish)
+        spells = outcome.spells[outcome.spells["case"] < len(finish)]
+        np.maximum.at(finish, spells["case"], spells["ended"])
+        return finish
+
+    def continuation(self, outcome: Outcome) -> pd.DataFrame:
+        """Each ongoing case whole and as recorded, and the cases that arrive within the horizon."""
+        recorded, simulated = self.recorded, outcome.events
+        number = simulated.case_ids.to_numpy()[simulated.case]
+        end, resumed = self._resumed_work(simulated, number)
+        enable = np.where(np.isnan(recorded.enable), enablement_times(recorded), recorded.enable)
+        spelling = {activity_key(name): name for name in recorded.activities}
+        simulated = replace(
+            simulated,
+            case_ids=self._case_ids(len(outcome.awaited))[simulated.case_ids],
+            activities=[spelling.get(activity_key(name), name) for name in simulated.activities],
+        )
+        past = replace(recorded, enable=enable, end=end, timezone=simulated.timezone)
+        whole = pd.concat([past.to_frame(), simulated.to_frame()[~resumed]], ignore_index=True)
+        return Events.of(whole).ordered().to_frame()
+
+    def times(self, instants: Array) -> pd.DatetimeIndex:
+        return to_times(instants, self.simulator.model.timezone)
+
+    @cached_property
+    def _ongoing(self) -> Ongoing:
+        loaded = self.simulator.load(self.state)
+        return replace(loaded, condition=self.elapsed == "condition", may_be_over=self.with_finished, pace=self.pace)
+
+    def _resumed_work(self, simulated: Events, number: Array) -> tuple[Array, Array]:
+        """The recorded ends with the open ones filled in, and a mask of the simulated events that gave them."""
+        recorded, end, resumed = self.recorded, self.recorded.end.copy(), np.zeros(len(simulated), bool)
+        begun: dict[tuple[int, str, float], list[int]] = defaultdict(list)
+
+        def identity(case: int, events: Events, row: int) -> tuple[int, str, float]:
+            return case, activity_key(events.activities[events.activity[row]]), events.start[row]
+
+        for row in np.flatnonzero(simulated.start <= self.at).tolist():
+            begun[identity(number[row], simulated, row)].append(row)
+        for row in np.flatnonzero(np.isnan(end)).tolist():
+            end[row] = self.at
+            if rows := begun[identity(recorded.case[row], recorded, row)]:
+                match = rows.pop()
+                end[row], resumed[match] = simulated.end[match], True
+        return end, resumed
+
+    def _case_ids(self, cases: int) -> pd.Index:
+        known, prefix = self.recorded.case_ids.astype("str"), "new-"
+        while known.str.startswith(prefix).any():
+            prefix = "new-" + prefix
+        return known.append(pd.Index([f"{prefix}{each + 1}" for each in range(cases - len(known))], dtype="str"))

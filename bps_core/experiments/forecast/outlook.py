@@ -1,0 +1,93 @@
+"""What many continuations say together: when cases finish, and how loaded the team will be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bps_core.base.clock import HOUR, is_duration, parse_duration, parse_instant
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError
+from bps_core.base.replication import on_threads
+from bps_core.engine.usage import usage
+from bps_core.experiments.forecast.forecaster import Forecaster
+
+INTERVAL = (0.1, 0.5, 0.9)
+_MOMENTS = 241
+_LIKELY_ENOUGH = 0.1  # to be ongoing, for a case that may have ended
+
+
+def interval(by_run: Array) -> Array:
+    """The ends of the 80% interval with the median between them.
+
+    Weibull's positions are those at which a further run falls inside as often as promised, however few there are.
+    """
+    return np.quantile(by_run, INTERVAL, axis=0, method="weibull")
+
+
+def work_in_progress(arrival: Array, finish: Array, moments: Array) -> Array:
+    return np.searchsorted(np.sort(arrival), moments, "right") - np.searchsorted(np.sort(finish), moments, "right")
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Each array has a row for each run."""
+
+    forecaster: Forecaster
+    deadlines: Array | None
+    listed: Array  # the numbers of the ongoing cases, each of which has a column of `finishes`
+    finishes: Array
+    open_cases: Array
+    worked: Array
+    on_duty: Array
+
+    @classmethod
+    def of(cls, forecaster: Forecaster, seeds: list[int], deadline: object | None = None) -> "Outlook":
+        """A deadline is a time, or a duration since each case's arrival."""
+        arrival, deadlines = forecaster.recorded.arrival, None
+        if is_duration(deadline):
+            deadlines = arrival + parse_duration(deadline)
+        elif deadline is not None:
+            deadlines = np.full(len(arrival), parse_instant(deadline, forecaster.simulator.model.timezone))
+        moments = np.linspace(forecaster.at, forecaster.until, _MOMENTS)
+
+        def observe(seed: int) -> tuple[Array, ...]:
+            outcome = forecaster.run(seed)
+            used = usage(outcome, forecaster.simulator.timeline, forecaster.at, forecaster.until)
+            open_cases = work_in_progress(outcome.arrival, outcome.finish, moments)
+            return forecaster.finishes(outcome), open_cases, used.worked, used.on_duty
+
+        finishes, *loads = map(np.array, zip(*on_threads(observe, seeds), strict=True))
+        listed = np.flatnonzero(
+            ((finishes >= forecaster.at).mean(axis=0) >= _LIKELY_ENOUGH) | (not forecaster.with_finished)
+        )
+        if len(listed) == 0:
+            raise InputError(
+                "Every case of the log seems to have ended. Give an earlier --at, or leave out --with-finished."
+            )
+        return cls(forecaster, None if deadlines is None else deadlines[listed], listed, finishes[:, listed], *loads)
+
+    def cases(self) -> pd.DataFrame:
+        """Each ongoing case's finish, and its chance of missing the deadline if there is one."""
+        recorded, times = self.forecaster.recorded, self.forecaster.times
+        low, median, high = (times(np.round(each)) for each in interval(self.finishes))
+        table = pd.DataFrame(
+            {"case_id": recorded.case_ids[self.listed], "arrival": times(recorded.arrival[self.listed])}
+        )
+        table = table.assign(finish_median=median, finish_low=low, finish_high=high)
+        if self.deadlines is None:
+            return table
+        return table.assign(deadline=times(self.deadlines), miss_chance=(self.finishes > self.deadlines).mean(axis=0))
+
+    def summary(self) -> dict[str, float]:
+        left = np.maximum(self.finishes - self.forecaster.at, 0)
+        figures = {
+            "ongoing_cases": self.finishes.shape[1],
+            "finished_by_horizon": float((self.finishes <= self.forecaster.until).sum(axis=1).mean()),
+            "open_at_horizon": float(self.open_cases[:, -1].mean()),
+            "mean_remaining_hours": float(left.mean() / HOUR),
+            "pace": self.forecaster.pace,
+        }
+        if self.deadlines is not None:
+            figures["expected_misses"] = float((self.finishes > self.deadlines).sum(axis=1).mean())
+        return figures

@@ -1,0 +1,113 @@
+"""The two protocols: which cases a model is learnt from, tuned on and scored against."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from bps_core.base.errors import InputError, suggest
+from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.choices import PROTOCOLS
+from bps_core.discovery.control_flow import discover_process
+from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.replay import replay
+from bps_core.discovery.variants import Settings, variant_named
+from bps_core.engine.simulator import Simulator
+from bps_core.experiments.search import Trial
+from bps_core.experiments.tuning import RUNS_PER_TRIAL, Journal, middle_runs, tune
+from bps_core.logs.events import Events
+from bps_core.logs.multitasking import adjusted
+from bps_core.logs.split import finished_cases, split_cases, uncensored
+from bps_core.metrics.scores import METRICS, Estimate, Reference, estimate
+from bps_core.model.model import Model
+from bps_core.model.process import Process
+
+logger = logging.getLogger(__name__)
+
+_FITTING_SHARE = 0.7  # of the training cases; the later ones validate
+
+
+@dataclass(frozen=True)
+class Learnt:
+    model: Model
+    settings: Settings
+    trials: list[Trial]
+    fitness: float
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """Under `holdout`, tuning sees only training cases. Under `paper` it is scored on the test cases."""
+
+    protocol: str = "holdout"
+    iterations: int = 30
+    runs: int | None = None
+    seed: int = 0
+    train_share: float = 0.5
+    adjust_multitasking: bool = False  # of what is learnt from; whatever scores a model stays as recorded
+
+    def __post_init__(self) -> None:
+        if self.protocol not in PROTOCOLS:
+            raise InputError(f"Unknown protocol '{self.protocol}'. {suggest(self.protocol, PROTOCOLS)}")
+
+    @classmethod
+    def of(cls, params: dict[str, Any]) -> Self:
+        return cls(**{field.name: params[field.name] for field in fields(cls) if field.name in params})
+
+    @property
+    def is_paper(self) -> bool:
+        return self.protocol == "paper"
+
+    @property
+    def seeds(self) -> list[int]:
+        return replication_seeds(self.seed, self.runs or (RUNS_PER_TRIAL if self.is_paper else 10))
+
+    def split(self, events: Events) -> tuple[Events, Events]:
+        return split_cases(finished_cases(events), self.train_share, file_order=self.is_paper)
+
+    def learn(
+        self,
+        variant: str,
+        train: Events,
+        process: Process | None = None,
+        *,
+        flow_is_free: bool = False,
+        peek: Callable[[], Events] | None = None,
+        journal: Journal | None = None,
+    ) -> Learnt:
+        """A variant may replace a process that is free, or not given. Only `paper` fetches the test cases by `peek`."""
+        kind, flow_is_free = variant_named(variant), flow_is_free or process is None
+        process = process or discover_process(train)
+        whole = self._prepared(train, process)
+        whole.report_mismatches()
+        if self.is_paper and peek:
+            part, target = whole, peek()
+        else:
+            fitting, target = split_cases(uncensored(train), _FITTING_SHARE)
+            part = self._prepared(fitting, process)
+        settings, trials = tune(
+            kind, part, Reference(target), self.iterations, self.seed, journal, flow_is_free=flow_is_free
+        )
+        model = kind.build(whole, **settings)
+        fitness = (whole.replay if model.process is whole.process else replay(train, model.process)).fitness
+        return Learnt(model, settings, trials, fitness)
+
+    def replicate(
+        self, model: Model, test: Events, keep: Callable[[int, Events], None] = lambda *_: None
+    ) -> list[dict[str, float]]:
+        """The scores of each run. The model gets the test cases' arrival times and nothing else."""
+        simulator, reference = Simulator(model), Reference(test)
+
+        def score(run: int) -> dict[str, float]:
+            simulated = simulator.run(test.arrival, self.seeds[run]).events
+            keep(run, simulated)
+            return reference.scores(simulated)
+
+        return on_threads(score, range(len(self.seeds)))
+
+    def summarise(self, runs: list[dict[str, float]]) -> dict[str, Estimate]:
+        counted = middle_runs([run["red"] for run in runs]) if self.is_paper else range(len(runs))
+        return {metric: estimate([runs[run][metric] for run in counted]) for metric in METRICS}
+
+    def _prepared(self, events: Events, process: Process) -> Prepared:
+        return Prepared(adjusted(events) if self.adjust_multitasking else events, process)

@@ -1,0 +1,102 @@
+"""One simulated log, as a user asks for it."""
+
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from bps_core.base.clock import HOUR, parse_instant, to_instants, to_wall
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError
+from bps_core.engine.compilation import load_kernel
+from bps_core.engine.outcome import Outcome
+from bps_core.engine.simulator import Simulator
+from bps_core.logs.events import Events
+from bps_core.logs.options import ReadOptions
+from bps_core.logs.read import read_arrivals, read_log
+from bps_core.model.model import Model
+from bps_core.model.scenario.file import under_scenario
+
+logger = logging.getLogger(__name__)
+
+_A_MONDAY = "2025-01-06"  # not today, so that a seed gives the same log tomorrow
+
+
+@dataclass(frozen=True)
+class Workload:
+    """Either so many cases that arrive as the model says, or cases that arrive at given instants."""
+
+    start: float
+    cases: int = 0
+    arrivals: Array | None = None
+
+    @classmethod
+    def of(cls, model: Model, cases: int | None, arrivals: Array | None, start: object | None) -> Self:
+        """Given both arrivals and a start, the arrivals are shifted to begin then."""
+        if (cases is None) == (arrivals is None) or (cases is not None and cases < 1):
+            raise InputError("Say which cases to simulate: give either --cases, at least 1, or --arrivals.")
+        begin = float(arrivals.min()) if arrivals is not None and start is None else start_of(model, start)
+        if arrivals is None and start is not None and not _cases_arrive_at(model, begin):
+            logger.warning("%s is outside the arrival calendar, so the first case arrives when that opens.", start)
+        return cls(begin, cases or 0, None if arrivals is None else arrivals + (begin - arrivals.min()))
+
+    def run(self, simulator: Simulator, seed: int) -> Outcome:
+        if self.arrivals is None:
+            return simulator.run_cases(self.cases, self.start, seed)
+        return simulator.run(self.arrivals, seed)
+
+
+@dataclass(frozen=True)
+class Simulated:
+    events: Events
+    engine_seconds: float  # from the loaded model to the finished arrays
+
+
+def start_of(model: Model, start: object | None) -> float:
+    """By default a run begins where the model's training log ends."""
+    if start is None and model.learnt_until is not None:
+        return model.learnt_until
+    return parse_instant(start or _A_MONDAY, model.timezone)
+
+
+def simulate_once(
+    model: Model,
+    *,
+    cases: int | None,
+    arrivals: Array | None,
+    start: object | None,
+    seed: int,
+    scenario: Path | None = None,
+) -> Simulated:
+    workload = Workload.of(model, cases, arrivals, start)
+    timeline = under_scenario(model, scenario, workload.start)
+    load_kernel(resuming=model.open_work is not None)
+    began = time.perf_counter()
+    events = workload.run(Simulator(timeline), seed).events
+    seconds = time.perf_counter() - began
+    if len(events) == 0:
+        raise InputError("No simulated case came to a task. Simulate more cases, or check the branching probabilities.")
+    return Simulated(events, seconds)
+
+
+def _cases_arrive_at(model: Model, instant: float) -> bool:
+    wall = to_wall(np.array([instant, instant + 1]), model.timezone)
+    profile = model.arrivals.profile
+    return bool(
+        profile.per_hour[int(wall[0] // HOUR) % 168] if profile else np.ptp(model.arrivals.calendar.open_seconds(wall))
+    )
+
+
+def read_events(path: Path, model: Model, read_options: dict[str, Any]) -> Events:
+    return Events.of(read_log(path, _in_zone_of(model, read_options)))
+
+
+def read_arrival_times(path: Path, model: Model, read_options: dict[str, Any]) -> Array:
+    return to_instants(read_arrivals(path, _in_zone_of(model, read_options))["start_time"])
+
+
+def _in_zone_of(model: Model, read_options: dict[str, Any]) -> ReadOptions:
+    return ReadOptions.of({"timezone": model.timezone} | read_options)

@@ -1,0 +1,68 @@
+"""Case ids, activities and resources, from cells of text."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bps_core.base.errors import counted, shown, some
+from bps_core.base.names import activity_key, clean_name, loose_key, resource_key
+from bps_core.logs.formats.table import TEXT, Notes, Table
+
+
+def case_ids(table: Table, notes: Notes) -> pd.Series:
+    """Exactly as they are spelt: 7, 007 and 7.0 are three cases."""
+    ids = table.cells["case"]
+    if not (named := table.filled("case")).all():
+        table.refuse(~named, f"has no case in {shown(table.columns['case'])}. Fill it in or remove the row.")
+    dotted = ids.filter(pc.match_substring(ids, ".")).unique()
+    if len(rounded := dotted.filter(pc.match_substring_regex(dotted, r"^\d\.\d+E\+\d+$"))):
+        notes.warn(
+            f"Case ids such as {shown(rounded[0])} look rounded by a spreadsheet, which merges cases. "
+            "Export them as text."
+        )
+    whole = pc.utf8_slice_codeunits(dotted.filter(pc.ends_with(dotted, ".0")), 0, -2)
+    if len(whole) and len(twins := ids.filter(pc.is_in(ids, whole)).unique()):
+        notes.warn(
+            f"Spelt both like {shown(twins[0])} and with '.0', and kept apart: {counted(len(twins), 'case id')}. "
+            "If they are one case, spell them alike."
+        )
+    return pd.Series(ids, dtype="str")
+
+
+def activities(table: Table, notes: Notes) -> pd.Series:
+    names = _names(table.cells["activity"], clean_name, "activities", notes)
+    if (nameless := names.isna().to_numpy()).any():
+        table.refuse(nameless, f"has no activity in {shown(table.columns['activity'])}. Fill it in or remove the row.")
+    return names
+
+
+def resources(table: Table, notes: Notes) -> pd.Series:
+    if "resource" not in table.cells:
+        return pd.Series(pa.nulls(len(table), TEXT), dtype="str")
+    return _names(table.cells["resource"], resource_key, "resources", notes)
+
+
+def _names(cells: pa.Array, clean: Callable[[str], str], kind: str, notes: Notes) -> pd.Series:
+    """Spellings that differ only in white space are one name, spelt as it most often is."""
+    encoded = cells.dictionary_encode()
+    counts = np.bincount(encoded.indices.to_numpy()).tolist()
+    spelt = [clean(name) for name in encoded.dictionary.to_pylist()]
+    usual: dict[str, str] = {}
+    for _, name in sorted(zip(counts, spelt, strict=True)):
+        usual[activity_key(name)] = name
+    if merged := len(spelt) - len(usual):
+        notes.tell(f"Merged with {kind} that differ only in spacing or a final '.0': {counted(merged, 'spelling')}.")
+    alike: dict[str, list[str]] = {}
+    for name in filter(None, usual.values()):
+        alike.setdefault(loose_key(name), []).append(name)
+    if twins := [names for names in alike.values() if len(names) > 1]:
+        more = f", and {counted(len(twins) - 1, 'such set')} more" if twins[1:] else ""
+        notes.warn(
+            f"Some {kind} differ only in letter case or punctuation, and are kept apart: {some(twins[0])}{more}. "
+            "If they are the same, spell them alike."
+        )
+    names = pa.array([usual[activity_key(name)] or None for name in spelt], TEXT)
+    return pd.Series(names.take(encoded.indices), dtype="str")

@@ -1,0 +1,75 @@
+"""A model as a folder with `model.bpmn` and `model.json`."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+from bps_core.base.errors import InputError
+from bps_core.base.files import read_bytes, replacing
+from bps_core.base.text import decode
+from bps_core.model.checks import check_model
+from bps_core.model.formats.bpmn_read import read_bpmn
+from bps_core.model.formats.bpmn_write import bpmn_text
+from bps_core.model.formats.exchange import TOTALS, for_prosimos, import_warnings, left_out, refuse_races, with_totals
+from bps_core.model.formats.extension import extended, extension_to_json
+from bps_core.model.formats.prosimos import Json, model_from_json, model_to_json, within
+from bps_core.model.model import Model
+
+logger = logging.getLogger(__name__)
+
+_LINE = 240
+
+
+def load_model(folder: Path) -> Model:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: not a model. Give a folder that holds model.bpmn and model.json.")
+    process, path = read_bpmn(folder / "model.bpmn"), folder / "model.json"
+    text = decode(read_bytes(path), str(path))
+    with within(str(path)):
+        stored = _parsed(text)
+        model = model_from_json(stored, process)
+        if "bps" in stored:
+            with within("bps"):
+                model = with_totals(model, stored["bps"].pop(TOTALS, {}))
+                model = extended(model, stored["bps"])
+        refuse_races(model)
+        warnings = import_warnings(stored, model)
+    with within(str(folder)):
+        check_model(model)
+    for warning in warnings:
+        logger.warning("%s: %s", path, warning)
+    return model
+
+
+def save_model(model: Model, folder: Path, *, export: bool = True) -> None:
+    """An export says what Prosimos would not read."""
+    portable, totals = for_prosimos(model)
+    stored = model_to_json(portable) | {"bps": extension_to_json(model) | ({TOTALS: totals} if totals else {})}
+    with replacing(folder / "model.bpmn") as diagram, replacing(folder / "model.json") as parameters:
+        diagram.write_text(bpmn_text(portable.process), encoding="utf-8")
+        parameters.write_text(readable_json(stored) + "\n", encoding="utf-8")
+    if export and (omitted := left_out(model)):
+        logger.info("Prosimos would run this model without %s.", "; ".join(omitted))
+
+
+def _parsed(text: str) -> Json:
+    try:
+        stored = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno} is not JSON ({error.msg}). Correct it.") from error
+    if not isinstance(stored, dict):
+        raise InputError("it holds no JSON object. Give simulation parameters in the format of Prosimos.")
+    return stored
+
+
+def readable_json(value: Any, indent: str = "") -> str:
+    """Indented, but with each small record and each list of numbers on one line."""
+    flat = json.dumps(value, ensure_ascii=False)
+    inner = indent + "  "
+    if len(flat) > _LINE and isinstance(value, dict):
+        lines = (f"{inner}{readable_json(key)}: {readable_json(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if len(flat) > _LINE and isinstance(value, list | tuple) and isinstance(value[0], dict):
+        return "[\n" + ",\n".join(inner + readable_json(item, inner) for item in value) + f"\n{indent}]"
+    return flat

@@ -1,0 +1,110 @@
+"""The findings of the nightly run: tonight beside the usual, a leaderboard, and trends."""
+
+from collections import Counter
+from datetime import datetime
+from statistics import fmean, geometric_mean
+
+from bps_core.metrics.scores import METRICS
+from bps_core.report.findings import Findings, Row
+from bps_core.report.page import Figure, Section, Table, number
+from bps_core.report.trends import Point, trend
+from bps_core.studies.compare.findings import job_row
+from bps_core.studies.compare.steps import HISTORY
+from bps_core.studies.nightly.steps import ACCEPTED, FIRST, NIGHT, STEADY, VERDICT, WORSE, over_limit, series_of
+from bps_core.studies.study import conclude
+from bps_core.tracking import registry
+from bps_core.tracking.history import Snapshot
+from bps_core.tracking.record import Record
+
+_TREND_NIGHTS = 60
+_HEADLINE = ("red", "ctd")
+_SMALLEST_RED = 0.01  # hours; a ratio to a perfect score would have no value
+_VERDICTS = {STEADY: "within their limits", WORSE: "worse", FIRST: "new on their input", ACCEPTED: "accepted"}
+_LEGEND = (
+    "Hours; lower is better. ± is half the 95% interval over the runs. The usual score is the median of the recent "
+    "nights with the same input. The history row scores the training cases as if they were a simulation."
+)
+
+
+def report(study_id: str) -> None:
+    conclude(study_id, "Nightly run", _findings)
+
+
+def _findings(jobs: list[Record]) -> Findings:
+    rows = sorted(map(_row, jobs), key=lambda row: (row["dataset"], row["red"]))
+    by_dataset: dict[str, list[Row]] = {}
+    for row in rows:
+        by_dataset.setdefault(row["dataset"], []).append(row)
+    headers = ["data set", "variant", "RED", "usual", "CTD", "usual", "verdict"]
+    table = Table(headers, list(map(_cells, rows)), _LEGEND)
+    counts = Counter(row["verdict"] for row in rows)
+    summary = ", ".join(f"{counts[verdict]} {words}" for verdict, words in _VERDICTS.items() if counts[verdict])
+    if not summary:
+        return Findings(rows, table)
+    judged = {dataset: group for dataset, group in by_dataset.items() if any(row["verdict"] for row in group)}
+    verdicts = [f"Tonight's models: {summary}.", *filter(None, map(_champion, judged))]
+    sections = [_leaderboard(list(judged.values())), *(_trends(*each) for each in judged.items())]
+    return Findings(rows, table, verdicts, sections)
+
+
+def _row(job: Record) -> Row:
+    metrics = job.metrics
+    usual, limit = (
+        {name: metrics[f"{kind}/{name}"] for name in METRICS if f"{kind}/{name}" in metrics}
+        for kind in ("usual", "limit")
+    )
+    judgement = {"verdict": job.tags.get(VERDICT), "usual": usual, "limit": limit, "over_limit": over_limit(metrics)}
+    return job_row(job) | judgement
+
+
+def _cells(row: Row) -> list[str]:
+    scores = [(number(row[name], row.get(f"{name}_half_width")), number(row["usual"].get(name))) for name in _HEADLINE]
+    risen = " ".join(row["over_limit"]).upper()
+    verdict = f"{row['verdict']}: {risen}" if risen else row["verdict"] or ""
+    return [row["dataset"], row["variant"], *(cell for pair in scores for cell in pair), verdict]
+
+
+def _champion(dataset: str) -> str | None:
+    version = registry.champion(dataset)
+    if version is None or "red" not in (metrics := version.job.metrics):
+        return None
+    details = f"version {version.number}: {version.job.tags['variant']}, RED {number(metrics['red'])}"
+    return f"models:/{dataset}@{registry.CHAMPION} is {details}."
+
+
+def _leaderboard(groups: list[list[Row]]) -> Section:
+    """Each group is one data set's rows, the best first."""
+    places: dict[str, list[int]] = {}
+    ratios: dict[str, list[float]] = {}
+    for group in groups:
+        yardstick = max(_history(group)["red"], _SMALLEST_RED)
+        for place, row in enumerate((row for row in group if row["variant"] != HISTORY), start=1):
+            places.setdefault(row["variant"], []).append(place)
+            ratios.setdefault(row["variant"], []).append(max(row["red"], _SMALLEST_RED) / yardstick)
+    cells = [
+        [name, f"{geometric_mean(ratios[name]):.2f}", f"{fmean(own):.1f}", str(own.count(1)), str(len(own))]
+        for name, own in sorted(places.items(), key=lambda item: geometric_mean(ratios[item[0]]))
+    ]
+    headers = ["variant", "RED over history's", "mean place", "first places", "data sets"]
+    legend = "The ratio is a geometric mean over the data sets. Under 1, a variant beats history."
+    return Section("Leaderboard", tables=[Table(headers, cells, legend)])
+
+
+def _trends(dataset: str, rows: list[Row]) -> Section:
+    nights = {row["variant"]: series_of(Record(row["run_id"]))[:_TREND_NIGHTS] for row in rows if row["verdict"]}
+    figures = []
+    for metric in _HEADLINE:
+        lines = {variant: [_point(night, metric) for night in series] for variant, series in nights.items()}
+        plot = trend(lines, f"{metric.upper()} (h)", _history(rows)[metric])
+        figures.append(Figure(plot, f"{metric.upper()} on each night with this input. A ring marks an alarm."))
+    return Section(dataset, figures=figures)
+
+
+def _point(night: Snapshot, metric: str) -> Point:
+    metrics = night.metrics
+    worse = night.tags.get(VERDICT) == WORSE and metric in over_limit(metrics)
+    return Point(datetime.fromisoformat(night.tags[NIGHT]), metrics[metric], metrics[f"{metric}_half_width"], worse)
+
+
+def _history(rows: list[Row]) -> Row:
+    return next(row for row in rows if row["variant"] == HISTORY)

@@ -1,0 +1,150 @@
+"""What the nightly run adds to `compare`: the check against earlier nights, and the champions."""
+
+import hashlib
+import json
+import logging
+import math
+from dataclasses import asdict
+from datetime import UTC, datetime
+
+from bps_core.experiments.regression import expect
+from bps_core.metrics.scores import METRICS, Estimate
+from bps_core.report.page import number
+from bps_core.studies.artifacts import MODEL
+from bps_core.studies.compare.steps import HISTORY, Source
+from bps_core.studies.nightly.config import checked_config, read_config
+from bps_core.studies.study import Params, label
+from bps_core.tracking import registry
+from bps_core.tracking.history import Snapshot, runs_until
+from bps_core.tracking.pruning import prune
+from bps_core.tracking.record import Record
+
+logger = logging.getLogger(__name__)
+
+# A job's tags. The nights of a series differ in nothing but the code, and only they are compared.
+NIGHT, VERDICT, _INPUT, _SERIES = (f"bps.nightly.{name}" for name in ("night", "verdict", "input", "series"))
+FIRST, STEADY, WORSE, ACCEPTED = "first", "steady", "worse", "accepted"
+_SOUND = (FIRST, STEADY, ACCEPTED)
+
+
+class Regression(RuntimeError):
+    """A score is worse than noise explains."""
+
+
+def configure(params: Params) -> Params | None:
+    """Tonight's settings, or nothing if there is no data set to run."""
+    only = params["datasets"] or ()
+    config = read_config(None, only) if params["config"] is None else checked_config(params["config"], only)
+    return config | {"protocol": "holdout"} if config["datasets"] else None
+
+
+def sources(params: Params) -> list[Params]:
+    return [asdict(_source(entry)) for entry in params["datasets"]]
+
+
+def judge(study_id: str, params: Params) -> None:
+    """Compares each finished job with the earlier nights, and tags it with the verdict."""
+    night = datetime.now(UTC).isoformat()
+    with Record(study_id).attempt(finishes=False) as study:
+        for job in study.children():
+            if job.is_finished and job.tags["variant"] != HISTORY:
+                _judge(job, night, params)
+
+
+def crown_champions(study_id: str, params: Params) -> None:
+    """Tonight's best model takes over, unless the champion did as well on the same input."""
+    with Record(study_id).attempt(finishes=False) as study:
+        best: dict[str, Record] = {}
+        sound = (job for job in study.children() if job.tags.get(VERDICT) in _SOUND)
+        for job in sorted(sound, key=lambda job: job.metrics["red"]):
+            best.setdefault(job.tags["dataset"], job)
+        for dataset, job in best.items():
+            holder = registry.champion(dataset)
+            if holder is None or params["accept"] or _succeeds(job, holder.job):
+                registry.crown(dataset, job, MODEL, {"variant": job.tags["variant"], "red": number(job.metrics["red"])})
+                logger.info("%s is the new champion", label(job))
+
+
+def prune_old_nights(study_id: str, params: Params) -> None:
+    with Record(study_id).attempt(finishes=False):
+        if params["keep_days"] is not None:
+            prune(params["keep_days"], "nightly")
+
+
+def check(study_id: str) -> None:
+    """Raises if any job got worse."""
+    study = Record(study_id)
+    regressions = [_regression(job) for job in study.children() if job.tags.get(VERDICT) == WORSE]
+    if regressions:
+        with study.attempt(finishes=False):
+            raise Regression(f"{'; '.join(regressions)}. If this is meant, run `bps run nightly --accept`.")
+
+
+def over_limit(metrics: dict[str, float]) -> list[str]:
+    """The scores among a job's metrics that are worse than noise explains."""
+    return [name for name in METRICS if metrics[name] > metrics.get(f"limit/{name}", math.inf)]
+
+
+def series_of(job: Record) -> list[Snapshot]:
+    """The job and its like on earlier nights, the newest first."""
+    return runs_until(job, _SERIES, job.tags[_SERIES])
+
+
+def _source(entry: str | Params) -> Source:
+    if isinstance(entry, str):
+        return Source(entry)
+    return Source(entry["name"], entry["log"], entry.get("bpmn"), entry.get("read_options", {}))
+
+
+def _judge(job: Record, night: str, params: Params) -> None:
+    given, metrics = _input_digest(job, params), job.metrics
+    series = _digest(given, job.tags["variant"], params["iterations"], params["runs"], params["seed"])
+    job.set_tags({NIGHT: night, _INPUT: given, _SERIES: series})
+    earlier = _baseline(series_of(job)[1:], params["nights"])
+    expected: dict[str, float] = {}
+    for metric in params["watch"] if earlier else ():
+        past = [_estimate(each.metrics, metric) for each in earlier]
+        usual, limit = expect(_estimate(metrics, metric), past, params["tolerance"])
+        expected |= {f"usual/{metric}": usual, f"limit/{metric}": limit}
+    job.log_metrics(expected)
+    verdict = WORSE if over_limit(metrics | expected) else STEADY if earlier else FIRST
+    job.set_tags({VERDICT: ACCEPTED if params["accept"] else verdict})
+
+
+def _regression(job: Record) -> str:
+    metrics = job.metrics
+    rises = (
+        f"{name.upper()} from {number(metrics[f'usual/{name}'])} to {number(metrics[name])}"
+        for name in over_limit(metrics)
+    )
+    return f"{label(job)} got worse: {', '.join(rises)}"
+
+
+def _baseline(earlier: list[Snapshot], most: int) -> list[Snapshot]:
+    """A worse night never becomes the norm by lasting. An accepted one starts the norm anew."""
+    nights = []
+    for night in earlier:
+        if night.tags.get(VERDICT) in _SOUND:
+            nights.append(night)
+        if night.tags.get(VERDICT) == ACCEPTED:
+            break
+    return nights[:most]
+
+
+def _estimate(metrics: dict[str, float], metric: str) -> Estimate:
+    return Estimate(metrics[metric], metrics[f"{metric}_half_width"])
+
+
+def _input_digest(job: Record, params: Params) -> str:
+    """What decides the training and the test cases, and the control flow."""
+    dataset, logged = job.tags["dataset"], job.params
+    source = next(each for each in map(_source, params["datasets"]) if each.dataset == dataset)
+    return _digest(dataset, logged["input_sha256"], logged["bpmn_sha256"], source.read_options, params["train_share"])
+
+
+def _digest(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _succeeds(job: Record, holder: Record) -> bool:
+    return holder.tags.get(_INPUT) != job.tags[_INPUT] or job.metrics["red"] < holder.metrics["red"]
