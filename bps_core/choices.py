@@ -10,6 +10,20 @@ CALENDARS_DATASETS = [
     "bpic17",
     "acr",
 ]
+# Real logs as most systems write them: mostly one timestamp an event, and no diagram.
+XES_DATASETS = [
+    "helpdesk",
+    "sepsis",
+    "receipt",
+    "road-fines",
+    "bpic12-full",
+    "bpic13-incidents",
+    "bpic15-1",
+    "bpic20-domestic",
+    "bpic20-international",
+]
+LOG_DATASETS = [*CALENDARS_DATASETS, *XES_DATASETS]  # those that are one whole log, which `nightly` can run
+REAL_DATASETS = ["acr", "bpic12", "bpic17", *XES_DATASETS]
 
 AUTHORS = "authors"  # in place of a variant: the model that comes with a data set
 SHORT_TERM_VARIANTS = [AUTHORS, "contextual"]

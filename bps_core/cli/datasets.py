@@ -11,7 +11,7 @@ from bps_core.datasets import catalogue, locate
 
 @main.group()
 def datasets() -> None:
-    """List and fetch the papers' public logs and models."""
+    """List and fetch public logs and models."""
 
 
 @datasets.command("list")

@@ -1,4 +1,4 @@
-"""The papers' public logs, models and published figures."""
+"""Public logs and models, and the papers' published figures."""
 
 import json
 from functools import cache
@@ -7,7 +7,7 @@ from typing import Any
 
 from bps_core.base.errors import InputError, suggest
 from bps_core.base.home import data_dir
-from bps_core.choices import CALENDARS_DATASETS
+from bps_core.choices import CALENDARS_DATASETS, LOG_DATASETS, XES_DATASETS
 
 SAMPLE = Path(__file__).with_name("sample.csv.gz")
 
@@ -23,6 +23,13 @@ def locate(name: str) -> Path:
     if not path.exists():
         raise InputError(f"{path} is missing. Put it there, or point BPS_DATA_DIR at a folder that has it.")
     return path
+
+
+def log_files(dataset: str) -> tuple[Path, Path | None]:
+    """The log of one of `LOG_DATASETS`, and its BPMN model if it has one."""
+    if dataset not in LOG_DATASETS:
+        raise InputError(f"Unknown data set '{dataset}'. {suggest(dataset, LOG_DATASETS)}")
+    return (locate(f"logs/{dataset}.xes.gz"), None) if dataset in XES_DATASETS else calendars_files(dataset)
 
 
 def calendars_files(dataset: str) -> tuple[Path, Path]:

@@ -12,6 +12,7 @@ import pytest
 
 from bps_core import datasets
 from bps_core.base.errors import InputError
+from bps_core.choices import LOG_DATASETS
 
 LOG = b"case_id,activity\n1,A\n"
 CONTENT = {
@@ -107,6 +108,13 @@ def test_a_misspelt_name_fetches_nothing(server, bps):
 def test_every_address_is_pinned_to_a_commit_and_belongs_to_a_data_set():
     assert all(re.match(r"https://.*/[0-9a-f]{40}/", each["url"]) for each in datasets.manifest().values())
     assert {file for files in datasets.catalogue().values() for file in files} == datasets.manifest().keys()
+
+
+def test_each_whole_log_is_a_data_set_of_its_own(data):
+    assert datasets.catalogue()["bpic12-full"] == ["logs/bpic12-full.xes.gz"]
+    assert datasets.log_files("sepsis") == (data / "logs/sepsis.xes.gz", None)
+    assert datasets.log_files("acr") == (data / "logs/acr.csv.gz", data / "models/acr.bpmn")
+    assert all(datasets.log_files(name)[0].name.startswith(f"{name}.") for name in LOG_DATASETS)
 
 
 def test_the_checksums_are_those_of_the_public_files(data):

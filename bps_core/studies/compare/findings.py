@@ -73,7 +73,7 @@ def _details(row: Row) -> Section:
 def _beside_paper(rows: list[Row], protocol: str) -> Section:
     published, cells = datasets.published()["calendars"], []
     for row in rows:
-        theirs = published[row["dataset"]].get(row["variant"], {})
+        theirs = published.get(row["dataset"], {}).get(row["variant"], {})
         pairs = (number(side.get(metric)) for metric in ("red", "ctd", "mmr") for side in (row, theirs))
         cells.append([row["dataset"], row["variant"], *pairs])
     headers = ["data set", "variant", "RED", "paper", "CTD", "paper", "MMR", "paper"]

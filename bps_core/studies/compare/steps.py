@@ -43,7 +43,7 @@ class Source:
 
     def files(self) -> tuple[Path, Path | None]:
         if self.log is None:
-            return datasets.calendars_files(self.dataset)
+            return datasets.log_files(self.dataset)
         return local(self.log), local(self.bpmn) if self.bpmn else None
 
 
