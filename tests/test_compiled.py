@@ -1,5 +1,8 @@
+import os
 import subprocess
 import sys
+
+import pytest
 
 
 def test_a_cached_kernel_notices_a_change_in_the_file_beside_it(tmp_path):
@@ -13,3 +16,17 @@ def test_a_cached_kernel_notices_a_change_in_the_file_beside_it(tmp_path):
         command = [sys.executable, "-c", "import outer; print(outer.run())"]
         assert subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout == f"{value}\n"
     assert list(tmp_path.glob("__pycache__/outer.run*.nbi"))
+
+
+@pytest.mark.parametrize("is_private", [True, False])
+def test_with_no_writable_home_a_kernel_is_cached_in_a_private_temporary_folder_or_not_at_all(tmp_path, is_private):
+    (tmp_path / "one.py").write_text("from bps_core.base.compiled import kernel\n@kernel\ndef run():\n    return 1\n")
+    (tmp_path / "__pycache__").touch()  # not even root can write below a file
+    spare = tmp_path / f"bps-cache-{os.getuid()}"
+    spare.mkdir()
+    spare.chmod(0o700 if is_private else 0o777)
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "__pycache__"))
+    command, environment = [sys.executable, "-c", "import one; print(one.run())"], os.environ | nowhere
+    done = subprocess.run(command, cwd=tmp_path, env=environment | {"TMPDIR": str(tmp_path)}, capture_output=True)
+    assert done.stdout == b"1\n", done.stderr
+    assert any(spare.rglob("one.run*.nbi")) == is_private

@@ -3,13 +3,16 @@
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCacheLocator
 from numpy.typing import NDArray
+
+from bps_core.base.home import private_temporary_folder
 
 Array: TypeAlias = NDArray[Any]
 Records: TypeAlias = Any  # a structured array; compiled code reads a row's fields as attributes
@@ -44,12 +47,27 @@ def called(function: Function) -> Function:
 
 
 def _cached(dispatcher: Any) -> Any:
-    dispatcher._cache = _PackageCache(dispatcher.py_func)
+    with suppress(RuntimeError, OSError):  # with nowhere to write, each process compiles for itself
+        dispatcher._cache = _PackageCache(dispatcher.py_func)
     return dispatcher
+
+
+class _TemporaryLocator(UserWideCacheLocator):
+    """The last resort, where neither the package nor the user's home can be written to."""
+
+    def __init__(self, function: Any, source: str) -> None:
+        super().__init__(function, source)
+        self._cache_path = str(private_temporary_folder() / self.get_suitable_cache_subpath(source))
+
+
+class _CacheFiles(CompileResultCacheImpl):
+    _locator_classes = (*CompileResultCacheImpl._locator_classes, _TemporaryLocator)
 
 
 class _PackageCache(FunctionCache):
     """Numba watches only a function's own file; a kernel also depends on the files beside it."""
+
+    _impl_class = _CacheFiles
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         package = Path(inspect.getfile(self._py_func)).parent

@@ -28,7 +28,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(text, encoding="utf-8", newline="")  # or Windows would double the line ends of a CSV
 
 
 def read_bytes(path: Path, most: int = MOST_DOCUMENT_BYTES) -> bytes:

@@ -1,6 +1,5 @@
 """Refusing work that cannot fit in memory."""
 
-import resource
 from pathlib import Path
 
 import psutil
@@ -18,9 +17,11 @@ def require_memory(needed: float, what: str, remedy: str = "Ask for fewer cases 
 
 def _available() -> int:
     """What the machine, the container and `ulimit -v` all leave to this process."""
-    room, used = [psutil.virtual_memory().available], psutil.Process().memory_info()
+    process = psutil.Process()
+    room, used = [psutil.virtual_memory().available], process.memory_info()
     if _CONTAINER_LIMIT.exists() and (limit := _CONTAINER_LIMIT.read_text().strip()).isdigit():
         room.append(int(limit) - used.rss)
-    if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+    # Windows has no such limit, and macOS does not enforce it.
+    if hasattr(psutil, "RLIMIT_AS") and (addresses := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
         room.append(addresses - used.vms)
     return max(min(room), 0)
