@@ -1,6 +1,7 @@
 """Names that the command line and the DAGs offer. They are here so that neither loads a heavy library."""
 
 DEFAULT_VARIANTS = ["naive-crisp", "crisp", "probabilistic", "contextual"]
+YARDSTICKS = ["history", "recent"]  # rows of a comparison that are no models
 PROTOCOLS = ["holdout", "paper"]
 ELAPSED = ["condition", "subtract"]
 

@@ -37,7 +37,9 @@ forecast_options = together(
 @click.option(
     "--runs", type=COUNT, help="Also give finish times and a report, from so many runs. With --deadline: 100."
 )
-@click.option("--finishes", type=PATH, help="The table of finish times to write. Default: beside --out.")
+@click.option(
+    "--finishes", type=PATH, help="The finish times to write: CSV, TSV, xlsx, Parquet or JSON. Default: beside --out."
+)
 @click.option("--report", type=PATH, help="The report to write. Default: beside --out.")
 @click.option("--state", type=PATH, help="Also write the state that was derived, as JSON.")
 @forecast_options
@@ -45,12 +47,9 @@ def forecast(
     model: str,
     ongoing_log: Path,
     out: Path,
-    runs: int | None,
     finishes: Path | None,
     report: Path | None,
     state: Path | None,
-    deadline: str | None,
-    seed: int,
     read_options: dict[str, Any],
     as_json: bool,
     **question: Any,
@@ -58,42 +57,39 @@ def forecast(
     """Continue the cases of ONGOING_LOG under MODEL."""
     from bps_core.base.clock import format_instant
     from bps_core.base.files import stem_of, write_text
-    from bps_core.base.replication import replication_seeds
-    from bps_core.experiments.forecast import request
-    from bps_core.experiments.forecast.outlook import Outlook
+    from bps_core.experiments.forecast import files, request
     from bps_core.experiments.simulation import read_events
     from bps_core.logs.write import write_log
     from bps_core.report.forecast import forecast_findings
     from bps_core.report.page import Page, render
     from bps_core.studies.models import open_model
 
+    if finishes or report:
+        question["runs"] = question["runs"] or request.USUAL_RUNS
+    finishes = finishes or out.with_name(f"{stem_of(out)}-finishes.csv")
+    report = report or out.with_name(f"{stem_of(out)}-report.html")
+    files.finishes_format(finishes)  # a bad name is refused before anything is written
     loaded = open_model(model, read_options.get("timezone"))
-    forecaster = request.prepare(loaded, read_events(ongoing_log, loaded, read_options), **question)
-    runs = runs or (100 if deadline or finishes or report else None)
-    seeds = replication_seeds(seed, runs or 1)
-    outlook = Outlook.of(forecaster, seeds, deadline) if runs else None
-    log = forecaster.continuation(forecaster.run(seeds[0]))
+    answer = request.forecast(loaded, read_events(ongoing_log, loaded, read_options), request.Question(**question))
+    forecaster, log = answer.forecaster, answer.continuation
     write_log(log, out)
     if state:
-        request.write_state(forecaster, state)
+        files.write_state(forecaster, state)
     ongoing, at = forecaster.recorded.cases, format_instant(forecaster.at, loaded.timezone)
     new = log["case_id"].nunique() - ongoing
     result = {"at": at, "ongoing_cases": ongoing, "new_cases": new, "events": len(log), "untidy": forecaster.untidy}
-    lines = [f"Wrote the {ongoing:,} cases that had begun by {at}, and {new:,} new ones, to {out}."]
-    if outlook:
-        stem = stem_of(out)
-        finishes = finishes or out.with_name(f"{stem}-finishes.csv")
-        report = report or out.with_name(f"{stem}-report.html")
-        cases = outlook.cases()
-        request.write_finishes(cases, finishes)
-        asked = question | {"model": model, "log": ongoing_log, "at": at, "deadline": deadline, "runs": runs}
-        facts = {name: str(value) for name, value in asked.items() if value is not None} | {"seed": str(seed)}
-        findings = forecast_findings(outlook)
+    result["doubts"] = lines = answer.doubts
+    if outlook := answer.outlook:
+        cases, findings = outlook.cases(), forecast_findings(outlook, answer.doubts)
+        files.write_finishes(cases, finishes)
+        asked = question | {"model": model, "log": ongoing_log, "at": at, "runs": len(answer.seeds)}
+        facts = {name: str(value) for name, value in asked.items() if value is not None}
         write_text(report, render(Page("Forecast", findings.table, findings.verdicts, [], findings.sections, facts)))
         result |= outlook.summary() | {"finishes": str(finishes), "report": str(report)}
-        result["cases"] = request.finishes_to_json(cases)
-        lines += [*findings.verdicts, f"Finish times: {finishes}", f"Report: {report}"]
-    show(result, as_json, "\n".join(lines))
+        result["cases"] = files.finishes_to_json(cases)
+        lines = [*findings.verdicts, f"Finish times: {finishes}", f"Report: {report}"]
+    wrote = f"Wrote the {ongoing:,} cases that had begun by {at}, and {new:,} new ones, to {out}."
+    show(result, as_json, "\n".join([wrote, *lines]))
 
 
 @run.command("forecast")

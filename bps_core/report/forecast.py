@@ -9,11 +9,12 @@ from bps_core.report import forecast_plots
 from bps_core.report.findings import Findings
 from bps_core.report.page import Figure, Section, Table, number
 
-_LISTED = 15
+_LISTED = 15  # cases in the table, and resources in the plot
 
 
-def forecast_findings(outlook: Outlook) -> Findings:
-    return Findings([outlook.summary()], _table(outlook), _verdicts(outlook), _sections(outlook))
+def forecast_findings(outlook: Outlook, doubts: list[str]) -> Findings:
+    row = outlook.summary() | {"doubts": doubts}
+    return Findings([row], _table(outlook), [*_verdicts(outlook), *doubts], _sections(outlook))
 
 
 def _verdicts(outlook: Outlook) -> list[str]:
@@ -56,7 +57,7 @@ def _sections(outlook: Outlook) -> list[Section]:
     names = np.array(forecaster.simulator.numbering.resource_names)
     load = interval(outlook.worked / np.maximum(outlook.on_duty, 1))
     busiest = [who for who in np.argsort(-load[1], kind="stable") if outlook.on_duty[0, who] > 0]
-    bars = forecast_plots.loads(names[busiest[:15]].tolist(), load[:, busiest[:15]])
+    bars = forecast_plots.loads(names[busiest[:_LISTED]].tolist(), load[:, busiest[:_LISTED]])
     hours = np.array([outlook.worked.mean(axis=0), outlook.on_duty[0]]) / HOUR
     rows = [
         [names[who], *map(number, hours[:, who]), *(f"{load[level, who]:.0%}" for level in (1, 0, 2))]

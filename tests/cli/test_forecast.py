@@ -1,13 +1,20 @@
+import html
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pandas as pd
 import pytest
+from openpyxl import load_workbook
 
 import bps_core
 from bps_core.base.clock import HOUR
+from bps_core.experiments.forecast.files import write_finishes
+from bps_core.experiments.forecast.request import Question, forecast_finishes, forecast_log
+from bps_core.logs.events import Events
 from bps_core.model.distribution import exponential
+from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Resource
 from bps_core.runtime.database import ensure_database
 from bps_core.runtime.environment import airflow_environment
@@ -65,6 +72,48 @@ def test_runs_give_finish_times_a_report_and_the_state(bps, folder):
     assert (folder / "next-report.html").read_text().count("data:image/png") == 2
 
 
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("f.xlsx", pd.read_excel),
+        ("f.parquet", pd.read_parquet),
+        ("f.json", pd.read_json),
+        ("f.tsv", pd.read_table),
+        ("f.csv.gz", pd.read_csv),
+    ],
+)
+def test_finish_times_are_written_as_their_name_says(folder, tmp_path, name, read):
+    loaded, log = bps_core.load_model(folder / "model"), Events.of(bps_core.read_log(folder / "seen.csv"))
+    cases = forecast_finishes(loaded, log, Question(at=AT, runs=5, deadline="12h"))
+    write_finishes(cases, tmp_path / name)
+    table = read(tmp_path / name)
+    assert table["case_id"].astype("str").tolist() == cases["case_id"].tolist()
+    assert pd.to_datetime(table["finish_median"]).tolist() == cases["finish_median"].tolist()
+    assert table["miss_chance"].tolist() == pytest.approx(cases["miss_chance"].tolist())
+
+
+def test_no_id_becomes_a_formula(tmp_path):
+    cases = pd.DataFrame({"case_id": ["=1+1"]})
+    for name in ("f.csv", "f.xlsx"):
+        write_finishes(cases, tmp_path / name)
+    assert (tmp_path / "f.csv").read_text().split() == ["case_id", "'=1+1"]
+    cell = load_workbook(tmp_path / "f.xlsx").active["A2"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
+
+
+def test_every_answer_repeats_the_doubts_of_the_model(bps, folder, tmp_path, caplog):
+    doubtful = replace(bps_core.load_model(folder / "model"), caveats={"durations": "The log has no start times."})
+    doubtful = replace(doubtful, fidelity=Fidelity("poor", 3.0))
+    bps_core.save_model(doubtful, tmp_path / "model")
+    command = ["forecast", tmp_path / "model", folder / "seen.csv", "--out", tmp_path / "next.csv"]
+    assert bps(*command, "--json").json["doubts"] == doubtful.doubts()
+    texts = [bps(*command).stdout, bps(*command, "--runs", 3).stdout]
+    texts.append(html.unescape((tmp_path / "next-report.html").read_text()))
+    forecast_log(doubtful, Events.of(bps_core.read_log(folder / "seen.csv")), Question())
+    assert len(doubtful.doubts()) == 2
+    assert all(text.count(doubt) == 1 for text in [*texts, caplog.text] for doubt in doubtful.doubts())
+
+
 def test_a_scenario_changes_a_forecast_and_a_simulation(bps, folder):
     (folder / "away.yaml").write_text("changes:\n  - {resources: '*', remove: all, until: 1d}\n")
     options = ["--scenario", folder / "away.yaml", "--out", folder / "away.csv"]
@@ -90,6 +139,8 @@ def test_finished_cases_stay_as_recorded_and_are_counted(bps, folder):
         ("--at", "2020-01-01", "No case has begun"),
         ("--horizon", "20", "not a duration"),
         ("--deadline", "soon", "not a time"),
+        ("--runs", 100_000_000, "fewer --runs"),
+        ("--finishes", "finishes.xes", "cannot be written as .xes"),
     ],
 )
 def test_a_bad_option_writes_nothing(bps, folder, option, value, message):

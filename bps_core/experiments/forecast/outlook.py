@@ -8,13 +8,22 @@ import pandas as pd
 from bps_core.base.clock import HOUR, is_duration, parse_duration, parse_instant
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
+from bps_core.base.memory import require_memory
 from bps_core.base.replication import on_threads
 from bps_core.engine.usage import usage
 from bps_core.experiments.forecast.forecaster import Forecaster
 
 INTERVAL = (0.1, 0.5, 0.9)
-_MOMENTS = 241
-_LIKELY_ENOUGH = 0.1  # to be ongoing, for a case that may have ended
+_MOMENTS = 241  # at which the open cases are counted
+_LEAST_CHANCE_OF_GOING_ON = 0.1  # for a case that may have ended to be listed
+_BYTES_PER_FIGURE = 32  # of a run: as it is observed, stacked, and sorted for quantiles
+
+
+def require_room_for_runs(forecaster: Forecaster, runs: int) -> None:
+    if runs < 1:
+        raise InputError(f"A forecast cannot be made from {runs} runs. Ask for at least 1.")
+    figures = forecaster.recorded.cases + _MOMENTS + 2 * len(forecaster.simulator.numbering.resource_names)
+    require_memory(runs * figures * _BYTES_PER_FIGURE, f"{runs:,} runs", "Ask for fewer --runs; a few hundred will do.")
 
 
 def interval(by_run: Array) -> Array:
@@ -59,7 +68,7 @@ class Outlook:
 
         finishes, *loads = map(np.array, zip(*on_threads(observe, seeds), strict=True))
         listed = np.flatnonzero(
-            ((finishes >= forecaster.at).mean(axis=0) >= _LIKELY_ENOUGH) | (not forecaster.with_finished)
+            ((finishes >= forecaster.at).mean(axis=0) >= _LEAST_CHANCE_OF_GOING_ON) | (not forecaster.with_finished)
         )
         if len(listed) == 0:
             raise InputError(

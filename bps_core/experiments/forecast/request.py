@@ -1,59 +1,96 @@
-"""A forecast as a user asks for it, from the command line or in the DAG."""
+"""A forecast as a user asks for it. The command, the DAG and the Python API all come through here."""
 
 import logging
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
 
 import pandas as pd
 
 from bps_core.base.clock import parse_duration
 from bps_core.base.errors import InputError
-from bps_core.base.files import write_text
+from bps_core.base.replication import replication_seeds
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.forecast.forecaster import Forecaster, cut_of
+from bps_core.experiments.forecast.outlook import Outlook, require_room_for_runs
 from bps_core.logs.events import Events
-from bps_core.model.formats.folder import readable_json
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import under_scenario
-from bps_core.model.state import FORMAT_VERSION, state_to_json
 
 logger = logging.getLogger(__name__)
 
+USUAL_RUNS = 100
 
-def prepare(
-    model: Model,
-    log: Events,
-    *,
-    horizon: object,
-    at: object | None = None,
-    elapsed: str = "condition",
-    with_finished: bool = False,
-    scenario: Path | None = None,
-) -> Forecaster:
-    seconds, cut = parse_duration(horizon), cut_of(log, at, model.timezone)
+
+@dataclass(frozen=True)
+class Question:
+    horizon: Any = "20d"  # new cases arrive for this long
+    at: Any = None  # the cut; by default the log's last timestamp
+    elapsed: str = "condition"
+    with_finished: bool = False
+    deadline: Any = None  # a time, or a duration since each case's arrival
+    scenario: Any = None  # a path, or the same data
+    runs: int | None = None  # with neither runs nor a deadline, there is only the continuation
+    seed: int = 0
+
+    @classmethod
+    def of(cls, params: dict[str, Any]) -> Self:
+        return cls(**{field.name: params[field.name] for field in fields(cls) if field.name in params})
+
+
+@dataclass(frozen=True)
+class Forecast:
+    forecaster: Forecaster
+    seeds: list[int]
+    outlook: Outlook | None
+    doubts: list[str]  # of the model, which every answer repeats
+
+    @cached_property
+    def continuation(self) -> pd.DataFrame:
+        """The log of the first run."""
+        return self.forecaster.continuation(self.forecaster.run(self.seeds[0]))
+
+
+def forecast(model: Model, log: Events, question: Question) -> Forecast:
+    forecaster = _forecaster(model, log, question)
+    runs = USUAL_RUNS if question.runs is None and question.deadline is not None else question.runs
+    if runs is None:
+        return Forecast(forecaster, replication_seeds(question.seed, 1), None, model.doubts())
+    require_room_for_runs(forecaster, runs)
+    seeds = replication_seeds(question.seed, runs)
+    return Forecast(forecaster, seeds, Outlook.of(forecaster, seeds, question.deadline), model.doubts())
+
+
+def forecast_log(model: Model, log: Events, question: Question) -> pd.DataFrame:
+    """One continuation. A data frame has no place for the model's doubts, so they are logged as warnings."""
+    return _warned(forecast(model, log, question)).continuation
+
+
+def forecast_finishes(model: Model, log: Events, question: Question) -> pd.DataFrame:
+    """Each ongoing case's median finish and 80% interval, and its chance of missing the deadline if there is one."""
+    runs = USUAL_RUNS if question.runs is None else question.runs
+    outlook = _warned(forecast(model, log, replace(question, runs=runs))).outlook
+    assert outlook is not None
+    return outlook.cases()
+
+
+def prepare(model: Model, log: Events, **question: Any) -> Forecaster:
+    return _forecaster(model, log, Question(**question))
+
+
+def _forecaster(model: Model, log: Events, question: Question) -> Forecaster:
+    seconds, cut = parse_duration(question.horizon), cut_of(log, question.at, model.timezone)
     if not any(model.process.tasks_named(name) for name in log.activities):
         logger.warning("No activity of the log is a task of the model, so every case starts from the beginning.")
     if seconds <= 0:
         raise InputError("The horizon is empty. Give a longer --horizon.")
-    forecaster = Forecaster.of(Simulator(under_scenario(model, scenario, cut)), log, cut, seconds)
-    forecaster = replace(forecaster, elapsed=elapsed, with_finished=with_finished)
+    forecaster = Forecaster.of(Simulator(under_scenario(model, question.scenario, cut)), log, cut, seconds)
+    forecaster = replace(forecaster, elapsed=question.elapsed, with_finished=question.with_finished)
     forecaster.warn()
     return forecaster
 
 
-def write_state(forecaster: Forecaster, path: Path) -> None:
-    stored = state_to_json(forecaster.state, forecaster.simulator.model.timezone)
-    write_text(path, readable_json({"format_version": FORMAT_VERSION} | stored) + "\n")
-
-
-def finishes_to_json(cases: pd.DataFrame) -> list[dict[str, Any]]:
-    times = {name: cases[name].map(pd.Timestamp.isoformat) for name in cases.select_dtypes("datetimetz")}
-    return cases.assign(**times).to_dict("records")
-
-
-def write_finishes(cases: pd.DataFrame, path: Path) -> None:
-    """For a spreadsheet, which would run an id that begins like a formula."""
-    table = pd.DataFrame(finishes_to_json(cases))
-    as_text = table["case_id"].str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
-    write_text(path, table.assign(case_id=as_text).to_csv(index=False))
+def _warned(answer: Forecast) -> Forecast:
+    for doubt in answer.doubts:
+        logger.warning("%s", doubt)
+    return answer
