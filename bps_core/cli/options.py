@@ -31,13 +31,16 @@ def reads_logs(command: Command) -> Command:
     @wraps(command)
     def with_read_options(**arguments: Any) -> None:
         flags = {name: arguments.pop(name) for name in names}
-        command(read_options={name: value for name, value in flags.items() if value is not None}, **arguments)
+        given = {name: value for name, value in flags.items() if value not in (None, ())}
+        as_json = {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
+        command(read_options=as_json, **arguments)
 
     decorated: Command = with_read_options
     for field in reversed(fields(ReadOptions)):
         flag, choices = field.metadata["flag"], field.metadata["choices"]
         kind = click.Choice(choices, case_sensitive=False) if choices else None
-        decorated = click.option(flag, field.name, type=kind, help=field.metadata["help"])(decorated)
+        multiple = field.metadata.get("repeatable", False)
+        decorated = click.option(flag, field.name, type=kind, multiple=multiple, help=field.metadata["help"])(decorated)
     return decorated
 
 

@@ -11,6 +11,7 @@ from bps_core.base.clock import to_instants, to_times
 from bps_core.base.compiled import Array, compiled
 
 COLUMNS = ["case_id", "activity", "resource", "enable_time", "start_time", "end_time"]
+REQUIRED = "required_attributes"  # the key in a frame's `attrs` of the names given with --attribute
 NOBODY = -1  # the resource code of an event that names none
 
 Column: TypeAlias = Array | pd.Categorical  # of an attribute: floats with NaN for no value, or texts
@@ -31,6 +32,7 @@ class Events:
     resources: list[str]
     timezone: str = "UTC"
     attributes: dict[str, Column] = field(default_factory=dict)  # the log's further columns
+    required_attributes: tuple[str, ...] = ()  # those of them that the user wants a model to use
 
     @classmethod
     def of(cls, log: pd.DataFrame) -> Self:
@@ -50,6 +52,7 @@ class Events:
             list(resources),
             str(log["start_time"].dt.tz),
             {name: attribute_column(log[name]) for name in log.columns if name not in COLUMNS},
+            tuple(name for name in log.attrs.get(REQUIRED, ()) if name in log.columns),
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -66,7 +69,10 @@ class Events:
             name: spell(column.codes, column.categories) if isinstance(column, pd.Categorical) else column
             for name, column in self.attributes.items()
         }
-        return pd.DataFrame(dict(zip(COLUMNS, (*names, *times), strict=True)) | further)
+        log = pd.DataFrame(dict(zip(COLUMNS, (*names, *times), strict=True)) | further)
+        if self.required_attributes:
+            log.attrs[REQUIRED] = list(self.required_attributes)
+        return log
 
     def __len__(self) -> int:
         return len(self.case)

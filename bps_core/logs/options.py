@@ -10,6 +10,10 @@ def _option(flag: str, help: str, *choices: str) -> Any:
     return field(default=None, metadata={"flag": flag, "help": help, "choices": choices})
 
 
+def _repeatable(flag: str, help: str) -> Any:
+    return field(default=(), metadata={"flag": flag, "help": help, "choices": (), "repeatable": True})
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """Each field is also a flag of every command, and a key of every DAG, that reads a log.
@@ -39,11 +43,18 @@ class ReadOptions:
     )
     encoding: str | None = _option("--encoding", "The encoding of a text file, such as cp1250. Default: detect it.")
     sheet: str | None = _option("--sheet", "The sheet of a workbook. Default: the first that holds a log.")
+    attributes: tuple[str, ...] = _repeatable("--attribute", "A further column that the model must use. Repeatable.")
+    ignore_attributes: tuple[str, ...] = _repeatable("--ignore-attribute", "A further column to leave out. Repeatable.")
 
     def __post_init__(self) -> None:
         for each in fields(self):
             value, flag, choices = getattr(self, each.name), each.metadata["flag"], each.metadata["choices"]
-            if value is not None and not isinstance(value, str):
+            if each.metadata.get("repeatable"):
+                names = [value] if isinstance(value, str) else [] if value is None else value
+                if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+                    raise InputError(f"{flag}: {shown(value)} is not a list of names. Put each in quotes.")
+                object.__setattr__(self, each.name, tuple(names))
+            elif value is not None and not isinstance(value, str):
                 raise InputError(f"{flag}: {shown(value)} is not text. Put it in quotes.")
             if value is not None and choices and value not in choices:
                 raise InputError(f"{flag}: there is no choice {shown(value)}. {suggest(value, choices)}")

@@ -15,6 +15,7 @@ from bps_core.base.files import replacing
 from bps_core.base.names import xml_attribute, xml_text
 from bps_core.logs.events import COLUMNS
 from bps_core.logs.formats.workbook import MOST_SHEET_ROWS
+from bps_core.logs.formats.xes import key_for
 
 _ROWS_AT_ONCE = 200_000
 _XES_EXTENSIONS = {"Concept": "concept", "Lifecycle": "lifecycle", "Organizational": "org", "Time": "time"}
@@ -22,14 +23,14 @@ _XES_EXTENSIONS = {"Concept": "concept", "Lifecycle": "lifecycle", "Organization
 
 def write_log(log: pd.DataFrame, path: Path) -> None:
     """By the end of the name XES, xlsx, Parquet or TSV, and otherwise CSV. One that ends in `.gz` is gzipped."""
-    name = path.name.lower()
+    name, log = path.name.lower(), log[[*COLUMNS, *log.columns.drop(COLUMNS)]]
     suffix = Path(name.removesuffix(".gz")).suffix
     with replacing(path) as draft, draft.open("wb") as raw:
         # No name or time in the gzip header: the same log gives the same bytes.
         file = gzip.GzipFile("", "wb", 3, raw, mtime=0) if name.endswith(".gz") else raw
         with file:
             if suffix == ".parquet":
-                file.write(log[COLUMNS].to_parquet(index=False))
+                file.write(log.to_parquet(index=False))
             elif suffix == ".xlsx":
                 file.write(_workbook(log))
             else:
@@ -38,7 +39,7 @@ def write_log(log: pd.DataFrame, path: Path) -> None:
 
 
 def _workbook(log: pd.DataFrame) -> bytes:
-    """Every cell is typed as text, so that no name becomes a formula, a number or a date, and no offset is lost."""
+    """Names and times are typed as text, lest a name become a formula, a number or a date, or an offset be lost."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -47,15 +48,15 @@ def _workbook(log: pd.DataFrame) -> bytes:
     book, content = Workbook(write_only=True), io.BytesIO()
     sheet = book.create_sheet("log")
 
-    def cell(text: str | None) -> object:
+    def cell(text: str | float | None) -> object:
+        if isinstance(text, float):
+            return text
         typed = WriteOnlyCell(sheet, xml_text(text or ""))
         typed.data_type = "s"
         return typed if text else None
 
-    columns = [pa.array(log[name].astype("str")) for name in COLUMNS[:3]] + [
-        iso_times(log[name]) for name in COLUMNS[3:]
-    ]
-    sheet.append(COLUMNS)
+    columns = [pa.array(each.astype(float)) if _is_number(each) else _spelt(each) for _, each in log.items()]
+    sheet.append([cell(name) for name in log.columns])
     for row in zip(*(column.to_pylist() for column in columns), strict=True):
         sheet.append([cell(text) for text in row])
     book.save(content)
@@ -63,11 +64,25 @@ def _workbook(log: pd.DataFrame) -> bytes:
 
 
 def _csv(log: pd.DataFrame, separator: str) -> Iterator[str]:
-    yield separator.join(COLUMNS) + "\n"
+    yield separator.join(_quoted(log.columns.to_series()).to_pylist()) + "\n"
     for first in range(0, len(log), _ROWS_AT_ONCE):
         part = log.iloc[first : first + _ROWS_AT_ONCE]
-        cells = [_quoted(part[name]) for name in COLUMNS[:3]] + [iso_times(part[name]) for name in COLUMNS[3:]]
+        cells = [_quoted(each) if _is_text(each) else _spelt(each) for _, each in part.items()]
         yield "\n".join([*pc.binary_join_element_wise(*cells, separator, null_handling="replace").to_pylist(), ""])
+
+
+def _is_number(values: pd.Series) -> bool:
+    return values.name not in COLUMNS and values.dtype.kind in "fiu"
+
+
+def _is_text(values: pd.Series) -> bool:
+    return not _is_number(values) and not isinstance(values.dtype, pd.DatetimeTZDtype)
+
+
+def _spelt(values: pd.Series) -> pa.Array:
+    if _is_number(values):
+        return pa.array(values).cast(pa.string())
+    return pa.array(values.astype("str")).cast(pa.string()) if _is_text(values) else iso_times(values)
 
 
 def _quoted(names: pd.Series) -> pa.Array:
@@ -81,35 +96,44 @@ def _xes(log: pd.DataFrame) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<log xes.version="1849-2016" xmlns="http://www.xes-standard.org/">\n'
     for name, prefix in _XES_EXTENSIONS.items():
         yield f'<extension name="{name}" prefix="{prefix}" uri="http://www.xes-standard.org/{prefix}.xesext"/>\n'
-    steps = log.reset_index(drop=True).assign(case=pd.factorize(log["case_id"])[0], instance=np.arange(len(log)))
+    log = log.reset_index(drop=True)
+    steps = log[COLUMNS].assign(case=pd.factorize(log["case_id"])[0], instance=np.arange(len(log)))
     starts = steps.assign(transition="start", time=steps["start_time"])
     completions = steps.assign(transition="complete", time=steps["end_time"], enable_time=steps["enable_time"][:0])
     events = pd.concat([starts, completions]).dropna(subset="time").sort_values(["case", "time", "instance"])
     events["opens"], events["closes"] = (~events["case"].duplicated(keep=end) for end in ("first", "last"))
     for first in range(0, len(events), _ROWS_AT_ONCE):
-        yield _xes_events(events.iloc[first : first + _ROWS_AT_ONCE])
+        part = events.iloc[first : first + _ROWS_AT_ONCE]
+        yield _xes_events(part, log.drop(columns=COLUMNS).take(part["instance"].to_numpy()))
     yield "</log>\n"
 
 
-def _xes_events(events: pd.DataFrame) -> str:
+def _xes_events(events: pd.DataFrame, further: pd.DataFrame) -> str:
     def attribute(kind: str, key: str, values: pa.Array) -> pa.Array:
         return pc.binary_join_element_wise(f'<{kind} key="{key}" value="', values, '"/>', "")
 
-    def text(key: str, column: str) -> pa.Array:
-        codes, distinct = pd.factorize(events[column].astype("str"))
+    def text(key: str, values: pd.Series) -> pa.Array:
+        codes, distinct = pd.factorize(values.astype("str"))
         escaped = pa.array(map(xml_attribute, distinct.tolist()), pa.string())
         return attribute("string", key, escaped.take(pa.array(codes, mask=codes < 0)))
 
-    opening = pc.binary_join_element_wise("<trace>", text("concept:name", "case_id"), "\n", "")
+    def own(values: pd.Series) -> pa.Array:
+        key = xml_attribute(key_for(str(values.name)))
+        if _is_text(values):
+            return text(key, values)
+        return attribute("float" if _is_number(values) else "date", key, _spelt(values))
+
+    opening = pc.binary_join_element_wise("<trace>", text("concept:name", events["case_id"]), "\n", "")
     lines = pc.binary_join_element_wise(
         pc.if_else(events["opens"].to_numpy(), opening, ""),
         "  <event>",
-        text("concept:name", "activity"),
+        text("concept:name", events["activity"]),
         attribute("string", "concept:instance", pa.array(events["instance"].to_numpy()).cast(pa.string())),
-        text("lifecycle:transition", "transition"),
-        text("org:resource", "resource"),
+        text("lifecycle:transition", events["transition"]),
+        text("org:resource", events["resource"]),
         attribute("date", "time:timestamp", iso_times(events["time"])),
         attribute("date", "enable_time", iso_times(events["enable_time"])),
+        *(own(values) for _, values in further.items()),
         pc.if_else(events["closes"].to_numpy(), "</event>\n</trace>\n", "</event>\n"),
         "",
         null_handling="replace",

@@ -3,6 +3,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from bps_core.base.errors import InputError
+from bps_core.logs.events import COLUMNS
 from bps_core.logs.read import read_log
 from tests.builders import log
 
@@ -85,11 +86,12 @@ def test_an_activity_of_which_only_starts_are_recorded_is_not_in_progress(read):
     assert read(transitions(*rows)).log["end_time"].dt.hour.tolist() == [8, 10] * 5
 
 
-def test_starts_are_estimated_from_the_case_and_the_resource(read):
+def test_an_event_without_a_start_takes_no_time(read):
     rows = ["1 B S 11", "1 A R 8", "2 A R 9", "2 B S 12", "2 C R 14"]
     reading = read(transitions(*rows, header="case,activity,resource,timestamp"))
-    assert reading.log["start_time"].dt.hour.tolist() == [8, 8, 9, 11, 12]
-    assert "the starts of 5 events are estimated" in reading.said
+    assert reading.log["start_time"].dt.hour.tolist() == [11, 8, 9, 12, 14]
+    assert reading.log["start_time"].equals(reading.log["end_time"])
+    assert "events take no time" in reading.said
 
 
 def test_inspect_shows_the_decisions_and_other_commands_the_warnings(bps, tmp_path):
@@ -104,7 +106,10 @@ def test_every_trace_is_a_case_and_nested_attributes_are_ignored(read):
     nested = '<list key="parts"><string key="concept:name" value="bolt"/></list><string key="Activity" value="B"/>'
     traces = [trace(name, event("A", 8, "start"), event("A", 9, extra=nested)) for name in ("x", "x", "")]
     reading = read(xes(*traces, trace("empty")))
-    assert_frame_equal(reading.log, log(*((name, "A", None, 8, 9) for name in ("x", "x (trace 2)", "(trace 3)"))))
+    assert_frame_equal(
+        reading.log.drop(columns="Activity"),
+        log(*((name, "A", None, 8, 9) for name in ("x", "x (trace 2)", "(trace 3)"))),
+    )
     assert "name of their own: 2 traces" in reading.said
     assert "for want of events: 1 trace" in reading.said
 
@@ -143,7 +148,7 @@ def test_an_outside_document_type_is_not_loaded(read, tmp_path):
 
 def test_bpic12_as_xes_and_as_csv_differ_only_as_the_docs_say(data):
     def ordered(name):
-        events = read_log(data / f"logs/bpic12.{name}.gz").drop(columns="enable_time")
+        events = read_log(data / f"logs/bpic12.{name}.gz")[COLUMNS].drop(columns="enable_time")
         return events.sort_values(["case_id", "start_time", "end_time", "activity"], ignore_index=True)
 
     from_xes, from_csv = ordered("xes"), ordered("csv").fillna({"resource": "SYS"})

@@ -75,7 +75,7 @@ def test_a_log_in_any_dialect_reads_back(original, data, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / "dialect"
     path.write_bytes(text.getvalue().encode(encoding))
     options = ReadOptions(timezone=str(original["start_time"].dt.tz), date_order=SPELLINGS[spelling])
-    assert_frame_equal(read_log(path, options), original)
+    assert_frame_equal(read_log(path, options)[COLUMNS], original)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -104,7 +104,7 @@ def test_a_mutated_file_gives_a_valid_log_or_a_clean_error(suffix, data, tmp_pat
     path.write_bytes(data.draw(mutated(specimen(path))))
     with suppress(InputError):
         result = read_log(path)
-        assert list(result.columns) == COLUMNS
+        assert list(result.columns[: len(COLUMNS)]) == COLUMNS
         assert len(result) > 0
         assert result[["case_id", "activity", "start_time"]].notna().all(axis=None)
         assert not (result["end_time"] < result["start_time"]).any()

@@ -64,7 +64,7 @@ SAME_LOG = {
 
 @pytest.mark.parametrize("kind", SAME_LOG)
 def test_an_ordinary_file_reads_like_a_clean_one(read, kind):
-    assert_frame_equal(read(SAME_LOG[kind]).log, EXPECTED)
+    assert_frame_equal(read(SAME_LOG[kind]).log[EXPECTED.columns], EXPECTED)
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from bps_core.base.errors import InputError, counted
+from bps_core.base.names import loose_key
 from bps_core.base.text import as_utf8
-from bps_core.logs.formats.columns import SAMPLE_ROWS, find_header
+from bps_core.logs.formats.headers import SAMPLE_ROWS, find_header, wanted_keys
 from bps_core.logs.formats.rows import Header
 from bps_core.logs.formats.table import TEXT, Notes, Table
 from bps_core.logs.formats.unpack import refuse_rows
@@ -36,43 +37,45 @@ def read_delimited(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     if separator != ",":
         notes.tell(f"Cells are separated by {_SEPARATORS[separator]}.")
     header = Header.among(samples[separator], options, notes)
-    columns = _regular_columns(content, separator, header, lines) if header.places else {}
+    columns = _regular_columns(content, separator, header, lines)
     if columns is None:
-        columns = header.gather(_checked_rows(content, separator, header, notes))
-    return header.table(columns, notes)
+        columns = header.gather(_checked_rows(content, separator, header, options, notes))
+    return header.table(columns)
 
 
 def _reader(text: io.TextIOBase, separator: str, strict: bool = False) -> Iterator[list[str]]:
     return csv.reader(text, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _regular_columns(content: bytes, separator: str, header: Header, lines: int) -> dict[int, pa.ChunkedArray] | None:
+def _regular_columns(content: bytes, separator: str, header: Header, lines: int) -> list[pa.ChunkedArray] | None:
     """The quick way, for a file in which each line is a row as wide as the header. None for any other.
 
     Arrow lets a stray quote swallow the lines after it, so it is trusted only if it finds a row for each line.
     """
     if b'"' in content and re.search(re.escape(separator).encode() + b' +"', content):
         return None
-    names = {place: str(place) for place in header.places.values()}
+    names = list(map(str, range(len(header.names))))
     with suppress(pa.ArrowInvalid):
         table = pyarrow.csv.read_csv(
             pa.BufferReader(content),
-            pyarrow.csv.ReadOptions(skip_rows=header.row, column_names=list(map(str, range(len(header.names))))),
+            pyarrow.csv.ReadOptions(skip_rows=header.row, column_names=names),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                include_columns=list(names.values()), column_types=dict.fromkeys(names.values(), TEXT), check_utf8=False
-            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT), check_utf8=False),
         )
         if header.row + len(table) == lines:
-            return {place: table[name] for place, name in names.items()}
+            return list(table.columns)
     return None
 
 
-def _checked_rows(content: bytes, separator: str, header: Header, notes: Notes) -> Iterator[list[str]]:
+def _checked_rows(
+    content: bytes, separator: str, header: Header, options: ReadOptions, notes: Notes
+) -> Iterator[list[str]]:
     text = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
     for _ in islice(_reader(text, separator), header.row):
         pass
-    number, width, needed, short = header.row, len(header.names), max(header.places.values()) + 1, []
+    wanted = wanted_keys(options)
+    needed = max((place for place, name in enumerate(header.names, 1) if loose_key(name) in wanted), default=0)
+    number, width, short = header.row, len(header.names), []
     try:
         for number, row in enumerate(_reader(text, separator, strict=True), header.row + 1):
             if len(row) > width and "".join(row[width:]).strip():

@@ -46,6 +46,12 @@ def looks_like_lifecycle(cells: Iterable[str]) -> bool:
     return {Step.START, Step.COMPLETE} <= steps and Step.UNKNOWN not in steps
 
 
+def has_own_words(steps: Array) -> bool:
+    """Some systems keep a status of their own where the transition belongs."""
+    unknown = steps == Step.UNKNOWN
+    return bool(unknown.sum() > len(steps) / 2 or (unknown.any() and not (steps <= Step.COMPLETE).any()))
+
+
 def steps_of(transitions: pa.Array) -> Array:
     """A row that names no transition is a completion, as in XES."""
     words = transitions.dictionary_encode()
@@ -101,7 +107,7 @@ def pair_transitions(
     began, log = (rows.iloc[each].set_axis(rows.index[np.minimum(first, last)]) for each in (first, last))
     log["start_time"] = began["end_time"].mask(unbegun[first], began["start_time"])
     log["end_time"] = log["end_time"].mask((unended & ~instant)[first])
-    for column in ("resource", "enable_time"):
+    for column in log.columns.drop(["case_id", "activity", "start_time", "end_time"]):
         log[column] = log[column].fillna(began[column])
 
     for count, sentence in (
@@ -175,16 +181,3 @@ def _never_completed(rows: pd.DataFrame, unended: Array, closes: Array) -> Array
     by_activity = went_on.groupby(rows["activity"][lonely]).agg(["mean", "size"])
     passed = by_activity.index[(by_activity["mean"] > 0.5) & (by_activity["size"] >= _ENOUGH_STARTS)]
     return lonely & rows["activity"].isin(passed).to_numpy()
-
-
-def estimated_starts(log: pd.DataFrame) -> pd.Series:
-    """Work begins once its case and its resource have both finished their previous event.
-
-    A case's first event takes no time, which leaves arrivals and cycle times as the log shows them.
-    """
-    ordered = log[["case_id", "resource", "enable_time", "end_time"]].sort_values("end_time", kind="stable")
-    ends = ordered["end_time"]
-    enabled = ordered["enable_time"].where(ordered["enable_time"] <= ends)
-    ready = enabled.fillna(ends.groupby(ordered["case_id"], sort=False).shift()).fillna(ends)
-    free = ends.groupby(ordered["resource"], sort=False).shift()
-    return ready.mask(free > ready, free).reindex(log.index)

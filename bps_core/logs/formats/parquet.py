@@ -1,13 +1,15 @@
 """Parquet files."""
 
+import json
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet
 
 from bps_core.base.errors import InputError
-from bps_core.logs.formats.columns import SAMPLE_ROWS, find_columns
-from bps_core.logs.formats.table import TEXT, Notes, Table, as_text
+from bps_core.logs.events import REQUIRED
+from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, joined
 from bps_core.logs.formats.unpack import refuse_growth, refuse_rows
 from bps_core.logs.options import ReadOptions
 
@@ -19,35 +21,38 @@ def read_parquet(content: bytes, options: ReadOptions, notes: Notes) -> Table:
         refuse_growth(sum(group.total_byte_size for group in groups))
         refuse_rows(sum(group.num_rows for group in groups))
         headers = file.schema_arrow.names
-        first = next(file.iter_batches(SAMPLE_ROWS), None)
-        words = [_words(column) for column in first.columns] if first else []
-        places = find_columns(headers, list(zip(*words, strict=True)), options, notes)
-        columns = {role: headers[place] for role, place in places.items()}
-        chunks: dict[str, list[pa.Array]] = {header: [] for header in columns.values()}
+        flat = [each.name for each in file.schema_arrow if not pa.types.is_nested(each.type)]
+        chunks: dict[str, list[pa.Array]] = {name: [] for name in flat if not name.startswith("__index_level_")}
         rows = size = 0
         for batch in file.iter_batches(columns=list(chunks)):
             for header, column in chunks.items():
-                column.append(_spelt(batch[header]))
+                column.append(_plain(batch[header]))
                 size += column[-1].nbytes
             rows += len(batch)
             refuse_growth(size)
     except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
         raise InputError(f"not a readable Parquet file ({error}). Export the log again.") from error
-    cells = {role: as_text(pa.chunked_array(chunks[header], TEXT)) for role, header in columns.items()}
-    return Table(headers, columns, cells, np.arange(rows) + 1)
+    columns = {name: pa.concat_arrays(column) if column else as_text([]) for name, column in chunks.items()}
+    return Table(headers, columns, np.arange(rows) + 1, "parquet", _required(file))
 
 
-def _words(column: pa.Array) -> list[str]:
-    wordy = pa.types.is_string(column.type) or column.type == TEXT or pa.types.is_dictionary(column.type)
-    return _spelt(column).fill_null("").to_pylist() if wordy else [""] * len(column)
-
-
-def _spelt(column: pa.Array) -> pa.Array:
+def _plain(column: pa.Array) -> pa.Array:
+    """Numbers or text."""
     column.validate(full=True)
     if pa.types.is_timestamp(column.type) and column.type.tz:
-        utc = column.cast(pa.timestamp(column.type.unit)).cast(TEXT)
-        return pc.binary_join_element_wise(utc, pa.scalar("Z", TEXT), pa.scalar("", TEXT))
-    if pa.types.is_floating(column.type):  # by way of decimals, since large floats are spelt with an exponent
-        numbers = pc.if_else(pc.is_nan(column), None, column).cast(pa.decimal128(38, 9)).cast(TEXT)
-        return pc.utf8_rtrim(pc.utf8_rtrim(pc.replace_substring(numbers, "0E-9", "0."), "0"), ".")
-    return column.cast(TEXT)
+        return as_text(joined(column.cast(pa.timestamp(column.type.unit)).cast(TEXT), "", pa.scalar("Z", TEXT)))
+    if pa.types.is_floating(column.type):
+        return column.cast(pa.float64())
+    if pa.types.is_binary(column.type) or pa.types.is_fixed_size_binary(column.type):
+        with suppress(pa.ArrowInvalid):
+            return as_text(column)
+        return as_text([each.hex() if each else "" for each in column.to_pylist()])
+    return column if pa.types.is_integer(column.type) or pa.types.is_decimal(column.type) else as_text(column)
+
+
+def _required(file: pyarrow.parquet.ParquetFile) -> tuple[str, ...]:
+    """pandas stores a frame's `attrs` with it."""
+    try:
+        return tuple(map(str, json.loads(file.schema_arrow.metadata[b"PANDAS_ATTRS"])[REQUIRED]))
+    except (KeyError, TypeError, ValueError):
+        return ()

@@ -31,7 +31,7 @@ class Spelling:
     dotted: bool = False
 
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "-", "\\n"}
+MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "-", "\\n"}
 # How months begin in English, German, Dutch, French, Spanish, Italian and Portuguese, without accents.
 _MONTHS = (
     "jan ene gen", "feb fev", "mar maa mrt mrz", "apr avr abr", "may mai mei mag", "jun juin giu",
@@ -77,7 +77,7 @@ _PATTERNS = [
 
 def spelling_of(shape: str) -> Spelling | None:
     """None if no time is spelt so."""
-    if shape.lower() in _MISSING:
+    if shape.lower() in MISSING:
         return Spelling(Form.MISSING)
     for form, pattern in _PATTERNS if len(shape) <= _LONGEST else ():
         if (match := pattern.fullmatch(shape)) and (spelling := _spelling(form, match)):

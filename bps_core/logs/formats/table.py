@@ -1,7 +1,8 @@
 """What every format is read into, and the notes on how."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
+from bps_core.base.names import loose_key
 
 TEXT = pa.large_string()
 
@@ -34,16 +36,46 @@ class Notes:
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that have a role, as trimmed text. An empty cell is an empty string."""
+    """A file's columns. Text is trimmed, and an empty cell is an empty string."""
 
-    headers: list[str]  # all that the file has
-    columns: dict[str, str]  # the header for each role
-    cells: dict[str, pa.Array]  # by role
+    headers: list[str]  # as the file has them
+    all: dict[str, pa.Array]  # by distinct header; text, unless the file has typed them as numbers
     places: Array  # the number of each row in the file
-    unit: str = "row"
+    kind: Literal["rows", "parquet", "xes"] = "rows"
+    required: tuple[str, ...] = ()  # the attributes that the file notes as given with --attribute
+    columns: dict[str, str] = field(default_factory=dict)  # the header for each role
+    cells: dict[str, pa.Array] = field(default_factory=dict)  # by role, as text
+    used: frozenset[str] = frozenset()  # the headers that are no attributes
 
     def __len__(self) -> int:
         return len(self.places)
+
+    @property
+    def further(self) -> list[str]:
+        return [header for header in self.all if header not in self.used]
+
+    def text(self, header: str) -> pa.Array:
+        column = self.all[header]
+        if pa.types.is_floating(column.type):  # by way of decimals, since large floats are spelt with an exponent
+            finite = pc.if_else(pc.less(pc.abs(column), 1e28), column, None)
+            numbers = pc.replace_substring(finite.cast(pa.decimal128(38, 9)).cast(TEXT), "0E-9", "0.")
+            return as_text(pc.utf8_rtrim(pc.utf8_rtrim(numbers, "0"), "."))
+        return column if column.type == TEXT else as_text(column)
+
+    def giving(self, role: str, *headers: str, cells: pa.Array | None = None) -> "Table":
+        """With a role for a column, or for `cells` that are made from several."""
+        return replace(
+            self,
+            columns=self.columns | {role: " + ".join(headers)},
+            cells=self.cells | {role: self.text(headers[0]) if cells is None else cells},
+            used=self.used.union(headers),
+        )
+
+    def without(self, role: str) -> "Table":
+        """Its column becomes an attribute."""
+        columns, cells = dict(self.columns), dict(self.cells)
+        cells.pop(role)
+        return replace(self, used=self.used - {columns.pop(role)}, columns=columns, cells=cells)
 
     def filled(self, role: str) -> Array:
         return mask(pc.not_equal(self.cells[role], "")) if role in self.cells else np.zeros(len(self), bool)
@@ -52,10 +84,11 @@ class Table:
         if rows.all():
             return self
         cells = {role: column.filter(rows) for role, column in self.cells.items()}
-        return replace(self, cells=cells, places=self.places[rows])
+        further = {header: self.all[header].filter(rows) for header in self.further}
+        return replace(self, all=further, cells=cells, places=self.places[rows])
 
     def place(self, row: int | np.integer) -> str:
-        return f"{self.unit} {self.places[row]}"
+        return f"{'line' if self.kind == 'xes' else 'row'} {self.places[row]}"
 
     def where(self, rows: Array) -> str:
         """The first of the rows in a mask, and how many more there are."""
@@ -64,6 +97,29 @@ class Table:
 
     def refuse(self, rows: Array, complaint: str) -> NoReturn:
         raise InputError(f"{self.where(rows)} {complaint}")
+
+
+def distinct(headers: Iterable[str], taken: Collection[str] = ()) -> list[str]:
+    """The second of a name becomes `name (2)`."""
+    names, numbers = dict.fromkeys(taken), dict[str, int]()
+    for header in headers:
+        name = header
+        while name in names:
+            numbers[header] = numbers.get(header, 1) + 1
+            name = f"{header} ({numbers[header]})"
+        names[name] = None
+    return list(names)[len(taken) :]
+
+
+def matching(names: Iterable[str], headers: Collection[str]) -> list[str]:
+    """The headers that are spelt as named or, failing that, differ only in letter case, spaces or punctuation."""
+    loosely = {loose_key(header): header for header in reversed(list(headers))}
+    found = (name if name in headers else loosely.get(loose_key(name)) for name in names)
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def joined(first: pa.Array, between: str, second: pa.Array) -> pa.Array:
+    return pc.binary_join_element_wise(first, second, pa.scalar(between, TEXT))
 
 
 def as_text(column: pa.Array | pa.ChunkedArray | list[str]) -> pa.Array:

@@ -14,7 +14,7 @@ from bps_core.base.clock import zone
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, shown
 from bps_core.logs.formats.spellings import Form, Spelling, spelling_of
-from bps_core.logs.formats.table import TEXT, Notes, Table
+from bps_core.logs.formats.table import TEXT, Notes, Table, joined, matching
 from bps_core.logs.options import ReadOptions
 
 YEARS = range(1901, 2200)  # 1900 and 9999 stand for "no date" in many systems
@@ -70,15 +70,13 @@ def read_times(table: Table, roles: list[str], options: ReadOptions, notes: Note
 
 def with_days(table: Table) -> Table:
     """Joins a column of dates to a column that holds only the time of day."""
-    columns, cells = dict(table.columns), dict(table.cells)
-    for role in ("start", "end"):
-        header, days = columns.pop(f"{role}_day", None), cells.pop(f"{role}_day", None)
-        filled = table.filled(role)
-        if header and filled.any() and re.match(r"\d\d?:\d\d", cells[role][filled.argmax()].as_py()):
-            dates = pc.replace_substring_regex(days, r"[ T]00:00(:00(\.0+)?)?$", "")
-            cells[role] = pc.if_else(filled, pc.binary_join_element_wise(dates, cells[role], pa.scalar(" ", TEXT)), "")
-            columns[role] = f"{header} + {columns[role]}"
-    return Table(table.headers, columns, cells, table.places, table.unit)
+    for role, usual in (("start", ["startdate", "date"]), ("end", ["enddate", "completedate", "date"])):
+        filled, found = table.filled(role), matching(usual, table.all)
+        if found and filled.any() and re.match(r"\d\d?:\d\d", table.cells[role][filled.argmax()].as_py()):
+            dates = pc.replace_substring_regex(table.text(found[0]), r"[ T]00:00(:00(\.0+)?)?$", "")
+            cells = pc.if_else(filled, joined(dates, " ", table.cells[role]), "")
+            table = table.giving(role, found[0], table.columns[role], cells=cells)
+    return table
 
 
 def _groups(table: Table, role: str) -> Iterator[_Group]:

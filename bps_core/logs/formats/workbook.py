@@ -8,7 +8,7 @@ from typing import Any
 
 from bps_core.base.errors import InputError, shown, some, suggest
 from bps_core.base.markup import refuse_entities
-from bps_core.logs.formats.columns import SAMPLE_ROWS, find_header
+from bps_core.logs.formats.headers import SAMPLE_ROWS, find_header
 from bps_core.logs.formats.rows import Header
 from bps_core.logs.formats.table import Notes, Table
 from bps_core.logs.formats.unpack import parts_of
@@ -33,7 +33,7 @@ def read_workbook(content: bytes, options: ReadOptions, notes: Notes) -> Table:
         raise
     except Exception as error:  # openpyxl raises all sorts on a damaged file
         raise InputError(f"not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from error
-    return header.table(columns, notes)
+    return header.table(columns)
 
 
 def _chosen_sheet(samples: dict[str, list[list[str]]], options: ReadOptions, notes: Notes) -> str:
@@ -59,6 +59,6 @@ def _rows(sheet: Any) -> Iterator[list[str]]:
 
 
 def _spelt(value: object) -> str:
-    if isinstance(value, float) and value.is_integer():
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e19:  # times may be nanoseconds
         return str(int(value))
     return "" if value is None else str(value)

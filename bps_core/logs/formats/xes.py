@@ -3,6 +3,7 @@
 import io
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +12,13 @@ from lxml import etree
 from bps_core.base.errors import InputError, counted, shown
 from bps_core.base.markup import SAFELY, tag_of, well_formed, xml_as_utf8
 from bps_core.base.names import loose_key
-from bps_core.logs.formats.columns import find_columns, wanted_keys
-from bps_core.logs.formats.table import TEXT, Notes, Table, as_text
+from bps_core.logs.events import COLUMNS
+from bps_core.logs.formats.headers import wanted_keys
+from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, distinct
 from bps_core.logs.options import ReadOptions
 
 _CASE = "case:concept:name"
-_STANDARD = [loose_key(key) for key in (_CASE, "concept:name", "org:resource", "time:timestamp")]
+_ESCAPE = "attribute:"  # written before the name of an attribute that would be taken for something else
 _EVENTS_AT_ONCE = 20_000
 
 Attributes = dict[str, str]
@@ -26,23 +28,37 @@ def read_xes(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     """A trace's attributes get the prefix `case:`. The defaults that a log declares as global are not used."""
     content, guess = xml_as_utf8(content, options.encoding)
     notes.warn_of_encoding(guess)
-    wanted = wanted_keys(options)
     headers: dict[str, None] = {}
     batches: list[tuple[int, dict[str, pa.Array]]] = []
     lines: list[int] = []
     with well_formed("Export the log again."):
         for events in _events(content, lines, notes):
-            keys = dict.fromkeys(key for event in events for key in event if key)
+            keys = dict.fromkeys(key for event in events for key in event if key and event[key] is not None)
             headers |= keys
-            kept = (key for key in keys if loose_key(key) in wanted)
-            batches.append((len(events), {key: pa.array([each.get(key) for each in events], TEXT) for key in kept}))
-    names = list(headers)
-    columns = {role: names[place] for role, place in find_columns(names, [], options, notes, _STANDARD).items()}
-    cells = {
-        role: as_text(pa.chunked_array([batch.get(key, pa.nulls(size, TEXT)) for size, batch in batches], TEXT))
-        for role, key in columns.items()
+            batches.append((len(events), {key: pa.array([each.get(key) for each in events], TEXT) for key in keys}))
+    columns = {
+        key: as_text(pa.chunked_array([batch.get(key, pa.nulls(size, TEXT)) for size, batch in batches], TEXT))
+        for key in headers
     }
-    return Table(names, columns, cells, np.array(lines, np.int64), "line")
+    return Table(list(headers), columns, np.array(lines, np.int64), "xes")
+
+
+def key_for(name: str) -> str:
+    """The key under which an attribute is read back as itself."""
+    mistaken = name.startswith(("case:", _ESCAPE)) or loose_key(name) in wanted_keys(ReadOptions())
+    return _ESCAPE + name if mistaken else name
+
+
+def with_own_names(table: Table) -> Table:
+    """A trace's attribute keeps its prefix only where another column has the same name."""
+
+    def own(key: str) -> str:
+        name = key.removeprefix(_ESCAPE if key.startswith(_ESCAPE) else "case:")
+        return key if key.startswith("case:") and (name in table.headers or name in COLUMNS) else name
+
+    names = distinct(map(own, table.further))
+    further = {name: table.all[key] for name, key in zip(names, table.further, strict=True)}
+    return replace(table, all=further, used=frozenset())
 
 
 def _events(content: bytes, lines: list[int], notes: Notes) -> Iterator[list[Attributes]]:

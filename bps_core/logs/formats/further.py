@@ -1,0 +1,70 @@
+"""Attributes, from the columns that have no role."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError, shown, some, suggest
+from bps_core.logs.events import COLUMNS
+from bps_core.logs.formats.spellings import MISSING
+from bps_core.logs.formats.table import TEXT, Notes, Table, distinct, mask, matching
+from bps_core.logs.options import ReadOptions
+
+# A leading zero, or more digits than a float holds, makes a code and not a number.
+_NUMBER = r"^[-+]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?$"
+_WITH_DECIMAL_COMMA = r"^[-+]?(0|[1-9]\d{0,14}|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?$"
+_WITH_THOUSANDS = r"^[-+]?(0|[1-9]\d{0,2}(,\d{3})*)(\.\d+)?$"
+
+
+def attributes(table: Table, options: ReadOptions) -> dict[str, pd.Series]:
+    """Numbers as floats and the rest as text. One that is named like a column of every log gets a number."""
+    declined = {name for name in COLUMNS if getattr(options, f"{name.split('_')[0]}_column") == ""}
+    ignored = matching(options.ignore_attributes, table.further)
+    kept = [header for header in table.further if header not in declined and header not in ignored]
+    kept = [header for header in kept if not header.startswith("Unnamed: ")]  # pandas' name for an index
+    names = distinct(kept, taken=COLUMNS)
+    return {name: _values(table.all[header], table.kind == "parquet") for name, header in zip(names, kept, strict=True)}
+
+
+def check_names(headers: Collection[str], options: ReadOptions, notes: Notes) -> None:
+    for flag, names in (("--attribute", options.attributes), ("--ignore-attribute", options.ignore_attributes)):
+        for name in names:
+            if not matching([name], headers):
+                raise InputError(f"{flag}: there is no attribute {shown(name)}. {suggest(name, headers)}")
+    ignored = matching(options.ignore_attributes, headers)
+    if both := [name for name in matching(options.attributes, headers) if name in ignored]:
+        raise InputError(f"--attribute and --ignore-attribute both name {some(both)}. Give one of them.")
+    if ignored:
+        notes.tell(f"Left out as asked: {some(ignored)}.")
+
+
+def _values(cells: pa.Array, typed: bool) -> pd.Series:
+    if cells.type != TEXT:
+        return pd.Series(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    encoded = cells.dictionary_encode()
+    words, codes = encoded.dictionary, encoded.indices
+    if not typed and (numbers := _numbers(words)) is not None:
+        return pd.Series(numbers[codes.to_numpy()])
+    return pd.Series(pc.if_else(pc.equal(words, ""), pa.scalar(None, TEXT), words).take(codes), dtype="str")
+
+
+def _numbers(words: pa.Array) -> Array | None:
+    """None unless each word is a number or says that there is none. 1,500 alone is unclear, and stays text."""
+    given = ~mask(pc.is_in(pc.utf8_lower(words), pa.array(MISSING, TEXT)))
+    spelt = words.filter(given)
+
+    def all_like(pattern: str) -> bool:
+        return all(pc.all(pc.match_substring_regex(part, pattern)).as_py() for part in (spelt[:20], spelt))
+
+    if not all_like(_NUMBER):
+        decimal_comma, thousands = all_like(_WITH_DECIMAL_COMMA), all_like(_WITH_THOUSANDS)
+        if decimal_comma == thousands:
+            return None
+        spelt = pc.replace_substring(pc.replace_substring(spelt, "." if decimal_comma else ",", ""), ",", ".")
+    numbers = np.full(len(words), np.nan)
+    numbers[given] = pc.utf8_ltrim(spelt, "+").cast(pa.float64()).to_numpy()
+    return None if np.isinf(numbers).any() else numbers

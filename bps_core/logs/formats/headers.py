@@ -1,0 +1,57 @@
+"""The usual headers of logs, and which row of a table holds them."""
+
+import re
+from collections.abc import Sequence
+
+from bps_core.base.errors import InputError
+from bps_core.base.names import loose_key
+from bps_core.logs.options import ReadOptions
+
+MOST_TITLE_ROWS = 100
+SAMPLE_ROWS = 2 * MOST_TITLE_ROWS
+
+Rows = Sequence[Sequence[str]]
+
+# For each role, the usual headers without case, spaces or punctuation; the likeliest first.
+_HEADERS = {
+    "case": "caseid caseconceptname case casekey caseidentifier casenumber casename traceid trace processinstanceid",
+    "activity": "activity conceptname eventconceptname activityname activityen activityde task taskname event eventname"
+    " activityid",
+    "resource": "resource orgresource eventorgresource resourcename resourceid user username userid performer"
+    " originator employee agent assignee",
+    "enable": "enabletime enabledtime enabletimestamp enabledtimestamp",
+    "start": "starttime starttimestamp startdatetime timestart timestampstart eventstarttime start startedat started"
+    " begintime begin startdate",
+    "end": "endtime completetimestamp endtimestamp completetime completiontime completiontimestamp enddatetime timeend"
+    " timecomplete timestampend eventendtime finishtime end complete completedat endedat finishedat timetimestamp"
+    " eventtimetimestamp timestamp eventtime eventtimestamp datetime finish completed enddate completedate time date",
+    "lifecycle": "lifecycletransition eventlifecycletransition lifecycle lifecycleid",
+    "instance": "conceptinstance eventconceptinstance activityinstanceid activityinstance",
+}
+USUAL = {role: headers.split() for role, headers in _HEADERS.items()}
+ARRIVAL = ["arrivaltime", "arrivaltimestamp", "arrival"]
+_KNOWN = {header for headers in USUAL.values() for header in headers}.union(ARRIVAL)
+
+
+def named(role: str, options: ReadOptions) -> str | None:
+    return getattr(options, f"{role}_column", None)
+
+
+def wanted_keys(options: ReadOptions) -> set[str]:
+    """The loose keys of all the headers that can get a role."""
+    return _KNOWN | {loose_key(header) for role in USUAL if (header := named(role, options))}
+
+
+def find_header(rows: Rows, options: ReadOptions) -> tuple[int, int, int]:
+    """How many known headers the likeliest header row has, how many cells, and which row it is."""
+    wanted = wanted_keys(options)
+
+    def merit(row: Sequence[str]) -> tuple[int, int]:
+        known = len(wanted.intersection(map(loose_key, row)))
+        is_event = any(re.search(r"\d:\d\d", cell) for cell in row)  # which may well hold "Start" and "complete"
+        return known if known > 1 and not is_event else 0, sum(bool(cell.strip()) for cell in row)
+
+    merits = [merit(row) for row in rows[: MOST_TITLE_ROWS + 1]]
+    if not any(cells for _, cells in merits):
+        raise InputError("the log is empty. Export it again.")
+    return *max(merits), merits.index(max(merits))
