@@ -1,4 +1,4 @@
-"""Decision trees over the context of a case. Their leaves are waits or branching probabilities."""
+"""Decision trees over the context of a case. Their leaves are waits, branching probabilities and the like."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -22,11 +22,14 @@ class Feature(IntEnum):
 
 @dataclass(frozen=True)
 class Split(Generic[Leaf]):
-    feature: Feature
+    """Asks whether a number is above a threshold, or a text among some. A missing value is neither."""
+
+    feature: Feature | str  # a text names an attribute
     activity: str | None
     above: float
     then: "Rule[Leaf]"
     otherwise: "Rule[Leaf]"
+    among: tuple[str, ...] = ()
 
     @property
     def branches(self) -> tuple[Any, Any]:
@@ -48,4 +51,11 @@ def map_leaves(rule: Rule[Leaf], change: Callable[[Leaf], Other]) -> Rule[Other]
     if not isinstance(rule, Split):
         return change(rule)
     then, otherwise = (map_leaves(branch, change) for branch in rule.branches)
-    return Split(rule.feature, rule.activity, rule.above, then, otherwise)
+    return Split(rule.feature, rule.activity, rule.above, then, otherwise, rule.among)
+
+
+def splits(rule: Rule[Leaf]) -> Iterator[Split[Leaf]]:
+    if isinstance(rule, Split):
+        yield rule
+        for branch in rule.branches:
+            yield from splits(branch)

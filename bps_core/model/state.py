@@ -5,7 +5,7 @@ from typing import Any
 
 from bps_core.base.clock import format_instant, parse_instant
 
-FORMAT_VERSION = 1  # of a state in a file of its own
+FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,12 +28,18 @@ class OngoingCase:
     last_activity: str | None = None
     last_resource: str | None = None
     last_wait: float = 0.0
+    attributes: dict[str, float | str] = field(default_factory=dict)  # the latest values; others are drawn
 
 
 @dataclass(frozen=True)
 class State:
     at: float
     cases: tuple[OngoingCase, ...]
+
+    @property
+    def format_version(self) -> int:
+        """Of a state in a file of its own: the lowest that can hold it."""
+        return 2 if any(case.attributes for case in self.cases) else 1
 
 
 def state_to_json(state: State, timezone: str) -> dict[str, Any]:
@@ -64,7 +70,7 @@ def state_from_json(stored: dict[str, Any], timezone: str) -> State:
     return State(parse_instant(stored["at"], timezone), tuple(map(case, stored["cases"])))
 
 
-_HISTORY = ("done", "last_activity", "last_resource", "last_wait")
+_HISTORY = ("done", "last_activity", "last_resource", "last_wait", "attributes")
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
