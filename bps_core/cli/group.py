@@ -1,12 +1,12 @@
 """The groups that commands join, and how errors and progress reach the terminal."""
 
 import logging
-import sys
 from typing import Any
 
 import click
 
 from bps_core.base.errors import InputError
+from bps_core.cli.terminal import Remarks, bar
 
 AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
 
@@ -14,7 +14,8 @@ AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with bar.shown():
+                return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2)
@@ -35,28 +36,12 @@ class _Studies(click.Group):
         super().add_command(option(cmd), name)
 
 
-class _Progress(logging.Handler):
-    """Says each warning once, however many jobs raise it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._warned: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        text = record.getMessage()
-        if record.levelno < logging.WARNING:
-            print(text, file=sys.stderr)
-        elif text not in self._warned:
-            self._warned.add(text)
-            print(f"Warning: {text}", file=sys.stderr)
-
-
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="bps")
 def main() -> None:
     """From an event log to simulation models that are tuned, scored and on record."""
     logger = logging.getLogger("bps_core")
-    logger.handlers = [_Progress()]
+    logger.handlers = [Remarks()]
     logger.setLevel(logging.INFO)
 
 

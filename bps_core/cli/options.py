@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from bps_core.cli.terminal import bar
 from bps_core.logs.options import ReadOptions
 
 Command = Callable[..., None]
@@ -45,6 +46,7 @@ def reads_logs(command: Command) -> Command:
 
 
 def show(result: dict[str, Any], as_json: bool, text: str) -> None:
+    bar.hide()
     click.echo(json.dumps(result, indent=2) if as_json else text)
 
 
