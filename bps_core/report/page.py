@@ -1,10 +1,13 @@
 """A report: one HTML page that needs no other file."""
 
+import ast
 import base64
 import re
 from dataclasses import dataclass, field
 
-from jinja2 import Environment, PackageLoader
+from jinja2 import Environment, PackageLoader, Template
+
+_TEMPLATES = Environment(loader=PackageLoader("bps_core.report"), autoescape=True, trim_blocks=True)
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,19 @@ class Figure:
 
 
 @dataclass(frozen=True)
+class Drawing:
+    svg: str  # from a template, which has escaped its texts
+    caption: str
+    key: dict[str, str]  # each colour, by what it stands for
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
     tables: list[Table] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
+    drawing: Drawing | None = None  # it stands beside the tables
 
 
 @dataclass(frozen=True)
@@ -60,8 +71,34 @@ class Page:
 
 
 def render(page: Page) -> str:
-    templates = Environment(loader=PackageLoader("bps_core.report"), autoescape=True, trim_blocks=True)
-    return templates.get_template("page.html").render(page=page)
+    facts = {name.replace("_", " "): _plain(_value_of(text)) for name, text in page.facts.items()}
+    return template("page.html").render(page=page, facts={name: text for name, text in facts.items() if text})
+
+
+def template(name: str) -> Template:
+    return _TEMPLATES.get_template(name)
+
+
+def _value_of(text: str) -> object:
+    """MLflow keeps a parameter as the text that Python prints for it. Numbers and names stay as they are."""
+    if text in ("None", "True", "False") or text.startswith(("[", "{", "(")):
+        try:
+            return ast.literal_eval(text)
+        except (ValueError, SyntaxError, TypeError):  # not a value after all, or cut short
+            pass
+    return text
+
+
+def _plain(value: object) -> str:
+    """Empty for what was not given."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        given = {str(name).replace("_", " "): _plain(each) for name, each in value.items()}
+        return "; ".join(f"{name}: {text}" for name, text in given.items() if text)
+    if isinstance(value, list | tuple):
+        return ", ".join(filter(None, map(_plain, value)))
+    return "" if value is None else str(value)
 
 
 def number(value: float | None, half_width: float | None = None) -> str:

@@ -1,0 +1,155 @@
+"""Which activity follows which in a model's runs, and where the time goes at each."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bps_core.base.clock import HOUR, to_wall
+from bps_core.base.compiled import Array, Records
+from bps_core.engine.outcome import Outcome
+from bps_core.engine.simulator import Simulator
+from bps_core.experiments.simulation import Workload
+from bps_core.model.model import Model
+from bps_core.model.timeline import Timeline
+
+WAITS = ("queue", "off_duty", "outside")
+PARTS = (*WAITS, "work")
+EDGE = -1  # in place of an activity's number: the start as a flow's source, and the end as its target
+
+_USUAL_CASES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessMap:
+    """Totals over some simulated cases, so that runs add up.
+
+    Work waits `outside` until it is ready, which covers timers and batches. From then until it starts it is in the
+    `queue` while its performer is on duty, and else `off_duty`, as it is when the end of a shift interrupts it.
+    """
+
+    cases: int
+    activities: list[str]
+    counts: Array
+    seconds: Array  # a row for each activity, and a column for each of PARTS
+    flows: Counter[tuple[int, int]]
+
+    @classmethod
+    def of(cls, outcome: Outcome, timeline: Timeline, counted: Array | None = None) -> Self:
+        """`counted` is a mask over the run's awaited cases. By default all of them count."""
+        cases = np.arange(outcome.awaited.start, outcome.awaited.stop)[slice(None) if counted is None else counted]
+        spells = outcome.spells[np.isin(outcome.spells["case"], cases)]
+        items = spells[spells["complete"]]
+        items = items[np.lexsort((items["ended"], items["case"]))]
+        ready = items["enabled"]
+        names, activity, before = list(outcome.numbering.activities), items["activity"], _predecessors(items)
+
+        def total(seconds: Array) -> Array:
+            return np.bincount(activity, seconds, len(names))
+
+        arrival = outcome.arrival[items["case"] - outcome.awaited.start]
+        since = np.where(before == EDGE, np.minimum(arrival, items["enabled"]), items["ended"][before])
+        queue, work = (
+            total(_queueing(items, ready, timeline)),
+            np.bincount(spells["activity"], spells["work"], len(names)),
+        )
+        off_duty = total(items["ended"] - ready) - queue - work
+        seconds = np.maximum(np.column_stack([queue, off_duty, total(ready - since), work]), 0)
+        return cls(len(cases), names, np.bincount(activity, minlength=len(names)), seconds, _flows(items, before))
+
+    @classmethod
+    def pooled(cls, maps: Iterable["ProcessMap"]) -> Self:
+        """Of runs of one process."""
+        runs, flows = list(maps), Counter[tuple[int, int]]()
+        for each in runs:
+            flows.update(each.flows)
+        counts, seconds = (np.sum([getattr(each, name) for each in runs], axis=0) for name in ("counts", "seconds"))
+        return cls(sum(each.cases for each in runs), runs[0].activities, counts, seconds, flows)
+
+    @property
+    def per_case(self) -> Array:
+        """Like `seconds`, for the mean case."""
+        return self.seconds / max(self.cases, 1)
+
+    @property
+    def each_time(self) -> Array:
+        """Like `seconds`, for one time that the activity is done."""
+        return self.seconds / np.maximum(self.counts, 1)[:, None]
+
+    def frame(self) -> pd.DataFrame:
+        """By activity: its `count` in a case, and the mean hours of each part, each time that it is done."""
+        columns = {"count": self.counts / max(self.cases, 1)} | dict(zip(PARTS, self.each_time.T / HOUR, strict=True))
+        return pd.DataFrame(columns, index=pd.Index(self.activities, name="activity"))
+
+    def by_importance(self) -> list[int]:
+        """The activities that were done, by their share of the events plus their share of the time."""
+        time = self.seconds.sum(axis=1)
+        importance = self.counts / max(self.counts.sum(), 1) + time / max(time.sum(), 1)
+        return [each for each in np.argsort(-importance, kind="stable").tolist() if self.counts[each]]
+
+    def flows_among(self, shown: list[int]) -> dict[tuple[int, int], float]:
+        """Flows per case if the other activities are left out. What enters one leaves it in the usual proportions."""
+        direct = np.zeros((len(self.activities) + 1,) * 2)
+        for pair, count in self.flows.items():
+            direct[pair] = count / max(self.cases, 1)
+        kept, hidden = [*shown, EDGE], sorted(set(np.flatnonzero(self.counts).tolist()) - set(shown))
+        onward = direct[hidden] / direct[hidden].sum(axis=1, keepdims=True)
+        comes_to = np.linalg.solve(np.eye(len(hidden)) - onward[:, hidden], onward[:, kept])
+        flows = direct[np.ix_(kept, kept)] + direct[np.ix_(kept, hidden)] @ comes_to
+        return {(kept[row], kept[column]): float(flows[row, column]) for row, column in np.argwhere(flows > 1e-9)}
+
+    def to_json(self) -> dict[str, Any]:
+        flows = [[*pair, count] for pair, count in self.flows.items()]
+        totals = {"counts": self.counts.tolist(), "seconds": self.seconds.tolist(), "flows": flows}
+        return {"cases": self.cases, "activities": self.activities} | totals
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        flows = Counter({(source, target): count for source, target, count in stored["flows"]})
+        seconds = np.array(stored["seconds"], float).reshape(-1, len(PARTS))
+        return cls(stored["cases"], stored["activities"], np.array(stored["counts"]), seconds, flows)
+
+
+def map_of(model: Model, seed: int = 0) -> ProcessMap:
+    """From one run, in which cases arrive as the model says."""
+    simulator = Simulator(model)
+    return ProcessMap.of(Workload.of(model, _USUAL_CASES, None, None).run(simulator, seed), simulator.timeline)
+
+
+def _moments(items: Records, time: str) -> Array:
+    """NumPy orders complex numbers by their real part and then their imaginary part: here by case and then time."""
+    return items["case"] + 1j * items[time]
+
+
+def _predecessors(items: Records) -> Array:
+    """For items in order of case and end, the one that its case had ended last when each was enabled."""
+    last = np.searchsorted(_moments(items, "ended"), _moments(items, "enabled"), side="right") - 1
+    last = np.minimum(last, np.arange(len(items)) - 1)
+    return np.where((last >= 0) & (items["case"][last] == items["case"]), last, EDGE)
+
+
+def _flows(items: Records, before: Array) -> Counter[tuple[int, int]]:
+    """An item that enabled nothing was the last, or ended early on a parallel branch: it leads to what comes next."""
+    loose = np.setdiff1d(np.arange(len(items)), before)
+    # The next item of the case that was enabled by this one's end or a later one.
+    by_predecessor = np.argsort(before, kind="stable")
+    following = np.append(by_predecessor, EDGE)[np.searchsorted(before[by_predecessor], loose)]
+    following[items["case"][following] != items["case"][loose]] = EDGE
+    activity = np.append(items["activity"], EDGE)
+    sources, targets = activity[np.append(before, loose)], np.append(items["activity"], activity[following])
+    return Counter(zip(sources.tolist(), targets.tolist(), strict=True))
+
+
+def _queueing(items: Records, ready: Array, timeline: Timeline) -> Array:
+    """The performer's time on duty while each item was ready, by the calendar that held when it started."""
+    timezone, seconds = timeline.phases[0][1].timezone, np.zeros(len(items))
+    ready, started = to_wall(ready, timezone), to_wall(items["started"], timezone)
+    phase = np.searchsorted([begin for begin, _ in timeline.phases], items["started"], side="right") - 1
+    staff = [[each for each in model.resources for _ in range(each.amount)] for _, model in timeline.phases]
+    for (number, who), rows in pd.Series(seconds).groupby([phase, items["resource"]]).indices.items():
+        open_seconds = staff[number][who].availability.open_seconds
+        seconds[rows] = open_seconds(started[rows]) - open_seconds(ready[rows])
+    return seconds

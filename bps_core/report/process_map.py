@@ -1,0 +1,114 @@
+"""A process map as SVG: activities and flows with their frequencies, coloured by waiting."""
+
+from typing import Any
+
+import numpy as np
+
+from bps_core.experiments.process_map import PARTS, WAITS, ProcessMap
+from bps_core.report.diagram import END, LINE, START, Diagram, flows_shown
+from bps_core.report.page import Drawing, Section, Table, template
+from bps_core.report.words import duration, frequency, printable, share, shortened, signed, unit_for
+
+NAMES = dict(zip(PARTS, ("queue", "off duty", "outside", "work"), strict=True))
+COLOURS = dict(zip(PARTS, ("#e8772e", "#8b7fc7", "#2b8fc9", "#3fa37a"), strict=True))
+KEY = {NAMES[part]: COLOURS[part] for part in WAITS}
+MEANINGS = {
+    "queue": "ready, while its performer is on duty but busy",
+    "off_duty": "ready or begun, while its performer is away",
+    "outside": "waiting for a customer, a supplier, a timer or a batch",
+    "work": "being worked on",
+}
+
+_DEEPEST_TINT = 0.3  # the opacity of the colour on the activity at which a case waits longest
+_LEAST_CHANGE = 0.05  # of an activity's wait, for a change to be shown
+_LEAST_EFFECT = 0.005  # of a case's whole waiting, likewise
+_LISTED = 12
+
+
+def draw(process: ProcessMap, diagram: Diagram, against: ProcessMap | None = None, chosen: int | None = None) -> str:
+    """With `against`, colours keep the scale of both maps, and each activity shows the change in its wait."""
+    maps = [process, against or process]
+    longest = max(each.each_time[diagram.shown, : len(WAITS)].sum(axis=1).max(initial=1) for each in maps)
+    heaviest = max(each.per_case[diagram.shown, : len(WAITS)].sum(axis=1).max(initial=1) for each in maps)
+    boxes = []
+    for number in diagram.shown:
+        waits = process.each_time[number, : len(WAITS)]
+        lengths = waits / longest * diagram.boxes[number].width
+        boxes.append(
+            {
+                "number": number,
+                "box": diagram.boxes[number],
+                "colour": COLOURS[WAITS[waits.argmax()]],
+                "tint": _DEEPEST_TINT * process.per_case[number, : len(WAITS)].sum() / heaviest,
+                "bar": list(zip(np.cumsum(lengths) - lengths, lengths, KEY.values(), strict=True)),
+                "wait": f"waits {duration(waits.sum())}" if waits.sum() >= 0.5 else "no wait",
+                "frequency": frequency(process.counts[number] / process.cases),
+                "change": _change(process, against, number) if against else None,
+                "title": _title(process, number),
+            }
+        )
+    dots = {"start": diagram.boxes[START], "end": diagram.boxes[END]}
+    arrows = _arrows(process, diagram)
+    return template("map.svg").render(diagram=diagram, boxes=boxes, arrows=arrows, chosen=chosen, line=LINE, **dots)
+
+
+def coverage(process: ProcessMap, diagram: Diagram) -> str:
+    """What the map leaves out, if anything."""
+    shown, done = diagram.shown, int(np.count_nonzero(process.counts))
+    if len(shown) == done:
+        return ""
+    events = process.counts[shown].sum() / process.counts.sum()
+    time = process.seconds[shown].sum() / max(process.seconds.sum(), 1)
+    return f"{len(shown)} of {done:,} activities, with {share(events)} of the events and {share(time)} of the time."
+
+
+def map_section(process: ProcessMap, title: str = "Where the time goes", against: ProcessMap | None = None) -> Section:
+    """For any report that has a model."""
+    diagram = Diagram.of(against or process)
+    caption = "The frequent paths. A percentage is how often something happens for each case, and a wait is a mean. "
+    caption += "The deeper an activity's colour, the more of a case's time is lost before it. "
+    caption += "A signed figure is the change from the baseline. " if against else ""
+    caption += f"It shows {left_out}" if (left_out := coverage(process, diagram)) else ""
+    drawing = Drawing(draw(process, diagram, against), caption.strip(), KEY)
+    return Section(title, tables=[_table(process)], drawing=drawing)
+
+
+def _table(process: ProcessMap) -> Table:
+    longest = np.argsort(-process.seconds.sum(axis=1), kind="stable")[:_LISTED]
+    unit, size = unit_for(process.per_case.max(initial=0))
+    rows = [
+        [shortened(process.activities[each]), *(f"{time / size:,.1f}" for time in process.per_case[each])]
+        for each in longest
+        if process.counts[each]
+    ]
+    legend = "A mean case's time at each activity, in the simulation. "
+    legend += " ".join(f"{NAMES[part].capitalize()}: {MEANINGS[part]}." for part in WAITS)
+    return Table(["activity", *(f"{name} ({unit})" for name in NAMES.values())], rows, legend)
+
+
+def _change(process: ProcessMap, against: ProcessMap, number: int) -> dict[str, Any] | None:
+    now, before = (each.each_time[number, : len(WAITS)].sum() for each in (process, against))
+    effect = abs(now - before) * against.counts[number] / max(against.seconds[:, : len(WAITS)].sum(), 1)
+    if not process.counts[number] or abs(now - before) < _LEAST_CHANGE * before or effect < _LEAST_EFFECT:
+        return None
+    return {"text": signed(duration(abs(now - before)), now - before), "better": now < before}
+
+
+def _title(process: ProcessMap, number: int) -> str:
+    times = zip(NAMES.values(), process.each_time[number], strict=True)
+    return "\n".join([printable(process.activities[number]), *(f"{part}: {duration(time)}" for part, time in times)])
+
+
+def _arrows(process: ProcessMap, diagram: Diagram) -> list[dict[str, Any]]:
+    flows = flows_shown(process, diagram.shown)
+    names = {START: "Start", END: "End"} | {each: printable(process.activities[each]) for each in diagram.shown}
+    most, arrows = max([1.0, *flows.values()]), []
+    for (source, target), arrow in reversed(diagram.arrows.items()):
+        per_case = flows.get((source, target), 0.0)
+        direct = process.flows[source, max(target, START)] / process.cases
+        passes = direct < per_case / 2
+        title = f"{names[source]} → {names[target]}: {frequency(per_case)}"
+        title += ", mostly through activities that are not shown" if passes else ""
+        weight = (per_case / most) ** 0.5
+        arrows.append({"arrow": arrow, "weight": weight, "text": frequency(per_case), "passes": passes, "title": title})
+    return arrows
