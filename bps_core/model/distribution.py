@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from bps_core.base.errors import InputError, suggest
 
@@ -38,6 +39,15 @@ class Distribution:
         ):
             raise InputError(f"'{name}' has the parameters {given}. Give none below 0, and min at most max.")
         return cls(name, tuple(parameters))
+
+    @property
+    def mean(self) -> float:
+        """Before the bounds cut it."""
+        values = self.parameters
+        if self.name == "empirical":
+            steps = zip(pairwise(LEVELS), pairwise(values), strict=True)
+            return sum((top - bottom) * (low + high) / 2 for (bottom, top), (low, high) in steps)
+        return sum(values) / 2 if self.name == "uniform" else values[0]
 
     def scaled(self, factor: float) -> "Distribution":
         powers = (2 if parameter == "variance" else 1 for parameter in PARAMETERS[self.name])

@@ -15,6 +15,7 @@ from bps_core.model.process import Process
 from bps_core.model.rules import Rule
 from bps_core.model.service import Batching, Discipline, Patience, PriorityClass
 from bps_core.model.state import State
+from bps_core.model.uncertainty import Uncertainty
 
 Branching = dict[str, float]  # the probability of each exit of a gateway, by flow id
 
@@ -135,6 +136,7 @@ class Model:
     cycle_times: tuple[float, ...] = ()  # scaled quantiles; a forecast recalibrates against them
     learnt_until: float | None = None  # the last arrival in the training log
     fidelity: Fidelity | None = None
+    uncertainty: Uncertainty | None = None
     caveats: dict[str, str] = field(default_factory=dict)  # what the log could not tell: a sentence for each topic
 
     def doubts(self) -> list[str]:

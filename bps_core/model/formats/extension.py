@@ -15,6 +15,7 @@ from bps_core.model.model import ALLOCATIONS, ArrivalProfile, Model, Resource
 from bps_core.model.process import Process
 from bps_core.model.rules import Feature, Leaf, Rule, Split
 from bps_core.model.state import state_from_json, state_to_json
+from bps_core.model.uncertainty import Uncertainty
 
 FORMAT_VERSION = 1
 
@@ -43,6 +44,7 @@ def extension_to_json(model: Model) -> Json:
         "cycle_times": model.cycle_times,
         "open_work": model.open_work and state_to_json(model.open_work, timezone),
         "fidelity": model.fidelity and model.fidelity.to_json(),
+        "uncertainty": model.uncertainty and model.uncertainty.to_json(),
         "caveats": model.caveats,
     }
     return {name: section for name, section in sections.items() if section}
@@ -77,6 +79,7 @@ def extended(model: Model, stored: Json) -> Model:
         "cycle_times": lambda values: _wait_from_json({"empirical": values}).parameters,
         "open_work": lambda item: state_from_json(item, timezone),
         "fidelity": Fidelity.from_json,
+        "uncertainty": Uncertainty.from_json,
         "caveats": lambda items: {topic: str(sentence) for topic, sentence in items.items()},
     }
     fields = {}

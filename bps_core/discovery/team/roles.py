@@ -1,0 +1,65 @@
+"""Roles: people who do the same activities in about the same proportions."""
+
+import re
+from collections import Counter
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+
+from bps_core.base.compiled import Array
+from bps_core.discovery.prepared import Prepared
+
+_LEAST_LIKENESS = 0.75  # the mean cosine within a role; a specialist and one who does that half the time have 0.71
+_FEWEST_EVENTS = 20  # of one whose mix of activities can found a role
+_MOST_FOUNDERS = 500
+_NUMBER = re.compile(r"[\s_#.-]*\d+$")
+
+
+def find_roles(log: Prepared) -> list[str]:
+    """Each performer's role. Events that name no resource have none."""
+    counts = np.zeros((len(log.performers), len(log.events.activities)))
+    np.add.at(counts, (log.performer, log.events.activity), 1)
+    people = np.flatnonzero([not each.anonymous for each in log.performers])
+    roles = [""] * len(log.performers)
+    if len(people):
+        group = _groups(counts[people])
+        names = _names([log.performers[who].name for who in people], counts[people], group, log.events.activities)
+        for who, number in zip(people.tolist(), group.tolist(), strict=True):
+            roles[who] = names[number]
+    return roles
+
+
+def _groups(counts: Array) -> Array:
+    """The busiest people are clustered, and each of the others joins the nearest cluster."""
+    events = counts.sum(axis=1)
+    mix = np.sqrt(counts / events[:, None])
+    founders = np.argsort(-events, kind="stable")[:_MOST_FOUNDERS]
+    # Whoever does an activity most may found a role too, or a rare activity's people would fit nowhere.
+    founders = np.union1d(founders[events[founders] >= _FEWEST_EVENTS], counts.argmax(axis=0))
+    if len(founders) < 2:
+        return np.zeros(len(counts), int)
+    cluster = fcluster(linkage(mix[founders], "average", "cosine"), 1 - _LEAST_LIKENESS, "distance") - 1
+    centres = np.array([mix[founders[cluster == each]].mean(axis=0) for each in range(cluster.max() + 1)])
+    group = (mix @ (centres / np.linalg.norm(centres, axis=1)[:, None]).T).argmax(axis=1)
+    group[founders] = cluster
+    return group
+
+
+def _names(people: list[str], counts: Array, group: Array, activities: list[str]) -> list[str]:
+    """What its members' names share, as in "Clerk 1" and "Clerk 2", or else its main activity.
+
+    A scenario matches both names and roles, so no role takes a name that would also match an outsider.
+    """
+    stems = np.array([_NUMBER.sub("", name) for name in people])
+    names = [""] * (group.max() + 1)
+    used = Counter(name.lower() for name in people)
+    for number in np.argsort(-np.bincount(group, counts.sum(axis=1)), kind="stable").tolist():
+        members = group == number
+        stem = str(stems[members][0])
+        if stem and ((stems == stem) == members).all():
+            names[number] = stem
+        else:
+            name = f"{activities[counts[members].sum(axis=0).argmax()]} team"
+            used[name.lower()] += 1
+            names[number] = name if used[name.lower()] == 1 else f"{name} {used[name.lower()]}"
+    return names
