@@ -1,5 +1,6 @@
 """Parsing XML in any encoding, without ever expanding an entity or fetching anything."""
 
+import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from lxml import etree
 from bps_core.base.errors import InputError
 from bps_core.base.text import as_utf8, marked_encoding
 
-# Without `huge_tree`, libxml2 refuses elements that are nested over 256 deep.
+MOST_DEPTH = 256  # without `huge_tree`, libxml2 refuses elements that are nested deeper
 SAFELY: dict[str, Any] = {
     "encoding": "utf-8",
     "resolve_entities": False,
@@ -21,6 +22,8 @@ SAFELY: dict[str, Any] = {
     "remove_pis": True,
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_REFERENCE = re.compile(r"&(#x?)?([^;]*);")
+_ENTITIES = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
 
 
 def is_xml(data: bytes) -> bool:
@@ -48,9 +51,36 @@ def well_formed(remedy: str) -> Iterator[None]:
         yield
     except etree.XMLSyntaxError as error:
         fault = (
-            "its elements are nested over 256 deep" if "depth" in error.msg else f"not well-formed XML ({error.msg})"
+            f"its elements are nested over {MOST_DEPTH} deep"
+            if "depth" in error.msg
+            else f"not well-formed XML ({error.msg})"
         )
         raise InputError(f"{fault}. {remedy}") from error
+
+
+class _NoTree:
+    """A parser's target that wants nothing, so that libxml2 only checks."""
+
+    def close(self) -> None:
+        return None
+
+
+def require_well_formed(content: bytes, remedy: str) -> None:
+    parser = etree.XMLParser(target=_NoTree(), **SAFELY)
+    with well_formed(remedy):
+        etree.parse(io.BufferedReader(io.BytesIO(content)), parser)
+    for fault in parser.error_log.filter_from_errors():  # without a tree, lxml excuses some
+        raise InputError(f"not well-formed XML ({fault.message}, line {fault.line}). {remedy}")
+
+
+def unescaped(value: str) -> str:
+    """An attribute's value as a parser gives it. An entity that XML does not define is nothing."""
+
+    def sign(reference: re.Match[str]) -> str:
+        kind, name = reference.groups()
+        return chr(int(name, 16 if kind == "#x" else 10)) if kind else _ENTITIES.get(name, "")
+
+    return _REFERENCE.sub(sign, re.sub("\r\n|[\t\r\n]", " ", value))
 
 
 def tag_of(element: etree._Element) -> str:

@@ -9,8 +9,10 @@ import pandas as pd
 
 from bps_core.base.clock import to_instants, to_times
 from bps_core.base.compiled import Array, compiled
+from bps_core.logs.formats.table import OWN_HEADERS
+from bps_core.logs.frames import checked_log
 
-COLUMNS = ["case_id", "activity", "resource", "enable_time", "start_time", "end_time"]
+COLUMNS = OWN_HEADERS
 REQUIRED = "required_attributes"  # the key in a frame's `attrs` of the names given with --attribute
 NOBODY = -1  # the resource code of an event that names none
 
@@ -37,6 +39,7 @@ class Events:
     @classmethod
     def of(cls, log: pd.DataFrame) -> Self:
         """The rows of a log, in their order; cases are numbered as they first appear."""
+        log = checked_log(log)
         case, case_ids = pd.factorize(log["case_id"])
         activity, activities = pd.factorize(log["activity"], sort=True)
         resource, resources = pd.factorize(log["resource"], sort=True)

@@ -1,6 +1,7 @@
 """What a user can say about how to read a log."""
 
 from dataclasses import dataclass, field, fields
+from os import PathLike
 from typing import Any
 
 from bps_core.base.errors import InputError, shown, suggest
@@ -28,6 +29,7 @@ class ReadOptions:
     start_column: str | None = _option("--start-column", "The column that holds the start time; '' for none.")
     end_column: str | None = _option("--end-column", "The column that holds the end time, or the only time.")
     lifecycle_column: str | None = _option("--lifecycle-column", "The column that says start or complete; '' for none.")
+    order_column: str | None = _option("--order-column", "The column that orders events of equal times; '' for none.")
     timezone: str | None = _option(
         "--timezone", "The process's time zone, such as Europe/Amsterdam. Default: the model's, or UTC."
     )
@@ -41,8 +43,16 @@ class ReadOptions:
     suspended: str | None = _option(
         "--suspended", "Keep suspended work as one event (the default), or split it at each pause.", "keep", "split"
     )
+    unended: str | None = _option(
+        "--unended",
+        "Whether a case's last event, if it has no end, is running or a final status. Default: as the log shows.",
+        "running",
+        "final",
+    )
+    duplicates: str | None = _option("--duplicates", "Keep identical rows (the default), or drop them.", "keep", "drop")
     encoding: str | None = _option("--encoding", "The encoding of a text file, such as cp1250. Default: detect it.")
     sheet: str | None = _option("--sheet", "The sheet of a workbook. Default: the first that holds a log.")
+    cases_table: str | None = _option("--cases-table", "A table with a row for each case, and further attributes.")
     attributes: tuple[str, ...] = _repeatable("--attribute", "A further column that the model must use. Repeatable.")
     ignore_attributes: tuple[str, ...] = _repeatable("--ignore-attribute", "A further column to leave out. Repeatable.")
 
@@ -54,6 +64,8 @@ class ReadOptions:
                 if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
                     raise InputError(f"{flag}: {shown(value)} is not a list of names. Put each in quotes.")
                 object.__setattr__(self, each.name, tuple(names))
+            elif each.name == "cases_table" and isinstance(value, PathLike):
+                object.__setattr__(self, each.name, str(value))
             elif value is not None and not isinstance(value, str):
                 raise InputError(f"{flag}: {shown(value)} is not text. Put it in quotes.")
             if value is not None and choices and value not in choices:

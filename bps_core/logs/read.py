@@ -1,40 +1,32 @@
 """From a file to a validated log."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
-from bps_core.base.clock import zone
 from bps_core.base.compiled import Array
-from bps_core.base.errors import InputError, counted, naming, shown, some
-from bps_core.base.files import read_bytes
-from bps_core.base.markup import is_xml
-from bps_core.base.memory import require_memory
+from bps_core.base.errors import InputError, counted, naming, shown
 from bps_core.logs.events import REQUIRED
 from bps_core.logs.formats import further, labels
-from bps_core.logs.formats.columns import require_columns, with_roles
-from bps_core.logs.formats.delimited import read_delimited
-from bps_core.logs.formats.headers import ARRIVAL
-from bps_core.logs.formats.lifecycle import Step, has_own_words, pair_transitions, steps_of, tell_of_transitions
-from bps_core.logs.formats.parquet import read_parquet
+from bps_core.logs.formats.cases_table import with_cases_table
+from bps_core.logs.formats.columns import with_roles
+from bps_core.logs.formats.days import with_time
+from bps_core.logs.formats.headers import ARRIVAL, USUAL
+from bps_core.logs.formats.histories import only_work
+from bps_core.logs.formats.lifecycle import pair_transitions, with_resumptions
+from bps_core.logs.formats.oddities import repeated_rows, tell_of_lost_cases, with_final_statuses
+from bps_core.logs.formats.opening import open_table
+from bps_core.logs.formats.order import in_order
 from bps_core.logs.formats.rows import without_remarks
-from bps_core.logs.formats.table import Notes, Table, joined, matching
-from bps_core.logs.formats.times import read_times, with_days
-from bps_core.logs.formats.unpack import MOST_LOG_BYTES, is_workbook, unpacked
-from bps_core.logs.formats.workbook import read_workbook
-from bps_core.logs.formats.xes import read_xes, with_own_names
+from bps_core.logs.formats.suggestions import require_columns
+from bps_core.logs.formats.table import Notes, Table, matching, warning_of
+from bps_core.logs.formats.times import Times, read_times, zoned
+from bps_core.logs.formats.transitions import Step, are_states, steps_of, tell_of_transitions
+from bps_core.logs.formats.xes import with_own_names
+from bps_core.logs.frames import first_rows
 from bps_core.logs.options import ReadOptions
-
-logger = logging.getLogger(__name__)
-
-_CSV_GROWTH = 4  # the memory that reading takes beside the text, in multiples of it
-_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or protected Excel workbook", b"%PDF": "a PDF", b"SQLite": "a database"}
 
 
 @dataclass(frozen=True)
@@ -47,19 +39,13 @@ class Reading:
 
 
 def read_log(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
-    options = options or ReadOptions()
-    with _warning_of(path) as notes:
-        table = _table(path, options, notes)
-        with naming(path):
-            return _log(table, options, notes)
+    """The six columns of every log, and then the attributes."""
+    with warning_of(path) as notes:
+        return _reading(path, options or ReadOptions(), notes).log
 
 
 def inspect_log(path: Path, options: ReadOptions | None = None) -> Reading:
-    options, notes = options or ReadOptions(), Notes()
-    table = _table(path, options, notes)
-    with naming(path):
-        log = _log(table, options, notes)
-    return Reading(log, table.columns, notes.sentences)
+    return _reading(path, options or ReadOptions(), Notes())
 
 
 def read_arrivals(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
@@ -68,105 +54,115 @@ def read_arrivals(path: Path, options: ReadOptions | None = None) -> pd.DataFram
     Nothing else of the log is read, so a file with only the first two will do.
     """
     options = options or ReadOptions()
-    with _warning_of(path) as notes:
-        table = _table(path, options, notes)
+    with warning_of(path) as notes:
+        table = open_table(path, options, notes)
         with naming(path):
-            starts = _starts(table, options, notes)
-    return starts.sort_values(["start_time", "case_id"]).drop_duplicates("case_id", ignore_index=True)
+            table = _laid_out(table, options, notes)
+            if "start" not in table.cells and (arrival := matching(ARRIVAL, table.further)):
+                table = with_time(table, "start", arrival[0])
+            require_columns(table, options, "case", "end" if "end" in table.cells else "start")
+            starts = _starts(_with_attributes(table, options, notes), options, notes)
+            tell_of_lost_cases(table.cells["case"], starts["case_id"], notes)
+    return first_rows(starts)
 
 
-@contextmanager
-def _warning_of(path: Path) -> Iterator[Notes]:
-    notes = Notes()
-    yield notes
-    for warning in notes.warnings:
-        logger.warning("%s: %s", path, warning)
-
-
-def _table(path: Path, options: ReadOptions, notes: Notes) -> Table:
-    """What a file holds tells its format, whatever its name."""
-    content = read_bytes(path, MOST_LOG_BYTES)
+def _reading(path: Path, options: ReadOptions, notes: Notes) -> Reading:
+    table = open_table(path, options, notes)
     with naming(path):
-        content = unpacked(content)
-        for mark, kind in _OTHER_FORMATS.items():
-            if content.startswith(mark):
-                raise InputError(f"it is {kind}. Save the log as CSV, xlsx, Parquet or XES.")
-        if is_workbook(content):
-            read = read_workbook
-        else:
-            read = read_parquet if content.startswith(b"PAR1") else read_xes if is_xml(content) else read_delimited
-        if read is read_delimited:
-            require_memory(_CSV_GROWTH * len(content), "reading it", "Give a part of the log, or use a larger machine.")
-        table = without_remarks(with_days(with_roles(read(content, options, notes), options, notes)), notes)
-        if len(table) == 0 and (table.columns or not table.headers):
-            raise InputError("the log has no events. Export it again.")
-    table = _with_own_words(table, notes)
-    return with_own_names(table) if table.kind == "xes" else table
+        table = _laid_out(table, options, notes)
+        require_columns(table, options, "case", "activity", "end")
+        ids, table = table.cells["case"], _with_attributes(only_work(table, notes), options, notes)
+        further.check_names(table.further, options, notes)
+        log = _log(table, options, notes)
+    tell_of_lost_cases(ids, log["case_id"], notes)
+    _tell_of_gaps(log, "resource" in table.columns, notes)
+    if required := matching([*options.attributes, *table.required], list(log.columns)):
+        log.attrs[REQUIRED] = required
+    return Reading(log, {role: table.columns[role] for role in USUAL if role in table.columns}, notes.sentences)
 
 
-def _with_own_words(table: Table, notes: Notes) -> Table:
-    """Where a lifecycle column holds no transitions, its words tell the kinds of an activity apart."""
-    if not {"activity", "lifecycle"} <= table.cells.keys() or "start" in table.cells:
-        return table
-    header, words, names = table.columns["lifecycle"], table.cells["lifecycle"], table.cells["activity"]
-    if not has_own_words(steps_of(words)):
-        return table
-    notes.warn(
-        f"{shown(header)} holds words of its own ({some(words.unique().to_pylist(), 3)}), so each row is an "
-        "activity, named by both columns. To name it by the first alone, give --lifecycle-column ''."
-    )
-    both = pc.if_else(table.filled("activity") & table.filled("lifecycle"), joined(names, " + ", words), names)
-    return table.without("lifecycle").giving("activity", table.columns["activity"], header, cells=both)
+def _laid_out(table: Table, options: ReadOptions, notes: Notes) -> Table:
+    if len(table):
+        table = without_remarks(with_roles(table, options, notes), notes)
+    _require_rows(table)
+    return table
+
+
+def _with_attributes(table: Table, options: ReadOptions, notes: Notes) -> Table:
+    _require_rows(table)
+    return with_cases_table(with_own_names(table) if table.kind == "xes" else table, options, notes)
+
+
+def _require_rows(table: Table) -> None:
+    if not len(table):
+        raise InputError("the log has no events. Export it again.")
+
+
+def _timed(table: Table, roles: list[str], options: ReadOptions, notes: Notes) -> tuple[Table, Times]:
+    times = read_times(table, roles, options, notes)
+    if not times.lost.any():
+        return table, times
+    if times.lost.all():
+        table.refuse(times.lost, "has a placeholder for its time. Name another column with --end-column.")
+    notes.warn(f"Skipped, with no time but a placeholder: {table.where(times.lost)}.")
+    return table.only(~times.lost), times.only(~times.lost)
 
 
 def _starts(table: Table, options: ReadOptions, notes: Notes) -> pd.DataFrame:
-    require_columns(table, "case")
     if "start" not in table.cells and "lifecycle" in table.cells:
         table = table.only(steps_of(table.cells["lifecycle"]) <= Step.COMPLETE)
-    if "start" not in table.cells and (arrival := matching(ARRIVAL, table.further)):
-        table = table.giving("start", arrival[0])
-    if "end" not in table.cells:
-        require_columns(table, "start")
-    roles = ["start"] if table.filled("start").all() else ["start", "end"]
-    times = read_times(table, roles, options, notes)
-    first = np.where(np.isnat(times["start"]), times["end"], times["start"])
+        _require_rows(table)
+    # Ends are read only if some row needs its end.
+    roles = ["start"]
+    if "start" not in table.cells or np.isnat(read_times(table, roles, options, Notes()).utc["start"]).any():
+        roles.append("end")
+    table, times = _timed(table, roles, options, notes)
+    first = np.where(np.isnat(times.utc["start"]), times.utc["end"], times.utc["start"])
     _require_times(table, np.isnat(first))
-    starts = {"case_id": labels.case_ids(table, notes), "start_time": _zoned(first, options)}
+    starts = {"case_id": labels.case_ids(table, notes), "start_time": zoned(first, options)}
     return pd.DataFrame(starts | further.attributes(table, options))
 
 
 def _log(table: Table, options: ReadOptions, notes: Notes) -> pd.DataFrame:
-    require_columns(table, "case", "activity", "end")
-    further.check_names(table.further, options, notes)
-    times = read_times(table, ["enable", "start", "end"], options, notes)
-    log = pd.DataFrame(
+    table, times = _timed(table, ["enable", "start", "end"], options, notes)
+    rows = pd.DataFrame(
         {
             "case_id": labels.case_ids(table, notes),
             "activity": labels.activities(table, notes),
             "resource": labels.resources(table, notes),
         }
-        | {f"{role}_time": _zoned(instants, options) for role, instants in times.items()}
-        | further.attributes(table, options)
+        | {f"{role}_time": zoned(instants, options) for role, instants in times.utc.items()}
+        | further.attributes(table, options),
+        copy=False,
     )
-    if (backwards := times["end"] < times["start"]).any():
+    if (backwards := times.utc["end"] < times.utc["start"]).any():
         start, end = (shown(table.cells[role][backwards.argmax()]) for role in ("start", "end"))
         table.refuse(backwards, f"ends at {end}, before its start at {start}. Correct its times.")
+    if (dropped := repeated_rows(rows, table, options, notes)).any():
+        table, times, rows = table.only(~dropped), times.only(~dropped), rows[~dropped].reset_index(drop=True)
+    log = _with_starts(_instances(rows, table, times.utc, options, notes), notes)
+    return in_order(with_final_statuses(log, options, notes), table, times, notes).reset_index(drop=True)
+
+
+def _instances(
+    rows: pd.DataFrame, table: Table, times: dict[str, Array], options: ReadOptions, notes: Notes
+) -> pd.DataFrame:
+    """A row for each activity instance that has begun, under the index of its first row."""
     timeless = np.isnat(times["start"]) & np.isnat(times["end"])
     steps = steps_of(table.cells["lifecycle"]) if "lifecycle" in table.cells else None
     if steps is not None and _are_transitions(steps, times):
-        tell_of_transitions(table.cells["lifecycle"], steps, notes)
+        tell_of_transitions(table, steps, notes)
         _require_times(table, timeless & (steps < Step.OTHER))
-        log["end_time"] = log["end_time"].fillna(log["start_time"])
-        log = pair_transitions(log, steps, table.cells.get("instance"), options.suspended == "split", notes)
-    elif timeless.any():
+        rows["end_time"] = rows["end_time"].fillna(rows["start_time"])
+        if (steps == Step.COMPLETE).all():
+            return rows
+        steps = with_resumptions(rows, steps, are_states(table.cells["lifecycle"]))
+        return pair_transitions(rows, steps, table.cells.get("instance"), options.suspended == "split", notes)
+    if timeless.any():
         _require_times(table, timeless if timeless.all() else timeless & np.isnat(times["enable"]))
         notes.warn(f"Skipped as enabled but not yet started: {table.where(timeless)}.")
-        log = log[~timeless]
-    log = _with_starts(log.reset_index(drop=True), notes)
-    _tell_of_gaps(log, "resource" in table.columns, notes)
-    if required := matching([*options.attributes, *table.required], list(log.columns)):
-        log.attrs[REQUIRED] = required
-    return log
+        return rows[~timeless]
+    return rows
 
 
 def _are_transitions(steps: Array, times: dict[str, Array]) -> bool:
@@ -180,10 +176,6 @@ def _are_transitions(steps: Array, times: dict[str, Array]) -> bool:
 def _require_times(table: Table, timeless: Array) -> None:
     if timeless.any():
         table.refuse(timeless, "has no time. Fill it in or remove the row.")
-
-
-def _zoned(utc: Array, options: ReadOptions) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone(options.timezone or "UTC").key)
 
 
 def _with_starts(log: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from bps_core.base.names import xml_attribute, xml_text
 from bps_core.logs.events import COLUMNS
 from bps_core.logs.formats.workbook import MOST_SHEET_ROWS
 from bps_core.logs.formats.xes import key_for
+from bps_core.logs.frames import checked_log
 
 _ROWS_AT_ONCE = 200_000
 _XES_EXTENSIONS = {"Concept": "concept", "Lifecycle": "lifecycle", "Organizational": "org", "Time": "time"}
@@ -23,7 +24,7 @@ _XES_EXTENSIONS = {"Concept": "concept", "Lifecycle": "lifecycle", "Organization
 
 def write_log(log: pd.DataFrame, path: Path) -> None:
     """By the end of the name XES, xlsx, Parquet or TSV, and otherwise CSV. One that ends in `.gz` is gzipped."""
-    name, log = path.name.lower(), log[[*COLUMNS, *log.columns.drop(COLUMNS)]]
+    name, log = path.name.lower(), checked_log(log)
     suffix = Path(name.removesuffix(".gz")).suffix
     with replacing(path) as draft, draft.open("wb") as raw:
         # No name or time in the gzip header: the same log gives the same bytes.

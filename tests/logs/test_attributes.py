@@ -72,3 +72,27 @@ def test_corrections_reach_the_events_also_through_parquet(read, tmp_path):
         read(table("amount", "1"), attributes=["amont"])
     with pytest.raises(InputError, match="not a list of names"):
         ReadOptions(attributes=[1])
+
+
+def test_a_table_of_cases_adds_attributes(read, tmp_path):
+    (tmp_path / "cases").write_text("Case ID;x;goal\n1;2,5;car\n0;1;home\n0;1;home\n7;3;boat\n")
+    reading = read(table("x", "a", "b", "c"), cases_table=tmp_path / "cases", attributes=["goal"])
+    assert (values(reading.log["goal"]), values(reading.log["x (2)"])) == (["home", "car", None], [1, 2.5, None])
+    assert "without its attributes: 1 case ('2')" in reading.said
+    arrivals = read_arrivals(tmp_path / "log", ReadOptions(cases_table=tmp_path / "cases"))
+    assert values(arrivals["goal"]) == ["home", "car", None]
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        ("case,goal\n0,car\n0,home", "row 3 gives the case '0' other values"),
+        ("case,goal\nc0,car", "none of its cases, such as 'c0', is in the log, which has '0'"),
+        ("loan,goal\n0,car", "no case column among 'loan', 'goal'"),
+        ("case\n0", "it has no attributes"),
+    ],
+)
+def test_a_faulty_table_of_cases_is_refused(read, tmp_path, content, complaint):
+    (tmp_path / "cases").write_text(content)
+    with pytest.raises(InputError, match=f"--cases-table: .*cases: {complaint}"):
+        read(table("x", "a"), cases_table=tmp_path / "cases")

@@ -83,7 +83,7 @@ def test_two_digit_years_that_may_come_first_are_asked_about(read):
         (("2025-01-06 09:00", "2025-01-06 08:00"), "row 3 ends at '2025-01-06 08:00', before its start"),
         (("2025-02-30 09:00", ""), "row 3: '2025-02-30 09:00' in 'start' is no time"),
         (("2025-01-06 25:00", ""), "row 3: .* is no time"),
-        (("2025-01-06 09:00", "9999-12-31"), "row 3: '9999-12-31' in 'end' is no time"),
+        (("2025-01-06 09:00", "3025-01-06"), "row 3: '3025-01-06' in 'end' is no time"),
         (("2025-01-06 09:00 IST", ""), "row 3: .* not a known spelling"),
         (("1.74E+09", ""), "row 3: .* not a known spelling"),
         (("13/01/2025", "01/14/2025"), "has the day first, but '01/14/2025' in row 3 the month"),

@@ -1,43 +1,197 @@
-"""Finding out which column of a table means what."""
+"""Finding out which column of a table means what: by its header, unless its contents say otherwise."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bps_core.base.errors import InputError, shown, some, suggest
 from bps_core.base.names import loose_key
-from bps_core.logs.events import COLUMNS
-from bps_core.logs.formats.headers import SAMPLE_ROWS, USUAL, named
-from bps_core.logs.formats.lifecycle import looks_like_lifecycle
-from bps_core.logs.formats.table import Notes, Table, matching
+from bps_core.logs.formats.contents import Holds, belongs_to_cases, codes, holds, sample
+from bps_core.logs.formats.days import with_day_and_clock, with_time
+from bps_core.logs.formats.headers import ANY_MOMENT, STATUS, USUAL, VAGUE_CASE, XES_KEYS, named
+from bps_core.logs.formats.table import Notes, Table, joined, matching
+from bps_core.logs.formats.transitions import Step, has_own_words, looks_like_lifecycle, steps_of
 from bps_core.logs.options import ReadOptions
 
-_XES = ["caseconceptname", "conceptname", "orgresource", "timetimestamp"]
+_TIME_ROLES = ("enable", "start", "end")
+_LEAST_CASES_OF_ONE_TIME = 2  # in a single case, all activities may well start together
 
 
 def with_roles(table: Table, options: ReadOptions, notes: Notes) -> Table:
-    own = table.headers[: len(COLUMNS)] == COLUMNS
+    """Flags come first. In a log that bps wrote, the further columns are attributes whatever they are called."""
     for role in USUAL:
         if name := named(role, options):
-            if not (found := matching([name], table.all)):
-                raise InputError(f"--{role}-column: there is no column {shown(name)}. {suggest(name, table.all)}")
-            table = table.giving(role, found[0])
-    for role, usual in USUAL.items():
-        if named(role, options) is None:
-            keys = sorted(usual, key=lambda key: table.kind == "xes" and key not in _XES)
-            free = [
-                each
-                for key in keys
-                for each in table.further
-                if loose_key(each) == key and (not own or each in COLUMNS)
-            ]
-            if free:
-                table = table.giving(role, free[0])
-    if not table.columns.keys() & {"start", "lifecycle"} and options.lifecycle_column is None and table.kind != "xes":
-        for header in table.further:
-            if looks_like_lifecycle(table.text(header)[:SAMPLE_ROWS].to_pylist()):
-                return table.giving("lifecycle", header)
+            table = _as_named(table, role, name)
+    open_roles = [role for role in USUAL if named(role, options) is None]
+    if table.is_own:
+        for role in open_roles:
+            own = [header for header in table.headers[:6] if header in table.further and header.startswith(role)]
+            table = table.giving(role, own[0]) if own else table
+        return table
+    for role in open_roles:
+        table = _by_header(table, role, notes)
+    if "start" in open_roles and "start" in table.cells:
+        table = _with_true_start(table, notes)
+    if "end" in open_roles and "start" in table.cells:
+        table = _with_true_end(table, notes)
+    if "lifecycle" in open_roles and not table.cells.keys() & {"start", "lifecycle"} and table.kind != "xes":
+        table = _with_lifecycle_by_contents(table, notes)
+    if "lifecycle" in table.cells and "start" not in table.cells and has_own_words(steps_of(table.cells["lifecycle"])):
+        table = _with_own_words(table, "lifecycle" not in open_roles, notes)
+    if loose_key(table.columns.get("activity", "")) in STATUS and "activity" in open_roles:
+        notes.warn(
+            f"Each {shown(table.columns['activity'])} is an activity. For another column, give --activity-column."
+        )
     return table
 
 
-def require_columns(table: Table, *roles: str) -> None:
-    for role in roles:
-        if role not in table.columns:
-            among = some(filter(None, table.headers), 20)
-            raise InputError(f"no {role} column among {among}. Name it with --{role}-column.")
+def candidates(table: Table, role: str) -> list[str]:
+    """The free columns with a usual header, the likeliest first."""
+    keys = {header: _key(table, header) for header in table.further}
+    usual = sorted(USUAL[role], key=lambda key: table.kind == "xes" and key not in XES_KEYS)
+    return [header for key in usual for header in keys if keys[header] == key]
+
+
+def _key(table: Table, header: str) -> str:
+    return loose_key(header if header in table.headers else re.sub(r" \(\d+\)$", "", header))
+
+
+def _as_named(table: Table, role: str, name: str) -> Table:
+    if found := matching([name], table.all):
+        return with_time(table, role, found[0]) if role in _TIME_ROLES else table.giving(role, found[0])
+    halves = name.split("+")
+    if role in _TIME_ROLES and len(halves) == len(found := matching(halves, table.all)) == 2:
+        return with_day_and_clock(table, role, *found)
+    raise InputError(f"--{role}-column: there is no column {shown(name)}. {suggest(name, table.all)}")
+
+
+def _by_header(table: Table, role: str, notes: Notes) -> Table:
+    """The first candidate whose contents suit the role, or else the first that they do not rule out."""
+    fallback, headers = None, candidates(table, role)
+    for header in headers:
+        given = with_time(table, role, header) if role in _TIME_ROLES else table.giving(role, header)
+        key, cells = _key(table, header), given.cells[role]
+        if _is_ruled_out(table, role, key, cells):
+            continue
+        if (
+            (header == headers[-1] and not fallback)
+            or (table.kind == "xes" and key in XES_KEYS)
+            or _suits(table, role, cells)
+        ):
+            twins = [each for each in headers if _key(table, each) == key]
+            if twins[1:] and header == twins[0] and role != "instance":
+                notes.warn(
+                    f"The columns {some(twins)} could each be the {role}, and the first is read. "
+                    f"To read another, name it with --{role}-column."
+                )
+            return given
+        fallback = fallback or given
+    return fallback or table
+
+
+def _suits(table: Table, role: str, cells: pa.Array) -> bool:
+    if role not in _TIME_ROLES:
+        return bool(sample(cells))
+    timely = holds(cells) in (Holds.TIMES, Holds.DAYS, Holds.NOTHING)
+    return timely and not belongs_to_cases(table, cells, _LEAST_CASES_OF_ONE_TIME)
+
+
+def _is_ruled_out(table: Table, role: str, key: str, cells: pa.Array) -> bool:
+    match role:
+        case "case":
+            return key in VAGUE_CASE and len(cells.unique()) == len(cells)
+        case "activity":
+            return key in STATUS and (belongs_to_cases(table, cells) or _are_only_starts_and_ends(cells))
+        case "start":  # such as Started: yes
+            return bool(words := sample(cells)) and all(sum(map(str.isdigit, word)) < 3 for word in words)
+        case "lifecycle":
+            completions = (steps_of(cells) == Step.COMPLETE).all() and len(cells.unique()) == 1
+            return key not in XES_KEYS and not completions and belongs_to_cases(table, cells)
+        case "order":
+            numbers = sample(cells)
+            numeric = bool(numbers) and all(
+                re.fullmatch(r"-?\d+(\.\d+)?", each) or not each[0].isdigit() for each in numbers
+            )
+            return not (numeric and numbers[0][-1].isdigit()) or belongs_to_cases(table, cells)
+    return False
+
+
+def _are_only_starts_and_ends(cells: pa.Array) -> bool:
+    return set(steps_of(cells.unique())) == {Step.START, Step.COMPLETE}
+
+
+def _with_true_start(table: Table, notes: Notes) -> Table:
+    if "end" not in table.cells:
+        return table
+    start, end, header = table.cells["start"], table.cells["end"], table.columns["start"]
+    custom = table.kind == "xes" or loose_key(header) == "startdate"
+    least_cases = 1 if custom else _LEAST_CASES_OF_ONE_TIME
+    if "lifecycle" in table.cells and loose_key(table.columns["end"]) in ANY_MOMENT and _links_starts_to_ends(table):
+        reason = f"{shown(table.columns['lifecycle'])} tells the starts"
+    elif belongs_to_cases(table, start, least_cases) and not belongs_to_cases(table, end, least_cases):
+        reason = "it is the same throughout each case"
+    elif custom and holds(start) == Holds.DAYS and holds(end) == Holds.TIMES:
+        reason = "it has no times of day"
+    else:
+        return table
+    notes.warn(
+        f"{shown(header)} is not read as the start, since {reason}. If it is, give --start-column {shown(header)}."
+    )
+    return table.without("start")
+
+
+def _with_true_end(table: Table, notes: Notes) -> Table:
+    """Where only the start belongs to an event, it is the event's one time."""
+    header = table.columns["start"]
+    if "end" not in table.cells:
+        if any(holds(table.text(each)) in (Holds.TIMES, Holds.CLOCKS) for each in table.further):
+            return table  # one of these may be the end, and the user is asked
+    else:
+        of_cases = [belongs_to_cases(table, table.cells[role], _LEAST_CASES_OF_ONE_TIME) for role in ("end", "start")]
+        if of_cases != [True, False]:
+            return table
+        end = shown(table.columns["end"])
+        notes.warn(
+            f"{end} is not read as the end, since it is the same throughout each case. "
+            f"If it is, give --end-column {end}."
+        )
+        table = table.without("end")
+    return table.without("start").giving("end", *header.split(" + "), cells=table.cells["start"])
+
+
+def _with_lifecycle_by_contents(table: Table, notes: Notes) -> Table:
+    for header in table.further:
+        if looks_like_lifecycle(table.text(header)) and _links_starts_to_ends(
+            given := table.giving("lifecycle", header)
+        ):
+            notes.tell(f"{shown(header)} is read as the lifecycle. If it is not, give --lifecycle-column ''.")
+            return given
+    return table
+
+
+def _links_starts_to_ends(table: Table) -> bool:
+    """Transitions start and then stop one activity of a case. A status of the case does not."""
+    if "case" not in table.cells:
+        return False
+    steps, work = steps_of(table.cells["lifecycle"]), codes(table.cells["case"]) * len(table)
+    if "activity" in table.cells:
+        work += codes(table.cells["activity"])
+    stopped = np.isin(work[steps == Step.START], work[np.isin(steps, (Step.COMPLETE, Step.ABORT))])
+    return bool(stopped.any() and stopped.mean() >= 0.5)
+
+
+def _with_own_words(table: Table, is_named: bool, notes: Notes) -> Table:
+    """Where the transitions belong, a system's own words tell the kinds of an activity apart."""
+    header, words = table.columns["lifecycle"], table.cells["lifecycle"]
+    if "activity" not in table.cells or not (is_named or loose_key(header) in XES_KEYS):
+        notes.tell(f"{shown(header)} holds no transitions, and is an attribute.")
+        return table.without("lifecycle")
+    notes.warn(
+        f"{shown(header)} holds words of its own ({some(words.unique().to_pylist(), 3)}), so each row is an "
+        "activity, named by both columns. To name it by the first alone, give --lifecycle-column ''."
+    )
+    names = table.cells["activity"]
+    both = pc.if_else(table.filled("activity") & table.filled("lifecycle"), joined(names, " + ", words), names)
+    return table.without("lifecycle").giving("activity", table.columns["activity"], header, cells=both)

@@ -18,6 +18,7 @@ from bps_core.logs.options import ReadOptions
 _NUMBER = r"^[-+]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?$"
 _WITH_DECIMAL_COMMA = r"^[-+]?(0|[1-9]\d{0,14}|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?$"
 _WITH_THOUSANDS = r"^[-+]?(0|[1-9]\d{0,2}(,\d{3})*)(\.\d+)?$"
+_FIRST_CELLS = 100  # which show for most text that it is not numbers
 
 
 def attributes(table: Table, options: ReadOptions) -> dict[str, pd.Series]:
@@ -27,7 +28,7 @@ def attributes(table: Table, options: ReadOptions) -> dict[str, pd.Series]:
     kept = [header for header in table.further if header not in declined and header not in ignored]
     kept = [header for header in kept if not header.startswith("Unnamed: ")]  # pandas' name for an index
     names = distinct(kept, taken=COLUMNS)
-    return {name: _values(table.all[header], table.kind == "parquet") for name, header in zip(names, kept, strict=True)}
+    return {name: _values(table.all[header], header in table.typed) for name, header in zip(names, kept, strict=True)}
 
 
 def check_names(headers: Collection[str], options: ReadOptions, notes: Notes) -> None:
@@ -45,11 +46,15 @@ def check_names(headers: Collection[str], options: ReadOptions, notes: Notes) ->
 def _values(cells: pa.Array, typed: bool) -> pd.Series:
     if cells.type != TEXT:
         return pd.Series(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
-    encoded = cells.dictionary_encode()
-    words, codes = encoded.dictionary, encoded.indices
-    if not typed and (numbers := _numbers(words)) is not None:
-        return pd.Series(numbers[codes.to_numpy()])
-    return pd.Series(pc.if_else(pc.equal(words, ""), pa.scalar(None, TEXT), words).take(codes), dtype="str")
+    if not typed and all(map(_could_be_number, cells[:_FIRST_CELLS].unique().to_pylist())):
+        encoded = cells.dictionary_encode()
+        if (numbers := _numbers(encoded.dictionary)) is not None:
+            return pd.Series(numbers[encoded.indices.to_numpy()])
+    return pd.Series(pc.if_else(pc.equal(cells, ""), pa.scalar(None, TEXT), cells), dtype="str")
+
+
+def _could_be_number(word: str) -> bool:
+    return not word.strip("0123456789+-.,eE") or word.lower() in MISSING
 
 
 def _numbers(words: pa.Array) -> Array | None:
@@ -58,7 +63,7 @@ def _numbers(words: pa.Array) -> Array | None:
     spelt = words.filter(given)
 
     def all_like(pattern: str) -> bool:
-        return all(pc.all(pc.match_substring_regex(part, pattern)).as_py() for part in (spelt[:20], spelt))
+        return bool(mask(pc.match_substring_regex(spelt, pattern)).all())
 
     if not all_like(_NUMBER):
         decimal_comma, thousands = all_like(_WITH_DECIMAL_COMMA), all_like(_WITH_THOUSANDS)

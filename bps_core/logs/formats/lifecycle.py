@@ -1,81 +1,27 @@
 """From rows that each say what happened to an activity, to one row for each activity instance."""
 
-from collections.abc import Iterable
-from enum import IntEnum
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from bps_core.base.compiled import Array, compiled
-from bps_core.base.errors import InputError, counted, shown, some
-from bps_core.base.names import loose_key
+from bps_core.base.errors import counted
 from bps_core.logs.formats.table import Notes
+from bps_core.logs.formats.transitions import Step
 
-
-class Step(IntEnum):
-    """Of the steps that share a moment, those that open work come first."""
-
-    START = 0
-    RESUME = 1
-    COMPLETE = 2
-    SUSPEND = 3
-    ABORT = 4
-    OTHER = 5
-    UNKNOWN = 6
-
-
-_WORDS = {
-    Step.START: "start started starting begin",
-    Step.RESUME: "resume resumed",
-    Step.COMPLETE: "complete completed completion end ended finish finished done",
-    Step.SUSPEND: "suspend suspended pause paused",
-    Step.ABORT: "ateabort piabort abort aborted abortactivity abortcase withdraw withdrawn cancel cancelled canceled",
-    Step.OTHER: "schedule scheduled assign assigned reassign reassigned enable enabled autoskip manualskip",
-}
-_STEPS = {word: step for step, words in _WORDS.items() for word in words.split()} | dict.fromkeys(
-    ("", "-"), Step.COMPLETE
-)
 _NONE = -1
 _MOST_RIVALS = 64  # open instances that are searched for the completer's own, which keeps pairing linear
 _ENOUGH_STARTS = 5
 
 
-def looks_like_lifecycle(cells: Iterable[str]) -> bool:
-    steps = {_STEPS.get(loose_key(cell), Step.UNKNOWN) for cell in cells if cell.strip()}
-    return {Step.START, Step.COMPLETE} <= steps and Step.UNKNOWN not in steps
-
-
-def has_own_words(steps: Array) -> bool:
-    """Some systems keep a status of their own where the transition belongs."""
-    unknown = steps == Step.UNKNOWN
-    return bool(unknown.sum() > len(steps) / 2 or (unknown.any() and not (steps <= Step.COMPLETE).any()))
-
-
-def steps_of(transitions: pa.Array) -> Array:
-    """A row that names no transition is a completion, as in XES."""
-    words = transitions.dictionary_encode()
-    steps = [_STEPS.get(loose_key(word), Step.UNKNOWN) for word in words.dictionary.to_pylist()]
-    return np.array(steps, np.int8)[words.indices.to_numpy()]
-
-
-def tell_of_transitions(transitions: pa.Array, steps: Array, notes: Notes) -> None:
-    counts = {each["values"]: each["counts"] for each in transitions.value_counts().to_pylist()}
-    unknown = [word for word in counts if loose_key(word) not in _STEPS]
-    if not (steps <= Step.COMPLETE).any():
-        raise InputError(
-            f"no row starts or completes an activity; the transitions are {some(counts)}. "
-            "To take every row as an activity, give --lifecycle-column ''."
-        )
-    known = ", ".join(f"{count:,} {shown(word)}" for word, count in counts.items() if word not in unknown)
-    notes.tell(f"Transitions: {known}.")
-    if ignored := int((steps == Step.OTHER).sum()):
-        notes.tell(f"Skipped, since they only plan, assign or skip work: {counted(ignored, 'row')}.")
-    if strange := int((steps == Step.UNKNOWN).sum()):
-        notes.warn(
-            f"Skipped for an unknown transition ({some(unknown)}): {counted(strange, 'row')}. "
-            "To take every row as an activity, give --lifecycle-column ''."
-        )
+def with_resumptions(rows: pd.DataFrame, steps: Array, states: Array) -> Array:
+    """A state of running that follows a suspension resumes the work."""
+    if not states.any():
+        return steps
+    ordered = rows[["case_id", "activity", "end_time"]].assign(step=steps).reset_index(drop=True)
+    ordered = ordered[steps < Step.OTHER].sort_values("end_time", kind="stable")
+    before = ordered.groupby(["case_id", "activity"])["step"].shift().reindex(range(len(rows))).to_numpy()
+    return np.where(states & (steps == Step.START) & (before == Step.SUSPEND), np.int8(Step.RESUME), steps)
 
 
 def pair_transitions(

@@ -33,7 +33,7 @@ def read_parquet(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
         raise InputError(f"not a readable Parquet file ({error}). Export the log again.") from error
     columns = {name: pa.concat_arrays(column) if column else as_text([]) for name, column in chunks.items()}
-    return Table(headers, columns, np.arange(rows) + 1, "parquet", _required(file))
+    return Table(headers, columns, np.arange(rows) + 1, "parquet", _required(file), frozenset(columns))
 
 
 def _plain(column: pa.Array) -> pa.Array:

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import lru_cache
 
 Span = tuple[int, int]
 
@@ -70,11 +71,13 @@ _PATTERNS = [
         (Form.EPOCH, r"(?P<whole>0{9,10})(?:[.,](?P<fraction>0+))?"),
         (Form.EPOCH, r"(?P<whole>0{10})(?P<fraction>000|0{6}|0{9})(?:[.,]0+)?"),
         (Form.SERIAL, r"(?P<whole>0{5})(?:[.,](?P<fraction>0+))?"),
+        (Form.DATE, rf"(?P<year>0000)(?P<month>00)(?P<day>00)[t _](?=00?:){_CLOCK}{_ZONE}"),
         (Form.DATE, rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t _]?{_PACKED_CLOCK}{_ZONE})?"),
     )
 ]
 
 
+@lru_cache(maxsize=1000)
 def spelling_of(shape: str) -> Spelling | None:
     """None if no time is spelt so."""
     if shape.lower() in MISSING:

@@ -1,7 +1,10 @@
 """What every format is read into, and the notes on how."""
 
-from collections.abc import Collection, Iterable
+import logging
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal, NoReturn
 
 import numpy as np
@@ -12,7 +15,10 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.names import loose_key
 
+logger = logging.getLogger(__name__)
+
 TEXT = pa.large_string()
+OWN_HEADERS = ["case_id", "activity", "resource", "enable_time", "start_time", "end_time"]
 
 
 @dataclass
@@ -34,6 +40,14 @@ class Notes:
             self.warn(f"{guess} If that is wrong, give --encoding.")
 
 
+@contextmanager
+def warning_of(path: Path) -> Iterator[Notes]:
+    notes = Notes()
+    yield notes
+    for warning in notes.warnings:
+        logger.warning("%s: %s", path, warning)
+
+
 @dataclass(frozen=True)
 class Table:
     """A file's columns. Text is trimmed, and an empty cell is an empty string."""
@@ -43,12 +57,20 @@ class Table:
     places: Array  # the number of each row in the file
     kind: Literal["rows", "parquet", "xes"] = "rows"
     required: tuple[str, ...] = ()  # the attributes that the file notes as given with --attribute
+    typed: frozenset[str] = frozenset()  # the columns whose text is known not to be numbers
+    path: Path | None = None
+    has_flags: bool = True  # whether the user can name its columns
     columns: dict[str, str] = field(default_factory=dict)  # the header for each role
     cells: dict[str, pa.Array] = field(default_factory=dict)  # by role, as text
     used: frozenset[str] = frozenset()  # the headers that are no attributes
 
     def __len__(self) -> int:
         return len(self.places)
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is laid out as bps writes a log."""
+        return self.headers[: len(OWN_HEADERS)] == OWN_HEADERS
 
     @property
     def further(self) -> list[str]:
@@ -74,8 +96,8 @@ class Table:
     def without(self, role: str) -> "Table":
         """Its column becomes an attribute."""
         columns, cells = dict(self.columns), dict(self.cells)
-        cells.pop(role)
-        return replace(self, used=self.used - {columns.pop(role)}, columns=columns, cells=cells)
+        header, _ = columns.pop(role), cells.pop(role)
+        return replace(self, used=self.used - {header}, columns=columns, cells=cells)
 
     def filled(self, role: str) -> Array:
         return mask(pc.not_equal(self.cells[role], "")) if role in self.cells else np.zeros(len(self), bool)

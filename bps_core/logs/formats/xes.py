@@ -1,46 +1,57 @@
 """XES files as tables with one row per XES event."""
 
-import io
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from lxml import etree
+import pyarrow.compute as pc
 
+from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, shown
-from bps_core.base.markup import SAFELY, tag_of, well_formed, xml_as_utf8
+from bps_core.base.markup import MOST_DEPTH, require_well_formed, unescaped, xml_as_utf8
+from bps_core.base.memory import require_memory
 from bps_core.base.names import loose_key
 from bps_core.logs.events import COLUMNS
 from bps_core.logs.formats.headers import wanted_keys
 from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, distinct
+from bps_core.logs.formats.xes_scan import KEY, NO_TRACE, OWNER, scan
 from bps_core.logs.options import ReadOptions
+
+MOST_KEYS = 100_000
 
 _CASE = "case:concept:name"
 _ESCAPE = "attribute:"  # written before the name of an attribute that would be taken for something else
-_EVENTS_AT_ONCE = 20_000
-
-Attributes = dict[str, str]
+_BYTES_A_CELL = 24  # of memory, in the table and then in the frame
+_AGAIN = "Export the log again."
 
 
 def read_xes(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     """A trace's attributes get the prefix `case:`. The defaults that a log declares as global are not used."""
     content, guess = xml_as_utf8(content, options.encoding)
     notes.warn_of_encoding(guess)
-    headers: dict[str, None] = {}
-    batches: list[tuple[int, dict[str, pa.Array]]] = []
-    lines: list[int] = []
-    with well_formed("Export the log again."):
-        for events in _events(content, lines, notes):
-            keys = dict.fromkeys(key for event in events for key in event if key and event[key] is not None)
-            headers |= keys
-            batches.append((len(events), {key: pa.array([each.get(key) for each in events], TEXT) for key in keys}))
-    columns = {
-        key: as_text(pa.chunked_array([batch.get(key, pa.nulls(size, TEXT)) for size, batch in batches], TEXT))
-        for key in headers
-    }
-    return Table(list(headers), columns, np.array(lines, np.int64), "xes")
+    traces, events, attributes, values, keys, escaped = _scanned(content)
+    require_memory(_BYTES_A_CELL * len(events) * len(keys), "reading it", "Export it with fewer attributes.")
+    trace, lines = events.T
+    of_events: dict[str, pa.Array] = {}
+    of_traces: dict[str, pa.Array] = {}
+    for key, is_of_trace, rows in _by_key(attributes, keys):
+        owners = attributes[:, OWNER][rows]
+        owners = -1 - owners if is_of_trace else owners
+        column = _column(values.take(2 * rows), key in escaped, owners, traces if is_of_trace else len(events))
+        if is_of_trace:
+            of_traces[f"case:{key}"] = column
+        else:
+            of_events[key] = column
+    if traces:
+        of_traces[_CASE] = _case_names(of_traces.get(_CASE, as_text([""] * traces)), notes)
+    if empty := traces - np.count_nonzero(np.bincount(trace[trace != NO_TRACE])):
+        notes.warn(f"Skipped, for want of events: {counted(empty, 'trace')}.")
+    owner = pa.array(trace, mask=trace == NO_TRACE)
+    inherited = {key: pc.coalesce(column.take(owner), of_events.get(key, "")) for key, column in of_traces.items()}
+    return Table(list(of_events | inherited), of_events | inherited, lines.copy(), "xes")
 
 
 def key_for(name: str) -> str:
@@ -61,38 +72,77 @@ def with_own_names(table: Table) -> Table:
     return replace(table, all=further, used=frozenset())
 
 
-def _events(content: bytes, lines: list[int], notes: Notes) -> Iterator[list[Attributes]]:
-    """In batches, noting each one's line. Every trace is a case of its own, whatever its name."""
-    events: list[Attributes] = []
-    names: Counter[str] = Counter()
-    renamed = empty = 0
-    parser = etree.iterparse(io.BytesIO(content), tag="{*}trace", **SAFELY)
-    for number, (_, trace) in enumerate(parser, start=1):
-        case = {f"case:{key}": value for key, value in _attributes(trace).items() if key}
-        name = (case.get(_CASE) or "").strip()
-        names[name] += 1
-        members = list(trace.iterchildren("{*}event"))
-        own = [_attributes(event) for event in members]
-        if names[name] > 1 or not name:
-            case[_CASE] = f"{name} (trace {number})".strip()
+class _Scan(NamedTuple):
+    traces: int
+    events: Array  # each one's trace and line
+    attributes: Array  # each one's owner and key
+    values: pa.Array  # an attribute's is at twice its row
+    keys: list[str]
+    escaped: set[str]  # the keys whose values may hold escapes
+
+
+def _scanned(content: bytes) -> _Scan:
+    text = np.frombuffer(content, np.uint8)
+    most = content.count(b"<") + 1  # rows that stay unused take no memory
+    events, values, attributes = (np.empty((most, 2), kind) for kind in (np.int64, np.int64, np.int32))
+    remainder = np.empty_like(text)
+    keys, slots = np.empty((MOST_KEYS + 1, 3), np.int64), np.full(2 << MOST_KEYS.bit_length(), -1, np.int32)
+    traces, event_count, count, key_count, depth, kept, *root = scan(
+        text, remainder, events, attributes, values, keys, slots
+    )
+    try:
+        require_well_formed(remainder[:kept].tobytes(), _AGAIN)
+    except InputError:
+        require_well_formed(content, _AGAIN)  # which names the true line
+    if depth > MOST_DEPTH:
+        raise InputError(f"its elements are nested over {MOST_DEPTH} deep. {_AGAIN}")
+    if (tag := content[slice(*root)].decode()) != "log":
+        raise InputError(f"it is XML, but {shown(tag)} and not an XES log. Export it as XES or CSV.")
+    if key_count > MOST_KEYS:
+        raise InputError(f"it has over {MOST_KEYS:,} different attributes. Export it with fewer.")
+    # Without a copy: the text, cut into the values and what lies between them.
+    values[count] = len(content)
+    pieces = pa.Array.from_buffers(TEXT, 2 * count, [None, pa.py_buffer(values), pa.py_buffer(content)])
+    names = [unescaped(content[begin:end].decode()) for begin, end, _ in keys[:key_count]]
+    escaped = {name for name, (*_, is_escaped) in zip(names, keys, strict=False) if is_escaped}
+    return _Scan(traces, events[:event_count], attributes[:count], pieces, names, escaped)
+
+
+def _by_key(attributes: Array, keys: list[str]) -> Iterator[tuple[str, bool, Array]]:
+    """Each key, whether traces or events have it, and the rows of those attributes."""
+    numbers = {key: number for number, key in enumerate(keys)}  # escapes may spell one key in two ways
+    group = 2 * np.array([numbers[key] for key in keys], np.int32)[attributes[:, KEY]] + (attributes[:, OWNER] < 0)
+    order = np.argsort(group.astype(np.min_scalar_type(2 * len(keys))), kind="stable")
+    for number, rows in enumerate(np.split(order, np.cumsum(np.bincount(group))[:-1])):
+        if len(rows):
+            yield keys[number // 2], bool(number % 2), rows
+
+
+def _column(cells: pa.Array, is_escaped: bool, owners: Array, size: int) -> pa.Array:
+    """Where an owner has a key twice, the last counts."""
+    if is_escaped:
+        words = cells.dictionary_encode()
+        cells = pa.array(map(unescaped, words.dictionary.to_pylist()), TEXT).take(words.indices)
+    if not (np.diff(owners) > 0).all():
+        is_last = np.append(np.diff(owners) > 0, True)
+        cells, owners = cells.filter(is_last), owners[is_last]
+    cells = as_text(cells)
+    # Owners come in order, so an empty cell for each of the others needs no copy of the text.
+    bounds = np.frombuffer(cells.buffers()[1], np.int64, len(cells) + 1)
+    spread = np.repeat(bounds, np.diff(owners, prepend=-1, append=size))
+    return pa.Array.from_buffers(TEXT, size, [None, pa.py_buffer(spread), cells.buffers()[2]])
+
+
+def _case_names(names: pa.Array, notes: Notes) -> pa.Array:
+    """Every trace is a case of its own, whatever its name."""
+    if len(names.unique()) == len(names) and pc.min(pc.binary_length(names)).as_py():
+        return names
+    spelt, seen, renamed = names.to_pylist(), Counter[str](), 0
+    for number, name in enumerate(spelt):
+        seen[name] += 1
+        if seen[name] > 1 or not name:
+            spelt[number] = f"{name} (trace {number + 1})".strip()
             renamed += 1
-        events += [each | case for each in own]
-        lines += [event.sourceline for event in members]
-        empty += not members
-        trace.clear()
-        if len(events) >= _EVENTS_AT_ONCE:
-            yield events
-            events = []
-    if tag_of(parser.root) != "log":
-        raise InputError(f"it is XML, but {shown(tag_of(parser.root))} and not an XES log. Export it as XES or CSV.")
-    loose = list(parser.root.iterchildren("{*}event"))
-    lines += [event.sourceline for event in loose]
-    yield events + [_attributes(event) for event in loose]
     if renamed:
         notes.warn(f"Numbered, for want of a name of their own: {counted(renamed, 'trace')}.")
-    if empty:
-        notes.warn(f"Skipped, for want of events: {counted(empty, 'trace')}.")
-
-
-def _attributes(element: etree._Element) -> Attributes:
-    return {child.get("key"): child.get("value") for child in element}
+    return as_text(spelt)

@@ -1,0 +1,71 @@
+"""What the cells of a column show about it, whatever its header says."""
+
+import re
+from enum import Enum, auto
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bps_core.base.compiled import Array
+from bps_core.logs.formats.spellings import MISSING, Form, spelling_of
+from bps_core.logs.formats.table import Table, mask
+
+HEAD_ROWS = 20_000
+# A spreadsheet puts a time of day on its day zero.
+DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-01)[ T]"
+
+_SAMPLE_CELLS = 100
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|uhr|z|[-+]\d\d(:?\d\d)?)?", re.IGNORECASE)
+
+
+class Holds(Enum):
+    NOTHING = auto()
+    TIMES = auto()
+    DAYS = auto()  # dates without a time of day, or all at midnight
+    CLOCKS = auto()  # times of day without a date
+    OTHER = auto()
+
+
+def sample(cells: pa.Array) -> list[str]:
+    """Evenly spread over those that hold something."""
+    filled = np.flatnonzero(mask(pc.not_equal(cells, "")))
+    spread = cells.take(filled[:: max(len(filled) // _SAMPLE_CELLS, 1)]).to_pylist()
+    return [cell for cell in spread if cell.lower() not in MISSING]
+
+
+def holds(cells: pa.Array) -> Holds:
+    """By most of the cells, since a table may end in remarks."""
+    kinds = [_kind_of(cell) for cell in sample(cells)]
+    times, days = kinds.count(Holds.TIMES), kinds.count(Holds.DAYS)
+    if 2 * (times + days) >= len(kinds) > 0:
+        return Holds.TIMES if times else Holds.DAYS
+    return max(kinds, key=kinds.count, default=Holds.NOTHING)
+
+
+def _kind_of(cell: str) -> Holds:
+    if _CLOCK.fullmatch(re.sub(DAY_ZERO, "", cell)):
+        return Holds.CLOCKS
+    if (spelling := spelling_of(re.sub("[1-9]", "0", cell))) is None:
+        return Holds.OTHER
+    spans = (spelling.spans.get(name, (0, 0)) for name in ("hour", "minute", "seconds"))
+    midnight = not any(cell.encode()[begin:end].strip(b"0") for begin, end in spans)
+    return Holds.DAYS if midnight and spelling.form in (Form.DATE, Form.SHORT_DATE) else Holds.TIMES
+
+
+def codes(cells: pa.Array) -> Array:
+    return np.asarray(cells.dictionary_encode().indices, np.int64)
+
+
+def belongs_to_cases(table: Table, cells: pa.Array, least_cases: int = 1) -> bool:
+    """Whether each case has one value for all its activities, and enough cases have several to show it."""
+    if "case" not in table.cells:
+        return False
+    for size in sorted({min(HEAD_ROWS, len(table)), len(table)}):  # the head alone nearly always shows that it varies
+        steps = codes(table.cells["activity"][:size]) if "activity" in table.cells else np.arange(size)
+        rows = pd.DataFrame({"value": codes(cells[:size]), "step": steps, "case": codes(table.cells["case"][:size])})
+        counts = rows[mask(pc.not_equal(cells[:size], ""))].groupby("case").nunique()
+        if (counts["value"] > 1).any():
+            return False
+    return int((counts["step"] > 1).sum()) >= least_cases

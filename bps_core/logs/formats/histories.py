@@ -1,0 +1,66 @@
+"""Exports that hold more than work: a process engine's history, and a ticket system's log of changes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bps_core.base.compiled import Array
+from bps_core.base.errors import counted, shown
+from bps_core.base.names import loose_key
+from bps_core.logs.formats.headers import NEW_VALUE
+from bps_core.logs.formats.table import Notes, Table, mask, matching
+
+_TYPE_HEADERS = ["activitytype", "acttype", "elementtype", "bpmnelementtype", "flownodetype", "nodetype", "type"]
+_ID_HEADERS = ["activityid", "actid", "elementid", "flownodeid", "nodeid", "taskdefinitionkey", "taskdefkey"]
+_FIELD_HEADERS = ["field", "fieldname", "changedfield"]
+
+_TASK = r"^(user|service|script|manual|send|receive|business_?rule)_?task$|^humantasknode$"
+_EVENT = r"(start|end|catch|throw|boundary)_?event|^(boundary|intermediate)|^(start|end)node$"
+_STRUCTURE = r"gateway$|^(sequence_?flow|(event_?)?sub_?process|multi_?instance_?body|process|split|join)$"
+
+
+def only_work(table: Table, notes: Notes) -> Table:
+    return table if table.is_own else _status_changes(_without_routing(table, notes), notes)
+
+
+def _without_routing(table: Table, notes: Notes) -> Table:
+    """Gateways and unnamed events do no work, and a subprocess only spans its tasks. An unnamed task goes by its id."""
+    unnamed, ids = ~table.filled("activity"), matching(_ID_HEADERS, table.further)
+    routing = np.zeros(len(table), bool)
+    types = [
+        each
+        for each in map(table.text, matching(_TYPE_HEADERS, table.further))
+        if _like(each, f"{_TASK}|{_EVENT}").any()
+    ]
+    if types:
+        routing = _like(types[0], _STRUCTURE) | (unnamed & _like(types[0], _EVENT))
+    elif ids and unnamed.any():
+        instant = mask(pc.equal(table.cells["end"], table.cells["start"])) if "start" in table.cells else True
+        routing = unnamed & (instant | _like(table.text(ids[0]), "event|gateway|flow"))
+    if ids and (by_id := unnamed & ~routing).any():
+        notes.warn(f"Named by {shown(ids[0])}, for want of a name: {table.where(by_id)}.")
+        names = pc.if_else(unnamed, table.text(ids[0]), table.cells["activity"])
+        table = replace(table, cells=table.cells | {"activity": names})
+    if routing.any():
+        notes.warn(f"Skipped as gateways, flows, subprocesses or unnamed events: {counted(int(routing.sum()), 'row')}.")
+    return table.only(~routing)
+
+
+def _status_changes(table: Table, notes: Notes) -> Table:
+    """Only a new status is an activity: a new priority or assignee is not."""
+    fields = matching(_FIELD_HEADERS, table.further)
+    if not fields or loose_key(table.columns["activity"]) not in NEW_VALUE:
+        return table
+    for pattern in ("^(status|state)$", "(status|state)$"):  # ServiceNow logs both state and incident_state
+        if (status := _like(table.text(fields[0]), pattern)).any():
+            if others := int((~status).sum()):
+                notes.warn(f"Skipped, since their {shown(fields[0])} is not the status: {counted(others, 'row')}.")
+            return table.only(status)
+    return table
+
+
+def _like(cells: pa.Array, pattern: str) -> Array:
+    words = cells.dictionary_encode()
+    return mask(pc.match_substring_regex(words.dictionary, pattern, ignore_case=True).take(words.indices))

@@ -1,0 +1,96 @@
+"""Rows that are there twice, final statuses that never end, and cases that reading loses."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bps_core.base.compiled import Array
+from bps_core.base.errors import counted, some
+from bps_core.logs.formats.contents import codes
+from bps_core.logs.formats.table import TEXT, Notes, Table
+from bps_core.logs.options import ReadOptions
+
+_FINAL_WORD = re.compile(
+    r"(\w+ ){0,2}(end|ended|done|closed|completed?|finished|resolved|cancell?ed|rejected|archived)"
+    r"|closed .*|end ?event",
+    re.IGNORECASE,
+)
+_UNENDED_SHARE = 0.8  # of a final status; the others were reopened
+_LEAST_UNENDED = 5  # to tell a final status by its age alone
+
+
+def repeated_rows(log: pd.DataFrame, table: Table, options: ReadOptions, notes: Notes) -> Array:
+    """Those to drop. Identical rows are kept unless the user says otherwise, since work may well be done twice."""
+    start, end = (log[name].to_numpy("M8[us]").view(np.int64) for name in ("start_time", "end_time"))
+    alike = (
+        pd.Series(codes(table.cells["case"]) + 1_000_003 * start + 998_244_353 * end).duplicated(keep=False).to_numpy()
+    )
+    repeats = np.zeros(len(log), bool)
+    if alike.any():
+        columns = [*table.cells.values(), *(table.all[header] for header in table.further)]
+        for column in columns:  # ever fewer rows are left, and wide logs have hundreds of columns
+            if column is columns[0]:
+                rows, group = np.flatnonzero(alike), np.zeros(alike.sum(), np.int64)
+            value = column.take(rows).dictionary_encode(null_encoding="encode").indices.to_numpy()
+            group = pd.factorize(group * len(rows) + value)[0]
+            shared = np.bincount(group)[group] > 1
+            rows, group = rows[shared], group[shared]
+        repeats[rows] = pd.Series(group).duplicated()
+    if repeats.any():
+        rows_said = f"{counted(int(repeats.sum()), 'row')}, from {table.place(repeats.argmax())} on"
+        if options.duplicates is None:
+            notes.warn(f"Identical to an earlier row, and kept: {rows_said}. To drop them, give --duplicates drop.")
+        else:
+            verb = "dropped" if options.duplicates == "drop" else "kept"
+            notes.tell(f"Identical to an earlier row, and {verb}: {rows_said}.")
+    return repeats & (options.duplicates == "drop")
+
+
+def with_final_statuses(log: pd.DataFrame, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+    """In a history of statuses the last has no end, though its case is over. It takes no time."""
+    unended = log["end_time"].isna()
+    if options.unended == "running" or not unended.any():
+        return log
+    last = unended & (log["start_time"] == log.groupby("case_id")["start_time"].transform("max"))
+    if options.unended != "final":
+        share = last.groupby(log["activity"]).mean()
+        final = [name for name in share.index[share >= _UNENDED_SHARE] if _is_final(str(name), log, last)]
+        last &= log["activity"].isin(final)
+    if last.any():
+        say, hint = (
+            (notes.tell, "") if options.unended else (notes.warn, " If they are in progress, give --unended running.")
+        )
+        say(
+            f"A final status without an end, and so taking no time: {counted(int(last.sum()), 'event')} "
+            f"({some(log['activity'][last].unique())}).{hint}"
+        )
+    elif log["case_id"][unended].nunique() == log["case_id"].nunique():
+        notes.tell("Every case has an activity in progress. If those are final statuses, give --unended final.")
+    return log.assign(end_time=log["end_time"].mask(last, log["start_time"]))
+
+
+def _is_final(activity: str, log: pd.DataFrame, last: pd.Series) -> bool:
+    """By its name, or because it stays open for longer than other work takes while its people go on to the next."""
+    if _FINAL_WORD.fullmatch(activity.replace("_", " ")):
+        return True
+    events = log[last & (log["activity"] == activity)]
+    age = log[["start_time", "end_time"]].max().max() - events["start_time"]
+    usual = (log["end_time"] - log["start_time"]).quantile(0.9)
+    piled_up = events["resource"].duplicated(keep=False).mean() > 0.5
+    return bool(len(events) >= _LEAST_UNENDED and age.median() > usual and piled_up)
+
+
+def tell_of_lost_cases(ids: pa.Array, kept: pd.Series, notes: Notes) -> None:
+    """`ids` are the cells of the whole table."""
+    if len(kept) == len(ids):
+        return
+    distinct = ids.unique()
+    lost = distinct.filter(pc.invert(pc.is_in(distinct, pa.array(kept.drop_duplicates(), TEXT))))
+    if len(lost):
+        notes.warn(
+            f"Left without an event, since all their rows are skipped: {counted(len(lost), 'case')} of "
+            f"{len(distinct):,} ({some(lost.to_pylist(), 3)}). `bps inspect` shows why."
+        )
