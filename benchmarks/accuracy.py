@@ -16,9 +16,8 @@ from bps_core.discovery.prepared import Prepared
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.forecast import evaluation
 from bps_core.experiments.protocol import Protocol
-from bps_core.experiments.simulation import Workload
 from bps_core.experiments.waiting import waiting_causes
-from bps_core.experiments.what_if import replicate
+from bps_core.experiments.what_if.experiment import Experiment, Question
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Reference
@@ -94,8 +93,8 @@ def what_if() -> None:
             scenario = folder / "hours.yaml"
             scenario.write_text(f'changes: [{{resources: "*", calendar: {_HOURS[target]}}}]')
             model = _HOLDOUT.learn("contextual", _log(source)).model
-            runs = replicate(model, scenario, Workload.of(model, None, _log(target).arrival, None), _HOLDOUT.seeds)
-            yield [source, target, figure(np.mean(runs["cycle_time"]))]
+            result = Experiment(model, Question(arrivals=_log(target).arrival)).result(scenario, len(_HOLDOUT.seeds))
+            yield [source, target, figure(result.estimates["cycle_time"].mean)]
 
     with tempfile.TemporaryDirectory() as folder:
         table(["Learnt from", "Hours and arrivals of", "Mean cycle time (h)"], rows(Path(folder)))

@@ -15,11 +15,13 @@ from bps_core.cli.shared import model_parameter, model_reference, workload_optio
 @model_parameter
 @click.option("--scenario", "scenarios", type=PATH, multiple=True, required=True, help="A YAML file. Repeatable.")
 @workload_options
+@click.option("--deadline", help="A duration since each case's arrival, such as 2d. Gives the share within it.")
+@click.option("--warm-up", help="A duration, or 0. Default: as long as the queues need, or the model's open work.")
 @click.option("--runs", type=click.IntRange(min=2), help="Runs of the baseline and of each scenario.  [default: 20]")
 @seed_option
 @reads_logs
 @json_option
 def what_if(model: str, scenarios: tuple[Path, ...], arrivals: Path | None, **params: Any) -> None:
-    """Compare scenarios with the model as it is. By default 1,000 cases arrive."""
+    """Compare scenarios with the model as it is. By default a run is long enough for a steady mean."""
     params |= {"scenarios": list(map(existing, scenarios)), "arrivals": arrivals and existing(arrivals)}
     launch("what-if", model=model_reference(model), **params)

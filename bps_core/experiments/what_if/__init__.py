@@ -1,0 +1,1 @@
+"""A model as it is and under scenarios, on common random numbers."""

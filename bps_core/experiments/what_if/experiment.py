@@ -1,0 +1,195 @@
+"""A what-if as a user asks for it. The DAG, the Python API, the page and the staffing search come through here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bps_core.base.clock import parse_duration, to_instants
+from bps_core.base.errors import InputError, naming
+from bps_core.base.progress import progress
+from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.engine.simulator import Simulator
+from bps_core.experiments.process_map import ProcessMap
+from bps_core.experiments.simulation import Workload
+from bps_core.experiments.what_if.dates import check_dates, is_dated
+from bps_core.experiments.what_if.measures import Figures, details, headline, role_of
+from bps_core.experiments.what_if.results import BASELINE, Answer, Load, Result, Runs
+from bps_core.experiments.what_if.span import FEWEST_CASES, PILOT_SEED, Pilot, Span
+from bps_core.model.model import Model
+from bps_core.model.scenario.file import Scenario
+from bps_core.model.timeline import Timeline
+from bps_core.model.uncertainty import plausible
+
+Made = TypeVar("Made")
+
+USUAL_RUNS = 20
+_RUNS_FOR_THE_LOAD = 3
+_RUNS_AT_A_TIME = 8  # between two reports of progress
+_MOST_KEPT = 8  # scenarios, besides the baseline
+
+
+@dataclass(frozen=True)
+class Question:
+    cases: int | None = None  # that count in each run; by default as many as a steady mean needs
+    arrivals: Any = None  # in place of `cases`: instants, or a frame with a `start_time` and attributes for each case
+    start: Any = None  # by default where the model's log ends
+    roster: Any = None  # a path or a frame, for the baseline and all scenarios
+    deadline: Any = None  # a duration since each case's arrival
+    warm_up: Any = None  # a duration; by default as long as the queues need
+    seed: int = 0
+
+
+@dataclass(eq=False)
+class _Side:
+    """The model under one scenario or none, and the runs that it has had."""
+
+    scenario: Scenario | None
+    simulator: Simulator
+    pilot: Pilot | None = None
+    checked: set[Span] = field(default_factory=set)
+    runs: dict[Span, list[tuple[Figures, ProcessMap]]] = field(default_factory=dict)
+    otherwise: dict[Span, list[Figures]] = field(default_factory=dict)
+
+
+class Experiment:
+    """It keeps its runs, so asking for more costs only the new ones, and gives what asking at once would give."""
+
+    def __init__(self, model: Model, question: Question | None = None) -> None:
+        self.model, self.question = model, question or Question()
+        self.workload = _workload(model, self.question)
+        self._deadline, self._warm_up = (_seconds(self.question, name) for name in ("deadline", "warm_up"))
+        self._baseline = _Side(None, Simulator(self._timeline(model, None)))
+        self._sides: list[_Side] = []
+
+    def compare(self, scenarios: Sequence[Any], runs: int = USUAL_RUNS) -> Answer:
+        """Each scenario is a path, the same data, or a `Scenario`."""
+        named = scenarios_of(scenarios)
+        spans = self.spans(named)
+        baseline, *others = (
+            self.runs(each, span, runs, doubting=bool(named)) for each, span in zip([None, *named], spans, strict=True)
+        )
+        return Answer.of(baseline, others, self.model.doubts(), self.seen_load(baseline))
+
+    def result(self, scenario: Any, runs: int = USUAL_RUNS) -> Result:
+        """One scenario, or None, by itself and on the baseline's span: all such results share their random numbers."""
+        named = None if scenario is None else scenarios_of([scenario])[0]
+        return Result(self.runs(named, self.spans([])[0], runs, doubting=False))
+
+    def spans(self, scenarios: Sequence[Scenario]) -> list[Span]:
+        """The baseline's, then each scenario's. A scenario that cannot be run, or is outside the run, is refused."""
+        sides = [self._baseline, *map(self._side, scenarios)]
+        dated = any(is_dated(each.simulator.timeline, self.model) for each in sides)
+        spans = [self._span(each, dated) for each in sides]
+        for side, span in zip(sides, spans, strict=True):
+            if span not in side.checked and is_dated(timeline := side.simulator.timeline, self.model):
+                outcome = span.run(side.simulator, self.workload, PILOT_SEED)
+                check_dates(side.scenario, timeline.phases[0][1], self.model, self.workload.start, outcome)
+                side.checked.add(span)
+        return spans
+
+    def runs(self, scenario: Scenario | None, span: Span, count: int, *, doubting: bool = True) -> Runs:
+        """`doubting` repeats each run with another model that the log allows as well."""
+        if count < 1:
+            raise InputError(f"{count} runs give no answer. Ask for at least 1.")
+        side, seeds = self._side(scenario), replication_seeds(self.question.seed, count)
+        name, simulator = scenario.name if scenario else BASELINE, side.simulator
+
+        def run(number: int) -> tuple[Figures, ProcessMap]:
+            outcome, timeline = span.run(simulator, self.workload, seeds[number]), simulator.timeline
+            figures = headline(outcome, timeline, self._deadline) | details(outcome, timeline)
+            return figures, ProcessMap.of(outcome, timeline)
+
+        def run_otherwise(number: int) -> Figures:
+            other = Simulator(self._timeline(plausible(self.model, number), scenario))
+            return headline(span.run(other, self.workload, seeds[number]), other.timeline, self._deadline)
+
+        figures, maps = zip(*_extended(side.runs.setdefault(span, []), count, run, f"Running {name}"), strict=True)
+        doubts = count if doubting and self.model.uncertainty else 0
+        otherwise = _extended(side.otherwise.setdefault(span, []), doubts, run_otherwise, f"Varying the model: {name}")
+        names, roles = simulator.numbering.resource_names, list(map(role_of, simulator.numbering.resources))
+        return Runs(name, span, ProcessMap.pooled(maps), names, roles, _stacked(figures), _stacked(otherwise))
+
+    def seen_load(self, baseline: Runs) -> Load | None:
+        """The load in the model's log: its busiest week's if the model has it, or else that of the model as it is."""
+        if self.model.learnt_until is None:
+            return None
+        as_it_is = all(each is None for each in (self.question.arrivals, self.question.roster, self.question.start))
+        load = Result(baseline).load if as_it_is else self._own_load
+        return load._replace(roles=self.model.uncertainty.loads) if self.model.uncertainty else load
+
+    @cached_property
+    def _own_load(self) -> Load:
+        return Experiment(self.model).result(None, _RUNS_FOR_THE_LOAD).load
+
+    def _timeline(self, model: Model, scenario: Scenario | None) -> Timeline:
+        return scenario.timeline(model, self.workload.start) if scenario else Timeline.of(model)
+
+    def _side(self, scenario: Scenario | None) -> _Side:
+        if scenario is None:
+            return self._baseline
+        side = next((each for each in self._sides if each.scenario == scenario), None)
+        side = side or _Side(scenario, Simulator(self._timeline(self.model, scenario)))
+        self._sides = [side, *(each for each in self._sides if each is not side)][:_MOST_KEPT]
+        return side
+
+    def _span(self, side: _Side, dated: bool) -> Span:
+        if (arrivals := self.workload.arrivals) is not None:
+            if (warm_up := self._warm_up or 0.0) > np.ptp(arrivals):
+                raise InputError("No case arrives after the warm-up. Give a shorter --warm-up.")
+            return Span(len(arrivals), warm_up)
+        baseline = self._pilot(self._baseline)
+        span = baseline.span(self.question.cases, self._warm_up, dated=dated)
+        if side is self._baseline or is_dated(side.simulator.timeline, self.model):
+            return span
+        own = self._pilot(side)
+        if own.growing:
+            return own.span(span.cases, self._warm_up, dated=dated)
+        if baseline.growing or own.outlasts(baseline):
+            return own.span(self.question.cases, self._warm_up, dated=dated)
+        return span
+
+    def _pilot(self, side: _Side) -> Pilot:
+        side.pilot = side.pilot or Pilot.of(side.simulator, self.workload.start)
+        return side.pilot
+
+
+def scenarios_of(given: Sequence[Any]) -> list[Scenario]:
+    """With a name each, by which rows are told apart."""
+    scenarios: list[Scenario] = []
+    for each in given:
+        scenario = each if isinstance(each, Scenario) else Scenario.read(Path(each))
+        if scenario.name in (BASELINE, *(earlier.name for earlier in scenarios)):
+            raise InputError(f"{scenario.place}: the name '{scenario.name}' is taken. Give it a `name` of its own.")
+        scenarios.append(scenario)
+    return scenarios
+
+
+def _workload(model: Model, question: Question) -> Workload:
+    arrivals = question.arrivals
+    if isinstance(arrivals, pd.DataFrame):
+        arrivals = to_instants(arrivals["start_time"])
+    cases = FEWEST_CASES if question.cases is None and arrivals is None else question.cases
+    return Workload.of(model, cases, arrivals, question.start)
+
+
+def _seconds(question: Question, name: str) -> float | None:
+    if (given := getattr(question, name)) is None:
+        return None
+    with naming(f"--{name.replace('_', '-')}"):
+        return 0.0 if str(given).strip() == "0" else parse_duration(given)
+
+
+def _extended(made: list[Made], count: int, make: Callable[[int], Made], doing: str) -> list[Made]:
+    while len(made) < count:
+        progress(doing, len(made), count)
+        made += on_threads(make, range(len(made), min(len(made) + _RUNS_AT_A_TIME, count)))
+    return made[:count]
+
+
+def _stacked(runs: Sequence[Figures]) -> Figures:
+    return {name: np.array([run[name] for run in runs]) for name in (runs[0] if runs else ())}
