@@ -6,7 +6,6 @@ from typing import Any
 
 from airflow.sdk import Param, dag, task
 
-from bps_core.choices import CALENDARS_DATASETS
 from bps_core.runtime import flows
 
 
@@ -56,7 +55,7 @@ def nothing_got_worse(study: str) -> None:
 def report(study: str) -> None:
     from bps_core.studies.nightly import findings
 
-    findings.report(study)
+    findings.report(study, flows.params())
 
 
 @dag(
@@ -68,7 +67,7 @@ def report(study: str) -> None:
             [],
             type=["array", "null"],
             items={"type": "string"},
-            description=f"Only these, one a line: of the config, or public, like {CALENDARS_DATASETS[-1]}.",
+            description="Only these, one a line: of the config, or public, like acr.",
         ),
         "accept": Param(False, type="boolean", description="Take tonight's scores as the new norm."),
         "config": Param(None, type=["object", "null"], description="The settings, in place of the config file's."),

@@ -17,7 +17,8 @@ from bps_core.cli.options import PATH, json_option, show
 @json_option
 def nightly(path: Path | None, datasets: tuple[str, ...], accept: bool, as_json: bool) -> None:
     """Score the configured data sets, check them against earlier nights, and register the best models."""
-    from bps_core.studies.nightly.config import default_path, read_config, with_files
+    from bps_core.studies.nightly.config import default_path, read_config, registered_names, with_files
+    from bps_core.tracking import registry, store
 
     config = read_config(path, datasets)
     if not config["datasets"]:
@@ -25,7 +26,11 @@ def nightly(path: Path | None, datasets: tuple[str, ...], accept: bool, as_json:
             f"There is no data set to run. List some in {path or default_path()}, as in `datasets: [acr]`, "
             "or give --dataset."
         )
-    launch("nightly", config=with_files(config, lambda file: existing(Path(file))), accept=accept, as_json=as_json)
+    config = with_files(config, lambda file: existing(Path(file)))
+    store.check_store()
+    for name in registered_names(config).values():
+        registry.check_name(name)
+    launch("nightly", config=config, accept=accept, as_json=as_json)
 
 
 @main.command()
@@ -34,8 +39,9 @@ def nightly(path: Path | None, datasets: tuple[str, ...], accept: bool, as_json:
 @json_option
 def prune(days: int, dry_run: bool, as_json: bool) -> None:
     """Delete the logs that old studies stored in MLflow. Their scores, models and reports stay."""
-    from bps_core.tracking import pruning
+    from bps_core.tracking import pruning, store
 
+    store.check_store()
     pruned = pruning.prune(days, dry_run=dry_run)
     text = f"{'Would delete' if dry_run else 'Deleted'} {pruned.bytes / 1e6:,.1f} MB of logs from {pruned.runs} runs."
     show(pruned._asdict(), as_json, text)

@@ -3,6 +3,7 @@
 import click
 
 from bps_core.cli.group import main
+from bps_core.cli.launching import require_unix
 from bps_core.cli.options import aligned
 
 _PORT = click.IntRange(1, 65535)
@@ -13,6 +14,7 @@ _PORT = click.IntRange(1, 65535)
 @click.option("--mlflow-port", type=_PORT, default=5000, show_default=True, help="MLflow's port, on loopback.")
 def up(port: int, mlflow_port: int) -> None:
     """Start Airflow's scheduler and UI and MLflow's UI, until Ctrl-C. Meanwhile, `bps run` runs its studies there."""
+    require_unix("up")
     from bps_core.runtime.notice import USER, Notice, password
     from bps_core.runtime.servers import ServiceFailed
     from bps_core.runtime.service import serve

@@ -1,4 +1,4 @@
-"""The child process of an embedded run. It reports to its parent in lines of JSON on a pipe, and never outlives it."""
+"""The child process of an embedded run. It reports to its parent in lines of JSON on a pipe, and stops when it dies."""
 
 import gc
 import json
@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from bps_core.runtime.database import setup_lock
 from bps_core.runtime.environment import DAGS
+from bps_core.runtime.orphans import end_by_abandoning
 
 
 class _Progress(logging.Handler):
@@ -26,9 +27,8 @@ class _Progress(logging.Handler):
 def main(dag_id: str, params: str, descriptor: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    gc.set_threshold(
-        100_000
-    )  # loading Airflow makes a million lasting objects, which the default scans again and again
+    # Loading Airflow makes a million lasting objects, which the default would scan again and again.
+    gc.set_threshold(100_000)
     dag = _load(dag_id)
     with os.fdopen(int(descriptor), "w") as pipe:
         logging.getLogger("bps_core").addHandler(_Progress(pipe))
@@ -38,7 +38,7 @@ def main(dag_id: str, params: str, descriptor: str) -> None:
 
 def _end_with_parent() -> None:
     os.read(0, 1)
-    os._exit(1)
+    end_by_abandoning()
 
 
 def _load(dag_id: str) -> Any:

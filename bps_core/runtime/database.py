@@ -5,6 +5,7 @@ A scheduler would take over the tasks of an embedded run, and each would be done
 
 import fcntl
 import logging
+import os
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,6 +51,19 @@ def sole_use() -> Iterator[None]:
             logger.info("Waiting until each `bps run` in this BPS_HOME has ended")
             fcntl.flock(file, fcntl.LOCK_EX)
         yield
+
+
+@contextmanager
+def held(path: Path, *, wait: bool) -> Iterator[bool]:
+    """Whether this process alone has the lock on the file, for the length of the block."""
+    while True:
+        with path.open("a") as file:
+            if wait:
+                fcntl.flock(file, fcntl.LOCK_EX)
+            is_held = wait or _locked(file, fcntl.LOCK_EX)
+            if os.fstat(file.fileno()).st_nlink:  # or else its last holder has deleted it meanwhile
+                yield is_held
+                return
 
 
 def _lock_file() -> Path:

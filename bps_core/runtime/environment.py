@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from bps_core.base.home import data_dir, home
+from bps_core.base.home import data_dir, home, home_folder
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the DAGs and the plugin inside the package; a checkout has them beside it.
@@ -18,9 +18,7 @@ SQLITE_ARGUMENTS = {"timeout": 60}
 
 
 def airflow_home() -> Path:
-    folder = home() / "airflow"
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # Airflow generates its keys into it
-    return folder
+    return home_folder("airflow", mode=0o700)  # Airflow generates its keys into it
 
 
 def airflow_environment() -> dict[str, str]:

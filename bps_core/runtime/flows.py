@@ -10,15 +10,25 @@ from bps_core.base.errors import InputError
 from bps_core.choices import PROTOCOLS
 from bps_core.runtime import relay
 from bps_core.runtime.environment import STUDY_KEY
+from bps_core.studies.inputs import local, with_option_files
 from bps_core.studies.study import StudyFailed
 
 Params = dict[str, Any]
 
+# These tasks store the parameters or pass them to others, so a path on their own machine would be of no use.
+_HANDING_ON = ("configure", "open_study", "list_sources")
+
 
 class _UnlessHopeless(RetryPolicy):
     def evaluate(self, exception: BaseException, try_number: int, max_tries: int, context: Any = None) -> Any:
-        hopeless = isinstance(exception, InputError | StudyFailed)
+        hopeless = isinstance(exception, InputError | StudyFailed) or _has_no_study(context)
         return RetryDecision.fail("Another try would end the same way.") if hopeless else RetryDecision.default()
+
+
+def _has_no_study(context: Any) -> bool:
+    """The steps that run whatever happened before them also run when the study could not be opened."""
+    needs_it = context is not None and "open_study" in context["task"].upstream_task_ids
+    return needs_it and context["ti"].xcom_pull("open_study") is None
 
 
 # What every DAG is declared with.
@@ -85,7 +95,15 @@ def params() -> Params:
     """The parameters of the calling task's DAG run, and the settings that its `configure` task, if any, has read."""
     context = get_current_context()
     configured = context["ti"].xcom_pull("configure") if "configure" in context["dag"].task_ids else None
-    return dict(context["params"]) | (configured or {})
+    given = dict(context["params"]) | (configured or {})
+    return given if context["ti"].task_id in _HANDING_ON else _with_local_options(given)
+
+
+def _with_local_options(given: Params) -> Params:
+    """A file that was sent as an option for reading a log, such as a table of cases, is fetched."""
+    if not given.get("read_options"):
+        return given
+    return given | {"read_options": with_option_files(given["read_options"], lambda file: str(local(file)))}
 
 
 @task
@@ -93,7 +111,11 @@ def open_study() -> str:
     from bps_core.studies import study
 
     context = get_current_context()
-    return study.open_study(context["dag"].dag_id, os.environ.get(STUDY_KEY) or context["run_id"], params())
+    try:
+        return study.open_study(context["dag"].dag_id, os.environ.get(STUDY_KEY) or context["run_id"], params())
+    except InputError as error:
+        relay.refuse(error)
+        raise
 
 
 @task
@@ -107,7 +129,7 @@ def list_sources() -> list[Params]:
 def split(study: str, source: Params) -> None:
     from bps_core.studies.compare import steps
 
-    steps.split(study, steps.Source(**source), params())
+    steps.split(study, steps.Source(**_with_local_options(source)), params())
 
 
 @task(trigger_rule="all_done")

@@ -1,6 +1,8 @@
 """Running a study through Airflow, and fetching what it left in MLflow."""
 
 import logging
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,14 +12,15 @@ from bps_core.base.files import write_text
 from bps_core.base.home import home
 from bps_core.runtime.embedded import run_embedded
 from bps_core.runtime.notice import service_or_database
+from bps_core.runtime.relay import Refusal
 from bps_core.runtime.rest import Airflow
 from bps_core.runtime.served import ServedRun
 from bps_core.runtime.signals import interruptible
 from bps_core.runtime.tickets import ticket_for
-from bps_core.studies.inputs import send_files, with_checksums
+from bps_core.studies.inputs import has_files, send_files, with_checksums
 from bps_core.studies.study import REPORT, RESULT, Params, is_opened
 from bps_core.tracking.record import Failure, Record
-from bps_core.tracking.store import check_server, is_served, tracking_uri
+from bps_core.tracking.store import Denied, check_store, is_served, shown_uri, tracking_uri
 
 logger = logging.getLogger(__name__)
 
@@ -38,22 +41,38 @@ def run_study(dag_id: str, params: Params, address: str | None = None) -> StudyR
         raise InputError(
             f"Files and results travel to {address} through MLflow. Set MLFLOW_TRACKING_URI to its server."
         )
-    check_server()
+    check_store()
     request = dag_id, with_checksums(params), remote and remote.address, tracking_uri()
     with interruptible(), ticket_for(*request) as ticket:
         key = ticket.key
         if ticket.resumed and Record.find_study(dag_id, key):
             logger.info("Resuming the study %s", key)
-        if remote:
-            log = _served(remote, dag_id, key, params, shares_files=False)
-        else:
-            with service_or_database() as service:
-                log = _served(service, dag_id, key, params) if service else _embedded(dag_id, key, params)
+        try:
+            log = _run(remote, dag_id, key, params)
+        except Refusal:
+            ticket.give_up()
+            raise
         _abandon(dag_id, key)
         outcome = _outcome(dag_id, Record.find_study(dag_id, key), log)
         if outcome.result or (outcome.failure and outcome.failure.bad_input):
             ticket.give_up()
         return outcome
+
+
+def _run(remote: Airflow | None, dag_id: str, key: str, params: Params) -> str:
+    """Gives the place of Airflow's log."""
+    if remote:
+        return _served(remote, dag_id, key, lambda: sent(params, key))
+    with service_or_database() as service:
+        return _served(service, dag_id, key, lambda: params) if service else _embedded(dag_id, key, params)
+
+
+def sent(params: Params, key: str) -> Params:
+    """The parameters for workers that cannot see the user's files."""
+    if not has_files(params):
+        return params
+    with Record.of_inputs(key).attempt() as record:
+        return send_files(params, record)
 
 
 def _embedded(dag_id: str, key: str, params: Params) -> str:
@@ -65,16 +84,9 @@ def _embedded(dag_id: str, key: str, params: Params) -> str:
         raise
 
 
-def _served(airflow: Airflow, dag_id: str, key: str, params: Params, *, shares_files: bool = True) -> str:
+def _served(airflow: Airflow, dag_id: str, key: str, params: Callable[[], Params]) -> str:
     run, earlier = ServedRun(airflow, dag_id, key), Record.find_study(dag_id, key)
-    try:
-        run.start(
-            lambda: params if shares_files else send_files(params, Record.of_study(dag_id, key)),
-            has_result=earlier is not None and earlier.has(RESULT),
-        )
-    except (InputError, KeyboardInterrupt):
-        _abandon(dag_id, key)
-        raise
+    run.start(params, has_result=earlier is not None and earlier.has(RESULT))
     try:
         run.follow()
     except KeyboardInterrupt:
@@ -85,12 +97,13 @@ def _served(airflow: Airflow, dag_id: str, key: str, params: Params, *, shares_f
 
 def _abandon(dag_id: str, key: str) -> None:
     if study := Record.find_study(dag_id, key):
-        study.abandon()
+        with suppress(Denied):  # the study may belong to the workers' account
+            study.abandon()
 
 
 def _outcome(dag_id: str, study: Record | None, log: str) -> StudyResult:
     if study is None or not is_opened(study):
-        message = f"Airflow recorded nothing in {tracking_uri()}. Its log is at {log}"
+        message = f"Airflow recorded nothing in {shown_uri()}. Its log is at {log}"
         return StudyResult(None, None, Failure(message, bad_input=False))
     failure = None if study.is_finished else study.failure or Failure("Airflow did not finish the run.", False)
     if failure and not failure.bad_input:

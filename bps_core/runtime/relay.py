@@ -5,13 +5,19 @@ import logging
 import os
 from typing import Any
 
+from bps_core.base.errors import InputError
 from bps_core.runtime.environment import STUDY_KEY
 from bps_core.studies.study import label
 from bps_core.tracking.record import Record, attempt_watchers
 
 PAGE, MESSAGE = "bps.page", "bps.message"
+_REFUSAL = logging.CRITICAL + 1  # the level of the message which says why a study cannot be opened
 
 _logger = logging.getLogger("bps_core")
+
+
+class Refusal(InputError):
+    """The tasks could not open the study."""
 
 
 class _Relay(logging.Handler):
@@ -39,3 +45,15 @@ def connect(context: Any) -> None:
     relay = _Relay(context)
     _logger.addHandler(relay)
     attempt_watchers.add(relay.link)
+
+
+def refuse(error: InputError) -> None:
+    """For a cause that cannot be put on record, since it lies with MLflow."""
+    _logger.log(_REFUSAL, "%s", error)
+
+
+def receive(level: int, text: str) -> None:
+    """What `bps run` does with a task's message."""
+    if level == _REFUSAL:
+        raise Refusal(text)
+    _logger.log(level, "%s", text)

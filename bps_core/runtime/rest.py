@@ -58,6 +58,12 @@ class Airflow:
     def send(self, method: str, path: str, **request: Any) -> Any:
         return self._content(self._authorised(method, path, **request))
 
+    def create(self, path: str, name: str, content: dict[str, Any]) -> None:
+        """Makes `path/name`. A request whose answer was lost is sent again, and then conflicts with its own work."""
+        response = self._authorised("POST", path, json=content)
+        if response.status_code != httpx.codes.CONFLICT or self.find(f"{path}/{name}") is None:
+            self._content(response)
+
     def _authorised(self, method: str, path: str, **request: Any) -> httpx.Response:
         def attempt() -> httpx.Response:
             return self._request(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bps_core.base.errors import InputError
-from bps_core.runtime.relay import MESSAGE
+from bps_core.runtime.relay import MESSAGE, receive
 from bps_core.runtime.rest import Airflow
 
 logger = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class ServedRun:
         earlier = self._airflow.find(self._path)
         if earlier is None:
             request = {"dag_run_id": self._key, "logical_date": None, "conf": params()}
-            self._airflow.send("POST", f"dags/{self._dag_id}/dagRuns", json=request)
+            self._airflow.create(f"dags/{self._dag_id}/dagRuns", self._key, request)
         elif earlier["state"] in _ENDED and not has_result:
             self._airflow.send("POST", f"{self._path}/clear", json={"dry_run": False, "only_failed": False})
 
@@ -58,4 +58,4 @@ class ServedRun:
                 self._shown.add(identity)
                 # A retry removes the messages of the try before it.
                 if message := self._airflow.find(f"{tasks}/{task}/xcomEntries/{key}", map_index=index, stringify=False):
-                    logger.log(*message["value"])
+                    receive(*message["value"])

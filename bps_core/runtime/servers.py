@@ -26,6 +26,7 @@ class Server:
     name: str
     command: list[str]
     environment: dict[str, str]
+    runs_studies: bool = False
     _process: subprocess.Popen[bytes] | None = None
     _starts: list[float] = field(default_factory=list)
 
@@ -41,7 +42,7 @@ class Server:
         self.log.parent.mkdir(exist_ok=True)
         with self.log.open("a" if self._starts else "w") as log:
             self._process = subprocess.Popen(
-                python("bps_core.runtime.tether", *self.command),
+                python("bps_core.runtime.tether", "studies" if self.runs_studies else "other", *self.command),
                 env=self.environment,
                 stdin=subprocess.PIPE,
                 stdout=log,

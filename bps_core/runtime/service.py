@@ -10,15 +10,15 @@ import httpx
 from filelock import FileLock, Timeout
 
 from bps_core.base.errors import InputError
-from bps_core.base.home import data_dir, home
+from bps_core.base.home import data_dir, home, home_folder
 from bps_core.runtime.database import ensure_database, sole_use
 from bps_core.runtime.environment import DAGS, airflow_environment, airflow_home, python
 from bps_core.runtime.notice import USER, Notice, password, password_file
+from bps_core.runtime.orphans import abandon_orphans
 from bps_core.runtime.rest import Airflow
 from bps_core.runtime.servers import LOOPBACK, Server, ServiceFailed, check_free
 from bps_core.runtime.signals import interruptible
 from bps_core.tracking import store
-from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
 
@@ -95,7 +95,12 @@ def _servers(notice: Notice, port: int, mlflow_port: int) -> list[Server]:
     }
     # Airflow's log server would listen on every interface.
     servers = [
-        Server("scheduler", python("bps_core.runtime.preloaded", "scheduler", "--skip-serve-logs"), settings),
+        Server(
+            "scheduler",
+            python("bps_core.runtime.preloaded", "scheduler", "--skip-serve-logs"),
+            settings,
+            runs_studies=True,
+        ),
         Server("api-server", python("airflow", "api-server"), settings),
         Server("dag-processor", python("airflow", "dag-processor"), settings),
     ]
@@ -110,20 +115,12 @@ def _servers(notice: Notice, port: int, mlflow_port: int) -> list[Server]:
 
 
 def _prepare_stores() -> None:
-    store.check_server()
-    (home() / "logs").mkdir(exist_ok=True)
-    with (home() / "logs" / "setup.log").open("a") as chatter:
+    store.check_store()
+    with (home_folder("logs") / "setup.log").open("a") as chatter:
         ensure_database(chatter)
     password()
     store.client()
-    _abandon_studies()
-
-
-def _abandon_studies() -> None:
-    """In the embedded store, nothing runs unless these servers do. The next scheduler takes their studies up again."""
-    if store.tracking_uri() == store.embedded_uri():
-        for study in Record.running_studies():
-            study.abandon()
+    abandon_orphans()
 
 
 def _close_embedded_runs(airflow: Airflow) -> None:
@@ -173,4 +170,6 @@ def _stop(servers: list[Server]) -> None:
     logger.info("\nStopping the servers")
     for server in servers:
         server.wait()
-    _abandon_studies()
+    with suppress(InputError):
+        store.check_store()  # a server that has gone is not worth minutes of waiting
+        abandon_orphans()  # the next scheduler takes them up again

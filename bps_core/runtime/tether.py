@@ -1,6 +1,7 @@
 """Runs a command until standard input closes, then ends it and all that it started.
 
 The pipe also closes when the parent is killed outright, so no server outlives `bps up`.
+Usage: tether (studies | other) COMMAND..., with `studies` for the server that runs them.
 """
 
 import contextlib
@@ -15,7 +16,8 @@ import psutil
 _GRACE_SECONDS = 5
 
 
-def main(command: list[str]) -> None:
+def main(role: str, *command: str) -> None:
+    parent = os.getppid()
     server = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
@@ -23,6 +25,10 @@ def main(command: list[str]) -> None:
             pass
     finally:
         _end(server)
+    if role == "studies" and os.getppid() != parent:
+        from bps_core.runtime.orphans import end_by_abandoning
+
+        end_by_abandoning()
 
 
 def _end(server: subprocess.Popen[bytes]) -> None:
@@ -45,4 +51,4 @@ def _signal_group(server: subprocess.Popen[bytes], number: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(*sys.argv[1:])

@@ -14,7 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from bps_core.base.files import write_text
-from bps_core.base.home import home
+from bps_core.base.home import home_folder
 from bps_core.base.version import code_version
 
 
@@ -33,8 +33,7 @@ class Ticket:
 def ticket_for(*request: Any) -> Iterator[Ticket]:
     """Equal commands that run at once get a ticket each."""
     digest = hashlib.sha256(json.dumps([code_version(), *request], sort_keys=True).encode()).hexdigest()[:16]
-    folder = home() / "unfinished"
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = home_folder("unfinished")
     for slot in itertools.count():
         file = folder / f"{digest}-{slot}"
         try:

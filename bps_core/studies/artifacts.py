@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from bps_core.base.version import code_version
 from bps_core.experiments.search import Trial
 from bps_core.experiments.tuning import Journal
 from bps_core.logs.events import Events
@@ -20,6 +21,7 @@ from bps_core.tracking.record import Record
 logger = logging.getLogger(__name__)
 
 MODEL, TRIALS, PROCESS = "model", "trials.json", "data/process.bpmn"
+_BASIS = "bps.trials_for"
 
 
 def save_events(record: Record, name: str, events: Events) -> None:
@@ -51,6 +53,10 @@ def save_job_model(job: Record, model: Model) -> None:
         save_model(model, folder, export=False)
 
 
+def has_model(job: Record) -> bool:
+    return job.has(f"{MODEL}/model.json")
+
+
 def load_job_model(job: Record) -> Model:
     with job.loading(MODEL) as folder:
         return load_model(folder)
@@ -62,7 +68,11 @@ def load_trials(job: Record) -> list[Trial]:
 
 def journal(job: Record, metric: str = "red") -> Journal:
     """Each trial is stored as it ends, so a retried task takes up the search where it stopped."""
-    name = label(job)
+    name, basis = label(job), _basis(job)
+    if job.tags.get(_BASIS) != basis:
+        if job.has(TRIALS):
+            job.save_json(TRIALS, [])
+        job.set_tags({_BASIS: basis})
 
     def save(trials: list[Trial]) -> None:
         trial = trials[-1]
@@ -76,3 +86,9 @@ def journal(job: Record, metric: str = "red") -> Journal:
             logger.info("%s: %d trials", name, len(trials))
 
     return Journal(load_trials(job), save)
+
+
+def _basis(job: Record) -> str:
+    """Trials say nothing about another log, or about other code."""
+    checksums = sorted(value[:12] for name, value in job.params.items() if name.endswith("_sha256"))
+    return " ".join([code_version(), *checksums])

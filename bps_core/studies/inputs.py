@@ -2,17 +2,20 @@
 
 import atexit
 import itertools
+import re
 import shutil
 import tempfile
+from collections.abc import Callable
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from bps_core.base.errors import InputError
 from bps_core.base.files import checksum
 from bps_core.tracking.record import Record
 
-_SENT = "runs:/"
+_SENT, _FOLDER = "runs:/", ".folder.zip"
+_FILE_OPTIONS = ("cases_table",)
 
 
 class UserFile(str):
@@ -24,20 +27,31 @@ def local(reference: str) -> Path:
     return _fetched(reference) if reference.startswith(_SENT) else Path(reference)
 
 
-def send_files(params: dict[str, Any], study: Record) -> dict[str, Any]:
-    """Stores each of the user's files with the study, and refers to it there."""
+def with_option_files(read_options: dict[str, Any], convert: Callable[[str], object]) -> dict[str, Any]:
+    """With `convert` applied to each option for reading a log that names a file."""
+    return read_options | {name: convert(str(read_options[name])) for name in _FILE_OPTIONS if read_options.get(name)}
+
+
+def send_files(params: dict[str, Any], record: Record) -> dict[str, Any]:
+    """Stores each of the user's files in the run, and refers to it there by its own name."""
     numbers = itertools.count(1)
 
     def send(path: Path) -> str:
         artifact = f"data/inputs/{next(numbers)}/{path.name}"
-        with study.saving(artifact) as copy:
+        with record.saving(_stored_as(artifact) + (_FOLDER if path.is_dir() else "")) as copy:
             if path.is_dir():
-                shutil.copytree(path, copy)
+                shutil.make_archive(str(copy.with_suffix("")), "zip", path)
             else:
                 shutil.copyfile(path, copy)
-        return f"{_SENT}{study.id}/{artifact}"
+        return f"{_SENT}{record.id}/{artifact}"
 
     return dict(_with_files(params, send))
+
+
+def has_files(params: dict[str, Any]) -> bool:
+    found: list[Path] = []
+    _with_files(params, found.append)
+    return bool(found)
 
 
 def with_checksums(params: dict[str, Any]) -> dict[str, Any]:
@@ -63,14 +77,26 @@ def _with_files(value: Any, convert: Any) -> Any:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror}). Check its permissions.") from error
 
 
+def _stored_as(artifact: str) -> str:
+    """MLflow puts an artifact's name into a URL as it is, where signs such as `#`, `?` and `%` mean something else."""
+    return re.sub(r"[^A-Za-z0-9/._-]", "_", artifact)
+
+
 @cache
 def _fetched(reference: str) -> Path:
     run_id, _, artifact = reference.removeprefix(_SENT).partition("/")
-    if not Record(run_id).exists or not Record(run_id).has(artifact):
+    record, plain = Record(run_id), _stored_as(artifact)
+    stored = next(filter(record.has, [plain, plain + _FOLDER, artifact]), None) if record.exists else None
+    if stored is None:
         raise InputError(
             f"{reference}: MLflow has no such file; it may have been pruned. Send it again with `bps run`."
         )
     folder = tempfile.mkdtemp(prefix="bps-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with Record(run_id).loading(artifact) as path:
-        return Path(shutil.move(path, folder))
+    path = Path(folder, PurePosixPath(artifact).name)
+    with record.loading(stored) as copy:
+        if stored == plain + _FOLDER:
+            shutil.unpack_archive(copy, path)
+        else:
+            shutil.move(copy, path)
+    return path

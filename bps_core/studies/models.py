@@ -18,10 +18,12 @@ def open_model(reference: str, timezone: str | None = None) -> Model:
 
 
 def _registered(reference: str) -> Model:
-    from bps_core.studies.artifacts import MODEL, load_job_model
+    from bps_core.studies.artifacts import has_model, load_job_model
     from bps_core.tracking.registry import resolve
+    from bps_core.tracking.store import check_store
 
+    check_store()
     job = resolve(reference).job
-    if not job.has(MODEL):
+    if not has_model(job):
         raise InputError(f"{reference}: its MLflow run {job.id} holds no model of bps. Choose another version.")
     return load_job_model(job)

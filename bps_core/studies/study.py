@@ -1,6 +1,9 @@
 """What every study does first and last.
 
 A study is a parent run in MLflow. Its jobs are child runs, one for each data set and variant.
+
+A step that is retried or resumed writes to the same runs. But once a run is in a report it is a finished record: when
+Airflow's Clear asks for it again, perhaps with a changed log, a new run takes its place.
 """
 
 import logging
@@ -19,7 +22,7 @@ logger = logging.getLogger(__name__)
 Params = dict[str, Any]
 
 RESULT, REPORT = "result.json", "report.html"
-_CONCLUDING = "bps.concluding"
+_CONCLUDING, _REPORTED = "bps.concluding", "bps.reported"
 
 
 class StudyFailed(RuntimeError):
@@ -28,6 +31,9 @@ class StudyFailed(RuntimeError):
 
 def open_study(name: str, key: str, params: Params) -> str:
     study = Record.of_study(name, key)
+    if study.has(RESULT) or study.differs_from(params):
+        study.set_aside()
+        study = Record.of_study(name, key)
     with study.attempt(finishes=False):
         study.log_params(params)
         study.set_tags({"code_version": code_version(), _CONCLUDING: False})
@@ -42,6 +48,9 @@ def add_job(study_id: str, dataset: str, variant: str) -> Record:
     """With the study's seed and code version, so that a job's run explains itself."""
     study = Record(study_id)
     job = study.child(dataset, variant)
+    if _REPORTED in job.tags:
+        job.set_aside()
+        job = study.child(dataset, variant)
     job.log_params({"seed": study.params.get("seed")})
     job.set_tags({"code_version": code_version()})
     return job
@@ -72,6 +81,8 @@ def conclude(study_id: str, title: str, findings_of: Callable[[list[Record]], Fi
         study.save_bytes(REPORT, render(page).encode())
         result = {"rows": findings.rows, "verdicts": findings.verdicts, "table": asdict(findings.table)}
         study.save_json(RESULT, result | {"failures": problems})
+        for job in jobs:
+            job.set_tags({_REPORTED: True})
         if failures:
             error = InputError if all(cause.bad_input for _, cause in failures) else StudyFailed
             raise error(_summary(failures))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from bps_core.tracking.experiments import experiment_ids
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 
@@ -29,12 +30,11 @@ def runs_until(record: Record, tag: str, value: str) -> list[Snapshot]:
 
 def ended_before(moment: datetime, study: str | None = None) -> Iterator[Any]:
     """MLflow's runs of one kind of study, or of all. Other experiments on the same server are left out."""
-    named = f"name = 'bps-{study}'" if study else "name LIKE 'bps-%'"
     condition = f"attributes.end_time < {int(moment.timestamp() * 1000)} and attributes.status != 'RUNNING'"
-    for experiment in client().search_experiments(filter_string=named):
+    for experiment in experiment_ids(study):
         token = None
         while True:
-            page = client().search_runs([experiment.experiment_id], condition, page_token=token)
+            page = client().search_runs([experiment], condition, page_token=token)
             yield from (run for run in page if "bps.key" in run.data.tags)
             if not (token := page.token):
                 break

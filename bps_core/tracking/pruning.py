@@ -1,10 +1,14 @@
 """Deleting the stored logs of old runs. Scores, settings, models, plots and reports stay."""
 
+import logging
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from bps_core.base.errors import counted
 from bps_core.tracking.history import ended_before
-from bps_core.tracking.store import client
+from bps_core.tracking.store import Denied, client, tracking_uri
+
+logger = logging.getLogger(__name__)
 
 _BULKY = ("data", "simulated")
 _PRUNED = "bps.pruned"
@@ -17,16 +21,23 @@ class Pruned(NamedTuple):
 
 def prune(days: float, study: str | None = None, *, dry_run: bool = False) -> Pruned:
     """Prunes the runs that ended more than so many days ago, of one kind of study or of all."""
-    sizes = []
+    sizes, denied = [], 0
     for run in ended_before(datetime.now(UTC) - timedelta(days=days), study):
-        if _PRUNED in run.data.tags:
+        if run.data.tags.get(_PRUNED) == "True":
             continue
         folders = [item.path for item in client().list_artifacts(run.info.run_id) if item.path in _BULKY]
-        if folders:
-            sizes.append(sum(_size(run.info.run_id, folder) for folder in folders))
+        size = sum(_size(run.info.run_id, folder) for folder in folders)
         if not dry_run:
+            try:
+                client().set_tag(run.info.run_id, _PRUNED, "False")  # shows whether this account may change the run
+            except Denied:
+                denied += 1
+                continue
             _delete(run.info.artifact_uri, folders)
             client().set_tag(run.info.run_id, _PRUNED, "True")
+        sizes += [size] if folders else []
+    if denied:
+        logger.warning("Left alone, since this account may not change them: %s.", counted(denied, "run"))
     return Pruned(len(sizes), sum(sizes))
 
 
@@ -39,4 +50,4 @@ def _delete(artifact_uri: str, folders: list[str]) -> None:
     from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
     for folder in folders:
-        get_artifact_repository(artifact_uri).delete_artifacts(folder)
+        get_artifact_repository(artifact_uri, tracking_uri()).delete_artifacts(folder)

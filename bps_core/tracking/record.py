@@ -1,19 +1,20 @@
-"""One MLflow run. Every write can be repeated without doubling anything, so tasks can be retried."""
+"""One MLflow run. Every write can be repeated without doubling anything, and the last one counts."""
 
-import json
-import tempfile
+import getpass
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
-from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
 from bps_core.base.errors import InputError
-from bps_core.tracking.store import TRAINING_VIEW, client, experiment_id, experiment_ids, tracking_uri
+from bps_core.tracking.experiments import experiment_id, experiment_ids
+from bps_core.tracking.files import RunFiles
+from bps_core.tracking.store import TRAINING_VIEW, account, client, unless_missing
 
 _PARENT = "mlflow.parentRunId"
-_KEY, _ERROR, _BAD_INPUT = "bps.key", "bps.error", "bps.bad_input"
+_KEY, _ERROR, _BAD_INPUT, _REPLACED = "bps.key", "bps.error", "bps.bad_input", "bps.replaced"
+_CHANGED = "bps.changed."  # before the name of a parameter, which MLflow itself never changes
 _LONGEST_VALUE = 5000
 
 # Each is told of every attempt as it begins. This is how Airflow learns which run a task works on.
@@ -27,10 +28,8 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Record:
+class Record(RunFiles):
     """Tasks pass one another its `id`."""
-
-    id: str
 
     @classmethod
     def of_study(cls, study: str, key: str) -> Self:
@@ -39,16 +38,27 @@ class Record:
 
     @classmethod
     def find_study(cls, study: str, key: str) -> Self | None:
-        return next(iter(cls._search(experiment_id(study), _KEY, key)), None)
+        return next((found for each in experiment_ids(study) for found in cls._search(each, _KEY, key)), None)
+
+    @classmethod
+    def of_inputs(cls, key: str) -> Self:
+        """The run for the files that a command sends to the study with that key.
+
+        Where MLflow has logins, only an experiment's maker may write to it. So the sender and the workers each have
+        their own, and read the other's.
+        """
+        sender = re.sub(r"[^\w.@]", "_", account() or _local_user())
+        return cls._found_or_made(experiment_id(f"inputs-{sender}"), key, f"inputs {key}", {})
 
     @classmethod
     def running_studies(cls) -> list[Self]:
         condition = "attributes.status = 'RUNNING' and tags.`bps.study` != ''"
-        return [cls(run.info.run_id) for run in client().search_runs(experiment_ids(), condition)]
+        experiments = experiment_ids()
+        return [cls(run.info.run_id) for run in client().search_runs(experiments, condition)] if experiments else []
 
     def child(self, dataset: str, variant: str) -> Self:
         tags = {_PARENT: self.id, "dataset": dataset, "variant": variant}
-        key = f"{self.id}/{dataset}/{variant}".replace("'", "%27")
+        key = f"{self.id}/{dataset}/{variant}".replace("'", "%27").replace("\\", "%5C")  # it is quoted in a search
         child = self._found_or_made(self._info.experiment_id, key, f"{dataset} / {variant}", tags)
         child.log_params({"dataset": dataset, "variant": variant})
         return child
@@ -58,14 +68,17 @@ class Record:
 
     @property
     def exists(self) -> bool:
-        from mlflow.exceptions import MlflowException
+        run = unless_missing(client().get_run, self.id)
+        return run is not None and run.info.lifecycle_stage == "active"
 
-        try:
-            return bool(client().get_run(self.id).info.lifecycle_stage == "active")
-        except MlflowException as error:
-            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
-                raise
-            return False
+    @property
+    def is_erased(self) -> bool:
+        """A deleted run can still be read, until `mlflow gc` erases it."""
+        return unless_missing(client().get_run, self.id) is None
+
+    @property
+    def key(self) -> str:
+        return self.tags[_KEY]
 
     @property
     def page(self) -> str:
@@ -82,7 +95,7 @@ class Record:
 
     @property
     def params(self) -> dict[str, str]:
-        return dict(client().get_run(self.id).data.params)
+        return _params(client().get_run(self.id))
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -124,85 +137,60 @@ class Record:
             if client().get_run(record.id).info.status == "RUNNING":
                 client().set_terminated(record.id, "KILLED")
 
+    def set_aside(self) -> None:
+        """Keeps the run as it is, but no search finds it any more, so a new one takes its place."""
+        self.abandon()
+        client().update_run(self.id, name=f"{self._info.run_name} (replaced)")
+        self.set_tags({_REPLACED: True})
+
+    def differs_from(self, params: Mapping[str, object]) -> bool:
+        logged = self.params
+        return any(logged.get(name, text) != text for name, text in _as_text(params).items())
+
     def set_tags(self, tags: Mapping[str, object]) -> None:
         from mlflow.entities import RunTag
 
-        client().log_batch(self.id, tags=[RunTag(name, str(value)[:_LONGEST_VALUE]) for name, value in tags.items()])
+        client().log_batch(self.id, tags=[RunTag(*each) for each in _as_text(tags).items()])
 
     def log_params(self, params: Mapping[str, object]) -> None:
         from mlflow.entities import Param
 
-        client().log_batch(self.id, params=[Param(name, str(value)[:_LONGEST_VALUE]) for name, value in params.items()])
+        logged, given = self.params, _as_text(params)
+        if new := [Param(name, text) for name, text in given.items() if name not in logged]:
+            client().log_batch(self.id, params=new)
+        if changed := {_CHANGED + name: text for name, text in given.items() if logged.get(name, text) != text}:
+            self.set_tags(changed)
 
     def log_metrics(self, metrics: Mapping[str, float]) -> None:
         self.log_steps([metrics])
 
     def log_steps(self, steps: Sequence[Mapping[str, float]], first: int = 0) -> None:
-        """MLflow drops an exact repeat of a point, so each point's time follows from its step."""
+        """MLflow drops an exact repeat of a point, and of two points at one step it shows the later.
+
+        So a point's time follows from its step, and is moved on only when its value has changed.
+        """
         from mlflow.entities import Metric
 
-        points = [
-            Metric(name, float(value), self._info.start_time + step, step)
-            for step, metrics in enumerate(steps, start=first)
-            for name, value in metrics.items()
-        ]
+        names = {name for metrics in steps for name in metrics}
+        latest = client().get_run(self.id).data.to_proto().metrics
+        again = [point.key for point in latest if point.key in names and point.step >= first]
+        history = (point for name in again for point in client().get_metric_history(self.id, name))
+        earlier = {(point.key, point.step): point for point in sorted(history, key=lambda point: point.timestamp)}
+        points = []
+        for step, metrics in enumerate(steps, start=first):
+            for name, value in metrics.items():
+                before = earlier.get((name, step))
+                if before is None or repr(before.value) != repr(float(value)):  # as text, NaN equals NaN
+                    time = before.timestamp + 1 if before else self._info.start_time + step
+                    points.append(Metric(name, float(value), time, step))
         client().log_batch(self.id, metrics=points)
-
-    @contextmanager
-    def saving(self, artifact: str) -> Iterator[Path]:
-        """A path at which to write a file or a folder, which then becomes the artifact."""
-        name = PurePosixPath(artifact)
-        with tempfile.TemporaryDirectory(prefix="bps-") as scratch:
-            path = Path(scratch) / name.name
-            yield path
-            if path.is_dir():
-                self._artifacts.log_artifacts(str(path), artifact)
-            else:
-                self._artifacts.log_artifact(str(path), str(name.parent) if name.parent.name else None)
-
-    @contextmanager
-    def loading(self, artifact: str) -> Iterator[Path]:
-        """A local copy of an artifact, for the length of the block."""
-        with tempfile.TemporaryDirectory(prefix="bps-") as scratch:
-            yield Path(self._artifacts.download_artifacts(artifact, scratch))
-
-    def has(self, artifact: str) -> bool:
-        folder = PurePosixPath(artifact).parent
-        listed = self._artifacts.list_artifacts(str(folder) if folder.name else None)
-        return any(item.path == artifact for item in listed)
-
-    def save_bytes(self, artifact: str, content: bytes) -> None:
-        with self.saving(artifact) as path:
-            path.write_bytes(content)
-
-    def load_bytes(self, artifact: str) -> bytes:
-        with self.loading(artifact) as path:
-            return path.read_bytes()
-
-    def save_json(self, artifact: str, value: Any) -> None:
-        self.save_bytes(artifact, json.dumps(value, indent=1).encode())
-
-    def load_json(self, artifact: str) -> Any:
-        return json.loads(self.load_bytes(artifact))
-
-    @property
-    def _info(self) -> Any:
-        return _fixed_facts(self.id)
-
-    @property
-    def _artifacts(self) -> Any:
-        """Through the client, each download would first fetch the whole run."""
-        uri = self._info.artifact_uri
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-        return get_artifact_repository(uri, tracking_uri())
 
     @classmethod
     def _search(cls, experiment: str, tag: str, value: str) -> list[Self]:
         runs = client().search_runs(
             [experiment], f"tags.`{tag}` = '{value}'", order_by=["start_time"], max_results=10_000
         )
-        return [cls(run.info.run_id) for run in runs]
+        return [cls(run.info.run_id) for run in runs if _REPLACED not in run.data.tags]
 
     @classmethod
     def _found_or_made(cls, experiment: str, key: str, name: str, tags: dict[str, str]) -> Self:
@@ -217,7 +205,16 @@ class Record:
         return made
 
 
-@lru_cache(maxsize=1024)
-def _fixed_facts(run_id: str) -> Any:
-    """For what never changes: a run's experiment, its start and the place of its artifacts."""
-    return client().get_run(run_id).info
+def _as_text(values: Mapping[str, object]) -> dict[str, str]:
+    return {name: str(value)[:_LONGEST_VALUE] for name, value in values.items()}
+
+
+def _params(run: Any) -> dict[str, str]:
+    return {name: run.data.tags.get(_CHANGED + name, value) for name, value in run.data.params.items()}
+
+
+def _local_user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "user"

@@ -2,13 +2,18 @@
 
 import logging
 import os
+import re
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache
+from http import HTTPStatus
 from typing import Any
+from urllib.parse import urlsplit
 
 from filelock import FileLock
 
 from bps_core.base.errors import InputError
-from bps_core.base.home import home
+from bps_core.base.home import home, home_folder
 
 QUIET_MLFLOW = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -20,6 +25,10 @@ QUIET_MLFLOW = {
 }
 # Without it, MLflow's UI opens on its pages for language models.
 TRAINING_VIEW = "?workflowType=machine_learning"
+
+
+class Denied(InputError):
+    """MLflow has logins, and this account may not do what was asked."""
 
 
 def embedded_uri() -> str:
@@ -34,9 +43,14 @@ def is_served() -> bool:
     return tracking_uri().startswith(("http://", "https://"))
 
 
-def check_server() -> None:
+def shown_uri() -> str:
+    """Without the password that it may hold."""
+    return re.sub(r"(://[^:/@]*):.*@", r"\1:***@", tracking_uri())
+
+
+def check_store() -> None:
     """MLflow's client waits minutes for a server. That carries a study over a restart, but is too long for a typo."""
-    if not is_served():
+    if tracking_uri() == embedded_uri():
         return
     patience = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
     mlflow, usual = client(), os.environ.get(patience)
@@ -46,8 +60,9 @@ def check_server() -> None:
     try:
         mlflow.search_experiments(max_results=1)
     except MlflowException as error:
-        remedy = "Start it, or check MLFLOW_TRACKING_URI and the login"
-        raise InputError(f"{tracking_uri()}: no MLflow server answers there. {remedy}.") from error
+        raise InputError(
+            f"{shown_uri()}: no MLflow server answers there. Start it, or check MLFLOW_TRACKING_URI."
+        ) from error
     finally:
         if usual is None:
             del os.environ[patience]
@@ -55,6 +70,26 @@ def check_server() -> None:
 
 def client() -> Any:
     return _client(tracking_uri())
+
+
+def account() -> str | None:
+    """The name under which this process logs in to MLflow, if it does so by name."""
+    load_mlflow()
+    from mlflow.utils.credentials import get_default_host_creds
+
+    return get_default_host_creds(tracking_uri()).username or urlsplit(tracking_uri()).username
+
+
+def unless_missing(get: Callable[..., Any], *keys: str) -> Any:
+    """What a method of the client finds, or None."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return get(*keys)
+    except MlflowException as error:
+        if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+            raise
+        return None
 
 
 def load_mlflow() -> Any:
@@ -66,29 +101,51 @@ def load_mlflow() -> Any:
     return mlflow
 
 
+def creation_lock() -> FileLock:
+    """MLflow crashes if several processes create a store at once."""
+    return FileLock(home_folder("mlflow") / "creation.lock")
+
+
 @cache
 def _client(uri: str) -> Any:
     mlflow = load_mlflow()
-    mlflow.set_tracking_uri(uri)  # a server's proxied artifacts are found through the global address
-    with _creation_lock():
-        return mlflow.MlflowClient(uri)
+    if is_served():
+        mlflow.set_tracking_uri(uri)  # a server's proxied artifacts are found through the global address
+    with nullcontext() if is_served() else creation_lock():
+        try:
+            return _Client(mlflow.MlflowClient(uri))
+        except Exception as error:  # each kind of store and each driver has errors of its own
+            raise InputError(f"{shown_uri()}: {_why_unusable(uri, error)}") from error
 
 
-def experiment_id(study: str) -> str:
-    """Each kind of study has an experiment."""
-    name, mlflow = f"bps-{study}", client()
-    with _creation_lock():
-        if experiment := mlflow.get_experiment_by_name(name):
-            return str(experiment.experiment_id)
-        folder = None if is_served() else (home() / "mlflow" / study).as_uri()
-        return str(mlflow.create_experiment(name, folder, {"mlflow.experimentKind": "custom_model_development"}))
+def _why_unusable(uri: str, error: Exception) -> str:
+    choices = "Set MLFLOW_TRACKING_URI to a server (http://...) or a database (sqlite:///...), or unset it."
+    if uri.startswith("file:") or "://" not in uri:
+        return f"MLflow no longer keeps its records in a plain folder. {choices}"
+    cause = str(error).strip().partition("\n")[0].replace(uri, shown_uri())
+    return f"MLflow cannot open this store ({cause}). {'Use another BPS_HOME.' if uri == embedded_uri() else choices}"
 
 
-def experiment_ids() -> list[str]:
-    return [each.experiment_id for each in client().search_experiments(filter_string="name LIKE 'bps-%'")]
+class _Client:
+    """MLflow's client, with a refused login or permission explained."""
 
+    def __init__(self, mlflow: Any) -> None:
+        self._mlflow = mlflow
 
-def _creation_lock() -> FileLock:
-    """MLflow crashes if several processes create a store at once."""
-    (home() / "mlflow").mkdir(parents=True, exist_ok=True)
-    return FileLock(home() / "mlflow" / "creation.lock")
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        from mlflow.exceptions import MlflowException
+
+        def call(*arguments: Any, **options: Any) -> Any:
+            try:
+                return getattr(self._mlflow, name)(*arguments, **options)
+            except MlflowException as error:
+                if error.get_http_status_code() == HTTPStatus.UNAUTHORIZED:
+                    remedy = "Check MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD."
+                    raise Denied(f"{shown_uri()} refuses the login. {remedy}") from error
+                if error.get_http_status_code() == HTTPStatus.FORBIDDEN:
+                    who = f"the account '{account()}'" if account() else "this account"
+                    remedy = "Have it granted EDIT on the experiments and registered models of bps."
+                    raise Denied(f"{shown_uri()} does not let {who} {name.replace('_', ' ')}. {remedy}") from error
+                raise
+
+        return call

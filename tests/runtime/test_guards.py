@@ -58,3 +58,33 @@ def test_a_changed_file_makes_another_request(tmp_path):
     assert with_checksums(params) == before
     log.write_text("after")
     assert with_checksums(params) != before
+
+
+@pytest.mark.parametrize(
+    ("uri", "message"),
+    [
+        ("file:{}/mlruns", "no longer keeps its records in a plain folder"),
+        ("{}/mlruns", "no longer keeps its records in a plain folder"),
+        ("sqlight:///{}/mlflow.db", "cannot open this store"),
+        ("sqlite:///{}/notes.txt", "not a database"),
+    ],
+)
+def test_a_store_that_mlflow_cannot_open_is_named_by_every_command(bps, monkeypatch, tmp_path, uri, message):
+    (tmp_path / "notes.txt").write_text("These are notes, and no database." * 9)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri.format(tmp_path))
+    up = ["up", *(word for pair in zip(["--port", "--mlflow-port"], free_ports(2), strict=True) for word in pair)]
+    for command in (COMPARE, up, ["prune"], ["simulate", "models:/shop/1", "--cases", 1, "--out", tmp_path / "a.csv"]):
+        said = bps(*command, expect=2).stderr
+        assert message in said and "MLFLOW_TRACKING_URI" in said
+
+
+def test_a_password_in_the_address_is_not_shown(bps, monkeypatch, deaf_address):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", deaf_address.replace("//", "//ann:secret@"))
+    assert "//ann:***@127" in bps("prune", expect=2).stderr
+
+
+def test_a_home_that_cannot_be_written_to_is_named(bps, monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("BPS_HOME", str(tmp_path / "file/home"))
+    for command in (COMPARE, ["up"], ["prune"]):
+        assert "Set BPS_HOME to a folder" in bps(*command, expect=2).stderr

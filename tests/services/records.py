@@ -1,10 +1,11 @@
 """What the tests read from the MLflow that the environment names."""
 
-from bps_core.tracking.store import client, experiment_id
+from bps_core.tracking.experiments import experiment_ids
+from bps_core.tracking.store import client
 
 
 def runs():
-    return {run.info.run_id: run for run in client().search_runs([experiment_id("compare")])}
+    return {run.info.run_id: run for each in experiment_ids("compare") for run in client().search_runs([each])}
 
 
 def statuses(since=()):

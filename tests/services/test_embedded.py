@@ -30,10 +30,11 @@ def test_an_interrupted_study_is_resumed(background, twins):
     assert trials(before) == list(range(TRIALS))
 
 
-def test_a_killed_command_takes_its_airflow_along(background):
+def test_a_killed_command_takes_its_airflow_along_and_leaves_no_run_running(background):
     before = runs()
     killed = background(*comparison(), "--seed", 1)
-    family = until(lambda: [each for each in killed.family() if "bps_core.runtime.dag_process" in each.cmdline()], "it")
+    killed.until_it_says("discovering and tuning")
+    family = killed.family()
     killed.process.kill()
     until(lambda: are_gone(family), "the child to end with its parent")
-    assert statuses(before) == []
+    assert statuses(before) == [("history", "FINISHED"), ("probabilistic", "KILLED"), ("study", "KILLED")]

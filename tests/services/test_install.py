@@ -57,3 +57,13 @@ def test_an_installed_bps_compares_in_another_folder(source, tmp_path):
     assert {row["variant"] for row in result["rows"]} == {"history", "naive-crisp"}
     assert "data:image/png" in Path(result["report"]).read_text()
     assert list(elsewhere.iterdir()) == []
+
+
+def test_the_manuals_lines_add_bps_to_a_new_airflow_and_can_be_repeated(tmp_path):
+    section = (PROJECT / "docs/service.md").read_text().partition("### Adding bps to it")[2]
+    _, *lines = section.partition("```sh\n")[2].partition("```")[0].splitlines()  # the first installs bps
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    script = "\n".join([*lines, *(line for line in lines if line.startswith("ln "))])
+    subprocess.run(["sh", "-ec", script], env=os.environ | {"AIRFLOW_HOME": str(tmp_path), "PATH": path}, check=True)
+    assert (tmp_path / "dags/bps/nightly.py").exists() and (tmp_path / "plugins/bps/bps_plugin.py").exists()
+    assert not (tmp_path / "dags/bps/dags").exists()

@@ -12,10 +12,15 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
+import bps_core
+from bps_core.base.files import checksum
 from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.datasets import SAMPLE
 from bps_core.runtime.environment import DAGS
 from bps_core.runtime.rest import Airflow
+from bps_core.runtime.served import ServedRun
+from bps_core.tracking.record import Record
+from bps_core.tracking.store import client
 from tests.services.processes import PATIENCE, Running, are_gone, comparison, free_ports, listening, scores, until
 from tests.services.records import runs, statuses
 
@@ -152,6 +157,47 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
     browser.find_element(By.CSS_SELECTOR, "[aria-label=Browse]").click()
     follow(browser, "MLflow")
     browser.find_element(By.LINK_TEXT, "bps-compare")
+
+
+class LosingAnAnswer(httpx.HTTPTransport):
+    """Like a proxy that gives up on the first trigger, which Airflow carries out all the same."""
+
+    def __init__(self):
+        super().__init__()
+        self.statuses = []
+
+    def handle_request(self, request):
+        response = super().handle_request(request)
+        if request.method != "POST" or not request.url.path.endswith("/dagRuns"):
+            return response
+        self.statuses.append(response.status_code)
+        return response if self.statuses[1:] else httpx.Response(504)
+
+
+def test_a_trigger_whose_answer_is_lost_is_no_refusal(service):
+    airflow, proxy = Airflow(service.airflow, password=service.password), LosingAnAnswer()
+    airflow._http = httpx.Client(base_url=service.airflow, transport=proxy, timeout=PATIENCE, trust_env=False)
+    run = ServedRun(airflow, "nightly", "answer-lost")  # with no config, it does nothing
+    run.start(dict, has_result=False)
+    run.follow()
+    assert proxy.statuses == [200, 409]
+
+
+def test_clear_with_a_changed_log_records_the_new_scores(service, bps_process, tmp_path):
+    log, file = bps_core.read_log(SAMPLE), tmp_path / "export #1.csv"
+    bps_core.write_log(log.iloc[:300], file)
+    done = bps_process("run", "compare", "--log", file, "--variant", "naive-crisp", "--runs", 2, "--json")
+    key = Record(done.json["run_id"]).key
+    bps_core.write_log(log.iloc[:900], file)
+    run = f"dags/compare/dagRuns/{key}"
+    service.api.send("POST", f"{run}/clear", json={"dry_run": False, "only_failed": False})
+    until(lambda: service.api.find(run)["state"] in ("success", "failed"), "the run to end", pause=1)
+
+    assert service.api.find(run)["state"] == "success"
+    jobs = {job.tags["variant"]: client().get_run(job.id).data for job in Record.find_study("compare", key).children()}
+    train, test = bps_core.split_log(log.iloc[:900])
+    assert jobs["history"].metrics["ngd2"] == pytest.approx(bps_core.score(test, train)["ngd2"])
+    assert jobs["history"].params["input_sha256"] == jobs["naive-crisp"].params["input_sha256"] == checksum(file)
 
 
 def test_ctrl_c_stops_everything_and_leaves_no_run_running(service):

@@ -1,5 +1,6 @@
 """A week of nights in real MLflow. The night that goes wrong also runs through real Airflow."""
 
+import importlib
 import os
 import time
 import uuid
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from click.testing import CliRunner
 
 import bps_core
 from bps_core.datasets import SAMPLE
@@ -16,10 +18,11 @@ from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.studies import artifacts, study
 from bps_core.studies.compare import steps as comparison
 from bps_core.studies.models import open_model
+from bps_core.studies.nightly import findings
 from bps_core.studies.nightly import steps as nightly
 from bps_core.tracking import registry
 from bps_core.tracking.record import Record
-from bps_core.tracking.store import client
+from bps_core.tracking.store import client, tracking_uri
 from tests.builders import process
 
 # Python runs a `sitecustomize` module on starting, and so do Airflow's tasks.
@@ -138,6 +141,68 @@ def test_a_changed_log_is_no_regression_and_gets_a_new_champion(config, calm_nig
     job = night(config | {"datasets": [shop | {"log": str(tmp_path / "fewer.csv")}]})
     assert verdict(job) == "first"
     assert registry.champion("shop").job == job
+
+
+def renamed(config, **keys):
+    return config | {"datasets": [config["datasets"][0] | keys]}
+
+
+def test_another_teams_registered_model_is_left_alone(config, bps, tmp_path):
+    client().create_registered_model("claims", description="Detects fraud.")
+    client().create_model_version("claims", "s3://models/fraud")
+    client().set_registered_model_alias("claims", "champion", "1")
+    before = client().get_registered_model("claims")
+
+    (tmp_path / "nightly.yaml").write_text(yaml.safe_dump(renamed(config, name="claims")))
+    assert (
+        "registered_model: claims-sim" in bps("run", "nightly", "--config", tmp_path / "nightly.yaml", expect=2).stderr
+    )
+    with pytest.raises(bps_core.InputError, match="'claims' that bps did not make"):
+        night(renamed(config, name="claims"), accept=True)  # as a scheduled night does it
+    job = night(renamed(config, name="claims", registered_model="claims-simulation"))
+
+    assert registry.champion("claims-simulation").job == job
+    assert client().get_registered_model("claims") == before
+    assert len(client().search_model_versions("name = 'claims'")) == 1
+
+
+def test_a_prompt_and_a_model_without_versions_are_not_ours_either(calm_nights):
+    client().create_registered_model("reserved")
+    client().register_prompt("greeting", "Hello")
+    for name in ("reserved", "greeting"):
+        with pytest.raises(registry.NameTaken):
+            registry.crown(name, calm_nights[0], artifacts.MODEL, {})
+
+
+def test_a_champion_whose_run_is_erased_is_explained_and_replaced(config, bps, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", tracking_uri())  # `gc` sets it, and this puts it back
+    erased = night(renamed(config, name="erased"))
+    client().delete_run(erased.id)
+    assert open_model("models:/erased@champion").resources
+    options = ["--backend-store-uri", tracking_uri(), "--tracking-uri", tracking_uri(), "--run-ids", erased.id]
+    CliRunner().invoke(importlib.import_module("mlflow.cli").gc, options, catch_exceptions=False)
+
+    simulating = ["simulate", "models:/erased@champion", "--cases", 5, "--out", tmp_path / "log.csv"]
+    assert "the MLflow run that held version 1 was deleted" in bps(*simulating, expect=2).stderr
+    assert registry.champion("erased") is None
+    job = night(renamed(config, name="erased"))
+    assert registry.champion("erased") == registry.Version("erased", 2, job)
+    bps(*simulating)
+
+
+def test_an_upgrade_raises_no_alarm_but_a_regression_after_it_does(config, monkeypatch):
+    config = renamed(config, name="upgraded")
+    first = night(config)
+    monkeypatch.setattr(nightly, "RESULTS_VERSION", nightly.RESULTS_VERSION + 1)
+    monkeypatch.setitem(VARIANTS, "crisp", replace(VARIANTS["crisp"]))  # so that it is put back
+    exec(SPOIL_CRISP, {})
+    upgraded = night(config)
+    nightly.check(upgraded.parent.id)
+    findings.report(upgraded.parent.id, config)
+    assert "so that is the new norm" in upgraded.parent.load_json(study.RESULT)["verdicts"][1]
+    exec(SPOIL_CRISP.replace("4 * 3600", "40 * 3600"), {})
+    assert list(map(verdict, [first, upgraded, night(config)])) == ["first", "accepted", "worse"]
+    assert registry.champion("upgraded").job == first
 
 
 def test_pruning_deletes_old_logs_and_nothing_else(calm_nights, bps):

@@ -1,6 +1,7 @@
 """The config file of the nightly run."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,19 +13,26 @@ from jsonschema.exceptions import best_match
 from bps_core.base.errors import InputError, suggest
 from bps_core.base.files import read_bytes
 from bps_core.base.home import home
-from bps_core.choices import CALENDARS_DATASETS, DEFAULT_VARIANTS
+from bps_core.choices import DEFAULT_VARIANTS, LOG_DATASETS
 from bps_core.discovery.variants import variant_named
 from bps_core.logs.options import ReadOptions
 from bps_core.metrics.scores import METRICS
+from bps_core.studies.inputs import with_option_files
 
 Config = dict[str, Any]
 
 _TEXT = {"type": "string", "minLength": 1}
-_DATASET = {"name": _TEXT, "log": _TEXT, "bpmn": _TEXT, "read_options": {"type": "object"}}
+_DATASET = {"name": _TEXT, "log": _TEXT, "bpmn": _TEXT, "read_options": {"type": "object"}, "registered_model": _TEXT}
+_NEED_A_LOG = {"bpmn": ["log"], "read_options": ["log"]}
 _SETTINGS: dict[str, dict[str, Any]] = {
     "datasets": {
         "type": "array",
-        "items": {"type": ["string", "object"], "properties": _DATASET, "required": ["name", "log"]},
+        "items": {
+            "type": ["string", "object"],
+            "properties": _DATASET,
+            "required": ["name"],
+            "dependentRequired": _NEED_A_LOG,
+        },
         "default": [],
     },
     "variants": {"type": "array", "items": _TEXT, "minItems": 1, "default": DEFAULT_VARIANTS},
@@ -66,22 +74,32 @@ def checked_config(given: Any, only: Sequence[str] = (), place: str = "config") 
         listed = _by_name(config["datasets"])
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
-    known = {name: name for name in CALENDARS_DATASETS} | listed
+    known = {name: name for name in LOG_DATASETS} | listed
     for name in only:
         if name not in known:
             raise InputError(f"Unknown data set '{name}'. {suggest(name, known)}")
-    return config | {"datasets": [known[name] for name in dict.fromkeys(only or listed)]}
+    chosen = {name: known[name] for name in only or listed}
+    for name, count in Counter(map(_registered_name, (listed | chosen).values())).items():
+        if count > 1:
+            raise InputError(f"{place}: two data sets would be registered as '{name}'. Give each its own name.")
+    return config | {"datasets": list(chosen.values())}
+
+
+def registered_names(config: Config) -> dict[str, str]:
+    """For each data set, the name of its model in MLflow's registry."""
+    return {_name(entry): _registered_name(entry) for entry in config["datasets"]}
 
 
 def with_files(config: Config, convert: Callable[[str], str]) -> Config:
     """With `convert` applied to the path of each of the user's files."""
-    datasets = [
-        entry
-        if isinstance(entry, str)
-        else entry | {key: convert(entry[key]) for key in entry.keys() & {"log", "bpmn"}}
-        for entry in config["datasets"]
-    ]
-    return config | {"datasets": datasets}
+
+    def converted(entry: dict[str, Any]) -> dict[str, Any]:
+        files: dict[str, Any] = {key: convert(entry[key]) for key in entry.keys() & {"log", "bpmn"}}
+        if "read_options" in entry:
+            files["read_options"] = with_option_files(entry["read_options"], convert)
+        return entry | files
+
+    return config | {"datasets": [each if isinstance(each, str) else converted(each) for each in config["datasets"]]}
 
 
 def _check_shape(given: Any) -> None:
@@ -102,16 +120,24 @@ def _check_keys(given: dict[str, Any], known: dict[str, Any]) -> None:
 def _by_name(entries: list[Any]) -> dict[str, Any]:
     listed: dict[str, Any] = {}
     for entry in entries:
-        name = entry if isinstance(entry, str) else entry["name"]
+        name, registered = _name(entry), _registered_name(entry)
         if name in listed:
             raise InputError(f"The data set '{name}' is listed twice. Give each its own name.")
         if isinstance(entry, dict):
             _check_keys(entry, _DATASET)
             ReadOptions.of(entry.get("read_options", {}))
-            if not name[0].isalnum() or not all(letter.isalnum() or letter in "-_. " for letter in name):
-                raise InputError(f"'{name}' cannot name a registered model. Use letters, digits, '-', '_' and '.'.")
-        elif name not in CALENDARS_DATASETS:
-            remedy = f"{suggest(name, CALENDARS_DATASETS)} For a log of your own, give `name` and `log`."
+        if name not in LOG_DATASETS and (isinstance(entry, str) or "log" not in entry):
+            remedy = f"{suggest(name, LOG_DATASETS)} For a log of your own, give `name` and `log`."
             raise InputError(f"Unknown data set '{name}'. {remedy}")
+        if not registered[0].isalnum() or not all(letter.isalnum() or letter in "-_. " for letter in registered):
+            raise InputError(f"'{registered}' cannot name a registered model. Use letters, digits, '-', '_' and '.'.")
         listed[name] = entry
     return listed
+
+
+def _name(entry: Any) -> str:
+    return str(entry if isinstance(entry, str) else entry["name"])
+
+
+def _registered_name(entry: Any) -> str:
+    return str(entry if isinstance(entry, str) else entry.get("registered_model", entry["name"]))

@@ -4,14 +4,27 @@ from collections import Counter
 from datetime import datetime
 from statistics import fmean, geometric_mean
 
+from bps_core.choices import YARDSTICKS
 from bps_core.metrics.scores import METRICS
 from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.report.trends import Point, trend
 from bps_core.studies.compare.findings import job_row
 from bps_core.studies.compare.steps import HISTORY
-from bps_core.studies.nightly.steps import ACCEPTED, FIRST, NIGHT, STEADY, VERDICT, WORSE, over_limit, series_of
-from bps_core.studies.study import conclude
+from bps_core.studies.nightly.config import registered_names
+from bps_core.studies.nightly.steps import (
+    ACCEPTED,
+    FIRST,
+    NIGHT,
+    STEADY,
+    UPGRADED,
+    VERDICT,
+    WORSE,
+    over_limit,
+    rises,
+    series_of,
+)
+from bps_core.studies.study import Params, conclude, label
 from bps_core.tracking import registry
 from bps_core.tracking.history import Snapshot
 from bps_core.tracking.record import Record
@@ -26,11 +39,11 @@ _LEGEND = (
 )
 
 
-def report(study_id: str) -> None:
-    conclude(study_id, "Nightly run", _findings)
+def report(study_id: str, params: Params) -> None:
+    conclude(study_id, "Nightly run", lambda jobs: _findings(jobs, registered_names(params)))
 
 
-def _findings(jobs: list[Record]) -> Findings:
+def _findings(jobs: list[Record], names: dict[str, str]) -> Findings:
     rows = sorted(map(_row, jobs), key=lambda row: (row["dataset"], row["red"]))
     by_dataset: dict[str, list[Row]] = {}
     for row in rows:
@@ -42,7 +55,8 @@ def _findings(jobs: list[Record]) -> Findings:
     if not summary:
         return Findings(rows, table)
     judged = {dataset: group for dataset, group in by_dataset.items() if any(row["verdict"] for row in group)}
-    verdicts = [f"Tonight's models: {summary}.", *filter(None, map(_champion, judged))]
+    verdicts = [f"Tonight's models: {summary}.", *filter(None, map(_upgrade, jobs))]
+    verdicts += filter(None, (_champion(names.get(dataset, dataset)) for dataset in judged))
     sections = [_leaderboard(list(judged.values())), *(_trends(*each) for each in judged.items())]
     return Findings(rows, table, verdicts, sections)
 
@@ -64,12 +78,18 @@ def _cells(row: Row) -> list[str]:
     return [row["dataset"], row["variant"], *(cell for pair in scores for cell in pair), verdict]
 
 
-def _champion(dataset: str) -> str | None:
-    version = registry.champion(dataset)
-    if version is None or "red" not in (metrics := version.job.metrics):
+def _upgrade(job: Record) -> str | None:
+    if job.tags.get(UPGRADED) != "True" or not (risen := rises(job)):
+        return None
+    return f"{label(job)}: {risen}. This version of bps learns or simulates differently, so that is the new norm."
+
+
+def _champion(name: str) -> str | None:
+    version = registry.champion(name)
+    if version is None or "red" not in (metrics := version.job.metrics) or "variant" not in version.job.tags:
         return None
     details = f"version {version.number}: {version.job.tags['variant']}, RED {number(metrics['red'])}"
-    return f"models:/{dataset}@{registry.CHAMPION} is {details}."
+    return f"models:/{name}@{registry.CHAMPION} is {details}."
 
 
 def _leaderboard(groups: list[list[Row]]) -> Section:
@@ -78,7 +98,7 @@ def _leaderboard(groups: list[list[Row]]) -> Section:
     ratios: dict[str, list[float]] = {}
     for group in groups:
         yardstick = max(_history(group)["red"], _SMALLEST_RED)
-        for place, row in enumerate((row for row in group if row["variant"] != HISTORY), start=1):
+        for place, row in enumerate((row for row in group if row["variant"] not in YARDSTICKS), start=1):
             places.setdefault(row["variant"], []).append(place)
             ratios.setdefault(row["variant"], []).append(max(row["red"], _SMALLEST_RED) / yardstick)
     cells = [

@@ -7,12 +7,17 @@ import math
 from dataclasses import asdict
 from datetime import UTC, datetime
 
+from bps_core.base.errors import InputError
+from bps_core.base.files import checksum
+from bps_core.base.version import RESULTS_VERSION
+from bps_core.choices import YARDSTICKS
 from bps_core.experiments.regression import expect
 from bps_core.metrics.scores import METRICS, Estimate
 from bps_core.report.page import number
-from bps_core.studies.artifacts import MODEL
-from bps_core.studies.compare.steps import HISTORY, Source
-from bps_core.studies.nightly.config import checked_config, read_config
+from bps_core.studies.artifacts import MODEL, has_model
+from bps_core.studies.compare.steps import Source
+from bps_core.studies.inputs import local, with_option_files
+from bps_core.studies.nightly.config import checked_config, read_config, registered_names
 from bps_core.studies.study import Params, label
 from bps_core.tracking import registry
 from bps_core.tracking.history import Snapshot, runs_until
@@ -23,6 +28,7 @@ logger = logging.getLogger(__name__)
 
 # A job's tags. The nights of a series differ in nothing but the code, and only they are compared.
 NIGHT, VERDICT, _INPUT, _SERIES = (f"bps.nightly.{name}" for name in ("night", "verdict", "input", "series"))
+UPGRADED, _RESULTS = "bps.nightly.upgraded", "bps.nightly.results_version"
 FIRST, STEADY, WORSE, ACCEPTED = "first", "steady", "worse", "accepted"
 _SOUND = (FIRST, STEADY, ACCEPTED)
 
@@ -47,7 +53,7 @@ def judge(study_id: str, params: Params) -> None:
     night = datetime.now(UTC).isoformat()
     with Record(study_id).attempt(finishes=False) as study:
         for job in study.children():
-            if job.is_finished and job.tags["variant"] != HISTORY:
+            if job.is_finished and job.tags["variant"] not in YARDSTICKS:
                 _judge(job, night, params)
 
 
@@ -58,11 +64,14 @@ def crown_champions(study_id: str, params: Params) -> None:
         sound = (job for job in study.children() if job.tags.get(VERDICT) in _SOUND)
         for job in sorted(sound, key=lambda job: job.metrics["red"]):
             best.setdefault(job.tags["dataset"], job)
+        names, refusals = registered_names(params), []
         for dataset, job in best.items():
-            holder = registry.champion(dataset)
-            if holder is None or params["accept"] or _succeeds(job, holder.job):
-                registry.crown(dataset, job, MODEL, {"variant": job.tags["variant"], "red": number(job.metrics["red"])})
-                logger.info("%s is the new champion", label(job))
+            try:
+                _challenge(names[dataset], job, params["accept"])
+            except InputError as error:  # the other data sets still get their champions
+                refusals.append(str(error))
+        if refusals:
+            raise InputError("\n".join(refusals))
 
 
 def prune_old_nights(study_id: str, params: Params) -> None:
@@ -74,7 +83,9 @@ def prune_old_nights(study_id: str, params: Params) -> None:
 def check(study_id: str) -> None:
     """Raises if any job got worse."""
     study = Record(study_id)
-    regressions = [_regression(job) for job in study.children() if job.tags.get(VERDICT) == WORSE]
+    regressions = [
+        f"{label(job)} got worse: {rises(job)}" for job in study.children() if job.tags.get(VERDICT) == WORSE
+    ]
     if regressions:
         with study.attempt(finishes=False):
             raise Regression(f"{'; '.join(regressions)}. If this is meant, run `bps run nightly --accept`.")
@@ -82,7 +93,16 @@ def check(study_id: str) -> None:
 
 def over_limit(metrics: dict[str, float]) -> list[str]:
     """The scores among a job's metrics that are worse than noise explains."""
-    return [name for name in METRICS if metrics[name] > metrics.get(f"limit/{name}", math.inf)]
+    return [name for name in METRICS if metrics.get(name, 0) > metrics.get(f"limit/{name}", math.inf)]
+
+
+def rises(job: Record) -> str:
+    """Such as `RED from 3.1 to 4.5`, for each score over its limit."""
+    metrics = job.metrics
+    return ", ".join(
+        f"{name.upper()} from {number(metrics[f'usual/{name}'])} to {number(metrics[name])}"
+        for name in over_limit(metrics)
+    )
 
 
 def series_of(job: Record) -> list[Snapshot]:
@@ -93,42 +113,41 @@ def series_of(job: Record) -> list[Snapshot]:
 def _source(entry: str | Params) -> Source:
     if isinstance(entry, str):
         return Source(entry)
-    return Source(entry["name"], entry["log"], entry.get("bpmn"), entry.get("read_options", {}))
+    return Source(entry["name"], entry.get("log"), entry.get("bpmn"), entry.get("read_options", {}))
 
 
 def _judge(job: Record, night: str, params: Params) -> None:
     given, metrics = _input_digest(job, params), job.metrics
     series = _digest(given, job.tags["variant"], params["iterations"], params["runs"], params["seed"])
-    job.set_tags({NIGHT: night, _INPUT: given, _SERIES: series})
+    job.set_tags({NIGHT: night, _INPUT: given, _SERIES: series, _RESULTS: RESULTS_VERSION})
     earlier = _baseline(series_of(job)[1:], params["nights"])
     expected: dict[str, float] = {}
-    for metric in params["watch"] if earlier else ():
-        past = [_estimate(each.metrics, metric) for each in earlier]
-        usual, limit = expect(_estimate(metrics, metric), past, params["tolerance"])
-        expected |= {f"usual/{metric}": usual, f"limit/{metric}": limit}
+    for metric in params["watch"]:
+        if past := [_estimate(each.metrics, metric) for each in earlier if metric in each.metrics]:
+            usual, limit = expect(_estimate(metrics, metric), past, params["tolerance"])
+            expected |= {f"usual/{metric}": usual, f"limit/{metric}": limit}
     job.log_metrics(expected)
+    upgraded = bool(earlier) and _results_version(earlier[0]) != RESULTS_VERSION
     verdict = WORSE if over_limit(metrics | expected) else STEADY if earlier else FIRST
-    job.set_tags({VERDICT: ACCEPTED if params["accept"] else verdict})
-
-
-def _regression(job: Record) -> str:
-    metrics = job.metrics
-    rises = (
-        f"{name.upper()} from {number(metrics[f'usual/{name}'])} to {number(metrics[name])}"
-        for name in over_limit(metrics)
-    )
-    return f"{label(job)} got worse: {', '.join(rises)}"
+    is_accepted = params["accept"] or (upgraded and verdict == WORSE)
+    job.set_tags({VERDICT: ACCEPTED if is_accepted else verdict, UPGRADED: upgraded})
 
 
 def _baseline(earlier: list[Snapshot], most: int) -> list[Snapshot]:
-    """A worse night never becomes the norm by lasting. An accepted one starts the norm anew."""
-    nights = []
+    """A worse night never becomes the norm by lasting. An accepted one starts the norm anew, and so does an upgrade."""
+    nights: list[Snapshot] = []
     for night in earlier:
+        if nights and _results_version(night) != _results_version(nights[0]):
+            break
         if night.tags.get(VERDICT) in _SOUND:
             nights.append(night)
         if night.tags.get(VERDICT) == ACCEPTED:
             break
     return nights[:most]
+
+
+def _results_version(night: Snapshot) -> int:
+    return int(night.tags.get(_RESULTS, 1))
 
 
 def _estimate(metrics: dict[str, float], metric: str) -> Estimate:
@@ -139,12 +158,21 @@ def _input_digest(job: Record, params: Params) -> str:
     """What decides the training and the test cases, and the control flow."""
     dataset, logged = job.tags["dataset"], job.params
     source = next(each for each in map(_source, params["datasets"]) if each.dataset == dataset)
-    return _digest(dataset, logged["input_sha256"], logged["bpmn_sha256"], source.read_options, params["train_share"])
+    options = with_option_files(source.read_options, lambda file: checksum(local(file)))
+    return _digest(dataset, logged["input_sha256"], logged["bpmn_sha256"], options, params["train_share"])
 
 
 def _digest(*values: object) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _challenge(name: str, job: Record, accept: bool) -> None:
+    holder = registry.champion(name)
+    if holder is None or accept or _succeeds(job, holder.job):
+        registry.crown(name, job, MODEL, {"variant": job.tags["variant"], "red": number(job.metrics["red"])})
+        logger.info("%s is the new champion", label(job))
+
+
 def _succeeds(job: Record, holder: Record) -> bool:
-    return holder.tags.get(_INPUT) != job.tags[_INPUT] or job.metrics["red"] < holder.metrics["red"]
+    is_comparable = holder.tags.get(_INPUT) == job.tags[_INPUT] and has_model(holder)
+    return not is_comparable or job.metrics["red"] < holder.metrics["red"]
