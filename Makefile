@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SECRETS := AIRFLOW_PASSWORD API_SECRET JWT_SECRET POSTGRES_PASSWORD REDIS_PASSWORD
 
-.PHONY: install demo test test-services lint bench requirements
+.PHONY: install demo test test-services test-lowest lint bench requirements
 
 install: .venv/.installed
 
@@ -21,6 +21,16 @@ test: install
 # Needs Debian's chromium, chromium-driver, postgresql and redis-server.
 test-services: install
 	$(BIN)/pytest -n 2 --dist loadfile tests/services
+
+# The lowest version that pyproject.toml allows of each dependency. The tools for testing stay as they are pinned.
+.venv-lowest/.installed: pyproject.toml | install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable . \
+		$$(grep -E '^(check-jsonschema|hypothesis|pytest|pytest-xdist|r4pm|selenium|simpy)==' requirements.txt | cut -d' ' -f1)
+	touch $@
+
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/pytest $(or $(ONLY),-n 2 --dist loadfile --ignore tests/services)
 
 # The secrets of docker-compose.yaml. Fernet wants its key in base 64, and the others must be safe in a URL.
 .env:
