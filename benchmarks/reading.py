@@ -16,7 +16,7 @@ def ours(log: str) -> Callable[[], tuple[int, int]]:
     return lambda: read_log(Path(log)).shape
 
 
-def theirs(log: str) -> Callable[[], None]:
+def theirs(log: str) -> Callable[[], bool]:
     """Only into r4pm's own memory, which is quicker than into its data frame."""
     import r4pm
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _UNSEEN = re.compile("\x1b\\[[0-9;]*m|[\u00ad\u200b\ufeff]")  # colour codes, soft hyphens, zero-width spaces
 _BREAK = re.compile("(?<! ) *(?:[\x00-\x1f\x7f-\x9f\u2028\u2029] *)+")
@@ -17,6 +18,7 @@ def clean_name(name: str) -> str:
     return name.strip()
 
 
+@lru_cache(maxsize=10_000)
 def loose_key(name: str) -> str:
     """The same for names that differ only in letter case, spaces or punctuation. Step 1.12 is not step 11.2."""
     folded = unicodedata.normalize("NFKC", name).casefold()

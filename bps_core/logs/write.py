@@ -31,7 +31,7 @@ def write_log(log: pd.DataFrame, path: Path) -> None:
         file = gzip.GzipFile("", "wb", 3, raw, mtime=0) if name.endswith(".gz") else raw
         with file:
             if suffix == ".parquet":
-                file.write(log.to_parquet(index=False))
+                file.write(log.astype(dict.fromkeys(log.columns[log.dtypes == "O"], "str")).to_parquet(index=False))
             elif suffix == ".xlsx":
                 file.write(_workbook(log))
             else:

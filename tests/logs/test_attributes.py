@@ -63,6 +63,11 @@ def test_arrivals_have_the_attributes_of_each_first_row(tmp_path):
     assert values(read_arrivals(tmp_path / "log")["x"]) == ["b", None]
 
 
+def test_a_list_of_arrivals_keeps_columns_that_a_log_might_use(tmp_path):
+    (tmp_path / "log").write_text("case,start,state,value,sequence\n1,2025-01-06 09:00,Ohio,5,1\n")
+    assert read_arrivals(tmp_path / "log").iloc[0, 2:].to_dict() == {"state": "Ohio", "value": 5, "sequence": 1}
+
+
 def test_corrections_reach_the_events_also_through_parquet(read, tmp_path):
     frame = read(table("Loan Goal,x,y", "a,b,c"), attributes=["loan_goal"], ignore_attributes="x").log
     write_log(Events.of(frame).ordered().to_frame(), tmp_path / "log.parquet")

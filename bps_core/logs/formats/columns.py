@@ -75,11 +75,8 @@ def _by_header(table: Table, role: str, notes: Notes) -> Table:
         key, cells = _key(table, header), given.cells[role]
         if _is_ruled_out(table, role, key, cells):
             continue
-        if (
-            (header == headers[-1] and not fallback)
-            or (table.kind == "xes" and key in XES_KEYS)
-            or _suits(table, role, cells)
-        ):
+        is_standard = table.kind == "xes" and key in XES_KEYS
+        if is_standard or len(headers) == 1 or _suits(table, role, cells):
             twins = [each for each in headers if _key(table, each) == key]
             if twins[1:] and header == twins[0] and role != "instance":
                 notes.warn(
@@ -103,18 +100,15 @@ def _is_ruled_out(table: Table, role: str, key: str, cells: pa.Array) -> bool:
         case "case":
             return key in VAGUE_CASE and len(cells.unique()) == len(cells)
         case "activity":
-            return key in STATUS and (belongs_to_cases(table, cells) or _are_only_starts_and_ends(cells))
+            return key in STATUS and (belongs_to_cases(table, cells, 0) or _are_only_starts_and_ends(cells))
         case "start":  # such as Started: yes
             return bool(words := sample(cells)) and all(sum(map(str.isdigit, word)) < 3 for word in words)
         case "lifecycle":
             completions = (steps_of(cells) == Step.COMPLETE).all() and len(cells.unique()) == 1
             return key not in XES_KEYS and not completions and belongs_to_cases(table, cells)
         case "order":
-            numbers = sample(cells)
-            numeric = bool(numbers) and all(
-                re.fullmatch(r"-?\d+(\.\d+)?", each) or not each[0].isdigit() for each in numbers
-            )
-            return not (numeric and numbers[0][-1].isdigit()) or belongs_to_cases(table, cells)
+            numbers = [re.fullmatch(r"-?\d+(\.\d+)?", cell) is not None for cell in sample(cells)]
+            return 2 * sum(numbers) <= len(numbers) or belongs_to_cases(table, cells, 0)
     return False
 
 

@@ -4,7 +4,6 @@ import re
 from enum import Enum, auto
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -63,9 +62,16 @@ def belongs_to_cases(table: Table, cells: pa.Array, least_cases: int = 1) -> boo
     if "case" not in table.cells:
         return False
     for size in sorted({min(HEAD_ROWS, len(table)), len(table)}):  # the head alone nearly always shows that it varies
-        steps = codes(table.cells["activity"][:size]) if "activity" in table.cells else np.arange(size)
-        rows = pd.DataFrame({"value": codes(cells[:size]), "step": steps, "case": codes(table.cells["case"][:size])})
-        counts = rows[mask(pc.not_equal(cells[:size], ""))].groupby("case").nunique()
-        if (counts["value"] > 1).any():
+        filled = mask(pc.not_equal(cells[:size], ""))
+        case = codes(table.cells["case"][:size])[filled]
+        if _varying(case, codes(cells[:size])[filled]):
             return False
-    return int((counts["step"] > 1).sum()) >= least_cases
+    steps = codes(table.cells["activity"]) if "activity" in table.cells else np.arange(len(table))
+    return _varying(case, steps[filled]) >= least_cases
+
+
+def _varying(case: Array, values: Array) -> int:
+    """How many cases have several values."""
+    one_of = np.zeros(case.max(initial=0) + 1, np.int64)
+    one_of[case] = values
+    return int(np.count_nonzero(np.bincount(case[one_of[case] != values])))

@@ -22,8 +22,8 @@ _DOUBTFUL_SHARE_WARNED_OF = 0.02  # of all events
 
 def in_order(log: pd.DataFrame, table: Table, times: Times, notes: Notes) -> pd.DataFrame:
     """Events of a case with equal times change places, so that their rows are in their true order."""
-    if table.is_own and "order" not in table.cells:
-        return log
+    if table.is_own and "order" not in table.cells and not any(each.any() for each in times.clockless.values()):
+        return log  # as bps wrote it
     case, activity = (pd.factorize(log[name])[0] for name in ("case_id", "activity"))
     dateless = _without_time_of_day(log, activity, times)
     rank, moved = _rank(log, case, table, notes), np.zeros(len(log), bool)

@@ -8,7 +8,7 @@ YEARS = range(1901, 2200)
 
 _LEAST_GAP = np.timedelta64(5 * 365, "D")  # between the log and a date that is not of it
 _NEW_YEAR = (101, 1230, 1231)  # as month and day; an offset moves 1 January into December
-_END_OF_32_BITS = np.datetime64("2038-01-19")
+_UNIX_LIMITS = np.array(["1970-01-01", "2038-01-19"], "M8[D]")
 
 
 def is_never(year: Array, month: Array | int, day: Array) -> Array:
@@ -25,10 +25,13 @@ def far_off(times: Array) -> tuple[Array, Array]:
         return nothing, nothing
     days = times.astype("M8[D]")
     day_of_year, left_of_year = days - days.astype("M8[Y]"), days.astype("M8[Y]") + 1 - days
-    is_round = (day_of_year.view(np.int64) == 0) | (left_of_year.view(np.int64) <= 2) | (days == _END_OF_32_BITS)
+    is_round = (day_of_year.view(np.int64) == 0) | (left_of_year.view(np.int64) <= 2) | (days == _UNIX_LIMITS[1])
+    # Placeholders are at a day's first or last minute in some time zone, whereas work is at any minute.
+    minute = times.astype("M8[m]").view(np.int64) % 15
+    is_round &= (minute == 0) | (minute == 14) | np.isin(days, _UNIX_LIMITS)
     usual = times[~is_round & ~np.isnat(times)]
     if not len(usual):  # the whole log lies around a New Year
-        usual = known[(known > np.datetime64("2001")) & (known < _END_OF_32_BITS)]
+        usual = known[(known > np.datetime64("2001")) & (known < _UNIX_LIMITS[1])]
     if not len(usual):
         return nothing, nothing
     early, late = np.quantile(usual.view(np.int64), [0.25, 0.75], method="nearest").view(usual.dtype)

@@ -47,7 +47,7 @@ def read_xes(content: bytes, options: ReadOptions, notes: Notes) -> Table:
             of_events[key] = column
     if traces:
         of_traces[_CASE] = _case_names(of_traces.get(_CASE, as_text([""] * traces)), notes)
-    if empty := traces - np.count_nonzero(np.bincount(trace[trace != NO_TRACE])):
+    if empty := traces - int(np.count_nonzero(np.bincount(trace[trace != NO_TRACE]))):
         notes.warn(f"Skipped, for want of events: {counted(empty, 'trace')}.")
     owner = pa.array(trace, mask=trace == NO_TRACE)
     inherited = {key: pc.coalesce(column.take(owner), of_events.get(key, "")) for key, column in of_traces.items()}

@@ -176,10 +176,10 @@ def _closing_quote(text: Array, opening: int) -> int:
 @inlined
 def _key_number(text: Array, begin: int, end: int, keys: Array, key_count: int, slots: Array) -> int:
     """A new key is entered as number `key_count`. The number of slots is a power of two."""
-    digest = 0
+    digest = np.int64(0)
     for sign in text[begin:end]:
         digest = 31 * digest + np.int64(sign)
-    slot = digest & (len(slots) - 1)
+    slot = int(digest) & (len(slots) - 1)
     while slots[slot] >= 0:
         number: int = slots[slot]
         if _is(text, begin, end, text[keys[number, 0] : keys[number, 1]]):
