@@ -24,7 +24,7 @@ _WORD_OF_AN_ALPHABET = re.compile(rb"[\xc0-\xdf]?[\xe0-\xff]+")  # a capital and
 # What Western European text holds outside ASCII. Other code pages, read as this one, soon show something else.
 _WESTERN_SIGNS = re.compile("[\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž€£§°ºª«»¿¡©®\u00a0\u2013\u2014\u2018\u2019“”„…•]*")
 _STRAY = re.compile("[\udc80-\udcff]")  # what `surrogateescape` makes of a byte that is not UTF-8
-_SAMPLE, _PIECE = 1 << 16, 1 << 24
+_SAMPLE = _PIECE = 1 << 16
 
 
 def decode(data: bytes, name: str) -> str:

@@ -11,13 +11,14 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, shown, some, suggest
 from bps_core.logs.events import COLUMNS
 from bps_core.logs.formats.spellings import MISSING
-from bps_core.logs.formats.table import TEXT, Notes, Table, distinct, mask, matching
+from bps_core.logs.formats.table import TEXT, Notes, Table, distinct, is_ascii, mask, matching, with_nulls
 from bps_core.logs.options import ReadOptions
 
 # A leading zero, or more digits than a float holds, makes a code and not a number.
 _NUMBER = r"^[-+]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?$"
 _WITH_DECIMAL_COMMA = r"^[-+]?(0|[1-9]\d{0,14}|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?$"
 _WITH_THOUSANDS = r"^[-+]?(0|[1-9]\d{0,2}(,\d{3})*)(\.\d+)?$"
+_SPACES, _CURRENCIES = " \u00a0\u202f", "$€£¥"
 _FIRST_CELLS = 100  # which show for most text that it is not numbers
 
 
@@ -50,11 +51,21 @@ def _values(cells: pa.Array, typed: bool) -> pd.Series:
         encoded = cells.dictionary_encode()
         if (numbers := _numbers(encoded.dictionary)) is not None:
             return pd.Series(numbers[encoded.indices.to_numpy()])
-    return pd.Series(pc.if_else(pc.equal(cells, ""), pa.scalar(None, TEXT), cells), dtype="str")
+    if not typed and not is_ascii(cells):
+        cells = pc.utf8_normalize(cells, "NFC")
+    return pd.Series(with_nulls(cells), dtype="str")
 
 
 def _could_be_number(word: str) -> bool:
-    return not word.strip("0123456789+-.,eE") or word.lower() in MISSING
+    return not word.strip(f"0123456789+-.,eE{_SPACES}{_CURRENCIES}") or word.lower() in MISSING
+
+
+def _without_marks(words: pa.Array) -> pa.Array:
+    """Without spaces between thousands, and without a currency's sign unless there are several currencies."""
+    signs = [sign for sign in _CURRENCIES if pc.any(pc.match_substring(words, sign)).as_py()]
+    words = pc.utf8_trim(words, _SPACES + signs[0]) if len(signs) == 1 else words
+    grouped = pc.match_substring_regex(words, rf"^[-+]?\d{{1,3}}([{_SPACES}]\d{{3}})+([.,]\d+)?$")
+    return pc.if_else(grouped, pc.replace_substring_regex(words, f"[{_SPACES}]", ""), words)
 
 
 def _numbers(words: pa.Array) -> Array | None:
@@ -65,6 +76,8 @@ def _numbers(words: pa.Array) -> Array | None:
     def all_like(pattern: str) -> bool:
         return bool(mask(pc.match_substring_regex(spelt, pattern)).all())
 
+    if not all_like(_NUMBER):
+        spelt = _without_marks(spelt)
     if not all_like(_NUMBER):
         decimal_comma, thousands = all_like(_WITH_DECIMAL_COMMA), all_like(_WITH_THOUSANDS)
         if decimal_comma == thousands:

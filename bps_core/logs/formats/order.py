@@ -103,7 +103,9 @@ def _placed_in_their_days(
     log: pd.DataFrame, case: Array, activity: Array, rank: Array, dateless: Array, is_sorted: bool
 ) -> tuple[pd.DataFrame, Array]:
     """Each after the events of its day that precede it: by the sorting column, as other cases show, or by the rows."""
-    start = to_instants(log["start_time"])
+    start, listed = to_instants(log["start_time"]), np.lexsort((rank, case))
+    if is_sorted and not (np.diff(start[listed]) < 0)[np.diff(case[listed]) == 0].any():
+        return log, np.zeros(len(log), bool)  # times and order agree
     events = pd.DataFrame(
         {"case": case, "activity": activity, "rank": rank, "start": start, "latest": start + DAY * dateless}
     ).assign(row=np.arange(len(log)), day=start // DAY)

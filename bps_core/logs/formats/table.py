@@ -150,5 +150,17 @@ def as_text(column: pa.Array | pa.ChunkedArray | list[str]) -> pa.Array:
     return trimmed.combine_chunks() if isinstance(trimmed, pa.ChunkedArray) else trimmed
 
 
+def is_ascii(cells: pa.Array) -> bool:
+    return bool(np.frombuffer(cells.buffers()[2] or b"", np.uint8).max(initial=0) < 128)
+
+
+def with_nulls(cells: pa.Array) -> pa.Array:
+    """In place of empty cells. The text is not copied."""
+    _, bounds, text = cells.buffers()
+    filled = np.diff(np.frombuffer(bounds, np.int64, cells.offset + len(cells) + 1)) > 0
+    valid = pa.py_buffer(np.packbits(filled, bitorder="little"))
+    return pa.Array.from_buffers(TEXT, len(cells), [valid, bounds, text], offset=cells.offset)
+
+
 def mask(truths: pa.Array) -> Array:
     return np.asarray(truths.to_numpy(zero_copy_only=False))

@@ -18,7 +18,7 @@ MOST_ROWS = 50_000_000
 MOST_GROWTH = 200  # logs grow some 10 to 50 times
 ALWAYS_ALLOWED = 256 << 20
 
-_PIECE = 1 << 22
+_PIECE = 1 << 18  # which fits in a processor's cache
 _OPENERS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
 _OPENERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
 _ZIP = b"PK\x03\x04"

@@ -25,6 +25,7 @@ MOST_KEYS = 100_000
 _CASE = "case:concept:name"
 _ESCAPE = "attribute:"  # written before the name of an attribute that would be taken for something else
 _BYTES_A_CELL = 24  # of memory, in the table and then in the frame
+_PIECE = 1 << 18
 _AGAIN = "Export the log again."
 
 
@@ -50,7 +51,9 @@ def read_xes(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     if empty := traces - int(np.count_nonzero(np.bincount(trace[trace != NO_TRACE]))):
         notes.warn(f"Skipped, for want of events: {counted(empty, 'trace')}.")
     owner = pa.array(trace, mask=trace == NO_TRACE)
-    inherited = {key: pc.coalesce(column.take(owner), of_events.get(key, "")) for key, column in of_traces.items()}
+    inherited = {key: column.take(owner) for key, column in of_traces.items()}
+    if owner.null_count:  # an event outside any trace may name its own case
+        inherited = {key: pc.coalesce(column, of_events.get(key, "")) for key, column in inherited.items()}
     return Table(list(of_events | inherited), of_events | inherited, lines.copy(), "xes")
 
 
@@ -83,7 +86,7 @@ class _Scan(NamedTuple):
 
 def _scanned(content: bytes) -> _Scan:
     text = np.frombuffer(content, np.uint8)
-    most = content.count(b"<") + 1  # rows that stay unused take no memory
+    most = _count_markup(text) + 1  # rows that stay unused take no memory
     events, values, attributes = (np.empty((most, 2), kind) for kind in (np.int64, np.int64, np.int32))
     remainder = np.empty_like(text)
     keys, slots = np.empty((MOST_KEYS + 1, 3), np.int64), np.full(2 << MOST_KEYS.bit_length(), -1, np.int32)
@@ -106,6 +109,11 @@ def _scanned(content: bytes) -> _Scan:
     names = [unescaped(content[begin:end].decode()) for begin, end, _ in keys[:key_count]]
     escaped = {name for name, (*_, is_escaped) in zip(names, keys, strict=False) if is_escaped}
     return _Scan(traces, events[:event_count], attributes[:count], pieces, names, escaped)
+
+
+def _count_markup(text: Array) -> int:
+    """Several times as fast as `bytes.count`."""
+    return sum(int(np.count_nonzero(text[at : at + _PIECE] == ord("<"))) for at in range(0, len(text), _PIECE))
 
 
 def _by_key(attributes: Array, keys: list[str]) -> Iterator[tuple[str, bool, Array]]:
