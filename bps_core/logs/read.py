@@ -14,7 +14,7 @@ from bps_core.logs.formats.cases_table import with_cases_table
 from bps_core.logs.formats.columns import with_roles
 from bps_core.logs.formats.days import with_time
 from bps_core.logs.formats.headers import ARRIVAL, USUAL
-from bps_core.logs.formats.histories import only_work
+from bps_core.logs.formats.histories import has_status_as_activity, only_work
 from bps_core.logs.formats.lifecycle import pair_transitions, with_resumptions
 from bps_core.logs.formats.oddities import repeated_rows, tell_of_lost_cases, with_final_statuses
 from bps_core.logs.formats.opening import open_table
@@ -58,6 +58,8 @@ def read_arrivals(path: Path, options: ReadOptions | None = None) -> pd.DataFram
         table = open_table(path, options, notes)
         with naming(path):
             table = _laid_out(table, options, notes)
+            if has_status_as_activity(table, options):  # in a list of arrivals, a state or a value is an attribute
+                table = table.without("activity")
             if "start" not in table.cells and (arrival := matching(ARRIVAL, table.further)):
                 table = with_time(table, "start", arrival[0])
             require_columns(table, options, "case", "end" if "end" in table.cells else "start")
@@ -71,7 +73,7 @@ def _reading(path: Path, options: ReadOptions, notes: Notes) -> Reading:
     with naming(path):
         table = _laid_out(table, options, notes)
         require_columns(table, options, "case", "activity", "end")
-        ids, table = table.cells["case"], _with_attributes(only_work(table, notes), options, notes)
+        ids, table = table.cells["case"], _with_attributes(only_work(table, options, notes), options, notes)
         further.check_names(table.further, options, notes)
         log = _log(table, options, notes)
     tell_of_lost_cases(ids, log["case_id"], notes)

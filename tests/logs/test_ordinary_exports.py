@@ -127,6 +127,11 @@ def test_the_usual_columns_of_ticket_systems(read, system):
     assert (hours(reading, "end"), set(reading.log["resource"])) == ([9, 10, 11] * 4, {"R"})
 
 
+def test_a_list_of_tickets_is_pointed_out(read):
+    content = export("Issue key,Status,Updated", "P-{case},{step},{day} 09:00", steps={"Done": 0})
+    assert "Each case has one row, as in a list of tickets" in read(content).said
+
+
 def test_a_column_of_starts_and_ends_is_not_taken_for_the_activity(read):
     rows = "{case},{step},start,{day} {hour}:00\n{case},{step},complete,{day} {hour}:30"
     with pytest.raises(InputError, match=r"--activity-column Schritt$"):

@@ -40,10 +40,6 @@ def with_roles(table: Table, options: ReadOptions, notes: Notes) -> Table:
         table = _with_lifecycle_by_contents(table, notes)
     if "lifecycle" in table.cells and "start" not in table.cells and has_own_words(steps_of(table.cells["lifecycle"])):
         table = _with_own_words(table, "lifecycle" not in open_roles, notes)
-    if loose_key(table.columns.get("activity", "")) in STATUS and "activity" in open_roles:
-        notes.warn(
-            f"Each {shown(table.columns['activity'])} is an activity. For another column, give --activity-column."
-        )
     return table
 
 
@@ -100,7 +96,7 @@ def _is_ruled_out(table: Table, role: str, key: str, cells: pa.Array) -> bool:
         case "case":
             return key in VAGUE_CASE and len(cells.unique()) == len(cells)
         case "activity":
-            return key in STATUS and (belongs_to_cases(table, cells, 0) or _are_only_starts_and_ends(cells))
+            return key in STATUS and (belongs_to_cases(table, cells) or _are_only_starts_and_ends(cells))
         case "start":  # such as Started: yes
             return bool(words := sample(cells)) and all(sum(map(str.isdigit, word)) < 3 for word in words)
         case "lifecycle":

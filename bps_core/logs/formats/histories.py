@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, shown
 from bps_core.base.names import loose_key
-from bps_core.logs.formats.headers import NEW_VALUE
+from bps_core.logs.formats.headers import NEW_VALUE, STATUS
 from bps_core.logs.formats.table import Notes, Table, mask, matching
+from bps_core.logs.options import ReadOptions
 
 _TYPE_HEADERS = ["activitytype", "acttype", "elementtype", "bpmnelementtype", "flownodetype", "nodetype", "type"]
 _ID_HEADERS = ["activityid", "actid", "elementid", "flownodeid", "nodeid", "taskdefinitionkey", "taskdefkey"]
@@ -21,8 +22,20 @@ _EVENT = r"(start|end|catch|throw|boundary)_?event|^(boundary|intermediate)|^(st
 _STRUCTURE = r"gateway$|^(sequence_?flow|(event_?)?sub_?process|multi_?instance_?body|process|split|join)$"
 
 
-def only_work(table: Table, notes: Notes) -> Table:
-    return table if table.is_own else _status_changes(_without_routing(table, notes), notes)
+def only_work(table: Table, options: ReadOptions, notes: Notes) -> Table:
+    if table.is_own:
+        return table
+    if has_status_as_activity(table, options):
+        header = shown(table.columns["activity"])
+        notes.warn(f"Each {header} is an activity. For another column, give --activity-column.")
+        if len(table.cells["case"].unique()) == len(table):
+            notes.warn("Each case has one row, as in a list of tickets. Export the history of their changes.")
+    return _status_changes(_without_routing(table, notes), notes)
+
+
+def has_status_as_activity(table: Table, options: ReadOptions) -> bool:
+    """For want of a better column."""
+    return options.activity_column is None and loose_key(table.columns.get("activity", "")) in STATUS
 
 
 def _without_routing(table: Table, notes: Notes) -> Table:

@@ -6,7 +6,9 @@ from dataclasses import fields
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, some
 from bps_core.logs.formats.contents import HEAD_ROWS, Holds, belongs_to_cases, codes, holds, sample
 from bps_core.logs.formats.days import with_time
@@ -58,11 +60,11 @@ def _guessed(table: Table) -> dict[str, str]:
             table = table.giving("activity", max(varying, key=lambda header: _merit_as_activity(table, header)))
         people = [each for each in varying if each in table.further and _could_be_people(table, each)]
         if "resource" not in known and people:
-            table = table.giving("resource", people[0])
+            table = table.giving("resource", max(people, key=lambda header: _is_text(table, header)))
     return {role: header for role, header in table.columns.items() if role not in known}
 
 
-def _instants(table: Table, cells: object) -> np.ndarray:
+def _instants(table: Table, cells: pa.Array) -> Array:
     """Good enough for an order. NaN where the cells cannot be read."""
     for order in (None, "dmy"):
         try:
@@ -89,8 +91,8 @@ def _merit_as_activity(table: Table, header: str) -> float:
     if "end" in table.cells:
         rows = rows.iloc[np.argsort(_instants(table, table.cells["end"]), kind="stable")]
     usual_first = rows.groupby("case")["value"].first().value_counts(normalize=True).iloc[0]
-    is_text = not all(map(str.isdecimal, sample(table.text(header))))
-    return float(usual_first + 2 * (1 - rows.duplicated().mean()) + is_text - _has_fractions(table, header))
+    variety = 1 - rows.duplicated().mean()
+    return float(usual_first + 2 * variety + _is_text(table, header) - _has_fractions(table, header))
 
 
 def _with_times(table: Table, headers: list[str]) -> Table:
@@ -116,7 +118,12 @@ def _has_fractions(table: Table, header: str) -> bool:
     return any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in sample(table.text(header)))
 
 
+def _is_text(table: Table, header: str) -> bool:
+    return not all(re.fullmatch(r"[-\d.,]+", cell) for cell in sample(table.text(header)))
+
+
 def _could_be_people(table: Table, header: str) -> bool:
+    """Names or long ids, each on several rows."""
     cells = table.text(header)
-    is_text = not all(re.fullmatch(r"[-\d.,]+", cell) for cell in sample(cells))
-    return is_text and len(cells.unique()) <= max(len(cells) / 2, 10)
+    are_ids = all(re.fullmatch(r"\d{3,}(\.0)?", cell) for cell in sample(cells))
+    return (are_ids or _is_text(table, header)) and len(cells.unique()) <= max(len(cells) / 2, 10)

@@ -96,8 +96,9 @@ class Table:
     def without(self, role: str) -> "Table":
         """Its column becomes an attribute."""
         columns, cells = dict(self.columns), dict(self.cells)
-        header, _ = columns.pop(role), cells.pop(role)
-        return replace(self, used=self.used - {header}, columns=columns, cells=cells)
+        header, column = columns.pop(role), cells.pop(role)
+        every = self.all if header in self.all or " + " in header else self.all | {header: column}
+        return replace(self, all=every, used=self.used - {header, *header.split(" + ")}, columns=columns, cells=cells)
 
     def filled(self, role: str) -> Array:
         return mask(pc.not_equal(self.cells[role], "")) if role in self.cells else np.zeros(len(self), bool)
