@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from bps_core.base.errors import InputError
 from bps_core.choices import AUTHORS, ELAPSED, SHORT_TERM_DATASETS, SHORT_TERM_VARIANTS
 from bps_core.cli.group import main, run
 from bps_core.cli.launching import existing, launch
@@ -105,6 +106,7 @@ def run_forecast(model: str, log: Path, scenario: Path | None, **params: Any) ->
 
 
 @run.command("short-term")
+@click.option("--log", type=PATH, help="Your own log of finished cases, in place of the paper's.")
 @click.option(
     "--dataset", "datasets", type=click.Choice(SHORT_TERM_DATASETS), multiple=True, help="Repeatable. Default: all."
 )
@@ -115,9 +117,14 @@ def run_forecast(model: str, log: Path, scenario: Path | None, **params: Any) ->
     help=f"`{AUTHORS}`, or a variant to discover. Repeatable. Default: {', '.join(SHORT_TERM_VARIANTS)}.",
 )
 @iterations_option
-@click.option("--runs", type=COUNT, help="Runs from each cut.  [default: 10]")
+@click.option("--runs", type=COUNT, help="Runs from each cut; ten times as many for each case's finish.  [default: 10]")
 @seed_option
+@reads_logs
 @json_option
-def short_term(**params: Any) -> None:
-    """Repeat the evaluation of the short-term simulation paper."""
-    launch("short-term", **params)
+def short_term(log: Path | None, **params: Any) -> None:
+    """Backtest forecasts on your log, or repeat the evaluation of the short-term simulation paper."""
+    if log and params["datasets"]:
+        raise InputError("Give either --log or --dataset, not both.")
+    if not log and params["read_options"]:
+        raise InputError("The options for reading a log apply to --log. Give one, or leave them out.")
+    launch("short-term", log=log and existing(log), **params)

@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from bps_core.metrics.margins import Margin
 from bps_core.report.page import Section, Table, number
 
 Row = dict[str, Any]
+
+_VERBS = {"beats": "beats", "level": "is level with", "behind": "is behind"}
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,7 @@ class Findings:
     sections: list[Section] = field(default_factory=list)
 
 
-def against_history(dataset: str, best: str, metric: str, score: float, history: float) -> str:
-    """The verdict on a data set's best model."""
-    figures = f"{metric} {number(score)} against {number(history)}"
-    if score < history:
-        return f"On {dataset}, {best} is best and beats history: {figures}."
-    return f"On {dataset}, no model beats history. The nearest is {best}: {figures}."
+def against_yardsticks(subject: str, metric: str, score: float, others: dict[str, tuple[float, Margin]]) -> str:
+    """The verdict on a model, from each yardstick's score and the model's margin over it."""
+    *first, last = (f"{_VERBS[margin.verdict]} {name} ({number(theirs)})" for name, (theirs, margin) in others.items())
+    return f"{subject} has {metric} {number(score)}. It {', '.join(first)}{' and ' if first else ''}{last}."

@@ -1,5 +1,6 @@
 """The main job, through real Airflow and MLflow."""
 
+import json
 import os
 import re
 from pathlib import Path
@@ -10,9 +11,13 @@ import pytest
 import bps_core
 from bps_core.base.files import checksum
 from bps_core.datasets import SAMPLE
+from bps_core.experiments.compare import compare
+from bps_core.experiments.protocol import Protocol
+from bps_core.logs.events import Events
 from bps_core.logs.write import write_log
 from bps_core.metrics.scores import METRICS
 from bps_core.model.formats.bpmn_write import bpmn_text
+from bps_core.report.page import number
 from bps_core.studies import artifacts
 from bps_core.studies.compare import steps as comparison
 from bps_core.tracking.record import Record
@@ -29,12 +34,33 @@ def job(compared, variant):
     return next(Record(row["run_id"]) for row in compared["rows"] if row["variant"] == variant)
 
 
-def test_there_is_a_row_for_each_variant_and_for_history(compared):
+def test_there_is_a_row_for_each_variant_and_for_each_yardstick(compared):
     rows = {row["variant"]: row for row in compared["rows"]}
     assert rows.keys() >= {"history", "naive-crisp", "crisp", "probabilistic"}
     assert all(row.keys() >= {"dataset", "run_id", *METRICS} for row in rows.values())
     train, test = bps_core.split_log(bps_core.read_log(SAMPLE))
     assert rows["history"]["red"] == pytest.approx(bps_core.score(test, train)["red"])
+    assert rows["recent"]["red"] == pytest.approx(bps_core.score(test, bps_core.split_log(train)[1])["red"])
+
+
+def test_the_verdict_follows_from_the_margins(compared):
+    rows = {row["variant"]: row for row in compared["rows"]}
+    best = min((row for row in rows.values() if "against" in row), key=lambda row: row["red"])
+    for name in ("history", "recent"):
+        gain, half_width = rows[name]["red"] - best["red"], best["against"][name]["red"]["half_width"]
+        assert best["against"][name]["red"]["gain"] == pytest.approx(gain)
+        assert half_width > best["red_half_width"]
+        verb = "is level with" if abs(gain) <= half_width else "beats" if gain > 0 else "is behind"
+        assert f"{verb} {name} ({number(rows[name]['red'])})" in compared["verdicts"][0]
+    assert compared["verdicts"][0].startswith(f"On sample, {best['variant']} ")
+
+
+def test_in_memory_a_comparison_gives_what_the_study_records(compared):
+    found = compare(Events.of(bps_core.read_log(SAMPLE)), ["naive-crisp"], Protocol(iterations=3, runs=4))
+    row = next(row for row in compared["rows"] if row["variant"] == "naive-crisp")
+    assert found.scored["naive-crisp"].summary["red"].mean == pytest.approx(row["red"])
+    fidelity = found.learnt["naive-crisp"].model.fidelity
+    assert row["fidelity"] == json.loads(json.dumps(fidelity and fidelity.to_json()))
 
 
 def test_mlflow_holds_the_trials_the_runs_and_their_provenance(compared):
@@ -70,7 +96,7 @@ def test_a_repeated_task_doubles_nothing(compared):
 def test_the_report_needs_no_other_file(compared):
     page = Path(compared["report"]).read_text()
     assert page.count("data:image/png") >= 8
-    assert "beats history" in page
+    assert compared["verdicts"][0] in page
     assert not re.search(r'(src|href)="(?!data:)', page)
 
 
@@ -84,6 +110,7 @@ def test_one_data_sets_failure_keeps_the_others_results(bps_process, tmp_path):
     done = bps_process(*arguments, expect=2, env=os.environ | {"BPS_DATA_DIR": str(tmp_path)})
     assert {(row["dataset"], row["variant"]) for row in done.json["rows"]} == {
         ("acr", "history"),
+        ("acr", "recent"),
         ("acr", "naive-crisp"),
     }
     assert "bpic12.csv.gz" in done.stderr

@@ -1,4 +1,4 @@
-"""The moments at which the short-term paper cuts a log, and what really followed each."""
+"""The moments at which a log is cut to test forecasts, and what really followed each."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError
 from bps_core.discovery.ongoing import ongoing_at
 from bps_core.experiments.forecast.outlook import work_in_progress
 from bps_core.logs.events import Events
 
-_WORKLOADS = (0.1, 0.5, 0.9)
+_SHARES_OF_PEAK = (0.1, 0.5, 0.9)
 _INTERVALS = 10
+_DRAWS_FOR_A_CUT = 200  # in search of a moment with an open case
 
 
 @dataclass(frozen=True)
@@ -44,19 +46,39 @@ def horizon_of(log: Events) -> float:
     return float(np.quantile(log.finish - log.arrival, 0.9))
 
 
-def by_workload(log: Events, seed: int) -> list[Cut]:
-    """At shares of the peak. Of the moments nearest each, one is drawn that leaves a horizon of arrivals."""
+def by_workload(log: Events, seed: int, not_before: float) -> list[Cut]:
+    """At shares of the peak since then. Of the moments nearest each, one is drawn that leaves a horizon of arrivals."""
     horizon, random = horizon_of(log), np.random.default_rng(seed)
     changes = np.unique(np.concatenate([log.arrival, log.finish]))
-    moments = (changes[1:] + changes[:-1]) / 2
+    moments = ((changes[1:] + changes[:-1]) / 2)[changes[:-1] >= not_before]
     workload = work_in_progress(log.arrival, log.finish, moments)
     usable = (moments + horizon <= log.arrival.max()) & (workload > 0)
-    gaps = (np.abs(workload[usable] - round(share * workload.max())) for share in _WORKLOADS)
+    gaps = (np.abs(workload[usable] - round(share * workload.max())) for share in _SHARES_OF_PEAK)
     return [Cut(log, float(random.choice(moments[usable][gap == gap.min()])), horizon) for gap in gaps]
 
 
 def by_interval(log: Events, seed: int) -> list[Cut]:
-    """One in each of ten equal intervals, leaving out a horizon at either end of the log."""
+    """As in the paper: one in each of ten equal intervals, leaving out a horizon at either end of the log."""
     horizon = horizon_of(log)
     edges = np.linspace(log.arrival.min() + horizon, log.finish.max() - horizon, _INTERVALS + 1)
     return [Cut(log, float(at), horizon) for at in np.random.default_rng(seed).uniform(edges[:-1], edges[1:])]
+
+
+def for_backtest(log: Events, seed: int, count: int = _INTERVALS) -> list[Cut]:
+    """Like `by_interval`, for any log: while cases still arrive, and only at moments when some case is open.
+
+    Where cases last long against the log's span, the margins shrink to leave half of the time of arrivals.
+    """
+    horizon, random = horizon_of(log), np.random.default_rng(seed)
+    first, last = np.quantile(log.arrival, [0.01, 0.99])  # a stray date must not stretch the span
+    quarter = (last - first) / 4
+    begin, end = first + min(horizon, quarter), np.clip(log.finish.max() - horizon, last - quarter, last)
+    edges = np.linspace(begin, end, count + 1)
+    draws = random.uniform(edges[:-1], edges[1:], (_DRAWS_FOR_A_CUT, count)).T
+    usable = work_in_progress(log.arrival, log.finish, draws) > 0
+    cuts = [Cut(log, float(at[some][0]), horizon) for at, some in zip(draws, usable, strict=True) if some.any()]
+    if not cuts:
+        raise InputError(
+            "Hardly any test case is ever open, so there is nothing to forecast. Give a log whose cases last a while."
+        )
+    return cuts

@@ -1,18 +1,21 @@
 """Scoring ways to forecast against what followed a cut."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from bps_core.base.clock import HOUR
 from bps_core.base.compiled import Array
+from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.discovery.ongoing import StateFinder
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.forecast.cuts import Cut, after
 from bps_core.experiments.forecast.forecaster import Forecaster
-from bps_core.experiments.forecast.outlook import interval, work_in_progress
+from bps_core.experiments.forecast.outlook import INTERVAL, interval, require_room_for_runs, work_in_progress
+from bps_core.experiments.forecast.yardsticks import HistoryByAge, boosted_trees
 from bps_core.logs.events import Events
 from bps_core.metrics.hours import remaining_time_distance
 from bps_core.metrics.ngrams import ngram_distances
@@ -20,10 +23,22 @@ from bps_core.metrics.scores import estimate
 from bps_core.model.model import Model
 from bps_core.model.state import State
 
-WARM_UP = "warm-up"
-METHODS = (WARM_UP, "subtract", "condition")
+WARM_UP, CONDITION = "warm-up", "condition"
+METHODS = (WARM_UP, "subtract", CONDITION)
+HISTORY, TREES = "history", "trees"
+
+_CASE_RUNS_PER_RUN = 10  # a case's median needs more runs than a distance between whole logs
+_BLOCKS_OF_CASES = 10
 
 Scores = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """One way to forecast. Only one that follows the real cases has an error for each."""
+
+    cuts: list[Scores]
+    block_errors: list[float]  # mean hours, for blocks of consecutive cases: these are nearly independent
 
 
 class _Guess(NamedTuple):
@@ -31,42 +46,84 @@ class _Guess(NamedTuple):
     future: Events | None = None
 
 
+class _Answer(NamedTuple):
+    """Of one way to forecast, at one cut."""
+
+    distances: Scores
+    median: Array | None = None  # each case's seconds to go
+    bounds: Array | None = None  # the two ends of their 80% intervals
+
+
 def score_model(
     model: Model, cuts: list[Cut], seed: int, runs: int, methods: Sequence[str] = METHODS
-) -> dict[str, list[Scores]]:
-    """For each method, the scores at each cut."""
+) -> dict[str, Evaluated]:
     simulator, finder = Simulator(model), StateFinder(model.process)
-    scores: dict[str, list[Scores]] = {method: [] for method in methods}
-    for cut, seeds in _with_seeds(cuts, seed, runs):
+    answers: dict[str, list[_Answer]] = {method: [] for method in methods}
+    for done, (cut, cut_seed) in enumerate(zip(cuts, replication_seeds(seed, len(cuts)), strict=True)):
+        progress("Forecasting from cuts", done, len(cuts))
         forecaster = Forecaster.of(simulator, cut.ongoing, cut.at, cut.horizon, finder)
+        require_room_for_runs(forecaster, runs * _CASE_RUNS_PER_RUN)
         for method in methods:
-            guess = (
-                _warmed_up(simulator, cut) if method == WARM_UP else _from_state(replace(forecaster, elapsed=method))
-            )
-            scores[method].append(_score(cut, guess, seeds, same_cases=method != WARM_UP))
-    return scores
+            if method == WARM_UP:
+                answer = _Answer(_distances(cut, _warmed_up(simulator, cut), replication_seeds(cut_seed, runs)))
+            else:
+                answer = _from_state(cut, replace(forecaster, elapsed=method), cut_seed, runs)
+            answers[method].append(answer)
+    return {method: _evaluated(cuts, each) for method, each in answers.items()}
 
 
-def score_yardstick(train: Events, cuts: list[Cut], seed: int, runs: int) -> list[Scores]:
-    cycle_times = np.sort(train.finish - train.arrival)
-    return [_score(cut, _from_history(cycle_times, cut), seeds) for cut, seeds in _with_seeds(cuts, seed, runs)]
+def score_history(train: Events, cuts: list[Cut], seed: int, runs: int) -> Evaluated:
+    history = HistoryByAge(train)
+
+    def answer(cut: Cut, cut_seed: int) -> _Answer:
+        def guess(seed: int) -> _Guess:
+            return _Guess(history.remaining(cut, np.random.default_rng(seed).random(cut.ongoing.cases)))
+
+        low, median, high = (history.remaining(cut, level) for level in INTERVAL)
+        return _Answer(_distances(cut, guess, replication_seeds(cut_seed, runs)), median, np.array([low, high]))
+
+    return _evaluated(cuts, list(map(answer, cuts, replication_seeds(seed, len(cuts)))))
 
 
-def over_cuts(scores: list[Scores]) -> Scores:
-    """The mean over the cuts. Their runs are independent, so the half widths add as errors do."""
-    means = {name: float(np.mean([each[name] for each in scores])) for name in scores[0]}
-    return means | {
-        "rctd_half_width": float(np.linalg.norm([each["rctd_half_width"] for each in scores]) / len(scores))
+def score_trees(train: Events, cuts: list[Cut], seed: int) -> Evaluated:
+    predict = boosted_trees(train, seed)
+
+    def answer(cut: Cut) -> _Answer:
+        median = predict(cut)
+        return _Answer(_distances(cut, lambda _: _Guess(median), [seed]), median)
+
+    return _evaluated(cuts, list(map(answer, cuts)))
+
+
+def over_cuts(evaluated: Evaluated) -> Scores:
+    """Distances are means over the cuts, and what is scored for each case is a mean over all their cases."""
+    cuts = evaluated.cuts
+    cases = [each["cases"] for each in cuts]
+    means = {
+        name: float(np.average([each[name] for each in cuts], weights=cases if name in ("mae", "coverage") else None))
+        for name in cuts[0]
     }
+    # The cuts' runs are independent, so the half widths add as errors do.
+    return means | {"rctd_half_width": float(np.linalg.norm([each["rctd_half_width"] for each in cuts]) / len(cuts))}
 
 
-def _with_seeds(cuts: list[Cut], seed: int, runs: int) -> list[tuple[Cut, list[int]]]:
-    return [
-        (cut, replication_seeds(each, runs)) for cut, each in zip(cuts, replication_seeds(seed, len(cuts)), strict=True)
-    ]
+def _evaluated(cuts: list[Cut], answers: list[_Answer]) -> Evaluated:
+    scores, errors = [], []
+    for cut, (distances, median, bounds) in zip(cuts, answers, strict=True):
+        scores.append(distances | {"cases": len(cut.remaining)})
+        if median is not None:
+            errors.append(np.abs(median - cut.remaining) / HOUR)
+            scores[-1]["mae"] = float(errors[-1].mean())
+        if bounds is not None:
+            scores[-1]["coverage"] = float(((bounds[0] <= cut.remaining) & (cut.remaining <= bounds[1])).mean())
+    if not errors:
+        return Evaluated(scores, [])
+    by_arrival = np.hstack(errors)[np.argsort(np.hstack([cut.ongoing.arrival for cut in cuts]), kind="stable")]
+    blocks = np.array_split(by_arrival, min(_BLOCKS_OF_CASES, len(by_arrival)))
+    return Evaluated(scores, [float(block.mean()) for block in blocks])
 
 
-def _score(cut: Cut, guess: Callable[[int], _Guess], seeds: list[int], *, same_cases: bool = True) -> Scores:
+def _distances(cut: Cut, guess: Callable[[int], _Guess], seeds: list[int]) -> Scores:
     real, future = cut.remaining, cut.future
 
     def run(seed: int) -> tuple[Array, list[float]]:
@@ -77,21 +134,21 @@ def _score(cut: Cut, guess: Callable[[int], _Guess], seeds: list[int], *, same_c
     rctd = estimate([remaining_time_distance(real, each) for each in guessed])
     ocd = float(np.mean([abs(len(each) - len(real)) for each in guessed]))
     scores = {"ocd": ocd, "rctd": rctd.mean, "rctd_half_width": rctd.half_width}
-    if any(ngrams):
-        scores["ngd3"] = float(np.mean(ngrams))
-    if same_cases:
-        low, _, high = interval(np.array(guessed))
-        scores["coverage"] = float(((low <= real) & (real <= high)).mean())
-    return scores
+    return scores | {"ngd3": float(np.mean(ngrams))} if any(ngrams) else scores
 
 
-def _from_state(forecaster: Forecaster) -> Callable[[int], _Guess]:
+def _from_state(cut: Cut, forecaster: Forecaster, seed: int, runs: int) -> _Answer:
     def guess(seed: int) -> _Guess:
         outcome = forecaster.run(seed)
         open_at_cut = int(np.sum(outcome.arrival < forecaster.at))
-        return _Guess(np.maximum(forecaster.finishes(outcome)[:open_at_cut] - forecaster.at, 0), outcome.events)
+        return _Guess(np.maximum(forecaster.finishes(outcome)[:open_at_cut] - cut.at, 0), outcome.events)
 
-    return guess
+    brief = replace(forecaster, horizon=0)  # new cases still compete, but no run waits for them to end
+    finishes = on_threads(
+        lambda each: brief.finishes(brief.run(each)), replication_seeds(seed, runs * _CASE_RUNS_PER_RUN)
+    )
+    low, median, high = interval(np.maximum(np.array(finishes) - cut.at, 0))
+    return _Answer(_distances(cut, guess, replication_seeds(seed, runs)), median, np.array([low, high]))
 
 
 def _warmed_up(simulator: Simulator, cut: Cut) -> Callable[[int], _Guess]:
@@ -104,16 +161,5 @@ def _warmed_up(simulator: Simulator, cut: Cut) -> Callable[[int], _Guess]:
         reached = moments[work_in_progress(events.arrival, events.finish, moments) >= len(cut.remaining)]
         at = reached[0] if len(reached) else cut.at
         return _Guess(events.finish[(events.arrival <= at) & (at < events.finish)] - at, after(events, at, cut.horizon))
-
-    return guess
-
-
-def _from_history(cycle_times: Array, cut: Cut) -> Callable[[int], _Guess]:
-    """Each case lasts as long as some training case that lasted longer than its age."""
-    age = cut.at - cut.ongoing.arrival
-    shorter = np.minimum(np.searchsorted(cycle_times, age, "right"), len(cycle_times) - 1)
-
-    def guess(seed: int) -> _Guess:
-        return _Guess(np.maximum(cycle_times[np.random.default_rng(seed).integers(shorter, len(cycle_times))] - age, 0))
 
     return guess

@@ -1,12 +1,22 @@
 """The findings of `compare` and `calendars`."""
 
 from bps_core import datasets
+from bps_core.choices import YARDSTICKS
+from bps_core.metrics.margins import Margin
 from bps_core.metrics.scores import METRICS
-from bps_core.report.findings import Findings, Row, against_history
+from bps_core.report.findings import Findings, Row, against_yardsticks
 from bps_core.report.learning import describe
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.report.waiting import explain
-from bps_core.studies.compare.steps import CALENDARS_PLOT, CYCLE_TIMES_PLOT, HISTORY, TUNING_PLOT, WAITING, history_of
+from bps_core.studies.compare.steps import (
+    CALENDARS_PLOT,
+    CHECKS,
+    CYCLE_TIMES_PLOT,
+    MARGINS,
+    TUNING_PLOT,
+    WAITING,
+    history_of,
+)
 from bps_core.studies.study import Params, conclude
 from bps_core.tracking.record import Record
 
@@ -17,7 +27,9 @@ _PLOTS = {
 }
 _LEGEND = (
     "Distances to the test cases; lower is better. RED, CTD, AED, CED and CAR are in hours. ± is half the 95% "
-    "interval over the runs. The history row scores the training cases as if they were a simulation."
+    "interval over the runs. History scores the training cases as if they were a simulation, and recent the later "
+    "half of them. Fidelity is how a model does on its own training log, with its mean cycle time over the log's. A "
+    "model beats a yardstick, or is behind it, only by more than the noise of the runs and of the log together."
 )
 
 
@@ -33,11 +45,11 @@ def rank(jobs: list[Record], beside_paper: str | None = None) -> Findings:
     by_dataset: dict[str, list[Row]] = {}
     for row in rows:
         by_dataset.setdefault(row["dataset"], []).append(row)
-    cells = [[row["dataset"], row["variant"], *(_cell(row, metric) for metric in METRICS)] for row in rows]
-    table = Table(["data set", "variant", *map(str.upper, METRICS)], cells, _LEGEND)
+    cells = [[row["dataset"], row["variant"], *(_cell(row, each) for each in METRICS), _fidelity(row)] for row in rows]
+    table = Table(["data set", "variant", *map(str.upper, METRICS), "fidelity"], cells, _LEGEND)
     sections = [_beside_paper(rows, beside_paper)] if beside_paper else []
-    sections += [_details(row) for row in rows if row["variant"] != HISTORY]
-    return Findings(rows, table, [verdict for group in by_dataset.values() if (verdict := _verdict(group))], sections)
+    sections += [_details(row) for row in rows if row["variant"] not in YARDSTICKS]
+    return Findings(rows, table, [line for group in by_dataset.values() for line in _verdicts(group)], sections)
 
 
 def job_row(job: Record) -> Row:
@@ -46,7 +58,20 @@ def job_row(job: Record) -> Row:
     row |= {name: metrics[name] for name in METRICS} | {
         name: value for name, value in metrics.items() if "/" not in name
     }
-    return row if tags["variant"] == HISTORY else row | {"settings": job.load_json("settings.json")}
+    if tags["variant"] in YARDSTICKS:
+        return row
+    against = {
+        yardstick: {
+            metric: Margin(*pair)._asdict() | {"verdict": Margin(*pair).verdict} for metric, pair in own.items()
+        }
+        for yardstick, own in job.load_json(MARGINS).items()
+    }
+    return row | {"settings": job.load_json("settings.json"), "against": against} | dict(job.load_json(CHECKS))
+
+
+def _fidelity(row: Row) -> str:
+    fidelity = row.get("fidelity")
+    return f"{fidelity['verdict']} ({fidelity['cycle_time_ratio']:.2f})" if fidelity else ""
 
 
 def _cell(row: Row, metric: str) -> str:
@@ -54,12 +79,19 @@ def _cell(row: Row, metric: str) -> str:
     return number(row[metric], half_width)
 
 
-def _verdict(rows: list[Row]) -> str | None:
-    models = [row for row in rows if row["variant"] != HISTORY]
+def _verdicts(rows: list[Row]) -> list[str]:
+    """On a data set's best model, and then what there is to doubt of it."""
+    models = [row for row in rows if row["variant"] not in YARDSTICKS]
     if not models:
-        return None
-    best, history = models[0], next(row for row in rows if row["variant"] == HISTORY)
-    return against_history(best["dataset"], best["variant"], "RED", best["red"], history["red"])
+        return []
+    best, scores = models[0], {row["variant"]: row["red"] for row in rows}
+    others = {
+        name: (scores[name], Margin(margins["red"]["gain"], margins["red"]["half_width"]))
+        for name, margins in best["against"].items()
+    }
+    subject = f"On {best['dataset']}, {best['variant']}{' is the best model and' if models[1:] else ''}"
+    doubts = (f"{best['dataset']} / {best['variant']}: {doubt}" for doubt in best["doubts"])
+    return [against_yardsticks(subject, "RED", best["red"], others), *doubts]
 
 
 def _details(row: Row) -> Section:
@@ -67,7 +99,17 @@ def _details(row: Row) -> Section:
     figures = [Figure(job.load_bytes(plot), caption) for plot, caption in _PLOTS.items() if job.has(plot)]
     table, figure = explain(history_of(job).load_json(WAITING), job.load_json(WAITING))
     title, text = f"{row['dataset']}: {row['variant']}", describe(row["fitness"], row["settings"])
-    return Section(title, text, [table], [*figures, figure])
+    return Section(title, " ".join([text, *row["doubts"]]), [_margins(row), table], [*figures, figure])
+
+
+def _margins(row: Row) -> Table:
+    cells = [
+        [yardstick, metric.upper(), number(margin["gain"], margin["half_width"]), margin["verdict"]]
+        for yardstick, margins in row["against"].items()
+        for metric, margin in margins.items()
+    ]
+    legend = "Hours by which the model is nearer to the test cases. ± is half the 95% interval, with the log's noise."
+    return Table(["against", "distance", "gain", "verdict"], cells, legend)
 
 
 def _beside_paper(rows: list[Row], protocol: str) -> Section:

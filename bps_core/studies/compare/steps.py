@@ -10,14 +10,14 @@ from typing import Any
 
 from bps_core import datasets
 from bps_core.base.files import checksum, stem_of
-from bps_core.discovery.control_flow import discover_process
 from bps_core.discovery.variants import variant_named
+from bps_core.experiments import compare
+from bps_core.experiments.compare import HISTORY
 from bps_core.experiments.protocol import Protocol
 from bps_core.experiments.waiting import waiting_causes
 from bps_core.logs.events import Events
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.read import read_log
-from bps_core.metrics.scores import Reference
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.report import plots
 from bps_core.studies import artifacts
@@ -27,9 +27,8 @@ from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
 
-HISTORY, WAITING = "history", "waiting.json"
+WAITING, MARGINS, CHECKS = "waiting.json", "margins.json", "checks.json"
 CYCLE_TIMES_PLOT, CALENDARS_PLOT, TUNING_PLOT = (f"plots/{name}.png" for name in ("cycle-times", "calendars", "tuning"))
-_MOST_STORED_EVENTS = 300_000  # over a job's simulated logs, beyond the first; a seed gives back any other
 
 
 @dataclass(frozen=True)
@@ -58,16 +57,20 @@ def split(study_id: str, source: Source, params: Params) -> None:
         protocol = Protocol.of(params)
         log, bpmn = source.files()
         process = read_bpmn(bpmn) if bpmn else None
-        train, test = protocol.split(Events.of(read_log(log, ReadOptions.of(source.read_options))))
+        parts = compare.split(Events.of(read_log(log, ReadOptions.of(source.read_options))), protocol, process)
+        train, test = parts.train, parts.test
         logger.info("%s: %d cases to train on and %d to test", source.dataset, train.cases, test.cases)
         job.log_params({"protocol": protocol.protocol, "train_cases": train.cases, "test_cases": test.cases})
         job.log_params({"input_sha256": checksum(log), "bpmn_sha256": bpmn and checksum(bpmn)})
         artifacts.save_events(job, "train", train)
         artifacts.save_events(job, "test", test)
-        process = process or discover_process(train)
-        artifacts.save_process(job, process)
-        job.save_json(WAITING, waiting_causes(test, process))
-        job.log_metrics(Reference(test).scores(train))
+        artifacts.save_process(job, parts.process)
+        job.save_json(WAITING, waiting_causes(test, parts.process))
+        scores = compare.score_yardsticks(train, test)
+        job.log_metrics(scores[HISTORY])
+        with add_job(study_id, source.dataset, compare.RECENT).attempt() as recent:
+            _copy_provenance(job, recent)
+            recent.log_metrics(scores[compare.RECENT])
 
 
 def plan(study_id: str, params: Params) -> list[str]:
@@ -83,18 +86,21 @@ def tune(job_id: str, params: Params) -> str:
     with Record(job_id).attempt(finishes=False) as job:
         logger.info("%s: discovering and tuning", label(job))
         history = history_of(job)
-        job.log_params({name: history.params[name] for name in ("protocol", "input_sha256", "bpmn_sha256")})
-        learnt = Protocol.of(params).learn(
+        _copy_provenance(history, job)
+        learnt = compare.learn(
             job.tags["variant"],
             artifacts.load_events(history, "train"),
             artifacts.load_process(history),
+            Protocol.of(params),
+            fetch_test=lambda: artifacts.load_events(history, "test"),
             flow_is_free=history.params["bpmn_sha256"] == str(None),
-            peek=lambda: artifacts.load_events(history, "test"),
             journal=artifacts.journal(job),
         )
         job.log_params(learnt.settings)
         job.save_json("settings.json", learnt.settings)
         job.log_metrics({"fitness": learnt.fitness})
+        fidelity = learnt.model.fidelity
+        job.save_json(CHECKS, {"fidelity": fidelity and fidelity.to_json(), "doubts": learnt.model.doubts()})
         artifacts.save_job_model(job, learnt.model)
         job.save_bytes(CALENDARS_PLOT, plots.calendars(learnt.model))
         if len(learnt.trials) > 1:
@@ -105,23 +111,17 @@ def tune(job_id: str, params: Params) -> str:
 def score(job_id: str, params: Params) -> None:
     with Record(job_id).attempt() as job:
         protocol, history = Protocol.of(params), history_of(job)
-        test = artifacts.load_events(history, "test")
-        stored = max(_MOST_STORED_EVENTS // len(test), 1)
-        simulated: dict[int, Events] = {}
-
-        def keep(run: int, events: Events) -> None:
-            if run < stored:
-                simulated[run] = events
-
-        runs = protocol.replicate(artifacts.load_job_model(job), test, keep)
-        summary = protocol.summarise(runs)
+        train, test = (artifacts.load_events(history, part) for part in ("train", "test"))
+        scored = compare.score(artifacts.load_job_model(job), train, test, protocol)
+        runs, summary, simulated = scored.runs, scored.summary, scored.simulated
         job.log_steps([{f"run/{metric}": value for metric, value in run.items()} for run in runs])
         job.log_metrics({metric: each.mean for metric, each in summary.items()})
         job.log_metrics({f"{metric}_half_width": each.half_width for metric, each in summary.items()})
         job.log_params({"run_seeds": protocol.seeds})
-        for run, events in simulated.items():
+        job.save_json(MARGINS, scored.margins)
+        for run, events in enumerate(simulated):
             artifacts.save_simulated(job, run, events)
-        logs = {"real": test, HISTORY: artifacts.load_events(history, "train"), "simulated": simulated[0]}
+        logs = {"real": test, HISTORY: train, "simulated": simulated[0]}
         job.save_bytes(CYCLE_TIMES_PLOT, plots.cycle_times(logs))
         job.save_json(WAITING, waiting_causes(simulated[0], artifacts.load_process(history)))
         logger.info("%s: RED %.2f, CTD %.2f", label(job), summary["red"].mean, summary["ctd"].mean)
@@ -129,3 +129,7 @@ def score(job_id: str, params: Params) -> None:
 
 def history_of(job: Record) -> Record:
     return job.parent.child(job.tags["dataset"], HISTORY)
+
+
+def _copy_provenance(history: Record, job: Record) -> None:
+    job.log_params({name: history.params[name] for name in ("protocol", "input_sha256", "bpmn_sha256")})

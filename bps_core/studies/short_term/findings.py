@@ -2,63 +2,109 @@
 
 from bps_core import datasets
 from bps_core.choices import AUTHORS
-from bps_core.experiments.forecast.evaluation import WARM_UP
+from bps_core.experiments.forecast.evaluation import CONDITION, HISTORY, TREES, WARM_UP
+from bps_core.metrics.margins import paired_margin
 from bps_core.report import forecast_plots
-from bps_core.report.findings import Findings, Row, against_history
+from bps_core.report.findings import Findings, Row, against_yardsticks
 from bps_core.report.page import Figure, Section, Table, number
-from bps_core.studies.compare.steps import HISTORY
-from bps_core.studies.short_term.steps import SCORES
+from bps_core.studies.short_term.steps import DOUBTS, SCORES
 from bps_core.studies.study import conclude
 from bps_core.tracking.record import Record
 
+_Parts = dict[str, dict[str, list[float]]]  # by metric, then by a row's name: its scores on each part of the log
+
 _PAPERS_NAMES = {WARM_UP: "warm-up", "subtract": "current-state"}
-_METRICS = ("ocd", "ngd3", "rctd")
+_PAPERS_METRICS = {"ocd": "OCD", "ngd3": "NGD3", "rctd": "R-CTD"}
+_YARDSTICKS = {"mae": [HISTORY, TREES], "rctd": [HISTORY]}  # the trees give medians, and so no distribution
 _LEGEND = (
-    "Means over the cuts; lower is better. OCD is in cases and R-CTD in hours; ± is half the 95% interval over the "
-    "runs. Coverage is how often a case's 80% interval held its true finish. The paper is Avramenko, Chapela-Campa, "
-    "Dumas and Milani's. History gives each ongoing case the cycle time of a training case that outlasted its age."
+    "Lower is better. Error is the mean of the hours between a case's median finish and its true one, and coverage is "
+    "how often its 80% interval held the true one. R-CTD, in hours, compares the times to go whichever case has "
+    "which; ± is half the 95% interval over the runs. History gives each ongoing case the cycle time of a training "
+    "case that outlasted its age. Trees are boosted trees that learnt the time to go from the training cases."
 )
+_PAPERS_LEGEND = " OCD is in cases. The paper is Avramenko, Chapela-Campa, Dumas and Milani's."
 
 
-def report(study_id: str) -> None:
-    conclude(study_id, "Short-term simulation", _findings)
+def report(study_id: str, on_own_log: bool = False) -> None:
+    title = "Backtest of forecasts" if on_own_log else "Short-term simulation"
+    conclude(study_id, title, lambda jobs: _findings(jobs, on_own_log))
 
 
-def _findings(jobs: list[Record]) -> Findings:
-    rows: dict[str, list[Row]] = {}
-    curves: dict[str, dict[str, list[float]]] = {}
+def _findings(jobs: list[Record], on_own_log: bool) -> Findings:
+    by_dataset: dict[str, list[Record]] = {}
     for job in jobs:
-        dataset, variant, scores = job.tags["dataset"], job.tags["variant"], job.load_json(SCORES)
+        by_dataset.setdefault(job.tags["dataset"], []).append(job)
+    rows, verdicts, figures = [], [], []
+    for dataset, group in by_dataset.items():
+        own, parts = _rows(group)
+        rows += own
+        verdicts += _verdicts(own, parts)
+        figures.append(Figure(forecast_plots.by_cut(_curves(own, parts)), dataset))
+    table = _own_table(rows) if on_own_log else _papers_table(rows)
+    return Findings(rows, table, verdicts, [Section("R-CTD at each cut", figures=figures)])
+
+
+def _rows(jobs: list[Record]) -> tuple[list[Row], _Parts]:
+    rows: list[Row] = []
+    parts: _Parts = {"mae": {}, "rctd": {}}
+    for job in jobs:
+        tags, scores = job.tags, job.load_json(SCORES)
+        doubts = job.load_json(DOUBTS) if job.has(DOUBTS) else []
         for method, means in scores["means"].items():
             start = WARM_UP if method == WARM_UP else "current-state"
-            row = {"dataset": dataset, "variant": variant, "method": method, "start": start, "run_id": job.id} | means
-            rows.setdefault(dataset, []).append(row)
-            if variant == AUTHORS or method in ("condition", HISTORY):
-                curves.setdefault(dataset, {})[_name(row)] = [each["rctd"] for each in scores["cuts"][method]]
-    listed = [row for group in rows.values() for row in group]
-    headers = ["data set", "model", "method", "OCD", "paper", "NGD3", "paper", "R-CTD", "paper", "coverage"]
-    figures = [Figure(forecast_plots.by_cut(each), dataset) for dataset, each in curves.items()]
-    verdicts = [verdict for group in rows.values() if (verdict := _verdict(group))]
-    table = Table(headers, list(map(_cells, listed)), _LEGEND)
-    return Findings(listed, table, verdicts, [Section("R-CTD at each cut", figures=figures)])
+            row = {"dataset": tags["dataset"], "variant": tags["variant"], "method": method, "start": start}
+            rows.append(row | {"run_id": job.id, "doubts": doubts} | means)
+            parts["mae"][_name(row)] = scores["block_errors"][method]
+            parts["rctd"][_name(row)] = [each["rctd"] for each in scores["cuts"][method]]
+    return rows, parts
 
 
-def _cells(row: Row) -> list[str]:
-    published = datasets.published()["short-term"][row["dataset"]] if row["variant"] == AUTHORS else {}
-    theirs = published.get(_PAPERS_NAMES.get(row["method"]), {})
-    ours = {metric: number(row.get(metric), row.get(f"{metric}_half_width")) for metric in _METRICS}
-    figures = (cell for metric in _METRICS for cell in (ours[metric], number(theirs.get(metric))))
-    method = "" if row["variant"] == HISTORY else row["method"]
-    return [row["dataset"], row["variant"], method, *figures, f"{row['coverage']:.0%}" if "coverage" in row else ""]
+def _verdicts(rows: list[Row], parts: _Parts) -> list[str]:
+    """On the best model by each metric, and then what there is to doubt of those models."""
+    yardsticks = {row["variant"]: row for row in rows if row["variant"] in (HISTORY, TREES)}
+    verdicts, doubts = [], []
+    for metric, label in (("mae", "a mean error of"), ("rctd", "R-CTD")):
+        models = [row for row in rows if row["variant"] not in yardsticks and metric in row]
+        if not models or not (names := [name for name in _YARDSTICKS[metric] if name in yardsticks]):
+            continue
+        best = min(models, key=lambda row: row[metric])
+        ours = parts[metric][_name(best)]
+        others = {name: (yardsticks[name][metric], paired_margin(ours, parts[metric][name])) for name in names}
+        verdicts.append(against_yardsticks(f"On {best['dataset']}, {_name(best)}", label, best[metric], others))
+        doubts += [f"{best['dataset']} / {best['variant']}: {doubt}" for doubt in best["doubts"]]
+    return [*verdicts, *dict.fromkeys(doubts)]
 
 
-def _verdict(rows: list[Row]) -> str | None:
-    history = next((row for row in rows if row["variant"] == HISTORY), None)
-    best = min((row for row in rows if row is not history), key=lambda row: row["rctd"], default=None)
-    if not history or not best:
-        return None
-    return against_history(best["dataset"], _name(best), "R-CTD", best["rctd"], history["rctd"])
+def _curves(rows: list[Row], parts: _Parts) -> dict[str, list[float]]:
+    shown = (row for row in rows if row["variant"] == AUTHORS or row["method"] in (CONDITION, HISTORY))
+    return {_name(row): parts["rctd"][_name(row)] for row in shown}
+
+
+def _own_table(rows: list[Row]) -> Table:
+    cells = [[row["dataset"], row["variant"], *_per_case(row), _distance(row, "rctd")] for row in rows]
+    return Table(["data set", "model", "error", "coverage", "R-CTD"], cells, _LEGEND)
+
+
+def _papers_table(rows: list[Row]) -> Table:
+    def cells(row: Row) -> list[str]:
+        published = datasets.published()["short-term"][row["dataset"]] if row["variant"] == AUTHORS else {}
+        theirs = published.get(_PAPERS_NAMES.get(row["method"]), {})
+        figures = (cell for metric in _PAPERS_METRICS for cell in (_distance(row, metric), number(theirs.get(metric))))
+        method = "" if row["variant"] == row["method"] else row["method"]
+        return [row["dataset"], row["variant"], method, *figures, *_per_case(row)]
+
+    distances = (header for name in _PAPERS_METRICS.values() for header in (name, "paper"))
+    headers = ["data set", "model", "method", *distances, "error", "coverage"]
+    return Table(headers, list(map(cells, rows)), _LEGEND + _PAPERS_LEGEND)
+
+
+def _distance(row: Row, metric: str) -> str:
+    return "" if row["variant"] == TREES else number(row.get(metric), row.get(f"{metric}_half_width"))
+
+
+def _per_case(row: Row) -> list[str]:
+    return [number(row.get("mae")), f"{row['coverage']:.0%}" if "coverage" in row else ""]
 
 
 def _name(row: Row) -> str:
-    return HISTORY if row["variant"] == HISTORY else f"{row['variant']} / {row['method']}"
+    return str(row["variant"]) if row["variant"] == row["method"] else f"{row['variant']} / {row['method']}"
