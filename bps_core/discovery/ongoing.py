@@ -2,17 +2,20 @@
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bps_core.base.names import activity_key, resource_key
 from bps_core.discovery.markings import MarkingIndex, Step
 from bps_core.discovery.token_game import Marking, Status
 from bps_core.logs.enablement import concurrent_activities, enablement_times
 from bps_core.logs.events import NOBODY, Events
+from bps_core.model.model import Model
 from bps_core.model.process import Kind, Process
 from bps_core.model.state import OngoingCase, State, Token
 
@@ -59,12 +62,18 @@ def ongoing_at(events: Events, at: float) -> Events:
 class StateFinder:
     """It keeps the process's index, so further states cost little."""
 
-    def __init__(self, process: Process) -> None:
-        self._process, self._index = process, MarkingIndex(process)
+    def __init__(self, process: Process, attributes: Collection[str] = ()) -> None:
+        """A state keeps each case's latest values of the named attributes."""
+        self._process, self._index, self._attributes = process, MarkingIndex(process), attributes
         self._next_tasks = {
             flow: [activity_key(node.name) for node in process.next_nodes(flow) if node.kind == Kind.TASK]
             for flow in process.flows
         }
+
+    @classmethod
+    def of(cls, model: Model) -> "StateFinder":
+        set_by_tasks = (name for assignments in model.event_attributes.values() for name in assignments)
+        return cls(model.process, dict.fromkeys([*model.case_attributes, *set_by_tasks]))
 
     def derive(self, events: Events, at: float) -> Derived:
         """The events are ordered, and hold nothing later than `at`."""
@@ -75,8 +84,8 @@ class StateFinder:
         }
         rows = self._rows(replace(events, enable=enablement_times(events, concurrent)))
         untidy = Counter(unknown_activities=sum(row.task is None for row in rows))
-        cases = []
-        for name, (first, last) in zip(events.case_ids, pairwise(events.bounds.tolist()), strict=True):
+        cases, values = [], _latest_values(events, self._attributes)
+        for name, (first, last), known in zip(events.case_ids, pairwise(events.bounds.tolist()), values, strict=True):
             trace = rows[first:last]
             marking, fits = self._index.locate(_steps(trace))
             tokens = self._tokens(marking, trace, beside)
@@ -84,7 +93,7 @@ class StateFinder:
             untidy["deviating_cases"] += not fits
             untidy["misplaced_activities"] += sum(math.isnan(row.end) for row in trace) - running
             untidy["ended_cases"] += not any(self._next_tasks[token.flow] for token in tokens)
-            cases.append(_case(str(name), trace, tokens))
+            cases.append(_case(str(name), trace, tokens, known))
         return Derived(State(at, tuple(cases)), +untidy)
 
     def _rows(self, events: Events) -> list[_Row]:
@@ -125,12 +134,24 @@ def _steps(trace: list[_Row]) -> list[Step]:
     return [step for _, _, step in sorted(timed)]
 
 
-def _case(name: str, trace: list[_Row], tokens: tuple[Token, ...]) -> OngoingCase:
+def _latest_values(events: Events, names: Collection[str]) -> list[dict[str, float | str]]:
+    """For each case. The row of work in progress may hold its outcome, so it counts only if it is the first."""
+    values: list[dict[str, float | str]] = [{} for _ in range(events.cases)]
+    settled = ~np.isnan(events.end) | (np.diff(events.case, prepend=-1) > 0)
+    for name in filter(events.attributes.__contains__, names):
+        rows = np.flatnonzero(settled & ~pd.isna(events.attributes[name]))
+        for case, value in zip(events.case[rows].tolist(), events.attributes[name][rows].tolist(), strict=True):
+            values[case][name] = value
+    return values
+
+
+def _case(name: str, trace: list[_Row], tokens: tuple[Token, ...], attributes: dict[str, float | str]) -> OngoingCase:
     finished = sorted((row for row in trace if row.task and not math.isnan(row.end)), key=lambda row: row.end)
     if not finished:
-        return OngoingCase(name, trace[0].start, tokens)
-    last, done = finished[-1], Counter(str(row.task) for row in finished)
-    return OngoingCase(name, trace[0].start, tokens, dict(done), last.task, last.resource, last.start - last.enable)
+        return OngoingCase(name, trace[0].start, tokens, attributes=attributes)
+    last, done = finished[-1], dict(Counter(str(row.task) for row in finished))
+    wait = last.start - last.enable
+    return OngoingCase(name, trace[0].start, tokens, done, last.task, last.resource, wait, attributes)
 
 
 def untidy_resources(state: State, known: list[str]) -> Counter[str]:

@@ -1,11 +1,12 @@
 """The findings of a forecast."""
 
 import numpy as np
+import pandas as pd
 
 from bps_core.base.clock import HOUR
+from bps_core.base.compiled import Array
 from bps_core.discovery.ongoing import UNTIDY
 from bps_core.experiments.forecast.outlook import Outlook, interval, work_in_progress
-from bps_core.report import forecast_plots
 from bps_core.report.findings import Findings
 from bps_core.report.page import Figure, Section, Table, number
 
@@ -14,10 +15,10 @@ _LISTED = 15  # cases in the table, and resources in the plot
 
 def forecast_findings(outlook: Outlook, doubts: list[str]) -> Findings:
     row = outlook.summary() | {"doubts": doubts}
-    return Findings([row], _table(outlook), [*_verdicts(outlook), *doubts], _sections(outlook))
+    return Findings([row], _table(outlook), [*verdicts(outlook), *doubts], _sections(outlook))
 
 
-def _verdicts(outlook: Outlook) -> list[str]:
+def verdicts(outlook: Outlook) -> list[str]:
     figures, (low, median, high) = outlook.summary(), interval(outlook.open_cases[:, -1])
     until = outlook.forecaster.times(np.array([outlook.forecaster.until]))[0]
     lines = [
@@ -46,14 +47,20 @@ def _table(outlook: Outlook) -> Table:
     return Table(headers, [list(row) for row in zip(*columns, strict=True)], legend)
 
 
-def _sections(outlook: Outlook) -> list[Section]:
+def open_cases(outlook: Outlook) -> tuple[pd.DatetimeIndex, dict[str, Array]]:
+    """Moments up to the horizon, and for each kind of case the interval of how many are open then."""
     forecaster = outlook.forecaster
     moments = np.linspace(forecaster.at, forecaster.until, outlook.open_cases.shape[1])
     todays = np.array(
         [work_in_progress(forecaster.recorded.arrival[outlook.listed], each, moments) for each in outlook.finishes]
     )
-    bands = {"all cases": interval(outlook.open_cases), "today's cases": interval(todays)}
-    fan = forecast_plots.fan(forecaster.times(moments), bands)
+    return forecaster.times(moments), {"all cases": interval(outlook.open_cases), "today's cases": interval(todays)}
+
+
+def _sections(outlook: Outlook) -> list[Section]:
+    from bps_core.report import forecast_plots  # matplotlib is slow to import, and the sentences need none
+
+    forecaster, fan = outlook.forecaster, forecast_plots.fan(*open_cases(outlook))
     names = np.array(forecaster.simulator.numbering.resource_names)
     load = interval(outlook.worked / np.maximum(outlook.on_duty, 1))
     busiest = [who for who in np.argsort(-load[1], kind="stable") if outlook.on_duty[0, who] > 0]

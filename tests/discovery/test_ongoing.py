@@ -10,9 +10,10 @@ from bps_core.discovery.markings import MarkingIndex, Step
 from bps_core.discovery.ongoing import StateFinder, as_of, ongoing_at
 from bps_core.discovery.token_game import Status, TokenGame
 from bps_core.engine.simulator import Simulator
+from bps_core.logs.events import Events
 from bps_core.model.process import Process
 from bps_core.model.state import state_from_json, state_to_json
-from tests.builders import MONDAY, events, in_hours, models, process
+from tests.builders import MONDAY, events, in_hours, log, models, process
 
 NAMES = {
     "Info": "Collect Customer Info.",
@@ -151,3 +152,11 @@ def test_a_cut_run_gives_its_work_in_progress_and_markings_that_it_can_go_on_fro
             assert move is not None
             marking = move.marking
         assert game.finish(marking).fits
+
+
+def test_a_state_keeps_the_values_that_were_known_at_its_moment():
+    rows = log((1, "A", "R", 0, 1), (1, "B", "R", 1, 2), (1, "C", "R", 2, 9), (2, "A", "R", 3, 9))
+    rows = rows.assign(amount=[5, 7, 8, None], kind=["x", None, "z", "y"], unused=1.0)
+    finder, at = StateFinder(process("start A B C end"), ["amount", "kind", "absent"]), MONDAY + 4 * HOUR
+    state = finder.derive(as_of(Events.of(rows), at), at).state
+    assert [case.attributes for case in state.cases] == [{"amount": 7, "kind": "x"}, {"kind": "y"}]

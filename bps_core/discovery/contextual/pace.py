@@ -1,59 +1,102 @@
-"""Today's speed, read off the ages of the ongoing cases."""
+"""Today's speed, read off the ages of the ongoing cases.
+
+The cases of an age are as many as arrived then, times the share that outlasts it. Quicker work thins out the old ones,
+while a surge of arrivals adds to those of its days. So the level of demand is left unknown and may jump at any time,
+and the pace is credited only with what such jumps explain less well.
+"""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import gammaln
 
 from bps_core.base.clock import HOUR, to_wall
 from bps_core.base.compiled import Array
 from bps_core.logs.events import Events
 from bps_core.logs.split import uncensored
 from bps_core.model.distribution import LEVELS
-from bps_core.model.model import Model
+from bps_core.model.model import ArrivalProfile, Model
 from bps_core.model.state import State
 
-_MOMENTS = 12
-_TRUST = 0.6  # in the training log's own pace: its moments overlap, and amount to few observations
-_PACES = np.geomspace(0.1, 10.0, 101)
-_USUAL_CHANGE = 0.4  # of the pace, on a log scale
-_USUAL_SWING = 0.1  # of a mean age, with the arrivals
-_SPREAD_OF_AGES = 2.0  # against their mean, and doubled, since cases that meet in a queue are alike
+_LOG_PACES = np.linspace(-2.3, 2.3, 93)
+_LOG_DEMANDS = np.linspace(-2.5, 2.5, 41)  # against the model's
+_CHANCE_OF_A_NEW_PACE = 0.05
+_USUAL_CHANGE_OF_PACE = 0.4  # on a log scale, as is the next
+_USUAL_CHANGE_OF_DEMAND = 0.3
+_SWINGS_OF_A_COUNT = (0.1, 0.3, 0.7)  # beyond that of Poisson arrivals, in a calm process and in wilder ones
+_CHANCE_OF_A_JUMP = 0.05  # in demand, from one band of ages to the next
+_UNEXPLAINED_SHARE = 0.01  # of the cases; they may be of any age
+_BANDS = 16
+_GRID_POINTS = 2000
 
 
 def pace_of(model: Model, state: State) -> float:
-    """By what factor the model's waits must stretch for its ongoing cases to be as old as these."""
+    """By what factor the model's waits must stretch for its ongoing cases to be as old as these.
+
+    It is a posterior median, and exactly 1 unless the evidence is strong: ages swing widely for passing reasons.
+    """
     ages = np.array([state.at - case.arrival for case in state.cases])
-    return _pace(model, state.at, ages) if model.cycle_times and model.waits else 1.0
+    if not (model.cycle_times and model.waits and ages.any()):
+        return 1.0
+    counts, expected = _bands(model, state.at, ages)
+    fits = np.logaddexp.reduce([_log_likelihoods(counts, expected, swing) for swing in _SWINGS_OF_A_COUNT])
+    prior = _CHANCE_OF_A_NEW_PACE * _two_sided(_LOG_PACES, _USUAL_CHANGE_OF_PACE)
+    prior[len(prior) // 2] += 1 - _CHANCE_OF_A_NEW_PACE
+    belief = np.cumsum(prior * np.exp(fits - fits.max()))
+    return round(float(np.exp(_LOG_PACES[np.searchsorted(belief, belief[-1] / 2)])), 2)
 
 
-def with_cycle_times(model: Model, events: Events) -> Model:
-    """The quantiles that ages are held against, scaled towards giving the training log itself a pace of 1."""
-    arrival, finish, trusted = events.arrival, events.finish, uncensored(events)
-    quantiles = np.quantile(trusted.finish - trusted.arrival, LEVELS)
-    margin = min(np.quantile(finish - arrival, 0.9), np.ptp(trusted.arrival) / 2)
-    moments = np.linspace(arrival.min() + margin, trusted.arrival.max(), _MOMENTS)
-    unscaled = replace(model, cycle_times=tuple(quantiles))
-    bias = np.mean([np.log(_pace(unscaled, at, at - arrival[(arrival <= at) & (at < finish)])) for at in moments])
-    return replace(model, cycle_times=tuple((quantiles * np.exp(_TRUST * bias)).round().tolist()))
+def with_cycle_times(model: Model, events: Events, weights: Array | None = None) -> Model:
+    """The quantiles that ages are held against. A case's weight says how much it tells of the present."""
+    if weights is None:
+        events = uncensored(events)
+    quantiles = np.quantile(events.finish - events.arrival, LEVELS, weights=weights, method="inverted_cdf")
+    return replace(model, cycle_times=tuple(quantiles.round().tolist()))
 
 
-def _pace(model: Model, at: float, ages: Array) -> float:
-    """A posterior mean, so weak evidence moves it little.
+def _two_sided(values: Array, scale: float) -> Array:
+    weights = np.exp(-np.abs(values) / scale)
+    return weights / weights.sum()
+
+
+def _log_likelihoods(counts: Array, expected: Array, swing: float) -> Array:
+    """Of each pace, by the forward algorithm of a hidden Markov chain: demand, from the oldest band to the youngest."""
+    means, shape, seen = expected[:, :, None] * np.exp(_LOG_DEMANDS), swing**-2, counts[:, None, None]
+    fits = seen * np.log(means) - (seen + shape) * np.log(means + shape)  # negative binomial, less a constant
+    fits += gammaln(seen + shape) - gammaln(shape) + shape * np.log(shape)
+    usual = _two_sided(_LOG_DEMANDS, _USUAL_CHANGE_OF_DEMAND)
+    demand, total = np.tile(usual, (len(_LOG_PACES), 1)), np.zeros(len(_LOG_PACES))
+    for fit in fits[::-1]:
+        best = fit.max(axis=1, keepdims=True)
+        demand = demand * np.exp(fit - best)
+        total += np.log(demand.sum(axis=1)) + best[:, 0]
+        demand = (1 - _CHANCE_OF_A_JUMP) * demand / demand.sum(axis=1, keepdims=True) + _CHANCE_OF_A_JUMP * usual
+    return total
+
+
+def _bands(model: Model, at: float, ages: Array) -> tuple[Array, Array]:
+    """For each band of ages its cases, and how many each pace expects at the model's demand.
 
     No age beyond the oldest is expected, since a log may reach back no further.
     """
-    if not ages.any():
-        return 1.0
-    grid = np.linspace(0, ages.max(), 1000)
-    arrived = _arrival_rates(model, at - grid)
-    # An age is as common as the cases that arrived then, and outlast it.
-    outlasting = (1 - np.interp(grid / pace, model.cycle_times, LEVELS) for pace in _PACES)
-    expected = np.array([np.average(grid, weights=arrived * share + 1e-9) for share in outlasting])
-    variance = _USUAL_SWING**2 + _SPREAD_OF_AGES**2 / len(ages)
-    misfit = np.log(expected / ages.mean()) ** 2 / (2 * variance) + np.abs(np.log(_PACES)) / _USUAL_CHANGE
-    return float(np.exp(np.average(np.log(_PACES), weights=np.exp(misfit.min() - misfit))))
+    grid = ages.max() * np.linspace(0, 1, _GRID_POINTS + 1) ** 2
+    middles = (grid[1:] + grid[:-1]) / 2
+    outlasting = 1 - np.interp(middles / np.exp(_LOG_PACES)[:, None], model.cycle_times, LEVELS)
+    expected = _arrivals_between(model, at - grid) * outlasting
+    if model.arrivals.profile is None:  # the level of demand is then taken from the cases themselves
+        expected *= len(ages) / np.maximum(expected.sum(axis=1, keepdims=True), 1e-9)
+    usual = expected[len(expected) // 2]
+    counts = np.histogram(ages, grid)[0]
+    share = np.cumsum(usual / max(usual.sum(), 1e-9) + counts / len(ages)) / 2
+    firsts = np.unique(np.searchsorted(share, np.arange(_BANDS) / _BANDS).clip(max=_GRID_POINTS - 1))
+    unexplained = _UNEXPLAINED_SHARE * expected.sum(axis=1) / len(firsts) + 1e-3
+    return np.add.reduceat(counts, firsts), np.add.reduceat(expected, firsts, axis=1).T + unexplained
 
 
-def _arrival_rates(model: Model, instants: Array) -> Array:
-    per_hour = np.array(model.arrivals.profile.per_hour) if model.arrivals.profile else np.ones(168)
-    return per_hour[(to_wall(instants, model.timezone) // HOUR).astype(int) % 168]
+def _arrivals_between(model: Model, instants: Array) -> Array:
+    """How many the model expects between each two of some falling instants."""
+    profile = model.arrivals.profile or ArrivalProfile((1.0,) * 168)
+    weeks, hours = np.divmod(to_wall(instants, model.timezone) / HOUR, 168)
+    arrived = weeks * sum(profile.per_hour) + np.interp(hours, np.arange(169), np.cumsum([0, *profile.per_hour]))
+    trend = np.interp(instants[1:], *np.transpose(profile.trend)) if profile.trend else 1.0
+    return np.maximum(-np.diff(arrived), 0) * trend  # clocks are sometimes set back

@@ -57,7 +57,7 @@ class _Answer(NamedTuple):
 def score_model(
     model: Model, cuts: list[Cut], seed: int, runs: int, methods: Sequence[str] = METHODS
 ) -> dict[str, Evaluated]:
-    simulator, finder = Simulator(model), StateFinder(model.process)
+    simulator, finder = Simulator(model), StateFinder.of(model)
     answers: dict[str, list[_Answer]] = {method: [] for method in methods}
     for done, (cut, cut_seed) in enumerate(zip(cuts, replication_seeds(seed, len(cuts)), strict=True)):
         progress("Forecasting from cuts", done, len(cuts))

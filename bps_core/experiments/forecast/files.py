@@ -15,7 +15,7 @@ from bps_core.base.names import xml_text
 from bps_core.experiments.forecast.forecaster import Forecaster
 from bps_core.logs.formats.workbook import MOST_SHEET_ROWS
 from bps_core.model.formats.folder import readable_json
-from bps_core.model.state import FORMAT_VERSION, state_to_json
+from bps_core.model.state import state_to_json
 
 # A name with one of these would promise what a table of finish times cannot be. Any other unknown name gets CSV.
 _FOREIGN_SUFFIXES = (".xes", ".xml", ".xls", ".xlsm", ".ods", ".html", ".pdf", ".zip", ".bz2", ".xz", ".zst")
@@ -23,7 +23,7 @@ _FOREIGN_SUFFIXES = (".xes", ".xml", ".xls", ".xlsm", ".ods", ".html", ".pdf", "
 
 def write_state(forecaster: Forecaster, path: Path) -> None:
     stored = state_to_json(forecaster.state, forecaster.simulator.model.timezone)
-    write_text(path, readable_json({"format_version": FORMAT_VERSION} | stored) + "\n")
+    write_text(path, readable_json({"format_version": forecaster.state.format_version} | stored) + "\n")
 
 
 def finishes_to_json(cases: pd.DataFrame) -> list[dict[str, Any]]:

@@ -57,7 +57,7 @@ class Forecaster:
         cls, simulator: Simulator, log: Events, at: float, horizon: float, finder: StateFinder | None = None
     ) -> "Forecaster":
         recorded = as_of(log, at)
-        state, untidy = (finder or StateFinder(simulator.model.process)).derive(recorded, at)
+        state, untidy = (finder or StateFinder.of(simulator.model)).derive(recorded, at)
         untidy += untidy_resources(state, simulator.numbering.resource_names)
         return cls(simulator, recorded, state, untidy, horizon)
 

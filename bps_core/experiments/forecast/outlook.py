@@ -9,6 +9,7 @@ from bps_core.base.clock import HOUR, is_duration, parse_duration, parse_instant
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.memory import require_memory
+from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads
 from bps_core.engine.usage import usage
 from bps_core.experiments.forecast.forecaster import Forecaster
@@ -16,6 +17,7 @@ from bps_core.experiments.forecast.forecaster import Forecaster
 INTERVAL = (0.1, 0.5, 0.9)
 _MOMENTS = 241  # at which the open cases are counted
 _LEAST_CHANCE_OF_GOING_ON = 0.1  # for a case that may have ended to be listed
+_RUNS_BETWEEN_REPORTS = 16  # of progress
 _BYTES_PER_FIGURE = 32  # of a run: as it is observed, stacked, and sorted for quantiles
 
 
@@ -66,7 +68,11 @@ class Outlook:
             open_cases = work_in_progress(outcome.arrival, outcome.finish, moments)
             return forecaster.finishes(outcome), open_cases, used.worked, used.on_duty
 
-        finishes, *loads = map(np.array, zip(*on_threads(observe, seeds), strict=True))
+        observed: list[tuple[Array, ...]] = []
+        for done in range(0, len(seeds), _RUNS_BETWEEN_REPORTS):
+            progress("Forecasting", done, len(seeds))
+            observed += on_threads(observe, seeds[done : done + _RUNS_BETWEEN_REPORTS])
+        finishes, *loads = map(np.array, zip(*observed, strict=True))
         listed = np.flatnonzero(
             ((finishes >= forecaster.at).mean(axis=0) >= _LEAST_CHANCE_OF_GOING_ON) | (not forecaster.with_finished)
         )
