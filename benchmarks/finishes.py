@@ -1,0 +1,51 @@
+"""Each ongoing case's finish under `holdout`, beside history by age and boosted trees."""
+
+from collections.abc import Iterator
+
+from scipy.stats import gmean
+
+from benchmarks.markdown import at_least, at_most, figure, table
+from bps_core import datasets
+from bps_core.choices import REAL_DATASETS
+from bps_core.experiments.forecast import evaluation
+from bps_core.experiments.forecast.cuts import for_backtest
+from bps_core.experiments.forecast.evaluation import CONDITION, over_cuts
+from bps_core.experiments.protocol import Protocol
+from bps_core.logs.events import Events
+from bps_core.logs.read import read_log
+from bps_core.metrics.margins import paired_margin
+
+_SEED, _RUNS = 0, 10  # as in `bps run short-term --log`
+_FAIR_COVERAGE = (0.7, 0.9)
+
+
+def finishes() -> None:
+    """Mean absolute errors in hours, over the test cases that are open at ten cuts."""
+    ratios: list[float] = []
+    coverages: list[float] = []
+
+    def rows() -> Iterator[list[str]]:
+        for name in REAL_DATASETS:
+            protocol = Protocol(seed=_SEED)
+            train, test = protocol.split(Events.of(read_log(datasets.log_files(name)[0])))
+            cuts, model = for_backtest(test, _SEED), protocol.learn("contextual", train).model
+            found = (
+                evaluation.score_model(model, cuts, _SEED, _RUNS, [CONDITION])[CONDITION],
+                evaluation.score_trees(train, cuts, _SEED),
+                evaluation.score_history(train, cuts, _SEED, _RUNS),
+            )
+            ours, trees, history = map(over_cuts, found)
+            ratios.append(ours["mae"] / trees["mae"])
+            coverages.append(ours["coverage"])
+            errors = (figure(each["mae"]) for each in (ours, trees, history))
+            verdict = paired_margin(found[0].block_errors, found[1].block_errors).verdict
+            yield [name, figure(ours["cases"]), *errors, f"{ratios[-1]:.2f}", verdict, f"{coverages[-1]:.0%}"]
+
+    table(["Log", "Cases at a cut", "bps", "Trees", "History by age", "Over the trees'", "Verdict", "Coverage"], rows())
+    fair = sum(_FAIR_COVERAGE[0] <= each <= _FAIR_COVERAGE[1] for each in coverages)
+    print(f"\nError over the trees', as a geometric mean: {at_most(gmean(ratios), 1)}")
+    print(f"Logs on which the 80% intervals hold 70 to 90%: {at_least(fair, 10)}")
+
+
+GROUP = "accuracy"
+PARTS = {"finishes": finishes}
