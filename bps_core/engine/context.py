@@ -30,6 +30,8 @@ def _feature(world: World, rule: Record, index: int, now: float) -> float:
         return (now - case.arrival) / case.pace
     if rule.feature == Feature.LAST_WAIT:
         return case.last_wait / case.pace
+    if rule.feature == Feature.ARRIVAL:
+        return case.arrival
     if rule.feature == Feature.STEPS:
         return float(case.steps)
     if rule.feature == Feature.WORK_IN_PROGRESS:

@@ -16,8 +16,9 @@ class Feature(IntEnum):
     HOUR = 3  # of the local day, with its fraction
     WEEKDAY = 4  # 0 on Monday
     WORK_IN_PROGRESS = 5  # open cases
-    LAST_ACTIVITY = 6  # 1 if the rule's activity was completed last, else 0
-    TIMES_DONE = 7  # completions of the rule's activity
+    ARRIVAL = 6  # the instant at which the case arrived
+    LAST_ACTIVITY = 7  # 1 if the rule's activity was completed last, else 0
+    TIMES_DONE = 8  # completions of the rule's activity
 
 
 @dataclass(frozen=True)
