@@ -7,15 +7,33 @@ import click
 
 from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.cli.group import main
-from bps_core.cli.options import PATH, bpmn_option, iterations_option, json_option, reads_logs, seed_option, show
+from bps_core.cli.options import (
+    PATH,
+    Command,
+    bpmn_option,
+    iterations_option,
+    json_option,
+    reads_logs,
+    seed_option,
+    show,
+)
 from bps_core.cli.shared import multitasking_option
 from bps_core.logs.options import ReadOptions
+
+
+def edge_options(command: Command) -> Command:
+    """Passes the names as `start_activities` and `end_activities`."""
+    for edge, meaning in (("end", "is unfinished"), ("start", "began before the log")):
+        text = f"A case without it {meaning}. Repeat it for alternatives. Default: as the log shows."
+        command = click.option(f"--{edge}-activity", f"{edge}_activities", multiple=True, help=text)(command)
+    return command
 
 
 @main.command()
 @click.argument("log", type=PATH)
 @click.option("--variant", default="contextual", show_default=True, help=f"One of {', '.join(DEFAULT_VARIANTS)}.")
 @bpmn_option
+@edge_options
 @iterations_option
 @multitasking_option
 @seed_option
@@ -26,6 +44,8 @@ def discover(
     log: Path,
     variant: str,
     bpmn: Path | None,
+    start_activities: tuple[str, ...],
+    end_activities: tuple[str, ...],
     iterations: int | None,
     adjust_multitasking: bool,
     seed: int,
@@ -33,19 +53,33 @@ def discover(
     read_options: dict[str, Any],
     as_json: bool,
 ) -> None:
-    """Discover a model from LOG, tune it on the log's last cases, and save it."""
+    """Discover a model from LOG, tune it, check it against the log, and save it."""
     from bps_core.experiments.discover import discover
     from bps_core.experiments.protocol import Protocol
     from bps_core.logs.read import read_log
     from bps_core.model.formats.folder import save_model
-    from bps_core.report.learning import describe
+    from bps_core.report.learning import summary
+    from bps_core.report.teams import roles
 
     frame = read_log(log, ReadOptions.of(read_options))
     click.echo(f"Discovering and tuning a {variant} model from {frame['case_id'].nunique():,} cases", err=True)
     protocol = Protocol(
-        iterations=iterations or Protocol.iterations, seed=seed, adjust_multitasking=adjust_multitasking
+        iterations=iterations or Protocol.iterations,
+        seed=seed,
+        adjust_multitasking=adjust_multitasking,
+        start_activities=start_activities,
+        end_activities=end_activities,
     )
     learnt = discover(frame, variant, bpmn, protocol)
     save_model(learnt.model, out)
-    result = {"model": str(out), "variant": variant, "settings": learnt.settings, "fitness": learnt.fitness}
-    show(result, as_json, f"Wrote {out}. {describe(learnt.fitness, learnt.settings)}")
+    model = learnt.model
+    result = {
+        "model": str(out),
+        "variant": variant,
+        "settings": learnt.settings,
+        "fitness": learnt.fitness,
+        "fidelity": model.fidelity and model.fidelity.to_json(),
+        "caveats": model.caveats,
+        "roles": roles(model),
+    }
+    show(result, as_json, "\n".join([f"Wrote {out}.", *summary(model, learnt.fitness, learnt.settings)]))

@@ -2,16 +2,20 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.names import activity_key, loose_key
+from bps_core.base.progress import progress
 from bps_core.discovery.follows import follows_process
-from bps_core.discovery.miners import inductive_miner, split_miner
+from bps_core.discovery.miners import inductive_miner, load_miners, split_miner
 from bps_core.discovery.replay import Replay, replay
+from bps_core.discovery.time_limit import cpu_time_limit
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
 from bps_core.metrics.ngrams import ngram_distances
@@ -25,17 +29,21 @@ logger = logging.getLogger(__name__)
 MOST_MINED_ACTIVITIES = 80  # on noisy logs with a few hundred, Split Miner does not finish
 
 _SAMPLE_CASES = 5000
-_RARELY = 0.5  # the count given to an exit that no trace took, where one is needed
+_UNTAKEN_EXIT_COUNT = 0.5  # the count given to an exit that no trace took, where one is needed
 _THRESHOLDS = ((0.1, 0.4), (0.1, 0.0), (0.0, 0.0))  # epsilon and eta: the defaults, then less filtering
 _MISFIT_WEIGHT = 0.25  # n-grams alone would favour a sequence over parallel work that tends to keep its order
 _NOISE_LEVELS = (0.2, 0.05)
-_CLEARLY = 0.05
+_TOLERABLE_FLAW = 0.05
+_FALLBACK_HANDICAP = 0.05  # the flaw by which the inductive miner must beat Split Miner
+_MOST_FLAW = 0.35  # beyond this, a flow that fits every case is worth the loss of parallel work
+_MOST_SECONDS = 15.0  # of CPU time, for mining one candidate and replaying the sample on it
 
 
 def discover_process(events: Events) -> Process:
     """The best of a few models by Split Miner.
 
     The inductive miner's, which is always sound, takes over if none can be simulated or it is clearly better.
+    If all are far from the log, each task simply chooses the next.
     """
     if (activities := len(np.unique(events.activity))) > MOST_MINED_ACTIVITIES:
         logger.warning(
@@ -45,44 +53,71 @@ def discover_process(events: Events) -> Process:
         )
         return follows_process(events)
     sample = events.sample(_SAMPLE_CASES)
-    candidates = [process for each in _THRESHOLDS if (process := try_split_miner(sample, *each))]
-    flaws = [_flaw(process, sample) for process in candidates]
-    for noise in _NOISE_LEVELS:
-        if min(flaws, default=math.inf) > _CLEARLY:
-            candidates.append(inductive_miner(sample, noise))
-            flaws.append(_flaw(candidates[-1], sample) + _CLEARLY)
-    return candidates[int(np.argmin(flaws))]
+    candidates = _judged(sample, [partial(split_miner, sample, *each) for each in _THRESHOLDS])
+    if min((flaw for flaw, _ in candidates), default=math.inf) > _TOLERABLE_FLAW:
+        sound = _judged(sample, [partial(inductive_miner, sample, noise) for noise in _NOISE_LEVELS])
+        candidates += [(flaw + _FALLBACK_HANDICAP, process) for flaw, process in sound]
+    candidates.append((_MOST_FLAW, follows_process(events)))
+    return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def try_split_miner(events: Events, epsilon: float, eta: float) -> Process | None:
     """None if the result cannot be simulated."""
+    load_miners()
     try:
-        process = split_miner(events, epsilon, eta)
-        even = {each.id: dict.fromkeys((flow.id for flow in process.exits[each.id]), 0.5) for each in process.decisions}
-        Simulator(_bare_model(process, even)).run(np.arange(500.0), seed=0)
+        with cpu_time_limit(_MOST_SECONDS):
+            process = split_miner(events, epsilon, eta)
+        _try_out(process)
     except Exception as error:  # pm4py raises all sorts on logs that it cannot mine
         logger.debug("Split Miner's model for epsilon %g and eta %g is unusable: %s", epsilon, eta, error)
         return None
     return process
 
 
-def _flaw(process: Process, events: Events) -> float:
+def _judged(events: Events, miners: list[Callable[[], Process]]) -> list[tuple[float, Process]]:
+    """Each usable process with its flaw. The miners filter less and less, so none follows one that is too slow."""
+    load_miners()
+    events.arrival  # noqa: B018 (it may have to be compiled, which is not to count against a miner)
+    judged: list[tuple[float, Process]] = []
+    for mine in miners:
+        progress("Mining the control flow")
+        try:
+            with cpu_time_limit(_MOST_SECONDS):
+                process = mine()
+                if any(process == earlier for _, earlier in judged):
+                    continue
+                replayed = replay(events, process)
+            _try_out(process)
+            judged.append((_flaw(replayed, events), process))
+        except TimeoutError:
+            logger.warning("A miner of control flows was stopped after %g s, and is passed over.", _MOST_SECONDS)
+            break
+        except Exception as error:  # pm4py raises all sorts on logs that it cannot mine
+            logger.debug("A mined control flow is unusable: %s", error)
+    return judged
+
+
+def _try_out(process: Process) -> None:
+    """Even chances take the rare paths too, on which an unsound process deadlocks."""
+    even = {each.id: dict.fromkeys((flow.id for flow in process.exits[each.id]), 0.5) for each in process.decisions}
+    Simulator(_bare_model(process, even)).run(np.arange(500.0), seed=0)
+
+
+def _flaw(replayed: Replay, events: Events) -> float:
     """How far the traces that the process makes are from the log's, and how many of those it does not allow."""
-    replayed = replay(events, process)
-    try:
-        simulated = Simulator(_bare_model(process, usable_branching(replayed))).run(np.arange(events.cases) * 1e3, 0)
-    except InputError:
-        return math.inf
-    return ngram_distances(events, simulated.events, (2,))[0] + _MISFIT_WEIGHT * (1 - replayed.fitness)
+    model = _bare_model(replayed.process, usable_branching(replayed))
+    simulated = Simulator(model).run(np.arange(events.cases) * 1e3, 0).events
+    wrong_length = abs(math.log(len(simulated) / len(events)))
+    return ngram_distances(events, simulated, (2,))[0] + wrong_length + _MISFIT_WEIGHT * (1 - replayed.fitness)
 
 
-def usable_branching(replayed: Replay) -> dict[str, Branching]:
+def usable_branching(replayed: Replay, weights: Array | None = None) -> dict[str, Branching]:
     """The observed shares, unless deviating traces have left a loop without an exit that is taken."""
-    branching = replayed.branching()
+    branching = replayed.branching(weights=weights)
     try:
         check_model(_bare_model(replayed.process, branching))
     except InputError:
-        return replayed.branching(prior=_RARELY)
+        return replayed.branching(_UNTAKEN_EXIT_COUNT, weights)
     return branching
 
 

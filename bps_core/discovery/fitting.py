@@ -14,6 +14,7 @@ from bps_core.base.compiled import Array
 from bps_core.model.distribution import LEVELS, PARAMETERS, Distribution, fixed
 
 _CHECKED_LEVELS = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
+_AROUND_LEVELS = np.concatenate([[0], np.convolve(LEVELS, [0.5, 0.5], "valid"), [1]])
 _LEAST_MASS = 0.15  # within the bounds; with less, most draws would be thrown away
 
 
@@ -56,13 +57,15 @@ def fit_distribution(values: Array) -> Distribution:
     return fit_distributions(values, np.zeros(len(values), int))[0]
 
 
-def empirical(values: Array) -> Distribution:
-    """The sample's own shape, with its mean."""
-    quantiles = np.quantile(values, LEVELS)
-    mean = np.trapezoid(quantiles, LEVELS)
+def empirical(values: Array, weights: Array | None = None) -> Distribution:
+    """The sample's own shape. Each quantile is the mean of the values around its level, which keeps the mean."""
+    order = np.argsort(values)
+    shares = np.full(len(values), 1 / len(values)) if weights is None else weights[order] / weights.sum()
+    below, mean_below = (np.concatenate([[0], np.cumsum(each)]) for each in (shares, shares * values[order]))
     if values.max() - values.min() < 1:
-        return fixed(round(float(values.mean()), 3))
-    return Distribution("empirical", tuple(np.round(quantiles * values.mean() / mean, 1).tolist()))
+        return fixed(round(float(mean_below[-1]), 3))
+    quantiles = np.diff(np.interp(_AROUND_LEVELS, below, mean_below)) / np.diff(_AROUND_LEVELS)
+    return Distribution("empirical", tuple(np.maximum.accumulate(np.round(quantiles, 1)).tolist()))
 
 
 def _families(samples: _Samples) -> dict[str, _Family]:

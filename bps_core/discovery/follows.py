@@ -6,6 +6,11 @@ from bps_core.logs.events import Events
 from bps_core.model.process import Flow, Kind, Node, Process
 
 _HUB = "rare_step"
+_FIRST_CHOICE = "first_step"
+
+
+def is_follows_process(process: Process) -> bool:
+    return _FIRST_CHOICE in process.nodes
 
 
 def follows_process(events: Events, usual_share: float = 0.05) -> Process:
@@ -20,13 +25,13 @@ def follows_process(events: Events, usual_share: float = 0.05) -> Process:
     sources, targets = np.divmod(steps, edge + 1)
     usual = counts >= usual_share * np.bincount(before)[sources]
 
-    links = [("start", f"after_{edge}"), (f"before_{edge}", "end")]
+    links = [("start", _FIRST_CHOICE), (f"before_{edge}", "end")]
     nodes = {"start": Node("start", Kind.START), "end": Node("end", Kind.END)}
     for code in np.unique(events.activity).tolist():
         nodes[f"task_{code}"] = Node(f"task_{code}", Kind.TASK, events.activities[code])
         links += [(f"before_{code}", f"task_{code}"), (f"task_{code}", f"after_{code}")]
     for source, target, own in zip(sources.tolist(), targets.tolist(), usual.tolist(), strict=True):
-        first, last = f"after_{source}", f"before_{target}"
+        first, last = _FIRST_CHOICE if source == edge else f"after_{source}", f"before_{target}"
         links += [(first, last)] if own else [(first, _HUB), (_HUB, last)]
     gateways = {id: Node(id, Kind.EXCLUSIVE) for link in links for id in link if id not in nodes}
     flows = [Flow(f"flow_{at}", *link) for at, link in enumerate(dict.fromkeys(links))]

@@ -4,6 +4,7 @@ import os
 import warnings
 from itertools import pairwise
 from typing import Any
+from unittest.mock import patch
 
 from bps_core.logs.events import Events
 from bps_core.model.process import Flow, Kind, Node, Process
@@ -26,11 +27,17 @@ def inductive_miner(events: Events, noise: float = 0.2) -> Process:
     return _mined("discover_bpmn_inductive", events, noise_threshold=noise)
 
 
-def _mined(miner: str, events: Events, **settings: float) -> Process:
+def load_miners() -> Any:
     os.environ.setdefault("PM4PY_SHOW_PROGRESS_BAR", "False")
     os.environ.setdefault("PM4PY_SHOW_INTERNAL_WARNINGS", "False")
-    import pm4py
+    # On import pm4py looks up the parent process, and fails if there is none to see, as under `docker exec`.
+    with patch("os.getppid", os.getpid):
+        import pm4py
+    return pm4py
 
+
+def _mined(miner: str, events: Events, **settings: float) -> Process:
+    pm4py = load_miners()
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         return _process(getattr(pm4py, miner)(_traces(events), **settings), events)
 

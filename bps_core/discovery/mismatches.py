@@ -2,11 +2,14 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from bps_core.base.clock import HOUR, to_wall
+from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, some
+from bps_core.logs.edges import Edges
 from bps_core.logs.events import NOBODY, Events
 from bps_core.model.model import Model
 
@@ -17,10 +20,38 @@ FEW_CASES = 100
 _NOTABLE_SHARE = 0.05
 
 
-def warn_of_mismatches(events: Events, outline: Model) -> None:
+def warn_of_mismatches(events: Events, edges: Edges, outline: Model) -> None:
     """The outline needs only its process and its arrivals."""
-    for warning in (*_of_activities(events, outline), *_of_evidence(events), *_of_arrivals(events, outline)):
+    kinds = (
+        _of_edges(events, edges),
+        _of_activities(events, outline),
+        _of_evidence(events),
+        _of_arrivals(events, outline),
+    )
+    for warning in chain(*kinds):
         logger.warning("%s", warning)
+
+
+def _of_edges(events: Events, edges: Edges) -> Iterator[str]:
+    def at(rows: Array) -> str:
+        return some((events.activities[code] for code in np.unique(events.activity[rows])), 3)
+
+    if (cut := edges.began_before).any():
+        yield (
+            f"{cut.sum():,} of {events.cases:,} cases began before the log: they start at "
+            f"{at(events.bounds[:-1][cut])}. They count as load, and not as arrivals or as quick cases. "
+            "If that is wrong, give --start-activity."
+        )
+    if (cut := edges.unfinished > 0.5).any():
+        yield (
+            f"{cut.sum():,} of {events.cases:,} cases are unfinished: they stop at {at(events.bounds[1:][cut] - 1)}. "
+            "They count as arrivals, and as lasting longer than the log shows. If that is wrong, give --end-activity."
+        )
+    if (cut := edges.survivor).any():
+        yield (
+            f"The log seems to hold the cases that ended in a window. The {cut.sum():,} of {events.cases:,} that "
+            "arrived before it are in it only because they were slow, so new cases are not modelled on them."
+        )
 
 
 def _of_activities(events: Events, outline: Model) -> Iterator[str]:

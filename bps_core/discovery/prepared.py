@@ -6,15 +6,19 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from bps_core.base.clock import to_wall
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, some
 from bps_core.discovery.arrivals import discover_arrivals
+from bps_core.discovery.caveats import caveats_of
 from bps_core.discovery.control_flow import forking_like, spelt_like, usable_branching
 from bps_core.discovery.durations import fit_durations
 from bps_core.discovery.mismatches import warn_of_mismatches
 from bps_core.discovery.replay import replay
+from bps_core.discovery.short_log import with_unseen_days
+from bps_core.logs.edges import Edges, find_edges
 from bps_core.logs.events import NOBODY, Events
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import Distribution, fixed
@@ -24,13 +28,18 @@ from bps_core.model.process import Process
 Result = TypeVar("Result")
 
 UNNAMED = "(unnamed)"
+UNLIMITED = 10_000  # tasks at once
+_MOST_BESIDE = 3.0  # other tasks that one person has in hand on starting one, as a median
+_FEWEST_DEPARTMENT_EVENTS = 30
 _INSTANT = Resource("(unrecorded)", "(unrecorded)", anonymous=True)
 
 
 class Prepared:
-    """The events are ordered and finished. A *performer* is a resource, or all the events that name none."""
+    """The events are ordered and have ends. A *performer* is a resource, or all the events that name none."""
 
-    def __init__(self, events: Events, process: Process) -> None:
+    def __init__(self, events: Events, process: Process, edges: Edges | None = None, *, on_trial: bool = False) -> None:
+        self.on_trial = on_trial  # its models only try settings out, so fewer runs will do
+        self.edges = edges or find_edges(events)
         self.process = forking_like(spelt_like(process, events.activities), events)
         if not any(self.process.tasks_named(name) for name in events.activities):
             raise InputError(
@@ -40,7 +49,8 @@ class Prepared:
         self.replay = replay(events, self.process)
         self.events = replace(events, enable=self.replay.enable)
         codes, self.performer = np.unique(events.resource, return_inverse=True)
-        self.performers = [self._resource(code) for code in codes.tolist()]
+        rows = pd.Series(self.performer).groupby(self.performer).indices
+        self.performers = [self._resource(code, rows[who]) for who, code in enumerate(codes.tolist())]
         self.wall_enable, self.wall_start, self.wall_end = (
             to_wall(times, events.timezone) for times in (self.events.enable, events.start, events.end)
         )
@@ -54,7 +64,7 @@ class Prepared:
         return self._remembered[key]
 
     def report_mismatches(self) -> None:
-        warn_of_mismatches(self.events, self._outline)
+        warn_of_mismatches(self.events, self.edges, self._outline)
 
     def model(self, resources: Sequence[Resource], performer: Array, seconds: Array) -> Model:
         """With the given resources, of which `performer` did each event in so many working seconds."""
@@ -65,8 +75,21 @@ class Prepared:
         instant: dict[str, Distribution] = {_INSTANT.id: fixed(0.0)}
         durations = {task.id: by_activity.get(task.name, instant) for task in self.process.tasks}
         needed = {who for times in durations.values() for who in times}
-        staff = tuple(resource for resource in (*resources, _INSTANT) if resource.id in needed)
+        span = self.wall_start.min(), self.wall_end.max()
+        staff = tuple(
+            replace(each, availability=with_unseen_days(each.availability, *span))
+            for each in (*resources, _INSTANT)
+            if each.id in needed
+        )
         return replace(self._outline, resources=staff, durations=durations)
+
+    @cached_property
+    def fair_arrivals(self) -> Array:
+        """Those of the time for which the log holds every case that arrived."""
+        fair = self.edges.trusted & ~self.edges.survivor
+        since, until = self.events.arrival[fair if fair.any() else slice(None)][[0, -1]]
+        arrivals = self.events.arrival[~self.edges.began_before | fair]
+        return arrivals[(since <= arrivals) & (arrivals <= until)]
 
     def with_calendars(self, calendars: Sequence[Calendar]) -> list[Resource]:
         return [replace(each, availability=calendar) for each, calendar in zip(self.performers, calendars, strict=True)]
@@ -76,19 +99,24 @@ class Prepared:
         events = self.events
         return Model(
             self.process,
-            discover_arrivals(events.arrival, events.timezone),
+            discover_arrivals(self.fair_arrivals, events.timezone),
             resources=(),
             durations={},
-            branching=usable_branching(self.replay),
+            branching=usable_branching(self.replay, self.edges.weights()),
             timezone=events.timezone,
             learnt_until=float(events.arrival.max()),
+            caveats=caveats_of(events, self.edges, self.performers),
         )
 
-    def _resource(self, code: int) -> Resource:
-        """The events that name no resource get as many stand-ins as ever worked at once."""
-        if code != NOBODY:
-            return Resource(self.events.resources[code], self.events.resources[code])
-        nameless = self.events.resource == NOBODY
-        starts, ends = np.sort(self.events.start[nameless]), np.sort(self.events.end[nameless])
+    def _resource(self, code: int, rows: Array) -> Resource:
+        """The events that name no resource get as many stand-ins as ever worked at once.
+
+        A resource that usually has many tasks in hand is a department or a system, whose limit the log does not show.
+        """
+        starts, ends = np.sort(self.events.start[rows]), np.sort(self.events.end[rows])
         at_once = np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts, side="right")
-        return Resource(UNNAMED, UNNAMED, amount=max(int(at_once.max()), 1), anonymous=True)
+        if code == NOBODY:
+            return Resource(UNNAMED, UNNAMED, amount=max(int(at_once.max()), 1), anonymous=True)
+        name = self.events.resources[code]
+        is_department = len(rows) >= _FEWEST_DEPARTMENT_EVENTS and np.median(at_once) - 1 >= _MOST_BESIDE
+        return Resource(name, name, capacity=UNLIMITED if is_department else 1)

@@ -1,18 +1,21 @@
 """Replaying a log on a process: enablement times, decisions and fitness."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bps_core.base.compiled import Array
-from bps_core.discovery.token_game import Move, TokenGame
+from bps_core.discovery.token_game import Marking, Move, TokenGame
 from bps_core.logs.events import Events
 from bps_core.model.model import Branching
 from bps_core.model.process import Process
 
 ARRIVAL = -1  # stands in for an event, as the cause of what a case does first
+
+_MOST_READINGS = 32  # of one trace that are followed side by side
 
 
 @dataclass(frozen=True)
@@ -25,23 +28,33 @@ class Replay:
     enable: Array
     exit: Array  # for each exit taken, its place among the process's flows,
     decided_at: Array  # and the moment of the decision
+    case: Array  # of each moment
 
     def choices(self, gateway: str) -> tuple[Array, Array]:
         """The moments at which a gateway decided, and for each a row that marks the exits taken."""
-        exits = [flow.id for flow in self.process.exits[gateway]]
-        column = np.array([exits.index(flow) if flow in exits else -1 for flow in self.process.flows])[self.exit]
-        moments, row = np.unique(self.decided_at[column >= 0], return_inverse=True)
-        taken = np.zeros((len(moments), len(exits)))
-        taken[row, column[column >= 0]] = 1
+        moments_by_exit = [self._moments_by_flow[flow.id] for flow in self.process.exits[gateway]]
+        moments, row = np.unique(np.concatenate(moments_by_exit), return_inverse=True)
+        taken = np.zeros((len(moments), len(moments_by_exit)))
+        taken[row, np.repeat(np.arange(len(moments_by_exit)), list(map(len, moments_by_exit)))] = 1
         return moments, taken
 
-    def branching(self, prior: float = 0.0) -> dict[str, Branching]:
-        """Each exit counts `prior` more times than it was taken. A gateway that no trace met is even."""
+    @cached_property
+    def _moments_by_flow(self) -> dict[str, Array]:
+        bounds = np.cumsum(np.bincount(self.exit, minlength=len(self.process.flows)))[:-1]
+        moments = np.split(self.decided_at[np.argsort(self.exit, kind="stable")], bounds)
+        return dict(zip(self.process.flows, moments, strict=True))
+
+    def branching(self, prior: float = 0.0, weights: Array | None = None) -> dict[str, Branching]:
+        """Each exit counts `prior` more times than it was taken. A gateway that no trace met is even.
+
+        `weights` has one for each case.
+        """
         branching = {}
         for gateway in self.process.decisions:
-            _, taken = self.choices(gateway.id)
-            extra = prior if len(taken) else 1.0
-            chances = (taken.sum(axis=0) + extra) / (len(taken) + extra * taken.shape[1])
+            moments, taken = self.choices(gateway.id)
+            weight = np.ones(len(moments)) if weights is None else weights[self.case[moments]]
+            extra = prior if weight.any() else 1.0
+            chances = np.minimum((weight @ taken + extra) / (weight.sum() + extra * taken.shape[1]), 1)
             exits = (flow.id for flow in self.process.exits[gateway.id])
             branching[gateway.id] = dict(zip(exits, chances.tolist(), strict=True))
         return branching
@@ -53,6 +66,11 @@ class _Trace(NamedTuple):
     causes: list[tuple[int, int]]  # an event, and one that had to end before it
     decisions: list[tuple[int, int]]  # an exit, and the event after which it was taken
     fits: bool
+
+
+class _Reading(NamedTuple):
+    deviations: int
+    tasks: tuple[str | None, ...]
 
 
 def replay(events: Events, process: Process) -> Replay:
@@ -85,7 +103,8 @@ def replay(events: Events, process: Process) -> Replay:
 
     case, (exits, after) = _for_each_case([trace.decisions for trace in traces], variant)
     fitness = float(np.array([trace.fits for trace in traces])[variant].mean())
-    return Replay(process, fitness, enabled_by, np.minimum(latest, events.start), exits, moments(case, after))
+    enable, case_of_moment = np.minimum(latest, events.start), np.concatenate([events.case, np.arange(events.cases)])
+    return Replay(process, fitness, enabled_by, enable, exits, moments(case, after), case_of_moment)
 
 
 def _replay_trace(game: TokenGame, activities: list[str], flows: dict[str, int]) -> _Trace:
@@ -100,8 +119,8 @@ def _replay_trace(game: TokenGame, activities: list[str], flows: dict[str, int])
     def decide(move: Move) -> None:
         decisions.extend((flows[flow], max(events_behind(origins))) for flow, origins in move.decisions)
 
-    for position, activity in enumerate(activities):
-        started = game.start(marking, activity)
+    for position, (activity, task) in enumerate(zip(activities, _tasks_meant(game, activities), strict=True)):
+        started = game.start(marking, activity, task=task)
         ended = started and game.end(started.marking, activity)
         if not started or not ended:
             causes.append((position, position - 1))
@@ -116,6 +135,25 @@ def _replay_trace(game: TokenGame, activities: list[str], flows: dict[str, int])
     finished = game.finish(marking)
     decide(finished)
     return _Trace(causes, decisions, fits and finished.fits)
+
+
+def _tasks_meant(game: TokenGame, activities: list[str]) -> tuple[str | None, ...]:
+    """Where tasks share a name, the rest of the trace tells which it was: the reading with the fewest deviations."""
+    if not game.has_namesakes:
+        return (None,) * len(activities)
+    readings = {game.initial: _Reading(0, ())}
+    for activity in activities:
+        following: dict[Marking, _Reading] = {}
+        for marking, reading in readings.items():
+            for task in [each.id for each in game.process.tasks_named(activity)] or [None]:
+                started = game.start(marking, activity, task=task)
+                ended = started and game.end(started.marking, activity)
+                after = ended.marking if ended else marking
+                deviations = reading.deviations + (not (started and ended and started.fits))
+                if after not in following or deviations < following[after].deviations:
+                    following[after] = _Reading(deviations, (*reading.tasks, task))
+        readings = dict(sorted(following.items(), key=lambda item: item[1].deviations)[:_MOST_READINGS])
+    return min(readings.items(), key=lambda item: item[1].deviations + (not game.finish(item[0]).fits))[1].tasks
 
 
 def _for_each_case(pairs_by_variant: list[list[tuple[int, int]]], variant: Array) -> tuple[Array, Array]:

@@ -72,6 +72,7 @@ class TokenGame:
     def __init__(self, process: Process) -> None:
         self.process = process
         self.initial: Marking = tuple(sorted((flow.id, Status.WAITING) for flow in process.exits[process.start.id]))
+        self.has_namesakes = any(len(process.tasks_named(task.name)) > 1 for task in process.tasks)
         self._choosing = {gateway.id for gateway in process.decisions}
         self._ends = [flow for flow in process.flows.values() if self._is_end(process.nodes[flow.target])]
         self._upstream = {
@@ -79,27 +80,29 @@ class TokenGame:
             for node in process.of_kind(Kind.INCLUSIVE)
             for entry in process.entries[node.id]
         }
-        self._moves: dict[tuple[str, Marking, str], Move | None] = {}
+        self._moves: dict[tuple[str, Marking, str | None], Move | None] = {}
 
-    def start(self, marking: Marking, activity: str, *, tolerant: bool = True) -> Move | None:
+    def start(self, marking: Marking, activity: str, *, tolerant: bool = True, task: str | None = None) -> Move | None:
         """A task of that name begins to run. None if there is none, or it does not fit and may not deviate.
 
         A deviation first passes over tasks that were not recorded, and failing that begins the case anew.
+        Of several tasks with the name, it is the one with the id `task`, or else the nearest.
         """
-        key = ("tolerant start" if tolerant else "start", marking, activity)
+        key = (f"{'tolerant ' * tolerant}start of {activity}", marking, task)
         if key not in self._moves:
-            self._moves[key] = self._start(marking, activity, tolerant)
+            tasks = [each for each in self.process.tasks_named(activity) if task in (None, each.id)]
+            self._moves[key] = self._start(marking, tasks, tolerant)
         return self._moves[key]
 
     def end(self, marking: Marking, activity: str) -> Move | None:
-        key = ("end", marking, activity)
+        key: tuple[str, Marking, str | None] = ("end", marking, activity)
         if key not in self._moves:
             self._moves[key] = self._end(marking, activity)
         return self._moves[key]
 
     def finish(self, marking: Marking) -> Move:
         """Takes all tokens to an end."""
-        key = ("finish", marking, "")
+        key = ("finish", marking, None)
         if (move := self._moves.get(key)) is None:
             play, fits = _Play.of(marking), True
             for _ in range(len(self.process.flows)):
@@ -112,8 +115,8 @@ class TokenGame:
             move = self._moves[key] = play.move(fits)
         return move
 
-    def _start(self, marking: Marking, activity: str, tolerant: bool) -> Move | None:
-        entries = [flow for task in self.process.tasks_named(activity) for flow in self.process.entries[task.id]]
+    def _start(self, marking: Marking, tasks: list[Node], tolerant: bool) -> Move | None:
+        entries = [flow for task in tasks for flow in self.process.entries[task.id]]
         play = _Play.of(marking)
         token = self._fetch(play, entries, skipping=False)
         fits = token is not None

@@ -1,16 +1,19 @@
 """The variants: each is a search space and a way from a prepared log to a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from bps_core.base.errors import InputError, suggest
-from bps_core.discovery.contextual.assembly import contextual_model, parts
+from bps_core.discovery.contextual.assembly import contextual_model, parts, plainer, with_plain_waits
+from bps_core.discovery.contextual.flow import serial_process
 from bps_core.discovery.crisp import crisp_model
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.probabilistic import probabilistic_model
+from bps_core.logs.events import Events
 from bps_core.model.model import Model
+from bps_core.model.process import Process
 
 Settings = dict[str, Any]
 
@@ -22,13 +25,23 @@ class Variant:
     switches: tuple[str, ...] = ()  # settings that are true or false
     # In place of ranges: the choices for each part, given the log and whether the control flow may be replaced.
     parts: Callable[[Prepared, bool], dict[str, list[Any]]] | None = None
+    own_process: Callable[[Events], Process | None] = lambda _: None  # what it takes in place of a mined control flow
+    plainer: Callable[[Settings, bool], Iterable[Settings]] = lambda *_: ()  # to fall back on, in order
+
+
+def _published(build: Callable[..., Model], log: Prepared, **settings: Any) -> Model:
+    """The paper's variants explain all time by work, queues and calendars. Without durations, that leaves none."""
+    model = build(log, **settings)
+    return model if (log.events.end > log.events.start).any() else with_plain_waits(model, log)
 
 
 VARIANTS = {
-    "naive-crisp": Variant(partial(crisp_model, confidence=0.0, support=0.0, participation=0.0)),
-    "crisp": Variant(crisp_model, {"confidence": (0.1, 1.0), "support": (0.1, 1.0), "participation": (0.1, 1.0)}),
-    "probabilistic": Variant(probabilistic_model, {"beta": (0.0, 1.0)}, ("performer_test",)),
-    "contextual": Variant(contextual_model, parts=parts),
+    "naive-crisp": Variant(partial(_published, crisp_model, confidence=0.0, support=0.0, participation=0.0)),
+    "crisp": Variant(
+        partial(_published, crisp_model), {"confidence": (0.1, 1.0), "support": (0.1, 1.0), "participation": (0.1, 1.0)}
+    ),
+    "probabilistic": Variant(partial(_published, probabilistic_model), {"beta": (0.0, 1.0)}, ("performer_test",)),
+    "contextual": Variant(contextual_model, parts=parts, own_process=serial_process, plainer=plainer),
 }
 
 

@@ -6,10 +6,9 @@ import pandas as pd
 
 from bps_core.experiments.protocol import Learnt, Protocol
 from bps_core.logs.events import Events
-from bps_core.logs.split import finished_cases
 from bps_core.model.formats.bpmn_read import read_bpmn
 
 
 def discover(log: pd.DataFrame, variant: str, bpmn: Path | None, protocol: Protocol) -> Learnt:
     process = read_bpmn(bpmn) if bpmn else None
-    return protocol.learn(variant, finished_cases(Events.of(log)).ordered(), process)
+    return protocol.learn(variant, Events.of(log).ordered(), process)

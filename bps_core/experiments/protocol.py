@@ -1,11 +1,12 @@
 """The two protocols: which cases a model is learnt from, tuned on and scored against."""
 
-import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, Self
 
 from bps_core.base.errors import InputError, suggest
+from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.choices import PROTOCOLS
 from bps_core.discovery.control_flow import discover_process
@@ -14,17 +15,15 @@ from bps_core.discovery.replay import replay
 from bps_core.discovery.variants import Settings, variant_named
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.search import Trial
-from bps_core.experiments.tuning import RUNS_PER_TRIAL, Journal, middle_runs, tune
+from bps_core.experiments.tuning import RUNS_PER_TRIAL, Journal, fallbacks, first_faithful, middle_runs, tune
+from bps_core.experiments.validation import Origin, origins
+from bps_core.logs.edges import Boundaries, Edges, find_edges, with_estimated_ends
 from bps_core.logs.events import Events
 from bps_core.logs.multitasking import adjusted
-from bps_core.logs.split import finished_cases, split_cases, uncensored
+from bps_core.logs.split import finished_cases, split_cases
 from bps_core.metrics.scores import METRICS, Estimate, Reference, estimate
 from bps_core.model.model import Model
 from bps_core.model.process import Process
-
-logger = logging.getLogger(__name__)
-
-_FITTING_SHARE = 0.7  # of the training cases; the later ones validate
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,8 @@ class Protocol:
     seed: int = 0
     train_share: float = 0.5
     adjust_multitasking: bool = False  # of what is learnt from; whatever scores a model stays as recorded
+    start_activities: Sequence[str] = ()  # a case with none of them began before the log
+    end_activities: Sequence[str] = ()  # a case with none of them is unfinished
 
     def __post_init__(self) -> None:
         if self.protocol not in PROTOCOLS:
@@ -63,7 +64,11 @@ class Protocol:
         return replication_seeds(self.seed, self.runs or (RUNS_PER_TRIAL if self.is_paper else 10))
 
     def split(self, events: Events) -> tuple[Events, Events]:
-        return split_cases(finished_cases(events), self.train_share, file_order=self.is_paper)
+        """Training cases that are cut off stay, and count as censored. No test case is known to be cut off."""
+        if self.is_paper:
+            return split_cases(finished_cases(events, self._boundaries), self.train_share, file_order=True)
+        train, test = split_cases(events, self.train_share)
+        return train, finished_cases(test, self._boundaries)
 
     def learn(
         self,
@@ -77,19 +82,22 @@ class Protocol:
     ) -> Learnt:
         """A variant may replace a process that is free, or not given. Only `paper` fetches the test cases by `peek`."""
         kind, flow_is_free = variant_named(variant), flow_is_free or process is None
-        process = process or discover_process(train)
-        whole = self._prepared(train, process)
-        whole.report_mismatches()
-        if self.is_paper and peek:
-            part, target = whole, peek()
-        else:
-            fitting, target = split_cases(uncensored(train), _FITTING_SHARE)
-            part = self._prepared(fitting, process)
-        settings, trials = tune(
-            kind, part, Reference(target), self.iterations, self.seed, journal, flow_is_free=flow_is_free
+        progress("Learning the control flow")
+        edges = find_edges(train, self._boundaries)
+        train = with_estimated_ends(train)
+        process = (kind.own_process(train) if flow_is_free else None) or process
+        prepare = partial(self._prepared, process or discover_process(train.of_cases(edges.whole)))
+        log = prepare(train, edges, on_trial=False)
+        log.report_mismatches()
+        as_published = self.is_paper and not kind.parts
+        validation = [Origin(log, Reference(peek()))] if self.is_paper and peek else origins(train, edges, prepare)
+        parts = kind.parts(log, flow_is_free) if kind.parts else {}
+        best, trials = tune(
+            kind, parts, validation, self.iterations, self.seed, journal, checks_fidelity=not as_published
         )
-        model = kind.build(whole, **settings)
-        fitness = (whole.replay if model.process is whole.process else replay(train, model.process)).fitness
+        others = [] if as_published else fallbacks(kind, best, trials, flow_is_free)
+        settings, model = first_faithful(kind, log, [best, *others])
+        fitness = (log.replay if model.process is log.process else replay(train, model.process)).fitness
         return Learnt(model, settings, trials, fitness)
 
     def replicate(
@@ -109,5 +117,9 @@ class Protocol:
         counted = middle_runs([run["red"] for run in runs]) if self.is_paper else range(len(runs))
         return {metric: estimate([runs[run][metric] for run in counted]) for metric in METRICS}
 
-    def _prepared(self, events: Events, process: Process) -> Prepared:
-        return Prepared(adjusted(events) if self.adjust_multitasking else events, process)
+    @property
+    def _boundaries(self) -> Boundaries:
+        return Boundaries(tuple(self.start_activities or ()), tuple(self.end_activities or ()))
+
+    def _prepared(self, process: Process, events: Events, edges: Edges, on_trial: bool = True) -> Prepared:
+        return Prepared(adjusted(events) if self.adjust_multitasking else events, process, edges, on_trial=on_trial)

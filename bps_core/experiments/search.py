@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from bps_core.discovery.variants import Settings
 
 RANDOM_TRIALS = 5
-_CLEARLY = 0.1  # of the score
-_DOUBT = 1.5  # standard errors
+_LEAST_GAIN = 0.1  # of the score, for a change of one part to stay
+_NOISE_MARGIN = 1.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,17 @@ class Trial:
     score: float | None
     noise: float = 0.0  # the standard error of the score
     error: str | None = None
+    by_origin: Sequence[float] = ()  # the scores of which it is the mean
+    faithful: bool = True  # its model reproduces the cases that it was learnt from, or was not asked to
 
 
 def best_trial(trials: Sequence[Trial]) -> Trial | None:
-    scored = [(trial.score, number) for number, trial in enumerate(trials) if trial.score is not None]
-    return trials[min(scored)[1]] if scored else None
+    return next(iter(ranked(trials)), None)
+
+
+def ranked(trials: Sequence[Trial]) -> list[Trial]:
+    """Those that did not fail, by score. No score makes up for a model that does not reproduce its own log."""
+    return sorted((each for each in trials if each.score is not None), key=lambda each: (not each.faithful, each.score))
 
 
 def bayesian_suggestion(
@@ -73,9 +79,17 @@ def stepwise_suggestion(parts: dict[str, list[Any]], trials: Sequence[Trial]) ->
 
 
 def stepwise_best(trials: Sequence[Trial]) -> Trial | None:
-    """A later trial takes over only if it is clearly better: the validation cases are a sample too."""
-    best, to_beat = None, math.inf
+    best = None
     for trial in trials:
-        if trial.score is not None and trial.score + _DOUBT * trial.noise < to_beat:
-            best, to_beat = trial, (1 - _CLEARLY) * trial.score - _DOUBT * trial.noise
+        if trial.score is not None and (best is None or _takes_over(trial, best)):
+            best = trial
     return best
+
+
+def _takes_over(trial: Trial, best: Trial) -> bool:
+    """A later trial must be clearly better, and at most origins: the validation cases are a sample too."""
+    if trial.faithful != best.faithful:
+        return trial.faithful
+    margin = _NOISE_MARGIN * (trial.noise + best.noise)
+    wins = np.sign(np.subtract(best.by_origin, trial.by_origin)) if trial.by_origin and best.by_origin else np.ones(1)
+    return bool((trial.score or 0) + margin < (1 - _LEAST_GAIN) * (best.score or 0) and wins.sum() > 0)

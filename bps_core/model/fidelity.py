@@ -1,20 +1,75 @@
-"""How well a model reproduces the log that it was learnt from, and what that log could not tell."""
+"""How well a model reproduces the log that it was learnt from."""
 
-from dataclasses import asdict, dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from bps_core.base.errors import InputError, shown, suggest
+
+_VERDICTS = ("good", "poor")
+_FAULTS = ("cycle_time", "events", "backlog", "spread", "counts", "waiting")
+
+
+class ActivityFidelity(NamedTuple):
+    """Means for a case. Waiting is the seconds before the activity in which nothing of the case was worked on."""
+
+    log_events: float
+    model_events: float
+    log_waiting: float
+    model_waiting: float
 
 
 @dataclass(frozen=True)
 class Fidelity:
+    """From runs on the log's own arrivals. A ratio is the model's mean over the log's."""
+
     verdict: str  # `good` or `poor`
-    cycle_time_ratio: float  # the model's mean over the log's
+    cycle_time_ratio: float
+    events_ratio: float = 1.0
+    faults: tuple[str, ...] = ()  # the checks that failed
+    activities: dict[str, ActivityFidelity] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        return cls(**stored)
+        faults = tuple(stored.get("faults", ()))
+        for word, known in ((stored["verdict"], _VERDICTS), *((fault, _FAULTS) for fault in faults)):
+            if word not in known:
+                raise InputError(f"{shown(word)} is unknown here. {suggest(word, known)}")
+        activities = {name: ActivityFidelity(**each) for name, each in stored.get("activities", {}).items()}
+        ratios = float(stored["cycle_time_ratio"]), float(stored.get("events_ratio", 1.0))
+        return cls(stored["verdict"], *ratios, faults, activities)
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return {
+            "verdict": self.verdict,
+            "cycle_time_ratio": self.cycle_time_ratio,
+            "events_ratio": self.events_ratio,
+            "faults": list(self.faults),
+            "activities": {name: each._asdict() for name, each in self.activities.items()},
+        }
+
+    @property
+    def is_good(self) -> bool:
+        return self.verdict == "good"
 
     def sentence(self) -> str:
-        return f"Fidelity is {self.verdict}: on its own log, cases take {self.cycle_time_ratio:.2f} times as long."
+        opening = (
+            f"The model's fidelity is {self.verdict}: on the arrivals of its own log, cases take "
+            f"{self.cycle_time_ratio:.2f} times as long as they did, with {self.events_ratio:.2f} times as many events"
+        )
+        return "; ".join([opening, *self._further_faults()]) + "."
+
+    def _further_faults(self) -> list[str]:
+        """A wrong mean brings the finer faults with it, so those are told only where it is right."""
+        told = ["its backlog grows far faster than the log's"] if "backlog" in self.faults else []
+        if "spread" in self.faults and "cycle_time" not in self.faults:
+            told.append("their cycle times are spread differently")
+        if "counts" in self.faults and self.activities:
+            name, worst = max(self.activities.items(), key=lambda item: abs(item[1].model_events - item[1].log_events))
+            told.append(f"{shown(name)} is done {worst.model_events:.2f} times a case, against {worst.log_events:.2f}")
+        if "waiting" in self.faults and self.activities:
+            name, worst = max(
+                self.activities.items(), key=lambda item: abs(item[1].model_waiting - item[1].log_waiting)
+            )
+            hours = worst.model_waiting / 3600, worst.log_waiting / 3600
+            told.append(f"a case waits {hours[0]:,.1f} h for {shown(name)}, against {hours[1]:,.1f} h")
+        return told

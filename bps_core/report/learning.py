@@ -1,17 +1,85 @@
 """What discovery learnt, in words."""
 
+import numpy as np
+
+from bps_core.base.errors import counted
 from bps_core.discovery.variants import Settings
+from bps_core.model.model import Model
 from bps_core.report.page import number
+from bps_core.report.teams import describe_teams
+
+_ALLOCATIONS = {
+    "first-free": "Work goes to whoever can start first.",
+    "shares": "Work is assigned to people in the shares that the log shows.",
+    "rotation": "Work is assigned to people in turn.",
+    "longest-idle": "Work goes to whoever has been idle longest.",
+}
+
+
+def summary(model: Model, fitness: float, settings: Settings) -> list[str]:
+    """Paragraphs: what the model is, whether it reproduces its log, and what that log could not tell."""
+    named = sum(resource.amount for resource in model.resources if not resource.anonymous)
+    staff = counted(named, "resource") if named else "no named resources"
+    size = f"The model has {counted(len(model.process.activities), 'activity')} and {staff}."
+    paragraphs = [
+        " ".join([size, describe(fitness, _in_effect(model, settings)), *_of_staff(model)]),
+        describe_teams(model),
+    ]
+    if model.fidelity:
+        advice = "" if model.fidelity.is_good or "waits" in settings else " Try --variant contextual."
+        paragraphs.append(model.fidelity.sentence() + advice)
+    return [each for each in (*paragraphs, *model.caveats.values()) if each]
 
 
 def describe(fitness: float, settings: Settings) -> str:
     """What was learnt, in a few sentences."""
-    values = [
-        f"{name} {number(value) if isinstance(value, float) else value}"
-        for name, value in settings.items()
-        if not isinstance(value, bool)
-    ]
-    kept, dropped = ([name for name, value in settings.items() if value is state] for state in (True, False))
-    lists = {"Settings": values, "With": kept, "Without": dropped}
-    sentences = (f"{title}: {', '.join(items)}." for title, items in lists.items() if items)
-    return " ".join([f"The control flow fits {fitness:.0%} of the training cases.", *sentences])
+    if "waits" in settings:
+        return " ".join([_of_flow(fitness, settings), *_of_parts(settings)])
+    values = ", ".join(f"{name} {number(value)}" for name, value in settings.items() if isinstance(value, float))
+    tuned = f" Working hours were tuned to {values}." if values else ""
+    return f"The control flow fits {fitness:.0%} of the training cases.{tuned}"
+
+
+def _in_effect(model: Model, settings: Settings) -> Settings:
+    """A part that is switched on may have found nothing."""
+    found = {"waits": model.waits, "continuity": model.continuity, "open_work": model.open_work}
+    found |= {"routing": model.routing}
+    return settings | {name: bool(each) for name, each in found.items() if name in settings}
+
+
+def _of_flow(fitness: float, settings: Settings) -> str:
+    if settings.get("directly_follows"):
+        return "Each step chooses the next" + (", by what the case has been through." if settings["routing"] else ".")
+    turns = ", which take parallel tasks in turn" if settings.get("one_at_a_time") else ""
+    routing = " Decisions depend on what a case has been through." if settings.get("routing") else ""
+    return f"The control flow fits {fitness:.0%} of the training cases{turns}.{routing}"
+
+
+def _of_parts(settings: Settings) -> list[str]:
+    sentences = []
+    if settings["waits"]:
+        load = ", and on how many cases are open" if settings.get("wait_load") else ""
+        cause = "the case so far and the clock" if settings.get("wait_context") else "the last step"
+        sentences.append(f"Cases also wait for things outside the log, for a time that depends on {cause}{load}.")
+    else:
+        sentences.append("Queues and working hours explain all waiting.")
+    if halvings := settings.get("recency"):
+        sentences.append(
+            f"The process has changed, so new cases mostly follow the last {_recent(halvings):.0%} of the log."
+        )
+    sentences.append(_ALLOCATIONS[settings["allocation"]])
+    if settings.get("continuity"):
+        sentences.append("A case tends to stay with the same person.")
+    if settings.get("open_work"):
+        sentences.append("Runs begin with the cases that were still open.")
+    return sentences
+
+
+def _recent(halvings: int) -> float:
+    """The share of the cases that holds three quarters of the weight."""
+    return float(-np.log2(1 - 0.75 * (1 - 0.5**halvings)) / halvings)
+
+
+def _of_staff(model: Model) -> list[str]:
+    left = sum(np.isfinite(resource.leaves) for resource in model.resources)
+    return [f"{counted(int(left), 'resource')} had left by the log's end."] if left else []

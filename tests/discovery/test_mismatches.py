@@ -7,7 +7,6 @@ from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.variants import VARIANTS
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
-from bps_core.logs.split import finished_cases
 from bps_core.metrics.ngrams import ngram_distances
 from bps_core.model.process import Kind, Node, Process
 from tests.builders import MONDAY, events, log, process, traces
@@ -37,7 +36,7 @@ def simulated(training, graph, variant="naive-crisp", cases=50, start=MONDAY):
     [
         (daily(range(120), "AXB"), "A B", "not simulated: 1 activity with 120 events, 'X'"),
         (daily(range(120)), "A X B", "not in the log, and so taking no time: 1 task, 'X'"),
-        ([*daily(range(120)), *daily([120], "A", "Temp")], "A B", "from others: 1 resource, 'Temp'"),
+        ([*daily(range(120)), *daily([60.125], "A", "Temp")], "A B", "from others: 1 resource, 'Temp'"),
         ([(*row[:4], row[3]) for row in daily(range(120))], "A B", "nor in the model: 2 activities, 'A', 'B'"),
         ([(-1, "A", "R", 3, 4), *daily(range(120))], "A B", "1 of 121 cases, among them the first"),
         (daily(range(24)), "A B", "only 24 cases"),
@@ -67,10 +66,18 @@ def test_labels_match_the_log_despite_spacing_and_letter_case(caplog):
 
 
 def test_cases_that_the_end_of_the_log_cuts_off_are_pointed_out(caplog):
-    finished_cases(events(*daily(range(40), "ABC")))
+    def steps(case, activities):
+        return [
+            (case, name, "R", hour, hour + 1)
+            for at, name in enumerate(activities)
+            for hour in [24 * (case + 2 * at) + 9]
+        ]
+
+    whole = [row for case in range(120) for row in steps(case, "ABC")]
+    simulated(events(*whole), process("start A B C end"))
     assert not caplog.messages
-    finished_cases(events(*daily(range(40), "ABC"), *daily([40], "AB"), *daily([41], "A")))
-    assert "2 of 42 cases seem unfinished: they stop at 'A', 'B'" in caplog.text
+    simulated(events(*whole, *steps(120, "AB"), *steps(122, "A")), process("start A B C end"))
+    assert "2 of 122 cases are unfinished: they stop at 'A', 'B'" in caplog.text
 
 
 def test_a_noisy_log_with_hundreds_of_activities_gets_a_model_like_it(caplog):

@@ -2,35 +2,56 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.discovery.contextual.context import Context
+from bps_core.discovery.contextual.recency import eras
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.model import Branching, Model
 from bps_core.model.rules import Feature, Rule, Split
 
 _HISTORY = (Feature.LAST_ACTIVITY, Feature.TIMES_DONE, Feature.STEPS, Feature.AGE, Feature.HOUR, Feature.WEEKDAY)
-_PRIOR = 0.5  # decisions' worth of the gateway's overall shares, so that no leaf closes the way out of a loop
+_PRIOR = 0.1  # decisions' worth of the gateway's overall shares, so that no leaf closes the way out of a loop
 
 
-def with_routing(model: Model, log: Prepared) -> Model:
-    rules = log.once(_rules)
+class _Decisions(NamedTuple):
+    """Those of one gateway."""
+
+    cases: Array
+    taken: Array  # for each decision, a row that marks the exits
+    tree: Rule[Array]  # whose leaves hold the numbers of their decisions
+
+
+def with_routing(model: Model, log: Prepared, by_context: bool, halvings: int) -> Model:
+    rules = log.once(_rules, by_context, halvings)
     plain = {gateway: rule for gateway, rule in rules.items() if not isinstance(rule, Split)}
     routing = {gateway: rule for gateway, rule in rules.items() if gateway not in plain}
     return replace(model, branching=model.branching | plain, routing=routing)
 
 
-def _rules(log: Prepared) -> dict[str, Rule[Branching]]:
-    context, rules = log.once(Context), {}
-    for gateway in log.process.decisions:
-        moments, taken = log.replay.choices(gateway.id)
-        if (trusted := context.is_trusted(moments)).any():
-            leaf = partial(_shares, [flow.id for flow in log.process.exits[gateway.id]], taken[trusted])
-            rules[gateway.id] = context.grow(moments[trusted], taken[trusted], _HISTORY, leaf)
+def _rules(log: Prepared, by_context: bool, halvings: int) -> dict[str, Rule[Branching]]:
+    periods, rules = log.once(eras, halvings), {}
+    for gateway, (cases, taken, tree) in log.once(_decisions, by_context).items():
+        exits = [flow.id for flow in log.process.exits[gateway]]
+        overall = (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR)
+        rules[gateway] = periods.joined(periods.rules(tree, cases, partial(_shares, exits, taken, overall)))
     return rules
 
 
-def _shares(exits: list[str], taken: Array, rows: Array) -> Branching:
-    overall = (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR)
-    shares = (taken[rows].sum(axis=0) + _PRIOR * overall) / (len(rows) + _PRIOR)
-    return {flow: float(f"{share:.4g}") for flow, share in zip(exits, shares, strict=True)}
+def _decisions(log: Prepared, by_context: bool) -> dict[str, _Decisions]:
+    context, decisions = log.once(Context), {}
+    for gateway in log.process.decisions:
+        moments, taken = log.replay.choices(gateway.id)
+        if (trusted := context.is_trusted(moments)).any():
+            moments, taken = moments[trusted], taken[trusted]
+            tree = context.grow(moments, taken, _HISTORY) if by_context else np.arange(len(moments))
+            decisions[gateway.id] = _Decisions(log.replay.case[moments], taken, tree)
+    return decisions
+
+
+def _shares(exits: list[str], taken: Array, overall: Array, rows: Array, weights: Array) -> Branching:
+    shares = (weights @ taken[rows] + _PRIOR * overall) / (len(rows) + _PRIOR)
+    return {flow: float(f"{share:.4g}") for flow, share in zip(exits, shares.tolist(), strict=True)}

@@ -1,0 +1,136 @@
+"""A model checks itself: it runs on the arrivals of its own log, and is compared with that log."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.stats import wasserstein_distance
+
+from bps_core.base.compiled import Array, compiled
+from bps_core.base.replication import on_threads
+from bps_core.discovery.prepared import Prepared
+from bps_core.engine.simulator import Simulator
+from bps_core.logs.events import Events, trace_order
+from bps_core.model.fidelity import ActivityFidelity, Fidelity
+from bps_core.model.model import Model
+
+_RERUN_EVENTS, _MOST_RUNS = 300_000, 24  # the events are those of all runs together
+_TRIAL_EFFORT = 0.2
+_CHECK_SEED = 1000  # calibration has the seeds from 0, and is not judged on its own luck
+
+_CYCLE_TIME_TOLERANCE = 0.15
+_WIDEST_TOLERANCE = 0.3  # where the runs themselves differ that much: a log is one run too
+_EVENTS_TOLERANCE = 0.1
+_MOST_SHAPE_DISTANCE = 0.35  # between the distributions of cycle times, over their mean
+_MOST_MISPLACED_EVENTS = 0.15
+_MOST_MISPLACED_WAITING = 0.35  # of the cycle time
+_MOST_GROWTH = 2.0  # of the cycle time, from the first third of the cases to the last
+_FEWEST_FOR_GROWTH = 30  # cases
+
+
+class Rerun(NamedTuple):
+    """Several runs as one log, recorded as the real one is: with only its activities, and starts where it has them."""
+
+    events: Events
+    run: Array  # of each case
+    arrival: Array  # as it was given, which may be before the first start
+    counted: Array  # whether the real case that arrived then is a fair sample
+
+
+def rerun(model: Model, log: Prepared, first_seed: int = 0) -> Rerun:
+    real, simulator = log.events, Simulator(model)
+    wanted = min(_RERUN_EVENTS / len(real), _MOST_RUNS) * (_TRIAL_EFFORT if log.on_trial else 1)
+    seeds = range(first_seed, first_seed + max(round(wanted), 1))
+    runs = on_threads(lambda seed: simulator.run(real.arrival, seed).events, seeds)
+    joined = {
+        name: np.concatenate([getattr(run, name) for run in runs]) for name in ("resource", "enable", "start", "end")
+    }
+    first_cases = np.cumsum([0, *(run.cases for run in runs)], dtype=np.int32)
+    case = np.concatenate([run.case + first for run, first in zip(runs, first_cases[:-1], strict=True)])
+    codes = pd.Index(real.activities).get_indexer(pd.Index(runs[0].activities)).astype(np.int32)
+    activity = codes[np.concatenate([run.activity for run in runs])]
+    lasts = np.bincount(real.activity, real.end > real.start, len(real.activities)) > 0
+    joined["start"] = np.where(lasts[activity], joined["start"], joined["end"])
+    events = Events(
+        case=case,
+        activity=activity,
+        case_ids=pd.RangeIndex(first_cases[-1]),
+        activities=real.activities,
+        resources=runs[0].resources,
+        timezone=real.timezone,
+        **joined,
+    )
+    events = events if (activity >= 0).all() else events.take(activity >= 0)
+    number = np.repeat(np.arange(len(runs)), np.diff(first_cases))[events.case_ids]
+    source = np.concatenate([run.case_ids for run in runs])[events.case_ids]
+    return Rerun(events, number, real.arrival[source], log.edges.trusted[source])
+
+
+def check_fidelity(model: Model, log: Prepared) -> Fidelity:
+    runs = rerun(model, log, _CHECK_SEED)
+    real, simulated = _Measures.of(log.events, log.edges.weights()), _Measures.of(runs.events, runs.counted * 1.0)
+    mean = real.mean_cycle_time + 1  # a second, for a log whose cases take no time
+    ratio, events_ratio = (simulated.mean_cycle_time + 1) / mean, simulated.events.sum() / real.events.sum()
+
+    by_run = pd.Series(simulated.cycle_times[runs.counted]).groupby(runs.run[runs.counted]).mean()
+    tolerance = np.clip(2 * by_run.std(ddof=0) / (by_run.mean() + 1), _CYCLE_TIME_TOLERANCE, _WIDEST_TOLERANCE)
+    slack = tolerance - _CYCLE_TIME_TOLERANCE + 1 / np.sqrt(log.events.cases)
+    shape = wasserstein_distance(real.cycle_times, simulated.cycle_times, real.shares, simulated.shares) / mean
+    growth = _growth(runs.arrival, simulated) / max(_growth(log.events.arrival, real), 1)
+    failed = {
+        "cycle_time": abs(ratio - 1) > tolerance,
+        "events": abs(events_ratio - 1) > _EVENTS_TOLERANCE,
+        "backlog": log.events.cases >= _FEWEST_FOR_GROWTH and growth > _MOST_GROWTH + slack,
+        "spread": shape > _MOST_SHAPE_DISTANCE + slack,
+        "counts": np.abs(simulated.events - real.events).sum() / real.events.sum() > _MOST_MISPLACED_EVENTS + slack,
+        "waiting": np.abs(simulated.waiting - real.waiting).sum() / mean > _MOST_MISPLACED_WAITING + slack,
+    }
+    faults = tuple(name for name, fails in failed.items() if fails)
+    columns = np.column_stack([real.events, simulated.events, real.waiting, simulated.waiting]).tolist()
+    activities = {
+        name: ActivityFidelity(*(float(f"{value:.4g}") for value in row))
+        for name, row in zip(log.events.activities, columns, strict=True)
+        if any(row)
+    }
+    ratios = (round(float(each), 3) for each in (ratio, events_ratio))
+    return Fidelity("poor" if faults else "good", *ratios, faults=faults, activities=activities)  # type: ignore[misc]
+
+
+class _Measures(NamedTuple):
+    shares: Array  # of each case in every mean
+    cycle_times: Array
+    events: Array  # by activity, for a mean case
+    waiting: Array  # by activity: the seconds before it in which nothing of a mean case was worked on
+
+    @classmethod
+    def of(cls, events: Events, weights: Array) -> "_Measures":
+        shares = weights / weights.sum()
+        order = trace_order(events.case, events.bounds, events.start, events.end)
+        pauses, weight = _pauses(order, events.case, events.start, events.end), shares[events.case]
+        by_activity = (np.bincount(events.activity, each, len(events.activities)) for each in (weight, weight * pauses))
+        return cls(shares, events.finish - events.arrival, *by_activity)
+
+    @property
+    def mean_cycle_time(self) -> float:
+        return float(self.shares @ self.cycle_times)
+
+
+def _growth(arrival: Array, measures: _Measures) -> float:
+    """How many times as long the last third of the cases take as the first."""
+    early, late = np.quantile(arrival[measures.shares > 0], [1 / 3, 2 / 3])
+    first, last = (
+        np.average(measures.cycle_times[cases], weights=measures.shares[cases]) + 1
+        for cases in (arrival <= early, arrival >= late)
+    )
+    return float(last / first)
+
+
+@compiled
+def _pauses(order: Array, case: Array, start: Array, end: Array) -> Array:
+    pauses, current, busy_until = np.zeros(len(case)), -1, 0.0
+    for event in order:
+        if case[event] != current:
+            current, busy_until = case[event], start[event]
+        pauses[event] = max(start[event] - busy_until, 0.0)
+        busy_until = max(busy_until, end[event])
+    return pauses

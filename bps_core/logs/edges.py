@@ -1,0 +1,173 @@
+"""The edges of an export: the cases that it shows only in part, or only if they were quick or slow."""
+
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from bps_core.base.compiled import Array
+from bps_core.base.errors import InputError, shown, suggest
+from bps_core.base.names import activity_key
+from bps_core.logs.events import Events, trace_order
+
+NO_WHOLE_CASE = (
+    "No case both begins and ends in the log: each has an activity without an end time, or lacks a start or an end "
+    "activity. Give a log with finished cases, or name other activities."
+)
+
+_LONG_GAP_LEVEL = 0.99  # a case that has been silent for longer than this quantile of the gaps is taken to be over
+_LONG_CASE_LEVEL = 0.95
+_LEAST_EVIDENCE = 4.0  # log-likelihood by which cut-off cases must explain an edge better than whole ones do
+_FIRST_FINISHES = 0.01  # the share of the cases that may end before an export's window
+_FEWEST_IN_WINDOW = 30
+_LEAST_OPEN_SHARE = 0.1  # of the late cases, in an export that includes the open ones
+
+
+class Boundaries(NamedTuple):
+    """The activities with which cases begin and end, if the user names them."""
+
+    start: tuple[str, ...] = ()
+    end: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Each field has an entry for each case. The cases are in order of arrival."""
+
+    began_before: Array  # the log lacks its first steps
+    unfinished: Array  # the chance that it lacks its last steps
+    abandoned: Array  # unfinished, but silent for longer than any case that went on
+    survivor: Array  # it arrived before the window in which all cases ended, so it is here only because it was slow
+    late: Array  # it arrived too late for most cases to have finished by the log's end
+    age: Array  # seconds to its end, or to the log's if it is unfinished
+
+    @classmethod
+    def none(cls, events: Events) -> Self:
+        no = np.zeros(events.cases, bool)
+        return cls(no, np.zeros(events.cases), no, no, no, events.finish - events.arrival)
+
+    def of_cases(self, chosen: Array) -> Self:
+        return replace(self, **{each.name: getattr(self, each.name)[chosen] for each in fields(self)})
+
+    @property
+    def whole(self) -> Array:
+        return ~self.began_before & (self.unfinished <= 0.5)
+
+    @property
+    def still_open(self) -> Array:
+        return (self.unfinished > 0.5) & ~self.abandoned
+
+    @property
+    def trusted(self) -> Array:
+        """The cases that are a fair sample. Of the late ones, a log of finished cases has only the quick."""
+        has_open_cases = (self.still_open & self.late).sum() > _LEAST_OPEN_SHARE * self.late.sum()
+        fair = ~self.began_before & ~self.abandoned & (has_open_cases | ~self.late)
+        return fair if (fair & self.whole).any() else np.ones(len(fair), bool)
+
+    def weights(self, prior: Array | float = 1.0) -> Array:
+        """How much each case counts in learning how cases go.
+
+        An unfinished case hands its weight on to those that lasted longer than it has so far, which gives the
+        estimate of Kaplan and Meier.
+        """
+        weight = self.trusted * np.asarray(prior, float)
+        finished = weight * (1 - self.unfinished)
+        if not self.unfinished.any() or not finished.any():
+            return weight
+        order = np.lexsort((self.unfinished, self.age))
+        last = np.flatnonzero(finished[order])[-1]
+        older = np.cumsum(weight[order][::-1])[::-1][1 : last + 1]
+        growth = np.cumprod(np.concatenate([[1], 1 + (weight - finished)[order[:last]] / older]))
+        result = np.zeros(len(weight))
+        result[order[: last + 1]] = finished[order[: last + 1]] * growth
+        result[order[last]] += weight.sum() - result.sum()  # those older than any finished case count as the oldest
+        return result
+
+
+def find_edges(events: Events, named: Boundaries | None = None) -> Edges:
+    """The events are ordered. Where no activities are named, the log itself must show that cases are cut off."""
+    named = named or Boundaries()
+    end = np.where(np.isnan(events.end), events.start, events.end)
+    by_end, last = trace_order(events.case, events.bounds, end, events.start), events.bounds[1:] - 1
+    finish, close = end[by_end[last]], end.max()
+
+    began_before, known_unfinished = known_to_be_cut(events, named)
+    unfinished = known_unfinished * 1.0
+    if not named.start:
+        backwards = len(events) - 1 - events.bounds[-2::-1]
+        began_before = _chance_of_more(events.activity[::-1], -events.start[::-1], backwards)[::-1] > 0.5
+    if not named.end:
+        unfinished = np.maximum(unfinished, _chance_of_more(events.activity[by_end], end[by_end], last))
+    if not (whole := ~began_before & (unfinished <= 0.5)).any():
+        raise InputError(NO_WHOLE_CASE)
+
+    longest_gap = np.delete(np.diff(end[by_end]), last[:-1]).max(initial=0)
+    abandoned = (unfinished > 0.5) & (close - finish > longest_gap)
+    age = np.where(unfinished > 0.5, close, finish) - events.arrival
+    survivor = _survivors(events.arrival, finish, whole)
+    usual = whole & ~survivor
+    last_fair_arrival = max(close - np.quantile(age[usual], _LONG_CASE_LEVEL), np.median(events.arrival[usual]))
+    return Edges(began_before, unfinished, abandoned, survivor, events.arrival > last_fair_arrival, age)
+
+
+def known_to_be_cut(events: Events, named: Boundaries) -> tuple[Array, Array]:
+    """The cases that have none of the start activities; and those that have no end activity, or work in progress."""
+    in_progress = np.bincount(events.case, np.isnan(events.end), events.cases) > 0
+    return _lack(events, named.start, "--start-activity"), in_progress | _lack(events, named.end, "--end-activity")
+
+
+def with_estimated_ends(events: Events) -> Events:
+    """Work in progress takes its activity's median time, so that its case still counts as demand and as load."""
+    running = np.isnan(events.end)
+    if not running.any():
+        return events
+    usual = pd.Series(events.end - events.start).groupby(events.activity).transform("median").fillna(0).to_numpy()
+    return replace(events, end=np.where(running, events.start + usual, events.end))
+
+
+def _lack(events: Events, names: tuple[str, ...], flag: str) -> Array:
+    keys = [activity_key(activity) for activity in events.activities]
+    for name in names:
+        if activity_key(name) not in keys:
+            raise InputError(f"{flag}: the log has no activity {shown(name)}. {suggest(name, events.activities)}")
+    rows = np.isin(keys, [activity_key(name) for name in names])[events.activity]
+    return (np.bincount(events.case[rows], minlength=events.cases) == 0) & bool(names)
+
+
+def _chance_of_more(activity: Array, time: Array, last: Array) -> Array:
+    """For each case, the chance that a step would have followed its last one, had the log gone on.
+
+    It follows from how often cases end at that activity, and how often they pause there for so long. The steps
+    are in order, and `last` has each case's last row. With time reversed, it tells of steps before the first.
+    """
+    stops = np.zeros(len(time), bool)
+    stops[last] = True
+    silence, gap = time.max() - time, np.append(np.diff(time), 0)
+    if stops.all():
+        return np.zeros(len(last))
+    settled = silence >= min(np.quantile(gap[~stops], _LONG_GAP_LEVEL), np.median(silence))
+    ended = np.bincount(activity[settled & stops], minlength=activity.max() + 1)
+    pausing = np.zeros(len(last))
+    for code in np.unique(activity[last]):
+        cases = activity[last] == code
+        pausing[cases] = _longer(gap[settled & ~stops & (activity == code)], silence[last[cases]])
+    ending = ended[activity[last]] + 0.5
+    any_ending, any_pausing = ended.sum() + 0.5, _longer(gap[settled & ~stops], silence[last])
+    evidence = np.log1p(pausing / ending) - np.log1p(any_pausing / any_ending)
+    return pausing / (pausing + ending) * (evidence.sum() > _LEAST_EVIDENCE)
+
+
+def _longer(gaps: Array, silences: Array) -> Array:
+    return len(gaps) - np.searchsorted(np.sort(gaps), silences, "right")
+
+
+def _survivors(arrival: Array, finish: Array, whole: Array) -> Array:
+    """An export of the cases that ended in a window shows a thin trickle of arrivals before it, and no ends."""
+    opens = np.quantile(finish[whole], _FIRST_FINISHES)
+    before, within = arrival < opens, whole & (arrival >= opens)
+    if within.sum() < _FEWEST_IN_WINDOW or not before.any():
+        return np.zeros(len(arrival), bool)
+    expected_ends = (1 - _longer((finish - arrival)[within], opens - arrival[before]) / within.sum()).sum()
+    thinner = 2 * before.sum() * (arrival.max() - opens) < (~before).sum() * (opens - arrival.min())
+    return before & thinner & (expected_ends > 3 * (finish < opens).sum() + 10)
