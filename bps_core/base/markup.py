@@ -41,7 +41,8 @@ def xml_as_utf8(data: bytes, named: str | None = None) -> tuple[bytes, str | Non
 
 def refuse_entities(content: bytes) -> None:
     """libxml2 expands those in attributes whatever it is told."""
-    if b"<!ENTITY" in content:
+    first, last = content.find(b"!"), content.rfind(b"!")  # a single sign is found many times faster
+    if first >= 0 and content.find(b"<!ENTITY", max(first - 1, 0), last + len("!ENTITY")) >= 0:
         raise InputError("it declares XML entities, which are never expanded. Remove its <!DOCTYPE>.")
 
 

@@ -67,12 +67,14 @@ def _by_header(table: Table, role: str, notes: Notes) -> Table:
     """The first candidate whose contents suit the role, or else the first that they do not rule out."""
     fallback, headers = None, candidates(table, role)
     for header in headers:
+        key = _key(table, header)
+        if table.kind == "xes" and key in XES_KEYS:  # the standard says what these hold
+            return table.giving(role, header)
         given = with_time(table, role, header) if role in _TIME_ROLES else table.giving(role, header)
-        key, cells = _key(table, header), given.cells[role]
+        cells = given.cells[role]
         if _is_ruled_out(table, role, key, cells):
             continue
-        is_standard = table.kind == "xes" and key in XES_KEYS
-        if is_standard or len(headers) == 1 or _suits(table, role, cells):
+        if len(headers) == 1 or _suits(table, role, cells):
             twins = [each for each in headers if _key(table, each) == key]
             if twins[1:] and header == twins[0] and role != "instance":
                 notes.warn(

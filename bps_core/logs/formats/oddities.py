@@ -31,9 +31,10 @@ def repeated_rows(log: pd.DataFrame, table: Table, options: ReadOptions, notes: 
     repeats = np.zeros(len(log), bool)
     if alike.any():
         columns = [*table.cells.values(), *(table.all[header] for header in table.further)]
+        rows, group = np.flatnonzero(alike), np.zeros(alike.sum(), np.int64)
         for column in columns:  # ever fewer rows are left, and wide logs have hundreds of columns
-            if column is columns[0]:
-                rows, group = np.flatnonzero(alike), np.zeros(alike.sum(), np.int64)
+            if not len(rows):
+                break
             value = column.take(rows).dictionary_encode(null_encoding="encode").indices.to_numpy()
             group = pd.factorize(group * len(rows) + value)[0]
             shared = np.bincount(group)[group] > 1

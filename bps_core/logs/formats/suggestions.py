@@ -18,6 +18,7 @@ from bps_core.logs.formats.transitions import looks_like_lifecycle
 from bps_core.logs.options import ReadOptions
 
 _LEAST_ROWS_A_CASE = 1.2
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 
 
 def require_columns(table: Table, options: ReadOptions, *roles: str) -> None:
@@ -45,7 +46,7 @@ def _guessed(table: Table) -> dict[str, str]:
     kinds = {header: holds(table.text(header)) for header in table.further}
     dated = [header for header, kind in kinds.items() if kind in (Holds.TIMES, Holds.DAYS)]
     # Ids may look like seconds since 1970 or a spreadsheet's days, so numbers are times only for want of others.
-    spelt = [header for header in dated if not all(map(str.isdecimal, sample(table.text(header))))]
+    spelt = [header for header in dated if not all(map(_NUMBER.fullmatch, sample(table.text(header))))]
     times = spelt or ([] if "end" in known else [header for header in dated if len(sample(table.text(header))[0]) > 7])
     names = [header for header in kinds if kinds[header] not in (Holds.NOTHING, Holds.CLOCKS) and header not in times]
     if "case" not in known and names:
@@ -119,7 +120,7 @@ def _has_fractions(table: Table, header: str) -> bool:
 
 
 def _is_text(table: Table, header: str) -> bool:
-    return not all(re.fullmatch(r"[-\d.,]+", cell) for cell in sample(table.text(header)))
+    return not all(map(_NUMBER.fullmatch, sample(table.text(header))))
 
 
 def _could_be_people(table: Table, header: str) -> bool:
