@@ -39,7 +39,7 @@ class Server:
         return self._process is not None and self._process.poll() is not None
 
     def start(self) -> None:
-        self.log.parent.mkdir(exist_ok=True)
+        self.log.parent.mkdir(parents=True, exist_ok=True)
         with self.log.open("a" if self._starts else "w") as log:
             self._process = subprocess.Popen(
                 python("bps_core.runtime.tether", "studies" if self.runs_studies else "other", *self.command),

@@ -15,6 +15,7 @@ from bps_core.studies.study import add_job, conclude, open_study
 from bps_core.tracking.experiments import experiment_ids
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client, embedded_uri
+from tests.services.processes import until
 
 
 def study_of(key, checksum, red, params=None, kind="records"):
@@ -107,3 +108,13 @@ def test_the_studies_of_killed_commands_are_closed_and_no_others(is_shared, monk
         abandon_orphans()
     assert list(map(status, [killed, job, alive])) == ["KILLED", "KILLED", "RUNNING"]
     assert status(elsewhere) == ("RUNNING" if is_shared else "KILLED")
+
+
+def test_the_studies_of_a_killed_service_are_closed():
+    study = Record(open_study("records", "served", {}))
+    scheduler = "Server('scheduler', ['sh', '-c', 'kill -9 %d; sleep 99' % os.getpid()], dict(os.environ), True)"
+    service = (
+        f"import os\nfrom bps_core.runtime.servers import Server\nserver = {scheduler}\nserver.start()\nserver.wait()"
+    )
+    assert subprocess.run([sys.executable, "-c", service]).returncode == -9
+    until(lambda: status(study) == "KILLED", "the study to be closed")
