@@ -1,10 +1,11 @@
 """Working hours, read off a log.
 
-An hour with a timestamp is open. A stretch of empty hours is closed only if that is telling: if the
-resource had work pending there, enough to have left a few timestamps had it been on duty, or if
-that holds for all who do its main activity together.
+An hour with a timestamp is open. Other hours are those of the resource's main activity, and that activity's those of
+the whole log, unless their silence is telling: had they been open, chance would have left a few timestamps in them.
+That is asked of weekdays, of the hours of the day, and of each stretch of hours in which work was pending.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,19 +16,12 @@ from bps_core.base.compiled import Array
 from bps_core.discovery.prepared import Prepared
 from bps_core.model.availability import Calendar
 
-_TELLING = 4.0  # hours expected to have a timestamp; none comes by chance in 2% of such stretches
-_STRAY = 0.05  # of the usual count of an hour
-_FEW_EVENTS = 30  # with fewer, a resource keeps the hours of its main activity, and an activity those of the log
+_MOST_EXPECTED_STAMPS = 4.0  # in a stretch that is silent and yet open; none comes by chance in 2% of such stretches
+_MOST_STRAY_SHARE = 0.05  # of the usual count of an hour
+_FEWEST_FOR_PENDING_WORK = 30  # events, from which their waits tell of hours off duty
 _CYCLES = (2, 3, 4, 5, 6, 8, 9, 10, 14, 21, 28)  # days
 _BLOCK = 6 * HOUR
-_CLEARLY = 15.0  # in log-likelihood
-
-
-class _Hours(NamedTuple):
-    """Masks over the hours of a cycle."""
-
-    seen: Array
-    possible: Array
+_LEAST_CYCLE_GAIN = 15.0  # in log-likelihood, over a week
 
 
 class _Work(NamedTuple):
@@ -62,17 +56,17 @@ def read_calendars(log: Prepared, any_cycle: bool = True) -> list[Calendar]:
         return _Work(log.wall_enable[rows], log.wall_start[rows], log.wall_end[rows])
 
     activity = log.events.activity
-    anyone = _hours(work(np.arange(len(activity))), 7).possible
-    trades = {
-        activity[rows[0]]: _hours(work(rows), 7).possible if len(rows) >= _FEW_EVENTS else anyone
-        for rows in rows_by(activity)
-    }
+    everything = work(np.arange(len(activity)))
+    has_weekend = (everything.stamps // DAY % 7 >= 5).any()
+    anyone = _weekly_hours(everything, np.repeat((np.arange(7) < 5) | has_weekend, 24))
+    trades = {activity[rows[0]]: _weekly_hours(work(rows), anyone) for rows in rows_by(activity)}
     calendars = []
     for rows in rows_by(log.performer):
-        enough, trade = len(rows) >= _FEW_EVENTS, trades[np.bincount(activity[rows]).argmax()]
-        days = _cycle(work(rows)) if any_cycle and enough else 7
-        seen, possible = _hours(work(rows), days)
-        hours = possible if days != 7 else seen | (trade & (possible | (not enough)))
+        days = _cycle(work(rows)) if any_cycle and len(rows) >= _FEWEST_FOR_PENDING_WORK else 7
+        if days == 7:
+            hours = _weekly_hours(work(rows), trades[np.bincount(activity[rows]).argmax()])
+        else:
+            hours = _without_idle_stretches(work(rows), np.ones(24 * days, bool))
         calendars += Calendar.from_grids(hours[None])
     return calendars
 
@@ -83,13 +77,52 @@ def rows_by(code: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(code[order])) + 1)
 
 
-def _hours(work: _Work, days: int) -> _Hours:
+def _weekly_hours(work: _Work, usual: Array) -> Array:
+    """Of the usual hours of the week, those that this work leaves possible, and any others in which it was seen."""
+    stamped = np.unique(work.stamps // HOUR).astype(int)
+    seen = np.bincount(stamped % 168, minlength=168).reshape(7, 24) > 0
+    usual = usual.reshape(7, 24)
+    days = _possible_days(seen.any(axis=1), usual.any(axis=1), len(np.unique(stamped // 24)))
+    hours = _possible_hours(seen.any(axis=0), usual.any(axis=0), len(stamped))
+    if len(work.start) < _FEWEST_FOR_PENDING_WORK or not _waits_overnight(work):
+        hours |= np.roll(hours, 1)  # nothing shows a closing time, and work may run a little later than it did
+    possible = (usual & days[:, None] & hours).ravel()
+    if len(work.start) < _FEWEST_FOR_PENDING_WORK:
+        return possible | seen.ravel()
+    return _without_idle_stretches(work, possible)
+
+
+def _possible_days(seen: Array, usual: Array, dates: int) -> Array:
+    """The usual weekdays, unless chance would hardly have put so many dates on so few of them."""
+    among, used = int((usual | seen).sum()), int(seen.sum())
+    chance = math.comb(among, used) * (used / among) ** dates
+    return seen if chance < math.exp(-_MOST_EXPECTED_STAMPS) else usual | seen
+
+
+def _possible_hours(seen: Array, usual: Array, stamps: int) -> Array:
+    return seen | ~_is_telling(seen, usual * stamps / (usual | seen).sum())
+
+
+def _waits_overnight(work: _Work) -> bool:
+    return bool((work.end // DAY > work.enable // DAY).any())
+
+
+def _without_idle_stretches(work: _Work, possible: Array) -> Array:
+    """Closes the stretches of a cycle's hours in which pending work never moved."""
     hour, moved = work.progress(HOUR)
-    pending, stamped = (np.bincount(hour % (24 * days), weights, 24 * days) for weights in (None, moved))
-    seen = stamped > _STRAY * np.median(stamped[stamped > 0])
-    expected = pending * ~seen * stamped[seen].sum() / pending[seen].sum()
-    stretch = np.cumsum(seen) % seen.sum()
-    return _Hours(seen, seen | (np.bincount(stretch, expected)[stretch] < _TELLING))
+    pending, stamped = (np.bincount(hour % len(possible), weights, len(possible)) for weights in (None, moved))
+    seen = stamped > _MOST_STRAY_SHARE * np.median(stamped[stamped > 0])
+    # With few timestamps, the hours that happen to have one would overstate how readily work moves.
+    compared = seen if stamped[seen].mean() >= _MOST_EXPECTED_STAMPS else seen | possible
+    expected = pending * possible * stamped[compared].sum() / pending[compared].sum()
+    return seen | (possible & ~_is_telling(seen, expected, possible))
+
+
+def _is_telling(seen: Array, expected: Array, possible: Array | bool = True) -> Array:
+    """For each hour of a cycle, whether the silent stretch around it should have had timestamps."""
+    breaks = seen | ~np.asarray(possible)
+    stretch = np.cumsum(breaks) % breaks.sum()
+    return np.bincount(stretch, expected * ~seen)[stretch] >= _MOST_EXPECTED_STAMPS
 
 
 def _cycle(work: _Work) -> int:
@@ -105,4 +138,4 @@ def _cycle(work: _Work) -> int:
 
     repeated = [days for days in _CYCLES if 4 * days * DAY <= np.ptp(block) * _BLOCK]
     best = max(repeated, key=lambda days: fit(days) - days, default=7)
-    return best if fit(best) > fit(7) + _CLEARLY else 7
+    return best if fit(best) > fit(7) + _LEAST_CYCLE_GAIN else 7
