@@ -9,7 +9,7 @@ from bps_core import datasets
 from bps_core.logs.read import read_log
 
 _LOGS = ("road-fines", "bpic12-full", "bpic15-1", "bpic20-international")
-_REPEATS = 3
+_ROUNDS = 4
 
 
 def ours(log: str) -> Callable[[], tuple[int, int]]:
@@ -28,10 +28,10 @@ def xes() -> None:
 
     def row(name: str) -> list[str]:
         log, _ = datasets.log_files(name)
-        with worker(__name__, _REPEATS) as timed:
-            bps = timed("ours", log)
-        with worker(__name__, _REPEATS) as timed:
-            peer = timed("theirs", log)
+        with worker(__name__, 1) as first, worker(__name__, 1) as second:
+            # The sides take turns, and each one's best counts: other work on the machine slows either by a third.
+            rounds = [(first("ours", log), second("theirs", log)) for _ in range(_ROUNDS)]
+        bps, peer = (min(side, key=lambda timing: timing.seconds) for side in zip(*rounds, strict=True))
         events, columns = bps.value
         sides = (text for each in (bps, peer) for text in (figure(each.seconds), megabytes(each.peak_bytes)))
         return [name, f"{events:,}", str(columns), *sides, at_least(peer.seconds / bps.seconds, 1)]
