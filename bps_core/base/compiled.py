@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCacheLocator
@@ -37,13 +37,25 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A step of a kernel. Inlining spares each call a copy of its tuples of arrays."""
-    return cast(Function, numba.njit(forceinline=True, **_BARE, **_INTERNAL)(function))
+    """A step of a kernel that is small, or on the path of every event."""
+    return _compiled_once(numba.njit(forceinline=True, **_BARE, **_INTERNAL)(function))
 
 
 def called(function: Function) -> Function:
     """A step of a kernel that is too large or too rare to be worth inlining."""
-    return cast(Function, numba.njit(**_BARE, **_INTERNAL)(function))
+    return _compiled_once(numba.njit(**_BARE, **_INTERNAL)(function))
+
+
+def _compiled_once(dispatcher: Any) -> Any:
+    """Numba would compile a step again for each width of integer and each constant that it is called with."""
+    template_for = dispatcher.get_call_template
+
+    def widened(kind: Any) -> Any:
+        kind = numba.types.unliteral(kind)
+        return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+
+    dispatcher.get_call_template = lambda arguments, keywords: template_for(tuple(map(widened, arguments)), keywords)
+    return dispatcher
 
 
 def _cached(dispatcher: Any) -> Any:

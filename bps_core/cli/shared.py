@@ -13,6 +13,9 @@ model_parameter = click.option(
     "--model", required=True, help="A model folder, or a reference like models:/NAME@champion."
 )
 scenario_option = click.option("--scenario", type=PATH, help="A YAML file of changes to the model.")
+roster_option = click.option(
+    "--roster", type=PATH, help="A table of resource, start and end, in place of the calendars."
+)
 multitasking_option = click.option(
     "--adjust-multitasking",
     is_flag=True,

@@ -7,13 +7,14 @@ import click
 
 from bps_core.cli.group import main
 from bps_core.cli.options import PATH, json_option, reads_logs, seed_option, show
-from bps_core.cli.shared import scenario_option, workload_options
+from bps_core.cli.shared import roster_option, scenario_option, workload_options
 
 
 @main.command()
 @click.argument("model")
 @workload_options
 @scenario_option
+@roster_option
 @seed_option
 @click.option("--out", type=PATH, required=True, help="The log to write.")
 @reads_logs
@@ -24,20 +25,24 @@ def simulate(
     arrivals: Path | None,
     start: str | None,
     scenario: Path | None,
+    roster: Path | None,
     seed: int,
     out: Path,
     read_options: dict[str, Any],
     as_json: bool,
 ) -> None:
     """Simulate MODEL once, and write the log."""
-    from bps_core.experiments.simulation import read_arrival_times, simulate_once
+    from bps_core.experiments.simulation import read_arrival_table, simulate_once
     from bps_core.logs.write import write_log
     from bps_core.studies.models import open_model
 
     loaded = open_model(model, read_options.get("timezone"))
-    given = read_arrival_times(arrivals, loaded, read_options) if arrivals else None
-    simulated = simulate_once(loaded, cases=cases, arrivals=given, start=start, seed=seed, scenario=scenario)
+    given = read_arrival_table(arrivals, loaded, read_options) if arrivals else None
+    simulated = simulate_once(
+        loaded, cases=cases, arrivals=given, start=start, seed=seed, scenario=scenario, roster=roster
+    )
     events = simulated.events
     write_log(events.ordered().to_frame(), out)
-    result = {"cases": events.cases, "events": len(events), "engine_seconds": simulated.engine_seconds}
+    result: dict[str, Any] = {"cases": events.cases, "events": len(events), "engine_seconds": simulated.engine_seconds}
+    result["doubts"] = loaded.doubts()
     show(result, as_json, f"Wrote {len(events):,} events of {events.cases:,} cases to {out}.")

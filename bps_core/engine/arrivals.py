@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.base.clock import HOUR, WEEK, from_wall, wall_offset
-from bps_core.base.compiled import Array, Records, compiled
+from bps_core.base.clock import HOUR, WEEK, next_clock_change, to_wall, wall_offset
+from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
-from bps_core.engine.chance import ARRIVALS, derive, draw
-from bps_core.engine.duty import walk_calendar
-from bps_core.engine.records import DISTRIBUTION, WORKER
-from bps_core.engine.tables import distribution_fields, resource_tables
-from bps_core.model.model import ArrivalProfile, Arrivals, Resource
+from bps_core.engine.building.build import sampling_tables
+from bps_core.engine.kernel.arrivals import arrive_by_gaps, draw_many
+from bps_core.engine.kernel.bundle import empty_bundle
+from bps_core.engine.kernel.world import World
+from bps_core.model.model import ArrivalProfile, Arrivals
 from bps_core.model.timeline import Demand
 
 LONGEST_RUN = 200 * 52 * WEEK
@@ -48,60 +48,45 @@ def draw_arrivals(
 
     The first comes at once, or one gap after the `previous` arrival.
     """
-    offset = wall_offset(start, timezone)
-    begin, end = start + offset, min(until, start + LONGEST_RUN) + offset
-    most = _MOST_BY_TIME if count is None else count
+    end, most = min(until, start + LONGEST_RUN), _MOST_BY_TIME if count is None else count
     if arrivals.profile:
-        wall = _by_profile(arrivals.profile, seed, offset, begin, end, most)
+        times = _by_profile(arrivals.profile, timezone, seed, start, end, most)
     else:
-        resource, periods = resource_tables([Resource("", "", arrivals.calendar)])
-        gap = np.array([(*distribution_fields(arrivals.gap), 0)], DISTRIBUTION)
-        last = math.nan if previous is None else previous + offset
-        calendar = (periods, resource, np.zeros(1, WORKER))
-        wall = _by_gaps(
-            gap, np.array(arrivals.gap.parameters, float), *calendar, np.uint64(seed), last, begin, end, most
-        )
-    if count is None and len(wall) == most:
+        times = _by_gaps(arrivals, timezone, seed, previous, start, end, most)
+    if count is None and len(times) == most:
         raise InputError(
             f"Over {most:,} cases would arrive. Choose a shorter horizon, or longer gaps between arrivals."
         )
-    if count is not None and len(wall) < count:
-        raise InputError(f"Only {len(wall):,} cases arrive in 200 years. Ask for fewer, or shorten the arrival gaps.")
-    return np.maximum.accumulate(np.maximum(from_wall(wall, timezone), start))
-
-
-@compiled
-def _by_gaps(
-    gap: Records,
-    quantiles: Array,
-    periods: Records,
-    calendar: Records,
-    scratch: Records,
-    seed: np.uint64,
-    previous: float,
-    begin: float,
-    end: float,
-    most: int,
-) -> Array:
-    key = derive(seed, ARRIVALS)
-    times = np.empty(most)
-    now = begin if math.isnan(previous) else max(begin, previous + draw(gap[0], quantiles, derive(key, -1)))
-    for number in range(most):
-        now, _, _ = walk_calendar(periods, calendar[0], scratch[0], key, 0.0, now, 0.0, end)
-        if now >= end:
-            return times[:number].copy()
-        times[number] = now
-        now += draw(gap[0], quantiles, derive(key, number))
+    if count is not None and len(times) < count:
+        raise InputError(f"Only {len(times):,} cases arrive in 200 years. Ask for fewer, or shorten the arrival gaps.")
     return times
 
 
-def _by_profile(profile: ArrivalProfile, seed: int, offset: float, begin: float, end: float, most: int) -> Array:
+def _by_gaps(
+    arrivals: Arrivals, timezone: str, seed: int, previous: float | None, start: float, end: float, most: int
+) -> Array:
+    """Gaps pass in real time, and the calendar follows the local clock."""
+    tables, world = sampling_tables(arrivals.gap, arrivals.calendar), empty_bundle(World)
+    world.run["key"], times, count, now = seed, np.empty(most), 0, float(start)
+    if previous is not None:
+        draw_many(tables, 0, np.uint64(seed), first_gap := np.empty(1))
+        now = max(now, float(previous + first_gap[0]))
+    while count < most and now < end:
+        world.run["until"], world.run["offset"] = min(next_clock_change(now, timezone), end), wall_offset(now, timezone)
+        count, now = arrive_by_gaps(tables, world, now, times, count)
+    return times if count == most else times[:count].copy()
+
+
+def _by_profile(profile: ArrivalProfile, timezone: str, seed: int, begin: float, end: float, most: int) -> Array:
     """A Poisson process, by inverting the expected count."""
     knots, factors = np.array(profile.trend or [(0.0, 1.0)]).T
     weeks = 2 * (most + 100) / (sum(profile.per_hour) * factors.min()) + 1
-    hours = np.arange(begin // HOUR, min(end, begin + weeks * WEEK) // HOUR + 2)
-    edges = np.clip(hours * HOUR, begin, end)
-    rates = np.array(profile.per_hour)[hours.astype(int) % 168] * np.interp(edges - offset, knots, factors)
+    first_edge = begin - (begin + wall_offset(begin, timezone)) % HOUR
+    edges = np.clip(
+        first_edge + HOUR * np.arange((min(end, begin + weeks * WEEK) - first_edge) // HOUR + 2), begin, end
+    )
+    hours = (to_wall(edges + 1e-3, timezone) // HOUR).astype(int)  # the clocks may skip one, or repeat it
+    rates = np.array(profile.per_hour)[hours % 168] * np.interp(edges, knots, factors)
     expected = np.concatenate([[0], np.cumsum(rates[:-1] * np.diff(edges) / HOUR)])
     enough = min(most, int(expected[-1] + 8 * math.sqrt(expected[-1]) + 20))
     counts = np.cumsum(np.random.default_rng(seed).exponential(size=enough))

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bps_core.base.compiled import Array, Records, kernel
+from bps_core.engine.building.numbering import Numbering
+from bps_core.engine.kernel.world import Ending
 from bps_core.engine.run import Run
-from bps_core.engine.tables import Numbering
-from bps_core.logs.events import NOBODY, Events
+from bps_core.logs.events import NOBODY, Column, Events
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Outcome:
     @property
     def spells(self) -> Records:
         """Every spell of work in the run, also those for cases that it did not wait for."""
-        return self.run.world.rows[: int(self.run["rows"])]
+        return self.run.world.spells[: int(self.run["spells"])]
 
     @property
     def arrival(self) -> Array:
@@ -30,6 +31,10 @@ class Outcome:
     @property
     def finish(self) -> Array:
         return self.run.world.cases["finish"][self.awaited.start : self.awaited.stop]
+
+    @property
+    def gave_up(self) -> Array:
+        return self.run.world.cases["gave_up"][self.awaited.start : self.awaited.stop]
 
     @cached_property
     def events(self) -> Events:
@@ -53,10 +58,26 @@ class Outcome:
             list(self.numbering.activities),
             self.numbering.resource_names,
             self.numbering.model.timezone,
+            self._attributes(),
         )
         cases = self.run.world.cases[awaited.start : awaited.stop]
         may_be_empty = cases["resumed"].any() or not cases["steps"].all()
         return events.take(np.arange(len(events))) if may_be_empty else events
+
+    def _attributes(self) -> dict[str, Column]:
+        """Their values at the end of each event."""
+        names, spells = self.numbering.attributes, self.spells
+        if not names:
+            return {}
+        is_awaited = (self.awaited.start <= spells["case"]) & (spells["case"] < self.awaited.stop)
+        rows = np.flatnonzero(is_awaited & (spells["ending"] == Ending.COMPLETED))
+        values, texts = self.run.world.spell_values.reshape(-1, len(names))[rows].T, pd.Index(list(self.run.texts))
+        return {
+            name: pd.Categorical.from_codes(np.nan_to_num(column, nan=-1).astype(int), texts)
+            if name in self.numbering.text_attributes
+            else column.copy()
+            for name, column in zip(names, values, strict=True)
+        }
 
 
 @kernel
@@ -67,5 +88,5 @@ def _copy_finished(rows: Records, first: int, stop: int, anonymous: Array, codes
         codes[0, kept], codes[1, kept] = row.case - first, row.activity
         codes[2, kept] = NOBODY if anonymous[row.resource] else row.resource
         times[0, kept], times[1, kept], times[2, kept] = row.enabled, row.started, row.ended
-        kept += row.complete and first <= row.case < stop
+        kept += (row.ending == Ending.COMPLETED) & (first <= row.case) & (row.case < stop)
     return kept

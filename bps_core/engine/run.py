@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -11,23 +12,25 @@ from bps_core.base.clock import next_clock_change, wall_offset
 from bps_core.base.compiled import Array, Records
 from bps_core.base.errors import InputError
 from bps_core.base.memory import require_memory
-from bps_core.engine import records
 from bps_core.engine.arrivals import LONGEST_RUN, Cases
-from bps_core.engine.kernel import advance, open_shop
-from bps_core.engine.loading import Ongoing
-from bps_core.engine.records import MOST_TOKENS, NONE, Tables, World
-from bps_core.engine.resume import resume
-from bps_core.engine.tables import Numbering
+from bps_core.engine.building.numbering import Numbering
+from bps_core.engine.kernel import world as state
+from bps_core.engine.kernel.agenda import MOST_SUBJECTS
+from bps_core.engine.kernel.loop import advance, begin, review_batches
+from bps_core.engine.kernel.resume import resume
+from bps_core.engine.kernel.tables import NONE, Tables
+from bps_core.engine.kernel.world import MOST_ITEMS_OF_A_CASE, Fault, State, World
+from bps_core.engine.loading import GivenAttributes, Ongoing
 from bps_core.model.rules import Feature
 
-_ROWS_PER_CASE = 32  # a first guess; pages that stay untouched cost nothing
+_SPELLS_PER_CASE = 32  # a first guess; pages that stay untouched cost nothing
 _MOST_STEPS_PER_CASE = 2000  # on average
-_UNEVENNESS = 0.5
+_SPREAD_OF_PACES = 0.5  # between cases, against the logarithm of their mean
 _FAULTS = {
-    records.DEADLOCK: "A case is deadlocked at the {}: it waits for a branch that cannot come. "
+    Fault.DEADLOCK: "A case is deadlocked at the {}: it waits for a branch that cannot come. "
     "Match each join to its split.",
-    records.ENDLESS_LOOP: "Cases loop for ever through the {}. Give the loop an exit that is taken.",
-    records.TOKENS_MULTIPLY: "The branches of a case multiply without end at the {}. "
+    Fault.ENDLESS_LOOP: "Cases loop for ever through the {}. Give the loop an exit that is taken.",
+    Fault.ITEMS_MULTIPLY: "The branches of a case multiply without end at the {}. "
     "Join parallel branches before they loop back.",
 }
 
@@ -44,23 +47,26 @@ class Run:
         *,
         awaited: range,
         ongoing: Ongoing | None = None,
+        given: GivenAttributes | None = None,
     ) -> None:
         self._numbering, self._phases = numbering, phases
+        self.texts = (given or (ongoing and ongoing.attributes) or GivenAttributes.none(numbering)).texts
         start = ongoing.at if ongoing else float(cases.times[0])
         self._end_of_time = max([start, *cases.times[-1:]]) + LONGEST_RUN
-        self.world = _new_world(phases, cases, ongoing)
+        self.world = _new_world(phases, cases, ongoing, given)
         run = self.world.run
-        run["key"], run["now"] = seed, start
+        run["key"], run["start"] = seed, start
         self.world.cases["pace"] = _paces(ongoing.pace, seed, len(self.world.cases)) if ongoing else 1.0
         run["first_awaited"], run["last_awaited"], run["awaited"] = awaited.start, awaited.stop, len(awaited)
         self._enter_phase(start)
+        begin(self._tables, self.world)
         if ongoing:
             run["arrived"] = run["open"] = len(ongoing.cases)
-            resume(self._tables, self.world, ongoing.tokens, ongoing.condition, ongoing.may_be_over, start)
-        open_shop(self.world, start)
+            policy = ongoing.condition, ongoing.may_be_over, float(ongoing.overdue_stretch)
+            resume(self._tables, self.world, ongoing.items, *policy)
 
     def __getitem__(self, counter: str) -> float:
-        return self.world.run[counter][0]
+        return self.world.run[counter].item()
 
     @property
     def work_in_progress(self) -> int:
@@ -71,90 +77,102 @@ class Run:
         nodes = self._numbering.model.process.nodes.values()
         lengths: dict[str, int] = {}
         names = [*(node.name for node in nodes), *self._numbering.resource_names]
-        for line in np.flatnonzero(self.world.queues["length"]):
-            lengths[names[line]] = lengths.get(names[line], 0) + int(self.world.queues["length"][line])
+        for line in np.flatnonzero(self.world.lines["length"][: len(names)]):
+            lengths[names[line]] = lengths.get(names[line], 0) + int(self.world.lines["length"][line])
         return lengths
 
     def advance(self, pause: float = math.inf) -> None:
         """Until the awaited cases have ended, or up to a moment from which it can go on."""
         while True:
-            while not advance(self._tables, self.world, min(pause, self["until"])):
+            while not advance(self._tables, self.world, float(min(pause, self["until"]))):
                 self._make_room()
-            if self["fault"] != records.SOUND:
-                self._fail(int(self["fault"]), int(self["culprit"]))
+            if self["fault"] != Fault.NONE:
+                self._fail(Fault(int(self["fault"])))
             if self["awaited"] == 0 or pause <= self["until"]:
                 return
             if self["until"] >= self._end_of_time:
                 self._fail_for_want_of_resources()
-            self._enter_phase(float(self["until"]))
+            self._enter_phase(self["until"])
 
     def _enter_phase(self, now: float) -> None:
         """A phase also ends when the clocks change, so the kernel knows only one offset at a time."""
-        timezone = self._numbering.model.timezone
+        timezone, world = self._numbering.model.timezone, self.world
         begins = [*(begin for begin, _ in self._phases), math.inf]
         following = bisect_right(begins, now)
         self._tables = self._phases[following - 1][1]
-        self.world.run["until"] = min(begins[following], next_clock_change(now, timezone), self._end_of_time)
-        self.world.run["offset"] = wall_offset(now, timezone)
-        self.world.workers["open_until"] = -math.inf
+        world.run["until"] = min(begins[following], next_clock_change(now, timezone), self._end_of_time)
+        world.run["offset"] = wall_offset(now, timezone)
+        world.workers["open_until"], world.workers["other_work_due"] = -math.inf, math.nan
+        if self["items_gathering"] > 0:
+            review_batches(self._tables, world, float(now))
 
     def _make_room(self) -> None:
         world = self.world
-        if self["rows"] - self["interrupted"] > _MOST_STEPS_PER_CASE * self["arrived"] + 10**6:
-            busiest = world.cases[np.argmax(world.cases["hops"] * (world.cases["tokens"] > 0))]
-            self._fail(records.ENDLESS_LOOP, self._node_of(busiest["first_token"]))
-        if self["rows"] == len(world.rows):
-            self.world = world._replace(rows=_doubled(world.rows))
+        if world.cases["steps"].sum(dtype=np.int64) > _MOST_STEPS_PER_CASE * self["arrived"] + 10**6:
+            self._fail(Fault.ENDLESS_LOOP)
+        if self["spells"] + MOST_ITEMS_OF_A_CASE >= len(world.spells):
+            self.world = replace(world, spells=_doubled(world.spells), spell_values=_doubled(world.spell_values))
+        elif self["items_live"] + 2 * MOST_ITEMS_OF_A_CASE < len(world.items):
+            self.world = replace(world, agenda=_doubled(world.agenda))
+        elif 2 * len(world.items) <= MOST_SUBJECTS:
+            self.world = replace(world, items=_doubled(world.items))
         else:
-            self.world = world._replace(tokens=_doubled(world.tokens), agenda=_doubled(world.agenda))
+            raise InputError(f"Over {len(world.items):,} tasks would be open at once. Ask for fewer cases.")
 
-    def _node_of(self, token: int) -> int:
-        return int(self._tables.flows["target"][self.world.tokens["flow"][token]])
-
-    def _fail(self, fault: int, node: int) -> NoReturn:
+    def _fail(self, fault: Fault) -> NoReturn:
+        """Where no one node showed the fault, it is where the case stands that has done the most."""
+        node, cases = int(self["culprit"]), self.world.cases
+        if node == NONE:
+            node = self.world.items["node"][cases["first_item"][np.argmax(cases["effort"] * (cases["items"] > 0))]]
         raise InputError(_FAULTS[fault].format(self._numbering.node(node)))
 
     def _fail_for_want_of_resources(self) -> NoReturn:
-        cases = self.world.cases[int(self["first_awaited"]) : int(self["last_awaited"])]
-        token = cases["first_token"][np.argmax(cases["tokens"] > 0)]
-        while self.world.tokens["parked"][token]:
-            token = self.world.tokens["sibling"][token]
+        cases, items = self.world.cases[int(self["first_awaited"]) : int(self["last_awaited"])], self.world.items
+        item = cases["first_item"][np.argmax(cases["items"] > 0)]
+        while items["state"][item] == State.PARKED:
+            item = items["sibling"][item]
         raise InputError(
-            f"Work at the {self._numbering.node(self._node_of(token))} is not done after 200 years. "
+            f"Work at the {self._numbering.node(items['node'][item])} is not done after 200 years. "
             "Give it a resource that has working hours and stays, or a shorter duration."
         )
 
 
-def _new_world(phases: Sequence[tuple[float, Tables]], arriving: Cases, ongoing: Ongoing | None) -> World:
+def _new_world(
+    phases: Sequence[tuple[float, Tables]], arriving: Cases, ongoing: Ongoing | None, given: GivenAttributes | None
+) -> World:
     tables = phases[0][1]
-    resumed = len(ongoing.cases) if ongoing else 0
-    cases = np.zeros(resumed + len(arriving.times), records.CASE)
+    resumed, attributes = len(ongoing.cases) if ongoing else 0, int(tables.settings["attributes"])
+    cases = np.zeros(resumed + len(arriving.times), state.CASE)
     cases["arrival"][resumed:], cases["key"][resumed:] = arriving
     cases["last_activity"] = cases["last_resource"] = NONE
-    counting = any((each.rules["feature"] == Feature.TIMES_DONE).any() for _, each in phases)
-    done = np.zeros((len(cases) * counting, tables.nodes["activity"].max() + 1), np.int16)
+    is_counting = any((each.rules["feature"] == int(Feature.TIMES_DONE)).any() for _, each in phases)
+    times_done = np.zeros((len(cases) * is_counting, int(tables.settings["activities"])), np.int16)
+    values = np.full((1 + len(cases), attributes), math.nan)
     if ongoing:
-        cases[:resumed] = ongoing.cases
-        done[:resumed] = ongoing.done[: len(done)]
-    cases["first_token"] = NONE
+        cases[:resumed], values[1 : 1 + resumed] = ongoing.cases, ongoing.attributes.values
+        times_done[:resumed] = ongoing.times_done[: len(times_done)]
+    if given:  # a case that more demand has added has a negative key, and draws its own
+        values[1 + resumed :][arriving.keys >= 0] = given.values[arriving.keys[arriving.keys >= 0]]
+    cases["first_item"] = NONE
 
-    run = np.zeros(1, records.RUN)
-    run["free"] = run["moving"] = run["ready"] = NONE
-    workers = np.zeros(len(tables.resources), records.WORKER)
-    workers["chunk_end"] = workers["horizon_end"] = -math.inf
-    queues = np.zeros(len(tables.nodes) + len(workers), records.QUEUE)
-    queues["head"] = queues["tail"] = NONE
-    links = np.empty(len(tables.skills) + len(tables.nodes), records.LINK)
+    run = np.zeros((), state.RUN)
+    run["free"] = run["moving"] = run["first_ready"] = run["culprit"] = NONE
+    workers = np.zeros(len(tables.resources), state.WORKER)
+    workers["chunk_end"] = workers["horizon_end"] = workers["free_from"] = -math.inf
+    lines = np.zeros(len(tables.nodes) + 2 * len(workers) + len(tables.batchings), state.LINE)
+    lines["first_order"], lines["ticket"], lines["head"], lines["tail"] = math.inf, NONE, NONE, NONE
+    links = np.empty(len(tables.skills) + len(tables.nodes), state.LINK)
     links["before"] = links["after"] = np.arange(len(links))
-    tokens = np.empty(4 * MOST_TOKENS + (len(ongoing.tokens) if ongoing else 0), records.TOKEN)
-    agenda = np.empty(len(tokens) + len(workers) + 1, records.APPOINTMENT)
-    rows = np.empty(min(_ROWS_PER_CASE * len(cases), 2**24) + 1024, records.ROW)
-    return World(run, cases, done, tokens, workers, queues, links, agenda, rows)
+    items = np.empty(4 * MOST_ITEMS_OF_A_CASE + (len(ongoing.items) if ongoing else 0), state.ITEM)
+    agenda = np.empty(4 * (len(items) + len(workers)) + len(tables.nodes), state.APPOINTMENT)
+    spells = np.empty(min(_SPELLS_PER_CASE * len(cases), 2**24) + 2 * MOST_ITEMS_OF_A_CASE, state.SPELL)
+    scratch = np.empty(len(spells) * attributes), np.empty(state.DEEPEST_FORMULA)
+    return World(run, cases, times_done, values, items, workers, lines, links, agenda, spells, *scratch)
 
 
 def _paces(mean: float, seed: int, cases: int) -> Array | float:
     """A change of speed does not reach all cases alike: the greater it is, the more their paces differ."""
-    spread = _UNEVENNESS * abs(math.log(mean))
+    spread = _SPREAD_OF_PACES * abs(math.log(mean))
     return mean * np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, cases) if spread else mean
 
 

@@ -1,26 +1,30 @@
 """Running a model: once, or many times on threads."""
 
 import math
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bps_core.base.clock import WEEK
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.memory import require_memory
 from bps_core.engine.arrivals import Cases, draw_arrivals, with_demand
-from bps_core.engine.loading import Ongoing, load_state
+from bps_core.engine.building.build import build_tables
+from bps_core.engine.building.numbering import Numbering
+from bps_core.engine.loading import GivenAttributes, Ongoing, load_state
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.run import Run
-from bps_core.engine.tables import Numbering, build_tables
 from bps_core.model.checks import check_model
 from bps_core.model.model import Model
+from bps_core.model.roster import with_roster
 from bps_core.model.state import State
 from bps_core.model.timeline import Timeline
 
 _PILOT_CASES = 200
 _WORTH_A_PILOT = 200_000
-_BYTES_PER_EVENT = 330  # in the kernel's rows, the ordered events and the frame together
+_BYTES_PER_EVENT = 330  # in the kernel's spells, the ordered events and the frame together
 _MOST_EXTENSIONS = 5
 _JUST_AFTER = 1.0  # second, so that no new case looks as if it had been ongoing
 _STRAGGLERS = 0.03  # of the awaited cases
@@ -30,31 +34,37 @@ class Simulator:
     """A model in the kernel's tables. It holds no state of a run, so threads can share it."""
 
     def __init__(self, model: Model | Timeline) -> None:
-        self.timeline = Timeline.of(model)
+        self.timeline = with_roster(Timeline.of(model))
         self.model = self.timeline.phases[0][1]
         check_model(self.model)
-        numberings = [(begin, Numbering(phase)) for begin, phase in self.timeline.phases]
-        self.numbering = numberings[0][1]
-        self._phases = [(begin, build_tables(numbering)) for begin, numbering in numberings]
-        self._open_work = self.model.open_work and self.load(self.model.open_work)
+        self.numbering = Numbering(tuple(phase for _, phase in self.timeline.phases))
+        self._phases = [(begin, build_tables(self.numbering, phase)) for begin, phase in self.timeline.phases]
 
     def load(self, state: State) -> Ongoing:
         return load_state(state, self.numbering, self._phases[0][1])
 
-    def begin(self, cases: Cases, seed: int) -> Outcome:
+    def begin(self, cases: Cases, seed: int, attributes: pd.DataFrame | None = None) -> Outcome:
         """A run that has not advanced yet. It starts with the model's open work, unless it starts before that."""
         if len(cases.times) == 0:
             raise InputError("No case arrives. Give at least one, or scale the arrivals less.")
-        ongoing = self._open_work if self._open_work and self._open_work.at <= cases.times[0] else None
+        ongoing = self._open_work if self.model.open_work and self.model.open_work.at <= cases.times[0] else None
+        given = None
+        if attributes is not None and self.model.case_attributes:
+            texts = ongoing.attributes.texts if ongoing else self.numbering.texts
+            given = GivenAttributes.of(attributes, self.model.case_attributes, self.numbering, texts)
         first = len(ongoing.cases) if ongoing else 0
         awaited = range(first, first + len(cases.times))
-        run = Run(self.numbering, self._phases, cases, seed, awaited=awaited, ongoing=ongoing)
+        run = Run(self.numbering, self._phases, cases, seed, awaited=awaited, ongoing=ongoing, given=given)
         return Outcome(run, self.numbering, awaited)
 
-    def run(self, arrivals: Array, seed: int) -> Outcome:
-        """Cases arrive at the given instants, or at more or fewer if the timeline changes demand."""
+    def run(self, arrivals: Array, seed: int, attributes: pd.DataFrame | None = None) -> Outcome:
+        """Cases arrive at the given instants, or at more or fewer if the timeline changes demand.
+
+        `attributes` has a row for each of them. Its columns that the model sets on arrival are used, and not drawn.
+        """
         self._require_room_for(len(arrivals) * math.prod(max(each.factor, 1) for each in self.timeline.demand))
-        return self._finish(with_demand(Cases.at(arrivals), self.timeline.demand, seed), seed)
+        in_order = None if attributes is None else attributes.iloc[np.argsort(arrivals, kind="stable")]
+        return self._finish(with_demand(Cases.at(arrivals), self.timeline.demand, seed), seed, in_order)
 
     def run_cases(self, count: int, start: float, seed: int) -> Outcome:
         """`count` cases arrive as the model says."""
@@ -101,8 +111,12 @@ class Simulator:
         )
         return with_demand(Cases.at(times), self.timeline.demand, seed)
 
-    def _finish(self, cases: Cases, seed: int) -> Outcome:
-        outcome = self.begin(cases, seed)
+    @cached_property
+    def _open_work(self) -> Ongoing | None:
+        return self.model.open_work and self.load(self.model.open_work)
+
+    def _finish(self, cases: Cases, seed: int, attributes: pd.DataFrame | None = None) -> Outcome:
+        outcome = self.begin(cases, seed, attributes)
         outcome.run.advance()
         return outcome
 

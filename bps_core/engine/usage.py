@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.base.clock import HOUR, to_wall
-from bps_core.base.compiled import Array
+from bps_core.base.clock import DAY, HOUR, to_wall
+from bps_core.base.compiled import Array, Records
+from bps_core.engine.building.build import wall_day
+from bps_core.engine.kernel.world import Ending
 from bps_core.engine.outcome import Outcome
-from bps_core.model.model import Resource
+from bps_core.model.model import Model
 from bps_core.model.timeline import Timeline
 
 
@@ -18,56 +20,97 @@ class Usage(NamedTuple):
     on_duty: Array
     worked: Array
     asked: Array  # the work that was enabled in the window, whenever it was done
+    lost: Array  # to other work, and to wrapping up the tasks that ended in the window, as expected
 
 
 def usage(outcome: Outcome, timeline: Timeline, begin: float, end: float) -> Usage:
     spells, staff = outcome.spells, len(outcome.numbering.resources)
     worked = np.bincount(spells["resource"], _work_within(outcome, timeline, begin, end), staff)
     enabled = (begin <= spells["enabled"]) & (spells["enabled"] < end)
-    return Usage(
-        on_duty(timeline, begin, end), worked, np.bincount(spells["resource"], spells["work"] * enabled, staff)
-    )
+    asked = np.bincount(spells["resource"], spells["work"] * enabled, staff)
+    duty, lost = np.zeros((2, staff))
+    for since, until, model in _phases(timeline):
+        first, last = max(since, begin), min(until, end)
+        if first < last:
+            duty += (within := _on_duty(model, first, last))
+            lost += _lost(model, spells[(first <= spells["ended"]) & (spells["ended"] < last)], within)
+    return Usage(duty, worked, asked, lost)
+
+
+def _lost(model: Model, spells: Records, on_duty: Array) -> Array:
+    members = model.members
+    completed = np.bincount(spells["resource"], spells["ending"] == Ending.COMPLETED, len(members))
+    wrap_up = [each.wrap_up.mean if each.wrap_up else 0.0 for each in members]
+    return completed * wrap_up + on_duty * [each.other_work.share if each.other_work else 0.0 for each in members]
 
 
 def cost(outcome: Outcome, timeline: Timeline) -> float:
-    """Of the hours worked on the awaited cases, at the rates that held when each spell began."""
+    """Of the hours worked on the awaited cases and of their completed tasks, as priced when each spell began."""
     spells, awaited = outcome.spells, outcome.awaited
     spells = spells[(awaited.start <= spells["case"]) & (spells["case"] < awaited.stop)]
-    rates = np.array([[member.cost_per_hour for member in staff] for _, _, staff in _phases(timeline)])
+    models = [model for _, model in timeline.phases]
+    rates = np.array([[member.cost_per_hour for member in model.members] for model in models])
+    prices = np.zeros((len(models), len(outcome.numbering.activities)))
+    for row, model in zip(prices, models, strict=True):
+        for task, price in model.fixed_costs.items():
+            row[outcome.numbering.activities[model.process.nodes[task].name]] = price
     phase = np.searchsorted([begin for begin, _ in timeline.phases], spells["spell_start"], side="right") - 1
-    return float(rates[phase, spells["resource"]] @ spells["work"] / HOUR)
+    fixed_costs = prices[phase, spells["activity"]] @ (spells["ending"] == Ending.COMPLETED)
+    return float(rates[phase, spells["resource"]] @ spells["work"] / HOUR + fixed_costs)
 
 
 def on_duty(timeline: Timeline, begin: float, end: float) -> Array:
-    """For a probabilistic calendar, the expected time."""
-    timezone = timeline.phases[0][1].timezone
-    seconds = []
-    for since, until, staff in _phases(timeline):
-        spans = np.array([(max(since, member.joins), min(until, member.leaves)) for member in staff]).clip(begin, end)
-        wall = to_wall(spans.ravel(), timezone).reshape(-1, 2)
-        seconds.append(
-            [np.diff(each.availability.open_seconds(span))[0] for each, span in zip(staff, wall, strict=True)]
-        )
-    return np.maximum(seconds, 0).sum(axis=0)
+    """For a probabilistic calendar and for days off, the expected time."""
+    spans = [(model, max(since, begin), min(until, end)) for since, until, model in _phases(timeline)]
+    return np.sum([_on_duty(model, first, max(first, last)) for model, first, last in spans], axis=0)
+
+
+def on_duty_between(timeline: Timeline, resources: Array, begins: Array, ends: Array) -> Array:
+    """The same for each of many spans, with a resource for each."""
+    seconds = np.zeros(len(resources))
+    for since, until, model in _phases(timeline):
+        rows = np.flatnonzero((begins < until) & (ends > since))
+        seconds[rows] += _open_seconds(model, resources[rows], begins[rows].clip(since), ends[rows].clip(max=until))
+    return seconds
+
+
+def _on_duty(model: Model, begin: float, end: float) -> Array:
+    staff = len(model.members)
+    if not begin < end:
+        return np.zeros(staff)
+    return _open_seconds(model, np.arange(staff), np.full(staff, begin), np.full(staff, end))
+
+
+def _open_seconds(model: Model, resources: Array, begins: Array, ends: Array) -> Array:
+    members, seconds = model.members, np.zeros(len(resources))
+    joins, leaves = np.array([(each.joins, each.leaves) for each in members])[resources].T
+    spans = np.array([np.clip(joins, begins, ends), np.clip(leaves, begins, ends)])
+    wall = to_wall(spans.ravel(), model.timezone).reshape(2, -1)
+    holidays = np.array([wall_day(day) * DAY for day in model.holidays])
+    order = np.argsort(resources, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(resources[order])) + 1) if len(order) else ():
+        member, span = members[resources[rows[0]]], wall[:, rows]
+        passed = member.availability.open_seconds(span)
+        for midnight in () if member.works_holidays else holidays:
+            passed -= member.availability.open_seconds(span.clip(midnight, midnight + DAY))
+        seconds[rows] = np.maximum(passed[1] - passed[0], 0) * (1 - member.days_off)
+    return seconds
 
 
 def _work_within(outcome: Outcome, timeline: Timeline, begin: float, end: float) -> Array:
     """A spell that crosses an end of the window is divided as its resource's time on duty is."""
     spells = outcome.spells
     inside = (begin <= spells["spell_start"]) & (spells["ended"] <= end)
-    work, phases = spells["work"] * inside, _phases(timeline)
-    for row in np.flatnonzero(~inside & (spells["spell_start"] < end) & (spells["ended"] > begin)):
-        start, stop = spells["spell_start"][row], spells["ended"][row]
-        staff = next(staff for since, until, staff in phases if since <= start < until)
-        wall = to_wall(np.array([start, max(start, begin), min(stop, end), stop]), timeline.phases[0][1].timezone)
-        passed = staff[spells["resource"][row]].availability.open_seconds(wall)
-        work[row] = spells["work"][row] * (passed[2] - passed[1]) / max(passed[3] - passed[0], 1e-9)
+    rows = np.flatnonzero(~inside & (spells["spell_start"] < end) & (spells["ended"] > begin))
+    work, (who, starts, stops) = (
+        spells["work"] * inside,
+        (spells[name][rows] for name in ("resource", "spell_start", "ended")),
+    )
+    within = on_duty_between(timeline, who, starts.clip(begin), stops.clip(max=end))
+    work[rows] = spells["work"][rows] * within / np.maximum(on_duty_between(timeline, who, starts, stops), 1e-9)
     return work
 
 
-def _phases(timeline: Timeline) -> list[tuple[float, float, list[Resource]]]:
+def _phases(timeline: Timeline) -> list[tuple[float, float, Model]]:
     ends = [*(begin for begin, _ in timeline.phases[1:]), math.inf]
-    return [
-        (begin, end, [resource for resource in model.resources for _ in range(resource.amount)])
-        for (begin, model), end in zip(timeline.phases, ends, strict=True)
-    ]
+    return [(begin, end, model) for (begin, model), end in zip(timeline.phases, ends, strict=True)]

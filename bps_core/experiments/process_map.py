@@ -10,6 +10,7 @@ import pandas as pd
 
 from bps_core.base.clock import HOUR, to_wall
 from bps_core.base.compiled import Array, Records
+from bps_core.engine.kernel.world import Ending
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.simulation import Workload
@@ -42,7 +43,7 @@ class ProcessMap:
         """`counted` is a mask over the run's awaited cases. By default all of them count."""
         cases = np.arange(outcome.awaited.start, outcome.awaited.stop)[slice(None) if counted is None else counted]
         spells = outcome.spells[np.isin(outcome.spells["case"], cases)]
-        items = spells[spells["complete"]]
+        items = spells[spells["ending"] == Ending.COMPLETED]
         items = items[np.lexsort((items["ended"], items["case"]))]
         ready = items["enabled"]
         names, activity, before = list(outcome.numbering.activities), items["activity"], _predecessors(items)

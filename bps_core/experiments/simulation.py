@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from bps_core.base.clock import HOUR, parse_instant, to_instants, to_wall
 from bps_core.base.compiled import Array
@@ -15,6 +16,7 @@ from bps_core.engine.compilation import load_kernel
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
+from bps_core.logs.frames import checked_arrivals
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.read import read_arrivals, read_log
 from bps_core.model.model import Model
@@ -32,21 +34,29 @@ class Workload:
     start: float
     cases: int = 0
     arrivals: Array | None = None
+    attributes: pd.DataFrame | None = None  # a row for each arrival
 
     @classmethod
-    def of(cls, model: Model, cases: int | None, arrivals: Array | None, start: object | None) -> Self:
-        """Given both arrivals and a start, the arrivals are shifted to begin then."""
+    def of(cls, model: Model, cases: int | None, arrivals: Array | pd.DataFrame | None, start: object | None) -> Self:
+        """Arrivals are instants, or a log. Given a start too, they are shifted to begin then."""
+        attributes = None
+        if isinstance(arrivals, pd.DataFrame):
+            table = checked_arrivals(arrivals, model.timezone)
+            arrivals, attributes = (
+                to_instants(table["start_time"]),
+                table[table.columns.intersection(list(model.case_attributes))],
+            )
         if (cases is None) == (arrivals is None) or (cases is not None and cases < 1):
             raise InputError("Say which cases to simulate: give either --cases, at least 1, or --arrivals.")
         begin = float(arrivals.min()) if arrivals is not None and start is None else start_of(model, start)
         if arrivals is None and start is not None and not _cases_arrive_at(model, begin):
             logger.warning("%s is outside the arrival calendar, so the first case arrives when that opens.", start)
-        return cls(begin, cases or 0, None if arrivals is None else arrivals + (begin - arrivals.min()))
+        return cls(begin, cases or 0, None if arrivals is None else arrivals + (begin - arrivals.min()), attributes)
 
     def run(self, simulator: Simulator, seed: int) -> Outcome:
         if self.arrivals is None:
             return simulator.run_cases(self.cases, self.start, seed)
-        return simulator.run(self.arrivals, seed)
+        return simulator.run(self.arrivals, seed, self.attributes)
 
 
 @dataclass(frozen=True)
@@ -66,13 +76,16 @@ def simulate_once(
     model: Model,
     *,
     cases: int | None,
-    arrivals: Array | None,
+    arrivals: Array | pd.DataFrame | None,
     start: object | None,
     seed: int,
-    scenario: Path | None = None,
+    scenario: object = None,
+    roster: object = None,
 ) -> Simulated:
     workload = Workload.of(model, cases, arrivals, start)
-    timeline = under_scenario(model, scenario, workload.start)
+    timeline = under_scenario(model, scenario, workload.start, roster)
+    for doubt in model.doubts():
+        logger.warning("%s", doubt)
     load_kernel(resuming=model.open_work is not None)
     began = time.perf_counter()
     events = workload.run(Simulator(timeline), seed).events
@@ -91,11 +104,12 @@ def _cases_arrive_at(model: Model, instant: float) -> bool:
 
 
 def read_events(path: Path, model: Model, read_options: dict[str, Any]) -> Events:
-    return Events.of(read_log(path, _in_zone_of(model, read_options)))
+    """Of ongoing cases."""
+    return Events.of(read_log(path, _in_zone_of(model, {"unended": "running"} | read_options)))
 
 
-def read_arrival_times(path: Path, model: Model, read_options: dict[str, Any]) -> Array:
-    return to_instants(read_arrivals(path, _in_zone_of(model, read_options))["start_time"])
+def read_arrival_table(path: Path, model: Model, read_options: dict[str, Any]) -> pd.DataFrame:
+    return read_arrivals(path, _in_zone_of(model, read_options))
 
 
 def _in_zone_of(model: Model, read_options: dict[str, Any]) -> ReadOptions:

@@ -14,12 +14,22 @@ def check_model(model: Model) -> None:
     taken = {flow.id for flow in process.flows.values()}
     for gateway in process.decisions:
         taken -= _never_taken(model, gateway)
-    reachable = process.downstream(process.exits[process.start.id], lambda flow: flow.id in taken)
-    nodes = [process.nodes[node] for node in dict.fromkeys(flow.target for flow in reachable)]
+    ways_out = [process.nodes[each.then] for each in model.patience.values() if each.then]
+    first = [flow for node in (process.start, *ways_out) for flow in process.exits[node.id]]
+    reachable = process.downstream(first, lambda flow: flow.id in taken)
+    nodes = [
+        process.nodes[node]
+        for node in dict.fromkeys([*(flow.target for flow in reachable), *(each.id for each in ways_out)])
+    ]
     if not any(node.kind == Kind.TASK for node in nodes):
         raise InputError(f"No task can be reached from the {process.start}. Connect one to it.")
     _check_performers(model, [node for node in nodes if node.kind == Kind.TASK])
     _check_way_out(model, nodes, reachable)
+    for node in ways_out:
+        if node.kind not in (Kind.TASK, Kind.TIMER, Kind.END):
+            raise InputError(f"A case that gives up cannot go on at the {node}. Name a task or an event.")
+    for timer in (process.nodes[timer] for _, timers in process.watchers.values() for timer in sorted(timers)):
+        _require_time(model, timer, "is a boundary timer")
     for node in process.of_kind(Kind.INCLUSIVE):
         if len(process.entries[node.id]) > MOST_INCLUSIVE_ENTRIES:
             raise InputError(f"The {node} joins over {MOST_INCLUSIVE_ENTRIES} flows. Join them in two steps.")
@@ -27,6 +37,11 @@ def check_model(model: Model) -> None:
 
 def _never_taken(model: Model, gateway: Node) -> set[str]:
     exits = {flow.id for flow in model.process.exits[gateway.id]}
+    ahead = [model.process.target(flow) for flow in sorted(exits)] if gateway.races else []
+    if gateway.id not in model.branching and ahead and all(node.kind == Kind.TIMER for node in ahead):
+        for event in ahead:
+            _require_time(model, event, "is in a race")
+        return set()
     if gateway.id not in model.branching:
         raise InputError(f"The {gateway} has no probabilities. Add it to 'gateway_branching_probabilities'.")
     choices: list[Branching] = list(leaves(model.routing.get(gateway.id, model.branching[gateway.id])))
@@ -35,7 +50,16 @@ def _never_taken(model: Model, gateway: Node) -> set[str]:
             raise InputError(f"The {gateway} has no exit '{strangers[0]}'. Give probabilities to its own flows.")
         if not all(0 <= chance <= 1 for chance in chances.values()) or not any(chances.values()):
             raise InputError(f"The {gateway} has the probabilities {chances}. Give them in [0, 1], not all 0.")
+    if not exits.isdisjoint(model.conditions):
+        exits -= {flow for flow in exits if flow in model.conditions or model.process.flows[flow].is_default}
     return {flow for flow in exits if not any(chances.get(flow) for chances in choices)}
+
+
+def _require_time(model: Model, event: Node, why: str) -> None:
+    if model.timer(event) is None:
+        raise InputError(
+            f"The {event} {why}, but has no duration. Give it one in the diagram or in 'event_distribution'."
+        )
 
 
 def _check_performers(model: Model, tasks: list[Node]) -> None:
@@ -55,7 +79,7 @@ def _check_way_out(model: Model, nodes: list[Node], flows: list[Flow]) -> None:
     exits: dict[str, list[Flow]] = {node.id: [] for node in (model.process.start, *nodes)}
     for flow in flows:
         exits[flow.source].append(flow)
-    choosing = {gateway.id for gateway in model.process.decisions}
+    choosing = {gateway.id for gateway in model.process.decisions} | model.process.watchers.keys()
     trapped = {node.id: node for node in reversed(nodes)}
     while _free_some(trapped, exits, choosing):
         pass

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+
+import numpy as np
 
 from bps_core.base.errors import InputError, suggest
 
@@ -18,7 +19,13 @@ PARAMETERS = {
     "lognorm": ("mean", "variance", "min", "max"),
     "gamma": ("mean", "variance", "min", "max"),
     "empirical": tuple(f"q{level:g}" for level in LEVELS),
+    # As Prosimos 1 and Optimos have them: SciPy's parameters, and then the bounds.
+    **{f"scipy.{name}": ("loc", "scale", "min", "max") for name in ("uniform", "expon")},
+    **{
+        f"scipy.{name}": ("shape", "loc", "scale", "min", "max") for name in ("lognorm", "gamma", "triang", "exponnorm")
+    },
 }
+_POWERS = {"variance": 2, "shape": 0}  # of the unit of time
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,32 +34,50 @@ class Distribution:
     parameters: tuple[float, ...]
 
     @classmethod
-    def checked(cls, name: str, parameters: list[float]) -> "Distribution":
+    def checked(cls, name: str, parameters: list[float], *, signed: bool = False) -> "Distribution":
+        """Times are not negative. An attribute's values are `signed`."""
+        scipy = f"scipy.{name}"
+        if scipy in PARAMETERS and (name not in PARAMETERS or len(parameters) == len(PARAMETERS[scipy])):
+            name = scipy
         if name not in PARAMETERS:
-            raise InputError(f"Unknown distribution '{name}'. {suggest(name, PARAMETERS)}")
+            raise InputError(f"Unknown distribution '{name}'. {suggest(name, map(_spelt, PARAMETERS))}")
         expected = PARAMETERS[name]
         if len(parameters) != len(expected) or not all(math.isfinite(value) for value in parameters):
-            raise InputError(f"'{name}' has the parameters {parameters}. Give it numbers for {list(expected)}.")
+            raise InputError(f"'{_spelt(name)}' has the parameters {parameters}. Give it numbers for {list(expected)}.")
         given = dict(zip(expected, parameters, strict=True))
-        if given.get("min", 0) > given.get("max", math.inf) or any(
-            value < 0 for parameter, value in given.items() if parameter != "min"
-        ):
-            raise InputError(f"'{name}' has the parameters {given}. Give none below 0, and min at most max.")
+        spreads = ("sd", "variance", "scale", "shape")
+        never_negative = [each for each in given if each in spreads or not (signed or each in ("min", "loc"))]
+        if given.get("min", 0) > given.get("max", math.inf) or any(given[each] < 0 for each in never_negative):
+            raise InputError(f"'{_spelt(name)}' has the parameters {given}. Give none below 0, and min at most max.")
+        if (name == "scipy.gamma" and given["shape"] == 0) or (name == "scipy.triang" and given["shape"] > 1):
+            raise InputError(f"'{_spelt(name)}' cannot have the shape {given['shape']:g}. Correct it.")
         return cls(name, tuple(parameters))
 
     @property
+    def spelt(self) -> str:
+        """Its name in a file, where the count of the parameters tells SciPy's from ours."""
+        return _spelt(self.name)
+
+    @property
     def mean(self) -> float:
-        """Before the bounds cut it."""
-        values = self.parameters
-        if self.name == "empirical":
-            steps = zip(pairwise(LEVELS), pairwise(values), strict=True)
-            return sum((top - bottom) * (low + high) / 2 for (bottom, top), (low, high) in steps)
-        return sum(values) / 2 if self.name == "uniform" else values[0]
+        """Leaving aside what the bounds cut off."""
+        name, values = self.name, self.parameters
+        if name == "empirical":
+            return float(np.trapezoid(values, LEVELS))
+        if not name.startswith("scipy."):
+            return (values[0] + values[1]) / 2 if name == "uniform" else values[0]
+        shape, location, scale, low, high = (1.0, *values)[-5:]
+        standard = {"uniform": 0.5, "triang": (1 + shape) / 3, "lognorm": math.exp(min(shape, 20) ** 2 / 2)}
+        return min(max(location + scale * standard.get(self.spelt, shape), low), high)
 
     def scaled(self, factor: float) -> "Distribution":
-        powers = (2 if parameter == "variance" else 1 for parameter in PARAMETERS[self.name])
+        powers = (_POWERS.get(parameter, 1) for parameter in PARAMETERS[self.name])
         scaled = (value * factor**power for value, power in zip(self.parameters, powers, strict=True))
         return Distribution(self.name, tuple(scaled))
+
+
+def _spelt(name: str) -> str:
+    return name.removeprefix("scipy.")
 
 
 def fixed(seconds: float) -> Distribution:

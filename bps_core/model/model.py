@@ -1,18 +1,19 @@
 """A simulation model."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-from bps_core.model.attributes import Assignments
+from bps_core.model.attributes import Assignments, Source
 from bps_core.model.availability import ALWAYS, Availability, Calendar
-from bps_core.model.conditions import Condition
-from bps_core.model.distribution import Distribution
+from bps_core.model.conditions import Comparison, Condition
+from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.fidelity import Fidelity
-from bps_core.model.process import Process
-from bps_core.model.rules import Rule
+from bps_core.model.process import Node, Process
+from bps_core.model.rules import Rule, splits
 from bps_core.model.service import Batching, Discipline, Patience, PriorityClass
 from bps_core.model.state import State
 from bps_core.model.uncertainty import Uncertainty
@@ -72,6 +73,14 @@ class Resource:
     overtime: bool = False  # it finishes the task in hand when its shift ends
 
     @property
+    def loses_time(self) -> bool:
+        return bool(self.wrap_up or self.other_work or self.vacation or self.days_off)
+
+    @property
+    def has_habits(self) -> bool:
+        return bool(self.loses_time or self.takes_another or self.shares_time or self.overtime)
+
+    @property
     def member_names(self) -> list[str]:
         return [self.name] if self.amount == 1 else [f"{self.name}_{number}" for number in range(self.amount)]
 
@@ -96,7 +105,7 @@ class Arrivals:
     profile: ArrivalProfile | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
     """Tasks, events, gateways, flows and resources are referred to by id."""
 
@@ -139,7 +148,41 @@ class Model:
     uncertainty: Uncertainty | None = None
     caveats: dict[str, str] = field(default_factory=dict)  # what the log could not tell: a sentence for each topic
 
+    as_html: ClassVar[Callable[["Model"], str] | None] = None  # for notebooks; the API sets it, as reports lie above
+
     def doubts(self) -> list[str]:
         """What an answer that rests on this model has to repeat."""
         poor = [self.fidelity.sentence()] if self.fidelity and self.fidelity.verdict == "poor" else []
         return [*poor, *self.caveats.values()]
+
+    @property
+    def members(self) -> list[Resource]:
+        """Each resource as often as its amount says."""
+        return [resource for resource in self.resources for _ in range(resource.amount)]
+
+    def timer(self, event: Node) -> Distribution | None:
+        return self.timers.get(event.id, None if event.delay is None else fixed(event.delay))
+
+    def assignments(self) -> Iterator[tuple[str, Rule[Source]]]:
+        """Every way in which an attribute gets a value."""
+        for assignments in (self.global_attributes, self.case_attributes, *self.event_attributes.values()):
+            yield from assignments.items()
+
+    def comparisons(self) -> Iterator[Comparison]:
+        """Every question about an attribute in a condition or a rule."""
+        for condition in (*self.conditions.values(), *(each.condition for each in self.priorities)):
+            yield from (comparison for comparisons in condition for comparison in comparisons)
+        rules: list[Any] = [self.deadline, *(each.time for each in self.patience.values())]
+        rules += [*self.routing.values(), *self.waits.values(), *self.duration_factors.values()]
+        for split in (split for rule in (*rules, *(rule for _, rule in self.assignments())) for split in splits(rule)):
+            if isinstance(name := split.feature, str):
+                yield from [Comparison(name, "=", text) for text in split.among] or [Comparison(name, ">", split.above)]
+
+    def texts_asked_about(self) -> list[str]:
+        return [each.value for each in self.comparisons() if isinstance(each.value, str)]
+
+    def __repr__(self) -> str:
+        return f"<Model of {len(self.process.activities)} activities and {len(self.members)} resources>"
+
+    def _repr_html_(self) -> str | None:
+        return Model.as_html(self) if Model.as_html else None

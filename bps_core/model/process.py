@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 from bps_core.base.errors import InputError
 from bps_core.base.names import activity_key
@@ -21,12 +22,21 @@ class Kind(IntEnum):
 
 _NOUNS = ("start event", "end event", "task", "event", "exclusive gateway", "parallel gateway", "inclusive gateway")
 
+EVERYTHING = ("*",)  # what a terminate event cancels
+
 
 @dataclass(frozen=True)
 class Node:
     id: str
     kind: Kind
     name: str = ""
+    delay: float | None = None  # a timer's seconds, if the diagram gives them
+    cancels: tuple[str, ...] = ()  # the nodes at which the case's other work ends when a token leaves this one
+    races: bool = False  # an event-based gateway: without probabilities, the first of its events to happen wins
+    watches: bool = False  # an inclusive gateway that always takes all exits: an activity, then its boundary timers
+    repeats: bool = False  # the decision that a loop marker stands for; its first exit leads back
+    instances: int = 0  # of a multi-instance task
+    sequential: bool = False  # its instances take turns
 
     def __str__(self) -> str:
         label = f"'{activity_key(self.name)}' ({self.id})" if self.name.strip() else f"'{self.id}'"
@@ -38,6 +48,7 @@ class Flow:
     id: str
     source: str
     target: str
+    is_default: bool = False  # of its gateway, for when no condition holds
 
 
 @dataclass(frozen=True)
@@ -81,7 +92,26 @@ class Process:
     def decisions(self) -> list[Node]:
         """The gateways that choose among their exits."""
         choosing = (Kind.EXCLUSIVE, Kind.INCLUSIVE)
-        return [node for node in self.nodes.values() if node.kind in choosing and len(self.exits[node.id]) > 1]
+        gateways = (node for node in self.nodes.values() if node.kind in choosing and not node.watches)
+        return [node for node in gateways if len(self.exits[node.id]) > 1]
+
+    @cached_property
+    def watchers(self) -> dict[str, tuple[set[str], set[str]]]:
+        """For each gateway that starts boundary timers: the nodes that they watch, and the timers."""
+        found = {}
+        for gateway in (node for node in self.nodes.values() if node.watches):
+            first, *others = self.exits[gateway.id]
+            timers = {flow.target for flow in others}
+            inside = self.downstream(
+                [first], lambda flow, timers=timers: timers.isdisjoint(self.nodes[flow.source].cancels)
+            )  # type: ignore[misc]
+            found[gateway.id] = {flow.target for flow in inside}, timers
+        return found
+
+    @cached_property
+    def derived(self) -> dict[object, Any]:
+        """A place for others to keep what they work out from the process alone."""
+        return {}
 
     @cached_property
     def exits(self) -> dict[str, list[Flow]]:

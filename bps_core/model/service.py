@@ -53,6 +53,12 @@ class Batching:
     factors: dict[int, float] = field(default_factory=dict)  # on an item's duration, by the nearest size of batch
     sizes: dict[int, float] = field(default_factory=dict)  # in place of firings: each batch draws its size
     alone: float = 0.0  # the chance that an item is served without a batch
+    shared: bool = False  # the released items queue one by one, for anyone
+
+    def factor(self, size: int) -> float:
+        """Of two sizes that are as near, the smaller counts. An item on its own takes its usual time."""
+        factors = {1: 1.0} | self.factors
+        return factors[min(sorted(factors), key=lambda listed: abs(listed - size))]
 
 
 @dataclass(frozen=True)

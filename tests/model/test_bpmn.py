@@ -134,16 +134,10 @@ def test_what_editors_add_is_ignored(read, caplog, encoding):
 
 def test_what_is_simplified_is_warned_of(read, caplog):
     customer = '<collaboration><participant name="Customer" processRef="other"/></collaboration>'
-    body = drawn(
-        "start A B end1",
-        "A end2",
-        "Stray",
-        B='<task id="B"><standardLoopCharacteristics/></task>',
-        end2='<endEvent id="end2" name="Stop"><terminateEventDefinition/></endEvent>',
-    )
+    body = drawn("start A B end1", "Stray")
     graph = read(document(body, f'{customer}<process id="other">{drawn("start9 Order end9")}</process>'))
     assert behaviours(graph) == {"A0 B1"}
-    for warning in ("Left out (1): 'Customer'", "reached (1): 'B'", "others (1): 'Stop'", "never run (1): 'Stray'"):
+    for warning in ("Left out (1): 'Customer'", "never run (1): 'Stray'"):
         assert warning in caplog.text
 
 
@@ -165,7 +159,7 @@ def doubling(levels):
     [
         ('<boundaryEvent id="b" name="Too late" attachedToRef="A"/>', "boundaryEvent 'Too late' in line 6 cannot be"),
         ('<complexGateway id="vote"/>', "complexGateway 'vote' in line 6 cannot be simulated. Use"),
-        ('<task id="M"><multiInstanceLoopCharacteristics/></task>', r"task 'M' in line 6 \(multiInstance"),
+        ('<boundaryEvent id="b"><timerEventDefinition/></boundaryEvent>', "'b' in line 6 is attached to no activity"),
         ('<subProcess id="E" triggeredByEvent="true"/>', r"subProcess 'E' in line 6 \(event"),
         ('<adHocSubProcess id="H"><task id="B"/></adHocSubProcess>', "adHocSubProcess 'H'"),
         ('<callActivity id="again" calledElement="main"/>', "process 'main' in line 1 calls itself"),

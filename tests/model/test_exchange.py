@@ -70,22 +70,12 @@ def test_an_import_names_what_is_not_simulated(tmp_path, caplog):
         "distribution_name": "histogram_sampling",
         "histogram_data": {"cdf": [0.5, 1], "bin_midpoints": [1, 5]},
     }
-    extras = {"batch_processing": [{"task_id": "A"}], "case_attributes": [], "arrival_time_distribution": histogram}
+    extras = {"gateway_execution_limit": 5, "case_attributes": [], "arrival_time_distribution": histogram}
     imported = loaded(stored | extras, tmp_path)
     assert imported.arrivals.gap.parameters[:2] == (3, 4)
     assert imported.branching["xor"] == {"xor-A": 0.5, "xor-B": 0.5}
-    for warning in (
-        "not simulated: batching ('batch_processing').",
-        "'histogram_sampling'",
-        "available: 1 resource, 'R'",
-    ):
+    for warning in ("'gateway_execution_limit' is not simulated", "'histogram_sampling'", "available: 1 resource, 'R'"):
         assert warning in caplog.text
-
-
-def test_a_race_of_events_is_refused_by_name(tmp_path):
-    stored = saved(model(process("start xor timer1 A end", "xor timer2 B end")), tmp_path)
-    with pytest.raises(InputError, match="eventBasedGateway"):
-        loaded(stored | {"gateway_branching_probabilities": []}, tmp_path)
 
 
 def places(value, path=()):
@@ -119,7 +109,7 @@ def test_mutated_parameters_run_or_give_a_clean_error(shop, data):
 @pytest.mark.filterwarnings("ignore")
 def test_pm4py_reads_what_we_write(tmp_path):
     write_log(log(("007", "A & <B>", "R", 8, 9), ("007", "C", None, 9, None)), tmp_path / "log.xes")
-    events = pm4py.read_xes(str(tmp_path / "log.xes"))
+    events = pm4py.read_xes(str(tmp_path / "log.xes"), variant="iterparse")
     columns = ["case:concept:name", "concept:name", "lifecycle:transition"]
     assert events[columns].values.tolist() == [
         ["007", "A & <B>", "start"],

@@ -103,7 +103,7 @@ def test_usage_and_cost_follow_the_phases(changed):
     timeline = changed(LINE, "resources: Ann, cost_per_hour: 30, calendar: Mon-Sun 00:00-06:00, from: 1d")
     outcome = Simulator(timeline).run(MONDAY + HOUR * np.array([0, 24, 29.5]), 0)
     used = usage(outcome, timeline, MONDAY, MONDAY + 2 * DAY)
-    assert np.ravel(used) / HOUR == pytest.approx([30, 2.5, 3])
+    assert np.ravel(used) / HOUR == pytest.approx([30, 2.5, 3, 0])
     assert cost(outcome, timeline) == pytest.approx(70)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK
 from bps_core.base.compiled import Array, Records
+from bps_core.engine.kernel.world import Ending
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.usage import cost, usage
 from bps_core.model.model import Resource
@@ -81,7 +82,8 @@ def _period(outcome: Outcome) -> tuple[float, float]:
 
 def _completed(outcome: Outcome) -> Records:
     spells, counted = outcome.spells, outcome.awaited
-    return spells[(counted.start <= spells["case"]) & (spells["case"] < counted.stop) & spells["complete"]]
+    is_counted = (counted.start <= spells["case"]) & (spells["case"] < counted.stop)
+    return spells[is_counted & (spells["ending"] == Ending.COMPLETED)]
 
 
 def _path_by_activity(outcome: Outcome) -> Array:

@@ -2,16 +2,16 @@
 
 import logging
 from collections import Counter
+from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
 
 from lxml import etree
 
 from bps_core.base.errors import InputError, naming, shown, some
 from bps_core.base.files import read_bytes
 from bps_core.base.markup import SAFELY, tag_of, well_formed, xml_as_utf8
-from bps_core.base.names import clean_name
+from bps_core.model.formats.bpmn_details import Element, has, instances_of, label_of, name_of, node_details, passed_over
 from bps_core.model.formats.sketch import Sketch
 from bps_core.model.process import Kind, Node, Process
 
@@ -26,29 +26,28 @@ _KINDS = {
     "endEvent": Kind.END,
     "intermediateCatchEvent": Kind.TIMER,
     "intermediateThrowEvent": Kind.TIMER,
+    "boundaryEvent": Kind.TIMER,
     "exclusiveGateway": Kind.EXCLUSIVE,
     "eventBasedGateway": Kind.EXCLUSIVE,
     "parallelGateway": Kind.PARALLEL,
     "inclusiveGateway": Kind.INCLUSIVE,
 } | dict.fromkeys(("task", "subProcess", "adHocSubProcess", "transaction", "callActivity"), Kind.TASK)
 _REMEDIES = {
-    "boundaryEvent": "Model the exception as an exclusive gateway after the task.",
+    "boundaryEvent": "Only timers can be. Model the exception as an exclusive gateway after the task.",
     "complexGateway": "Use an inclusive or a parallel gateway.",
     "adHocSubProcess": "Order its tasks with sequence flows in a plain subprocess.",
-    "multiInstanceLoopCharacteristics": "Model the repetition as a loop with an exclusive gateway.",
     "event subProcess": "Remove it, or model it as a branch of a gateway.",
 }
 
-Element: TypeAlias = etree._Element
 
-
-def read_bpmn(path: Path) -> Process:
+def read_bpmn(path: Path, explained: Collection[str] = ()) -> Process:
+    """`explained` are the elements that a model accounts for: events with a duration, and ways out of a queue."""
     content = read_bytes(path, MOST_BPMN_BYTES)
     with naming(path), well_formed("Export it as BPMN 2.0."):
         content, guess = xml_as_utf8(content)
         reader = _Reader(etree.fromstring(content, etree.XMLParser(**SAFELY)))
         process = reader.process()
-    for warning in [f"{guess} If that is wrong, save it as UTF-8."] * bool(guess) + reader.warnings(process):
+    for warning in [f"{guess} If that is wrong, save it as UTF-8."] * bool(guess) + reader.warnings(process, explained):
         logger.warning("%s: %s", path, warning)
     return process
 
@@ -69,14 +68,16 @@ class _Reader:
         names = {each.get("processRef"): each.get("name") for each in self._root.iter("{*}participant")}
         for pool in pools:
             if pool is not main:
-                self._note("Only one pool is simulated. Left out", names.get(pool.get("id")) or _label(pool))
+                self._note("Only one pool is simulated. Left out", names.get(pool.get("id")) or label_of(pool))
         self._sketch.begin_with(self._add_contents(main, "", ()))
         return self._sketch.process()
 
-    def warnings(self, process: Process) -> list[str]:
+    def warnings(self, process: Process, explained: Collection[str]) -> list[str]:
+        for what, name in passed_over(self._root, explained):
+            self._note(what, name)
         reached = {flow.target for flow in process.downstream(process.exits[process.start.id])}
         for task in process.tasks:
-            if task.id not in reached:
+            if task.id not in reached and task.id not in explained:
                 self._note("No flow leads from the start to these tasks, so they never run", task.name)
         return [f"{what} ({len(names)}): {some(names)}." for what, names in self._simplified.items()]
 
@@ -96,43 +97,71 @@ class _Reader:
         self._add_links(nodes)
         if len(self._sketch.nodes) + len(self._sketch.flows) > MOST_ELEMENTS:
             raise InputError(f"it has over {MOST_ELEMENTS:,} elements. Give a smaller diagram.")
-        concurrent = self._sketch.forks(list(nodes))
+        timers = self._boundary_timers(nodes, prefix)
         for id, element in nodes.items():
             if _kind(element) == Kind.TASK:
                 if conditions[id]:
                     self._sketch.decide_after(id, conditions[id], default=bool(element.get("default")))
-                if _tasks(inner := self._drawn.get(_callee(element), element)):
-                    inner_prefix = prefix if inner is element else f"{id}_"
-                    self._sketch.inline(id, self._add_contents(inner, inner_prefix, (*within, container)))
-            if element.find("{*}standardLoopCharacteristics") is not None:
-                self._note("Marked as loops, but run once each time that they are reached", _label(element))
-            if concurrent and element.find("{*}terminateEventDefinition") is not None:
-                self._note("These end their own branch, and do not terminate the others", _label(element))
-        return list(islice(reversed(self._sketch.nodes), len(self._sketch.nodes) - before))[::-1]
+                self._expand(id, element, timers.get(id, {}), prefix, (*within, container))
+        return self._added_since(before)
+
+    def _expand(
+        self, id: str, element: Element, timers: dict[str, bool], prefix: str, within: tuple[Element, ...]
+    ) -> None:
+        """Spells out what an activity holds, its marker of repetition, and its boundary timers."""
+        before, first, last = len(self._sketch.nodes), id, id
+        inner = self._drawn.get(_callee(element), element)
+        if _tasks(inner):
+            last = self._sketch.inline(id, self._add_contents(inner, prefix if inner is element else f"{id}_", within))
+        in_a_loop = has(element, "multiInstanceLoopCharacteristics") and (last != id or not instances_of(element))
+        if in_a_loop:
+            self._note(
+                "These repeat in a loop, since only a task with a number of instances runs as such", label_of(element)
+            )
+        if in_a_loop or has(element, "standardLoopCharacteristics"):
+            first, last = self._sketch.repeat(first, last, label_of(element))
+        if timers:
+            self._sketch.watch(first, last, [id, *self._added_since(before)], timers)
+
+    def _added_since(self, count: int) -> list[str]:
+        return list(islice(reversed(self._sketch.nodes), len(self._sketch.nodes) - count))[::-1]
+
+    def _boundary_timers(self, nodes: dict[str, Element], prefix: str) -> dict[str, dict[str, bool]]:
+        """By activity, each timer with whether it interrupts."""
+        timers: dict[str, dict[str, bool]] = {}
+        for id, element in nodes.items():
+            if tag_of(element) == "boundaryEvent":
+                host = prefix + element.get("attachedToRef", "").strip().rpartition(":")[2]
+                if host not in nodes or _kind(nodes[host]) != Kind.TASK:
+                    raise InputError(f"the {_named(element)} is attached to no activity. Attach or remove it.")
+                timers.setdefault(host, {})[id] = element.get("cancelActivity") != "false"
+        return timers
 
     def _add_node(self, element: Element, prefix: str) -> str:
         id, kind = prefix + element.get("id", "").strip(), _KINDS.get(tag_of(element), Kind.TASK)
         if id == prefix or id in self._sketch.nodes:
             raise InputError(f"the {_named(element)} has no id of its own. Give it one.")
-        self._sketch.add(Node(id, kind, _label(element) if kind == Kind.TASK else _name(element)))
+        name = label_of(element) if kind == Kind.TASK else name_of(element)
+        self._sketch.add(Node(id, kind, name, **node_details(element, prefix)))
         return str(id)
 
     def _add_flows(self, container: Element, prefix: str, nodes: set[str]) -> Counter[str]:
         """Gives the number of each node's exits that have a condition."""
         conditional: Counter[str] = Counter()
+        defaults = {each.get("default") for each in container.iterchildren("{*}*")} - {None}
         for flow in container.iterchildren("{*}sequenceFlow"):
             id, source, target = (prefix + flow.get(key, "").strip() for key in ("id", "sourceRef", "targetRef"))
             if not {source, target} <= nodes:
                 raise InputError(f"the {_named(flow)} has a loose end. Connect or remove it.")
             if id in self._sketch.flows:
                 raise InputError(f"the {_named(flow)} has no id of its own. Give it one.")
-            self._sketch.connect(source, target, None if id == prefix else id)
-            conditional[source] += bool(flow.findtext("{*}conditionExpression", "").strip())
+            self._sketch.connect(source, target, None if id == prefix else id, flow.get("id") in defaults)
+            conditional[source] += has(flow, "conditionExpression")
         return conditional
 
     def _add_links(self, members: dict[str, Element]) -> None:
         links = {
-            id: link.get("name") or _name(element)
+            id: link.get("name") or name_of(element)
             for id, element in members.items()
             if (link := element.find("{*}linkEventDefinition")) is not None
         }
@@ -147,13 +176,15 @@ class _Reader:
 def _is_simulated(element: Element) -> bool:
     """Lanes, data, annotations and the like do not steer a case. What does, and cannot be simulated, is refused."""
     tag = tag_of(element)
-    if tag == "boundaryEvent" and element.find("{*}compensateEventDefinition") is not None:
+    if element.get("isForCompensation") == "true" or (
+        tag == "boundaryEvent" and has(element, "compensateEventDefinition")
+    ):
         return False
     if element.get("triggeredByEvent") == "true":
         tag = "event subProcess"
-    elif element.find("{*}multiInstanceLoopCharacteristics") is not None:
-        tag = "multiInstanceLoopCharacteristics"
-    elif tag == "adHocSubProcess" and not _tasks(element):
+    elif (tag == "boundaryEvent" and has(element, "timerEventDefinition")) or (
+        tag == "adHocSubProcess" and not _tasks(element)
+    ):
         return True
     if tag in _REMEDIES:
         what = _named(element) if tag == tag_of(element) else f"{_named(element)} ({tag})"
@@ -176,13 +207,5 @@ def _callee(element: Element) -> str:
     return str(element.get("calledElement", "")).rpartition(":")[2]
 
 
-def _name(element: Element) -> str:
-    return clean_name(element.get("name", ""))
-
-
-def _label(element: Element) -> str:
-    return _name(element) or str(element.get("id", ""))
-
-
 def _named(element: Element) -> str:
-    return f"{tag_of(element)} {shown(_label(element))} in line {element.sourceline}"
+    return f"{tag_of(element)} {shown(label_of(element))} in line {element.sourceline}"

@@ -4,8 +4,9 @@ from lxml import etree
 from lxml.builder import ElementMaker
 
 from bps_core.base.names import xml_text
+from bps_core.model.formats.bpmn_details import OUR_NAMESPACE
 from bps_core.model.formats.layout import lay_out
-from bps_core.model.process import Kind, Node, Process
+from bps_core.model.process import EVERYTHING, Kind, Node, Process
 
 _NAMESPACES = {
     None: "http://www.omg.org/spec/BPMN/20100524/MODEL",
@@ -42,11 +43,25 @@ def bpmn_text(process: Process) -> str:
 
 def _node(process: Process, node: Node) -> etree._Element:
     entries, exits = process.entries[node.id], process.exits[node.id]
-    element = _MODEL(_TAGS[node.kind], id=node.id, name=xml_text(node.name))
+    element = _MODEL("eventBasedGateway" if node.races else _TAGS[node.kind], id=node.id, name=xml_text(node.name))
     element.extend(_MODEL.incoming(flow.id) for flow in entries)
     element.extend(_MODEL.outgoing(flow.id) for flow in exits)
     if node.kind == Kind.TIMER:
-        element.append(_MODEL.timerEventDefinition())
+        duration = (
+            [] if node.delay is None else [_MODEL.timeDuration(f"PT{node.delay:f}".rstrip("0").rstrip(".") + "S")]
+        )
+        element.append(_MODEL.timerEventDefinition(*duration))
+    if node.instances:
+        count = _MODEL.loopCardinality(str(node.instances))
+        element.append(_MODEL.multiInstanceLoopCharacteristics(count, isSequential=str(node.sequential).lower()))
+    if node.kind == Kind.END and node.cancels == EVERYTHING:
+        element.append(_MODEL.terminateEventDefinition())
+    elif node.cancels:
+        element.set(f"{{{OUR_NAMESPACE}}}cancels", " ".join(node.cancels))
+    if node.watches:
+        element.set(f"{{{OUR_NAMESPACE}}}watches", "true")
+    if node.kind != Kind.PARALLEL and (default := next((flow for flow in exits if flow.is_default), None)):
+        element.set("default", default.id)
     if node.kind in (Kind.EXCLUSIVE, Kind.PARALLEL, Kind.INCLUSIVE):
         splitting = "Mixed" if len(entries) > 1 else "Diverging"
         element.set("gatewayDirection", splitting if len(exits) > 1 else "Converging")

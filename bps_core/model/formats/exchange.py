@@ -4,44 +4,40 @@ import math
 from dataclasses import replace
 
 from bps_core.base.clock import WEEK
-from bps_core.base.errors import InputError, counted, some
+from bps_core.base.errors import counted, some
 from bps_core.model.availability import Calendar, Chunks
 from bps_core.model.distribution import fixed
-from bps_core.model.formats.prosimos import HISTOGRAM, Json, known
+from bps_core.model.formats import attribute_json
 from bps_core.model.formats.sketch import Sketch
+from bps_core.model.formats.stored import HISTOGRAM, Json, known
 from bps_core.model.model import Allocation, Model
 from bps_core.model.process import Kind
 
 TOTALS = "branching_totals"
 
-_FEATURES = {
-    "batch_processing": "batching",
-    "prioritisation_rules": "case priorities",
-    "case_attributes": "case attributes",
-    "event_attributes": "event attributes",
-    "global_attributes": "global attributes",
-    "branch_rules": "branching by conditions",
-    "multitask": "multitasking",
-    "gateway_execution_limit": "a limit on loops",
-}
 _READ = {"process_model", "model_type", "granule_size", "arrival_time_distribution", "arrival_time_calendar", "bps"}
 _READ |= {"gateway_branching_probabilities", "resource_profiles", "resource_calendars", "task_resource_distribution"}
-_READ |= {"event_distribution"}
+_READ |= {"event_distribution", "batch_processing", "prioritisation_rules", "branch_rules", "multitask"}
+_READ |= {"case_attributes", "event_attributes", "global_attributes"}
+_LOOP_LIMIT = "gateway_execution_limit"
+_ROUNDING = 0.02  # by which probabilities may miss a sum of 1 without remark
 
 
 def for_prosimos(model: Model) -> tuple[Model, dict[str, float]]:
     """With one end event, a delay for every event, and probabilities that sum to 1; and the sums that they had."""
     sketch = Sketch.of(model.process)
     sketch.end_once()
-    events = [event.id for event in model.process.of_kind(Kind.TIMER)]
+    events = [event for event in sketch.nodes.values() if event.kind == Kind.TIMER]
+    for gateway in model.branching:  # Prosimos would hold the race, whatever its probabilities
+        sketch.amend(gateway, races=False, repeats=False)
     for event in events:
-        sketch.merge_before(event)  # Prosimos would wait for a token on each entry
+        sketch.merge_before(event.id)  # Prosimos would wait for a token on each entry
     totals = _totals(model)
     branching = model.branching | {
         gateway: {flow: chance / total for flow, chance in model.branching[gateway].items()}
         for gateway, total in totals.items()
     }
-    timers = dict.fromkeys(events, fixed(0.0)) | model.timers
+    timers = {event.id: model.timer(event) or fixed(0.0) for event in events}
     return replace(model, process=sketch.process(), branching=branching, timers=timers), totals
 
 
@@ -86,16 +82,46 @@ def left_out(model: Model) -> list[str]:
         "availability in chunks": any(isinstance(each, Chunks) for each in hours),
         "calendars that are not weekly": any(isinstance(each, Calendar) and each.cycle != WEEK for each in hours),
         "resources joining and leaving": any(math.isfinite(min(-each.joins, each.leaves)) for each in resources),
+        "time that resources lose, their days off and overtime": any(
+            each.loses_time or each.overtime for each in resources
+        ),
+        "tasks that share a resource's time": any(each.shares_time for each in resources),
+        "holidays and the roster": model.holidays or model.roster,
+        "attributes that depend on one another": not all(
+            map(attribute_json.is_portable, (model.case_attributes, model.global_attributes))
+        )
+        or not all(attribute_json.is_portable(each, at_events=True) for each in model.event_attributes.values()),
+        "durations that depend on the case": model.duration_factors,
+        "its order of service": any(model.disciplines.values()) or not attribute_json.are_portable(model.priorities),
+        "cases that give up": model.patience,
+        "boundary timers, terminate events and multi-instance tasks": model.instances
+        or any(node.cancels or node.instances for node in model.process.nodes.values()),
+        "fixed costs": model.fixed_costs,
     }
     return [feature for feature, used in present.items() if used]
 
 
 def import_warnings(stored: Json, model: Model) -> list[str]:
     warnings = []
-    if features := [f"{feature} ('{key}')" for key, feature in _FEATURES.items() if stored.get(key)]:
-        warnings.append(f"These features of Prosimos are not simulated: {', '.join(features)}.")
-    if strange := [key for key, value in stored.items() if value and key not in _READ | _FEATURES.keys()]:
+    if stored.get(_LOOP_LIMIT):
+        warnings.append(f"'{_LOOP_LIMIT}' is not simulated: a case goes round a loop as often as chance has it.")
+    if strange := [key for key, value in stored.items() if value and key not in _READ | {_LOOP_LIMIT}]:
         warnings.append(f"Unknown, and not used: {some(strange)}.")
+    if (stored.get("multitask") or {}).get("type", "").lower() == "local":
+        warnings.append("The chances of 'multitask' differ by the hour. Each resource gets their mean.")
+    named = (str(entry["resource_id"]) for item in stored["task_resource_distribution"] for entry in item["resources"])
+    if strangers := sorted(set(named) - {each.id for each in model.resources}):
+        warnings.append(
+            f"In no resource profile, and so left out: {counted(len(strangers), 'resource')}, {some(strangers)}."
+        )
+    if unset := sorted({each.attribute for each in model.comparisons()} - {name for name, _ in model.assignments()}):
+        warnings.append(f"Asked about but never set, so that no comparison holds: {some(unset)}.")
+    for gateway, chances in model.branching.items():
+        node, total = model.process.nodes[gateway], sum(chances.values())
+        if node.kind == Kind.EXCLUSIVE and abs(total - 1) > _ROUNDING and total > 0 and len(chances) > 1:
+            warnings.append(
+                f"The probabilities of the {node} sum to {total:g}, and are scaled to 1. If that is a slip, correct it."
+            )
     if stored["arrival_time_distribution"]["distribution_name"] == HISTOGRAM:
         warnings.append(f"'{HISTOGRAM}' is not simulated; gaps follow a gamma distribution of its mean and variance.")
     if not stored.get("arrival_time_calendar"):
@@ -111,13 +137,13 @@ def import_warnings(stored: Json, model: Model) -> list[str]:
     return warnings
 
 
-def refuse_races(model: Model) -> None:
-    """An event-based gateway is read as an exclusive one, for which a model of Prosimos has no probabilities."""
+def with_loops_once(model: Model) -> tuple[Model, list[str]]:
+    """A model of Prosimos has no probabilities for a loop marker. Also gives a warning, if there is such a loop."""
     process = model.process
-    for gateway in process.decisions:
-        ahead = [flow.target for flow in process.exits[gateway.id]]
-        if gateway.id not in model.branching and all(event in model.timers for event in ahead):
-            raise InputError(
-                f"The race of events after the gateway '{gateway.name or gateway.id}' (an eventBasedGateway) is not "
-                "simulated. Give its flows probabilities in 'gateway_branching_probabilities'."
-            )
+    loops = [gateway for gateway in process.decisions if gateway.repeats and gateway.id not in model.branching]
+    once = {each.id: dict(zip((flow.id for flow in process.exits[each.id]), (0.0, 1.0), strict=True)) for each in loops}
+    warning = (
+        f"Marked to repeat, but run once for want of a probability: {some(each.name for each in loops)}. "
+        f"Add {some(once)} to 'gateway_branching_probabilities', with the flows 'ID_again' and 'ID_onward'."
+    )
+    return replace(model, branching=model.branching | once), [warning] * bool(loops)

@@ -2,34 +2,48 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
+from datetime import date
 from typing import Any
 
-from bps_core.base.clock import DAY, WEEK, format_instant, parse_instant, zone
+from bps_core.base.clock import format_instant, parse_instant, zone
 from bps_core.base.errors import InputError
-from bps_core.model.availability import Calendar, Chunks
-from bps_core.model.distribution import Distribution
+from bps_core.model.attributes import Assignments
 from bps_core.model.fidelity import Fidelity
-from bps_core.model.formats.prosimos import Json, known, within
-from bps_core.model.model import ALLOCATIONS, ArrivalProfile, Model, Resource
-from bps_core.model.process import Process
-from bps_core.model.rules import Feature, Leaf, Rule, Split
+from bps_core.model.formats import attribute_json, batch_json
+from bps_core.model.formats.attribute_json import source_from_json, source_to_json
+from bps_core.model.formats.resource_json import FIRST_KEYS, extended_resource, resource_to_json
+from bps_core.model.formats.stored import (
+    Json,
+    amount,
+    known,
+    rule_from_json,
+    rule_to_json,
+    time_from_json,
+    time_to_json,
+    within,
+)
+from bps_core.model.model import ALLOCATIONS, ArrivalProfile, Model, Resource, Shift
+from bps_core.model.process import Node, Process
+from bps_core.model.rules import Feature, Rule, splits
+from bps_core.model.service import DISCIPLINES, Patience
 from bps_core.model.state import state_from_json, state_to_json
 from bps_core.model.uncertainty import Uncertainty
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-_FEATURES = {feature.name.lower(): feature for feature in Feature}
+_FIRST_SECTIONS = {"timezone", "learnt_until", "allocation", "resources", "arrivals", "shares", "continuity"}
+_FIRST_SECTIONS |= {"one_at_a_time", "routing", "waits", "wait_clock", "cycle_times", "open_work"}
+_FIRST_FEATURES = set(Feature) - {Feature.ARRIVAL}
 
 
 def extension_to_json(model: Model) -> Json:
     timezone, profile = model.timezone, model.arrivals.profile
     sections = {
-        "format_version": FORMAT_VERSION,
         "timezone": timezone,
         "learnt_until": model.learnt_until and format_instant(model.learnt_until, timezone),
         "allocation": model.allocation and list(ALLOCATIONS)[model.allocation],
-        "resources": {each.id: extra for each in model.resources if (extra := _resource_to_json(each, timezone))},
+        "resources": {each.id: extra for each in model.resources if (extra := resource_to_json(each, timezone))},
         "arrivals": profile
         and {
             "per_hour": profile.per_hour,
@@ -38,16 +52,53 @@ def extension_to_json(model: Model) -> Json:
         "shares": model.shares,
         "continuity": model.continuity,
         "one_at_a_time": model.one_at_a_time,
-        "routing": {gateway: _rule_to_json(rule, dict) for gateway, rule in model.routing.items()},
-        "waits": {task: _rule_to_json(rule, _wait_to_json) for task, rule in model.waits.items()},
+        "routing": {gateway: rule_to_json(rule, dict) for gateway, rule in model.routing.items()},
+        "waits": {task: rule_to_json(rule, time_to_json) for task, rule in model.waits.items()},
         "wait_clock": model.wait_clock,
         "cycle_times": model.cycle_times,
         "open_work": model.open_work and state_to_json(model.open_work, timezone),
         "fidelity": model.fidelity and model.fidelity.to_json(),
         "uncertainty": model.uncertainty and model.uncertainty.to_json(),
         "caveats": model.caveats,
+        **_service_to_json(model),
+        "global_attributes": _assignments_to_json(model.global_attributes),
+        "case_attributes": _assignments_to_json(model.case_attributes),
+        "event_attributes": {
+            task: stored
+            for task, each in model.event_attributes.items()
+            if (stored := _assignments_to_json(each, at_events=True))
+        },
+        "holidays": [day.isoformat() for day in model.holidays],
+        "roster": [
+            {"resource": name, "start": format_instant(start, timezone), "end": format_instant(end, timezone)}
+            for name, start, end in model.roster
+        ],
+        "tosses_per_request": model.tosses_per_request,
     }
-    return {name: section for name, section in sections.items() if section}
+    given = {name: section for name, section in sections.items() if section}
+    return {"format_version": _version(model, given)} | given
+
+
+def _service_to_json(model: Model) -> Json:
+    priorities = () if attribute_json.are_portable(model.priorities) else model.priorities
+    return {
+        "exact_waits": model.exact_waits,
+        "duration_factors": {task: rule_to_json(rule, float) for task, rule in model.duration_factors.items()},
+        "instances": {task: time_to_json(count) for task, count in model.instances.items()},
+        "disciplines": {task: list(DISCIPLINES)[each] for task, each in model.disciplines.items()},
+        "deadline": rule_to_json(model.deadline, float),
+        "priorities": list(map(attribute_json.priority_to_json, priorities)),
+        "batching": {
+            task: batch_json.batching_to_json(each)
+            for task, each in model.batching.items()
+            if not batch_json.is_portable(each)
+        },
+        "patience": {
+            task: {"time": rule_to_json(each.time, time_to_json), "then": each.then}
+            for task, each in model.patience.items()
+        },
+        "fixed_costs": model.fixed_costs,
+    }
 
 
 def extended(model: Model, stored: Json) -> Model:
@@ -57,12 +108,19 @@ def extended(model: Model, stored: Json) -> Model:
     timezone = zone(stored.get("timezone", "UTC")).key
     process, ids = model.process, {resource.id for resource in model.resources}
 
-    def by_node(read: Callable[[Any], Any]) -> Callable[[Json], Json]:
-        return lambda items: {known(node, process.nodes, "element"): read(item) for node, item in items.items()}
+    def by_node(read: Callable[[Any], Any], beside: Json | None = None) -> Callable[[Json], Json]:
+        def one(node: str, item: Any) -> Any:
+            with within(str(process.nodes[known(node, process.nodes, "element")])):
+                return read(item)
+
+        return lambda items: (beside or {}) | {node: one(node, item) for node, item in items.items()}
+
+    def number_rule(item: Any) -> Rule[float]:
+        return rule_from_json(item, lambda value: amount(value, "A leaf"), process)
 
     def resources(extras: Json) -> tuple[Resource, ...]:
         extras = {known(name, ids, "resource"): extra for name, extra in extras.items()}
-        return tuple(_extended_resource(each, extras.get(each.id, {}), timezone) for each in model.resources)
+        return tuple(extended_resource(each, extras.get(each.id, {}), timezone) for each in model.resources)
 
     readers: dict[str, Callable[[Any], Any]] = {
         "timezone": lambda _: timezone,
@@ -73,14 +131,29 @@ def extended(model: Model, stored: Json) -> Model:
         "shares": by_node(_weights),
         "continuity": by_node(float),
         "one_at_a_time": bool,
-        "routing": by_node(lambda item: _rule_from_json(item, _weights, process)),
-        "waits": by_node(lambda item: _rule_from_json(item, _wait_from_json, process)),
+        "routing": by_node(lambda item: rule_from_json(item, _weights, process)),
+        "waits": by_node(lambda item: rule_from_json(item, time_from_json, process)),
         "wait_clock": _hourly,
-        "cycle_times": lambda values: _wait_from_json({"empirical": values}).parameters,
+        "cycle_times": lambda values: time_from_json({"empirical": values}).parameters,
         "open_work": lambda item: state_from_json(item, timezone),
         "fidelity": Fidelity.from_json,
         "uncertainty": Uncertainty.from_json,
         "caveats": lambda items: {topic: str(sentence) for topic, sentence in items.items()},
+        "exact_waits": lambda tasks: tuple(known(task, process.nodes, "element") for task in tasks),
+        "duration_factors": by_node(number_rule),
+        "instances": by_node(time_from_json),
+        "disciplines": by_node(lambda name: DISCIPLINES[known(name, DISCIPLINES, "discipline")]),
+        "deadline": number_rule,
+        "priorities": lambda items: tuple(map(attribute_json.priority_from_json, items)),
+        "batching": by_node(batch_json.batching_from_json, model.batching),
+        "patience": by_node(lambda item: _patience_from_json(item, process)),
+        "fixed_costs": by_node(lambda cost: amount(cost, "Its cost")),
+        "global_attributes": lambda items: model.global_attributes | _assignments_from_json(items, process),
+        "case_attributes": lambda items: model.case_attributes | _assignments_from_json(items, process),
+        "event_attributes": by_node(lambda items: _assignments_from_json(items, process), model.event_attributes),
+        "holidays": lambda days: tuple(map(date.fromisoformat, days)),
+        "roster": lambda items: tuple(_shift(item, timezone) for item in items),
+        "tosses_per_request": bool,
     }
     fields = {}
     for name in stored.keys() - {"format_version"}:
@@ -88,41 +161,6 @@ def extended(model: Model, stored: Json) -> Model:
         with within(name):
             fields[name] = read(stored[name])
     return replace(model, **fields)
-
-
-def _resource_to_json(resource: Resource, timezone: str) -> Json:
-    extra: Json = {"anonymous": True} if resource.anonymous else {}
-    for name in ("joins", "leaves"):
-        if math.isfinite(getattr(resource, name)):
-            extra[name] = format_instant(getattr(resource, name), timezone)
-    availability = resource.availability
-    if isinstance(availability, Chunks):
-        extra["chunks"] = asdict(availability)
-    elif availability.cycle != WEEK:
-        extra["cycle"] = {"days": round(availability.cycle / DAY), "periods": availability.periods[:, :2].tolist()}
-    return extra
-
-
-def _extended_resource(resource: Resource, extra: Json, timezone: str) -> Resource:
-    fields: Json = {}
-    with within(f"resource '{resource.id}'"):
-        for name, value in extra.items():
-            match known(name, ("anonymous", "joins", "leaves", "chunks", "cycle"), "key"):
-                case "anonymous":
-                    fields[name] = bool(value)
-                case "chunks":
-                    fields["availability"] = Chunks(value["share"], value["horizon"], value["chunk"])
-                case "cycle":
-                    fields["availability"] = _cycle(int(value["days"]), value["periods"])
-                case _:
-                    fields[name] = parse_instant(value, timezone)
-    return replace(resource, **fields)
-
-
-def _cycle(days: int, periods: list[tuple[float, float]]) -> Calendar:
-    if days < 1 or not all(0 <= begin < end <= days * DAY for begin, end in periods):
-        raise InputError(f"A period lies outside the cycle of {days} days. Give seconds from the cycle's start.")
-    return Calendar.crisp(periods, days * DAY)
 
 
 def _profile(item: Json, timezone: str) -> ArrivalProfile:
@@ -139,30 +177,45 @@ def _hourly(values: list[float]) -> tuple[float, ...]:
 
 
 def _weights(item: Json) -> dict[str, float]:
-    return {name: float(weight) for name, weight in item.items()}
+    return {name: amount(weight, f"The share of '{name}'") for name, weight in item.items()}
 
 
-def _wait_to_json(wait: Distribution) -> Json:
-    return {wait.name: wait.parameters}
+def _patience_from_json(item: Json, process: Process) -> Patience:
+    then = known(item["then"], process.nodes, "element") if item.get("then") else None
+    return Patience(rule_from_json(item["time"], time_from_json, process), then)
 
 
-def _wait_from_json(item: Json) -> Distribution:
-    ((name, parameters),) = item.items()
-    return Distribution.checked(name, [float(value) for value in parameters])
+def _assignments_from_json(items: Json, process: Process) -> Assignments:
+    return {name: rule_from_json(item, source_from_json, process) for name, item in items.items()}
 
 
-def _rule_to_json(rule: Rule[Leaf], leaf: Callable[[Leaf], Json]) -> Json:
-    if not isinstance(rule, Split):
-        return leaf(rule)
-    test = {"if": rule.feature.name.lower()} | ({} if rule.activity is None else {"activity": rule.activity})
-    branches = {"then": _rule_to_json(rule.then, leaf), "else": _rule_to_json(rule.otherwise, leaf)}
-    return test | {"above": rule.above} | branches
+def _assignments_to_json(assignments: Assignments, *, at_events: bool = False) -> Json:
+    if attribute_json.is_portable(assignments, at_events=at_events):
+        return {}
+    return {name: rule_to_json(rule, source_to_json) for name, rule in assignments.items()}
 
 
-def _rule_from_json(item: Json, leaf: Callable[[Json], Leaf], process: Process) -> Rule[Leaf]:
-    if "if" not in item:
-        return leaf(item)
-    feature = _FEATURES[known(item["if"], _FEATURES, "feature")]
-    activity = known(item["activity"], process.activities, "activity") if feature >= Feature.LAST_ACTIVITY else None
-    then, otherwise = (_rule_from_json(item[branch], leaf, process) for branch in ("then", "else"))
-    return Split(feature, activity, float(item["above"]), then, otherwise)
+def _shift(item: Json, timezone: str) -> Shift:
+    shift = Shift(str(item["resource"]), parse_instant(item["start"], timezone), parse_instant(item["end"], timezone))
+    if shift.end <= shift.start:
+        raise InputError(f"A shift of '{shift.resource}' ends before it starts, at {item['end']}. Correct it.")
+    return shift
+
+
+def _version(model: Model, sections: Json) -> int:
+    """The lowest that can hold the model, so that an earlier release opens whatever it would run rightly."""
+    rules: list[Any] = [*model.routing.values(), *model.waits.values()]
+    times = [
+        model.arrivals.gap,
+        *model.timers.values(),
+        *(time for each in model.durations.values() for time in each.values()),
+    ]
+    is_first = (
+        sections.keys() <= _FIRST_SECTIONS
+        and all(key in FIRST_KEYS for extra in sections.get("resources", {}).values() for key in extra)
+        and all(split.feature in _FIRST_FEATURES for rule in rules for split in splits(rule))
+        and all(time.name == time.spelt for time in times)
+        and not (any(model.assignments()) or model.conditions or model.priorities or model.batching)
+        and all(node == Node(node.id, node.kind, node.name) for node in model.process.nodes.values())
+    )
+    return 1 if is_first else FORMAT_VERSION

@@ -11,9 +11,17 @@ from bps_core.base.text import decode
 from bps_core.model.checks import check_model
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.formats.bpmn_write import bpmn_text
-from bps_core.model.formats.exchange import TOTALS, for_prosimos, import_warnings, left_out, refuse_races, with_totals
+from bps_core.model.formats.exchange import (
+    TOTALS,
+    for_prosimos,
+    import_warnings,
+    left_out,
+    with_loops_once,
+    with_totals,
+)
 from bps_core.model.formats.extension import extended, extension_to_json
-from bps_core.model.formats.prosimos import Json, model_from_json, model_to_json, within
+from bps_core.model.formats.prosimos import model_from_json, model_to_json
+from bps_core.model.formats.stored import Json, within
 from bps_core.model.model import Model
 
 logger = logging.getLogger(__name__)
@@ -24,17 +32,21 @@ _LINE = 240
 def load_model(folder: Path) -> Model:
     if not folder.is_dir():
         raise InputError(f"{folder}: not a model. Give a folder that holds model.bpmn and model.json.")
-    process, path = read_bpmn(folder / "model.bpmn"), folder / "model.json"
+    path = folder / "model.json"
     text = decode(read_bytes(path), str(path))
     with within(str(path)):
         stored = _parsed(text)
+        explained = {item.get("event_id") for item in stored.get("event_distribution") or []}
+        explained |= {item.get("then") for item in stored.get("bps", {}).get("patience", {}).values()}
+    process = read_bpmn(folder / "model.bpmn", explained)
+    with within(str(path)):
         model = model_from_json(stored, process)
         if "bps" in stored:
             with within("bps"):
                 model = with_totals(model, stored["bps"].pop(TOTALS, {}))
                 model = extended(model, stored["bps"])
-        refuse_races(model)
-        warnings = import_warnings(stored, model)
+        model, warnings = with_loops_once(model)
+        warnings += import_warnings(stored, model)
     with within(str(folder)):
         check_model(model)
     for warning in warnings:

@@ -1,50 +1,23 @@
 """The part of `model.json` that is the format of Prosimos."""
 
-import math
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
-
-import numpy as np
 
 from bps_core.base.clock import DAY, HOUR, MINUTE, WEEK
-from bps_core.base.errors import InputError, naming, some, suggest
+from bps_core.base.errors import InputError, some
 from bps_core.base.names import clean_name
 from bps_core.model.availability import ALWAYS, Calendar
 from bps_core.model.distribution import Distribution
+from bps_core.model.formats.attribute_json import attributes_to_json, with_attributes
+from bps_core.model.formats.batch_json import batching_from_prosimos, batching_to_prosimos
 from bps_core.model.formats.calendar_json import calendar_from_json, calendar_to_json, nearest_weekly
+from bps_core.model.formats.resource_json import multitasking_to_json, with_multitasking
+from bps_core.model.formats.stored import Json, amount, distribution_from_json, distribution_to_json, known, within
 from bps_core.model.model import Arrivals, Model, Resource
 from bps_core.model.process import Process
 
-Json = dict[str, Any]
-
 MOST_RESOURCES = 1_000_000
-HISTOGRAM = "histogram_sampling"
 
 _GRANULE_UNITS = {"SECONDS": 1.0, "MINUTES": MINUTE, "HOURS": HOUR, "DAYS": DAY}
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    """Turns whatever is wrong with a part of a stored document into an error that names the part."""
-    with naming(place):
-        try:
-            yield
-        except InputError:
-            raise
-        except KeyError as error:
-            raise InputError(f"{error} is missing. Add it.") from error
-        except RecursionError as error:
-            raise InputError("it is nested too deeply. Flatten it.") from error
-        except (TypeError, ValueError, AttributeError, IndexError, ArithmeticError) as error:
-            raise InputError(f"a value has the wrong form ({error}). Correct it.") from error
-
-
-def known(name: str, names: Any, what: str) -> str:
-    if name not in names:
-        raise InputError(f"There is no {what} '{name}'. {suggest(name, names)}")
-    return name
 
 
 def model_from_json(stored: Json, process: Process) -> Model:
@@ -64,7 +37,7 @@ def model_from_json(stored: Json, process: Process) -> Model:
         durations = _durations(stored["task_resource_distribution"], process, {each.id for each in resources})
     with within("gateway_branching_probabilities"):
         branching = {
-            known(item["gateway_id"], process.nodes, "gateway"): _chances(item["probabilities"])
+            known(item["gateway_id"], process.nodes, "gateway"): _chances(item)
             for item in stored.get("gateway_branching_probabilities") or []
         }
     with within("event_distribution"):
@@ -77,29 +50,24 @@ def model_from_json(stored: Json, process: Process) -> Model:
     with within("arrival_time_calendar"):
         periods = stored.get("arrival_time_calendar")
         arrivals = Arrivals(gap, calendar_from_json({"time_periods": periods}) if periods else ALWAYS)
-    return Model(process, arrivals, resources, durations, branching, timers)
+    with within("multitask"):
+        resources = with_multitasking(resources, stored["multitask"]) if stored.get("multitask") else resources
+    batching = {}
+    for item in stored.get("batch_processing") or []:
+        with within("batch_processing"), within(str(process.nodes[known(item["task_id"], process.nodes, "task")])):
+            batching[item["task_id"]] = batching_from_prosimos(item)
+    return with_attributes(Model(process, arrivals, resources, durations, branching, timers, batching=batching), stored)
 
 
-def distribution_from_json(stored: Json) -> Distribution:
-    name = stored["distribution_name"].strip().lower()
-    if name == HISTOGRAM:
-        return _like_histogram(stored["histogram_data"])
-    parameters = [float(item["value"]) for item in stored["distribution_params"]]
-    return Distribution.checked(name, parameters[:1] if name == "fix" else parameters)  # older files pad a fixed value
-
-
-def _like_histogram(histogram: Json) -> Distribution:
-    values, weights = np.array(histogram["bin_midpoints"], float), np.diff(histogram["cdf"], prepend=0.0)
-    mean = float(np.average(values, weights=weights))
-    variance = float(np.average((values - mean) ** 2, weights=weights))
-    if variance == 0:
-        return Distribution.checked("fix", [mean])
-    return Distribution.checked("gamma", [mean, variance, 0.0, mean + 50 * variance**0.5])
-
-
-def _chances(paths: list[Json]) -> dict[str, float]:
+def _chances(gateway: Json) -> dict[str, float]:
     """The flows without a value share what the others leave."""
-    given = {path["path_id"]: float(path["value"]) for path in paths if "value" in path}
+    with within(f"gateway '{gateway['gateway_id']}'"):
+        paths = gateway["probabilities"]
+        given = {
+            path["path_id"]: amount(path["value"], f"The probability of '{path['path_id']}'")
+            for path in paths
+            if "value" in path
+        }
     rest = max(1 - sum(given.values()), 0.0) / max(len(paths) - len(given), 1)
     return {path["path_id"]: given.get(path["path_id"], rest) for path in paths}
 
@@ -119,16 +87,17 @@ def _calendars(stored: Json) -> dict[str, Calendar]:
 
 
 def _resource(item: Json, profile: Json, calendars: dict[str, Calendar]) -> Resource:
-    amount, cost = float(item.get("amount", 1)), float(item.get("cost_per_hour") or 0)
-    if amount < 0 or not amount.is_integer() or not 0 <= cost < math.inf:
-        raise InputError(f"'{item['id']}' has the amount {amount:g} and the cost {cost:g}. Give a count and a price.")
+    count = amount(item.get("amount", 1), f"The amount of '{item['id']}'")
+    if not count.is_integer():
+        raise InputError(f"The amount of '{item['id']}' is {count:g}. Give a whole number.")
+    name, pool = clean_name(str(item.get("name") or item["id"])), clean_name(str(profile.get("name") or ""))
     return Resource(
         id=str(item["id"]),
-        name=clean_name(str(item.get("name") or item["id"])),
+        name=name,
         availability=calendars[known(item["calendar"], calendars, "calendar")] if item.get("calendar") else ALWAYS,
-        amount=int(amount),
-        cost_per_hour=cost,
-        pool=clean_name(str(profile.get("name") or "")),
+        amount=int(count),
+        cost_per_hour=amount(item.get("cost_per_hour") or 0, f"The cost of '{item['id']}'"),
+        pool="" if pool == name and len(profile["resource_list"]) == 1 else pool,
     )
 
 
@@ -137,9 +106,12 @@ def _durations(items: list[Json], process: Process, resources: set[str]) -> dict
     for item in items:
         task = process.nodes[known(item["task_id"], process.nodes, "task")]
         with within(str(task)):
-            for entry in item["resources"]:
+            # Simod has named resources that it gives no profile. They are warned of, unless nobody else is left.
+            listed = [entry for entry in item["resources"] if str(entry["resource_id"]) in resources]
+            for entry in listed or item["resources"]:
                 resource = known(str(entry["resource_id"]), resources, "resource")
-                durations.setdefault(task.id, {})[resource] = distribution_from_json(entry)
+                with within(f"resource '{resource}'"):
+                    durations.setdefault(task.id, {})[resource] = distribution_from_json(entry)
     return durations
 
 
@@ -161,6 +133,11 @@ def model_to_json(model: Model) -> Json:
                 "assignedTasks": assigned[resource.id],
             }
         )
+
+    def path(flow: str, chance: float) -> Json:
+        return {"path_id": flow, "value": chance} | ({"condition_id": flow} if flow in model.conditions else {})
+
+    batches = [{"task_id": task} | batching_to_prosimos(each) for task, each in model.batching.items()]
     granules = [calendar.granule for calendar in calendars if not calendar.is_crisp]
     return {
         "process_model": "model.bpmn",
@@ -169,7 +146,7 @@ def model_to_json(model: Model) -> Json:
         "arrival_time_distribution": distribution_to_json(model.arrivals.gap),
         "arrival_time_calendar": calendar_to_json(model.arrivals.calendar, False)["time_periods"],
         "gateway_branching_probabilities": [
-            {"gateway_id": gateway, "probabilities": [{"path_id": flow, "value": p} for flow, p in exits.items()]}
+            {"gateway_id": gateway, "probabilities": [path(*each) for each in exits.items()]}
             for gateway, exits in model.branching.items()
         ],
         "resource_profiles": [{"id": pool, "name": pool, "resource_list": items} for pool, items in pools.items()],
@@ -187,12 +164,10 @@ def model_to_json(model: Model) -> Json:
         "event_distribution": [
             {"event_id": event} | distribution_to_json(delay) for event, delay in model.timers.items()
         ],
+        **attributes_to_json(model),
+        **({"batch_processing": batches} if batches else {}),
+        **multitasking_to_json(model.resources),
     }
-
-
-def distribution_to_json(distribution: Distribution) -> Json:
-    parameters = [{"value": value} for value in distribution.parameters]
-    return {"distribution_name": distribution.name, "distribution_params": parameters}
 
 
 def _weekly(resource: Resource) -> Calendar:

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
-from bps_core.model.process import Flow, Kind, Node, Process
+from bps_core.model.process import EVERYTHING, Flow, Kind, Node, Process
 
 
 class Sketch:
@@ -21,25 +22,31 @@ class Sketch:
         sketch = cls()
         sketch.nodes = dict(process.nodes)
         for flow in process.flows.values():
-            sketch.connect(flow.source, flow.target, flow.id)
+            sketch.connect(flow.source, flow.target, flow.id, flow.is_default)
         return sketch
 
     def add(self, node: Node) -> None:
         self.nodes[node.id] = node
 
-    def connect(self, source: str, target: str, id: str | None = None) -> None:
+    def amend(self, id: str, **fields: Any) -> None:
+        self.nodes[id] = replace(self.nodes[id], **fields)
+
+    def connect(self, source: str, target: str, id: str | None = None, is_default: bool = False) -> None:
         id = id or self._unused(f"{source}_to_{target}")
-        self.flows[id] = Flow(id, source, target)
+        self.flows[id] = Flow(id, source, target, is_default)
         self._exits[source].append(id)
         self._entries[target].append(id)
 
     def process(self) -> Process:
         for id in self._junctions:
-            if len(self._entries[id]) == len(self._exits[id]) == 1 and self._entries[id] != self._exits[id]:
+            is_plain = not self.nodes[id].cancels and self._entries[id] != self._exits[id]
+            if is_plain and len(self._entries[id]) == len(self._exits[id]) == 1:
                 onward = self.flows.pop(self._exits[id][0])
                 self._entries[onward.target].remove(onward.id)
                 self._move_entries(id, onward.target)
                 del self.nodes[id]
+        for node in [node for node in self.nodes.values() if node.cancels not in ((), EVERYTHING)]:
+            self.amend(node.id, cancels=tuple(id for id in node.cancels if id in self.nodes))
         return Process.of(self.nodes.values(), self.flows.values())
 
     def forks(self, members: list[str]) -> bool:
@@ -52,8 +59,8 @@ class Sketch:
         if len(starts) != 1 or self._entries[starts[0]]:
             self._lead_into(self._new("start", Kind.START), members)
 
-    def inline(self, subprocess: str, members: list[str]) -> None:
-        """Puts the nodes within a subprocess, at any depth, in its place."""
+    def inline(self, subprocess: str, members: list[str]) -> str:
+        """Puts the nodes within a subprocess, at any depth, in its place. Gives the node at which it is done."""
         concurrent = self.forks(members)
         done = self._new(f"{subprocess}_done", Kind.TIMER)
         self._move_exits(subprocess, done)
@@ -63,13 +70,43 @@ class Sketch:
         # It is over when no token is left in it, which is what an inclusive join waits for.
         join = self._new(f"{subprocess}_join", Kind.INCLUSIVE if concurrent else Kind.EXCLUSIVE)
         for id in ends:
-            if self.nodes[id].kind == Kind.END:
+            if self.nodes[id].cancels == EVERYTHING:  # it terminates the subprocess, and the case goes on
+                self.amend(id, kind=Kind.TIMER, cancels=(*members, join))
+                self.connect(id, done)
+            elif self.nodes[id].kind == Kind.END:
                 self._move_entries(id, join)
                 del self.nodes[id]
             else:
                 self.connect(id, join)
         self.connect(join, done)
         self._junctions += [subprocess, join, done]
+        return done
+
+    def repeat(self, first: str, last: str, name: str) -> tuple[str, str]:
+        """Draws the loop that a marker stands for, from one node to another. Gives its new first and last node."""
+        merge, decision = self._new(f"{first}_loop_start", Kind.EXCLUSIVE), self._new(f"{first}_loop", Kind.EXCLUSIVE)
+        self.amend(decision, name=name, repeats=True)
+        onward = self._new(f"{first}_loop_end", Kind.TIMER)
+        self._move_entries(first, merge)
+        self._move_exits(last, onward)
+        self.connect(merge, first)
+        self.connect(last, decision)
+        self.connect(decision, merge, self._unused(f"{decision}_again"))
+        self.connect(decision, onward, self._unused(f"{decision}_onward"))
+        self._junctions += [onward] * bool(self._exits[onward])
+        return merge, onward
+
+    def watch(self, first: str, last: str, members: list[str], timers: dict[str, bool]) -> None:
+        """Boundary timers, each with whether it interrupts, start beside an activity. The first to end cancels."""
+        gateway = self._new(f"{first}_watch", Kind.INCLUSIVE)
+        self.amend(gateway, watches=True)
+        self._move_entries(first, gateway)
+        self.merge_before(gateway)
+        for id in (first, *timers):
+            self.connect(gateway, id)
+        self.amend(last, cancels=(*self.nodes[last].cancels, *timers))
+        for timer in (timer for timer, interrupts in timers.items() if interrupts):
+            self.amend(timer, cancels=(*members, *(other for other in timers if other != timer)))
 
     def decide_after(self, id: str, conditions: int, default: bool) -> None:
         """Conditions on a task's exits are an inclusive gateway; a single one beside a default is exclusive."""
@@ -88,7 +125,11 @@ class Sketch:
             self.connect(gateway, id)
 
     def end_once(self) -> None:
-        """Leads all branches to one end event."""
+        """Leads all branches to one end event. A terminate event stays as the step before it, unless it is alone."""
+        last = [node for node in self.nodes.values() if not self._exits[node.id]]
+        for node in last if len(last) > 1 else ():
+            if node.kind == Kind.END and node.cancels:
+                self.amend(node.id, kind=Kind.TIMER)
         ends = [id for id in self._of_kind(Kind.END, list(self.nodes)) if not self._exits[id]]
         end = ends[0] if ends else self._new("end", Kind.END)
         for id in ends[1:]:
@@ -109,7 +150,7 @@ class Sketch:
         for id in firsts:
             self.connect(entry, id)
         for id in starts:
-            self.nodes[id] = replace(self.nodes[id], kind=Kind.TIMER)
+            self.amend(id, kind=Kind.TIMER, delay=None)
         self._junctions += starts
         return not starts and len(firsts) > 1
 

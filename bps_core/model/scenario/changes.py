@@ -1,28 +1,38 @@
 """One change of a scenario: what it is about, what it does, and when."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations, product
 from typing import Any, Self
 
 from bps_core.base.clock import is_duration, parse_duration, parse_instant
 from bps_core.base.errors import InputError
-from bps_core.model.formats.prosimos import within
+from bps_core.model.formats.stored import within
 from bps_core.model.model import Model, Resource
 from bps_core.model.process import Kind
-from bps_core.model.scenario import staffing, values, work
+from bps_core.model.scenario import cases, serving, staffing, values, work
+from bps_core.model.scenario.cases import Cases
 
-_STAFF_EFFECTS = ("add", "remove", "calendar", "chunks", "cost_per_hour")
+_HABITS = ("capacity", "shares_time", "wrap_up", "other_work", "vacation", "days_off", "overtime", "works_holidays")
+_HEADCOUNTS = ("add", "remove", "headcount")
 # What each subject can have done to it.
 _EFFECTS = {
-    "activities": ("duration", "wait"),
-    "resources": (*_STAFF_EFFECTS, "duration"),
+    "activities": ("duration", "wait", "order", "priority", "batch", "patience", "cost"),
+    "resources": (*_HEADCOUNTS, "learn", "calendar", "chunks", "cost_per_hour", "duration", *_HABITS),
     "timers": ("wait",),
     "gateway": ("probabilities",),
     "after": ("probabilities",),
+    "cases": ("priority", "deadline"),
+    "attribute": ("probabilities", "value"),
     "arrivals": (),
+    "holidays": (),
+    "roster": (),
 }
+_EXCLUSIVE = (*combinations(_HEADCOUNTS, 2), ("calendar", "chunks"), ("probabilities", "value"), ("resources", "when"))
+_NARROWED_BY_WHEN = {"duration", "wait", "priority", "probabilities"}
+_FOR_GOOD = ("learn", "holidays", "roster")  # a run's phases share their skills, and the others have their own dates
 _WINDOW = ("from", "until")
-_KEYS = list(dict.fromkeys([*_EFFECTS, *(effect for each in _EFFECTS.values() for effect in each), *_WINDOW]))
+_KEYS = list(dict.fromkeys([*_EFFECTS, *(effect for each in _EFFECTS.values() for effect in each), "when", *_WINDOW]))
 
 
 @dataclass(frozen=True)
@@ -37,12 +47,14 @@ class Change:
         if subject is None:
             raise InputError(f"It does not say what changes. Add one of {', '.join(_EFFECTS)}.")
         effects = _EFFECTS[subject]
-        narrowing = ("resources",) if subject == "activities" and "wait" not in given else ()
+        used = given.keys() & effects
+        narrowing = ["resources"] * (subject == "activities" and used <= {"duration"})
+        narrowing += ["when"] * (subject in ("activities", "gateway", "after") and used <= _NARROWED_BY_WHEN)
         if stray := [key for key in given if key not in (subject, *effects, *narrowing, *_WINDOW)]:
             raise InputError(f"'{stray[0]}' does not go with '{subject}'. Put it in a change of its own.")
         if effects and given.keys().isdisjoint(effects):
             raise InputError(f"It changes nothing about the {subject}. Add one of {', '.join(effects)}.")
-        for first, second in (("add", "remove"), ("calendar", "chunks")):
+        for first, second in (*_EXCLUSIVE, *product(_FOR_GOOD, _WINDOW)):
             if first in given and second in given:
                 raise InputError(f"It has both '{first}' and '{second}'. Keep one.")
         return cls(subject, given)
@@ -70,38 +82,73 @@ class Change:
         if "add" in given:
             with within("add"):
                 model, chosen = staffing.add(model, chosen, given["add"], present=in_force)
-        changed = model
-        for effect in (each for each in _EFFECTS[self.subject] if each in given and each != "add"):
+        if "headcount" in given:
+            with within("headcount"):
+                model, chosen = staffing.with_headcount(model, chosen, given["headcount"], in_force=in_force)
+        with within("cases" if self.subject == "cases" else "when"):
+            which = Cases.of(model, given.get("cases", given.get("when", "*")))
+        changed, effects = model, _EFFECTS[self.subject] or (self.subject,)
+        for effect in (each for each in effects if each in given and each not in ("add", "headcount", "arrivals")):
             with within(effect):
-                changed = self._with(effect, given[effect], changed, chosen)
+                changed = self._with(effect, given[effect], changed, chosen, which)
         return changed if in_force else model
 
-    def _with(self, effect: str, value: Any, model: Model, chosen: list[Resource]) -> Model:
+    def _with(self, effect: str, value: Any, model: Model, chosen: list[Resource], which: Cases) -> Model:
         process, given = model.process, self.given
-        match effect:
-            case "remove":
-                return staffing.remove(model, chosen, value)
-            case "calendar":
-                return staffing.amend(model, chosen, availability=values.calendar(value))
-            case "chunks":
-                return staffing.amend(model, chosen, availability=values.chunks(value))
-            case "cost_per_hour":
-                return staffing.amend(model, chosen, cost_per_hour=values.number(value))
-            case "duration":
+        match self.subject:
+            case "resources" if effect != "duration":
+                return _with_staff_effect(model, chosen, effect, value)
+            case "activities" | "resources":
                 tasks = work.tasks_named(process, given.get("activities", "*"))
-                return work.with_durations(model, tasks, {each.id for each in chosen}, values.retiming(value))
-            case "wait" if self.subject == "timers":
+                if effect == "duration" and which.are_all:
+                    return work.with_durations(model, tasks, {each.id for each in chosen}, values.retiming(value))
+                return _ON_TASKS[effect](model, tasks, value, which)
+            case "timers":
                 timers = work.nodes_named(process.of_kind(Kind.TIMER), given["timers"], "timer")
                 return work.with_timers(model, timers, values.retiming(value))
-            case "wait":
-                return work.with_waits(model, work.tasks_named(process, given["activities"]), values.retiming(value))
-        if self.subject == "after":
-            gateways = work.decisions_after(process, given["after"])
-        else:
-            gateways = work.nodes_named(process.decisions, given["gateway"], "gateway")
+            case "cases" if effect == "priority":
+                return serving.with_priority(model, [], value, which)
+            case "cases":
+                return replace(model, deadline=which.narrowed(model.deadline, lambda _: values.seconds(value)))
+            case "attribute":
+                return cases.with_attribute(model, given["attribute"], effect, value)
+            case "holidays":
+                return replace(model, holidays=tuple(sorted({*model.holidays, *values.dates(value)})))
+            case "roster":
+                return staffing.with_shifts(model, value)
+            case "after":
+                gateways = work.decisions_after(process, given["after"])
+            case _:
+                gateways = work.nodes_named(process.decisions, given["gateway"], "gateway")
         for gateway in gateways:
-            model = work.with_probabilities(model, gateway, value)
+            model = work.with_probabilities(model, gateway, value, which)
         return model
+
+
+_ON_TASKS = {
+    "duration": work.with_duration_factors,
+    "wait": work.with_waits,
+    "order": serving.with_order,
+    "priority": serving.with_priority,
+    "batch": serving.with_batches,
+    "patience": serving.with_patience,
+    "cost": serving.with_fixed_cost,
+}
+
+
+def _with_staff_effect(model: Model, chosen: list[Resource], effect: str, value: Any) -> Model:
+    match effect:
+        case "remove":
+            return staffing.remove(model, chosen, value)
+        case "learn":
+            return staffing.with_skills(model, chosen, work.tasks_named(model.process, value))
+        case "calendar":
+            return staffing.amend(model, chosen, availability=values.calendar(value))
+        case "chunks":
+            return staffing.amend(model, chosen, availability=values.chunks(value))
+        case "cost_per_hour":
+            return staffing.amend(model, chosen, cost_per_hour=values.number(value))
+    return staffing.with_habit(model, chosen, effect, value)
 
 
 def moment(text: Any, origin: float, timezone: str) -> float:

@@ -5,21 +5,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-import yaml
-
 from bps_core.base.errors import InputError
 from bps_core.base.files import read_bytes
 from bps_core.base.text import decode
 from bps_core.model.checks import check_model
-from bps_core.model.formats.prosimos import within
+from bps_core.model.formats.stored import within
 from bps_core.model.model import Model
+from bps_core.model.roster import with_roster_from
 from bps_core.model.scenario import staffing, values
 from bps_core.model.scenario.changes import Change
+from bps_core.model.scenario.document import as_text, parse_yaml, to_yaml
+from bps_core.model.staff import one_by_one
 from bps_core.model.timeline import Demand, Timeline
 
-FORMAT_VERSION = 1
-_MOST_BYTES = 1_000_000
-_DEEPEST = 20
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -29,27 +28,49 @@ class Scenario:
     changes: tuple[Change, ...]
 
     @classmethod
+    def of(cls, source: Any, name: str | None = None) -> "Scenario":
+        """From a path, or from the data that such a file holds. `name` is for data that gives none."""
+        if isinstance(source, Scenario):
+            return source
+        if isinstance(source, str | Path):
+            return cls.read(Path(source))
+        with within(name or "scenario"):
+            return cls._of_document(as_text(source), name or "scenario", name or "scenario")
+
+    @classmethod
     def read(cls, path: Path) -> Self:
-        text = decode(read_bytes(path), str(path))
-        with within(str(path)):
-            document = _load(text)
-            document = {"changes": document} if isinstance(document, list) else document
-            if not isinstance(document, dict):
-                raise InputError("It holds no changes. Begin with `changes:` and a list.")
-            given = values.mapping(document, ("changes", "name", "format_version"), "changes: [...]")
-            if values.number(given.get("format_version", 1)) > FORMAT_VERSION:
-                raise InputError(f"It has the format version {given['format_version']}. Upgrade bps to read it.")
-            if not isinstance(given.get("changes"), list):
-                raise InputError("`changes` is not a list. Begin each change with a dash.")
-            changes = []
-            for number, item in enumerate(given["changes"], start=1):
-                with within(f"change {number}"):
-                    changes.append(Change.of(item))
-            return cls(values.texts(given.get("name", path.stem))[0], str(path), tuple(changes))
+        return cls.parse(decode(read_bytes(path), str(path)), str(path))
+
+    @classmethod
+    def parse(cls, text: str, place: str) -> Self:
+        with within(place):
+            return cls._of_document(parse_yaml(text), Path(place).stem, place)
+
+    @classmethod
+    def _of_document(cls, document: Any, name: str, place: str) -> Self:
+        document = {"changes": document} if isinstance(document, list) else document
+        if not isinstance(document, dict):
+            raise InputError("It holds no changes. Begin with `changes:` and a list.")
+        given = values.mapping(document, ("changes", "name", "format_version"), "changes: [...]")
+        with within("format_version"):
+            version = values.number(given.get("format_version", 1))
+        if version > FORMAT_VERSION:
+            raise InputError(f"It has the format version {given['format_version']}. Upgrade bps to read it.")
+        if not isinstance(given.get("changes"), list):
+            raise InputError("`changes` is not a list. Begin each change with a dash.")
+        changes = []
+        for number, item in enumerate(given["changes"], start=1):
+            with within(f"change {number}"):
+                changes.append(Change.of(item))
+        with within("name"):
+            return cls(values.texts(given.get("name") or name)[0], place, tuple(changes))
+
+    def to_yaml(self) -> str:
+        return to_yaml({"name": self.name, "changes": [change.given for change in self.changes]})
 
     def timeline(self, model: Model, start: float) -> Timeline:
         """Changes apply in their order. `start` is the instant at which the run begins."""
-        model = staffing.one_by_one(model)
+        model = one_by_one(model)
         windows, demand = [], []
         for number, change in enumerate(self.changes, start=1):
             with within(f"{self.place}: change {number}"):
@@ -71,44 +92,7 @@ class Scenario:
         return model
 
 
-def under_scenario(model: Model, path: Path | None, start: float) -> Timeline:
-    return Timeline.of(model) if path is None else Scenario.read(path).timeline(model, start)
-
-
-class _Loader(yaml.BaseLoader):
-    """Leaves every value as text, and does not let a repeated key hide the earlier one."""
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value).lower() in seen:
-                line = key.start_mark.line + 1
-                raise InputError(f"line {line}: '{key.value}' is given twice. Begin each change with a dash.")
-            seen.add(str(key.value).lower())
-        return super().construct_mapping(node, deep)
-
-
-def _load(text: str) -> Any:
-    if len(text) > _MOST_BYTES:
-        raise InputError(f"It is longer than {_MOST_BYTES:,} characters. Use globs to name many things at once.")
-    text = text.replace("\u00a0", " ").translate(str.maketrans("\u201c\u201d", '""')).expandtabs(2)
-    try:
-        _check_nesting(text)
-        return yaml.load(text, _Loader)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"line {mark.line + 1}: " if mark else ""
-        problem = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(f'{place}not YAML ({problem}). Check the indentation, and quote globs like "*".') from error
-
-
-def _check_nesting(text: str) -> None:
-    """An alias may stand for a calendar, but not for what holds aliases itself, which could grow beyond measure."""
-    anchors: list[str | None] = []
-    for event in yaml.parse(text, _Loader):
-        if isinstance(event, yaml.CollectionStartEvent):
-            anchors.append(event.anchor)
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchors.pop()
-        if len(anchors) > _DEEPEST or (isinstance(event, yaml.AliasEvent) and any(anchors)):
-            raise InputError("It is nested too deeply. Write the changes out.")
+def under_scenario(model: Model, scenario: Any, start: float, roster: Any = None) -> Timeline:
+    """A scenario is whatever `Scenario.of` takes, and a roster is a path or a frame. Either may be None."""
+    model = model if roster is None else with_roster_from(model, roster)
+    return Timeline.of(model) if scenario is None else Scenario.of(scenario).timeline(model, start)

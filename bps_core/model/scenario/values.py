@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date, timedelta
 from fnmatch import fnmatchcase
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from bps_core.model.formats.calendar_json import time_of_day, weekly_spans
 
 Item = TypeVar("Item")
 
+_LONGEST_HOLIDAY = 366  # days
 _DASH = r"\s*(?:[-\u2013\u2014]|\bto\b)\s*"
 
 
@@ -48,10 +50,41 @@ def number(value: Any, most: float = math.inf) -> float:
     return parsed
 
 
-def count(value: Any, most: int) -> int:
-    if not re.fullmatch(r"[0-9]{1,9}", str(value).strip()) or not 1 <= int(value) <= most:
-        raise InputError(f"'{value}' is not a count. Give a whole number from 1 to {most:,}.")
+def count(value: Any, most: int, least: int = 1) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", str(value).strip()) or not least <= int(value) <= most:
+        raise InputError(f"'{value}' is not a count. Give a whole number from {least} to {most:,}.")
     return int(value)
+
+
+def flag(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("yes", "no", "true", "false"):
+        raise InputError(f"'{value}' is neither yes nor no. Correct it.")
+    return word in ("yes", "true")
+
+
+def is_none(value: Any) -> bool:
+    return str(value).strip().lower() in ("none", "no", "false")
+
+
+def seconds(value: Any) -> float:
+    return 0.0 if value == "0" else parse_duration(value)
+
+
+def dates(value: Any) -> list[date]:
+    """Each is a day, or a range like `2025-12-24 to 2025-12-26`."""
+    days = []
+    for text in texts(value):
+        try:
+            first, *rest = map(date.fromisoformat, re.split(r"\s*(?:\bto\b|\.\.)\s*", text.strip(), maxsplit=1))
+        except ValueError:
+            raise InputError(
+                f"'{text}' is not a date. Write it like 2025-12-25, or 2025-12-24 to 2025-12-26."
+            ) from None
+        if not 0 <= (length := ([first, *rest][-1] - first).days) <= _LONGEST_HOLIDAY:
+            raise InputError(f"'{text}' ends before it begins, or lasts over a year. Correct it.")
+        days += [first + timedelta(day) for day in range(length + 1)]
+    return days
 
 
 def scale(value: Any) -> float:
@@ -63,7 +96,7 @@ def retiming(value: Any) -> Callable[[Distribution], Distribution]:
     if isinstance(value, dict):
         factor = scale(value)
         return lambda distribution: distribution.scaled(factor)
-    time = fixed(0.0 if value == "0" else parse_duration(value))
+    time = fixed(seconds(value))
     return lambda _: time
 
 
@@ -86,9 +119,15 @@ def _shift(text: str) -> Iterator[tuple[float, float]]:
     begin, end = time_of_day(match[2]), time_of_day(match[3])
     if begin == end:
         raise InputError(f"'{text}' ends when it begins. For whole days write 00:00-24:00.")
-    for days in match[1].split(","):
+    for day in weekdays(match[1]):
+        yield from weekly_spans(day, day, begin, end)
+
+
+def weekdays(value: Any) -> Iterator[int]:
+    """From days and ranges of days, such as `Mon, Wed-Fri`."""
+    for days in ",".join(texts(value)).split(","):
         ends = [_weekday(day) for day in re.split(_DASH, days.strip(), maxsplit=1)]
-        yield from weekly_spans(ends[0], ends[-1], begin, end)
+        yield from ((ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1))
 
 
 def _weekday(text: str) -> int:

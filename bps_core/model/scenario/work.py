@@ -8,8 +8,8 @@ from bps_core.base.errors import InputError, some
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.model import Branching, Model
 from bps_core.model.process import Kind, Node, Process
-from bps_core.model.rules import map_leaves
 from bps_core.model.scenario import values
+from bps_core.model.scenario.cases import Cases
 
 Retiming = Callable[[Distribution], Distribution]
 
@@ -29,24 +29,37 @@ def with_durations(model: Model, tasks: list[Node], performers: set[str], retime
     return replace(model, durations=model.durations | changed)
 
 
-def with_waits(model: Model, tasks: list[Node], retime: Retiming) -> Model:
-    """A task's wait is the timer that every case passes just before it, if there is one, and else its own."""
-    process = model.process
+def with_duration_factors(model: Model, tasks: list[Node], value: Any, cases: Cases) -> Model:
+    if not isinstance(value, dict):
+        raise InputError("With `when`, a duration is a scale. Write it like {scale: 0.5}.")
+    scale = values.scale(value)
+    changed = {
+        task.id: cases.narrowed(model.duration_factors.get(task.id, 1.0), lambda old: old * scale) for task in tasks
+    }
+    return replace(model, duration_factors=model.duration_factors | changed)
+
+
+def with_waits(model: Model, tasks: list[Node], value: Any, cases: Cases) -> Model:
+    """A task's wait is the timer that every case passes just before it, if there is one, and else its own.
+
+    A fixed time passes in real time, and not on the clock that was learnt with the waits.
+    """
+    process, retime, is_fixed = model.process, values.retiming(value), not isinstance(value, dict)
     for task in tasks:
         before = [process.nodes[flow.source] for flow in process.entries[task.id]]
-        if task.id not in model.waits and all(node.kind == Kind.TIMER for node in before):
+        is_learnt = task.id in model.waits and task.id not in model.exact_waits
+        if task.id not in model.waits and cases.are_all and all(node.kind == Kind.TIMER for node in before):
             model = with_timers(model, before, retime)
+        elif is_fixed and is_learnt and model.wait_clock and not cases.are_all:
+            raise InputError(f"The wait before the {task} is learnt. With `when`, change it like {{scale: 0.5}}.")
         else:
-            model = replace(
-                model, waits=model.waits | {task.id: map_leaves(model.waits.get(task.id, fixed(0)), retime)}
-            )
+            waits = model.waits | {task.id: cases.narrowed(model.waits.get(task.id, fixed(0)), retime)}
+            model = replace(model, waits=waits, exact_waits=model.exact_waits + (task.id,) * is_fixed)
     return model
 
 
 def with_timers(model: Model, timers: list[Node], retime: Retiming) -> Model:
-    return replace(
-        model, timers=model.timers | {each.id: retime(model.timers.get(each.id, fixed(0))) for each in timers}
-    )
+    return replace(model, timers=model.timers | {each.id: retime(model.timer(each) or fixed(0)) for each in timers})
 
 
 def nodes_named(nodes: list[Node], patterns: Any, what: str) -> list[Node]:
@@ -65,7 +78,7 @@ def decisions_after(process: Process, activities: Any) -> list[Node]:
     return list(dict.fromkeys(gateways))
 
 
-def with_probabilities(model: Model, gateway: Node, given: Any) -> Model:
+def with_probabilities(model: Model, gateway: Node, given: Any, cases: Cases) -> Model:
     """At an exclusive gateway, the exits that are not named share the rest in their old proportions."""
     if not isinstance(given, dict) or not given:
         raise InputError(f"'{given}' is not a mapping. Write it like {{Approve: 0.8}}.")
@@ -83,9 +96,15 @@ def with_probabilities(model: Model, gateway: Node, given: Any) -> Model:
             flow: max(rest, 0) * (old.get(flow, 0.0) / total if total else 1 / len(others)) for flow in others
         }
 
-    routing = {name: map_leaves(rule, changed) if name == gateway.id else rule for name, rule in model.routing.items()}
+    exits = [flow.id for flow in model.process.exits[gateway.id]]
+    before = model.branching.get(gateway.id, dict.fromkeys(exits, 1 / len(exits)))  # a race has none
+    if not cases.are_all and not model.conditions.keys().isdisjoint(exits):
+        raise InputError(f"Conditions decide at the {gateway}. Leave out `when`, which replaces them.")
     return replace(
-        model, branching=model.branching | {gateway.id: changed(model.branching[gateway.id])}, routing=routing
+        model,
+        branching=model.branching | {gateway.id: changed(before) if cases.are_all else before},
+        routing=model.routing | {gateway.id: cases.narrowed(model.routing.get(gateway.id, before), changed)},
+        conditions={flow: condition for flow, condition in model.conditions.items() if flow not in exits},
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from bps_core.base.replication import replication_seeds
 from bps_core.experiments.chunks import SCENARIOS, flow_times, scenario_model
 from bps_core.metrics.scores import estimate
-from bps_core.model.formats.prosimos import known
+from bps_core.model.formats.stored import known
 from bps_core.studies import artifacts
 from bps_core.studies.study import Params, add_job, label
 from bps_core.tracking.record import Record

@@ -8,7 +8,7 @@ from bps_core.experiments.multitasking import EXPERIMENTS, Logs, score_model, tu
 from bps_core.logs.multitasking_indexes import Overlaps
 from bps_core.logs.multitasking_shift import adjacent_pairs
 from bps_core.metrics.scores import estimate
-from bps_core.model.formats.prosimos import known
+from bps_core.model.formats.stored import known
 from bps_core.report import plots
 from bps_core.studies import artifacts
 from bps_core.studies.compare.steps import TUNING_PLOT

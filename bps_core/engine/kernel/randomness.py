@@ -1,6 +1,6 @@
 """Random numbers as hashes of keys.
 
-A token carries a key that depends only on the seed, its case and the path that it took. So a case
+A work item carries a key that depends only on the seed, its case and the path that it took. So a case
 meets the same luck whatever else goes on, and two scenarios share their random numbers.
 """
 
@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from bps_core.base.compiled import Array, Record, called, inlined
+from bps_core.base.compiled import Record, called, inlined
+from bps_core.engine.kernel.tables import Family, Tables
 from bps_core.model.distribution import LEVELS
 
-FIXED, UNIFORM, EXPONENTIAL, NORMAL, LOGNORMAL, GAMMA, EMPIRICAL = range(7)
-
 # What a draw is for. Flows, cases and attempts are the salts from zero up.
-ROUTE, DELAY, WORK, PERFORMER, CONTINUITY, COINS, ARRIVALS, RESUMED, OPTIONAL, TURN = range(-1, -11, -1)
+ROUTE, DELAY, WORK, PERFORMER, CONTINUITY, GRANULES, ARRIVALS, RESUMED, OPTIONAL, TURN = range(-1, -11, -1)
+ATTRIBUTES, PATIENCE, INSTANCES, BATCH, DAYS_OFF, WRAP_UP, HABITS, MULTITASKING, ANY_ORDER = range(-11, -20, -1)
 
 _LEVELS = np.array(LEVELS)
 _MOST_REDRAWS = 200
@@ -35,41 +35,53 @@ def uniform(key: np.uint64, salt: int) -> float:
     return (float(np.int64(derive(key, salt) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
+@inlined
+def exponential(key: np.uint64, salt: int) -> float:
+    """With a mean of 1."""
+    return -math.log(uniform(key, salt))
+
+
 @called
-def draw(distribution: Record, quantiles: Array, key: np.uint64) -> float:
-    """A draw outside the bounds is drawn again, and the last attempt is clipped."""
+def draw(tables: Tables, index: int, key: np.uint64) -> float:
+    """From a distribution. A draw outside its bounds is drawn again, and the last attempt is clipped."""
+    distribution = tables.distributions[index]
     value = distribution.location
-    for attempt in range(0 if distribution.family == FIXED else _MOST_REDRAWS):
-        value = _unbounded(distribution, quantiles, derive(key, attempt))
+    if distribution.family == Family.EMPIRICAL:
+        return _quantile(tables, distribution.first_quantile, uniform(key, 0))
+    for attempt in range(0 if distribution.family == Family.FIXED else _MOST_REDRAWS):
+        value = distribution.location + distribution.scale * _standard(distribution, derive(key, attempt))
         if distribution.low <= value <= distribution.high:
             return value
     return min(max(value, distribution.low), distribution.high)
 
 
 @inlined
-def _unbounded(distribution: Record, quantiles: Array, key: np.uint64) -> float:
-    family = distribution.family
-    if family == EMPIRICAL:
-        return _quantile(quantiles, distribution.first_quantile, uniform(key, 0))
-    if family == GAMMA:
-        standard = _gamma(distribution.shape, key)
-    elif family == EXPONENTIAL:
-        standard = -math.log(uniform(key, 0))
-    elif family == UNIFORM:
-        standard = uniform(key, 0)
-    else:
-        standard = _normal(key)
-    value = distribution.location + distribution.scale * standard
-    return math.exp(value) if family == LOGNORMAL else value
+def _standard(distribution: Record, key: np.uint64) -> float:
+    """With a location of 0 and a scale of 1, as SciPy has them."""
+    family, shape = distribution.family, distribution.shape
+    if family == Family.GAMMA:
+        return _gamma(shape, key)
+    if family == Family.EXPONENTIAL:
+        return exponential(key, 0)
+    if family == Family.UNIFORM:
+        return uniform(key, 0)
+    if family == Family.TRIANGULAR:
+        level = uniform(key, 0)
+        return math.sqrt(level * shape) if level < shape else 1 - math.sqrt((1 - level) * (1 - shape))
+    normal = _normal(key)
+    if family == Family.LOGNORMAL:
+        return math.exp(shape * normal)
+    return normal if family == Family.NORMAL else normal + shape * exponential(key, -1)
 
 
 @inlined
-def _quantile(quantiles: Array, first: int, level: float) -> float:
+def _quantile(tables: Tables, first: int, level: float) -> float:
     step = int(level / _LEVELS[1])
     while _LEVELS[step + 1] < level:
         step += 1
     along = (level - _LEVELS[step]) / (_LEVELS[step + 1] - _LEVELS[step])
-    return quantiles[first + step] + along * (quantiles[first + step + 1] - quantiles[first + step])
+    below = tables.numbers[first + step]
+    return below + along * (tables.numbers[first + step + 1] - below)
 
 
 @inlined

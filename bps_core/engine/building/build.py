@@ -1,0 +1,137 @@
+"""A model as the arrays that the kernel reads."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+from functools import cache
+
+import numpy as np
+
+from bps_core.base.clock import DAY, EPOCH_WEEKDAY, HOUR
+from bps_core.base.compiled import Records
+from bps_core.engine.building.assignments import Assigner
+from bps_core.engine.building.batching import batching_tables
+from bps_core.engine.building.diagram import diagram_tables
+from bps_core.engine.building.numbering import Numbering
+from bps_core.engine.building.pool import Pool
+from bps_core.engine.building.staff import resource_tables, skill_tables
+from bps_core.engine.kernel.bundle import empty_bundle
+from bps_core.engine.kernel.tables import ASSIGNMENT, DISTRIBUTION, RULE, SETTINGS, STEP, Decision, Tables
+from bps_core.model.availability import Calendar
+from bps_core.model.distribution import Distribution, fixed
+from bps_core.model.model import Branching, Model, Resource
+from bps_core.model.process import Kind
+
+_NO_TIME = fixed(0.0)
+
+
+def build_tables(numbering: Numbering, model: Model) -> Tables:
+    """For one of the numbering's phases."""
+    pool, diagram = Pool(numbering), diagram_tables(numbering)
+    assigner, nodes = Assigner(pool), diagram.nodes
+    _add_routing(model, pool, nodes, diagram.flows)
+    _add_service(model, pool, nodes)
+    _add_priorities(model, pool, nodes)
+    assigner.add(model.global_attributes)
+    for node, assignments in ({model.process.start.id: model.case_attributes} | model.event_attributes).items():
+        row = nodes[numbering.nodes[node]]
+        row["first_assignment"], row["assignments"] = assigner.add(assignments)
+    resources, periods = resource_tables(model.members, pool, bool(model.holidays))
+    skills, shares = skill_tables(model, pool, nodes, resources)
+    batchings, firings = batching_tables(model, pool)
+    counts = len(numbering.attributes), len(model.global_attributes), len(numbering.activities)
+    flags = model.one_at_a_time, model.tosses_per_request, len(diagram.reach) > 0
+    settings = (model.allocation, *counts, pool.rule(model.deadline, pool.number), *flags)
+    return Tables(
+        settings=np.array(settings, SETTINGS),
+        **diagram._asdict(),
+        rules=np.array(pool.rules, RULE),
+        distributions=np.array(pool.distributions, DISTRIBUTION),
+        numbers=np.array(pool.numbers, float),
+        assignments=np.array(assigner.assignments, ASSIGNMENT),
+        steps=np.array(assigner.steps, STEP),
+        batchings=batchings,
+        firings=firings,
+        skills=skills,
+        shares=shares,
+        resources=resources,
+        periods=periods,
+        holidays=np.array(sorted(map(wall_day, model.holidays)), np.int64),
+        wait_clock=np.cumsum([0.0, *model.wait_clock]) * HOUR if model.wait_clock else np.empty(0),
+    )
+
+
+def sampling_tables(distribution: Distribution, calendar: Calendar) -> Tables:
+    """With nothing but one distribution, and one resource that has the calendar."""
+    pool = Pool(Numbering(()))
+    pool.distribution(distribution)
+    resources, periods = resource_tables([Resource("", "", calendar)], pool)
+    drawn_from = {"distributions": np.array(pool.distributions, DISTRIBUTION), "numbers": np.array(pool.numbers, float)}
+    return replace(_no_tables(), resources=resources, periods=periods, **drawn_from)
+
+
+@cache
+def _no_tables() -> Tables:
+    return empty_bundle(Tables)
+
+
+def wall_day(day: date) -> int:
+    return (day - date(1970, 1, 1)).days + int(EPOCH_WEEKDAY / DAY)
+
+
+def _add_routing(model: Model, pool: Pool, nodes: Records, flows: Records) -> None:
+    process, numbering = model.process, pool.numbering
+    routing, decision, delay = nodes["routing"], nodes["decision"], nodes["delay"]
+    for gateway in process.decisions:
+        at, exits = numbering.nodes[gateway.id], [flow.id for flow in process.exits[gateway.id]]
+        if gateway.id not in model.branching:
+            decision[at] = Decision.RACE
+            continue
+
+        def add_chances(branching: Branching, exits: list[str] = exits) -> int:
+            return pool.listed([branching.get(flow, 0.0) for flow in exits])
+
+        routing[at] = pool.rule(model.routing.get(gateway.id, model.branching[gateway.id]), add_chances)
+    for flow, condition in model.conditions.items():
+        verdicts = (pool.leaf(pool.number(verdict)) for verdict in (1.0, 0.0))
+        flows["condition"][numbering.flows[flow]] = pool.condition(condition, *verdicts)
+        flows["among_conditions"][[numbering.flows[each.id] for each in process.exits[process.flows[flow].source]]] = (
+            True
+        )
+    for timer in process.of_kind(Kind.TIMER):
+        if (time := model.timer(timer)) and time != _NO_TIME:
+            delay[numbering.nodes[timer.id]] = pool.distribution(time)
+
+
+def _add_service(model: Model, pool: Pool, nodes: Records) -> None:
+    process, numbering = model.process, pool.numbering
+
+    def fill(field: str, values: Iterable[tuple[str, float]]) -> None:
+        for task, value in values:
+            nodes[field][numbering.nodes[task]] = value
+
+    fill("continuity", model.continuity.items())
+    fill("discipline", model.disciplines.items())
+    fill("exact_wait", ((task, True) for task in model.exact_waits))
+    fill("batching", ((task, number) for number, task in enumerate(numbering.batchings)))
+    fill("wait", ((task, pool.rule(rule, pool.distribution)) for task, rule in model.waits.items()))
+    fill("duration_factor", ((task, pool.rule(rule, pool.number)) for task, rule in model.duration_factors.items()))
+    instances = {task.id: fixed(task.instances) for task in process.tasks if task.instances} | model.instances
+    fill("instances", ((task, pool.distribution(count)) for task, count in instances.items()))
+    for task, patience in model.patience.items():
+        row = nodes[numbering.nodes[task]]
+        row["patience"] = pool.rule(patience.time, pool.distribution)
+        if patience.then:
+            entries = [numbering.flows[flow.id] for flow in process.entries[patience.then]]
+            row["way_out"], row["way_out_flow"] = numbering.nodes[patience.then], [*entries, len(process.flows)][0]
+
+
+def _add_priorities(model: Model, pool: Pool, nodes: Records) -> None:
+    levels = sorted({each.level for each in model.priorities})
+    ranks = [pool.leaf(pool.number(rank)) for rank in range(len(levels) + 1)]
+    for task in model.process.tasks if levels else ():
+        rule = ranks[-1]
+        for each in sorted(model.priorities, key=lambda each: -each.level):
+            if not each.tasks or task.id in each.tasks:
+                rule = pool.condition(each.condition, ranks[levels.index(each.level)], rule)
+        nodes["priority"][pool.numbering.nodes[task.id]] = rule

@@ -1,0 +1,96 @@
+"""What the kernel's numbers stand for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+from bps_core.model.attributes import Choice, Formula, FormulaTable, Source, Transitions
+from bps_core.model.formulas import text_of
+from bps_core.model.model import Model, Resource
+from bps_core.model.process import Node
+from bps_core.model.rules import leaves
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """One for all the phases of a timeline, so that a run can go from one's tables to the next."""
+
+    phases: tuple[Model, ...]
+
+    @property
+    def model(self) -> Model:
+        return self.phases[0]
+
+    @cached_property
+    def nodes(self) -> dict[str, int]:
+        return {node: number for number, node in enumerate(self.model.process.nodes)}
+
+    @cached_property
+    def flows(self) -> dict[str, int]:
+        in_order = (flow for exits in self.model.process.exits.values() for flow in exits)
+        return {flow.id: number for number, flow in enumerate(in_order)}
+
+    @cached_property
+    def activities(self) -> dict[str, int]:
+        return {activity: number for number, activity in enumerate(self.model.process.activities)}
+
+    @cached_property
+    def members(self) -> dict[str, range]:
+        """A resource with an amount above 1 is that many to the kernel."""
+        ends = accumulate(resource.amount for resource in self.model.resources)
+        return {each.id: range(end - each.amount, end) for each, end in zip(self.model.resources, ends, strict=True)}
+
+    @cached_property
+    def resources(self) -> list[Resource]:
+        return self.model.members
+
+    @cached_property
+    def resource_names(self) -> list[str]:
+        return [name for resource in self.model.resources for name in resource.member_names]
+
+    @cached_property
+    def batchings(self) -> list[str]:
+        """The tasks that have batches in some phase."""
+        return list(dict.fromkeys(task for model in self.phases for task in model.batching))
+
+    @cached_property
+    def attributes(self) -> dict[str, int]:
+        """The global ones come first."""
+        names = [*self.model.global_attributes, *(name for name, _ in self._sources)]
+        return {name: number for number, name in enumerate(dict.fromkeys(names))}
+
+    @cached_property
+    def texts(self) -> dict[str, int]:
+        """Every text that an attribute can be given, or that a rule asks about."""
+        given = (text for _, source in self._sources for text in _texts(source))
+        asked = (text for model in self.phases for text in model.texts_asked_about())
+        return {text: number for number, text in enumerate(dict.fromkeys([*given, *asked]))}
+
+    @cached_property
+    def text_attributes(self) -> set[str]:
+        found = {name for name, source in self._sources if any(_texts(source))}
+        for name, source in self._sources:  # a copy of a text is a text
+            found |= {name} if isinstance(source, Formula) and source.text.strip() in found else set()
+        return found
+
+    def node(self, number: int) -> Node:
+        return list(self.model.process.nodes.values())[number]
+
+    @cached_property
+    def _sources(self) -> list[tuple[str, Source]]:
+        return [(name, leaf) for model in self.phases for name, rule in model.assignments() for leaf in leaves(rule)]
+
+
+def _texts(source: Source) -> Iterator[str]:
+    match source:
+        case Choice(probabilities):
+            yield from (value for value in probabilities if isinstance(value, str) and value)
+        case Transitions(following):
+            for text, choice in following.items():
+                yield from [text] * bool(text)
+                yield from _texts(choice)
+        case Formula() if text := text_of(source):
+            yield text
+        case FormulaTable(rows):
+            yield from (text for _, formula in rows for text in _texts(formula))

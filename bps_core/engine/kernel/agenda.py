@@ -1,0 +1,67 @@
+"""The appointments still to come, by time and then by ticket.
+
+Whoever has an appointment keeps its ticket. To cancel is to forget the ticket: the appointment stays in the heap,
+and is passed over when its time comes.
+"""
+
+import math
+
+from bps_core.base.compiled import Record, inlined
+from bps_core.engine.kernel.world import Event, Fault, World
+
+_SUBJECT_BITS = 26
+_EVENT_SHIFT = 60
+MOST_SUBJECTS = 1 << _SUBJECT_BITS
+
+
+@inlined
+def schedule(world: World, time: float, event: Event, subject: int) -> int:
+    """Gives the ticket."""
+    run = world.run
+    run.sequence += 1
+    ticket = event.value << _EVENT_SHIFT | run.sequence << _SUBJECT_BITS | subject
+    if run.scheduled < len(world.agenda):
+        run.scheduled += 1
+        _rise(world, run.scheduled - 1, time, ticket)
+    else:  # there is room for all that one event brings about, unless a loop spins within one instant
+        run.fault = Fault.ENDLESS_LOOP
+    return ticket
+
+
+@inlined
+def next_time(world: World) -> float:
+    return world.agenda[0].time if world.run.scheduled > 0 else math.inf
+
+
+@inlined
+def take_next(world: World) -> tuple[int, int, int]:
+    """The event, the subject and the ticket of the earliest appointment."""
+    run, agenda = world.run, world.agenda
+    ticket = agenda[0].ticket
+    run.scheduled -= 1
+    size = run.scheduled
+    # The hole sinks all the way and the last entry rises into it, which needs no guess at each level.
+    hole, child = 0, 1
+    while child < size:
+        child += _is_later(agenda[child], agenda[child + 1].time, agenda[child + 1].ticket)
+        agenda[hole].time, agenda[hole].ticket = agenda[child].time, agenda[child].ticket
+        hole, child = child, 2 * child + 1
+    _rise(world, hole, agenda[size].time, agenda[size].ticket)
+    return ticket >> _EVENT_SHIFT, ticket & (MOST_SUBJECTS - 1), ticket
+
+
+@inlined
+def _rise(world: World, slot: int, time: float, ticket: int) -> None:
+    agenda = world.agenda
+    while slot > 0 and _is_later(agenda[(slot - 1) >> 1], time, ticket):
+        parent = (slot - 1) >> 1
+        agenda[slot].time, agenda[slot].ticket = agenda[parent].time, agenda[parent].ticket
+        slot = parent
+    agenda[slot].time, agenda[slot].ticket = time, ticket
+
+
+@inlined
+def _is_later(appointment: Record, time: float, ticket: int) -> bool:
+    if appointment.time == time:
+        return appointment.ticket > ticket
+    return appointment.time > time

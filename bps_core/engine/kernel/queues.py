@@ -1,0 +1,165 @@
+"""Work that waits for a resource, and resources that wait for work.
+
+The world's `lines` are: for each node its queue, for each resource the queue of the work that is meant for it alone,
+for each resource the tasks that share its time, and for each batching the items that gather.
+"""
+
+import math
+
+from bps_core.base.compiled import Record, called, inlined
+from bps_core.engine.kernel.lost_time import next_key
+from bps_core.engine.kernel.randomness import ANY_ORDER, uniform
+from bps_core.engine.kernel.rules import number
+from bps_core.engine.kernel.tables import NONE, Tables
+from bps_core.engine.kernel.world import State, Status, World
+from bps_core.model.service import Discipline
+
+# An item's order is a time, plus this for each priority class that goes before it. No run has times so far apart.
+CLASS_SPAN = 2.0**35
+BEFORE_ALL = -CLASS_SPAN  # the order of work that goes before all classes
+
+
+@inlined
+def own_queue(tables: Tables, who: int) -> int:
+    return len(tables.nodes) + who
+
+
+@inlined
+def sharing_line(tables: Tables, who: int) -> int:
+    return len(tables.nodes) + len(tables.resources) + who
+
+
+@inlined
+def gathering_line(tables: Tables, batching: int) -> int:
+    return len(tables.nodes) + 2 * len(tables.resources) + batching
+
+
+@inlined
+def order_of(tables: Tables, world: World, item: Record, now: float) -> float:
+    task, order = tables.nodes[item.node], item.ready
+    if task.discipline == Discipline.EARLIEST_DEADLINE:
+        order = world.cases[item.case].arrival + number(tables, world, tables.settings.deadline, item.case, now)
+    if task.priority != NONE:
+        order += CLASS_SPAN * number(tables, world, task.priority, item.case, now)
+    return order
+
+
+@inlined
+def insert(world: World, at: int, index: int, order: float) -> None:
+    """Into a line, behind all items of no higher order."""
+    line, item = world.lines[at], world.items[index]
+    before, after = line.tail, NONE
+    if order < line.first_order:
+        before, after, line.first_order = NONE, line.head, order
+    while before != NONE and world.items[before].order > order:
+        before, after = world.items[before].before, before
+    item.line, item.order, item.before, item.after = at, order, before, after
+    if before == NONE:
+        line.head = index
+    else:
+        world.items[before].after = index
+    if after == NONE:
+        line.tail = index
+    else:
+        world.items[after].before = index
+    line.length += 1
+
+
+@inlined
+def remove(world: World, index: int) -> None:
+    """From whichever line it is in."""
+    item = world.items[index]
+    line = world.lines[item.line]
+    if item.before == NONE:
+        line.head = item.after
+        line.first_order = math.inf if item.after == NONE else world.items[item.after].order
+    else:
+        world.items[item.before].after = item.after
+    if item.after == NONE:
+        line.tail = item.before
+    else:
+        world.items[item.after].before = item.before
+    item.line = NONE
+    line.length -= 1
+
+
+@inlined
+def enqueue(world: World, at: int, index: int, order: float) -> None:
+    insert(world, at, index, order)
+    world.items[index].state = State.QUEUED
+    world.run.items_queued += 1
+
+
+@inlined
+def dequeue(world: World, index: int) -> None:
+    remove(world, index)
+    world.run.items_queued -= 1
+
+
+@inlined
+def next_item(tables: Tables, world: World, who: int) -> tuple[int, int]:
+    """The item that a resource would take, and its skill for it if that has come to light.
+
+    That is the one of lowest order in all its queues. If its task is served newest first or in any order, it only
+    names the priority class.
+    """
+    if world.run.items_queued == 0:
+        return NONE, NONE
+    resource = tables.resources[who]
+    lowest, best = world.lines[own_queue(tables, who)].first_order, NONE
+    for skill in range(resource.first_skill, resource.first_skill + resource.skills):
+        order = world.lines[tables.skills[skill].task].first_order
+        best, lowest = skill if order < lowest else best, order if order < lowest else lowest
+    if lowest == math.inf:
+        return NONE, NONE
+    index = world.lines[own_queue(tables, who) if best == NONE else tables.skills[best].task].head
+    if tables.nodes[world.items[index].node].discipline >= Discipline.NEWEST_FIRST:
+        return _among_equals(tables, world, who, index), NONE
+    return index, best
+
+
+@called
+def _among_equals(tables: Tables, world: World, who: int, first: int) -> int:
+    """Of the items that a resource could take with the class and discipline of the first: the newest, or any."""
+    resource, discipline = tables.resources[who], tables.nodes[world.items[first].node].discipline
+    limit = world.items[first].order + CLASS_SPAN / 2
+    key, chosen, seen = next_key(world, who), first, 0
+    for skill in range(resource.first_skill - 1, resource.first_skill + resource.skills):
+        index = world.lines[own_queue(tables, who) if skill < resource.first_skill else tables.skills[skill].task].tail
+        while index != NONE:
+            item = world.items[index]
+            if item.order < limit and tables.nodes[item.node].discipline == discipline:
+                if discipline == Discipline.NEWEST_FIRST:
+                    chosen = index if seen == 0 or item.order > world.items[chosen].order else chosen
+                    seen += 1
+                    break
+                seen += 1
+                chosen = index if uniform(key, ANY_ORDER - seen) * seen < 1 else chosen
+            index = item.before
+    return chosen
+
+
+@inlined
+def longest_idle(tables: Tables, world: World, task: int) -> int:
+    """A skill for the task. Rings keep idle resources in order, so choosing one scans none."""
+    first = world.links[len(tables.skills) + task].after
+    return first if first < len(tables.skills) else NONE
+
+
+@inlined
+def mark_idle(tables: Tables, world: World, who: int) -> None:
+    resource, links = tables.resources[who], world.links
+    world.workers[who].status = Status.IDLE
+    for skill in range(resource.first_skill, resource.first_skill + resource.skills):
+        ring = len(tables.skills) + tables.skills[skill].task
+        last = links[ring].before
+        links[skill].before, links[skill].after = last, ring
+        links[last].after = links[ring].before = skill
+
+
+@inlined
+def unmark_idle(tables: Tables, world: World, who: int) -> None:
+    resource, links = tables.resources[who], world.links
+    for skill in range(resource.first_skill, resource.first_skill + resource.skills):
+        before, after = links[skill].before, links[skill].after
+        links[before].after, links[after].before = after, before

@@ -1,0 +1,130 @@
+"""Following a decision tree for a case, and what hangs on the answer: which way it goes, and how long it waits."""
+
+import math
+
+import numpy as np
+
+from bps_core.base.clock import HOUR, WEEK
+from bps_core.base.compiled import Record, called, inlined
+from bps_core.engine.kernel.features import feature_value
+from bps_core.engine.kernel.randomness import DELAY, ROUTE, derive, draw, uniform
+from bps_core.engine.kernel.tables import ATTRIBUTE, NONE, Decision, Tables
+from bps_core.engine.kernel.world import World
+
+
+@inlined
+def leaf(tables: Tables, world: World, root: int, case: int, now: float) -> int:
+    rule = tables.rules[root]
+    return rule.then if rule.feature == NONE else _descend(tables, world, root, case, now)
+
+
+@called
+def _descend(tables: Tables, world: World, root: int, case: int, now: float) -> int:
+    rule = tables.rules[root]
+    while rule.feature != NONE:
+        if rule.feature == ATTRIBUTE:
+            value = world.values[place_of(tables, rule.subject, case)]
+        else:
+            value = feature_value(world, tables.settings.activities, rule.feature, rule.subject, case, now)
+        rule = tables.rules[rule.then if (rule.low < value) & (value <= rule.high) else rule.otherwise]
+    return rule.then
+
+
+@inlined
+def number(tables: Tables, world: World, root: int, case: int, now: float) -> float:
+    return tables.numbers[leaf(tables, world, root, case, now)]
+
+
+@inlined
+def place_of(tables: Tables, attribute: int, case: int) -> int:
+    """In the world's `values`."""
+    settings = tables.settings
+    return attribute if attribute < settings.global_attributes else (case + 1) * settings.attributes + attribute
+
+
+@inlined
+def one_exit(tables: Tables, world: World, gateway: Record, case: int, key: np.uint64, now: float) -> int:
+    """The flow that an exclusive gateway takes; also an inclusive one whose coins have all failed."""
+    if gateway.decision == Decision.RACE:
+        return _first_to_end(tables, gateway, key)
+    first_chance = leaf(tables, world, gateway.routing, case, now)
+    if tables.flows[gateway.first_exit].among_conditions:
+        flow = _by_conditions(tables, world, gateway, first_chance, case, key, now)
+        if flow != NONE:
+            return flow
+    total = 0.0
+    for branch in range(gateway.exits):
+        total += tables.numbers[first_chance + branch]
+    rest, chosen = uniform(key, ROUTE) * total, 0
+    for branch in range(gateway.exits - 1):
+        rest -= tables.numbers[first_chance + branch]
+        chosen += rest > 0
+    return gateway.first_exit + chosen
+
+
+@called
+def holds(tables: Tables, world: World, flow: int, case: int, now: float) -> bool:
+    """Does the flow have a condition that holds?"""
+    condition = tables.flows[flow].condition
+    return condition != NONE and number(tables, world, condition, case, now) > 0
+
+
+@called
+def _by_conditions(
+    tables: Tables, world: World, gateway: Record, first_chance: int, case: int, key: np.uint64, now: float
+) -> int:
+    """The exits whose conditions hold share their probabilities. With none, the default flow, if there is one."""
+    chosen, total = NONE, 0.0
+    for branch in range(gateway.exits):
+        flow = gateway.first_exit + branch
+        if holds(tables, world, flow, case, now):
+            chance = max(tables.numbers[first_chance + branch], 1e-300)
+            total += chance
+            chosen = flow if uniform(derive(key, ROUTE), branch) * total < chance else chosen
+        elif tables.flows[flow].is_default and total == 0:
+            chosen = flow
+    return chosen
+
+
+@called
+def _first_to_end(tables: Tables, gateway: Record, key: np.uint64) -> int:
+    """Each timer is drawn with the key that the item would have there, so the winner lasts just as long again."""
+    winner, soonest = gateway.first_exit, math.inf
+    for flow in range(gateway.first_exit, gateway.first_exit + gateway.exits):
+        delay = timer_end(tables, tables.nodes[tables.flows[flow].target], derive(key, flow), 0.0)
+        if delay < soonest:
+            winner, soonest = flow, delay
+    return winner
+
+
+@inlined
+def timer_end(tables: Tables, timer: Record, key: np.uint64, now: float) -> float:
+    return now if timer.delay == NONE else now + draw(tables, timer.delay, derive(key, DELAY))
+
+
+@called
+def wait_end(tables: Tables, world: World, task: Record, case: int, key: np.uint64, now: float) -> float:
+    """When a task that has a wait, and is enabled now, has sat it out."""
+    wait = draw(tables, leaf(tables, world, task.wait, case, now), derive(key, DELAY))
+    if task.exact_wait:
+        return now + wait
+    wait *= world.cases[case].pace
+    return now + wait if wait <= 0 or len(tables.wait_clock) == 0 else _on_clock(tables, world.run.offset, now, wait)
+
+
+@inlined
+def _on_clock(tables: Tables, offset: float, now: float, wait: float) -> float:
+    clock = tables.wait_clock
+    week_start = math.floor((now + offset) / WEEK) * WEEK - offset
+    hours = min(max(now - week_start, 0.0) / HOUR, 168 - 1e-9)
+    hour = int(hours)
+    target = clock[hour] + (hours - hour) * (clock[hour + 1] - clock[hour]) + wait
+    weeks = math.floor(target / clock[168])
+    target -= weeks * clock[168]
+    hour, stride = 0, 128
+    while stride > 0:
+        hour += stride * (clock[min(hour + stride, 168)] <= target)
+        stride >>= 1
+    hour = min(hour, 167)
+    within = (target - clock[hour]) / max(clock[hour + 1] - clock[hour], 1e-9)
+    return max(now, week_start + weeks * WEEK + (hour + within) * HOUR)

@@ -1,0 +1,84 @@
+"""An item comes to a task: its instances, its turn, and its wait."""
+
+import math
+
+from bps_core.base.compiled import Record, called, inlined
+from bps_core.engine.kernel.agenda import schedule
+from bps_core.engine.kernel.items import new_item, retire, set_ready
+from bps_core.engine.kernel.randomness import INSTANCES, TURN, derive, draw, uniform
+from bps_core.engine.kernel.rules import wait_end
+from bps_core.engine.kernel.tables import NONE, Tables
+from bps_core.engine.kernel.world import MOST_ITEMS_OF_A_CASE, Event, Fault, State, World
+
+
+@inlined
+def come_to_task(tables: Tables, world: World, index: int, now: float) -> None:
+    if tables.settings.one_at_a_time:
+        world.items[index].state = State.HELD
+        world.run.items_stalled += 1
+    else:
+        _enable(tables, world, index, now)
+
+
+@inlined
+def _enable(tables: Tables, world: World, index: int, now: float) -> None:
+    item = world.items[index]
+    task = tables.nodes[item.node]
+    world.cases[item.case].enabled += 1
+    item.enabled, item.started, item.left, item.batch_factor = now, math.inf, math.nan, 0.0
+    item.ready = now if task.wait == NONE else wait_end(tables, world, task, item.case, item.key, now)
+    if item.ready > now:
+        item.state, item.ticket = State.DELAYED, schedule(world, item.ready, Event.WAIT_ENDS, index)
+    else:
+        set_ready(world, index)
+
+
+@called
+def take_turn(tables: Tables, world: World, case: Record, now: float) -> None:
+    """Enables one of the case's held items, at random."""
+    chosen, lowest, index = NONE, math.inf, case.first_item
+    while index != NONE:
+        item = world.items[index]
+        level = uniform(derive(item.key, TURN), case.steps)
+        if item.state == State.HELD and level < lowest:
+            chosen, lowest = index, level
+        index = item.sibling
+    if chosen != NONE:
+        world.run.items_stalled -= 1
+        _enable(tables, world, chosen, now)
+
+
+@called
+def begin_instances(tables: Tables, world: World, index: int, now: float) -> None:
+    """There is at least one."""
+    item = world.items[index]
+    task, item.group = tables.nodes[item.node], item.key
+    count = max(int(min(draw(tables, task.instances, derive(item.key, INSTANCES)), 1e9) + 0.5), 1)
+    if task.sequential:
+        item.repeats, count = count - 1, 1
+    if world.cases[item.case].items + count > MOST_ITEMS_OF_A_CASE:
+        world.run.fault, world.run.culprit = Fault.ITEMS_MULTIPLY, item.node
+        return
+    come_to_task(tables, world, index, now)
+    for instance in range(1, count):
+        other = new_item(world, item.case, item.flow, item.node, derive(derive(item.key, INSTANCES), -instance))
+        world.items[other].group = item.group
+        come_to_task(tables, world, other, now)
+
+
+@called
+def end_instance(tables: Tables, world: World, index: int, now: float) -> bool:
+    """Was it the last, so that the item leaves the task?"""
+    item = world.items[index]
+    if item.repeats > 0:
+        item.repeats, item.key = item.repeats - 1, derive(derive(item.key, INSTANCES), -1)
+        come_to_task(tables, world, index, now)
+        return False
+    other = world.cases[item.case].first_item
+    while other != NONE:
+        if other != index and world.items[other].group == item.group:
+            retire(world, index)
+            return False
+        other = world.items[other].sibling
+    item.key, item.group = item.group, 0
+    return True

@@ -1,0 +1,126 @@
+"""The cases that a change is about, and changes to their attributes."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, Self
+
+from bps_core.base.errors import InputError
+from bps_core.model.attributes import Assignments, Choice, Source
+from bps_core.model.conditions import Comparison, Condition, Value, as_number
+from bps_core.model.distribution import Distribution
+from bps_core.model.formats.stored import known
+from bps_core.model.model import Model
+from bps_core.model.rules import Leaf, Rule, Split, leaves, map_leaves
+from bps_core.model.scenario import values
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Those in which, for each attribute, one of some comparisons holds."""
+
+    tests: tuple[tuple[Comparison, ...], ...] = ()
+
+    @classmethod
+    def of(cls, model: Model, given: Any) -> Self:
+        if given in ("*", "all"):
+            return cls()
+        if not isinstance(given, dict) or not given:
+            raise InputError(f"'{given}' names no cases. Write it like {{priority: high}} or {{amount: '> 500'}}.")
+        return cls(
+            tuple(tuple(_comparison(model, name, text) for text in values.texts(each)) for name, each in given.items())
+        )
+
+    @property
+    def are_all(self) -> bool:
+        return not self.tests
+
+    @property
+    def condition(self) -> Condition:
+        return tuple(product(*self.tests))
+
+    def narrowed(self, rule: Rule[Leaf], change: Callable[[Leaf], Leaf]) -> Rule[Leaf]:
+        """A rule whose leaves are changed for these cases alone."""
+        passed = map_leaves(rule, change)
+        for comparisons in self.tests:
+            texts = tuple(each.value for each in comparisons if isinstance(each.value, str))
+            name = comparisons[0].attribute
+            asked: Rule[Leaf] = Split(name, None, 0.0, passed, rule, texts) if texts else rule
+            for low, high in (span for each in comparisons if each.value not in texts for span in each.ranges()):
+                asked = Split(
+                    name, None, low, Split(name, None, high, asked, passed) if high < math.inf else passed, asked
+                )
+            passed = asked
+        return passed
+
+
+def _comparison(model: Model, name: str, text: str) -> Comparison:
+    sources = _sources(model, name)
+    if match := re.fullmatch(r"\s*(<=|>=|<|>|!=|=)?\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*", text):
+        return Comparison(name, match[1] or "=", float(match[2]))
+    if match := re.fullmatch(r"\s*([-+]?[\d.]+)\s+to\s+([-+]?[\d.]+)\s*", text):
+        return Comparison(name, "in", (float(match[1]), float(match[2])))
+    if all(isinstance(source, Distribution) for source in sources):
+        raise InputError(f"'{name}' is a number, and '{text}' is no test of one. Write it like 5, '> 5' or 5 to 10.")
+    if all(isinstance(source, Choice) for source in sources):
+        known(text, _texts(sources), f"value of '{name}'")
+    return Comparison(name, "=", text)
+
+
+def _sources(model: Model, name: str) -> list[Source]:
+    known(name, [each for each, _ in model.assignments()], "attribute")
+    return [source for each, rule in model.assignments() if each == name for source in leaves(rule)]
+
+
+def _texts(sources: list[Source]) -> list[str]:
+    choices = (source for source in sources if isinstance(source, Choice))
+    return [value for choice in choices for value in choice.probabilities if isinstance(value, str) and value]
+
+
+def with_attribute(model: Model, given: Any, effect: str, value: Any) -> Model:
+    """Wherever it is set. `probabilities` for a name that the model lacks make a new attribute of cases."""
+    (name,) = values.texts(given)
+    if effect == "probabilities" and all(name != each for each, _ in model.assignments()):
+        model = replace(model, case_attributes=model.case_attributes | {name: Choice({"": 1.0})})
+    texts = _texts(_sources(model, name))
+
+    def spelt(text: str) -> Value:
+        return text if texts or math.isnan(as_number(text)) else float(text)
+
+    def changed(source: Source) -> Source:
+        if effect == "probabilities":
+            return _with_probabilities(source, name, value, spelt)
+        if not isinstance(value, dict):
+            return Choice({spelt(values.texts(value)[0]): 1.0})
+        if isinstance(source, Choice) and not texts:
+            return Choice({key and as_number(key) * values.scale(value): p for key, p in source.probabilities.items()})
+        if isinstance(source, Distribution):
+            return source.scaled(values.scale(value))
+        raise InputError(f"'{name}' is not drawn as a number, so it has no scale. Give it a value or probabilities.")
+
+    def within(assignments: Assignments) -> Assignments:
+        return {each: map_leaves(rule, changed) if each == name else rule for each, rule in assignments.items()}
+
+    return replace(
+        model,
+        global_attributes=within(model.global_attributes),
+        case_attributes=within(model.case_attributes),
+        event_attributes={task: within(each) for task, each in model.event_attributes.items()},
+    )
+
+
+def _with_probabilities(source: Source, name: str, given: Any, spelt: Callable[[str], Value]) -> Choice:
+    """The values that are not named share the rest in their old proportions."""
+    if not isinstance(given, dict) or not given:
+        raise InputError(f"'{given}' is not a mapping. Write it like {{high: 30%}}.")
+    chosen = {spelt(text): values.number(chance, 1) for text, chance in given.items()}
+    old = source.probabilities if isinstance(source, Choice) else {}
+    others, rest = (
+        {key: p for key, p in old.items() if key not in chosen and p > 0} or {"": 1.0},
+        1 - sum(chosen.values()),
+    )
+    if rest < -1e-6:
+        raise InputError(f"The probabilities of '{name}' sum to {1 - rest:g}. Make them sum to 1 at most.")
+    return Choice(chosen | {key: max(rest, 0) * p / sum(others.values()) for key, p in others.items()})
