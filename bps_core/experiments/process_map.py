@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bps_core.base.clock import HOUR, to_wall
+from bps_core.base.clock import HOUR
 from bps_core.base.compiled import Array, Records
 from bps_core.engine.kernel.world import Ending
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
+from bps_core.engine.usage import on_duty_between
 from bps_core.experiments.simulation import Workload
 from bps_core.model.model import Model
 from bps_core.model.timeline import Timeline
@@ -28,7 +29,7 @@ _USUAL_CASES = 2000
 class ProcessMap:
     """Totals over some simulated cases, so that runs add up.
 
-    Work waits `outside` until it is ready, which covers timers and batches. From then until it starts it is in the
+    Work waits `outside` until it is ready, which covers timers. From then until it starts it is in the
     `queue` while its performer is on duty, and else `off_duty`, as it is when the end of a shift interrupts it.
     """
 
@@ -41,11 +42,11 @@ class ProcessMap:
     @classmethod
     def of(cls, outcome: Outcome, timeline: Timeline, counted: Array | None = None) -> Self:
         """`counted` is a mask over the run's awaited cases. By default all of them count."""
-        cases = np.arange(outcome.awaited.start, outcome.awaited.stop)[slice(None) if counted is None else counted]
-        spells = outcome.spells[np.isin(outcome.spells["case"], cases)]
-        items = spells[spells["ending"] == Ending.COMPLETED]
-        items = items[np.lexsort((items["ended"], items["case"]))]
-        ready = items["enabled"]
+        spells, is_counted = outcome.spells, np.zeros(len(outcome.run.world.cases), bool)
+        is_counted[outcome.awaited.start : outcome.awaited.stop] = True if counted is None else counted
+        of_counted = is_counted[spells["case"]]
+        done = np.flatnonzero(of_counted & (spells["ending"] == Ending.COMPLETED))
+        items = spells.take(done[np.argsort(spells["case"][done], kind="stable")])  # a run records them as they end
         names, activity, before = list(outcome.numbering.activities), items["activity"], _predecessors(items)
 
         def total(seconds: Array) -> Array:
@@ -53,13 +54,15 @@ class ProcessMap:
 
         arrival = outcome.arrival[items["case"] - outcome.awaited.start]
         since = np.where(before == EDGE, np.minimum(arrival, items["enabled"]), items["ended"][before])
-        queue, work = (
-            total(_queueing(items, ready, timeline)),
-            np.bincount(spells["activity"], spells["work"], len(names)),
-        )
-        off_duty = total(items["ended"] - ready) - queue - work
-        seconds = np.maximum(np.column_stack([queue, off_duty, total(ready - since), work]), 0)
-        return cls(len(cases), names, np.bincount(activity, minlength=len(names)), seconds, _flows(items, before))
+        work = np.bincount(spells["activity"], spells["work"] * of_counted, len(names))
+        queue = total(on_duty_between(timeline, items["resource"], items["ready"], items["started"]))
+        off_duty = total(items["ended"] - items["ready"]) - queue - work
+        # What a case does on giving up is enabled then. The time until then was spent in another task's queue.
+        in_vain = total(items["enabled"] - since) * np.isin(names, _after_giving_up(outcome.numbering.model))
+        outside = total(items["ready"] - since) - in_vain
+        seconds = np.maximum(np.column_stack([queue + in_vain, off_duty, outside, work]), 0)
+        times_done = np.bincount(activity, minlength=len(names))
+        return cls(int(is_counted.sum()), names, times_done, seconds, _flows(items, before, len(names)))
 
     @classmethod
     def pooled(cls, maps: Iterable["ProcessMap"]) -> Self:
@@ -120,6 +123,10 @@ def map_of(model: Model, seed: int = 0) -> ProcessMap:
     return ProcessMap.of(Workload.of(model, _USUAL_CASES, None, None).run(simulator, seed), simulator.timeline)
 
 
+def _after_giving_up(model: Model) -> list[str]:
+    return [model.process.nodes[each.then].name for each in model.patience.values() if each.then]
+
+
 def _moments(items: Records, time: str) -> Array:
     """NumPy orders complex numbers by their real part and then their imaginary part: here by case and then time."""
     return items["case"] + 1j * items[time]
@@ -132,25 +139,17 @@ def _predecessors(items: Records) -> Array:
     return np.where((last >= 0) & (items["case"][last] == items["case"]), last, EDGE)
 
 
-def _flows(items: Records, before: Array) -> Counter[tuple[int, int]]:
+def _flows(items: Records, before: Array, activities: int) -> Counter[tuple[int, int]]:
     """An item that enabled nothing was the last, or ended early on a parallel branch: it leads to what comes next."""
-    loose = np.setdiff1d(np.arange(len(items)), before)
+    loose = np.flatnonzero(np.bincount(before[before != EDGE], minlength=len(items)) == 0)
     # The next item of the case that was enabled by this one's end or a later one.
     by_predecessor = np.argsort(before, kind="stable")
     following = np.append(by_predecessor, EDGE)[np.searchsorted(before[by_predecessor], loose)]
     following[items["case"][following] != items["case"][loose]] = EDGE
     activity = np.append(items["activity"], EDGE)
     sources, targets = activity[np.append(before, loose)], np.append(items["activity"], activity[following])
-    return Counter(zip(sources.tolist(), targets.tolist(), strict=True))
-
-
-def _queueing(items: Records, ready: Array, timeline: Timeline) -> Array:
-    """The performer's time on duty while each item was ready, by the calendar that held when it started."""
-    timezone, seconds = timeline.phases[0][1].timezone, np.zeros(len(items))
-    ready, started = to_wall(ready, timezone), to_wall(items["started"], timezone)
-    phase = np.searchsorted([begin for begin, _ in timeline.phases], items["started"], side="right") - 1
-    staff = [[each for each in model.resources for _ in range(each.amount)] for _, model in timeline.phases]
-    for (number, who), rows in pd.Series(seconds).groupby([phase, items["resource"]]).indices.items():
-        open_seconds = staff[number][who].availability.open_seconds
-        seconds[rows] = open_seconds(started[rows]) - open_seconds(ready[rows])
-    return seconds
+    size = activities + 1
+    table = np.bincount((sources - EDGE) * size + targets - EDGE, minlength=size**2).reshape(size, size)
+    return Counter(
+        {(row + EDGE, column + EDGE): int(table[row, column]) for row, column in np.argwhere(table).tolist()}
+    )

@@ -5,7 +5,9 @@ import io
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-INK, ACCENT, MUTED, WARM = "#1d2733", "#1f6fb2", "#9aa7b5", "#d9822b"
+from bps_core.report.colours import ACCENT, INK, MUTED, WARM
+
+__all__ = ["ACCENT", "INK", "MUTED", "WARM", "new_axes", "png", "tick_label"]
 
 
 def new_axes(x_label: str = "", y_label: str = "", height: float = 3.0) -> Axes:

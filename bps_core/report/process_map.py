@@ -13,9 +13,9 @@ NAMES = dict(zip(PARTS, ("queue", "off duty", "outside", "work"), strict=True))
 COLOURS = dict(zip(PARTS, ("#e8772e", "#8b7fc7", "#2b8fc9", "#3fa37a"), strict=True))
 KEY = {NAMES[part]: COLOURS[part] for part in WAITS}
 MEANINGS = {
-    "queue": "ready, while its performer is on duty but busy",
+    "queue": "ready, while its performer is on duty",
     "off_duty": "ready or begun, while its performer is away",
-    "outside": "waiting for a customer, a supplier, a timer or a batch",
+    "outside": "waiting for a customer, a supplier or a timer",
     "work": "being worked on",
 }
 

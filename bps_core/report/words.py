@@ -34,6 +34,11 @@ def signed(text: str, value: float) -> str:
     return ("+" if value > 0 else "\N{MINUS SIGN}" if value < 0 else "") + text
 
 
+def change_in_percent(ratio: float) -> str:
+    change = round(100 * (ratio - 1), 1 if abs(ratio - 1) < 0.095 else None)
+    return signed(f"{abs(change):,g}%", change)
+
+
 def printable(name: str) -> str:
     """On one line, and without the control codes that XML forbids."""
     return " ".join("".join(sign if sign.isprintable() else " " for sign in name).split())
@@ -43,3 +48,10 @@ def shortened(name: str, longest: int = 40) -> str:
     """A long name loses its middle, since names tend to differ at their ends."""
     name = printable(name)
     return name if len(name) <= longest else f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
+
+
+def written(seconds: float) -> str:
+    """A round time, as an option or a scenario takes it: `36h`."""
+    name, size = unit_for(seconds)
+    amount = seconds / size
+    return f"{max(round(amount, 1 if amount < 10 else None), 0.1):g}{name}"

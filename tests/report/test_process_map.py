@@ -11,6 +11,7 @@ from bps_core.engine.simulator import Simulator
 from bps_core.experiments.process_map import EDGE, ProcessMap
 from bps_core.model.distribution import fixed
 from bps_core.model.model import Resource
+from bps_core.model.service import Patience
 from bps_core.report.diagram import END, START, Diagram
 from bps_core.report.page import Page, Table, render
 from bps_core.report.process_map import coverage, draw, map_section
@@ -39,6 +40,16 @@ def test_waiting_is_split_into_queue_off_duty_and_outside():
     )
     expected = {"count": 1, "queue": 0.5, "off_duty": 2, "outside": 1, "work": 1}
     assert map_at(office, [6, 6]).frame().loc["A"].to_dict() == pytest.approx(expected)
+
+
+def test_an_outside_wait_is_no_queue_and_a_wait_that_is_given_up_is_one():
+    delayed = model("start A end", waits={"A": fixed(2 * HOUR)})
+    assert map_at(delayed, [0, 0]).frame().loc["A", ["queue", "outside"]].tolist() == [0.5, 2]
+    graph = process("start A xor end", "xor Leave end")
+    impatient = {"patience": {"A": Patience(fixed(HOUR / 2), then="Leave")}, "branching": {"xor": {"xor-end": 1.0}}}
+    durations = {"A": {"R": fixed(HOUR)}, "Leave": {"S": fixed(0)}}
+    office = model(graph, resources=[Resource("R", "R"), Resource("S", "S")], durations=durations, **impatient)
+    assert map_at(office, [0, 0]).frame().loc["Leave", ["queue", "outside"]].tolist() == [0.5, 0]
 
 
 def test_a_night_in_the_middle_of_work_is_time_off_duty():
