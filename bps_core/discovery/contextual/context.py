@@ -15,7 +15,8 @@ _MOST_ASKED_ACTIVITIES = 30  # by one tree, for each feature
 _MOST_ROWS = 40_000
 _SMALLEST_LEAF = 25
 _MOST_LEAVES = 96
-_WAIT_GRAIN = 0.125  # of the mean wait; a run does not reproduce finer differences, so no rule may hang on them
+# Of the mean wait. A run does not reproduce finer differences, so no rule may hang on them.
+_WAIT_GRAIN, _AGE_GRAIN = 0.125, 0.03
 _LEAST_GAIN = 7.0  # of a split, over its gain by chance; high, since the best of many is taken
 
 
@@ -34,6 +35,7 @@ class Context:
         self._last_activity = np.concatenate([events.activity, np.full(events.cases, -1)])
         waits = np.concatenate([events.start - events.enable, np.zeros(events.cases)])
         grain = max(_WAIT_GRAIN * waits.mean(), 1.0)
+        self._age_grain = max(_AGE_GRAIN * waits.mean(), 1.0)
         self._last_wait = np.round(waits / grain) * grain
         # In a run an event ends before those that it enables begin. A rule must not see them done by then.
         ended = self._time.copy()
@@ -95,13 +97,13 @@ class Context:
         before, completed = self._events.bounds[case], self._completed[moments]
         match question:
             case Feature.AGE, _:
-                return time - self._events.arrival[case]
+                return np.round((time - self._events.arrival[case]) / self._age_grain) * self._age_grain
             case Feature.STEPS, _:
                 return completed - before
             case Feature.LAST_WAIT, _:
                 return self._last_wait[moments]
             case Feature.HOUR, _:
-                return to_wall(time, self._events.timezone) % DAY / HOUR
+                return to_wall(time, self._events.timezone) % DAY // HOUR + 0.5  # so that rules part whole hours
             case Feature.WEEKDAY, _:
                 return to_wall(time, self._events.timezone) // DAY % 7
             case Feature.LAST_ACTIVITY, activity:

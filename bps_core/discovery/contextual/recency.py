@@ -20,6 +20,7 @@ _ORIGINS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _LEAST_GAIN = 0.02  # of the distance, for each step along the halvings
 _NEGLIGIBLE_DISTANCE = 0.01  # of the mean cycle time
 _FEWEST_RECENT_CASES = 40  # that the weights must amount to
+_LEAST_WEIGHT = 0.03
 _MOST_VALIDATING_CASES = 8000
 
 
@@ -32,17 +33,24 @@ class Eras(NamedTuple):
     def of(self, arrivals: Array) -> Array:
         return (arrivals > self.since) * (len(self.weights) - 1)
 
-    def rules(self, tree: Rule[Array], cases: Array, leaf: Callable[[Array, Array], Leaf]) -> list[Rule[Leaf]]:
-        """One for each era, from a tree whose leaves hold rows, and the case of each row.
+    def rules(
+        self, cases: Array, grow: Callable[[Array], Rule[Array]], leaf: Callable[[Array, Array], Leaf]
+    ) -> list[Rule[Leaf]]:
+        """One for each era, from some rows of which `cases` has the case.
 
-        `leaf` gets a leaf's rows and their weights, which average 1.
+        `grow` makes a tree for some of the rows, whose leaves hold places among those. `leaf` gets a leaf's rows
+        and their weights, which average 1.
         """
+        trees: dict[bytes, Rule[Array]] = {}
 
-        def weighted(weight: Array) -> Rule[Leaf]:
-            weight = weight[cases] + 1e-9  # an era may have no say in a leaf
-            return map_leaves(tree, lambda rows: leaf(rows, weight[rows] / weight[rows].mean()))
+        def rule(weight: Array) -> Rule[Leaf]:
+            # Rows that hardly count would shape the tree, and have leaves to themselves.
+            rows = np.flatnonzero(weight >= _LEAST_WEIGHT * min(weight.max(), 1))
+            if (key := rows.tobytes()) not in trees:
+                trees[key] = map_leaves(grow(rows), rows.__getitem__)
+            return map_leaves(trees[key], lambda own: leaf(own, weight[own] / weight[own].mean()))
 
-        return [weighted(weight) for weight in self.weights]
+        return [rule(weight[cases] + 1e-9) for weight in self.weights]
 
     def joined(self, rules: list[Rule[Leaf]]) -> Rule[Leaf]:
         return rules[0] if rules[0] == rules[-1] else Split(Feature.ARRIVAL, None, self.since, rules[-1], rules[0])

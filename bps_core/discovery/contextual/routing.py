@@ -2,9 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.discovery.contextual.context import Context
@@ -17,14 +14,6 @@ _HISTORY = (Feature.LAST_ACTIVITY, Feature.TIMES_DONE, Feature.STEPS, Feature.AG
 _PRIOR = 0.1  # decisions' worth of the gateway's overall shares, so that no leaf closes the way out of a loop
 
 
-class _Decisions(NamedTuple):
-    """Those of one gateway."""
-
-    cases: Array
-    taken: Array  # for each decision, a row that marks the exits
-    tree: Rule[Array]  # whose leaves hold the numbers of their decisions
-
-
 def with_routing(model: Model, log: Prepared, by_context: bool, halvings: int) -> Model:
     rules = log.once(_rules, by_context, halvings)
     plain = {gateway: rule for gateway, rule in rules.items() if not isinstance(rule, Split)}
@@ -33,23 +22,22 @@ def with_routing(model: Model, log: Prepared, by_context: bool, halvings: int) -
 
 
 def _rules(log: Prepared, by_context: bool, halvings: int) -> dict[str, Rule[Branching]]:
-    periods, rules = log.once(eras, halvings), {}
-    for gateway, (cases, taken, tree) in log.once(_decisions, by_context).items():
+    context, periods = log.once(Context), log.once(eras, halvings)
+
+    def rule(gateway: str, moments: Array, taken: Array) -> Rule[Branching]:
+        def grow(rows: Array) -> Rule[Array]:
+            return context.grow(moments[rows], taken[rows], _HISTORY if by_context else ())
+
         exits = [flow.id for flow in log.process.exits[gateway]]
         overall = (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR)
-        rules[gateway] = periods.joined(periods.rules(tree, cases, partial(_shares, exits, taken, overall)))
-    return rules
+        return periods.joined(periods.rules(log.replay.case[moments], grow, partial(_shares, exits, taken, overall)))
 
-
-def _decisions(log: Prepared, by_context: bool) -> dict[str, _Decisions]:
-    context, decisions = log.once(Context), {}
+    rules = {}
     for gateway in log.process.decisions:
         moments, taken = log.replay.choices(gateway.id)
         if (trusted := context.is_trusted(moments)).any():
-            moments, taken = moments[trusted], taken[trusted]
-            tree = context.grow(moments, taken, _HISTORY) if by_context else np.arange(len(moments))
-            decisions[gateway.id] = _Decisions(log.replay.case[moments], taken, tree)
-    return decisions
+            rules[gateway.id] = rule(gateway.id, moments[trusted], taken[trusted])
+    return rules
 
 
 def _shares(exits: list[str], taken: Array, overall: Array, rows: Array, weights: Array) -> Branching:

@@ -29,12 +29,6 @@ class Waits(NamedTuple):
     eras: Eras
 
 
-class _Trees(NamedTuple):
-    clock: Array
-    passed: Array  # each event's wait, on that clock
-    by_activity: dict[int, tuple[Array, Rule[Array]]]  # some events, and a tree whose leaves hold places among them
-
-
 def outside_waits(log: Prepared, any_cycle: bool, queues: bool) -> Array:
     """For each event, the seconds from its enablement until it was ready. A model without queues takes all waiting."""
     if not queues:
@@ -47,25 +41,21 @@ def learn_waits(log: Prepared, any_cycle: bool, queues: bool, features: frozense
 
     So they end in working hours as the real ones do, and nights and weekends are not counted twice.
     """
-    periods, trees = log.once(eras, halvings), log.once(_trees, any_cycle, queues, features)
-    rules = {
-        activity: periods.rules(tree, log.events.case[rows], partial(_distribution, trees.passed[rows]))
-        for activity, (rows, tree) in trees.by_activity.items()
-    }
-    return Waits(rules, tuple(trees.clock.tolist()), log.once(outside_waits, any_cycle, queues), periods)
-
-
-def _trees(log: Prepared, any_cycle: bool, queues: bool, features: frozenset[Feature]) -> _Trees:
-    events, context, delay = log.events, log.once(Context), log.once(outside_waits, any_cycle, queues)
+    events, context, periods = log.events, log.once(Context), log.once(eras, halvings)
+    delay = log.once(outside_waits, any_cycle, queues)
     clock = _clock((log.wall_enable + delay)[delay > HOUR])
     passed = np.maximum(_on_clock(clock, log.wall_enable + delay) - _on_clock(clock, log.wall_enable), 0)
-    trusted, by_activity = np.flatnonzero(context.is_trusted(np.arange(len(events)))), {}
-    for places in rows_by(events.activity[trusted]):
-        rows = trusted[places]
-        if delay[rows].mean() > 1:
-            tree = context.grow(log.replay.enabled_by[rows], _shape(passed[rows]), features)
-            by_activity[int(events.activity[rows[0]])] = rows, tree
-    return _Trees(clock, passed, by_activity)
+
+    def by_era(rows: Array) -> list[Rule[Distribution]]:
+        def grow(some: Array) -> Rule[Array]:
+            return context.grow(log.replay.enabled_by[rows[some]], _shape(passed[rows[some]]), features)
+
+        return periods.rules(events.case[rows], grow, partial(_distribution, passed[rows]))
+
+    trusted = np.flatnonzero(context.is_trusted(np.arange(len(events))))
+    by_activity = (trusted[places] for places in rows_by(events.activity[trusted]))
+    rules = {int(events.activity[rows[0]]): by_era(rows) for rows in by_activity if delay[rows].mean() > 1}
+    return Waits(rules, tuple(clock.tolist()), delay, periods)
 
 
 def _distribution(waits: Array, rows: Array, weights: Array) -> Distribution:
