@@ -13,6 +13,7 @@ from bps_core.runtime import flows
         "log": Param("", type="string", description="The path of the event log."),
         "bpmn": flows.optional_text("The path of a BPMN model. Default: discover one."),
         **flows.comparison_params("holdout", DEFAULT_VARIANTS, DEFAULT_VARIANTS),
+        **flows.edge_params(),
         "read_options": flows.read_options_param(),
     },
     **flows.STUDY,

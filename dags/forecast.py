@@ -45,6 +45,7 @@ def forecast_and_report(study: str) -> None:
         "at": flows.optional_text("The moment to forecast from, in ISO 8601. Default: the log's last timestamp."),
         "deadline": flows.optional_text("A time, or a duration since each case's arrival."),
         "scenario": flows.optional_text("The path of a scenario file."),
+        "roster": flows.optional_text("The path of a table of resource, start and end, in place of the calendars."),
         "elapsed": Param(ELAPSED[0], type="string", enum=ELAPSED, description="How time already spent counts."),
         "with_finished": Param(False, type="boolean", description="The log may also hold cases that have ended."),
         "runs": flows.whole_number(100, 1, "Continuations to draw."),

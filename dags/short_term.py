@@ -42,6 +42,7 @@ def report(study: str) -> None:
         "iterations": flows.whole_number(30, 1, "Tuning trials for each discovered variant."),
         "runs": flows.whole_number(10, 1, "Runs from each cut. Each case's finish comes from ten times as many."),
         "seed": flows.seed_param(),
+        **flows.edge_params(),
         "read_options": flows.read_options_param(),
     },
     **flows.STUDY,

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from bps_core.choices import CALENDARS_DATASETS, DEFAULT_VARIANTS, PROTOCOLS
+from bps_core.cli.discover import edge_options
 from bps_core.cli.group import run
 from bps_core.cli.launching import existing, launch
 from bps_core.cli.options import COUNT, PATH, bpmn_option, iterations_option, json_option, reads_logs, seed_option
@@ -40,6 +41,7 @@ def comparison_options(protocol: str) -> Any:
 @run.command()
 @click.option("--log", type=PATH, required=True, help="The event log.")
 @bpmn_option
+@edge_options
 @comparison_options("holdout")
 @reads_logs
 def compare(log: Path, bpmn: Path | None, **params: Any) -> None:

@@ -7,10 +7,11 @@ import click
 
 from bps_core.base.errors import InputError
 from bps_core.choices import AUTHORS, ELAPSED, SHORT_TERM_DATASETS, SHORT_TERM_VARIANTS
+from bps_core.cli.discover import edge_options
 from bps_core.cli.group import main, run
 from bps_core.cli.launching import existing, launch
 from bps_core.cli.options import COUNT, PATH, iterations_option, json_option, reads_logs, seed_option, show
-from bps_core.cli.shared import model_parameter, model_reference, scenario_option, together
+from bps_core.cli.shared import model_parameter, model_reference, roster_option, scenario_option, together
 
 forecast_options = together(
     click.option("--at", help="The moment to forecast from, in ISO 8601. Default: the log's last timestamp."),
@@ -25,6 +26,7 @@ forecast_options = together(
     click.option("--with-finished", is_flag=True, help="The log may also hold cases that have ended."),
     click.option("--deadline", help="A time, or a duration since each case's arrival, such as 10d."),
     scenario_option,
+    roster_option,
     seed_option,
     reads_logs,
     json_option,
@@ -98,11 +100,10 @@ def forecast(
 @click.option("--log", type=PATH, required=True, help="The log of ongoing cases.")
 @click.option("--runs", type=COUNT, help="Continuations to draw.  [default: 100]")
 @forecast_options
-def run_forecast(model: str, log: Path, scenario: Path | None, **params: Any) -> None:
+def run_forecast(model: str, log: Path, **params: Any) -> None:
     """Forecast from a log of ongoing cases, and keep the forecast on record."""
-    launch(
-        "forecast", model=model_reference(model), log=existing(log), scenario=scenario and existing(scenario), **params
-    )
+    files = {name: params[name] and existing(params[name]) for name in ("scenario", "roster")}
+    launch("forecast", model=model_reference(model), log=existing(log), **params | files)
 
 
 @run.command("short-term")
@@ -116,6 +117,7 @@ def run_forecast(model: str, log: Path, scenario: Path | None, **params: Any) ->
     multiple=True,
     help=f"`{AUTHORS}`, or a variant to discover. Repeatable. Default: {', '.join(SHORT_TERM_VARIANTS)}.",
 )
+@edge_options
 @iterations_option
 @click.option("--runs", type=COUNT, help="Runs from each cut; ten times as many for each case's finish.  [default: 10]")
 @seed_option
@@ -125,6 +127,6 @@ def short_term(log: Path | None, **params: Any) -> None:
     """Backtest forecasts on your log, or repeat the evaluation of the short-term simulation paper."""
     if log and params["datasets"]:
         raise InputError("Give either --log or --dataset, not both.")
-    if not log and params["read_options"]:
+    if not log and any(params[name] for name in ("read_options", "start_activities", "end_activities")):
         raise InputError("The options for reading a log apply to --log. Give one, or leave them out.")
     launch("short-term", log=log and existing(log), **params)

@@ -65,6 +65,9 @@ class StateFinder:
     def __init__(self, process: Process, attributes: Collection[str] = ()) -> None:
         """A state keeps each case's latest values of the named attributes."""
         self._process, self._index, self._attributes = process, MarkingIndex(process), attributes
+        self._is_sequential = all(
+            len(exits) <= 1 or process.nodes[node].kind == Kind.EXCLUSIVE for node, exits in process.exits.items()
+        )
         self._next_tasks = {
             flow: [activity_key(node.name) for node in process.next_nodes(flow) if node.kind == Kind.TASK]
             for flow in process.flows
@@ -77,7 +80,7 @@ class StateFinder:
 
     def derive(self, events: Events, at: float) -> Derived:
         """The events are ordered, and hold nothing later than `at`."""
-        concurrent = concurrent_activities(events)
+        concurrent = concurrent_activities(events) & (not self._is_sequential)
         beside = {
             activity_key(name): set(np.flatnonzero(row).tolist())
             for name, row in zip(events.activities, concurrent, strict=True)
@@ -86,12 +89,13 @@ class StateFinder:
         untidy = Counter(unknown_activities=sum(row.task is None for row in rows))
         cases, values = [], _latest_values(events, self._attributes)
         for name, (first, last), known in zip(events.case_ids, pairwise(events.bounds.tolist()), values, strict=True):
-            trace = rows[first:last]
+            in_progress = sum(math.isnan(row.end) for row in rows[first:last])
+            trace = _in_turns(rows[first:last]) if self._is_sequential else rows[first:last]
             marking, fits = self._index.locate(_steps(trace))
             tokens = self._tokens(marking, trace, beside)
             running = sum(token.started is not None for token in tokens)
             untidy["deviating_cases"] += not fits
-            untidy["misplaced_activities"] += sum(math.isnan(row.end) for row in trace) - running
+            untidy["misplaced_activities"] += in_progress - running
             untidy["ended_cases"] += not any(self._next_tasks[token.flow] for token in tokens)
             cases.append(_case(str(name), trace, tokens, known))
         return Derived(State(at, tuple(cases)), +untidy)
@@ -121,6 +125,19 @@ class StateFinder:
             since = max((end for end in causes if not math.isnan(end)), default=trace[0].start)
             tokens.append(Token(flow, since, optional=status == Status.OPTIONAL))
         return tuple(tokens)
+
+
+def _in_turns(trace: list[_Row]) -> list[_Row]:
+    """For a process that does one thing at a time: a task is over once the next starts, as when it was learnt."""
+    turns, previous = list(trace), None
+    for place, row in enumerate(trace):
+        if row.task is None:
+            continue
+        if previous is not None and not (ended := turns[previous].end) <= row.start:
+            turns[previous] = turns[previous]._replace(end=row.start)
+            turns[place] = row if math.isnan(ended) else row._replace(enable=row.start)
+        previous = place
+    return turns
 
 
 def _steps(trace: list[_Row]) -> list[Step]:

@@ -3,10 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from bps_core.base.errors import InputError
 from bps_core.choices import YARDSTICKS
 from bps_core.discovery.control_flow import discover_process
 from bps_core.experiments.protocol import Learnt, Protocol
 from bps_core.experiments.tuning import Journal
+from bps_core.logs.edges import NO_WHOLE_CASE, Boundaries, known_to_be_cut
 from bps_core.logs.events import Events
 from bps_core.logs.split import split_cases
 from bps_core.metrics.margins import Margin, distance_margin
@@ -53,12 +57,12 @@ def compare(log: Events, variants: Sequence[str], protocol: Protocol, process: P
         for variant in variants
     }
     scored = {variant: score(each.model, parts.train, parts.test, protocol) for variant, each in learnt.items()}
-    return Comparison(score_yardsticks(parts.train, parts.test), learnt, scored)
+    return Comparison(score_yardsticks(parts.train, parts.test, protocol), learnt, scored)
 
 
 def split(log: Events, protocol: Protocol, process: Process | None = None) -> Parts:
     train, test = protocol.split(log)
-    return Parts(train, test, process or discover_process(train), process is None)
+    return Parts(train, test, process or discover_process(whole_cases(train, protocol)), process is None)
 
 
 def learn(
@@ -74,15 +78,25 @@ def learn(
     return protocol.learn(variant, train, process, flow_is_free=flow_is_free, peek=fetch_test, journal=journal)
 
 
-def yardsticks(train: Events) -> dict[str, Events]:
+def whole_cases(train: Events, protocol: Protocol) -> Events:
+    """Without those that are known to be cut off. A model can count them as censored, but a yardstick cannot."""
+    named = Boundaries(tuple(protocol.start_activities or ()), tuple(protocol.end_activities or ()))
+    whole = ~np.any(known_to_be_cut(train, named), axis=0)
+    if not whole.any():
+        raise InputError(NO_WHOLE_CASE)
+    return train.of_cases(whole)
+
+
+def yardsticks(train: Events, protocol: Protocol) -> dict[str, Events]:
     """The training cases, and the later half of them."""
-    return {HISTORY: train, RECENT: split_cases(train, 0.5)[1] if train.cases > 1 else train}
+    whole = whole_cases(train, protocol)
+    return {HISTORY: whole, RECENT: split_cases(whole, 0.5)[1] if whole.cases > 1 else whole}
 
 
-def score_yardsticks(train: Events, test: Events) -> dict[str, Scores]:
+def score_yardsticks(train: Events, test: Events, protocol: Protocol) -> dict[str, Scores]:
     """Each is scored as if it were a simulation."""
     reference = Reference(test)
-    return {name: reference.scores(cases) for name, cases in yardsticks(train).items()}
+    return {name: reference.scores(cases) for name, cases in yardsticks(train, protocol).items()}
 
 
 def score(model: Model, train: Events, test: Events, protocol: Protocol) -> Scored:
@@ -93,12 +107,12 @@ def score(model: Model, train: Events, test: Events, protocol: Protocol) -> Scor
             kept[run] = events
 
     runs = protocol.replicate(model, test, keep)
-    summary, theirs = protocol.summarise(runs), score_yardsticks(train, test)
+    summary, theirs = protocol.summarise(runs), score_yardsticks(train, test, protocol)
     margins = {
         name: {
             metric: distance_margin(metric, test, cases, kept[0], summary[metric], theirs[name][metric])
             for metric in JUDGED_METRICS
         }
-        for name, cases in yardsticks(train).items()
+        for name, cases in yardsticks(train, protocol).items()
     }
     return Scored(runs, summary, margins, [kept[run] for run in sorted(kept)])

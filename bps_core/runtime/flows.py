@@ -70,6 +70,16 @@ def read_options_param() -> Param:
     return Param({}, type="object", description='How to read the log, such as {"timezone": "Europe/Amsterdam"}.')
 
 
+def edge_params() -> dict[str, Param]:
+    meanings = {"start": "began before the log", "end": "is unfinished"}
+    return {
+        f"{edge}_activities": Param(
+            [], type=["array", "null"], items={"type": "string"}, description=f"A case with none of them {meaning}."
+        )
+        for edge, meaning in meanings.items()
+    }
+
+
 def comparison_params(protocol: str, variants: list[str], offered: list[str]) -> dict[str, Param]:
     return {
         "variants": some_of(variants, offered, "The kinds of model to discover."),

@@ -124,6 +124,18 @@ def test_a_scenario_changes_a_forecast_and_a_simulation(bps, folder):
     assert bps_core.read_log(folder / "away.csv")["start_time"].min() == pd.Timestamp(AT) + pd.Timedelta(days=1)
 
 
+def test_a_roster_says_who_works_when(bps, folder, tmp_path):
+    (tmp_path / "roster.csv").write_text(
+        f"resource,start,end\nR,{AT},2025-01-08T13:00Z\nR,2025-01-09T09:00Z,2025-01-20T00:00Z\n"
+    )
+    options = ["--at", AT, "--horizon", "1d", "--roster", tmp_path / "roster.csv", "--out", tmp_path / "next.csv"]
+    bps("forecast", folder / "model", folder / "seen.csv", *options)
+    log = bps_core.read_log(tmp_path / "next.csv")
+    later = log[log["start_time"] > AT]
+    assert set(later["resource"]) == {"R"}
+    assert not later["start_time"].between("2025-01-08T13:00Z", "2025-01-09T08:59Z").any()
+
+
 def test_finished_cases_stay_as_recorded_and_are_counted(bps, folder):
     done = bps("forecast", folder / "model", folder / "all.csv", "--at", AT, "--out", folder / "all-on.csv", "--json")
     assert "--with-finished" in done.stderr

@@ -160,3 +160,11 @@ def test_a_state_keeps_the_values_that_were_known_at_its_moment():
     finder, at = StateFinder(process("start A B C end"), ["amount", "kind", "absent"]), MONDAY + 4 * HOUR
     state = finder.derive(as_of(Events.of(rows), at), at).state
     assert [case.attributes for case in state.cases] == [{"amount": 7, "kind": "x"}, {"kind": "y"}]
+
+
+def test_in_a_sequential_process_a_case_stands_after_the_task_that_started_last():
+    """A status is set while the work that leads to it is still going on."""
+    finder, at = StateFinder(process("start Work Status Next end")), MONDAY + 5 * HOUR
+    state, untidy = finder.derive(events((1, "Work", "R", 0, 2), (1, "Status", "R", 1, 1)), at)
+    (case,) = state.cases
+    assert ([token.flow for token in case.tokens], case.last_activity, untidy) == (["Status-Next"], "Status", {})

@@ -115,3 +115,12 @@ def test_one_data_sets_failure_keeps_the_others_results(bps_process, tmp_path):
     }
     assert "bpic12.csv.gz" in done.stderr
     assert "Beside the paper" in Path(done.json["report"]).read_text()
+
+
+def test_cases_without_a_named_end_count_for_no_yardstick():
+    log = traces(*["ABC", "A"] * 10)
+    plain, named = (
+        compare(log, [], Protocol(end_activities=ends), process("start A B C end")).yardsticks for ends in ([], ["C"])
+    )
+    assert plain["recent"]["ctd"] > 0
+    assert named["history"]["ctd"] == named["recent"]["ctd"] == 0

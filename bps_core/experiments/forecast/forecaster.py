@@ -85,12 +85,13 @@ class Forecaster:
         return self.simulator.continue_from(self._ongoing, self.until, seed)
 
     def finishes(self, outcome: Outcome) -> Array:
-        """The last end of each ongoing case."""
+        """The last end of each ongoing case, or the moment at which it gives up."""
         open_work = np.bincount(self.recorded.case, np.isnan(self.recorded.end), self.recorded.cases) > 0
         finish = np.where(open_work, self.at, self.recorded.finish)
         spells = outcome.spells[outcome.spells["case"] < len(finish)]
         np.maximum.at(finish, spells["case"], spells["ended"])
-        return finish
+        gave_up = outcome.gave_up[: len(finish)]
+        return np.where(gave_up, np.maximum(outcome.finish[: len(finish)], finish), finish)
 
     def continuation(self, outcome: Outcome) -> pd.DataFrame:
         """Each ongoing case whole and as recorded, and the cases that arrive within the horizon."""

@@ -30,6 +30,7 @@ class Question:
     with_finished: bool = False
     deadline: Any = None  # a time, or a duration since each case's arrival
     scenario: Any = None  # a path, or the same data
+    roster: Any = None  # a path, or a data frame
     runs: int | None = None  # with neither runs nor a deadline, there is only the continuation
     seed: int = 0
 
@@ -84,7 +85,9 @@ def _forecaster(model: Model, log: Events, question: Question) -> Forecaster:
         logger.warning("No activity of the log is a task of the model, so every case starts from the beginning.")
     if seconds <= 0:
         raise InputError("The horizon is empty. Give a longer --horizon.")
-    forecaster = Forecaster.of(Simulator(under_scenario(model, question.scenario, cut)), log, cut, seconds)
+    forecaster = Forecaster.of(
+        Simulator(under_scenario(model, question.scenario, cut, question.roster)), log, cut, seconds
+    )
     forecaster = replace(forecaster, elapsed=question.elapsed, with_finished=question.with_finished)
     forecaster.warn()
     return forecaster

@@ -66,7 +66,7 @@ def split(study_id: str, source: Source, params: Params) -> None:
         artifacts.save_events(job, "test", test)
         artifacts.save_process(job, parts.process)
         job.save_json(WAITING, waiting_causes(test, parts.process))
-        scores = compare.score_yardsticks(train, test)
+        scores = compare.score_yardsticks(train, test, protocol)
         job.log_metrics(scores[HISTORY])
         with add_job(study_id, source.dataset, compare.RECENT).attempt() as recent:
             _copy_provenance(job, recent)
@@ -121,7 +121,7 @@ def score(job_id: str, params: Params) -> None:
         job.save_json(MARGINS, scored.margins)
         for run, events in enumerate(simulated):
             artifacts.save_simulated(job, run, events)
-        logs = {"real": test, HISTORY: train, "simulated": simulated[0]}
+        logs = {"real": test, HISTORY: compare.whole_cases(train, protocol), "simulated": simulated[0]}
         job.save_bytes(CYCLE_TIMES_PLOT, plots.cycle_times(logs))
         job.save_json(WAITING, waiting_causes(simulated[0], artifacts.load_process(history)))
         logger.info("%s: RED %.2f, CTD %.2f", label(job), summary["red"].mean, summary["ctd"].mean)

@@ -11,6 +11,7 @@ from bps_core.base.errors import InputError, suggest
 from bps_core.base.files import checksum, stem_of
 from bps_core.choices import AUTHORS, SHORT_TERM_DATASETS, SHORT_TERM_VARIANTS
 from bps_core.discovery.variants import variant_named
+from bps_core.experiments.compare import whole_cases
 from bps_core.experiments.forecast import evaluation
 from bps_core.experiments.forecast.cuts import Cut, by_interval, by_workload, for_backtest
 from bps_core.experiments.forecast.evaluation import CONDITION, HISTORY, METHODS, TREES, Evaluated
@@ -91,9 +92,9 @@ def _evaluated(job: Record, params: Params) -> dict[str, Evaluated]:
         train, cuts = training_and_cuts(folder, seed)
         job.log_params({f"{path.name.split('.')[0]}_sha256": checksum(path) for path in folder.glob("*.csv.gz")})
     if variant == HISTORY:
-        return {HISTORY: evaluation.score_history(train, cuts, seed, runs)}
+        return {HISTORY: evaluation.score_history(whole_cases(train, Protocol.of(params)), cuts, seed, runs)}
     if variant == TREES:
-        return {TREES: evaluation.score_trees(train, cuts, seed)}
+        return {TREES: evaluation.score_trees(whole_cases(train, Protocol.of(params)), cuts, seed)}
     model = load_model(folder) if variant == AUTHORS else _discovered(job, train, params)
     return evaluation.score_model(model, cuts, seed, runs, [CONDITION] if params["log"] else METHODS)
 
