@@ -100,7 +100,7 @@ def effects(result: Result) -> list[str]:
         return []
     change = result.changes["cycle_time"]
     interval = f"80% interval {ratio.low - 1:+.0%} to {ratio.high - 1:+.0%}"
-    if _is_noise(change):
+    if is_noise(change):
         words = [f"the mean cycle time is the same, within the noise ({interval})."]
     else:
         effect = f"{'longer' if change.mean > 0 else 'shorter'} by {number(abs(change.mean))} h"
@@ -113,7 +113,7 @@ def effects(result: Result) -> list[str]:
     if ratio.high - ratio.low > max(_WIDE_INTERVAL * 2 * ratio.half_width, 0.1):
         words.append("The log leaves that range open, so more runs will not narrow it.")
     for name, what in (("within_deadline", "end within the deadline"), ("gave_up", "give up")):
-        if (share := result.changes.get(name)) and not _is_noise(share):
+        if (share := result.changes.get(name)) and not is_noise(share):
             now = result.estimates[name].mean
             words.append(f"{now:.1%} {what}, against {now - share.mean:.1%}.")
     return [f"{result.name}: {' '.join(words)}"]
@@ -155,7 +155,7 @@ def _warnings(result: Result) -> list[str]:
     return lines
 
 
-def _is_noise(change: Change) -> bool:
+def is_noise(change: Change) -> bool:
     return abs(change.mean) <= change.half_width
 
 

@@ -20,8 +20,9 @@ def is_dated(timeline: Timeline, model: Model) -> bool:
     return len(timeline.phases) > 1 or changed.roster != model.roster or changed.holidays != model.holidays
 
 
-def check_dates(scenario: Scenario | None, changed: Model, model: Model, start: float, outcome: Outcome) -> None:
+def check_dates(scenario: Scenario | None, timeline: Timeline, model: Model, start: float, outcome: Outcome) -> None:
     """A change that no counted case can meet would look as if it made no difference."""
+    changed = timeline.phases[0][1]
     timezone, last_arrival = model.timezone, float(outcome.arrival[-1])
     end = max(last_arrival, float(np.quantile(outcome.finish, _ENDED)))
 
@@ -39,7 +40,7 @@ def check_dates(scenario: Scenario | None, changed: Model, model: Model, start: 
     if changed.roster != model.roster and changed.roster:
         since, until = min(each.start for each in changed.roster), max(each.end for each in changed.roster)
         if until <= start or since > end:
-            raise refuse(f"{place}The roster is", until <= start)
+            raise refuse("The roster is", until <= start)
     first_day, last_day = (datetime.fromtimestamp(each, zone(timezone)).date() for each in (start, end))
     holidays = set(changed.holidays) - set(model.holidays)
     if holidays and not any(first_day <= day <= last_day for day in holidays):

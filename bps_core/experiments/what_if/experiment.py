@@ -3,13 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from bps_core.base.clock import parse_duration, to_instants
+from bps_core.base.clock import parse_duration
 from bps_core.base.errors import InputError, naming
 from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads, replication_seeds
@@ -21,7 +19,8 @@ from bps_core.experiments.what_if.measures import Figures, details, headline, ro
 from bps_core.experiments.what_if.results import BASELINE, Answer, Load, Result, Runs
 from bps_core.experiments.what_if.span import FEWEST_CASES, PILOT_SEED, Pilot, Span
 from bps_core.model.model import Model
-from bps_core.model.scenario.file import Scenario
+from bps_core.model.roster import with_roster_from
+from bps_core.model.scenario.file import Scenario, under_scenario
 from bps_core.model.timeline import Timeline
 from bps_core.model.uncertainty import plausible
 
@@ -49,6 +48,7 @@ class _Side:
     """The model under one scenario or none, and the runs that it has had."""
 
     scenario: Scenario | None
+    timeline: Timeline  # with its roster as such, which the simulator's has as phases
     simulator: Simulator
     pilot: Pilot | None = None
     checked: set[Span] = field(default_factory=set)
@@ -61,9 +61,12 @@ class Experiment:
 
     def __init__(self, model: Model, question: Question | None = None) -> None:
         self.model, self.question = model, question or Question()
-        self.workload = _workload(model, self.question)
+        cases, arrivals, roster = self.question.cases, self.question.arrivals, self.question.roster
+        cases = FEWEST_CASES if cases is None and arrivals is None else cases
+        self.workload = Workload.of(model, cases, arrivals, self.question.start)
+        self._rostered = model if roster is None else with_roster_from(model, roster)
         self._deadline, self._warm_up = (_seconds(self.question, name) for name in ("deadline", "warm_up"))
-        self._baseline = _Side(None, Simulator(self._timeline(model, None)))
+        self._baseline = self._new_side(None)
         self._sides: list[_Side] = []
 
     def compare(self, scenarios: Sequence[Any], runs: int = USUAL_RUNS) -> Answer:
@@ -83,12 +86,12 @@ class Experiment:
     def spans(self, scenarios: Sequence[Scenario]) -> list[Span]:
         """The baseline's, then each scenario's. A scenario that cannot be run, or is outside the run, is refused."""
         sides = [self._baseline, *map(self._side, scenarios)]
-        dated = any(is_dated(each.simulator.timeline, self.model) for each in sides)
+        dated = any(is_dated(each.timeline, self.model) for each in sides)
         spans = [self._span(each, dated) for each in sides]
         for side, span in zip(sides, spans, strict=True):
-            if span not in side.checked and is_dated(timeline := side.simulator.timeline, self.model):
+            if span not in side.checked and is_dated(side.timeline, self.model):
                 outcome = span.run(side.simulator, self.workload, PILOT_SEED)
-                check_dates(side.scenario, timeline.phases[0][1], self.model, self.workload.start, outcome)
+                check_dates(side.scenario, side.timeline, self.model, self.workload.start, outcome)
                 side.checked.add(span)
         return spans
 
@@ -105,7 +108,7 @@ class Experiment:
             return figures, ProcessMap.of(outcome, timeline)
 
         def run_otherwise(number: int) -> Figures:
-            other = Simulator(self._timeline(plausible(self.model, number), scenario))
+            other = Simulator(under_scenario(plausible(self._rostered, number), scenario, self.workload.start))
             return headline(span.run(other, self.workload, seeds[number]), other.timeline, self._deadline)
 
         figures, maps = zip(*_extended(side.runs.setdefault(span, []), count, run, f"Running {name}"), strict=True)
@@ -126,14 +129,15 @@ class Experiment:
     def _own_load(self) -> Load:
         return Experiment(self.model).result(None, _RUNS_FOR_THE_LOAD).load
 
-    def _timeline(self, model: Model, scenario: Scenario | None) -> Timeline:
-        return scenario.timeline(model, self.workload.start) if scenario else Timeline.of(model)
+    def _new_side(self, scenario: Scenario | None) -> _Side:
+        timeline = under_scenario(self._rostered, scenario, self.workload.start)
+        return _Side(scenario, timeline, Simulator(timeline))
 
     def _side(self, scenario: Scenario | None) -> _Side:
         if scenario is None:
             return self._baseline
         side = next((each for each in self._sides if each.scenario == scenario), None)
-        side = side or _Side(scenario, Simulator(self._timeline(self.model, scenario)))
+        side = side or self._new_side(scenario)
         self._sides = [side, *(each for each in self._sides if each is not side)][:_MOST_KEPT]
         return side
 
@@ -144,7 +148,7 @@ class Experiment:
             return Span(len(arrivals), warm_up)
         baseline = self._pilot(self._baseline)
         span = baseline.span(self.question.cases, self._warm_up, dated=dated)
-        if side is self._baseline or is_dated(side.simulator.timeline, self.model):
+        if side is self._baseline or is_dated(side.timeline, self.model):
             return span
         own = self._pilot(side)
         if own.growing:
@@ -161,20 +165,12 @@ class Experiment:
 def scenarios_of(given: Sequence[Any]) -> list[Scenario]:
     """With a name each, by which rows are told apart."""
     scenarios: list[Scenario] = []
-    for each in given:
-        scenario = each if isinstance(each, Scenario) else Scenario.read(Path(each))
+    for number, each in enumerate(given, start=1):
+        scenario = Scenario.of(each, f"scenario {number}" if len(given) > 1 else None)
         if scenario.name in (BASELINE, *(earlier.name for earlier in scenarios)):
             raise InputError(f"{scenario.place}: the name '{scenario.name}' is taken. Give it a `name` of its own.")
         scenarios.append(scenario)
     return scenarios
-
-
-def _workload(model: Model, question: Question) -> Workload:
-    arrivals = question.arrivals
-    if isinstance(arrivals, pd.DataFrame):
-        arrivals = to_instants(arrivals["start_time"])
-    cases = FEWEST_CASES if question.cases is None and arrivals is None else question.cases
-    return Workload.of(model, cases, arrivals, question.start)
 
 
 def _seconds(question: Question, name: str) -> float | None:

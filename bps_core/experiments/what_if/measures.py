@@ -35,8 +35,7 @@ def role_of(resource: Resource) -> str:
 def headline(outcome: Outcome, timeline: Timeline, deadline: float | None) -> Figures:
     """The measures. Times are hours a case, and count from its arrival."""
     hours, done = (outcome.finish - outcome.arrival) / HOUR, _completed(outcome)
-    gave_up = getattr(outcome, "gave_up", np.zeros(len(hours), bool))
-    used = usage(outcome, timeline, *_period(outcome))
+    gave_up, used = outcome.gave_up, usage(outcome, timeline, *_period(outcome))
     percentiles = zip(PERCENTILES, np.percentile(hours, PERCENTILES), strict=True)
     figures = {
         "cycle_time": hours.mean(),
@@ -69,9 +68,9 @@ def _by_resource(outcome: Outcome, timeline: Timeline) -> Figures:
     return {
         "on_duty": used.on_duty * hours_a_week,
         "worked": used.worked * hours_a_week,
-        "lost": getattr(used, "lost", 0 * used.worked) * hours_a_week,
+        "lost": used.lost * hours_a_week,
         "asked": np.array([each.asked for each in phases]),
-        "offered": np.array([each.asked + getattr(each, "lost", 0) for each in phases]),
+        "offered": np.array([each.asked + each.lost for each in phases]),
         "available": np.array([each.on_duty for each in phases]),
     }
 

@@ -125,7 +125,7 @@ def _stretch(outcome: Outcome) -> float:
     Each weighs by the waiting in it, as a share of all cycle time, so a queue that costs little counts for little.
     """
     spells = outcome.spells[outcome.spells["case"] >= outcome.awaited.start]
-    ready = spells["ready" if "ready" in spells.dtype.names else "enabled"]
+    ready = spells["ready"]
     waits = np.flatnonzero(spells["started"] > ready)
     if len(waits) == 0:
         return 0.0

@@ -6,11 +6,11 @@ from typing import Any
 
 from bps_core.base.errors import InputError
 from bps_core.base.files import checksum, stem_of
+from bps_core.experiments.simulation import read_arrival_table
 from bps_core.experiments.what_if.experiment import Experiment, Question, scenarios_of
 from bps_core.experiments.what_if.results import BASELINE, Result
 from bps_core.experiments.what_if.span import Span
-from bps_core.logs.options import ReadOptions
-from bps_core.logs.read import read_arrivals
+from bps_core.logs.roster import read_roster
 from bps_core.model.model import Model
 from bps_core.studies import artifacts
 from bps_core.studies.inputs import local
@@ -59,8 +59,7 @@ def simulate(job_id: str, scenario: str | None, span: dict[str, Any], params: Pa
 def _experiment(model: Model, params: Params) -> Experiment:
     given = {name: params.get(name) for name in ("cases", "start", "deadline", "warm_up")}
     if params["arrivals"]:
-        options = ReadOptions.of({"timezone": model.timezone} | params["read_options"])
-        given["arrivals"] = read_arrivals(local(params["arrivals"]), options)
+        given["arrivals"] = read_arrival_table(local(params["arrivals"]), model, params["read_options"])
     if params.get("roster"):
-        given["roster"] = local(params["roster"])
+        given["roster"] = read_roster(local(params["roster"]), model.timezone, params["read_options"].get("date_order"))
     return Experiment(model, Question(**given, seed=params.get("seed", 0)))
