@@ -58,6 +58,7 @@ def discover(
     from bps_core.experiments.protocol import Protocol
     from bps_core.logs.read import read_log
     from bps_core.model.formats.folder import save_model
+    from bps_core.report.attributes import effects
     from bps_core.report.learning import summary
     from bps_core.report.teams import roles
 
@@ -81,5 +82,6 @@ def discover(
         "fidelity": model.fidelity and model.fidelity.to_json(),
         "caveats": model.caveats,
         "roles": roles(model),
+        "attributes": effects(model),
     }
     show(result, as_json, "\n".join([f"Wrote {out}.", *summary(model, learnt.fitness, learnt.settings)]))

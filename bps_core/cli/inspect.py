@@ -1,5 +1,6 @@
 """`bps inspect`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,11 @@ from bps_core.logs.options import ReadOptions
 @reads_logs
 @json_option
 def inspect(log: Path, read_options: dict[str, Any], as_json: bool) -> None:
-    """Show what is read from LOG, and how."""
+    """Show what is read from LOG, and how, and which attributes a model may use."""
+    from bps_core.discovery.attributes.usable import verdicts
+    from bps_core.logs.events import COLUMNS, Events
     from bps_core.logs.read import inspect_log
+    from bps_core.report.attributes import describe_verdicts
 
     reading = inspect_log(log, ReadOptions.of(read_options))
     frame = reading.log
@@ -29,5 +33,9 @@ def inspect(log: Path, read_options: dict[str, Any], as_json: bool) -> None:
         "last_end": frame[["start_time", "end_time"]].max().max().isoformat(),
     }
     columns = {f"{role} column": header for role, header in reading.columns.items()}
-    text = "\n".join([aligned(facts | columns), "", *reading.notes]).rstrip()
-    show(facts | {"columns": reading.columns, "notes": reading.notes}, as_json, text)
+    attributes = verdicts(Events.of(frame).ordered()) if len(frame.columns) > len(COLUMNS) else []
+    text = "\n\n".join(
+        filter(None, [aligned(facts | columns), "\n".join(reading.notes), describe_verdicts(attributes)])
+    )
+    details = {"columns": reading.columns, "notes": reading.notes, "attributes": list(map(asdict, attributes))}
+    show(facts | details, as_json, text)

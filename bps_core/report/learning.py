@@ -5,6 +5,7 @@ import numpy as np
 from bps_core.base.errors import counted
 from bps_core.discovery.variants import Settings
 from bps_core.model.model import Model
+from bps_core.report.attributes import describe_attributes
 from bps_core.report.page import number
 from bps_core.report.teams import describe_teams
 
@@ -24,6 +25,7 @@ def summary(model: Model, fitness: float, settings: Settings) -> list[str]:
     paragraphs = [
         " ".join([size, describe(fitness, _in_effect(model, settings)), *_of_staff(model)]),
         describe_teams(model),
+        describe_attributes(model),
     ]
     if model.fidelity:
         advice = "" if model.fidelity.is_good or "waits" in settings else " Try --variant contextual."

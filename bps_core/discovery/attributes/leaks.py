@@ -19,7 +19,8 @@ from bps_core.logs.events import Events
 # Shares of a fact's variance that a column explains.
 _TOO_MUCH = 0.85
 _TOO_MUCH_OF_A_PART = 0.96  # of the work or the waiting, which a true cause such as a size can nearly fix
-_TOO_MUCH_FOR_A_SUSPECT = 0.03  # a column whose name or values speak of an outcome
+_TOO_MUCH_FOR_THE_NAME = 0.03  # if that speaks of an outcome
+_TOO_MUCH_FOR_THE_VALUES = 0.5  # if they do
 _LEAST_VARIANCE = 8  # summed over the cases; a fact that a handful of them have is explained by luck
 _MOST_FACTS = 120
 _NEARLY_ALL = 0.97
@@ -55,8 +56,9 @@ class Futures:
         """What the values on the cases' first rows give away, if anything."""
         common = pd.Series(values.numbers).value_counts().index[:10]
         spelt = " ".join(words(str(values.spelt(each))) for each in common)
-        suspect = bool(_SUSPECT_NAME.search(words(name).strip()) or _SUSPECT_WORD.search(f"{words(name)} {spelt}"))
-        return self._path(values, suspect) or self._time(values, suspect)
+        limit = _TOO_MUCH_FOR_THE_VALUES if _SUSPECT_WORD.search(f"{words(name)} {spelt}") else None
+        limit = _TOO_MUCH_FOR_THE_NAME if _SUSPECT_NAME.search(words(name).strip()) else limit
+        return self._path(values, limit) or self._time(values, limit)
 
     def told_by_row(self, values: Values) -> str | None:
         """What numbers that change within a case give away, if anything."""
@@ -75,20 +77,23 @@ class Futures:
                 return what
         return None
 
-    def _path(self, values: Values, suspect: bool) -> str | None:
-        """A column may decide how a case opens, and a number may decide anything by a threshold, as a rule does."""
+    def _path(self, values: Values, suspect: float | None) -> str | None:
+        """A column may decide how a case opens, and a number may decide anything by a threshold, as a rule does.
+
+        Not so a suspect column, for which `suspect` is the lower limit.
+        """
         opening = np.zeros(len(values), int) if suspect else self._opening
-        codes = values.codes() if values.texts is not None else _classes(values, finely=suspect)
+        codes = values.codes() if values.texts is not None else _classes(values, finely=bool(suspect))
         names, facts = self._facts
         left, unexplained = _errors(opening, facts), _errors(_crossed(opening, codes), facts)
         explained = np.where(left >= _LEAST_VARIANCE, 1 - unexplained / np.maximum(left, 1e-9), 0)
-        if explained.max(initial=0) > (_TOO_MUCH_FOR_A_SUSPECT if suspect else _TOO_MUCH):
+        if explained.max(initial=0) > (suspect or _TOO_MUCH):
             return names[int(explained.argmax())]
         codes = values.codes()
         by_opening, by_path = (_agreement(groups, codes) for groups in (opening, self._paths))
         return "the case's path" if by_path > by_opening + _NEARLY_ALL * (1 - by_opening) and by_opening < 0.9 else None
 
-    def _time(self, values: Values, suspect: bool) -> str | None:
+    def _time(self, values: Values, suspect: float | None) -> str | None:
         events, given = self._events, values.given
         work = np.bincount(events.case, self._end - events.start)
         times = {
@@ -107,7 +112,7 @@ class Futures:
                 explained = 1 - errors[0] / errors[1] if errors[1] > 1e-9 else 0
             else:
                 break
-            if explained > (_TOO_MUCH_FOR_A_SUSPECT if suspect else too_much):
+            if explained > (suspect or too_much):
                 return what
         return "how long the case takes" if _cuts(values.codes(), self._cycle_time) else None
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from bps_core.base.names import resource_key
 from bps_core.discovery.attributes.leaks import Futures, words
 from bps_core.discovery.attributes.values import Values, at_arrival, at_moments, differ
 from bps_core.logs.events import Events
+
+if TYPE_CHECKING:  # `inspect` needs none of discovery's imports
+    from bps_core.discovery.prepared import Prepared
 
 _FEWEST_CHANGES = 0.05  # the share of an activity's events that change a value, for it to set that attribute
 
@@ -44,6 +48,10 @@ def verdicts(events: Events) -> list[Verdict]:
     events = events.sample(max(events.cases * _MOST_JUDGED_EVENTS // len(events), 1))
     futures = Futures(events)
     return [_verdict(events, name, futures) for name in events.attributes]
+
+
+def usable(log: "Prepared") -> list[Verdict]:
+    return [each for each in verdicts(log.events) if each.used]
 
 
 def known_at_arrival(events: Events) -> pd.DataFrame:
@@ -123,7 +131,7 @@ def _names_resources(values: Values, case: Array, events: Events) -> bool:
         return float(np.mean([code in events.resource[first:last] for code, first, last in spans]))
 
     own, by_chance = occur(case[sample]), occur(np.roll(case[sample], len(named) // 3))
-    return own >= max((1 + by_chance) / 2, 0.5) and by_chance < 1
+    return own - by_chance > (1 - _MOST) * (1 - by_chance)
 
 
 def _kind_of_numbers(name: str, numbers: Array, case: Array) -> str | None:

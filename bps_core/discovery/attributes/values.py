@@ -66,7 +66,8 @@ def at_moments(events: Events, name: str) -> tuple[Values, Values]:
     after = written[np.maximum.accumulate(np.where(holds, np.arange(len(order)), 0))]
     before = np.roll(after, 1)
     before[firsts] = rows.numbers[firsts]
-    place = np.argsort(order)
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
     return Values(before[place], rows.texts), Values(np.append(after[place], rows.numbers[firsts]), rows.texts)
 
 

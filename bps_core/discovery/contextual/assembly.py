@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from bps_core.base.compiled import Array
+from bps_core.discovery.attributes.drawing import with_attributes, without_attributes
+from bps_core.discovery.attributes.durations import Factors, learn_factors, with_factors
+from bps_core.discovery.attributes.usable import usable
 from bps_core.discovery.contextual import staff
 from bps_core.discovery.contextual.calibration import with_waits
 from bps_core.discovery.contextual.demand import with_profile
@@ -60,6 +63,7 @@ def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
         "continuity": tried(False, staff_matter and bool(log.once(staff.continuity)[0])),
         "wait_load": tried(False, waits_matter and lasts),
         "recency": [validated_halvings(log, waits)],
+        "attributes": [True],  # each rule weighs its own evidence, and no distance between logs would show it
         "teams": [True],
         "queues": [True],
     }
@@ -70,6 +74,7 @@ def plainer(settings: dict[str, Any], flow_is_free: bool) -> Iterator[dict[str, 
     settings = settings | {"waits": True, "wait_load": False}
     yield settings
     yield (settings := settings | {"directly_follows": flow_is_free, "routing": True})
+    yield (settings := settings | {"attributes": False})
     yield (settings := settings | {"teams": False})
     yield (settings := settings | {"queues": False, "open_work": False, "turnover": False})
     yield settings | {"wait_context": False, "recency": 0}
@@ -78,19 +83,23 @@ def plainer(settings: dict[str, Any], flow_is_free: bool) -> Iterator[dict[str, 
 def contextual_model(log: Prepared, **part: Any) -> Model:
     one_at_a_time = part["one_at_a_time"] and not part["directly_follows"]
     log = _on_flow(log, part["directly_follows"], one_at_a_time)
+    log = log if part["attributes"] else log.once(without_attributes)
     model = log.once(_staffed, part["cycles"], part["turnover"], part["multitasking"], part["queues"])
     model = replace(_allocated(model, log, part), one_at_a_time=one_at_a_time)
+    model = with_attributes(model, log, part["recency"])
     model = with_routing(model, log, part["routing"] or part["directly_follows"], part["recency"])
     if part["waits"]:
         waits = log.once(learn_waits, part["cycles"], part["queues"], _wait_features(part), part["recency"])
         model = with_waits(model, log, waits)
     model = with_teams(model, log, habits=part["teams"])
+    model = with_factors(model, log.once(_duration_factors, part["cycles"], part["multitasking"], part["queues"]))
     model = with_cycle_times(model, *log.once(_present_cases, part["recency"]))
     return replace(model, open_work=log.once(_open_work) if part["open_work"] else None)
 
 
 def with_plain_waits(model: Model, log: Prepared) -> Model:
     """For another variant's model: waits that depend on the last activity alone."""
+    log = log.once(without_attributes)
     return with_waits(model, log, log.once(learn_waits, False, True, frozenset([Feature.LAST_ACTIVITY]), 0))
 
 
@@ -132,6 +141,14 @@ def _team(log: Prepared, any_cycle: bool, turnover: bool, multitasking: bool) ->
     return team, log.performer, np.maximum(seconds, 0) * (log.once(_attention) if multitasking else 1)
 
 
+def _duration_factors(log: Prepared, any_cycle: bool, multitasking: bool, queues: bool) -> dict[str, Factors]:
+    if not log.once(usable):
+        return {}
+    return learn_factors(
+        log, _team(log, any_cycle, False, multitasking)[2] if queues else log.wall_end - log.wall_start
+    )
+
+
 def _without_queues(log: Prepared) -> Model:
     """Everyone is always on duty, and can take on any amount of work."""
     events = log.events
@@ -169,6 +186,6 @@ def _open_work(log: Prepared) -> State | None:
     """At the log's last arrival. The cases are numbered, so that a model names none."""
     events, at = log.events, float(log.events.arrival.max())
     ongoing = as_of(events.of_cases((at < events.finish) | log.edges.still_open), at)
-    state = StateFinder(log.process).derive(ongoing, at).state
+    state = StateFinder(log.process, [each.name for each in log.once(usable)]).derive(ongoing, at).state
     cases = tuple(replace(case, id=str(number)) for number, case in enumerate(state.cases, start=1))
     return State(at, cases) if cases else None
