@@ -25,7 +25,7 @@ test-services: install
 # The lowest version that pyproject.toml allows of each dependency. The tools for testing stay as they are pinned.
 .venv-lowest/.installed: pyproject.toml | install
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
-	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable . \
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv-lowest --resolution lowest-direct --editable . \
 		$$(grep -E '^(check-jsonschema|hypothesis|pytest|pytest-xdist|r4pm|selenium|simpy)==' requirements.txt | cut -d' ' -f1)
 	touch $@
 

@@ -1,6 +1,7 @@
 """Where bps keeps its state."""
 
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -19,6 +20,8 @@ def home() -> Path:
 def home_folder(name: str, mode: int = 0o777) -> Path:
     """A folder of BPS_HOME that can be written to, made if need be."""
     folder = home() / name
+    if sign := re.search(r"\?|%[0-9A-Fa-f]{2}", str(folder)):
+        raise InputError(f"{home()}: '{sign[0]}' means something else in a database's address. Use another BPS_HOME.")
     try:
         folder.mkdir(mode, parents=True, exist_ok=True)
     except OSError as error:

@@ -88,3 +88,10 @@ def test_a_home_that_cannot_be_written_to_is_named(bps, monkeypatch, tmp_path):
     monkeypatch.setenv("BPS_HOME", str(tmp_path / "file/home"))
     for command in (COMPARE, ["up"], ["prune"]):
         assert "Set BPS_HOME to a folder" in bps(*command, expect=2).stderr
+
+
+@pytest.mark.parametrize("name", ["a?b", "a%20b"])
+def test_a_home_whose_databases_would_land_elsewhere_is_refused(bps, monkeypatch, tmp_path, name):
+    monkeypatch.setenv("BPS_HOME", str(tmp_path / name))
+    assert "Use another BPS_HOME" in bps(*COMPARE, expect=2).stderr
+    assert list(tmp_path.iterdir()) == []
