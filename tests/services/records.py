@@ -21,4 +21,10 @@ def trials(since=()):
     return sorted(point.step for job in new for point in client().get_metric_history(job, "trial/red"))
 
 
-ONE_FINISHED_STUDY = [("history", "FINISHED"), ("probabilistic", "FINISHED"), ("study", "FINISHED")]
+ONE_FINISHED_STUDY = [
+    ("history", "FINISHED"),
+    ("probabilistic", "FINISHED"),
+    ("recent", "FINISHED"),
+    ("study", "FINISHED"),
+]
+ONE_KILLED_STUDY = [("history", "FINISHED"), ("probabilistic", "KILLED"), ("recent", "FINISHED"), ("study", "KILLED")]

@@ -3,7 +3,7 @@
 import signal
 
 from tests.services.processes import TRIALS, are_gone, comparison, scores, until
-from tests.services.records import ONE_FINISHED_STUDY, runs, statuses, trials
+from tests.services.records import ONE_FINISHED_STUDY, ONE_KILLED_STUDY, runs, statuses, trials
 
 
 def test_two_commands_share_a_home_at_once(twins):
@@ -19,7 +19,7 @@ def test_an_interrupted_study_is_resumed(background, twins):
     family = interrupted.family()
     assert interrupted.end(signal.SIGINT) != 0
     assert are_gone(family)
-    assert statuses(before) == [("history", "FINISHED"), ("probabilistic", "KILLED"), ("study", "KILLED")]
+    assert statuses(before) == ONE_KILLED_STUDY
 
     assert len(trials(before)) < TRIALS
 
@@ -37,4 +37,4 @@ def test_a_killed_command_takes_its_airflow_along_and_leaves_no_run_running(back
     family = killed.family()
     killed.process.kill()
     until(lambda: are_gone(family), "the child to end with its parent")
-    assert statuses(before) == [("history", "FINISHED"), ("probabilistic", "KILLED"), ("study", "KILLED")]
+    assert statuses(before) == ONE_KILLED_STUDY

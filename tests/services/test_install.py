@@ -54,7 +54,7 @@ def test_an_installed_bps_compares_in_another_folder(source, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
-    assert {row["variant"] for row in result["rows"]} == {"history", "naive-crisp"}
+    assert {row["variant"] for row in result["rows"]} == {"history", "recent", "naive-crisp"}
     assert "data:image/png" in Path(result["report"]).read_text()
     assert list(elsewhere.iterdir()) == []
 

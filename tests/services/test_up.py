@@ -142,7 +142,8 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
         f"{service.airflow}/dags/compare/runs/{run['dag_run_id']}/tasks/variant.simulate_and_score/mapped/0/details"
     )
     follow(browser, "Report")
-    assert "beats history" in browser.find_element(By.CLASS_NAME, "verdicts").text
+    verdicts = Record.find_study("compare", run["dag_run_id"]).load_json("result.json")["verdicts"]
+    assert verdicts[0] in browser.find_element(By.CLASS_NAME, "verdicts").text
     widths = [image.get_property("naturalWidth") for image in browser.find_elements(By.TAG_NAME, "img")]
     assert widths and all(widths)
     assert browser.get_log("browser") == []

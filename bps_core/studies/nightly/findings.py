@@ -106,7 +106,7 @@ def _leaderboard(groups: list[list[Row]]) -> Section:
         for name, own in sorted(places.items(), key=lambda item: geometric_mean(ratios[item[0]]))
     ]
     headers = ["variant", "RED over history's", "mean place", "first places", "data sets"]
-    legend = "The ratio is a geometric mean over the data sets. Under 1, a variant beats history."
+    legend = "The ratio is a geometric mean over the data sets. Under 1, a variant is nearer than history."
     return Section("Leaderboard", tables=[Table(headers, cells, legend)])
 
 
