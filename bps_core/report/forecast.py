@@ -6,7 +6,8 @@ import pandas as pd
 from bps_core.base.clock import HOUR
 from bps_core.base.compiled import Array
 from bps_core.discovery.ongoing import UNTIDY
-from bps_core.experiments.forecast.outlook import Outlook, interval, work_in_progress
+from bps_core.experiments.forecast.forecaster import interval
+from bps_core.experiments.forecast.outlook import Outlook, work_in_progress
 from bps_core.report.findings import Findings
 from bps_core.report.page import Figure, Section, Table, number
 

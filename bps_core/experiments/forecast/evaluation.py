@@ -13,8 +13,8 @@ from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.discovery.ongoing import StateFinder
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.forecast.cuts import Cut, after
-from bps_core.experiments.forecast.forecaster import Forecaster
-from bps_core.experiments.forecast.outlook import INTERVAL, interval, require_room_for_runs, work_in_progress
+from bps_core.experiments.forecast.forecaster import INTERVAL, Forecaster
+from bps_core.experiments.forecast.outlook import require_room_for_runs, work_in_progress
 from bps_core.experiments.forecast.yardsticks import HistoryByAge, boosted_trees
 from bps_core.logs.events import Events
 from bps_core.metrics.hours import remaining_time_distance
@@ -144,10 +144,9 @@ def _from_state(cut: Cut, forecaster: Forecaster, seed: int, runs: int) -> _Answ
         return _Guess(np.maximum(forecaster.finishes(outcome)[:open_at_cut] - cut.at, 0), outcome.events)
 
     brief = replace(forecaster, horizon=0)  # new cases still compete, but no run waits for them to end
-    finishes = on_threads(
-        lambda each: brief.finishes(brief.run(each)), replication_seeds(seed, runs * _CASE_RUNS_PER_RUN)
-    )
-    low, median, high = interval(np.maximum(np.array(finishes) - cut.at, 0))
+    seeds = replication_seeds(seed, runs * _CASE_RUNS_PER_RUN)
+    finishes = np.array(on_threads(lambda each: brief.finishes(brief.run_with_drift(each)), seeds))
+    low, median, high = np.maximum(brief.finish_interval(finishes) - cut.at, 0)
     return _Answer(_distances(cut, guess, replication_seeds(seed, runs)), median, np.array([low, high]))
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bps_core.base.clock import format_instant, parse_instant, to_times
+from bps_core.base.clock import HOUR, format_instant, parse_instant, to_times
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, suggest
 from bps_core.base.names import activity_key
@@ -23,6 +23,21 @@ from bps_core.logs.events import Events
 from bps_core.model.state import State
 
 logger = logging.getLogger(__name__)
+
+INTERVAL = (0.1, 0.5, 0.9)
+
+_CHANCE_OF_DRIFT = 0.25  # that learnt waits will run at another pace than the ages show
+_USUAL_DRIFT = 0.3  # on a log scale
+_MOST_OVERDUE_STRETCH = 3.0  # of the time waited, for a wait that has outlasted all that were learnt
+_MOST_SLACK = 0.1  # of the time to go
+
+
+def interval(by_run: Array) -> Array:
+    """The ends of the 80% interval with the median between them.
+
+    Weibull's positions are those at which a further run falls inside as often as promised, however few there are.
+    """
+    return np.quantile(by_run, INTERVAL, axis=0, method="weibull")
 
 
 def cut_of(events: Events, at: object | None, timezone: str) -> float:
@@ -84,6 +99,20 @@ class Forecaster:
     def run(self, seed: int) -> Outcome:
         return self.simulator.continue_from(self._ongoing, self.until, seed)
 
+    def run_with_drift(self, seed: int) -> Outcome:
+        """One of many runs that are to span what may happen. Processes drift, so some runs get another pace."""
+        random = np.random.default_rng(seed)
+        if not self._is_learnt or random.random() >= _CHANCE_OF_DRIFT:
+            return self.run(seed)
+        drifted = replace(self._ongoing, pace=self.pace * random.lognormal(0, _USUAL_DRIFT))
+        return self.simulator.continue_from(drifted, self.until, seed)
+
+    def finish_interval(self, finishes: Array) -> Array:
+        """From a row for each run. When learnt waits end is known only to the hour, so that much slack is added."""
+        low, median, high = interval(finishes)
+        slack = np.clip(_MOST_SLACK * (median - self.at), 0, HOUR if self._is_learnt else 0)
+        return np.array([np.maximum(low - slack, np.minimum(low, self.at)), median, high + slack])
+
     def finishes(self, outcome: Outcome) -> Array:
         """The last end of each ongoing case, or the moment at which it gives up."""
         open_work = np.bincount(self.recorded.case, np.isnan(self.recorded.end), self.recorded.cases) > 0
@@ -112,10 +141,20 @@ class Forecaster:
     def times(self, instants: Array) -> pd.DatetimeIndex:
         return to_times(instants, self.simulator.model.timezone)
 
+    @property
+    def _is_learnt(self) -> bool:
+        """Has it waits that were learnt from a log? A model that was written down is taken at its word."""
+        return bool(self.simulator.model.cycle_times and self.simulator.model.waits)
+
     @cached_property
     def _ongoing(self) -> Ongoing:
-        loaded = self.simulator.load(self.state)
-        return replace(loaded, condition=self.elapsed == "condition", may_be_over=self.with_finished, pace=self.pace)
+        return replace(
+            self.simulator.load(self.state),
+            condition=self.elapsed == "condition",
+            may_be_over=self.with_finished,
+            pace=self.pace,
+            overdue_stretch=_MOST_OVERDUE_STRETCH if self._is_learnt else 0.0,
+        )
 
     def _resumed_work(self, simulated: Events, number: Array) -> tuple[Array, Array]:
         """The recorded ends with the open ones filled in, and a mask of the simulated events that gave them."""

@@ -14,7 +14,6 @@ from bps_core.base.replication import on_threads
 from bps_core.engine.usage import usage
 from bps_core.experiments.forecast.forecaster import Forecaster
 
-INTERVAL = (0.1, 0.5, 0.9)
 _MOMENTS = 241  # at which the open cases are counted
 _LEAST_CHANCE_OF_GOING_ON = 0.1  # for a case that may have ended to be listed
 _RUNS_BETWEEN_REPORTS = 16  # of progress
@@ -26,14 +25,6 @@ def require_room_for_runs(forecaster: Forecaster, runs: int) -> None:
         raise InputError(f"A forecast cannot be made from {runs} runs. Ask for at least 1.")
     figures = forecaster.recorded.cases + _MOMENTS + 2 * len(forecaster.simulator.numbering.resource_names)
     require_memory(runs * figures * _BYTES_PER_FIGURE, f"{runs:,} runs", "Ask for fewer --runs; a few hundred will do.")
-
-
-def interval(by_run: Array) -> Array:
-    """The ends of the 80% interval with the median between them.
-
-    Weibull's positions are those at which a further run falls inside as often as promised, however few there are.
-    """
-    return np.quantile(by_run, INTERVAL, axis=0, method="weibull")
 
 
 def work_in_progress(arrival: Array, finish: Array, moments: Array) -> Array:
@@ -63,7 +54,7 @@ class Outlook:
         moments = np.linspace(forecaster.at, forecaster.until, _MOMENTS)
 
         def observe(seed: int) -> tuple[Array, ...]:
-            outcome = forecaster.run(seed)
+            outcome = forecaster.run_with_drift(seed)
             used = usage(outcome, forecaster.simulator.timeline, forecaster.at, forecaster.until)
             open_cases = work_in_progress(outcome.arrival, outcome.finish, moments)
             return forecaster.finishes(outcome), open_cases, used.worked, used.on_duty
@@ -85,7 +76,7 @@ class Outlook:
     def cases(self) -> pd.DataFrame:
         """Each ongoing case's finish, and its chance of missing the deadline if there is one."""
         recorded, times = self.forecaster.recorded, self.forecaster.times
-        low, median, high = (times(np.round(each)) for each in interval(self.finishes))
+        low, median, high = (times(np.round(each)) for each in self.forecaster.finish_interval(self.finishes))
         table = pd.DataFrame(
             {"case_id": recorded.case_ids[self.listed], "arrival": times(recorded.arrival[self.listed])}
         )

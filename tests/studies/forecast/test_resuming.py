@@ -11,7 +11,7 @@ from bps_core.discovery.ongoing import ongoing_at
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.forecast.forecaster import Forecaster
 from bps_core.experiments.forecast.outlook import Outlook
-from bps_core.model.distribution import Distribution, exponential, fixed
+from bps_core.model.distribution import LEVELS, Distribution, exponential, fixed
 from bps_core.model.model import Allocation, Resource
 from tests.builders import MONDAY, events, in_hours, model, models, process, weekdays
 
@@ -129,6 +129,25 @@ def test_the_chance_of_missing_a_deadline_and_the_interval_follow_the_distributi
     assert in_hours(bounds) == pytest.approx([1, 5, 9], abs=0.4)
     assert case.miss_chance == pytest.approx(0.3, abs=0.04)
     assert (outlook.worked / outlook.on_duty).mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_learnt_waits_get_wider_intervals_around_the_same_median():
+    written = model("start A B end", fixed(0), gap=NEVER, waits={"B": fixed(100 * HOUR)})
+    learnt = replace(written, cycle_times=(100 * HOUR,) * len(LEVELS))
+
+    def bounds(each):
+        cases = Outlook.of(forecaster(each, [(1, "A", "R", 0, 0)], 1), list(range(400))).cases()
+        return [in_hours(to_instants(cases[f"finish_{name}"]))[0] for name in ("low", "median", "high")]
+
+    assert bounds(written) == [100, 100, 100]
+    low, median, high = bounds(learnt)
+    assert 75 < low <= 99 and median == 100 and 101 <= high < 125
+
+
+def test_a_case_that_has_outlasted_all_learnt_waits_is_not_about_to_end():
+    learnt = model("start A B end", fixed(0), gap=NEVER, waits={"B": fixed(HOUR)}, cycle_times=(HOUR,) * len(LEVELS))
+    left = hours_left(forecaster(learnt, [(1, "A", "R", 0, 0)], 1000))
+    assert np.median(left) == pytest.approx(1000, rel=0.25)
 
 
 @given(models(), st.floats(0.05, 0.95), st.sampled_from(["condition", "subtract"]))
