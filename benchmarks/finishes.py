@@ -7,6 +7,7 @@ from scipy.stats import gmean
 from benchmarks.markdown import at_least, at_most, figure, table
 from bps_core import datasets
 from bps_core.choices import REAL_DATASETS
+from bps_core.experiments.compare import whole_cases
 from bps_core.experiments.forecast import evaluation
 from bps_core.experiments.forecast.cuts import for_backtest
 from bps_core.experiments.forecast.evaluation import CONDITION, over_cuts
@@ -15,7 +16,7 @@ from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.margins import paired_margin
 
-_SEED, _RUNS = 0, 10  # as in `bps run short-term --log`
+_SEED, _RUNS = 0, 5  # as in `bps run short-term --log LOG --runs 5`, so 50 runs for each case
 _FAIR_COVERAGE = (0.7, 0.9)
 
 
@@ -29,10 +30,11 @@ def finishes() -> None:
             protocol = Protocol(seed=_SEED)
             train, test = protocol.split(Events.of(read_log(datasets.log_files(name)[0])))
             cuts, model = for_backtest(test, _SEED), protocol.learn("contextual", train).model
+            whole = whole_cases(train, protocol)
             found = (
                 evaluation.score_model(model, cuts, _SEED, _RUNS, [CONDITION])[CONDITION],
-                evaluation.score_trees(train, cuts, _SEED),
-                evaluation.score_history(train, cuts, _SEED, _RUNS),
+                evaluation.score_trees(whole, cuts, _SEED),
+                evaluation.score_history(whole, cuts, _SEED, _RUNS),
             )
             ours, trees, history = map(over_cuts, found)
             ratios.append(ours["mae"] / trees["mae"])

@@ -143,11 +143,13 @@ def _from_state(cut: Cut, forecaster: Forecaster, seed: int, runs: int) -> _Answ
         open_at_cut = int(np.sum(outcome.arrival < forecaster.at))
         return _Guess(np.maximum(forecaster.finishes(outcome)[:open_at_cut] - cut.at, 0), outcome.events)
 
+    # Under the paper's policy only its distances are of interest, so it gets no further runs and no error.
+    is_default = forecaster.elapsed == CONDITION
+    seeds = replication_seeds(seed, runs * _CASE_RUNS_PER_RUN if is_default else runs)
     brief = replace(forecaster, horizon=0)  # new cases still compete, but no run waits for them to end
-    seeds = replication_seeds(seed, runs * _CASE_RUNS_PER_RUN)
     finishes = np.array(on_threads(lambda each: brief.finishes(brief.run_with_drift(each)), seeds))
     low, median, high = np.maximum(brief.finish_interval(finishes) - cut.at, 0)
-    return _Answer(_distances(cut, guess, replication_seeds(seed, runs)), median, np.array([low, high]))
+    return _Answer(_distances(cut, guess, seeds[:runs]), median if is_default else None, np.array([low, high]))
 
 
 def _warmed_up(simulator: Simulator, cut: Cut) -> Callable[[int], _Guess]:
