@@ -1,0 +1,161 @@
+"""A plan: the levers, the limits and the goal, checked against a model."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from itertools import combinations
+from pathlib import Path
+from typing import Any, Self
+
+from bps_core.base.clock import WEEK, parse_duration
+from bps_core.base.errors import InputError, naming, shown
+from bps_core.base.files import read_bytes
+from bps_core.base.text import decode
+from bps_core.experiments.staffing.goal import Goal
+from bps_core.experiments.staffing.levers import Data, Kind, Lever, read_item
+from bps_core.experiments.staffing.people import roles
+from bps_core.model.model import Model
+from bps_core.model.scenario import values
+from bps_core.model.scenario.changes import Change
+from bps_core.model.scenario.document import as_text, parse_yaml, to_yaml
+from bps_core.model.scenario.file import Scenario
+
+FORMAT_VERSION = 1
+_KEYS = ("levers", "goal", "limits", "changes", "horizon", "name", "format_version")
+_USUAL_HORIZON = 4 * WEEK
+_HINTS = """\
+# A plan for `bps run staffing --plan`. Other goals:
+#   goal: {cycle_time: 8h}             the mean
+#   goal: {within: 2d, share: 90%}
+#   goal: {budget: 9000}               a week
+#   goal: {clear_by: 3w}               the open cases, with --log
+# A lever may also have `cost_per_hour: 40`, `shifts: [...]` or `learn: ACTIVITY`.
+"""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """On the whole team, also those whom no lever names."""
+
+    headcount: float = math.inf
+    weekly_hours: float = math.inf
+    gave_up: float | None = None  # the share of cases; by default about as many as today
+
+    @classmethod
+    def of(cls, written: Any) -> Self:
+        given = values.mapping(written, [each.name for each in fields(cls)], "{headcount: 20, weekly_hours: 800}")
+        numbers = {}
+        for key, value in given.items():
+            with naming(key):
+                numbers[key] = values.number(value, 1 if key == "gave_up" else math.inf)
+        return cls(**numbers)
+
+
+@dataclass(frozen=True)
+class Plan:
+    place: str  # for errors
+    document: Data  # as written, with the levers filled in
+    levers: tuple[Lever, ...]
+    goal: Goal
+    limits: Limits
+    changes: tuple[Data, ...]  # hold for every team: the plan's own, and the levers' costs
+    horizon: float  # seconds for which new cases count, from the open ones on
+
+    @classmethod
+    def of(cls, source: Any, model: Model, start: float, *, from_today: bool = False) -> Self:
+        """From a path, the same data, or None. `start` is the instant at which the runs begin."""
+        place = str(source) if isinstance(source, str | Path) else "The plan"
+        document = {} if source is None else _document(source)
+        with naming(place):
+            if source is not None and not (isinstance(document, dict) and document):
+                raise InputError("It holds no levers and no goal. Begin with `levers:` and a list.")
+            given = values.mapping(document, _KEYS, "levers: [...]") if document else {}
+            if values.number(given.get("format_version", 1)) > FORMAT_VERSION:
+                raise InputError(f"It has the format version {given['format_version']}. Upgrade bps to read it.")
+            with naming("goal"):
+                goal = Goal.of(given["goal"]) if "goal" in given else Goal()
+                if goal.has_date and not from_today:
+                    raise InputError(f"'{goal.measure}' is about the cases that are open today. Give them with --log.")
+            with naming("limits"):
+                limits = Limits.of(given["limits"]) if "limits" in given else Limits()
+            with naming("horizon"):
+                horizon = _horizon(given["horizon"], goal, from_today) if "horizon" in given else _USUAL_HORIZON
+        changes = given.get("changes", [])
+        model = lasting(model, changes, start, place)
+        with naming(place):
+            given = given if "levers" in given else default_plan(model) | given
+            levers, costs = _levers(given["levers"], model)
+        return cls(place, given, levers, goal, limits, (*changes, *costs), horizon)
+
+    def to_yaml(self) -> str:
+        return _HINTS + to_yaml(as_text(self.document))
+
+
+def default_plan(model: Model) -> Data:
+    """Each role's headcount varies by half, and by at least two."""
+    levers = []
+    for role in roles(model):
+        reach = max(2, math.ceil(role.headcount / 2))
+        headcounts = [max(1, role.headcount - reach), role.headcount + reach]
+        levers.append({"resources": role.resources, "headcount": headcounts})
+    if not levers:
+        raise InputError("The model names no resources, so no team can be varied. Learn it from a log that has them.")
+    return {"levers": levers}
+
+
+def lasting(model: Model, changes: Any, start: float, place: str) -> Model:
+    """The model as it stays, once the dates of all changes have passed."""
+    return Scenario.of({"changes": changes}, place).timeline(model, start).phases[-1][1]
+
+
+def applied(model: Model, changes: Iterable[Data]) -> Model:
+    """Changes of levers, to a `lasting` model. They need not make a whole team, so a task may be left to nobody."""
+    for change in changes:
+        model = Change.of(as_text(change)).applied(model, in_force=True)
+    return model
+
+
+def _document(source: Any) -> Any:
+    if not isinstance(source, str | Path):
+        return as_text(source)
+    text = decode(read_bytes(Path(source)), str(source))
+    with naming(source):
+        return parse_yaml(text)
+
+
+def _horizon(written: Any, goal: Goal, from_today: bool) -> float:
+    if not from_today:
+        raise InputError("It counts from the cases that are open today. Give them with --log, or leave it out.")
+    if goal.has_date:
+        raise InputError("The goal's date is the horizon. Leave it out.")
+    if (seconds := parse_duration(written)) <= 0:
+        raise InputError("It is empty. Give a longer one, like 4w.")
+    return seconds
+
+
+def _levers(items: Any, model: Model) -> tuple[tuple[Lever, ...], list[Data]]:
+    if not isinstance(items, list) or not items:
+        raise InputError("`levers` is not a list of levers. Begin each with a dash.")
+    levers, costs = [], []
+    for number, item in enumerate(items, start=1):
+        with naming(f"lever {number}"):
+            read, cost = read_item(item, number, model)
+            # A scenario knows best what is wrong with the rest of a batch.
+            applied(model, (change for each in read if each.kind == Kind.BATCH for change in each.changes(2)))
+        levers += read
+        costs += cost
+    if not levers:
+        raise InputError("No lever varies anything. Give one a `headcount`, like [2, 8].")
+    names = {each.id: each.name for each in (*model.resources, *model.process.tasks)}
+    for first, second in combinations(levers, 2):
+        same = first.kind == second.kind and (first.kind != Kind.LEARN or _teach_the_same(first, second))
+        if same and (shared := first.ids & second.ids):
+            raise InputError(
+                f"lever {second.number}: {second.kind}: lever {first.number} sets this for {shown(names[min(shared)])} "
+                "already. Name each in one lever only."
+            )
+    return tuple(levers), costs
+
+
+def _teach_the_same(first: Lever, second: Lever) -> bool:
+    return not set(first.details["tasks"]).isdisjoint(second.details["tasks"])
