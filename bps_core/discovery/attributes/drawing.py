@@ -16,14 +16,13 @@ from bps_core.discovery.contextual.context import Context
 from bps_core.discovery.contextual.recency import Eras, eras
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.trees import Question
-from bps_core.model.attributes import Assignments, Choice, Source, Transitions
+from bps_core.model.attributes import Assignments, Choice, Source
 from bps_core.model.model import Model
 from bps_core.model.rules import Feature, Rule
 
 _MOST_LEAVES = 24
 _MOST_NUMBERS, _MOST_TEXTS = 100, 400  # in one choice
 _MOST_TOLD_APART = 12  # values, or ranges of a number, that a tree tries to predict
-_OFTEN_STAYS = 0.25  # a text that stays more often than this follows a Markov chain
 _HISTORY = (Feature.TIMES_DONE, Feature.STEPS, Feature.AGE)
 
 
@@ -66,26 +65,21 @@ def _by_task(log: Prepared, halvings: int) -> dict[str, Assignments]:
         after, questions = context.attributes(rows), context.questions(rows, _HISTORY)
         known, assignments = after | {name: before[name][rows] for name in names}, {}
         for name in names:
-            assignments[name] = _rule(periods, events.case[rows], after[name], known, questions, known[name])
+            assignments[name] = _rule(periods, events.case[rows], after[name], known, questions)
             known[name] = after[name]
         by_task |= {task.id: assignments for task in log.process.tasks_named(activity)}
     return by_task
 
 
 def _rule(
-    periods: Eras,
-    cases: Array,
-    values: Values,
-    known: dict[str, Values],
-    questions: Sequence[Question] = (),
-    before: Values | None = None,
+    periods: Eras, cases: Array, values: Values, known: dict[str, Values], questions: Sequence[Question] = ()
 ) -> Rule[Source]:
     def grow(rows: Array) -> Rule[Array]:
         own = [each._replace(answers=each.answers[rows]) for each in questions]
         given = {name: each[rows] for name, each in known.items()}
         return grow_with(given, cases[rows], _targets(values[rows]), own, _MOST_LEAVES, by_branch=False)
 
-    return periods.joined(periods.rules(cases, grow, partial(_source, values, before)))
+    return periods.joined(periods.rules(cases, grow, partial(_choice, values)))
 
 
 def _targets(values: Values) -> Array:
@@ -101,19 +95,9 @@ def _targets(values: Values) -> Array:
     return np.column_stack([~given, marks]).astype(float)
 
 
-def _source(values: Values, before: Values | None, rows: Array, weights: Array) -> Source:
-    if before is None or values.texts is None or not before.given[rows].all():
-        return _choice(values[rows], weights)
-    if np.mean(before.numbers[rows] == values.numbers[rows]) <= _OFTEN_STAYS:
-        return _choice(values[rows], weights)
-    groups = pd.Series(weights).groupby(before.numbers[rows]).indices
-    following = {str(before.spelt(text)): _choice(values[rows[each]], weights[each]) for text, each in groups.items()}
-    return Transitions({text: each for text, each in following.items() if list(each.probabilities) != [text]})
-
-
-def _choice(values: Values, weights: Array) -> Choice:
+def _choice(values: Values, rows: Array, weights: Array) -> Source:
     """The values that the log has, so whole numbers stay whole. Of too many, some at even steps stand for all."""
-    distinct, code = np.unique(values.numbers, return_inverse=True)
+    distinct, code = np.unique(values.numbers[rows], return_inverse=True)
     shares, most = np.bincount(code, weights) / weights.sum(), _MOST_TEXTS if values.texts else _MOST_NUMBERS
     if len(distinct) > most:
         steps = np.searchsorted(np.cumsum(shares)[:-1], (np.arange(most) + 0.5) / most)

@@ -25,6 +25,7 @@ _LEAST_EXPLAINED = 0.01  # of the variance that the tree leaves
 _MOST_OFFERED = 4
 _MOST_ROWS = 20_000
 _FEWEST_ROWS = 80
+_FEWEST_OF_A_TEXT, _MOST_TEXTS = 5, 120  # for a rule to name it
 _SMALLER_BRANCH = 0.6  # of the rows of the last trial above it, for a trial of its own
 _FURTHER_LEAVES = 6  # that attributes may add to a branch
 
@@ -132,6 +133,10 @@ def _sums(groups: Array, rows: Array, count: int) -> Array:
 def _question(name: str, values: Values, left: Array, prior: float) -> trees.Question:
     """The answers are ranks, which a tree's single precision cannot blur. Texts are ranked by their effects."""
     given = values.given
+    if values.texts is not None:  # a rare text counts as none, since its effect could not be told
+        codes = values.codes()
+        counts = np.bincount(codes)
+        given = given & (counts[codes] >= max(_FEWEST_OF_A_TEXT, np.sort(counts)[-_MOST_TEXTS:][0]))
     distinct, code = np.unique(np.where(given, values.numbers, -np.inf), return_inverse=True)
     if values.texts is None:
         return trees.Question(code, partial(_number_split, name, distinct))
