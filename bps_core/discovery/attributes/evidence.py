@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 
 from bps_core.base.compiled import Array
 from bps_core.discovery import trees
@@ -127,7 +127,7 @@ def _classes(values: Values) -> Array:
 
 
 def _sums(groups: Array, rows: Array, count: int) -> Array:
-    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), (count, len(groups))) @ rows
+    return csc_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)), (count, len(groups))) @ rows
 
 
 def _question(name: str, values: Values, left: Array, prior: float) -> trees.Question:

@@ -63,7 +63,7 @@ def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
         "continuity": tried(False, staff_matter and bool(log.once(staff.continuity)[0])),
         "wait_load": tried(False, waits_matter and lasts),
         "recency": [validated_halvings(log, waits)],
-        "attributes": [True],  # each rule weighs its own evidence, and no distance between logs would show it
+        "attributes": [True],  # each rule weighs its own evidence
         "teams": [True],
         "queues": [True],
     }
@@ -83,7 +83,8 @@ def plainer(settings: dict[str, Any], flow_is_free: bool) -> Iterator[dict[str, 
 def contextual_model(log: Prepared, **part: Any) -> Model:
     one_at_a_time = part["one_at_a_time"] and not part["directly_follows"]
     log = _on_flow(log, part["directly_follows"], one_at_a_time)
-    log = log if part["attributes"] else log.once(without_attributes)
+    # Attributes tell cases apart and leave the totals as they are, which is all that a trial scores.
+    log = log if part["attributes"] and not log.on_trial else log.once(without_attributes)
     model = log.once(_staffed, part["cycles"], part["turnover"], part["multitasking"], part["queues"])
     model = replace(_allocated(model, log, part), one_at_a_time=one_at_a_time)
     model = with_attributes(model, log, part["recency"])
