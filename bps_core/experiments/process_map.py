@@ -89,10 +89,12 @@ class ProcessMap:
         return pd.DataFrame(columns, index=pd.Index(self.activities, name="activity"))
 
     def by_importance(self) -> list[int]:
-        """The activities that were done, by their share of the events plus their share of the time."""
-        time = self.seconds.sum(axis=1)
-        importance = self.counts / max(self.counts.sum(), 1) + time / max(time.sum(), 1)
-        return [each for each in np.argsort(-importance, kind="stable").tolist() if self.counts[each]]
+        """The activities that were done: in turn, two of the most frequent and one of those that take most time."""
+        frequent, slow = (
+            np.argsort(np.argsort(-each, kind="stable")) for each in (self.counts, self.seconds.sum(axis=1))
+        )
+        in_order = np.argsort(np.minimum(frequent, 2 * slow + 0.5), kind="stable")
+        return [each for each in in_order.tolist() if self.counts[each]]
 
     def flows_among(self, shown: list[int]) -> dict[tuple[int, int], float]:
         """Flows per case if the other activities are left out. What enters one leaves it in the usual proportions."""

@@ -14,7 +14,7 @@ from bps_core.model.process import Kind, Node, Process
 from bps_core.model.rules import Rule, leaves
 from bps_core.model.service import Batching, Discipline, Firing
 from bps_core.report.rules import Line, for_new_cases, in_words, subjects
-from bps_core.report.words import duration, share, shortened
+from bps_core.report.words import duration, share, shortened, time_of_day
 
 ORDERS = {
     Discipline.OLDEST_FIRST: "Oldest first",
@@ -59,12 +59,12 @@ def _performers(model: Model, task: Node) -> Topic:
     for each in staff:
         roles["No one named" if each.anonymous else each.pool or "Staff"] += [times[each.id].mean] * each.amount
     lines = [
-        (f"{shortened(role)} ({len(means)})", f"{duration(fmean(means))} each time" if any(means) else "takes no time")
+        (f"{shortened(role)} ({len(means)})", duration(fmean(means)) if any(means) else "no time")
         for role, means in sorted(roles.items(), key=lambda item: -len(item[1]))[:_MOST_ROLES]
     ]
     names = [shortened(name) for each in staff if not each.anonymous for name in each.member_names]
     others = f" and {counted(len(names) - _MOST_NAMES, 'other')}" if len(names) > _MOST_NAMES else ""
-    return Topic("Who does it", lines, ", ".join(names[:_MOST_NAMES]) + others)
+    return Topic("Who does it, and in what time", lines, ", ".join(names[:_MOST_NAMES]) + others)
 
 
 def _service(model: Model, task: Node) -> Iterator[Line]:
@@ -88,8 +88,10 @@ def _service(model: Model, task: Node) -> Iterator[Line]:
 def _rule(model: Model, title: str, rule: Rule[Any], outcome: Callable[[list[Any]], str]) -> Topic:
     rule = for_new_cases(rule)
     lines = in_words(rule, outcome, model.timezone)
-    is_whole = len(lines) == len(list(leaves(rule)))
-    return Topic(title, lines, "" if is_whole else f"The whole rule asks about {', '.join(subjects(rule))}.")
+    remarks = ["The first line that fits holds."] if len(lines) > 2 else []
+    if len(lines) < len(list(leaves(rule))):
+        remarks.append(f"The whole rule asks about {', '.join(subjects(rule))}.")
+    return Topic(title, lines, " ".join(remarks))
 
 
 def _span(values: list[float], spell: Callable[[float], str]) -> str:
@@ -151,8 +153,7 @@ def _firing(firing: Firing) -> str:
         firing.size > 1 and f"of {firing.size}",
         wait and f"after {duration(wait)}",
         limit < usual.oldest_limit and f"within {duration(limit)}",
-        firing.hours != usual.hours
-        and "at " + _span(list(firing.hours), lambda hour: f"{int(hour):02}:{int(hour % 1 * 60):02}"),
+        firing.hours != usual.hours and "at " + _span(list(firing.hours), time_of_day),
         firing.weekdays != usual.weekdays and "on " + ", ".join(WEEKDAYS[day][:3] for day in firing.weekdays),
     ]
     return " ".join(part for part in parts if isinstance(part, str)) or "at once"

@@ -54,12 +54,13 @@ def draw(process: ProcessMap, diagram: Diagram, against: ProcessMap | None = Non
 
 def coverage(process: ProcessMap, diagram: Diagram) -> str:
     """What the map leaves out, if anything."""
-    shown, done = diagram.shown, int(np.count_nonzero(process.counts))
-    if len(shown) == done:
+    shown = diagram.shown
+    if len(shown) >= np.count_nonzero(process.counts):
         return ""
     events = process.counts[shown].sum() / process.counts.sum()
     time = process.seconds[shown].sum() / max(process.seconds.sum(), 1)
-    return f"{len(shown)} of {done:,} activities, with {share(events)} of the events and {share(time)} of the time."
+    total = len(process.activities)
+    return f"{len(shown)} of {total:,} activities, with {share(events)} of the events and {share(time)} of the time."
 
 
 def map_section(process: ProcessMap, title: str = "Where the time goes", against: ProcessMap | None = None) -> Section:

@@ -19,6 +19,10 @@ def duration(seconds: float, like: float | None = None) -> str:
     return f"{seconds / size:,.{decimals}f} {name}" if abs(like) >= 0.05 else "0 s"
 
 
+def time_of_day(hours: float) -> str:
+    return "{:02}:{:02}".format(*divmod(round(hours * 60), 60))
+
+
 def share(value: float) -> str:
     """A percentage that does not round something to nothing."""
     return "<1%" if 0 < value < 0.005 else f"{value:.0%}"

@@ -26,31 +26,27 @@ def test_an_activity_is_told_with_its_people_its_service_and_its_rules():
         batching={"A": Batching((Firing(size=5), Firing(hours=(9, 9))))},
     )
     assert {each.title: each.lines for each in describe_activity(office, "A")} == {
-        "Who does it": [("Clerk (2)", "20 min each time")],
+        "Who does it, and in what time": [("Clerk (2)", "20 min")],
         "How it is served": [
             ("Order", "Newest first"),
             ("Priority 1", "amount > 5,000"),
             ("In batches", "of 5 or at 09:00"),
         ],
-        "Outside wait": [
-            ("tier is gold", "none"),
-            ("tier is not gold, age over 4.0 d", "60 min"),
-            ("tier is not gold, age up to 4.0 d", "3.0 h"),
-        ],
+        "Outside wait": [("tier is gold", "none"), ("Older than 4.0 d", "60 min"), ("Otherwise", "3.0 h")],
         "What comes next": [("Always", "B: 70%\nthe end: 30%")],
     }
 
 
-def test_a_deep_tree_is_cut_short_and_its_questions_become_ranges():
+def test_a_deep_tree_is_cut_short():
     rule = 0
     for steps in range(1, 9):
         rule = Split(Feature.STEPS, None, 2 * steps + 0.5, steps, rule)
     assert in_words(rule, str, "UTC") == [
-        ("17 or more steps done", "[8]"),
-        ("15 to 16 steps done", "[7]"),
-        ("13 to 14 steps done", "[6]"),
-        ("11 to 12 steps done", "[5]"),
-        ("Up to 10 steps done", "[4, 3, 2, 1, 0]"),
+        ("Over 16 steps done", "[8]"),
+        ("Over 14 steps done", "[7]"),
+        ("Over 12 steps done", "[6]"),
+        ("Over 10 steps done", "[5]"),
+        ("Otherwise", "[4, 3, 2, 1, 0]"),
     ]
 
 
