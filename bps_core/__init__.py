@@ -6,18 +6,34 @@ from typing import TYPE_CHECKING, Any
 from bps_core.base.errors import InputError
 
 if TYPE_CHECKING:
-    from bps_core.api import discover, forecast, load_model, read_log, save_model, score, simulate, split_log, write_log
+    from bps_core.api import (
+        discover,
+        forecast,
+        forecast_finishes,
+        load_model,
+        read_log,
+        save_model,
+        score,
+        simulate,
+        split_log,
+        staffing,
+        what_if,
+        write_log,
+    )
 
 __all__ = [
     "InputError",
     "discover",
     "forecast",
+    "forecast_finishes",
     "load_model",
     "read_log",
     "save_model",
     "score",
     "simulate",
     "split_log",
+    "staffing",
+    "what_if",
     "write_log",
 ]
 

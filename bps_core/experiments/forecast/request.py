@@ -75,10 +75,6 @@ def forecast_finishes(model: Model, log: Events, question: Question) -> pd.DataF
     return outlook.cases()
 
 
-def prepare(model: Model, log: Events, **question: Any) -> Forecaster:
-    return _forecaster(model, log, Question(**question))
-
-
 def _forecaster(model: Model, log: Events, question: Question) -> Forecaster:
     seconds, cut = parse_duration(question.horizon), cut_of(log, question.at, model.timezone)
     if not any(model.process.tasks_named(name) for name in log.activities):

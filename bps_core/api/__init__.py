@@ -1,0 +1,30 @@
+"""The Python API: the commands' steps, on data frames."""
+
+from bps_core.api.logs import read_log, score, split_log, write_log
+from bps_core.api.models import discover, load_model, save_model, simulate
+from bps_core.api.questions import forecast, forecast_finishes, staffing, what_if
+from bps_core.model.model import Model
+
+__all__ = [
+    "discover",
+    "forecast",
+    "forecast_finishes",
+    "load_model",
+    "read_log",
+    "save_model",
+    "score",
+    "simulate",
+    "split_log",
+    "staffing",
+    "what_if",
+    "write_log",
+]
+
+
+def _as_html(model: Model) -> str:
+    from bps_core.report.summary import model_as_html
+
+    return model_as_html(model)
+
+
+Model.as_html = _as_html

@@ -1,0 +1,87 @@
+"""Reading, writing, splitting and comparing logs."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bps_core.logs import read, split, write
+from bps_core.logs.events import Events
+from bps_core.logs.options import ReadOptions
+from bps_core.metrics.scores import Reference
+
+
+def read_log(path: str | Path, **options: Any) -> pd.DataFrame:
+    """Reads an event log from CSV, Excel, Parquet or XES, compressed or not.
+
+    Args:
+        path: The file.
+        **options: The flags of `bps inspect`, such as `case_column` and `timezone`. Most logs need none.
+
+    Returns:
+        A row for each piece of work: `case_id`, `activity`, `resource`, `enable_time`, `start_time` and `end_time`,
+        then the log's further columns.
+
+    Raises:
+        InputError: The file cannot be read as a log. The message names the place and the remedy.
+
+    Example:
+        >>> log = read_log("claims.csv", case_column="Claim", timezone="Europe/Amsterdam")
+    """
+    return read.read_log(Path(path), ReadOptions.of(options))
+
+
+def write_log(log: pd.DataFrame, path: str | Path) -> None:
+    """Writes an event log, whole or not at all.
+
+    Args:
+        log: A log as `read_log`, `simulate` or `forecast` gives it.
+        path: The file. Its extension chooses the format, such as `.csv`, `.csv.gz`, `.parquet` or `.xes`.
+
+    Example:
+        >>> write_log(simulate(model, cases=1000), "simulated.xes")
+    """
+    write.write_log(log, Path(path))
+
+
+def split_log(log: pd.DataFrame, share: float = 0.5) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Splits a log in time, to learn from one part and test on the other. No case is divided.
+
+    Args:
+        log: A log as `read_log` gives it.
+        share: The share of the cases that go into the first part, between 0 and 1.
+
+    Returns:
+        The cases that arrived first, and the rest.
+
+    Example:
+        >>> train, test = split_log(log, 0.8)
+    """
+    earlier, later = split.split_cases(Events.of(log), share)
+    return earlier.to_frame(), later.to_frame()
+
+
+def score(real: pd.DataFrame, simulated: pd.DataFrame, *, similarities: bool = False) -> dict[str, float]:
+    """Measures how far a simulated log is from a real one, as `bps score` does.
+
+    Args:
+        real: The real log, usually the cases that the model did not learn from.
+        simulated: The simulated log.
+        similarities: Add the measures that pair each real case with a simulated one. They take longer, and on large
+            logs TSD and DL-MAE pair a sample of the cases.
+
+    Returns:
+        Distances, which are 0 for equal logs: `red`, `ctd`, `aed`, `ced` and `car` in hours, and `mmr`, `ngd2` and
+        `ngd3` from 0 to 1. With `similarities`, also `tsd` and `dl_mae`, which are 1 for equal logs, and `mae_seconds`.
+
+    Example:
+        >>> train, test = split_log(log)
+        >>> score(test, simulate(discover(train), arrivals=test))["ctd"]
+    """
+    logs = Events.of(real), Events.of(simulated)
+    scores = Reference(logs[0]).scores(logs[1])
+    if similarities:
+        from bps_core.metrics.similarity import MEASURES
+
+        scores |= {name: measure(*logs) for name, measure in MEASURES.items()}
+    return scores

@@ -1,0 +1,134 @@
+"""Learning, storing and running a model."""
+
+import logging
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from bps_core.experiments.simulation import simulate_once
+from bps_core.logs.frames import checked_arrivals
+from bps_core.model.formats import folder
+from bps_core.model.model import Model
+
+logger = logging.getLogger(__name__)
+
+Document: TypeAlias = str | Path | dict[str, Any] | list[dict[str, Any]]  # a YAML file, or what it would hold
+Roster: TypeAlias = str | Path | pd.DataFrame
+
+
+def discover(
+    log: pd.DataFrame,
+    variant: str = "contextual",
+    *,
+    bpmn: str | Path | None = None,
+    iterations: int = 30,
+    adjust_multitasking: bool = False,
+    seed: int = 0,
+    start_activities: str | Sequence[str] = (),
+    end_activities: str | Sequence[str] = (),
+) -> Model:
+    """Learns a simulation model from a log. Its settings are tuned on the last cases, then fitted to all of them.
+
+    Args:
+        log: A log as `read_log` gives it.
+        variant: The kind of model, such as `contextual`, `probabilistic` or `crisp`.
+        bpmn: A BPMN file with the control flow. Without it, the control flow is discovered.
+        iterations: The number of tuning trials.
+        adjust_multitasking: Learn from durations in which overlapping work shares its resource's time.
+        seed: Every random draw follows from it.
+        start_activities: A case with none of these began before the log does. Default: as the log shows.
+        end_activities: A case with none of these is unfinished. Default: as the log shows.
+
+    Returns:
+        The model, for `simulate`, `what_if` and the rest. A notebook shows it as a process map with a summary. If its
+        fidelity is poor, or the log could not tell something, that is logged as a warning.
+
+    Example:
+        >>> model = discover(read_log("claims.csv"), iterations=10)
+    """
+    from bps_core.experiments.discover import discover
+    from bps_core.experiments.protocol import Protocol
+
+    protocol = Protocol(
+        iterations=iterations,
+        seed=seed,
+        adjust_multitasking=adjust_multitasking,
+        start_activities=_names(start_activities),
+        end_activities=_names(end_activities),
+    )
+    model = discover(log, variant, None if bpmn is None else Path(bpmn), protocol).model
+    for doubt in model.doubts():
+        logger.warning("%s", doubt)
+    return model
+
+
+def load_model(path: str | Path) -> Model:
+    """Opens a stored model.
+
+    Args:
+        path: A folder that `save_model` or `bps discover` wrote, or any with `model.bpmn` and, in the format of
+            Prosimos, `model.json`.
+
+    Returns:
+        The model, for `simulate` and `forecast`.
+
+    Example:
+        >>> model = load_model("claims-model")
+    """
+    return folder.load_model(Path(path))
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    """Stores a model, so that `load_model` and the commands can open it.
+
+    Args:
+        model: A model from `discover` or `load_model`.
+        path: The folder, which is made if need be. It gets the diagram as `model.bpmn` and the rest as `model.json`.
+
+    Example:
+        >>> save_model(discover(log), "claims-model")
+    """
+    folder.save_model(model, Path(path))
+
+
+def simulate(
+    model: Model,
+    *,
+    cases: int | None = None,
+    arrivals: pd.DataFrame | None = None,
+    start: str | datetime | None = None,
+    scenario: Document | None = None,
+    seed: int = 0,
+    roster: Roster | None = None,
+) -> pd.DataFrame:
+    """Runs a model once, until every case has ended. Give either `cases` or `arrivals`.
+
+    Args:
+        model: A model from `discover` or `load_model`.
+        cases: How many cases arrive, at the times that the model says.
+        arrivals: A log, or any frame with `case_id` and `start_time`. A case arrives at the first start of each of
+            its cases, with those of its attributes that the model knows at arrival.
+        start: When the run begins, as a datetime or in ISO 8601. Default: where the training log ends.
+        scenario: Changes to the model: a YAML file, or the same data.
+        seed: Every random draw follows from it.
+        roster: Who is on duty when: a file or a frame of `resource`, `start` and `end`. It replaces the calendars over
+            its span.
+
+    Returns:
+        The simulated log, with the columns of `read_log`.
+
+    Example:
+        >>> simulated = simulate(model, cases=1000, scenario="two-more-clerks.yaml")
+    """
+    given = None if arrivals is None else checked_arrivals(arrivals, model.timezone)
+    simulated = simulate_once(
+        model, cases=cases, arrivals=given, start=start, seed=seed, scenario=scenario, roster=roster
+    )
+    return simulated.events.ordered().to_frame()
+
+
+def _names(given: str | Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)

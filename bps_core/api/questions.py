@@ -1,0 +1,196 @@
+"""Questions to a model. A data frame has no place for a model's doubts, so they are logged as warnings."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import pandas as pd
+
+from bps_core.api.models import Document, Roster
+from bps_core.logs.events import Events
+from bps_core.logs.frames import checked_arrivals, checked_log
+from bps_core.model.model import Model
+
+
+def what_if(
+    model: Model,
+    scenarios: Document | Sequence[Document],
+    *,
+    cases: int | None = None,
+    arrivals: pd.DataFrame | None = None,
+    start: str | datetime | None = None,
+    roster: Roster | None = None,
+    deadline: str | None = None,
+    warm_up: str | None = None,
+    runs: int = 20,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Compares scenarios with the model as it is, on common random numbers, as `bps run what-if` does.
+
+    Args:
+        model: A model from `discover` or `load_model`.
+        scenarios: One scenario or a list of them. Each is a YAML file, or the same data.
+        cases: How many cases count in each run. Default: as many as a steady mean needs.
+        arrivals: In place of `cases`, a log whose cases arrive as they did, as for `simulate`.
+        start: When the runs begin, as a datetime or in ISO 8601. Default: where the training log ends.
+        roster: Who is on duty when, in the baseline and in each scenario, as for `simulate`.
+        deadline: A duration since each case's arrival, such as `2d`. It adds the share of cases that end in time.
+        warm_up: How long a run goes on before cases count, such as `2w`. Default: as long as its queues need.
+        runs: Of the baseline, and of each scenario.
+        seed: Every random draw follows from it.
+
+    Returns:
+        A row for the baseline and for each scenario, with the keys of the command's rows: `scenario`, the mean
+        `cycle_time` in hours, `cycle_time_change`, its 80% interval from `cycle_time_change_low` to
+        `cycle_time_change_high`, and more.
+
+    Raises:
+        InputError: A scenario does not fit the model. The message names the change and the nearest match.
+
+    Example:
+        >>> one_more = {"name": "One more clerk", "changes": [{"resources": "Clerk", "add": 1}]}
+        >>> what_if(model, [one_more, "busy-june.yaml"])[["scenario", "cycle_time", "cycle_time_change"]]
+    """
+    from bps_core.experiments.what_if.experiment import Question
+    from bps_core.report.what_if import what_if_frame
+
+    given = None if arrivals is None else checked_arrivals(arrivals, model.timezone)
+    question = Question(cases, given, start, roster, deadline, warm_up, seed)
+    return what_if_frame(model, _several(scenarios), question, runs)
+
+
+def forecast(
+    model: Model,
+    ongoing: pd.DataFrame,
+    *,
+    horizon: str = "20d",
+    at: str | datetime | None = None,
+    elapsed: str = "condition",
+    with_finished: bool = False,
+    scenario: Document | None = None,
+    seed: int = 0,
+    roster: Roster | None = None,
+) -> pd.DataFrame:
+    """Simulates one way in which the cases under way may go on, among new cases that arrive meanwhile.
+
+    Args:
+        model: A model from `discover` or `load_model`.
+        ongoing: The log so far of the cases under way. Work in hand has no `end_time`.
+        horizon: For how long new cases arrive, such as `20d` or `36h`.
+        at: The moment from which to forecast. Later events are ignored. Default: the log's last timestamp.
+        elapsed: How the time already spent on a wait or a task counts. With `condition`, what is left is drawn given
+            that time. With `subtract`, that time is taken off a fresh draw.
+        with_finished: The log also holds finished cases, which are to be recognised and left out.
+        scenario: Changes to the model: a YAML file, or the same data.
+        seed: Every random draw follows from it.
+        roster: Who is on duty when, as for `simulate`.
+
+    Returns:
+        A log of each ongoing case whole, and of the cases that arrive within the horizon.
+
+    Example:
+        >>> future = forecast(model, read_log("open-claims.csv"), horizon="10d")
+        >>> finishes = future.groupby("case_id")["end_time"].max()
+    """
+    from bps_core.experiments.forecast.request import Question, forecast_log
+
+    question = Question(horizon, at, elapsed, with_finished, scenario=scenario, roster=roster, seed=seed)
+    return forecast_log(model, _events(ongoing, model), question)
+
+
+def forecast_finishes(
+    model: Model,
+    ongoing: pd.DataFrame,
+    *,
+    deadline: str | datetime | None = None,
+    runs: int = 100,
+    horizon: str = "20d",
+    at: str | datetime | None = None,
+    elapsed: str = "condition",
+    with_finished: bool = False,
+    scenario: Document | None = None,
+    roster: Roster | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Says when each case under way is likely to end, from many continuations, as `bps forecast --runs` does.
+
+    Args:
+        model: A model from `discover` or `load_model`.
+        ongoing: The log so far of the cases under way. Work in hand has no `end_time`.
+        deadline: A time, or a duration since each case's arrival, such as `10d`.
+        runs: How many continuations are drawn.
+        horizon: For how long new cases arrive, as for `forecast`.
+        at: The moment from which to forecast. Later events are ignored. Default: the log's last timestamp.
+        elapsed: How the time already spent on a wait or a task counts, as for `forecast`.
+        with_finished: The log also holds finished cases, which are to be recognised and left out.
+        scenario: Changes to the model: a YAML file, or the same data.
+        roster: Who is on duty when, as for `simulate`.
+        seed: Every random draw follows from it.
+
+    Returns:
+        A row for each ongoing case: `case_id`, `arrival`, `finish_median`, and the 80% interval from `finish_low` to
+        `finish_high`. With a deadline, also `deadline` and `miss_chance`.
+
+    Example:
+        >>> finishes = forecast_finishes(model, read_log("open-claims.csv"), deadline="10d")
+        >>> finishes.nlargest(10, "miss_chance")
+    """
+    from bps_core.experiments.forecast.request import Question, forecast_finishes
+
+    question = Question(horizon, at, elapsed, with_finished, deadline, scenario, roster=roster, runs=runs, seed=seed)
+    return forecast_finishes(model, _events(ongoing, model), question)
+
+
+def staffing(
+    model: Model,
+    plan: Document | None = None,
+    *,
+    ongoing: pd.DataFrame | None = None,
+    at: str | datetime | None = None,
+    with_finished: bool = False,
+    teams: int | None = None,
+    cases: int | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Searches for the cheapest team that meets a goal, as `bps run staffing` does.
+
+    Args:
+        model: A model from `discover` or `load_model`.
+        plan: The `levers` and the `goal`: a YAML file, or the same data. Without levers, each role's headcount varies.
+            Without a goal, it finds the best team for what today's costs.
+        ongoing: The log of the cases under way. The goal then concerns them and the coming weeks.
+        at: When the runs begin. Default: where the ongoing log ends, or else the training log.
+        with_finished: The ongoing log also holds finished cases, which are to be recognised and left out.
+        teams: The most teams that are simulated. Default: by the number of levers.
+        cases: How many cases count in a run of the search. Default: as many as the queues need.
+        runs: The most runs with which a finalist is confirmed.
+        seed: Every random draw follows from it.
+
+    Returns:
+        A row for each team of the front and for today's, from the cheapest on: `headcount`, `cost` a week,
+        `cycle_time` in hours, `chance` of meeting the goal, `today`, `recommended` and more. A row's `changes` are
+        that team as a scenario.
+
+    Raises:
+        InputError: The plan is mistyped or contradicts itself. The message names the place and the nearest match.
+
+    Example:
+        >>> front = staffing(model, {"goal": {"within": "2d", "share": "90%"}})
+        >>> what_if(model, front.query("recommended")["changes"].item())
+    """
+    from bps_core.experiments.staffing.request import Question, staffing_frame
+
+    question = Question(plan, at, with_finished, teams, cases, runs, seed)
+    return staffing_frame(model, question, None if ongoing is None else _events(ongoing, model))
+
+
+def _events(log: pd.DataFrame, model: Model) -> Events:
+    return Events.of(checked_log(log, model.timezone))
+
+
+def _several(scenarios: Document | Sequence[Document]) -> list[Document]:
+    """A list of changes is one scenario, as it is in a file."""
+    if isinstance(scenarios, str) or not isinstance(scenarios, Sequence):
+        return [scenarios]
+    changes = [each for each in scenarios if isinstance(each, dict) and "changes" not in each]
+    return [changes] if 0 < len(changes) == len(scenarios) else list(scenarios)
