@@ -1,0 +1,47 @@
+"""`bps explore`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bps_core.base.errors import InputError
+from bps_core.cli.group import main
+from bps_core.cli.launching import existing
+from bps_core.cli.options import PATH, reads_logs, show
+from bps_core.cli.shared import model_reference
+
+
+@main.command()
+@click.argument("source", metavar="MODEL|LOG")
+@click.option("--log", type=PATH, help="With a model: its log, or a log of ongoing cases.")
+@click.option("--port", type=click.IntRange(0, 65535), help="The port on 127.0.0.1.  [default: 8770, or a free one]")
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+@reads_logs
+def explore(source: str, log: Path | None, port: int | None, no_browser: bool, read_options: dict[str, Any]) -> None:
+    """Open a page that shows MODEL and answers questions about it, or that discovers a model from LOG."""
+    from bps_core.explore.server import listen, serve
+    from bps_core.explore.session import Session
+    from bps_core.studies.models import open_model
+
+    reference = model_reference(source)
+    is_log = Path(reference).is_file()
+    if is_log and Path(source).name in ("model.json", "model.bpmn"):
+        raise InputError(f"{source}: this is a part of a model. Give its folder.")
+    if is_log and log:
+        raise InputError(f"{source}: --log goes with a model, and this is a file. Give a model's folder, or one log.")
+    if log:
+        existing(log)
+    model = None if is_log else open_model(reference, read_options.get("timezone"))
+    with listen(port) as listener:
+        session = Session(Path(source) if is_log else log, read_options)
+        if model:
+            session.open_model(model, reference)
+        else:
+            session.read()
+        serve(session, listener, browse=not no_browser, announce=_announce)
+
+
+def _announce(address: str) -> None:
+    show({}, as_json=False, text=address)
+    click.echo("The page is ready. Ctrl-C stops it.", err=True)

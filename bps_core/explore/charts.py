@@ -1,0 +1,86 @@
+"""The page's charts, as options for Apache ECharts, which comes with NiceGUI."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bps_core.base.clock import HOUR
+from bps_core.base.compiled import Array
+from bps_core.report.colours import ACCENT, BETTER, INK, MUTED, WARM
+from bps_core.report.words import unit_for
+
+Options = dict[str, Any]
+
+_QUIET, _GRID = "#5b6877", "#edf0f4"
+
+
+def cycle_times(curves: Mapping[str, Array]) -> Options:
+    """Two curves, each the percentiles from 0 up in hours: what is, and what it is compared with."""
+    unit, size = unit_for(max(each[len(each) // 2 :].mean() for each in curves.values()) * HOUR)
+    series = [
+        _line(name, [[hours * HOUR / size, level] for level, hours in enumerate(each.tolist())], colour)
+        for (name, each), colour in zip(curves.items(), (MUTED, ACCENT), strict=False)
+    ]
+    x, y = _axis(f"{{value}} {unit}", splitNumber=4), _axis("{value}%", max=100, interval=50)
+    return _chart(x, y, series)
+
+
+def fan(moments: pd.DatetimeIndex, bands: Mapping[str, Array]) -> Options:
+    """Each band has three rows: the low end of the interval, the median and the high end."""
+    times, series = moments.strftime("%Y-%m-%d %H:%M:%S").tolist(), []
+    for (name, band), colour in zip(bands.items(), (ACCENT, WARM), strict=True):
+        low, median, high = np.round(band).tolist()
+        unseen = {"stack": name, "silent": True, "lineStyle": {"opacity": 0}, "tooltip": {"show": False}}
+        width = np.subtract(high, low).tolist()
+        series += [
+            _line(name, list(zip(times, median, strict=True)), colour),
+            _line(name, list(zip(times, low, strict=True)), colour) | unseen,
+            _line(name, list(zip(times, width, strict=True)), colour) | unseen | {"areaStyle": {"opacity": 0.18}},
+        ]
+    days = {"year": "{yyyy}", "month": "{d} {MMM}", "day": "{d} {MMM}"}
+    return _chart(_axis(days, type="time"), _axis(minInterval=1), series) | {"tooltip": {"trigger": "axis"}}
+
+
+def front(labels: tuple[str, str], points: Sequence[Options], goal: float | None) -> Options:
+    """Each point has a `name`, a `value` of cost and measure, and perhaps a `mark`. The first series has them all."""
+
+    def styled(point: Options) -> Options:
+        colour = {"Recommended": BETTER, "Today": WARM}.get(point["mark"], BETTER if point["mark"] else ACCENT)
+        label = {"show": bool(point["mark"]), "formatter": point["mark"], "position": "top", "color": colour}
+        look = {"itemStyle": {"color": colour, "opacity": 1}, "symbolSize": 16 if point["mark"] else 11}
+        return point | look | {"label": label | {"fontWeight": 600, "textBorderColor": "#fff", "textBorderWidth": 3}}
+
+    dots = {"type": "scatter", "data": list(map(styled, points)), "z": 3, "tooltip": {"formatter": "{b}"}}
+    path = _line("", [each["value"] for each in points if each["on_front"]], MUTED) | {"silent": True}
+    if goal is not None:
+        label = {"formatter": "Goal", "position": "insideEndTop", "color": INK}
+        path["markLine"] = {"symbol": "none", "data": [{"yAxis": goal}], "label": label, "lineStyle": {"color": INK}}
+    named = {"scale": True, "boundaryGap": ["6%", "6%"], "nameTextStyle": {"color": _QUIET}}
+    x = _axis(name=labels[0], nameLocation="middle", nameGap=26, **named)
+    y = _axis(name=labels[1], **named | {"nameTextStyle": {"color": _QUIET, "align": "left"}})
+    grid = {"left": 8, "right": 24, "top": 32, "bottom": 26, "containLabel": True}
+    return _chart(x, y, [dots, path]) | {"legend": {"show": False}, "tooltip": {"confine": True}, "grid": grid}
+
+
+def _line(name: str, data: Sequence[Any], colour: str) -> Options:
+    return {"type": "line", "name": name, "data": data, "color": colour, "symbol": "none", "lineStyle": {"width": 2}}
+
+
+def _axis(spelling: Any = None, **more: Any) -> Options:
+    labels = {"color": _QUIET, "hideOverlap": True} | ({"formatter": spelling} if spelling else {})
+    lines = {"splitLine": {"lineStyle": {"color": _GRID}}, "axisLine": {"show": False}, "axisTick": {"show": False}}
+    return {"type": "value", "axisLabel": labels} | lines | more
+
+
+def _chart(x: Options, y: Options, series: list[Options]) -> Options:
+    return {
+        "animation": False,
+        "textStyle": {"fontFamily": "Roboto, sans-serif"},
+        "grid": {"left": 4, "right": 16, "top": 28, "bottom": 6, "containLabel": True},
+        "legend": {"top": 0, "right": 0, "icon": "roundRect", "itemHeight": 3, "itemWidth": 14},
+        "xAxis": x,
+        "yAxis": y,
+        "series": series,
+    }

@@ -1,0 +1,53 @@
+"""A scenario while it is being made."""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from bps_core.model.scenario.file import Scenario
+
+Change = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """It holds what the YAML holds, so a change for which the page has no control stays as it was loaded."""
+
+    name: str
+    changes: tuple[Change, ...] = ()
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        return cls(scenario.name, tuple(change.given for change in scenario.changes))
+
+    @property
+    def key(self) -> str:
+        """Equal for drafts that have the same answer."""
+        return json.dumps(self.changes)
+
+    def scenario(self) -> Scenario:
+        return Scenario.of({"name": self.name, "changes": list(self.changes)})
+
+    def value(self, about: Change, effect: str) -> Any:
+        """What a control shows. `about` is its subject, such as `{"resources": "Clerk"}`."""
+        place = self._place(about, effect)
+        return None if place is None else self.changes[place][effect]
+
+    def setting(self, about: Change, effect: str, value: Any) -> Self:
+        """None takes the change back."""
+        changes, place = list(self.changes), self._place(about, effect)
+        if place is not None:
+            del changes[place]
+        elif effect == "headcount":
+            place = len(changes)
+        else:  # before anyone is added, so that newcomers are like their colleagues
+            place = next((number for number, each in enumerate(changes) if "headcount" in each), len(changes))
+        changes[place:place] = [] if value is None else [about | {effect: value}]
+        return replace(self, changes=tuple(changes))
+
+    def without(self, number: int) -> Self:
+        return replace(self, changes=self.changes[:number] + self.changes[number + 1 :])
+
+    def _place(self, about: Change, effect: str) -> int | None:
+        found = (number for number, each in enumerate(self.changes) if each == about | {effect: each.get(effect)})
+        return max(found, default=None)

@@ -1,0 +1,83 @@
+"""What more than one view shows: the map, and the roles' loads."""
+
+from collections.abc import Callable
+
+import numpy as np
+from nicegui import events, ui
+
+from bps_core.experiments.process_map import WAITS
+from bps_core.experiments.what_if.results import Result
+from bps_core.explore.widgets import bar, box, card, clipped, swatch, text, watch
+from bps_core.explore.workspace import Workspace
+from bps_core.report.colours import ACCENT, MUTED, WARM, WORSE
+from bps_core.report.diagram import USUAL_DETAIL
+from bps_core.report.process_map import COLOURS, MEANINGS, NAMES, coverage, draw
+from bps_core.report.words import share
+
+_FEWEST_SHOWN, _MOST_SHOWN = 4, 40  # activities on the map
+_MOST_ROLES = 6
+_HIGH_LOAD, _FULL_LOAD = 0.8, 0.95
+_PICK = """(event) => {
+    const activity = event.target.closest('.activity');
+    if (activity && (event.type === 'click' || event.key === 'Enter')) emit(Number(activity.dataset.activity));
+}"""
+
+
+def chosen_activity(workspace: Workspace) -> str | None:
+    """The one that was clicked, or else the one at which cases spend most time."""
+    if workspace.activity is None and (process := workspace.scenarios.first_map):
+        workspace.activity = process.activities[process.seconds.sum(axis=1).argmax()]
+    return workspace.activity
+
+
+def process_map(workspace: Workspace, result: Callable[[], Result | None]) -> None:
+    def pick(event: events.GenericEventArguments) -> None:
+        workspace.activity = workspace.model.process.activities[event.args]
+
+    with card(classes="fill"):
+        with box("line wraps"):
+            text("Waiting", "heading")
+            for part in WAITS:
+                swatch(NAMES[part], COLOURS[part], MEANINGS[part].capitalize())
+            with box("line end grow") as zoom:
+                text("Detail", "quiet")
+                detail = ui.slider(min=_FEWEST_SHOWN, max=_MOST_SHOWN, value=workspace.detail).classes("detail")
+                detail.props("dense aria-label=Detail")
+                detail.on("change", lambda event: setattr(workspace, "detail", int(event.args)))
+        # The template has escaped every name.
+        drawing = ui.html(sanitize=False).classes("map").on("click", pick, js_handler=_PICK)
+        drawing.on("keydown", pick, js_handler=_PICK)
+        caption = text("", "quiet")
+
+    def update() -> None:
+        shown, diagram, first = result(), workspace.diagram, workspace.scenarios.first_map
+        done = int(np.count_nonzero(first.counts)) if first else 0
+        zoom.visible, detail.props["max"] = done > USUAL_DETAIL, min(done, _MOST_SHOWN)
+        if shown and diagram:
+            process, chosen = shown.map, shown.map.activities.index(chosen_activity(workspace) or "")
+            drawing.content = draw(process, diagram, shown.baseline and shown.baseline.map, chosen)
+            drawing.style(f"--width: {diagram.width}px; --height: {diagram.height}px")
+            caption.text = coverage(process, diagram) or "Waits are means. Percentages are per case. Click an activity."
+
+    watch(lambda: (id(result()), workspace.detail, workspace.activity), update)
+
+
+def loads(result: Result) -> None:
+    """The busiest roles, with a thin bar for the baseline if this is a scenario. Nothing, if work takes no time."""
+    before = result.baseline.roles["load"] if result.baseline else None
+    roles = result.roles.sort_values("load", ascending=False, kind="stable")
+    if not roles["load"].any():
+        return
+    with card("Load of each role"), box("grid loads"):
+        for name, role in roles.head(_MOST_ROLES).iterrows():
+            load, earlier = role["load"], None if before is None else before.get(name)
+            clipped(str(name))
+            text(f"\N{MULTIPLICATION SIGN}{role['headcount']:.0f}", "quiet number")
+            with box():
+                bar([(load, WORSE if load > _FULL_LOAD else WARM if load > _HIGH_LOAD else ACCENT)])
+                if earlier is not None:
+                    bar([(earlier, MUTED)], "thin")
+            moved = earlier is not None and share(earlier) != share(load)
+            text(f"{share(earlier)} → {share(load)}" if moved else share(load), "number")
+        if len(roles) > _MOST_ROLES:
+            text(f"and {len(roles) - _MOST_ROLES} less busy", "quiet")

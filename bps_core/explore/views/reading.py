@@ -1,0 +1,112 @@
+"""How a log was read, and the way from there to a model."""
+
+from typing import Any
+from zoneinfo import available_timezones
+
+from nicegui import ui
+
+from bps_core.explore.session import Session
+from bps_core.explore.widgets import FIELD, box, button, card, live, notes, status, text, watch
+from bps_core.logs.read import Reading
+
+_ROLES = {
+    "case": "Case",
+    "activity": "Activity",
+    "resource": "Resource",
+    "start": "Start",
+    "end": "End, or the only time",
+    "lifecycle": "Lifecycle",
+    "enable": "Enabled",
+}
+_NEEDED = ("case", "activity", "end")
+_NONE, _DETECTED = "(none)", "(as the log shows)"
+_DATE_ORDERS = {None: _DETECTED, "dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}
+
+
+def show(session: Session) -> None:
+    def state() -> object:
+        return session.reading.version, session.rows.version
+
+    with box("columns two"):
+        with box("stack"):
+            live(state, lambda: _columns(session))
+        with box("stack"):
+            with card():
+                status(session.reading)
+                live(state, lambda: (reading := _good_reading(session)) and _summary(session, reading))
+            live(state, lambda: _rows(session))
+    watch(lambda: session.discovery.value, session.show_discovered)
+
+
+def _good_reading(session: Session) -> Reading | None:
+    return None if session.reading.error else session.reading.value
+
+
+def _columns(session: Session) -> None:
+    headers, options, reading = list(session.rows.value or ()), session.read_options, session.reading.value
+    with card("Which column is what"):
+        for role, label in _ROLES.items():
+            key = f"{role}_column"
+            found = reading.columns.get(role, "") if reading else None
+            value = options.get(key) or found if options.get(key) != "" else ""
+            choices = {each: each for each in [*headers, *filter(None, [value])]}
+            choices = choices if role in _NEEDED else {"": _NONE} | choices
+            select = ui.select(choices, label=label, value=value if value in choices else None).props(FIELD)
+            select.on_value_change(lambda event, key=key: session.read(**{key: event.value}))
+    with card("Times"):
+        zone = options.get("timezone", "UTC")
+        zones = ui.select(sorted({zone, *available_timezones()}), label="Time zone", value=zone, with_input=True)
+        zones.props(FIELD).on_value_change(lambda event: session.read(timezone=event.value))
+        order = ui.select(_DATE_ORDERS, label="Dates like 01/02/03", value=options.get("date_order")).props(FIELD)
+        order.props("stack-label").on_value_change(lambda event: session.read(date_order=event.value))
+
+
+def _summary(session: Session, reading: Reading) -> None:
+    log = reading.log
+    counts = {"cases": log["case_id"].nunique(), "events": len(log)}
+    counts |= {"activities": log["activity"].nunique(), "resources": log["resource"].nunique()}
+    with box("line counts"):
+        for noun, count in counts.items():
+            with box():
+                text(f"{count:,}", "figure").props(f"id={noun}")
+                text(noun, "quiet")
+        with box("grow"):
+            text(f"{log['start_time'].min():%d %b %Y} to {log['start_time'].max():%d %b %Y}", "strong")
+        if session.workspace:
+            button("Back to the model", lambda: setattr(session, "is_reading", False))
+        start = button("Discover a model", lambda: session.discover(**_edges(edges)), "auto_awesome", main=True)
+
+    def is_idle() -> bool:
+        return not (session.discovery.is_running or session.reading.is_running)
+
+    watch(is_idle, lambda: start.set_enabled(is_idle()))
+    status(session.discovery, may_stop=True)
+    notes(reading.notes, "plain")
+    with ui.expansion("If the export cuts cases off").props("dense").classes("quiet"), box("line full"):
+        names = sorted(log["activity"].unique())
+        edges = {
+            key: ui.select(names, label=label, multiple=True, with_input=True).props(f"{FIELD} use-chips")
+            for key, label in (("start_activities", "A case begins with"), ("end_activities", "A case ends with"))
+        }
+
+
+def _edges(selects: dict[str, ui.select]) -> dict[str, Any]:
+    return {key: tuple(select.value or ()) for key, select in selects.items()}
+
+
+def _rows(session: Session) -> None:
+    if not (cells := session.rows.value):
+        return
+    reading = _good_reading(session)
+    used = {header: _ROLES.get(role, role) for role, header in reading.columns.items()} if reading else {}
+    headers = sorted(cells, key=lambda header: header not in used)
+    columns = [
+        {"name": str(number), "field": str(number), "label": header, "align": "left"}
+        | ({"classes": "used", "headerClasses": "used"} if header in used else {"classes": "quiet"})
+        for number, header in enumerate(headers)
+    ]
+    rows = [
+        dict(zip(map(str, range(len(row))), row, strict=True)) for row in zip(*map(cells.get, headers), strict=True)
+    ]
+    with card("The file's first rows", "fill"):
+        ui.table(rows=rows, columns=columns).props("flat dense hide-bottom")

@@ -1,0 +1,164 @@
+"""The parts that the views share. Texts go through `ui.label`, which never reads them as markup."""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from nicegui import events, ui
+
+from bps_core.base.errors import InputError
+from bps_core.explore.work import Work
+
+FIELD = "dense outlined options-dense hide-bottom-space"
+
+_POLL = 0.05  # seconds
+
+
+def box(classes: str = "") -> ui.element:
+    return ui.element("div").classes(classes)
+
+
+def text(words: str, classes: str = "") -> ui.label:
+    return ui.label(words).classes(classes)
+
+
+def clipped(words: str, classes: str = "") -> ui.label:
+    """On one line, with the whole of it on hovering."""
+    label = text(words, f"clipped {classes}")
+    label.props["title"] = words
+    return label
+
+
+@contextmanager
+def card(title: str = "", classes: str = "") -> Iterator[ui.element]:
+    with box(f"card {classes}") as element:
+        if title:
+            text(title, "heading")
+        yield element
+
+
+def button(label: str, action: Callable[..., Any], icon: str | None = None, *, main: bool = False) -> ui.button:
+    return ui.button(label, on_click=action, icon=icon).props(f"no-caps {'unelevated' if main else 'flat dense'}")
+
+
+def icon_button(icon: str, purpose: str, action: Callable[..., Any]) -> ui.button:
+    element = ui.button(icon=icon, color="grey-7").props("flat dense round size=sm").on("click.stop", action)
+    element.props.update({"aria-label": purpose, "title": purpose})
+    return element
+
+
+def field(label: str, value: str, changed: Callable[[str], Any], hint: str = "") -> ui.input:
+    """Reports its text on Enter and on leaving it, not on each key."""
+    element, reported = ui.input(label, value=value, placeholder=hint).props(f"{FIELD} stack-label"), value
+
+    def report() -> None:
+        nonlocal reported
+        if (now := (element.value or "").strip()) != reported:
+            reported = now
+            changed(now)
+
+    return element.on("blur", report).on("keydown.enter", report)
+
+
+def notes(sentences: Iterable[str], kind: str = "warning") -> None:
+    for sentence in sentences:
+        text(sentence, f"note {kind}")
+
+
+def brief_notes(sentences: Iterable[str]) -> None:
+    """Each shows two lines until it is clicked."""
+    for sentence in sentences:
+        with box("note warning brief").props("tabindex=0"):
+            text(sentence)
+
+
+def bar(parts: Iterable[tuple[float, str]], classes: str = "") -> None:
+    """Each part is a share of the whole width, and a colour."""
+    with box(f"bar {classes}"):
+        for share, colour in parts:
+            box().style(f"width: {100 * min(max(share, 0), 1):.2f}%; background: {colour}")
+
+
+def swatch(name: str, colour: str, meaning: str = "") -> None:
+    with box("swatch") as element:
+        box().style(f"background: {colour}")
+        text(name)
+    element.props["title"] = meaning
+
+
+def watch(state: Callable[[], object], changed: Callable[[], Any]) -> None:
+    """Calls `changed` now, and again whenever the state differs."""
+    seen = state()
+
+    def check() -> None:
+        nonlocal seen
+        if (now := state()) != seen:
+            seen = now
+            changed()
+
+    changed()
+    ui.timer(_POLL, check)
+
+
+def live(state: Callable[[], object], fill: Callable[[], Any], classes: str = "contents") -> ui.element:
+    """A part of the page that is made anew whenever the state differs."""
+    holder = box(classes)
+
+    def refill() -> None:
+        with holder.clear():
+            fill()
+
+    watch(state, refill)
+    return holder
+
+
+def status(work: Work, *, may_stop: bool = False) -> None:
+    """How far the work has come, or why it failed."""
+    with box("status") as running:
+        with box("line"):
+            doing = text("", "grow quiet")
+            if may_stop:
+                button("Stop", work.stop)
+        progress = ui.linear_progress(show_value=False).props("rounded animation-speed=200")
+    failure = text("", "note error").props("role=alert")
+
+    def update() -> None:
+        stage = work.stage
+        running.visible, failure.visible, failure.text = bool(stage), bool(work.error), work.error or ""
+        if stage:
+            doing.text = f"{stage.doing}: {stage.done:,} of {stage.total:,}" if stage.total else f"{stage.doing}…"
+            progress.value = stage.done / (stage.total or 1)
+            progress.props["indeterminate"] = not stage.total
+
+    watch(lambda: (work.stage, work.error), update)
+
+
+@contextmanager
+def telling() -> Iterator[None]:
+    """Bad input becomes a message, and nothing else happens."""
+    try:
+        yield
+    except InputError as error:
+        ui.notify(str(error), type="negative", multi_line=True, close_button="Close", timeout=20_000)
+
+
+def file_button(label: str, scratch: Path, received: Callable[[Path], Any], *, main: bool = False) -> None:
+    """The browser sends the file, so the page never opens a path that a request names."""
+
+    async def receive(upload: events.UploadEventArguments) -> None:
+        path = scratch / uuid.uuid4().hex[:8] / (Path(upload.file.name).name.strip(".") or "file")
+        await upload.file.save(path)
+        uploader.reset()
+        try:
+            received(path)
+        except InputError as error:
+            with telling():
+                raise InputError(str(error).replace(str(path), path.name)) from error
+
+    uploader = ui.upload(on_upload=receive, auto_upload=True).classes("hidden")
+    uploader.props["data-for"] = label
+    # In the browser itself, since only a click may open its dialogue.
+    opener = ui.button(label, icon="folder_open").props(f"no-caps {'unelevated' if main else 'flat dense'}")
+    opener.on("click", js_handler=f"() => getHtmlElement({uploader.id}).querySelector('input').click()")

@@ -1,0 +1,117 @@
+"""What lies behind the page, without a browser."""
+
+import socket
+import threading
+import time
+
+import pytest
+
+import bps_core
+from bps_core.base.clock import HOUR
+from bps_core.base.errors import InputError
+from bps_core.base.progress import progress
+from bps_core.experiments.against_log import is_history
+from bps_core.experiments.process_map import map_of
+from bps_core.explore.draft import Draft
+from bps_core.explore.scenarios import Scenarios
+from bps_core.explore.session import Session
+from bps_core.explore.work import Work
+from bps_core.model.distribution import exponential
+from bps_core.model.model import Resource
+from tests.builders import model, traces
+
+CLERKS = {"resources": "Clerk"}
+OFFICE = model("start A B end", exponential(HOUR / 3), [Resource("c", "Ann", pool="Clerk")], exponential(2 * HOUR))
+
+
+def finished(work):
+    deadline = time.monotonic() + 300
+    while work.is_running:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    return work
+
+
+def test_a_control_changes_only_its_own_change():
+    dated = CLERKS | {"headcount": "9", "from": "2w"}
+    draft = Draft("loaded", (dated,)).setting(CLERKS, "headcount", "2").setting(CLERKS, "headcount", "3")
+    assert draft.changes == (dated, CLERKS | {"headcount": "3"})
+    assert draft.value(CLERKS, "headcount") == "3"
+    assert draft.setting(CLERKS, "headcount", None).changes == (dated,)
+
+
+def test_shifts_are_set_before_newcomers_copy_them():
+    draft = Draft("").setting(CLERKS, "headcount", "3").setting(CLERKS, "calendar", ["Mon 08:00-12:00"])
+    assert ["calendar" in each for each in draft.changes] == [True, False]
+
+
+def test_a_new_request_ends_the_old_one_at_its_next_report():
+    work, begun, asked, went_on = Work(), threading.Event(), threading.Event(), []
+
+    def old():
+        begun.set()
+        asked.wait()
+        progress("Old")
+        went_on.append(True)
+
+    work.start("Old", old)
+    begun.wait()
+    work.start("New", lambda: "new")
+    asked.set()
+    assert (finished(work).value, went_on) == ("new", [])
+
+
+def test_the_pages_answer_is_that_of_what_if_and_outlives_bad_input():
+    scenarios = Scenarios(OFFICE)
+    scenarios.edit(scenarios.draft.setting(CLERKS, "headcount", "2"))
+    finished(scenarios.work)
+    scenarios.keep()
+    good, expected = scenarios.shown, bps_core.what_if(OFFICE, [CLERKS | {"headcount": 2}]).iloc[1]
+    row = good.rows()[1]
+    assert row["cycle_time_change"] == expected["cycle_time_change"] < 0
+    assert row["cycle_time_change_low"] == expected["cycle_time_change_low"]
+
+    scenarios.edit(scenarios.draft.setting(CLERKS, "calendar", ["Mon-Fri all day"]))
+    assert "'Mon-Fri all day' is not a shift" in finished(scenarios.work).error
+    assert scenarios.shown is good and scenarios.answer_to(scenarios.kept[0]) is good
+
+
+def test_loading_keeps_the_draft_that_it_replaces_and_names_stay_apart():
+    scenarios = Scenarios(OFFICE)
+    for headcount in "234":
+        scenarios.load(Draft("Team", (CLERKS | {"headcount": headcount},)))
+    scenarios.work.stop()
+    assert [each.name for each in scenarios.listed] == ["Team", "Team 2", "Team 3"]
+    with pytest.raises(InputError, match="changes nothing"):
+        scenarios.clear(), scenarios.work.stop(), scenarios.keep()
+
+
+def test_a_log_that_cannot_be_read_shows_its_rows_until_it_is_corrected(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("wer,was,wann\n7,Open,2025-01-06 09:00\n7,Close,2025-01-06 10:00\n")
+    session = Session(path, {"case_column": "nobody"})
+    session.read()
+    assert "there is no column 'nobody'" in finished(session.reading).error
+    assert finished(session.rows).value["was"] == ["Open", "Close"]
+    session.read(case_column="wer", activity_column="was", end_column="wann")
+    assert finished(session.reading).value.log["activity"].tolist() == ["Open", "Close"]
+    session.close()
+
+
+def test_a_history_is_told_from_cases_under_way():
+    process = map_of(OFFICE)
+    assert is_history(traces("AB", "AB", "AB", "A"), process)
+    assert not is_history(traces("A", "A", "A", "AB"), process)
+
+
+def test_bad_arguments_end_the_command_before_it_serves(bps, tmp_path):
+    bps_core.save_model(OFFICE, tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        faults = {
+            (tmp_path / "absent",): "no such file",
+            (tmp_path, "--log", tmp_path / "absent"): "no such file",
+            (tmp_path / "model.json",): "Give its folder",
+            (tmp_path, "--port", taken.getsockname()[1]): "it is taken",
+        }
+        for arguments, message in faults.items():
+            assert message in bps("explore", *arguments, "--no-browser", expect=2).stderr
