@@ -1,5 +1,7 @@
 """The engine, on the short-term paper's models and on models discovered from their logs."""
 
+import os
+import subprocess
 import time
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -7,7 +9,7 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 from benchmarks.markdown import at_least, at_most, figure, megabytes, table
-from benchmarks.measuring import Timing, both_sides, scratch, worker
+from benchmarks.measuring import PROJECT, Timing, both_sides, scratch, worker
 from bps_core import datasets
 from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.engine.simulator import Simulator
@@ -17,6 +19,8 @@ from bps_core.logs.read import read_log
 from bps_core.logs.split import finished_cases
 from bps_core.model.formats.folder import load_model, save_model
 
+_RELEASE = "8c9a9c0"
+_ROUNDS = 9
 _CASES = 3000
 _FEWER_CASES = 1000  # on probabilistic calendars Prosimos is several times slower
 _START = "2025-01-06T00:00:00+00:00"
@@ -45,6 +49,31 @@ def contextual() -> None:
         table(["log", "crisp, events/s", "contextual, events/s", "cost"], rows())
 
 
+def release() -> None:
+    """Beside the last release, taking turns. `BPS_RELEASE_DIR` may name a checkout of it."""
+
+    def rows() -> Iterator[list[str]]:
+        ratios = []
+        for name in _NAMES:
+            rounds = [
+                [_rate(side("simulate", _folder(name), _CASES, _START)) for side in sides] for _ in range(_ROUNDS)
+            ]
+            ratios.append(median(now / then for now, then in rounds))
+            yield [name, *(figure(median(rates)) for rates in zip(*rounds, strict=True)), at_least(ratios[-1], 1)]
+        yield ["geometric mean", "", "", figure(geometric_mean(ratios))]
+
+    with scratch() as folder:
+        if not (checkout := os.environ.get("BPS_RELEASE_DIR")):
+            archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=PROJECT)
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with (
+            worker("benchmarks.ours", 3) as ours,
+            worker("benchmarks.ours", 3, project=Path(checkout or folder)) as old,
+        ):
+            sides = ours, old
+            table(["model", "events/s", "the release, events/s", "ratio"], rows())
+
+
 def threads() -> None:
     """Wall time. One and two threads take turns, so that a change in the machine's pace hits both."""
 
@@ -69,7 +98,7 @@ def _beside_prosimos(models: Iterable[tuple[str, Path]], cases: int) -> None:
             ratios.append(_rate(sides[0]) / _rate(sides[1]))
             peaks = (megabytes(side.peak_bytes) for side in sides)
             yield [name, *(figure(_rate(side)) for side in sides), at_least(ratios[-1], 200), *peaks]
-        yield ["geometric mean", "", "", at_least(geometric_mean(ratios), 500), "", ""]
+        yield ["geometric mean", "", "", at_least(geometric_mean(ratios), 750), "", ""]
 
     with both_sides() as (ours, peers):
         table(["model", "bps, events/s", "Prosimos, events/s", "ratio", "bps, MB", "Prosimos, MB"], rows())
@@ -97,4 +126,10 @@ def _training_cases(name: str) -> Events:
 
 
 GROUP = "speed"
-PARTS = {"engine": crisp, "probabilistic": probabilistic, "contextual": contextual, "threads": threads}
+PARTS = {
+    "engine": crisp,
+    "release": release,
+    "probabilistic": probabilistic,
+    "contextual": contextual,
+    "threads": threads,
+}

@@ -29,11 +29,12 @@ Timer = Callable[..., Timing]
 
 
 @contextmanager
-def worker(module: str, repeats: int, python: str = sys.executable) -> Iterator[Timer]:
+def worker(module: str, repeats: int, python: str = sys.executable, project: Path = PROJECT) -> Iterator[Timer]:
     """Times the module's functions, by name, in a process of their own on one core."""
     command = [python, "-m", "benchmarks.worker", module]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=PROJECT, env=os.environ | _ONE_THREAD, **pipes) as process:
+    environment = os.environ | _ONE_THREAD | {"PYTHONPATH": str(project)}
+    with subprocess.Popen(command, cwd=project, env=environment, **pipes) as process:
 
         def timed(name: str, *arguments: object) -> Timing:
             assert process.stdin and process.stdout

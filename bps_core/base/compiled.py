@@ -13,6 +13,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCa
 from numpy.typing import NDArray
 
 from bps_core.base.home import private_temporary_folder
+from bps_core.base.linking import KERNEL_PIPELINE, STEP_PIPELINE
 
 Array: TypeAlias = NDArray[Any]
 Records: TypeAlias = Any  # a structured array; compiled code reads a row's fields as attributes
@@ -23,17 +24,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime a function cannot allocate, but neither does it count references.
 # Those counts are atomic writes, which slow one thread and make two threads fight.
 _BARE = {"_nrt": False, "error_model": "numpy", "nogil": True}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_CALLED_BY_PYTHON = {"no_cfunc_wrapper": True, "pipeline_class": KERNEL_PIPELINE}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": STEP_PIPELINE}
 
 
 def compiled(function: Function) -> Function:
     """A function that Python calls: free of the GIL and cached on disk."""
-    return _cached(numba.njit(nogil=True, error_model="numpy")(function))
+    return _cached(numba.njit(nogil=True, error_model="numpy", **_CALLED_BY_PYTHON)(function))
 
 
 def kernel(function: Function) -> Function:
     """Like `compiled`, for a function that works in the arrays that it is given."""
-    return _cached(numba.njit(**_BARE)(function))
+    return _cached(numba.njit(**_BARE, **_CALLED_BY_PYTHON)(function))
 
 
 def inlined(function: Function) -> Function:

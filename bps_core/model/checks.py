@@ -1,5 +1,7 @@
 """Faults of a model that show without running it."""
 
+import weakref
+
 from bps_core.base.errors import InputError
 from bps_core.model.availability import Calendar
 from bps_core.model.model import Branching, Model
@@ -10,6 +12,14 @@ MOST_INCLUSIVE_ENTRIES = 63  # the engine keeps them as the bits of one integer
 
 
 def check_model(model: Model) -> None:
+    """The process remembers the last model that passed, since one is often loaded and then run."""
+    process = model.process
+    if (checked := process.derived.get(check_model)) is None or checked() is not model:
+        _check(model)
+        process.derived[check_model] = weakref.ref(model)
+
+
+def _check(model: Model) -> None:
     process = model.process
     taken = {flow.id for flow in process.flows.values()}
     for gateway in process.decisions:

@@ -113,6 +113,9 @@ class Process:
         """A place for others to keep what they work out from the process alone."""
         return {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"nodes": self.nodes, "flows": self.flows}
+
     @cached_property
     def exits(self) -> dict[str, list[Flow]]:
         return self._flows_by(lambda flow: flow.source)

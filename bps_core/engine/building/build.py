@@ -13,7 +13,7 @@ from bps_core.engine.building.assignments import Assigner
 from bps_core.engine.building.batching import batching_tables
 from bps_core.engine.building.diagram import diagram_tables
 from bps_core.engine.building.numbering import Numbering
-from bps_core.engine.building.pool import Pool
+from bps_core.engine.building.pool import Pool, as_records
 from bps_core.engine.building.staff import resource_tables, skill_tables
 from bps_core.engine.kernel.bundle import empty_bundle
 from bps_core.engine.kernel.tables import ASSIGNMENT, DISTRIBUTION, RULE, SETTINGS, STEP, Decision, Tables
@@ -40,13 +40,13 @@ def build_tables(numbering: Numbering, model: Model) -> Tables:
     skills, shares = skill_tables(model, pool, nodes, resources)
     batchings, firings = batching_tables(model, pool)
     counts = len(numbering.attributes), len(model.global_attributes), len(numbering.activities)
-    flags = model.one_at_a_time, model.tosses_per_request, len(diagram.reach) > 0
+    flags = model.one_at_a_time, model.tosses_per_request, len(diagram.reach) > 0, any(model.disciplines.values())
     settings = (model.allocation, *counts, pool.rule(model.deadline, pool.number), *flags)
     return Tables(
         settings=np.array(settings, SETTINGS),
         **diagram._asdict(),
-        rules=np.array(pool.rules, RULE),
-        distributions=np.array(pool.distributions, DISTRIBUTION),
+        rules=as_records(pool.rules, RULE),
+        distributions=as_records(pool.distributions, DISTRIBUTION),
         numbers=np.array(pool.numbers, float),
         assignments=np.array(assigner.assignments, ASSIGNMENT),
         steps=np.array(assigner.steps, STEP),
@@ -66,7 +66,10 @@ def sampling_tables(distribution: Distribution, calendar: Calendar) -> Tables:
     pool = Pool(Numbering(()))
     pool.distribution(distribution)
     resources, periods = resource_tables([Resource("", "", calendar)], pool)
-    drawn_from = {"distributions": np.array(pool.distributions, DISTRIBUTION), "numbers": np.array(pool.numbers, float)}
+    drawn_from = {
+        "distributions": as_records(pool.distributions, DISTRIBUTION),
+        "numbers": np.array(pool.numbers, float),
+    }
     return replace(_no_tables(), resources=resources, periods=periods, **drawn_from)
 
 

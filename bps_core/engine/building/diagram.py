@@ -8,7 +8,7 @@ from bps_core.base.compiled import Array, Records
 from bps_core.engine.building.numbering import Numbering
 from bps_core.engine.building.staff import firsts
 from bps_core.engine.kernel.tables import FLOW, NODE, NONE, Decision
-from bps_core.model.process import EVERYTHING, Kind
+from bps_core.model.process import EVERYTHING, Flow, Kind, Process
 
 _UNUSED = ["routing", "delay", "reach", "region", "wait", "duration_factor", "priority", "patience", "way_out"]
 _UNUSED += ["batching", "instances"]
@@ -57,10 +57,20 @@ def _nodes(numbering: Numbering) -> Records:
 def _flows(numbering: Numbering) -> Records:
     process = numbering.model.process
     rows = [(numbering.nodes[process.start.id], 0, NONE, False, False)] * (len(process.flows) + 1)
-    for node, entries in enumerate(process.entries.values()):
-        for entry, flow in enumerate(entries):
-            rows[numbering.flows[flow.id]] = (node, entry, NONE, flow.is_default, False)
+    entry_of = {flow.id: entry for entries in process.entries.values() for entry, flow in enumerate(entries)}
+    for flow in process.flows.values():
+        last = _past_merges(process, flow)
+        rows[numbering.flows[flow.id]] = (numbering.nodes[last.target], entry_of[last.id], NONE, flow.is_default, False)
     return np.array(rows, FLOW)
+
+
+def _past_merges(process: Process, flow: Flow) -> Flow:
+    for _ in process.nodes:  # a bound, for a loop of merges alone
+        node, exits = process.nodes[flow.target], process.exits[flow.target]
+        if node.kind != Kind.EXCLUSIVE or len(exits) != 1 or node.cancels:
+            break
+        flow = exits[0]
+    return flow
 
 
 def _reach(numbering: Numbering, nodes: Records) -> Array:

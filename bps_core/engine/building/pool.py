@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import accumulate
+from itertools import accumulate, chain
 
+import numpy as np
+
+from bps_core.base.compiled import Records
 from bps_core.engine.building.numbering import Numbering
 from bps_core.engine.kernel.tables import ATTRIBUTE, NONE, Family
 from bps_core.model.conditions import Comparison, Condition
@@ -99,6 +102,15 @@ class Pool:
     def _question(self, *row: float) -> int:
         self.rules.append(row)
         return len(self.rules) - 1
+
+
+def as_records(rows: list[Row], dtype: np.dtype) -> Records:
+    """Several times as fast as NumPy's own conversion of long lists."""
+    names, records = dtype.names or (), np.empty(len(rows), dtype)
+    columns = np.fromiter(chain.from_iterable(rows), float, len(rows) * len(names)).reshape(-1, len(names)).T
+    for name, column in zip(names, columns, strict=True):
+        records[name] = column
+    return records
 
 
 def _fields(name: str, parameters: tuple[float, ...], least: float) -> Row:

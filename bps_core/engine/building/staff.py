@@ -1,6 +1,8 @@
 """The tables of resources, their calendars and their skills."""
 
+import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -28,7 +30,9 @@ def resource_tables(members: Sequence[Resource], pool: Pool, has_holidays: bool 
         rows.append((each.joins, each.leaves, how.cycle, how.granule, 0, 0, *where, 0, each.capacity))
     resources = np.zeros(len(rows), RESOURCE)
     names = "joins", "leaves", "cycle", "granule", "horizon", "chunk", "first_period", "periods", "chunks_per_horizon"
-    for name, column in zip((*names, "capacity"), np.array(rows, float).T, strict=True):
+    for name, column in zip(
+        (*names, "capacity"), np.fromiter(chain.from_iterable(rows), float).reshape(-1, 10).T, strict=True
+    ):
         resources[name] = column
     resources["wrap_up"] = resources["vacation"] = NONE
     for number, each in enumerate(members):
@@ -54,26 +58,40 @@ def _add_habits(row: Records, resource: Resource, pool: Pool, has_holidays: bool
 
 def skill_tables(model: Model, pool: Pool, nodes: Records, resources: Records) -> tuple[Records, Records]:
     """Who can do what: once by resource, and once by task with the shares. Fills in where each one's begin."""
-    numbering, rows, weights = pool.numbering, [], []
-    members_of, add_distribution = numbering.members, pool.distribution
-    for task in sorted(model.durations, key=numbering.nodes.__getitem__):
-        node, shares = numbering.nodes[task], model.shares.get(task)
-        for resource, duration in model.durations[task].items():
-            distribution, members = add_distribution(duration), members_of[resource]
-            for member in members:
-                rows.append((member, node, distribution))
-                weights.append(shares.get(resource, 0.0) / len(members) if shares else 1.0)
-    by_task = np.array(rows, SKILL)
+    numbering, first_duration = pool.numbering, len(pool.distributions)
+    tasks = sorted(model.durations, key=numbering.nodes.__getitem__)
+    performers = [model.durations[task] for task in tasks]
+    for times in performers:
+        for time in times.values():
+            pool.distribution(time)
+    place = {each.id: number for number, each in enumerate(model.resources)}
+    listed = np.fromiter(map(place.__getitem__, chain.from_iterable(performers)), int)
+    amounts = np.array([each.amount for each in model.resources])
+    # A pair of a task and a resource is a skill for each member of that resource.
+    pair = np.repeat(np.arange(len(listed)), amounts[listed])
+    by_task = np.empty(len(pair), SKILL)
+    by_task["resource"] = (firsts(amounts)[listed] - firsts(amounts[listed]))[pair] + np.arange(len(pair))
+    by_task["task"] = np.repeat([numbering.nodes[task] for task in tasks], list(map(len, performers)))[pair]
+    by_task["duration"] = first_duration + pair
+    weights = np.ones(len(pair))
+    if model.shares:
+        given = [_share(model, task, who) for task, times in zip(tasks, performers, strict=True) for who in times]
+        weights = np.nan_to_num(np.array(given)[pair] / amounts[listed][pair], nan=1.0)
     order = np.argsort(by_task["resource"], kind="stable")
     resources["skills"] = np.bincount(by_task["resource"], minlength=len(resources))
     resources["first_skill"] = firsts(resources["skills"])
     nodes["shares"] = np.bincount(by_task["task"], minlength=len(nodes))
     nodes["first_share"] = firsts(nodes["shares"])
     totals = np.maximum(np.bincount(by_task["task"], weights, len(nodes)), 1e-300)
-    table = np.empty(len(rows), SHARE)
-    table["skill"][order] = np.arange(len(rows))
+    table = np.empty(len(pair), SHARE)
+    table["skill"][order] = np.arange(len(pair))
     table["up_to"] = (np.cumsum(weights) - firsts(totals)[by_task["task"]]) / totals[by_task["task"]]
     return by_task[order], table
+
+
+def _share(model: Model, task: str, resource: str) -> float:
+    """NaN if the task has no shares, so that all members count alike."""
+    return shares.get(resource, 0.0) if (shares := model.shares.get(task)) else math.nan
 
 
 def firsts(counts: Array) -> Array:

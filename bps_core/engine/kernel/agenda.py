@@ -1,4 +1,4 @@
-"""The appointments still to come, by time and then by ticket.
+"""The appointments still to come, in a heap with four children to a parent: by time, and then by ticket.
 
 Whoever has an appointment keeps its ticket. To cancel is to forget the ticket: the appointment stays in the heap,
 and is passed over when its time comes.
@@ -6,11 +6,14 @@ and is passed over when its time comes.
 
 import math
 
+import numpy as np
+
 from bps_core.base.compiled import Record, inlined
 from bps_core.engine.kernel.world import Event, Fault, World
 
 _SUBJECT_BITS = 26
 _EVENT_SHIFT = 60
+_NEVER = 2**63 - 2
 MOST_SUBJECTS = 1 << _SUBJECT_BITS
 
 
@@ -20,9 +23,9 @@ def schedule(world: World, time: float, event: Event, subject: int) -> int:
     run = world.run
     run.sequence += 1
     ticket = event.value << _EVENT_SHIFT | run.sequence << _SUBJECT_BITS | subject
-    if run.scheduled < len(world.agenda):
+    if run.scheduled + 2 < len(world.agenda):
         run.scheduled += 1
-        _rise(world, run.scheduled - 1, time, ticket)
+        _rise(world, run.scheduled - 1, _in_order(np.float64(time).view(np.int64)), ticket)
     else:  # there is room for all that one event brings about, unless a loop spins within one instant
         run.fault = Fault.ENDLESS_LOOP
     return ticket
@@ -30,7 +33,7 @@ def schedule(world: World, time: float, event: Event, subject: int) -> int:
 
 @inlined
 def next_time(world: World) -> float:
-    return world.agenda[0].time if world.run.scheduled > 0 else math.inf
+    return np.int64(_in_order(world.agenda[0].time)).view(np.float64) if world.run.scheduled > 0 else math.inf
 
 
 @inlined
@@ -40,28 +43,36 @@ def take_next(world: World) -> tuple[int, int, int]:
     ticket = agenda[0].ticket
     run.scheduled -= 1
     size = run.scheduled
+    last_time, last_ticket = agenda[size].time, agenda[size].ticket
+    agenda[size].time = agenda[size + 1].time = agenda[size + 2].time = _NEVER  # for a parent with fewer children
     # The hole sinks all the way and the last entry rises into it, which needs no guess at each level.
     hole, child = 0, 1
     while child < size:
-        child += _is_later(agenda[child], agenda[child + 1].time, agenda[child + 1].ticket)
+        left = child + _is_later(agenda[child], agenda[child + 1].time, agenda[child + 1].ticket)
+        right = child + 2 + _is_later(agenda[child + 2], agenda[child + 3].time, agenda[child + 3].ticket)
+        child = left + (right - left) * _is_later(agenda[left], agenda[right].time, agenda[right].ticket)
         agenda[hole].time, agenda[hole].ticket = agenda[child].time, agenda[child].ticket
-        hole, child = child, 2 * child + 1
-    _rise(world, hole, agenda[size].time, agenda[size].ticket)
+        hole, child = child, 4 * child + 1
+    _rise(world, hole, last_time, last_ticket)
     return ticket >> _EVENT_SHIFT, ticket & (MOST_SUBJECTS - 1), ticket
 
 
 @inlined
-def _rise(world: World, slot: int, time: float, ticket: int) -> None:
+def _rise(world: World, slot: int, time: int, ticket: int) -> None:
     agenda = world.agenda
-    while slot > 0 and _is_later(agenda[(slot - 1) >> 1], time, ticket):
-        parent = (slot - 1) >> 1
+    while slot > 0 and _is_later(agenda[(slot - 1) >> 2], time, ticket):
+        parent = (slot - 1) >> 2
         agenda[slot].time, agenda[slot].ticket = agenda[parent].time, agenda[parent].ticket
         slot = parent
     agenda[slot].time, agenda[slot].ticket = time, ticket
 
 
 @inlined
-def _is_later(appointment: Record, time: float, ticket: int) -> bool:
-    if appointment.time == time:
-        return appointment.ticket > ticket
-    return appointment.time > time
+def _is_later(appointment: Record, time: int, ticket: int) -> bool:
+    return appointment.time + (appointment.ticket > ticket) > time
+
+
+@inlined
+def _in_order(bits: int) -> int:
+    """From a float's bits to an integer that sorts as it does, and back. Integers compare several times as fast."""
+    return bits ^ (bits >> 63 & (2**63 - 1))

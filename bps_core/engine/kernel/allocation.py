@@ -25,8 +25,9 @@ from bps_core.engine.kernel.queues import (
     own_queue,
     unmark_idle,
 )
-from bps_core.engine.kernel.randomness import CONTINUITY, MULTITASKING, PATIENCE, PERFORMER, derive, draw, uniform
+from bps_core.engine.kernel.randomness import CONTINUITY, MULTITASKING, PATIENCE, PERFORMER, derive, uniform
 from bps_core.engine.kernel.rules import leaf
+from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import NONE, Tables
 from bps_core.engine.kernel.work import begin_work
 from bps_core.engine.kernel.world import Event, Status, World

@@ -4,7 +4,8 @@ import numpy as np
 
 from bps_core.base.compiled import Array, kernel
 from bps_core.engine.kernel.duty import walk
-from bps_core.engine.kernel.randomness import ARRIVALS, derive, draw
+from bps_core.engine.kernel.randomness import ARRIVALS, derive
+from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import Tables
 from bps_core.engine.kernel.world import World
 

@@ -36,7 +36,7 @@ class Bundle:
         words = []
         for name, dtype, _ in _fields(type(self)):
             array = getattr(self, name)
-            assert array.dtype == dtype and array.flags.c_contiguous, name
+            assert (array.dtype is dtype or array.dtype == dtype) and array.flags.c_contiguous, name
             words += [array.ctypes.data, array.size]
         return np.array(words, np.int64)
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from bps_core.base.clock import DAY
 from bps_core.base.compiled import Record, called, inlined
 from bps_core.engine.kernel.randomness import DAYS_OFF, GRANULES, derive, uniform
@@ -153,7 +151,6 @@ def walk(
     first, last = resource.first_period, resource.first_period + resource.periods
     cycle_start = math.floor((now + offset) / resource.cycle) * resource.cycle - offset
     index = _first_ending_after(tables, first, last, now - cycle_start)
-    coins = np.uint64(derive(derive(derive(world.run.key, GRANULES), who), request))
     while first < last:
         if index == last:
             index, cycle_start = first, cycle_start + resource.cycle
@@ -165,7 +162,7 @@ def walk(
         if period.chance < 1:
             granule = math.floor((opens + offset) / resource.granule)
             closes = min(closes, (granule + 1) * resource.granule - offset)
-            available = uniform(coins, granule) < period.chance
+            available = uniform(derive(derive(derive(world.run.key, GRANULES), who), request), granule) < period.chance
         if resource.skips_days:
             day = math.floor((opens + offset) / DAY)
             closes = min(closes, (day + 1) * DAY - offset)

@@ -6,8 +6,9 @@ from enum import IntEnum
 import numpy as np
 
 from bps_core.base.compiled import called, inlined
-from bps_core.engine.kernel.randomness import ATTRIBUTES, derive, draw, uniform
+from bps_core.engine.kernel.randomness import ATTRIBUTES, derive, uniform
 from bps_core.engine.kernel.rules import leaf, place_of
+from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import Tables
 from bps_core.engine.kernel.world import World
 

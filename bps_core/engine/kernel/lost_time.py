@@ -9,7 +9,8 @@ import numpy as np
 
 from bps_core.base.compiled import called, inlined
 from bps_core.engine.kernel.duty import after_duty
-from bps_core.engine.kernel.randomness import HABITS, WRAP_UP, derive, draw, exponential
+from bps_core.engine.kernel.randomness import HABITS, WRAP_UP, derive
+from bps_core.engine.kernel.sampling import draw, exponential
 from bps_core.engine.kernel.tables import NONE, Tables
 from bps_core.engine.kernel.world import World
 

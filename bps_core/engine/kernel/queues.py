@@ -113,7 +113,7 @@ def next_item(tables: Tables, world: World, who: int) -> tuple[int, int]:
     if lowest == math.inf:
         return NONE, NONE
     index = world.lines[own_queue(tables, who) if best == NONE else tables.skills[best].task].head
-    if tables.nodes[world.items[index].node].discipline >= Discipline.NEWEST_FIRST:
+    if tables.settings.has_disciplines and tables.nodes[world.items[index].node].discipline >= Discipline.NEWEST_FIRST:
         return _among_equals(tables, world, who, index), NONE
     return index, best
 

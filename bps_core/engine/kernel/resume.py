@@ -15,8 +15,9 @@ from bps_core.engine.kernel.allocation import draw_skill
 from bps_core.engine.kernel.duty import duty_between, is_employed, walk
 from bps_core.engine.kernel.formulas import assign
 from bps_core.engine.kernel.items import close_case, new_item
-from bps_core.engine.kernel.randomness import OPTIONAL, RESUMED, WORK, derive, draw, uniform
+from bps_core.engine.kernel.randomness import OPTIONAL, RESUMED, WORK, along, derive, uniform
 from bps_core.engine.kernel.rules import one_exit, timer_end, wait_end
+from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import NONE, Decision, Tables, record
 from bps_core.engine.kernel.work import begin_spell, duration_factor, take_in_hand
 from bps_core.engine.kernel.world import Event, State, World
@@ -141,7 +142,7 @@ def _foresee(tables: Tables, world: World, item: Record, key: np.uint64) -> tupl
         if now > world.run.start or node.exits == 0 or node.kind >= Kind.PARALLEL or forks:
             break
         flow = node.first_exit if node.exits == 1 else one_exit(tables, world, node, item.case, key, now)
-        at, key = tables.flows[flow].target, derive(key, flow)
+        at, key = tables.flows[flow].target, along(key, flow)
     return at, now, key
 
 

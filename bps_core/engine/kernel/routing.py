@@ -5,7 +5,7 @@ from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.cancelling import cancel_others
 from bps_core.engine.kernel.items import close_case, new_item, recycle, retire, set_moving, unpark
 from bps_core.engine.kernel.joins import come_to_join, release_inclusive_join
-from bps_core.engine.kernel.randomness import ROUTE, derive, uniform
+from bps_core.engine.kernel.randomness import ROUTE, along, derive, uniform
 from bps_core.engine.kernel.rules import holds, leaf, one_exit, timer_end
 from bps_core.engine.kernel.tables import NONE, Decision, Tables
 from bps_core.engine.kernel.tasks import begin_instances, come_to_task, end_instance, take_turn
@@ -77,7 +77,7 @@ def _leaves(tables: Tables, world: World, index: int, now: float) -> bool:
             retire(world, index)
             return False
         flow = one_exit(tables, world, node, item.case, item.key, now)
-    item.flow, item.node, item.key = flow, tables.flows[flow].target, derive(item.key, flow)
+    item.flow, item.node, item.key = flow, tables.flows[flow].target, along(item.key, flow)
     return True
 
 
@@ -100,9 +100,7 @@ def _fork(tables: Tables, world: World, item: Record, now: float) -> bool:
         else:
             taken = takes_all or uniform(derive(item.key, ROUTE), branch) < tables.numbers[first_chance + branch]
         if taken:
-            set_moving(
-                world, new_item(world, item.case, flow, tables.flows[flow].target, derive(item.key, flow)), False
-            )
+            set_moving(world, new_item(world, item.case, flow, tables.flows[flow].target, along(item.key, flow)), False)
             forked = True
     return forked or takes_all
 

@@ -7,7 +7,8 @@ import numpy as np
 from bps_core.base.clock import HOUR, WEEK
 from bps_core.base.compiled import Record, called, inlined
 from bps_core.engine.kernel.features import feature_value
-from bps_core.engine.kernel.randomness import DELAY, ROUTE, derive, draw, uniform
+from bps_core.engine.kernel.randomness import DELAY, ROUTE, along, derive, uniform
+from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import ATTRIBUTE, NONE, Decision, Tables
 from bps_core.engine.kernel.world import World
 
@@ -91,7 +92,7 @@ def _first_to_end(tables: Tables, gateway: Record, key: np.uint64) -> int:
     """Each timer is drawn with the key that the item would have there, so the winner lasts just as long again."""
     winner, soonest = gateway.first_exit, math.inf
     for flow in range(gateway.first_exit, gateway.first_exit + gateway.exits):
-        delay = timer_end(tables, tables.nodes[tables.flows[flow].target], derive(key, flow), 0.0)
+        delay = timer_end(tables, tables.nodes[tables.flows[flow].target], along(key, flow), 0.0)
         if delay < soonest:
             winner, soonest = flow, delay
     return winner

@@ -25,6 +25,7 @@ SETTINGS = record(
     ("one_at_a_time", "?"),
     ("tosses_per_request", "?"),
     ("has_inclusive_joins", "?"),
+    ("has_disciplines", "?"),
 )
 
 NODE = record(
@@ -67,7 +68,7 @@ class Decision(IntEnum):
 
 
 FLOW = record(
-    ("target", "i4"),  # a node
+    ("target", "i4"),  # the first node that does more than merge flows
     ("entry", "i4"),  # its place among the target's incoming flows
     ("condition", "i4"),  # a rule that gives 1 or 0
     ("is_default", "?"),  # taken if no condition holds

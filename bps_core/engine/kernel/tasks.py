@@ -5,8 +5,9 @@ import math
 from bps_core.base.compiled import Record, called, inlined
 from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.items import new_item, retire, set_ready
-from bps_core.engine.kernel.randomness import INSTANCES, TURN, derive, draw, uniform
+from bps_core.engine.kernel.randomness import INSTANCES, TURN, derive, uniform
 from bps_core.engine.kernel.rules import wait_end
+from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import NONE, Tables
 from bps_core.engine.kernel.world import MOST_ITEMS_OF_A_CASE, Event, Fault, State, World
 

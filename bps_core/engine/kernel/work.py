@@ -10,13 +10,14 @@ from bps_core.engine.kernel.formulas import assign
 from bps_core.engine.kernel.items import set_moving, set_ready
 from bps_core.engine.kernel.lost_time import wrap_up
 from bps_core.engine.kernel.queues import BEFORE_ALL, enqueue, insert, own_queue, remove, sharing_line
-from bps_core.engine.kernel.randomness import WORK, derive, draw
+from bps_core.engine.kernel.randomness import WORK, derive
 from bps_core.engine.kernel.rules import number, place_of
+from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import NONE, Tables
 from bps_core.engine.kernel.world import Ending, Event, State, World
 
 
-@called
+@inlined
 def begin_work(tables: Tables, world: World, index: int, skill: int, now: float) -> None:
     item = world.items[index]
     if math.isnan(item.left):  # work that was handed back keeps what is left of it

@@ -166,7 +166,7 @@ class Event(IntEnum):
 
 
 APPOINTMENT = record(
-    ("time", "f8"),
+    ("time", "i8"),  # an instant's bits; see `agenda.py`
     ("ticket", "i8"),  # from the highest bits: the event, the sequence, and the item, node or resource
 )
 
@@ -204,7 +204,7 @@ class World(Bundle):
     workers: Annotated[Records, WORKER]
     lines: Annotated[Records, LINE]  # see `queues.py`
     links: Annotated[Records, LINK]  # the idle skills of each task, in a ring: a link for each skill, then each node
-    agenda: Annotated[Records, APPOINTMENT]  # a binary heap
+    agenda: Annotated[Records, APPOINTMENT]
     spells: Annotated[Records, SPELL]
     spell_values: Annotated[Array, "f8"]  # for each spell, the value of each attribute at its end
     stack: Annotated[Array, "f8"]  # for formulas

@@ -1,0 +1,64 @@
+"""Compiling a kernel and its steps as one program.
+
+Numba would optimise each step, with all that it calls, and make machine code of it, only to do both again for each
+caller. Here a step stays unfinished until a kernel takes it in, which halves the time and lets LLVM see the whole.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _Step(JITCodeLibrary):
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """Python never calls a step, so it needs no environment."""
+        return SimpleNamespace(set_env=lambda *_: None)
+
+
+class _Kernel(JITCodeLibrary):
+    _linking_libraries: list[Any]
+
+    def finalize(self) -> None:
+        """Callers go first, since the linker takes only what has been asked for."""
+        callees_first: dict[Any, None] = {}
+
+        def visit(library: Any) -> None:
+            if library not in callees_first:
+                for callee in library._linking_libraries if isinstance(library, _Step) else ():
+                    visit(callee)
+                callees_first[library] = None
+
+        for library in self._linking_libraries:
+            visit(library)
+        self._linking_libraries = list(reversed(callees_first))
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
+                function.linkage = "internal"
+                if function.name.startswith("_ZN8bps_core") and b"alwaysinline" not in b" ".join(function.attributes):
+                    function.add_function_attribute("noinline")  # or rare steps would crowd the loop's registers
+        super()._optimize_final_module()
+
+
+def _pipeline(kind: type) -> type:
+    class Pipeline(Compiler):
+        def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+            library = kind(target.codegen(), kind.__name__)
+            library.enable_object_caching()
+            super().__init__(typing, target, library, *rest)
+
+    return Pipeline
+
+
+STEP_PIPELINE, KERNEL_PIPELINE = _pipeline(_Step), _pipeline(_Kernel)
