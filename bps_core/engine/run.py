@@ -124,6 +124,8 @@ class Run:
         node, cases = int(self["culprit"]), self.world.cases
         if node == NONE:
             node = self.world.items["node"][cases["first_item"][np.argmax(cases["effort"] * (cases["items"] > 0))]]
+        if fault == Fault.ENDLESS_LOOP and cases["parked"].max() > len(self._tables.flows):
+            fault = Fault.ITEMS_MULTIPLY  # and pile up at a join
         raise InputError(_FAULTS[fault].format(self._numbering.node(node)))
 
     def _fail_for_want_of_resources(self) -> NoReturn:

@@ -48,7 +48,9 @@ def back_at(tables: Tables, world: World, who: int, now: float) -> float:
         if math.isnan(due):
             due = now
         else:
-            length = resource.other_work_spell * exponential(key, 0)
+            length = resource.other_work_spell * exponential(derive(key, 0), 0)
             worker.free_from = after_duty(tables, world, who, max(worker.free_from, due), length)
-        worker.other_work_due = after_duty(tables, world, who, due, resource.other_work_gap * exponential(key, 1))
+        worker.other_work_due = after_duty(
+            tables, world, who, due, resource.other_work_gap * exponential(derive(key, 1), 0)
+        )
     return max(worker.free_from, now)

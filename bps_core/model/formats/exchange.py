@@ -116,12 +116,12 @@ def import_warnings(stored: Json, model: Model) -> list[str]:
         )
     if unset := sorted({each.attribute for each in model.comparisons()} - {name for name, _ in model.assignments()}):
         warnings.append(f"Asked about but never set, so that no comparison holds: {some(unset)}.")
-    for gateway, chances in model.branching.items():
-        node, total = model.process.nodes[gateway], sum(chances.values())
-        if node.kind == Kind.EXCLUSIVE and abs(total - 1) > _ROUNDING and total > 0 and len(chances) > 1:
-            warnings.append(
-                f"The probabilities of the {node} sum to {total:g}, and are scaled to 1. If that is a slip, correct it."
-            )
+    if events := [
+        item["event_id"] for item in stored.get("event_distribution") or [] if item["event_id"] not in model.timers
+    ]:
+        warnings.append(
+            f"Not in the diagram, and so delaying nothing: {counted(len(events), 'event')}, {some(events)}."
+        )
     if stored["arrival_time_distribution"]["distribution_name"] == HISTOGRAM:
         warnings.append(f"'{HISTOGRAM}' is not simulated; gaps follow a gamma distribution of its mean and variance.")
     if not stored.get("arrival_time_calendar"):
@@ -134,6 +134,17 @@ def import_warnings(stored: Json, model: Model) -> list[str]:
         warnings.append(
             f"Without working hours, and so never given work: {counted(len(absent), 'resource')}, {some(absent)}."
         )
+    return warnings
+
+
+def sum_warnings(model: Model) -> list[str]:
+    warnings = []
+    for gateway, chances in model.branching.items():
+        node, total = model.process.nodes[gateway], sum(chances.values())
+        if node.kind == Kind.EXCLUSIVE and abs(total - 1) > _ROUNDING and total > 0 and len(chances) > 1:
+            warnings.append(
+                f"The probabilities of the {node} sum to {total:g}, and are scaled to 1. If that is a slip, correct it."
+            )
     return warnings
 
 

@@ -16,6 +16,7 @@ from bps_core.model.formats.exchange import (
     for_prosimos,
     import_warnings,
     left_out,
+    sum_warnings,
     with_loops_once,
     with_totals,
 )
@@ -40,12 +41,12 @@ def load_model(folder: Path) -> Model:
         explained |= {item.get("then") for item in stored.get("bps", {}).get("patience", {}).values()}
     process = read_bpmn(folder / "model.bpmn", explained)
     with within(str(path)):
-        model = model_from_json(stored, process)
+        model, warnings = with_loops_once(model_from_json(stored, process))
+        warnings += sum_warnings(model)
         if "bps" in stored:
             with within("bps"):
                 model = with_totals(model, stored["bps"].pop(TOTALS, {}))
                 model = extended(model, stored["bps"])
-        model, warnings = with_loops_once(model)
         warnings += import_warnings(stored, model)
     with within(str(folder)):
         check_model(model)

@@ -1,9 +1,9 @@
 """The part of `model.json` that is the format of Prosimos."""
 
-from collections import Counter
+from dataclasses import replace
 
 from bps_core.base.clock import DAY, HOUR, MINUTE, WEEK
-from bps_core.base.errors import InputError, some
+from bps_core.base.errors import InputError
 from bps_core.base.names import clean_name
 from bps_core.model.availability import ALWAYS, Calendar
 from bps_core.model.distribution import Distribution
@@ -24,13 +24,7 @@ def model_from_json(stored: Json, process: Process) -> Model:
     with within("resource_calendars"):
         calendars = _calendars(stored)
     with within("resource_profiles"):
-        resources = tuple(
-            _resource(item, profile, calendars)
-            for profile in stored["resource_profiles"]
-            for item in profile["resource_list"]
-        )
-        if twice := [id for id, count in Counter(each.id for each in resources).items() if count > 1]:
-            raise InputError(f"Several resources have the id {some(twice)}. Give each its own.")
+        resources = _resources(stored["resource_profiles"], calendars)
         if sum(each.amount for each in resources) > MOST_RESOURCES:
             raise InputError(f"There are over {MOST_RESOURCES:,} resources. Lower the amounts.")
     with within("task_resource_distribution"):
@@ -42,8 +36,9 @@ def model_from_json(stored: Json, process: Process) -> Model:
         }
     with within("event_distribution"):
         timers = {
-            known(item["event_id"], process.nodes, "event"): distribution_from_json(item)
+            item["event_id"]: distribution_from_json(item)
             for item in stored.get("event_distribution") or []
+            if item["event_id"] in process.nodes
         }
     with within("arrival_time_distribution"):
         gap = distribution_from_json(stored["arrival_time_distribution"])
@@ -84,6 +79,16 @@ def _calendars(stored: Json) -> dict[str, Calendar]:
         with within(f"calendar '{item['id']}'"):
             calendars[item["id"]] = calendar_from_json(item, granule)
     return calendars
+
+
+def _resources(profiles: list[Json], calendars: dict[str, Calendar]) -> tuple[Resource, ...]:
+    """Prosimos 1 lists a resource in the profile of each of its tasks. The first of those is its pool."""
+    found: dict[str, Resource] = {}
+    for each in (_resource(item, profile, calendars) for profile in profiles for item in profile["resource_list"]):
+        first = found.setdefault(each.id, each)
+        if replace(each, pool=first.pool) != first:
+            raise InputError(f"Several resources have the id '{each.id}'. Give each its own.")
+    return tuple(found.values())
 
 
 def _resource(item: Json, profile: Json, calendars: dict[str, Calendar]) -> Resource:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from bps_core.base.clock import WEEKDAYS, parse_duration
@@ -154,5 +155,6 @@ def matching(patterns: Any, names: Mapping[Item, Iterable[str]], what: str) -> l
     return [item for item in names if item in found]
 
 
+@lru_cache(maxsize=4096)
 def _plain(name: str) -> str:
     return resource_key(activity_key(name))

@@ -133,7 +133,8 @@ class Office(Cases):
         equals = [
             each for each in own if (each.order[0], self._discipline(each)) == (first.order[0], self._discipline(first))
         ]
-        key, equals = person.next_key(), sorted(sorted(equals, key=lambda item: item.order)[::-1], key=queue)
+        from_the_back = sorted(equals, key=lambda item: item.order)[::-1]
+        key, equals = person.next_key(), sorted(from_the_back, key=queue)
         if self._discipline(first) == Discipline.NEWEST_FIRST:
             return max(equals, key=lambda item: item.order)
         return [each for seen, each in enumerate(equals, 1) if uniform(key, salts.ANY_ORDER - seen) * seen < 1][-1]
