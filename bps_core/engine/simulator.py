@@ -25,7 +25,8 @@ from bps_core.model.timeline import Timeline
 _PILOT_CASES = 200
 _WORTH_A_PILOT = 200_000
 _BYTES_PER_EVENT = 330  # in the kernel's spells, the ordered events and the frame together
-_MOST_EXTENSIONS = 5
+_MOST_EXTENSIONS = 4
+_LONGEST_GUESS = 81 * WEEK
 _JUST_AFTER = 1.0  # second, so that no new case looks as if it had been ongoing
 _STRAGGLERS = 0.03  # of the awaited cases
 
@@ -84,7 +85,10 @@ class Simulator:
         when only stragglers are left, or one case that lasts for years would cost years of other cases.
         """
         previous = max(ongoing.cases["arrival"], default=None)
-        beyond = 2 * max(until - ongoing.at, WEEK)
+        # Cases have about as long to go as they have lasted, and a guess that is too short costs a whole run.
+        ages = ongoing.at - ongoing.cases["arrival"]
+        usual_rest = min(np.quantile(ages, 1 - _STRAGGLERS), _LONGEST_GUESS) if len(ages) else 0.0
+        beyond = 2 * max(until - ongoing.at, WEEK, usual_rest)
         for _ in range(_MOST_EXTENSIONS):
             cases = self._arriving(seed, ongoing.at + _JUST_AFTER, until=until + beyond, previous=previous)
             self._require_room_for(len(cases.times))

@@ -3,6 +3,7 @@
 import ast
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from bps_core.engine.building.pool import Pool, Row
 from bps_core.engine.kernel.formulas import Operation
@@ -10,7 +11,6 @@ from bps_core.model.attributes import Assignments, Choice, Formula, FormulaTable
 from bps_core.model.conditions import Value, as_number
 from bps_core.model.distribution import Distribution
 from bps_core.model.formulas import drawn_distribution, simplified
-from bps_core.model.rules import Rule, Split
 
 _OPERATIONS = {
     ast.Add: Operation.ADD,
@@ -32,16 +32,19 @@ class Assigner:
 
     def add(self, assignments: Assignments) -> tuple[int, int]:
         """Gives the first of them, and their count."""
-        rows = [(self._numbering.attributes[name], self._rule(name, rule)) for name, rule in assignments.items()]
+        rows = [
+            (self._numbering.attributes[name], self._pool.tree(rule, partial(self._rule, name)))
+            for name, rule in assignments.items()
+        ]
         self.assignments += rows
         return len(self.assignments) - len(rows), len(rows)
 
-    def _rule(self, name: str, rule: Rule[Source]) -> int:
+    def _rule(self, name: str, source: Source) -> int:
         pool = self._pool
-        if isinstance(rule, Split) or not isinstance(rule, Transitions):
-            return pool.rule(rule, lambda source: self._formula(name, source))
+        if not isinstance(source, Transitions):
+            return pool.leaf(self._formula(name, source))
         chain = missing = pool.leaf(self._formula(name, Formula("")))
-        for text, choice in rule.following.items():
+        for text, choice in source.following.items():
             leaf = pool.leaf(self._formula(name, choice))
             if text:
                 chain = pool.within(

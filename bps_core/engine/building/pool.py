@@ -64,16 +64,31 @@ class Pool:
         return self._question(0.0, 0.0, NONE, NONE, answer, NONE)
 
     def rule(self, rule: Rule[Leaf], add_leaf: Callable[[Leaf], int]) -> int:
+        return self.tree(rule, lambda leaf: self.leaf(add_leaf(leaf)))
+
+    def tree(self, rule: Rule[Leaf], add_rule: Callable[[Leaf], int]) -> int:
+        """Whose leaves may become rules of their own."""
         if not isinstance(rule, Split):
-            return self.leaf(add_leaf(rule))
-        then, otherwise = (self.rule(branch, add_leaf) for branch in rule.branches)
+            return add_rule(rule)
+        then, otherwise = (self.tree(branch, add_rule) for branch in rule.branches)
         if not isinstance(rule.feature, str):
             activity = NONE if rule.activity is None else self.numbering.activities[rule.activity]
             return self._question(rule.above, math.inf, int(rule.feature), activity, then, otherwise)
+        if rule.among and rule.feature in self.numbering.text_attributes:
+            codes = sorted({self.numbering.texts[text] for text in rule.among})
+            return self._among(self.numbering.attributes[rule.feature], codes, then, otherwise)
         tests = [Comparison(rule.feature, "=", text) for text in rule.among] or [
             Comparison(rule.feature, ">", rule.above)
         ]
         return self.condition(tuple((test,) for test in tests), then, otherwise)
+
+    def _among(self, attribute: int, codes: list[int], then: int, otherwise: int) -> int:
+        """A binary search, since a learnt rule may list hundreds of texts."""
+        if codes[-1] - codes[0] == len(codes) - 1:
+            return self._question(codes[0] - 0.5, codes[-1], ATTRIBUTE, attribute, then, otherwise)
+        half = len(codes) // 2
+        upper, lower = (self._among(attribute, each, then, otherwise) for each in (codes[half:], codes[:half]))
+        return self._question(codes[half] - 0.5, math.inf, ATTRIBUTE, attribute, upper, lower)
 
     def condition(self, condition: Condition, then: int, otherwise: int) -> int:
         """A chain of questions that leads to one of two rules."""
