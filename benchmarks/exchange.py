@@ -1,16 +1,23 @@
 """Does Prosimos, given the models that bps saves, simulate what bps does?"""
 
+import json
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from benchmarks.markdown import figure, table
-from benchmarks.measuring import peers_python, scratch, worker
+from benchmarks.markdown import at_most, figure, table
+from benchmarks.measuring import Timer, peers_python, scratch, worker
 from bps_core import datasets
 from bps_core.base.clock import HOUR, MINUTE, WEEK, format_instant, parse_instant
 from bps_core.base.compiled import Array
+from bps_core.base.home import data_dir
+from bps_core.choices import CALENDARS_DATASETS
 from bps_core.discovery.control_flow import discover_process
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.variants import variant_named
@@ -18,23 +25,24 @@ from bps_core.engine.simulator import Simulator
 from bps_core.experiments.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
-from bps_core.metrics.scores import Estimate, Reference, estimate
+from bps_core.metrics.scores import Estimate, estimate
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import fixed
 from bps_core.model.formats.bpmn_read import read_bpmn
-from bps_core.model.formats.folder import save_model
+from bps_core.model.formats.folder import load_model, save_model
+from bps_core.model.formats.stored import distribution_from_json, distribution_to_json
 from bps_core.model.model import Arrivals, Model, Resource
 from bps_core.model.process import Flow, Kind, Node, Process
 
 Engine = Callable[[Model, Array, int], Events]  # a model, the instants at which cases arrive, and a seed
 
-_OUR_RUNS, _CRISP_RUNS, _COINED_RUNS, _LOAN_RUNS = 100, 20, 5, 3
+_OUR_RUNS, _CRISP_RUNS, _COINED_RUNS = 100, 20, 5
 _CONFIDENCE = 0.99  # the table makes some twenty comparisons
 _MINED = ", mined"  # after a name: with the control flow that bps discovers, and not the paper's
 _COMPARED = [(name, "naive-crisp") for name in (f"sample{_MINED}", f"acr{_MINED}", "acr", "loan-b-24", "loan-u-8")]
 _COMPARED += [(name, "probabilistic") for name in (f"sample{_MINED}", "loan-b-24")]
-_LOANS = [f"loan-{kind}-{shifts}" for shifts in ("24", "8", "8-4", "24-a") for kind in "bu"]
-_OURS, _PROSIMOS, _TOSSING_ONCE = "bps", "Prosimos", "Prosimos, tossing once"
+_EXAMPLES, _EXAMPLE_CASES = ("attributes", "batches", "conditions", "sepsis", "stock"), 200
+_OURS, _PER_REQUEST, _PROSIMOS = "bps", "bps, tossing per request", "Prosimos"
 _PAPER = Protocol("paper")
 
 
@@ -46,13 +54,44 @@ def agreement() -> None:
             log, test = _halves(dataset)
             coined = variant == "probabilistic"
             model = variant_named(variant).build(log, **({"beta": 0.5} if coined else {}))
-            ours = _summaries(engines[_OURS], model, test.arrival, _OUR_RUNS)
-            for rival in (_PROSIMOS, _TOSSING_ONCE) if coined else (_PROSIMOS,):
-                theirs = _summaries(engines[rival], model, test.arrival, _COINED_RUNS if coined else _CRISP_RUNS)
-                yield [dataset, variant, rival, *map(_compared, ours, theirs)]
+            ours = _summaries(engines[_PER_REQUEST if coined else _OURS], model, test.arrival, _OUR_RUNS)
+            theirs = _summaries(engines[_PROSIMOS], model, test.arrival, _COINED_RUNS if coined else _CRISP_RUNS)
+            yield [dataset, variant, *map(_compared, ours, theirs)]
 
     with _engines() as engines:
-        table(["Log", "Model", "Against", "Events a case", "Mean cycle time (h)"], rows(engines))
+        table(["Log", "Model", "Events a case", "Mean cycle time (h)"], rows(engines))
+
+
+def sections() -> None:
+    """The example models of Prosimos, from their own files, with arrivals that bps draws."""
+
+    def row(name: str) -> list[str]:
+        folder = _without_scipy_parameters(data_dir() / "prosimos" / name, out)
+        model = load_model(folder)
+        arrivals = Simulator(model).run_cases(_EXAMPLE_CASES, parse_instant("2025-01-06", "UTC"), 0).arrival
+
+        def theirs(_: Model, arrivals: Array, seed: int) -> Events:
+            return _in_prosimos(peer, folder, arrivals, seed, out / "log.csv")
+
+        engines = (_ours(model.tosses_per_request), _OUR_RUNS), (theirs, _CRISP_RUNS)
+        return [name, *map(_compared, *(_summaries(engine, model, arrivals, runs) for engine, runs in engines))]
+
+    with scratch() as out, worker("benchmarks.exchange_peer", 1, peers_python()) as peer:
+        table(["Model", "Events a case", "Mean cycle time (h)"], map(row, _EXAMPLES))
+
+
+def _without_scipy_parameters(folder: Path, copy: Path) -> Path:
+    """Prosimos 2 takes them for a mean, a variance and bounds. So both engines get such a distribution's mean."""
+
+    def converted(item: dict[str, Any]) -> dict[str, Any]:
+        if len(item.get("distribution_params", ())) < 5:
+            return item
+        return item | distribution_to_json(fixed(distribution_from_json(item).mean))
+
+    shutil.copyfile(folder / "model.bpmn", copy / "model.bpmn")
+    stored = json.loads((folder / "model.json").read_text(encoding="utf-8"), object_hook=converted)
+    (copy / "model.json").write_text(json.dumps(stored), encoding="utf-8")
+    return copy
 
 
 def coins() -> None:
@@ -71,55 +110,38 @@ def coins() -> None:
         table(["Task", *engines], (row(engines, minutes) for minutes in (5, 20, 60, 480)))
 
 
-def coins_by_setting() -> None:
-    """How far the settings of `probabilistic` move the mean cycle time of one run, on a log with a backlog."""
-    log, test = _halves("loan-b-8-4")
+def calendars_paper() -> None:
+    """RED of `probabilistic` under the `paper` protocol, as `bps run calendars` has it."""
 
-    def row(engines: dict[str, Engine], beta: float, performer_test: bool) -> list[object]:
-        model = variant_named("probabilistic").build(log, beta=beta, performer_test=performer_test)
-        logs = [*(engines[name](model, test.arrival, 0) for name in (_OURS, _PROSIMOS)), test]
-        return [beta, performer_test, *(figure(_cycle_hours(each)) for each in logs)]
-
-    with _engines() as engines:
-        rows = (row(engines, *settings) for settings in ((0, True), (1, True), (0, False)))
-        table(["beta", "performer_test", _OURS, _PROSIMOS, "The log"], rows)
-
-
-def coins_on_loans() -> None:
-    """RED of one model for each loan log, tuned by bps under the `paper` protocol."""
-
-    def row(engines: dict[str, Engine], dataset: str) -> list[str]:
+    def row(dataset: str) -> list[str]:
         log, test = _halves(dataset)
         model = _PAPER.learn("probabilistic", log.events, log.process, peek=lambda: test).model
-        reference = Reference(test)
-        reds = [
-            np.mean([reference.scores(engines[name](model, test.arrival, seed))["red"] for seed in range(_LOAN_RUNS)])
-            for name in (_OURS, _PROSIMOS)
-        ]
-        return [dataset, *map(figure, [*reds, datasets.published()["calendars"][dataset]["probabilistic"]["red"]])]
+        ours = _PAPER.summarise(_PAPER.replicate(model, test))["red"].mean
+        theirs = datasets.published()["calendars"][dataset]["probabilistic"]["red"]
+        return [dataset, figure(ours), figure(theirs), at_most(ours / theirs, 1.25)]
 
-    with _engines() as engines:
-        table(["Log", _OURS, _PROSIMOS, "Paper"], (row(engines, dataset) for dataset in _LOANS))
+    table(["Log", "bps", "Paper", "Ratio"], map(row, CALENDARS_DATASETS))
 
 
 @contextmanager
 def _engines() -> Iterator[dict[str, Engine]]:
     with scratch() as folder, worker("benchmarks.exchange_peer", 1, peers_python()) as peer:
 
-        def prosimos(toss_once: bool) -> Engine:
-            def run(model: Model, arrivals: Array, seed: int) -> Events:
-                save_model(model, folder)
-                start, offsets = format_instant(arrivals.min(), "UTC"), np.sort(arrivals) - arrivals.min()
-                peer("simulate", folder, start, offsets.tolist(), seed, toss_once, folder / "log.csv")
-                return Events.of(read_log(folder / "log.csv"))
+        def prosimos(model: Model, arrivals: Array, seed: int) -> Events:
+            save_model(model, folder)
+            return _in_prosimos(peer, folder, arrivals, seed, folder / "log.csv")
 
-            return run
+        yield {_OURS: _ours(False), _PER_REQUEST: _ours(True), _PROSIMOS: prosimos}
 
-        yield {
-            _OURS: lambda model, arrivals, seed: Simulator(model).run(arrivals, seed).events,
-            _TOSSING_ONCE: prosimos(toss_once=True),
-            _PROSIMOS: prosimos(toss_once=False),
-        }
+
+def _ours(per_request: bool) -> Engine:
+    return lambda model, times, seed: Simulator(replace(model, tosses_per_request=per_request)).run(times, seed).events
+
+
+def _in_prosimos(peer: Timer, folder: Path, arrivals: Array, seed: int, out: Path) -> Events:
+    start, offsets = format_instant(arrivals.min(), "UTC"), np.sort(arrivals) - arrivals.min()
+    peer("simulate", folder, start, offsets.tolist(), seed, out)
+    return Events.of(read_log(out))
 
 
 @cache
@@ -141,7 +163,7 @@ def _cycle_hours(log: Events) -> float:
 
 
 def _compared(ours: Estimate, theirs: Estimate) -> str:
-    alike = abs(ours.mean - theirs.mean) <= np.hypot(ours.half_width, theirs.half_width)
+    alike = abs(ours.mean - theirs.mean) <= np.hypot(ours.half_width, theirs.half_width) + 1e-6
     return f"{_spelt(ours)} {'agrees with' if alike else 'DIFFERS from'} {_spelt(theirs)}"
 
 
@@ -154,4 +176,4 @@ def _spelt(value: Estimate) -> str:
 
 
 GROUP = "exchange"
-PARTS = {"agreement": agreement, "coins": coins, "coins-by-setting": coins_by_setting, "coins-on-loans": coins_on_loans}
+PARTS = {"agreement": agreement, "sections": sections, "coins": coins, "calendars-paper": calendars_paper}

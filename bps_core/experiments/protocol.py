@@ -1,7 +1,7 @@
 """The two protocols: which cases a model is learnt from, tuned on and scored against."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from bps_core.logs.events import Events
 from bps_core.logs.multitasking import adjusted
 from bps_core.logs.split import finished_cases, split_cases
 from bps_core.metrics.scores import METRICS, Estimate, Reference, estimate
+from bps_core.model.availability import Calendar
 from bps_core.model.model import Model
 from bps_core.model.process import Process
 
@@ -90,6 +91,8 @@ class Protocol:
         log = prepare(train, edges, on_trial=False)
         log.report_mismatches()
         as_published = self.is_paper and not kind.parts
+        if as_published:
+            kind = replace(kind, build=partial(_tossing_per_request, kind.build))
         validation = [Origin(log, Reference(peek()))] if self.is_paper and peek else origins(train, edges, prepare)
         parts = kind.parts(log, flow_is_free) if kind.parts else {}
         best, trials = tune(
@@ -123,3 +126,10 @@ class Protocol:
 
     def _prepared(self, process: Process, events: Events, edges: Edges, on_trial: bool = True) -> Prepared:
         return Prepared(adjusted(events) if self.adjust_multitasking else events, process, edges, on_trial=on_trial)
+
+
+def _tossing_per_request(build: Callable[..., Model], log: Prepared, **settings: Any) -> Model:
+    """As the calendars paper's ISAVAILABLE does. A crisp calendar has no coins to toss."""
+    model = build(log, **settings)
+    hours = (each.availability for each in model.resources)
+    return replace(model, tosses_per_request=any(isinstance(each, Calendar) and not each.is_crisp for each in hours))
