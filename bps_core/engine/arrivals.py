@@ -1,7 +1,7 @@
 """When cases arrive."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from bps_core.model.timeline import Demand
 
 LONGEST_RUN = 200 * 52 * WEEK
 _MOST_BY_TIME = 20_000_000
+_MOST_STREAMS = 20  # of arrivals, drawn side by side for more demand
 
 
 class Cases(NamedTuple):
@@ -91,6 +92,30 @@ def _by_profile(profile: ArrivalProfile, timezone: str, seed: int, begin: float,
     enough = min(most, int(expected[-1] + 8 * math.sqrt(expected[-1]) + 20))
     counts = np.cumsum(np.random.default_rng(seed).exponential(size=enough))
     return np.interp(counts[counts < expected[-1]], expected, edges)
+
+
+def drawn_with_demand(times: Array, arrivals: Arrivals, timezone: str, demand: Sequence[Demand], seed: int) -> Cases:
+    """More demand adds cases from further streams like the one that gave `times`, so Poisson arrivals stay Poisson.
+
+    Copies of the cases would come in bursts, and make a busy queue far too long. They do for arrivals like clockwork,
+    whose streams would coincide.
+    """
+    streams = math.ceil(math.prod(max(each.factor, 1) for each in demand))
+    if not 1 < streams <= _MOST_STREAMS or len(times) == 0 or (arrivals.gap.name == "fix" and not arrivals.profile):
+        return with_demand(Cases.at(times), demand, seed)
+    first, last, kept = float(times[0]), float(times[-1]), []
+    for stream in range(streams):
+        lots, keys, seeds = (np.random.default_rng([seed, stream, use]) for use in range(3))
+        cases = Cases.at(times)
+        if stream:
+            more = draw_arrivals(arrivals, timezone, int(seeds.integers(2**32)), first, until=last, previous=first)
+            cases = Cases(more, keys.integers(-(2**31), -100, len(more)))
+        factors = [np.where((begin <= cases.times) & (cases.times < end), factor, 1) for begin, end, factor in demand]
+        comes = lots.random(len(cases.times)) < np.prod(factors, axis=0) - stream
+        kept.append((cases.times[comes], cases.keys[comes]))
+    all_times, all_keys = map(np.concatenate, zip(*kept, strict=True))
+    order = np.argsort(all_times, kind="stable")
+    return Cases(all_times[order], all_keys[order])
 
 
 def with_demand(cases: Cases, demand: Iterable[Demand], seed: int) -> Cases:

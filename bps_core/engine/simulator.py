@@ -10,7 +10,7 @@ from bps_core.base.clock import WEEK
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.memory import require_memory
-from bps_core.engine.arrivals import Cases, draw_arrivals, with_demand
+from bps_core.engine.arrivals import Cases, draw_arrivals, drawn_with_demand, with_demand
 from bps_core.engine.building.build import build_tables
 from bps_core.engine.building.numbering import Numbering
 from bps_core.engine.loading import GivenAttributes, Ongoing, load_state
@@ -113,7 +113,7 @@ class Simulator:
         times = draw_arrivals(
             self.model.arrivals, self.model.timezone, seed, start, count=count, until=until, previous=previous
         )
-        return with_demand(Cases.at(times), self.timeline.demand, seed)
+        return drawn_with_demand(times, self.model.arrivals, self.model.timezone, self.timeline.demand, seed)
 
     @cached_property
     def _open_work(self) -> Ongoing | None:

@@ -2,6 +2,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bps_core.base.clock import DAY, HOUR
@@ -9,6 +10,7 @@ from bps_core.base.errors import InputError
 from bps_core.experiments.what_if.experiment import Experiment, Question
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Allocation, Resource
+from bps_core.model.service import Patience
 from bps_core.model.state import OngoingCase, State, Token
 from bps_core.model.uncertainty import Uncertainty
 from bps_core.report import what_if
@@ -61,6 +63,29 @@ def test_a_scenario_that_needs_a_longer_run_gets_one(scenario):
     mean, half_width = answer.scenarios[0].estimates["cycle_time"]
     assert answer.scenarios[0].cases > answer.baseline.cases == 1000
     assert abs(mean - 2 / (1 - 0.9)) < half_width < 3
+
+
+def test_more_demand_is_still_a_poisson_process(scenario):
+    busier = Experiment(queue(0.5), Question(cases=10_000)).compare([scenario("{arrivals: {scale: 1.6}}")]).scenarios[0]
+    assert busier.estimates["cycle_time"].mean == pytest.approx(1 / (1 - 0.8), rel=0.06)
+
+
+def test_the_share_who_give_up_follows_erlang_a():
+    """With patience as long as a service, the number present is Poisson, and all but one of them may give up."""
+    impatient = queue(1.0, patience={"A": Patience(exponential(HOUR))})
+    second = Experiment(impatient, Question(cases=3000)).compare([[{"resources": "R", "add": 1}]], 10).scenarios[0]
+    assert second.baseline.estimates["gave_up"].mean == pytest.approx(1 / math.e, rel=0.03)
+    assert second.estimates["gave_up"].mean == pytest.approx(3 / math.e - 1, rel=0.08)
+
+
+def test_a_roster_holds_for_the_baseline_and_for_whoever_is_added():
+    roster = pd.DataFrame({"resource": ["R"], "start": ["2025-01-06 00:00"], "end": ["2025-01-06 02:00"]})
+    roster.loc[1] = ["R", "2025-01-06 10:00", "2025-01-06 20:00"]
+    question, desk = Question(arrivals=np.full(4, MONDAY), roster=roster), model("start A end", fixed(HOUR))
+    answer = Experiment(desk, question).compare([[{"resources": "R", "add": 1}]], 2)
+    assert [each.estimates["cycle_time"].mean for each in answer.results] == [(1 + 2 + 11 + 12) / 4, 1.5]
+    with pytest.raises(InputError, match="The roster is outside the run"):
+        Experiment(desk, replace(question, start="2025-03-03")).compare([])
 
 
 def test_a_run_starts_from_the_open_work():

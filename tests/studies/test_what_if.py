@@ -1,9 +1,12 @@
+import math
+
 import pytest
 
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
+from bps_core.experiments.what_if.experiment import Experiment, Question
 from bps_core.model.distribution import exponential
-from bps_core.model.formats.folder import save_model
+from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Allocation, Resource
 from bps_core.studies.study import open_study
 from bps_core.studies.what_if import steps as what_if
@@ -32,7 +35,9 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def study(bps_process, folder):
     scenarios = [word for name in ("same", "second", "flood") for word in ("--scenario", folder / f"{name}.yaml")]
-    result = bps_process("run", "what-if", "--model", folder / "model", *scenarios, "--cases", 5000, "--json").json
+    result = bps_process(
+        "run", "what-if", "--model", folder / "model", *scenarios, "--cases", 5000, "--deadline", "2h", "--json"
+    ).json
     return result | {"rows": {row["scenario"]: row for row in result["rows"]}}
 
 
@@ -42,6 +47,13 @@ def test_the_figures_agree_with_queueing_theory(study):
     assert [baseline[name] for name in measures] == pytest.approx([2, 1, 0.5, 30], rel=0.05)
     assert [second[name] for name in measures] == pytest.approx([16 / 15, 1 / 15, 0.25, 30], rel=0.05)
     assert second["cycle_time_change"] == pytest.approx(second["cycle_time"] - baseline["cycle_time"])
+    assert baseline["within_deadline"] == pytest.approx(1 - math.exp(-1), rel=0.03)
+
+
+def test_the_study_gives_the_very_rows_of_the_experiment(study, folder):
+    experiment = Experiment(load_model(folder / "model"), Question(cases=5000, deadline="2h"))
+    for row in experiment.compare([folder / "second.yaml"]).rows():
+        assert {key: study["rows"][row["scenario"]][key] for key in row} == row
 
 
 def test_scenarios_share_their_random_numbers(study):

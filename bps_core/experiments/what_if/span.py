@@ -24,9 +24,10 @@ _STRETCHES_COUNTED = 30
 _STRETCHES_OF_WARM_UP = 4
 _MOST_EVENTS = 60_000  # in each part of a run, unless the user asks for more
 _PILOT_LENGTH = 2  # times a run's, since a run that is too short also shows stretches that are too short
+_SHORTEST_PILOT = 12_000  # cases; a shorter one may pass for settled by luck
 _LONGEST_PERIOD = 20 * 52 * WEEK
 _GROWING = 0.5  # a backlog grows if a stretch lasts for more than this share of the longest pilot run
-_FAR_LONGER = 3  # times the baseline's stretches
+_FAR_LONGER = 2  # times the baseline's stretches
 _OLDEST_OPEN_WORK = WEEK  # at the start; older work would have drained
 
 
@@ -75,9 +76,8 @@ class Pilot:
             events = max(np.count_nonzero(outcome.spells["case"] >= outcome.awaited.start) / cases, 1)
             most = max(FEWEST_CASES, int(min(_MOST_EVENTS / events, _LONGEST_PERIOD / gap)))
             stretch = _stretch(outcome)
-            needed = min(
-                max(_PILOT_LENGTH * _STRETCHES_COUNTED * stretch, _SHORTEST_PERIOD) / gap, _PILOT_LENGTH * most
-            )
+            needed = max(_PILOT_LENGTH * _STRETCHES_COUNTED * stretch / gap, _SHORTEST_PERIOD / gap, _SHORTEST_PILOT)
+            needed = min(needed, _PILOT_LENGTH * most)
             if needed <= 1.5 * cases:
                 break
             cases = int(needed)
