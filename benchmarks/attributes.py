@@ -20,7 +20,7 @@ _SEED, _RUNS = 0, 10  # as in `bps run short-term --log`
 
 def attributes() -> None:
     """Mean absolute errors in hours, over the test cases that are open at ten cuts."""
-    headers = ["Log", "Columns", "Usable", "In rules", "Error without", "Error with", "Ratio", "Verdict", "Coverage"]
+    headers = ["Log", "Columns", "Usable", "In rules", "Error without", "with", "Verdict", "CTD without", "with"]
     table(headers, _rows())
 
 
@@ -43,9 +43,8 @@ def row_of(log: Events) -> list[str] | None:
         *map(str, (len(train.attributes), usable, sum(map(bool, effects(models[1]).values())))),
         figure(without["mae"]),
         figure(with_them["mae"]),
-        f"{with_them['mae'] / without['mae']:.2f}",
         paired_margin(full.block_errors, plain.block_errors).verdict,
-        f"{with_them['coverage']:.0%}",
+        *(figure(protocol.summarise(protocol.replicate(model, test))["ctd"].mean) for model in models),
     ]
 
 

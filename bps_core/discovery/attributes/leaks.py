@@ -19,10 +19,12 @@ from bps_core.logs.events import Events
 # Shares of a fact's variance that a column explains.
 _TOO_MUCH = 0.85
 _TOO_MUCH_OF_A_PART = 0.96  # of the work or the waiting, which a true cause such as a size can nearly fix
+_TOO_MUCH_FOR_ZEROS = 0.6  # for whether an amount is zero or missing
 _TOO_MUCH_FOR_THE_NAME = 0.03  # if that speaks of an outcome
 _TOO_MUCH_FOR_THE_VALUES = 0.5  # if they do
 _LEAST_VARIANCE = 8  # summed over the cases; a fact that a handful of them have is explained by luck
 _MOST_FACTS = 120
+_MOST_LEVELS = 10  # a number with more values is an amount
 _NEARLY_ALL = 0.97
 _NEIGHBOURS = 0.02  # the share of the cases on each side of a threshold that show whether it lies in a gap
 _WIDEST_STEP = 0.25  # between those, over the spread of the middle half
@@ -87,7 +89,8 @@ class Futures:
         names, facts = self._facts
         left, unexplained = _errors(opening, facts), _errors(_crossed(opening, codes), facts)
         explained = np.where(left >= _LEAST_VARIANCE, 1 - unexplained / np.maximum(left, 1e-9), 0)
-        if explained.max(initial=0) > (suspect or _TOO_MUCH):
+        is_amount = values.texts is None and values.codes().max() > _MOST_LEVELS
+        if explained.max(initial=0) > (suspect or (_TOO_MUCH_FOR_ZEROS if is_amount else _TOO_MUCH)):
             return names[int(explained.argmax())]
         codes = values.codes()
         by_opening, by_path = (_agreement(groups, codes) for groups in (opening, self._paths))
