@@ -8,7 +8,7 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Self
 
 from bps_core.base.errors import InputError
-from bps_core.model.distribution import Distribution
+from bps_core.model.distribution import Distribution, exponential
 from bps_core.model.rules import map_leaves
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class Reading:
     """Another account of a team's waiting that fits the log. Factors apply to what the model has."""
 
     work: float = 1.0  # a factor on the durations of its tasks
-    wrap_up: float = 1.0  # a factor
+    wrap_up: float = 0.0  # the mean seconds, in place of the model's
     other_work: float = 0.0  # the share of the time on duty, in place of the model's
     spell: float = 0.0  # the mean seconds of a piece of that work
     waits: dict[str, float] = field(default_factory=dict)  # factors on the outside waits, by task
@@ -77,18 +77,19 @@ def plausible(model: "Model", number: int) -> "Model":
 
     model = replace(model, arrivals=_scaled_arrivals(model.arrivals, factor(open_.demand)), uncertainty=None)
     for team in open_.teams:
-        model = read_as(model, team, team.readings[int(next(levels) * len(team.readings))])
+        model = _read_as(model, team, team.readings[int(next(levels) * len(team.readings))])
     work, waits = ({task: factor(error) for task, error in errors.items()} for errors in (open_.work, open_.waits))
     return _scaled(model, work, waits)
 
 
-def read_as(model: "Model", team: TeamReadings, reading: Reading) -> "Model":
+def _read_as(model: "Model", team: TeamReadings, reading: Reading) -> "Model":
     from bps_core.model.model import OtherWork  # which imports this module
 
     other_work = OtherWork(reading.other_work, reading.spell) if reading.other_work and reading.spell else None
 
     def member(resource: "Resource") -> "Resource":
-        wrap_up = resource.wrap_up and resource.wrap_up.scaled(reading.wrap_up)
+        shape = resource.wrap_up if resource.wrap_up and resource.wrap_up.mean else exponential(1.0)
+        wrap_up = shape.scaled(reading.wrap_up / shape.mean) if reading.wrap_up else None
         return replace(resource, wrap_up=wrap_up, other_work=other_work)
 
     resources = tuple(member(each) if each.id in team.resources else each for each in model.resources)

@@ -21,7 +21,7 @@ from bps_core.discovery.contextual.waits import learn_waits, outside_waits
 from bps_core.discovery.duty import read_calendars, rows_by
 from bps_core.discovery.ongoing import StateFinder, as_of
 from bps_core.discovery.prepared import UNLIMITED, Prepared
-from bps_core.discovery.team.assembly import with_teams
+from bps_core.discovery.team.assembly import has_shared_queue, with_teams
 from bps_core.logs.events import Events
 from bps_core.logs.multitasking import adjusted_durations
 from bps_core.model.availability import ALWAYS
@@ -44,13 +44,14 @@ def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
     waits = log.once(outside_waits, True, True)
     outside = waits.sum() / max((log.events.finish - log.events.arrival).sum(), 1)
     staff_matter, waits_matter = outside < 1 - _NOTABLE_TIME, outside > _NOTABLE_TIME
+    may_assign = staff_matter and not has_shared_queue(log)
     lasts = bool((log.events.end > log.events.start).any())
 
     def tried(first: bool, matters: bool) -> list[bool]:
         return [first, not first] if matters else [first]
 
     return {
-        "allocation": ["first-free", "shares", "rotation", "longest-idle"] if staff_matter else ["first-free"],
+        "allocation": ["first-free", "shares", "rotation", "longest-idle"] if may_assign else ["first-free"],
         "waits": tried(True, 0 < outside < _MOST_TIME),
         "directly_follows": follows,
         "one_at_a_time": tried(turns, turns),
@@ -60,7 +61,7 @@ def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
         "turnover": tried(True, staff_matter and bool(np.isfinite(log.once(staff.tenures)).any())),
         "multitasking": tried(True, staff_matter and bool((log.once(_attention) < 0.99).any())),
         "wait_context": tried(True, waits_matter),
-        "continuity": tried(False, staff_matter and bool(log.once(staff.continuity)[0])),
+        "continuity": tried(False, may_assign and bool(log.once(staff.continuity)[0])),
         "wait_load": tried(False, waits_matter and lasts),
         "recency": [validated_halvings(log, waits)],
         "attributes": [True],  # each rule weighs its own evidence

@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import pdist
 
 from bps_core.base.compiled import Array
 from bps_core.discovery.prepared import Prepared
@@ -38,7 +39,7 @@ def _groups(counts: Array) -> Array:
     founders = np.union1d(founders[events[founders] >= _FEWEST_EVENTS], counts.argmax(axis=0))
     if len(founders) < 2:
         return np.zeros(len(counts), int)
-    cluster = fcluster(linkage(mix[founders], "average", "cosine"), 1 - _LEAST_LIKENESS, "distance") - 1
+    cluster = fcluster(linkage(pdist(mix[founders], "cosine").clip(0), "average"), 1 - _LEAST_LIKENESS, "distance") - 1
     centres = np.array([mix[founders[cluster == each]].mean(axis=0) for each in range(cluster.max() + 1)])
     group = (mix @ (centres / np.linalg.norm(centres, axis=1)[:, None]).T).argmax(axis=1)
     group[founders] = cluster

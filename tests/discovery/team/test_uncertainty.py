@@ -10,7 +10,7 @@ from bps_core.model.model import OtherWork, Resource
 from bps_core.model.uncertainty import Reading, TeamReadings, Uncertainty, beyond_the_log, plausible
 from tests.builders import model
 
-READINGS = (Reading(), Reading(wrap_up=2.0, other_work=0.5, spell=600.0, waits={"A": 0.25}))
+READINGS = (Reading(wrap_up=10.0), Reading(wrap_up=20.0, other_work=0.5, spell=600.0, waits={"A": 0.25}))
 OPEN = Uncertainty(0.1, {"A": 0.05}, {}, (TeamReadings(("R",), ("A",), READINGS),), {"Clerks": 0.6})
 SURE = model("start A end", fixed(100.0), [Resource("R", "R", wrap_up=fixed(10.0))], waits={"A": fixed(80.0)})
 UNSURE = replace(SURE, uncertainty=OPEN)

@@ -1,0 +1,164 @@
+"""A team's habits in the terms of a model: its resources, its tasks' durations and waits, and its order of service."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from bps_core.base.compiled import Array
+from bps_core.discovery.contextual.context import Context
+from bps_core.discovery.durations import fit_durations
+from bps_core.discovery.fitting import empirical
+from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.team.batches import sizes_together
+from bps_core.discovery.team.patience import GivingUp
+from bps_core.discovery.team.replica import Habits
+from bps_core.discovery.team.teams import ACTIVITY, Team
+from bps_core.model.availability import ALWAYS
+from bps_core.model.conditions import ALWAYS_TRUE, Comparison, Condition
+from bps_core.model.distribution import Distribution, fixed
+from bps_core.model.model import Branching, Model
+from bps_core.model.rules import Feature, Rule, Split, map_leaves
+from bps_core.model.service import Batching, Patience, PriorityClass
+
+Value = TypeVar("Value")
+
+
+def with_habits(model: Model, log: Prepared, team: Team, habits: Habits) -> Model:
+    """They hold for a model in which whoever is free first takes the work."""
+    presence = team.seen.presence
+    tasks, ids = set(by_task(log, dict.fromkeys(team.members.activities.tolist()))), resource_ids(log, team)
+    durations, waits = by_task(log, _durations(log, team, habits)), by_task(log, _outside_waits(log, team, habits))
+    amended = {
+        who: {"availability": calendar, "capacity": int(capacity)}
+        for who, calendar, capacity in zip(ids, presence.calendars, team.hands.capacity, strict=True)
+    }
+    common = {"wrap_up": habits.wrap_up, "other_work": habits.other_work, "days_off": presence.days_off}
+    common |= {"overtime": presence.overtime, "shares_time": team.hands.shares_time}
+    # The little that its people did for others is part of their lost time.
+    elsewhere = {
+        task: {who: time for who, time in times.items() if who not in amended} or times
+        for task, times in model.durations.items()
+    }
+    needed = {who for times in (elsewhere | durations).values() for who in times}
+    resources = (
+        replace(each, **amended[each.id], **common) if each.id in amended else each for each in model.resources
+    )
+    model = replace(
+        model,
+        resources=tuple(each for each in resources if each.id in needed),
+        durations=elsewhere | durations,
+        continuity={task: chance for task, chance in model.continuity.items() if task not in tasks},
+        waits={task: wait for task, wait in model.waits.items() if task not in tasks} | waits,
+        wait_clock=model.wait_clock or (tuple(presence.weekly_pace.tolist()) if waits else ()),
+        exact_waits=(*model.exact_waits, *(waits if habits.in_real_time else ())),
+        disciplines=model.disciplines | by_task(log, habits.disciplines),
+        batching=model.batching | by_task(log, _batching(team, habits)),
+        priorities=(*model.priorities, *_priorities(log, team)),
+    )
+    for each in team.giving_up:
+        if each.awaited in habits.patience:
+            model = _with_patience(model, log, each, habits.patience[each.awaited])
+    return model
+
+
+def by_task(log: Prepared, by_activity: dict[int, Value]) -> dict[str, Value]:
+    names = log.events.activities
+    return {task.id: value for code, value in by_activity.items() for task in log.process.tasks_named(names[code])}
+
+
+def resource_ids(log: Prepared, team: Team) -> list[str]:
+    return [log.performers[who].id for who in team.members.performers]
+
+
+def _durations(log: Prepared, team: Team, habits: Habits) -> dict[int, dict[str, Distribution]]:
+    work, ids, unseen = team.seen.work.served, resource_ids(log, team), habits.durations
+    # What outsiders did of an activity now falls to the team, and must not add to its load.
+    during = log.wall_enable >= work.enable[0]
+    done = np.bincount(log.events.activity[during], minlength=len(log.events.activities))
+    own = np.minimum(np.bincount(work.activity, minlength=len(done)) / np.maximum(done, 1), 1)
+    return {
+        code: {ids[who]: unseen.get(code, time).scaled(round(float(own[code]), 3)) for who, time in times.items()}
+        for code, times in fit_durations(work.activity, work.person, team.hands.seconds).items()
+    }
+
+
+def _outside_waits(log: Prepared, team: Team, habits: Habits) -> dict[int, Rule[Distribution]]:
+    """The waits at calm times show what they depend on, and the fit how long they are."""
+    seen, rules = team.seen, {}
+    for code, wait in habits.outside.items():
+        calm = seen.calm_items & (seen.work.activity == code)
+        waits = seen.waits[calm] * wait.mean / seen.waits[calm].mean()
+        moments = log.replay.enabled_by[team.rows[calm]]
+        tree = log.once(Context).grow(moments, np.sqrt(waits)[:, None], [Feature.LAST_ACTIVITY])
+        rules[code] = map_leaves(tree, lambda rows, waits=waits: empirical(waits[rows]))  # type: ignore[misc]
+    return rules
+
+
+def _batching(team: Team, habits: Habits) -> dict[int, Batching]:
+    """A parallel batch may take less time an item the larger it is."""
+    work, batching = team.seen.work.served, dict(habits.batching)
+    for code in (code for code, each in batching.items() if each.parallel):
+        sizes, seconds = (each[work.activity == code] for each in (sizes_together(work), team.hands.seconds))
+        factors = {int(size): round(float(seconds[sizes == size].mean() / seconds.mean()), 3) for size in set(sizes)}
+        batching[code] = replace(batching[code], factors=dict(sorted(factors.items())))
+    return batching
+
+
+def _priorities(log: Prepared, team: Team) -> list[PriorityClass]:
+    """The last class needs no entry, since what matches none goes last."""
+    if (ranking := team.ranking) is None:
+        return []
+    tasks, classes = tuple(by_task(log, dict.fromkeys(team.members.activities.tolist()))), ranking.classes[:-1]
+    if ranking.column == ACTIVITY:
+        own = (tuple(by_task(log, dict.fromkeys(codes.tolist()))) for codes in classes)
+        return [PriorityClass(level, ALWAYS_TRUE, each) for level, each in enumerate(own, start=1)]
+    conditions = (_condition(ranking.column, values, ranking.classes[-1]) for values in classes)
+    return [PriorityClass(level, each, tasks) for level, each in enumerate(conditions, start=1)]
+
+
+def _condition(attribute: str, values: Array, last: Array) -> Condition:
+    """A number's range is open towards the classes that go first, since the lowest level that matches wins."""
+    if values.dtype.kind != "f":
+        return tuple((Comparison(attribute, "=", str(value)),) for value in values)
+    if values.min() > last.max():
+        return ((Comparison(attribute, ">=", float(values.min())),),)
+    return ((Comparison(attribute, "<=", float(values.max())),),)
+
+
+def _with_patience(model: Model, log: Prepared, giving_up: GivingUp, time: Distribution) -> Model:
+    """Cases no longer choose to give up: all join the queue, and some leave it."""
+    process, names = model.process, log.events.activities
+    awaited, instead = (process.tasks_named(names[code]) for code in (giving_up.awaited, giving_up.instead))
+    branching, routing, found = dict(model.branching), dict(model.routing), False
+    for gateway in process.decisions:
+        leads_to = {flow.id: process.next_nodes(flow.id) for flow in process.exits[gateway.id]}
+        leaving = [flow for flow, nodes in leads_to.items() if nodes and set(nodes) <= set(instead)]
+        staying = [flow for flow, nodes in leads_to.items() if set(nodes) & set(awaited)]
+        if leaving and staying:
+            rerouted = partial(_rerouted, leaving, min(staying, key=lambda flow: len(leads_to[flow])))
+            branching[gateway.id], found = rerouted(branching[gateway.id]), True
+            if gateway.id in routing:
+                routing[gateway.id] = map_leaves(routing[gateway.id], rerouted)
+    if not found:
+        return model
+    waits = dict(model.waits)
+    for task in (each.id for each in instead if each.id in waits):
+        for code in giving_up.after:
+            waits[task] = Split(Feature.LAST_ACTIVITY, names[code], 0.5, fixed(0.0), waits[task])
+        if len(giving_up.rows) == np.sum(log.events.activity == giving_up.instead):
+            del waits[task]
+    patience = model.patience | {each.id: Patience(time, instead[0].id) for each in awaited}
+    # Cases leave at any hour, and what records that is then at hand.
+    recorders = model.durations[instead[0].id]
+    is_instant = not any(time.mean for time in recorders.values())
+    resources = tuple(
+        replace(each, availability=ALWAYS) if is_instant and each.id in recorders else each for each in model.resources
+    )
+    return replace(model, resources=resources, branching=branching, routing=routing, waits=waits, patience=patience)
+
+
+def _rerouted(leaving: list[str], staying: str, shares: Branching) -> Branching:
+    moved = sum(shares.get(flow, 0) for flow in leaving)
+    return shares | dict.fromkeys(leaving, 0.0) | {staying: min(round(shares.get(staying, 0) + moved, 6), 1.0)}

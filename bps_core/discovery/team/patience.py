@@ -1,0 +1,76 @@
+"""Cases that give up waiting. To a miner that is a choice; its mark is that a long queue makes it likelier."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from bps_core.base.compiled import Array
+from bps_core.discovery.duty import rows_by
+from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.team.work import Members
+from bps_core.model.distribution import LEVELS, Distribution
+
+_FEWEST_CASES = 20
+_LEAST_EVIDENCE = 4.0  # standard errors
+_LEAST_LIKELIER = 0.6  # the chance that one who gave up met a longer queue than one who did not
+_FEWEST_AT_RISK = 20  # waits, beyond which the curve of patience is too rough to follow
+_LAST_LEVEL = 0.9995  # stands for the level 1 of a tail without an end
+
+
+class GivingUp(NamedTuple):
+    awaited: int  # the activity
+    instead: int  # the activity that records it
+    rows: Array  # its events
+    after: tuple[int, ...]  # the activities after which the wait began
+
+
+def find_giving_up(log: Prepared, team: Members) -> list[GivingUp]:
+    events, cause = log.events, log.replay.enabled_by
+    before = np.where(cause < len(events), events.activity[np.minimum(cause, len(events) - 1)], -1)
+    by_activity = {int(events.activity[rows[0]]): rows for rows in rows_by(events.activity)}
+    found: list[GivingUp] = []
+    for _, awaited, instead, rows in sorted(_candidates(log, team, before, by_activity), key=lambda each: -each[0]):
+        rows = np.setdiff1d(rows, np.concatenate([[], *(each.rows for each in found)]))
+        if len(rows) >= _FEWEST_CASES and all(each.awaited != awaited for each in found):
+            found.append(
+                GivingUp(awaited, instead, rows.astype(int), tuple(np.unique(before[rows.astype(int)]).tolist()))
+            )
+    return found
+
+
+def _candidates(
+    log: Prepared, team: Members, before: Array, by_activity: dict[int, Array]
+) -> Iterator[tuple[float, int, int, Array]]:
+    events = log.events
+    others = [code for code in by_activity if code not in team.activities]
+    for awaited in team.activities.tolist():
+        served = by_activity[awaited]
+        enabled, started = np.sort(events.enable[served]), np.sort(events.start[served])
+        for instead in others:
+            left = by_activity[instead]
+            left = left[np.isin(before[left], before[served]) & (before[left] >= 0)]
+            stayed = served[np.isin(before[served], before[left])]
+            if min(len(left), len(stayed)) < _FEWEST_CASES or not log.process.tasks_named(events.activities[instead]):
+                continue
+            times = events.enable[np.concatenate([left, stayed])]
+            ranks = rankdata(np.searchsorted(enabled, times) - np.searchsorted(started, times))
+            likelier = (ranks[: len(left)].mean() - (len(left) + 1) / 2) / len(stayed)
+            evidence = (likelier - 0.5) * np.sqrt(12 * len(left) * len(stayed) / len(times))
+            if evidence > _LEAST_EVIDENCE and likelier > _LEAST_LIKELIER:
+                yield evidence, awaited, instead, left
+
+
+def patience_of(waits: Array, gave_up: Array) -> Distribution:
+    """By Kaplan and Meier: whoever was served had more patience than that. The tail goes on at the last rate."""
+    order = np.lexsort((~gave_up, waits))
+    waits, gave_up = waits[order], gave_up[order]
+    hazard = np.cumsum(gave_up / np.arange(len(waits), 0, -1))
+    last = max(len(waits) - _FEWEST_AT_RISK, len(waits) // 2)
+    since = waits[np.searchsorted(hazard, hazard[last] / 2)]
+    late_rate = max(np.sum(gave_up & (waits >= since)), 1) / max(np.maximum(waits - since, 0).sum(), 1.0)
+    wanted = -np.log1p(-np.minimum(LEVELS, _LAST_LEVEL))
+    seen = waits[np.minimum(np.searchsorted(hazard, np.maximum(wanted, 1e-12)), last)]
+    quantiles = np.where(wanted <= hazard[last], seen, waits[last] + (wanted - hazard[last]) / late_rate)
+    return Distribution("empirical", tuple(np.round(quantiles, 1).tolist()))

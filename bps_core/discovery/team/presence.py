@@ -1,0 +1,210 @@
+"""When each of a team's people was there, a quarter of an hour at a time.
+
+A calendar says when someone usually works. To see what else keeps them, their days off and their
+changing shifts must first be taken out.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bps_core.base.clock import DAY, HOUR, WEEK
+from bps_core.base.compiled import Array
+from bps_core.discovery.team.work import MOMENT, Work
+from bps_core.model.availability import Calendar
+
+SLOT = HOUR / 4
+_A_DAY, _A_WEEK = int(DAY / SLOT), int(WEEK / SLOT)
+_FEWEST_EXPECTED = 5.0  # starts, for their absence to show that a time is closed
+_STRAY_SHARE = 0.1  # of the expected starts, which a closed time may still have
+_FEWEST_WEEKS = 3  # from which a person's usual hours can be told from one week's shifts
+_BREAK_IN_TASKS = 15  # a pause of so many usual intervals between starts, and of over an hour, ends a shift
+_MOST_MISSED = 0.25  # of the colleagues' starts on a day that someone works, or the shifts are not the calendar's
+_LEAST_EDGE = 4.0  # times what pauses leave empty by chance, or else it is other work
+_LEAST_WAITING = 0.25  # the share of those starts that had to wait, or else the person was just not needed
+_LONGEST_RANDOM_ABSENCE = 2.0  # working days on average; longer ones are no daily lottery
+
+
+@dataclass(frozen=True)
+class Presence:
+    origin: float  # the wall time of the first slot, a Monday's midnight
+    there: Array  # by person and slot
+    calendars: list[Calendar]  # what a model should have
+    days_off: float = 0.0
+    overtime: bool = False
+
+    def on_duty(self, person: Array, wall: Array) -> Array:
+        """Each person's seconds on duty up to a time."""
+        slot, within = self._slots(wall)
+        return self._passed[person, slot] + self.there[person, slot] * within
+
+    def open(self, wall: Array) -> Array:
+        """The seconds up to a time in which anyone was on duty."""
+        slot, within = self._slots(wall)
+        return self._open[slot] + (self.heads[slot] > 0) * within
+
+    def staffed(self, wall: Array) -> Array:
+        """Everyone's seconds on duty up to a time, summed."""
+        slot, within = self._slots(wall)
+        return self._staffed[slot] + self.heads[slot] * within
+
+    def worked(self, work: Work) -> Array:
+        if self.overtime:
+            return work.end - work.start
+        return self.on_duty(work.person, work.end) - self.on_duty(work.person, work.start)
+
+    @cached_property
+    def heads(self) -> Array:
+        return self.there.sum(axis=0)
+
+    @cached_property
+    def weekly_pace(self) -> Array:
+        """How much of each hour of the week is open, against the mean."""
+        is_open = (self.heads > 0).reshape(-1, 168, _A_DAY // 24).mean(axis=(0, 2))
+        return np.maximum(np.round(is_open / is_open.mean(), 3), 0.001)
+
+    @cached_property
+    def _passed(self) -> Array:
+        return (np.cumsum(self.there, axis=1) - self.there) * SLOT
+
+    @cached_property
+    def _open(self) -> Array:
+        return (np.cumsum(self.heads > 0) - (self.heads > 0)) * SLOT
+
+    @cached_property
+    def _staffed(self) -> Array:
+        return (np.cumsum(self.heads) - self.heads) * SLOT
+
+    def _slots(self, wall: Array) -> tuple[Array, Array]:
+        since = np.clip(wall - self.origin, 0, self.there.shape[1] * SLOT - 1)
+        slot = (since / SLOT).astype(np.intp)
+        return slot, since - slot * SLOT
+
+
+def as_calendars(slots: Array) -> list[Calendar]:
+    """One for each row, which is its whole cycle."""
+    return [Calendar(each.periods, each.cycle) for each in Calendar.from_grids(slots.astype(float), granule=SLOT)]
+
+
+def find_presence(
+    work: Work, calendars: list[Calendar], tenures: Array, span: tuple[float, float], *, is_held: bool
+) -> Presence:
+    """The items were all served. Tenures are wall times. Work that `is_held` for a batch shows no closed time."""
+    origin = work.enable[0] // WEEK * WEEK
+    edges = origin + SLOT * np.arange((int((work.end.max() - origin) // WEEK) + 2) * _A_WEEK + 1)
+    slot = ((work.start - origin) // SLOT).astype(int)
+    starts = np.zeros((len(calendars), len(edges) - 1))
+    np.add.at(starts, (work.person, slot), 1)
+    weeks = (span[1] - work.enable[0]) / WEEK
+    usual = np.ones((len(calendars), _A_WEEK), bool)
+    if not is_held:
+        usual &= np.tile(_times_of_day(work, starts, edges), 7)
+    if weeks >= _FEWEST_WEEKS:
+        usual &= _own_hours(starts)
+    calendars = [_narrowed(calendar, hours) for calendar, hours in zip(calendars, usual, strict=True)]
+    employed = (tenures[:, :1] <= edges[1:]) & (edges[:-1] <= tenures[:, 1:])
+    regular = np.array([np.diff(each.open_seconds(edges)) > 0 for each in calendars]) & employed
+    logged = slice(slot.min() // _A_DAY * _A_DAY, int((span[1] - origin) // DAY + 1) * _A_DAY)
+
+    shifts, usual_edge = _stretches(work, starts.shape, origin)
+    if _keeps_other_shifts(work, slot, starts, regular, shifts, usual_edge):
+        return Presence(origin, shifts, _repeating(shifts, employed, logged, origin), overtime=True)
+    due, off = _days_off(starts, regular, slice(*(int((each - origin) // DAY) for each in span)))
+    there = regular & ~np.repeat(off, _A_DAY, axis=1)
+    there |= (starts > 0) & ~there.any(axis=1, keepdims=True)
+    presence = Presence(origin, there, calendars, round(float(off.sum() / max(due.sum(), 1)), 3))
+    absences = np.sum(np.diff(off[due].astype(int), prepend=0) > 0)
+    if off.sum() > _LONGEST_RANDOM_ABSENCE * absences:
+        presence = Presence(origin, there, _repeating(there, employed, logged, origin))
+    return replace(presence, overtime=_works_overtime(work, presence))
+
+
+def _times_of_day(work: Work, starts: Array, edges: Array) -> Array:
+    """Closed are those at which next to nothing starts though work is waiting, such as a lunch break."""
+    by_day = starts.sum(axis=0).reshape(-1, _A_DAY)
+    working_days = by_day.any(axis=1)
+    waiting = (work.pending_at(edges[1:]) > 0).reshape(-1, _A_DAY)
+    seen, chances = (by_day * waiting)[working_days].sum(axis=0), waiting[working_days].sum(axis=0)
+    rates = (seen / np.maximum(chances, 1))[seen > 0]
+    expected = chances * (np.median(rates) if len(rates) else 0)
+    return (expected < _FEWEST_EXPECTED) | (by_day.sum(axis=0) > _STRAY_SHARE * expected)
+
+
+def _own_hours(starts: Array) -> Array:
+    """Closed are the hours of the week in which someone has next to none of their share of the team's starts."""
+    by_hour = starts.reshape(len(starts), -1, 168, _A_DAY // 24).sum(axis=(1, 3))
+    expected = by_hour.sum(axis=0) * by_hour.sum(axis=1, keepdims=True) / by_hour.sum()
+    return np.repeat((expected < _FEWEST_EXPECTED) | (by_hour > _STRAY_SHARE * expected), _A_DAY // 24, axis=1)
+
+
+def _narrowed(calendar: Calendar, usual: Array) -> Calendar:
+    slots = np.diff(calendar.open_seconds(SLOT * np.arange(round(calendar.cycle / SLOT) + 1))) > 0
+    kept = slots & (usual if len(slots) == _A_WEEK else np.resize(usual.reshape(7, -1).any(axis=0), len(slots)))
+    return as_calendars(kept[None])[0] if kept.any() else calendar
+
+
+def _stretches(work: Work, shape: tuple[int, ...], origin: float) -> tuple[Array, float]:
+    """The slots in which each person worked without a long pause.
+
+    Also the seconds that the pauses within a day would by chance leave empty at its two ends.
+    """
+    work = work.take(np.lexsort((work.start, work.person)))
+    same = np.diff(work.person) == 0
+    longest_pause = max(HOUR, _BREAK_IN_TASKS * np.median(np.diff(work.start)[same])) if same.any() else HOUR
+    goes_on = np.append(same & (work.start[1:] - work.end[:-1] <= longest_pause), False)
+    until = np.maximum(work.end, np.where(goes_on, np.roll(work.start, -1), 0))
+    changes = np.zeros((shape[0], shape[1] + 1))
+    np.add.at(changes, (work.person, ((work.start - origin) // SLOT).astype(int)), 1)
+    np.add.at(changes, (work.person, ((until - origin) // SLOT).astype(int) + 1), -1)
+    same_day = same & (np.diff(work.start // DAY) == 0)
+    pauses = np.maximum(work.start[1:] - work.end[:-1], 0)[same_day]
+    edge = float(pauses @ pauses / max(np.diff(work.start)[same_day].sum(), 1))
+    return np.cumsum(changes, axis=1)[:, :-1] > 0, edge
+
+
+def _keeps_other_shifts(work: Work, slot: Array, starts: Array, regular: Array, shifts: Array, edge: float) -> bool:
+    came = np.repeat(starts.reshape(len(starts), -1, _A_DAY).any(axis=2), _A_DAY, axis=1) & regular
+    person_days = came.reshape(len(starts), -1, _A_DAY).any(axis=2).sum()
+    if np.sum(came & ~shifts) * SLOT < _LEAST_EDGE * edge * person_days:
+        return False
+    missing, due = (came & ~shifts).sum(axis=0)[slot], came.sum(axis=0)[slot] - 1
+    waited = work.start > work.enable + MOMENT
+    return missing.sum() > _MOST_MISSED * max(due.sum(), 1) and missing[waited].sum() > _LEAST_WAITING * missing.sum()
+
+
+def _days_off(starts: Array, regular: Array, days: slice) -> tuple[Array, Array]:
+    """By person and day: whether an absence would show, and whether there was one.
+
+    Days without work are days off only if they stand apart, being more common than days with little.
+    """
+    counts, hours = (each.reshape(len(starts), -1, _A_DAY).sum(axis=2) for each in (starts, regular))
+    within = np.zeros(counts.shape[1], bool)
+    within[days.start + 1 : days.stop] = True
+    rate = counts.sum(axis=1, keepdims=True) / np.maximum((hours * (counts > 0)).sum(axis=1, keepdims=True), 1)
+    due = within & (rate * hours >= _FEWEST_EXPECTED / 2)
+    off = due & (counts == 0)
+    slack = due & (counts > 0) & (counts <= np.maximum(rate * hours / 4, 1))
+    return due, off & (off.sum() > slack.sum() + 2 * np.sqrt(off.sum() + slack.sum()))
+
+
+def _repeating(there: Array, employed: Array, logged: slice, origin: float) -> list[Calendar]:
+    """The log's whole weeks, over and over. Weeks outside someone's tenure are filled with ones inside it."""
+    weeks = max((logged.stop - logged.start) // _A_WEEK, 1)
+    span = slice(logged.start, logged.start + weeks * _A_WEEK)
+    by_week, on_staff = (each[:, span].reshape(len(there), weeks, _A_WEEK).copy() for each in (there, employed))
+    for own, whole, all_weeks in zip(by_week, on_staff.all(axis=2), there, strict=True):
+        if whole.any():
+            own[~whole] = np.resize(own[whole], own[~whole].shape)
+        if not own.any():
+            own[0] = np.roll(all_weeks.reshape(-1, _A_WEEK).any(axis=0), -logged.start)
+    return as_calendars(np.roll(by_week.reshape(len(there), -1), round(origin / SLOT) + logged.start, axis=1))
+
+
+def _works_overtime(work: Work, presence: Presence) -> bool:
+    """Whether the tasks in hand at closing time end after it, rather than on the next working day."""
+    outlasts = work.take(work.end - work.start > presence.worked(work) + SLOT / 4)
+    ends_off_duty = presence.on_duty(outlasts.person, outlasts.end - MOMENT) == presence.on_duty(
+        outlasts.person, outlasts.end
+    )
+    return bool(len(outlasts) and ends_off_duty.mean() > 0.5)

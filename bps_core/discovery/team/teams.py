@@ -1,0 +1,168 @@
+"""What a log shows of each team, and whether that proves its waiting to be a queue."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bps_core.base.clock import DAY, HOUR, wall_offset
+from bps_core.base.compiled import Array
+from bps_core.base.progress import progress
+from bps_core.discovery.attributes.usable import known_at_arrival
+from bps_core.discovery.contextual.staff import tenures
+from bps_core.discovery.duty import read_calendars
+from bps_core.discovery.prepared import UNLIMITED, Prepared
+from bps_core.discovery.team.backlog import Backlog
+from bps_core.discovery.team.batches import find_batching, sizes_together
+from bps_core.discovery.team.calibration import Fit, calibrate
+from bps_core.discovery.team.hands import Hands, find_hands
+from bps_core.discovery.team.order import Ranking, find_discipline, find_ranking, is_assigned
+from bps_core.discovery.team.patience import GivingUp, find_giving_up, patience_of
+from bps_core.discovery.team.presence import find_presence
+from bps_core.discovery.team.replica import Habits, Replica
+from bps_core.discovery.team.work import Members, Work, find_teams
+from bps_core.logs.events import NOBODY
+from bps_core.model.service import Discipline
+
+ACTIVITY = ""  # stands for an attribute's name where the priority goes by the activity
+
+_FEWEST_ITEMS, _MOST_ITEMS = 100, 20_000  # of a longer log, the latest count
+_MOST_PEOPLE = 300
+_LONGEST_SPAN = 730 * DAY
+_MOST_EDGE = 0.15  # of the span, which is left out at its start
+_QUEUE_ELASTICITY = 0.5  # halfway between a queue and an outside wait
+_OUTSIDE_ELASTICITY = 0.9  # from which a team is plainly never the limit
+_MOST_ELASTICITY = 0.75  # that the log may leave open for a rate that levels off
+_MOST_ERROR = 0.3  # of the elasticity; with more, a backlog that never empties proves nothing
+_LEAST_EVIDENCE = 2.0  # standard errors
+_CLOSE = 0.35  # of the misses that are allowed
+_MOST_MISSES = {"wait": 0.5, "calm backlog": 0.7, "spread of backlog": 0.7, "time a task": 0.15}
+
+
+@dataclass(frozen=True)
+class Team:
+    members: Members
+    rows: Array  # the event behind each of its items
+    seen: Backlog
+    hands: Hands
+    replica: Replica
+    giving_up: list[GivingUp]
+    ranking: Ranking | None
+    fit: Fit | None  # only if the log proves a queue
+
+
+def unlikeness(misses: dict[str, float]) -> float:
+    """Of a replica and its log. Up to 1 they resemble one another."""
+    return max(abs(misses[name]) / most for name, most in _MOST_MISSES.items())
+
+
+def learn_teams(log: Prepared) -> list[Team]:
+    """Leaves out those of which the log shows too little, whose waiting is plainly outside, or who share no queue."""
+    if not np.any(log.wall_end % HOUR):  # dates alone show no gaps
+        return []
+    found, teams = find_teams(log), []
+    for number, members in enumerate(found):
+        progress("Learning how teams work", number, len(found))
+        is_department = any(log.performers[who].capacity == UNLIMITED for who in members.performers)
+        if len(members.performers) <= _MOST_PEOPLE and not is_department and (team := _team(log, members)):
+            teams.append(team)
+    return teams
+
+
+def _team(log: Prepared, members: Members) -> Team | None:
+    events, giving_up = log.events, find_giving_up(log, members)
+    rows, work = _work(log, members, giving_up)
+    served = work.served
+    if len(served) < _FEWEST_ITEMS or np.ptp(work.enable) < HOUR:
+        return None
+    members = members._replace(activities=np.unique(served.activity))
+    rows, work = (rows[kept := np.isin(work.activity, members.activities)]), work.take(kept)
+    found = {code: find_batching(served, code) for code in members.activities.tolist() if work.has_starts}
+    batching = {code: each for code, each in found.items() if each}
+    if work.has_starts and not batching and is_assigned(served):
+        return None
+    calendars = log.once(read_calendars, True)
+    employed = log.once(tenures)[members.performers] + wall_offset(float(events.start[0]), events.timezone)
+    span, calendars = _span(log, served), [calendars[who] for who in members.performers]
+    presence = find_presence(served, calendars, employed, span, is_held=bool(batching))
+    seen = Backlog(work, presence, span, work.has_starts)
+    if (seen.counted & work.is_served).sum() < _FEWEST_ITEMS / 2 or not seen.levels.any():
+        return None
+    elasticity, error = seen.elasticity
+    if not batching and elasticity - _LEAST_EVIDENCE * error > _OUTSIDE_ELASTICITY and seen.calm_level >= 1:
+        return None
+    if not work.has_starts and len(seen.gaps.gap) < _FEWEST_ITEMS / 2:
+        return None
+
+    in_parallel = np.isin(served.activity, [code for code, each in batching.items() if each.parallel])
+    hands = find_hands(served, presence, np.where(in_parallel, sizes_together(served), 1))
+    attributes = log.once(_attributes)
+    columns = {name: column[events.case[rows]] for name, column in attributes.items()}
+    ranking = find_ranking(seen, columns | {ACTIVITY: work.activity.astype(object)})
+    level = ranking.level if ranking else np.zeros(len(work), int)
+    arrival, disciplines, patience = events.arrival[events.case[rows]], {}, {}
+    for code in members.activities.tolist():
+        own = work.activity == code
+        if work.has_starts and code not in batching:
+            disciplines[code] = find_discipline(work.take(own), level[own], arrival[own])
+        if not work.is_served[own].all():
+            patience[code] = patience_of((work.start - work.enable)[own], ~work.is_served[own])
+    disciplines = {code: each for code, each in disciplines.items() if each != Discipline.OLDEST_FIRST}
+    replica = Replica(work, presence, hands)
+    known = Habits(patience=patience, batching=batching, disciplines=disciplines)
+    fit = _proven_fit(seen, replica, known)
+    if batching and not in_parallel.any() and not (fit and unlikeness(fit.misses) < _CLOSE):
+        # Outside waits that end overnight can pass for a batch each morning.
+        fits = [each for each in (fit, _proven_fit(seen, replica, replace(known, batching={}))) if each]
+        fit = min(fits, key=lambda each: unlikeness(each.misses), default=None)
+    return Team(members, rows, seen, hands, replica, giving_up, ranking, fit)
+
+
+def _proven_fit(seen: Backlog, replica: Replica, known: Habits) -> Fit | None:
+    """Enough lost time can explain any wait. So it needs a rate that levels off, or else a close fit."""
+    elasticity, error = seen.elasticity
+    levels_off = elasticity < _QUEUE_ELASTICITY and elasticity + _LEAST_EVIDENCE * error < _MOST_ELASTICITY
+    if seen.work.has_starts:
+        is_provable = levels_off or bool(known.batching) or error < _MOST_ERROR or seen.calm_level < 1
+    else:
+        is_provable = levels_off = levels_off or seen.goes_to_the_free
+    if not is_provable:
+        return None
+    fit = calibrate(seen, replica, known)
+    habits = fit.habits
+    is_close = unlikeness(fit.misses) < _CLOSE and abs(fit.misses["elasticity"]) < max(_CLOSE, 2 * error)
+    if not (unlikeness(fit.misses) <= 1 if levels_off or not (habits.wrap_up or habits.other_work) else is_close):
+        return None
+    # Outside waits shuffle the order in which work comes, so that is no evidence of the order of service.
+    disciplines = {code: each for code, each in habits.disciplines.items() if code not in habits.outside}
+    return replace(fit, habits=replace(habits, disciplines=disciplines))
+
+
+def _work(log: Prepared, members: Members, giving_up: list[GivingUp]) -> tuple[Array, Work]:
+    events, activity = log.events, log.events.activity.astype(int)
+    place = np.full(len(log.performers), NOBODY)
+    place[members.performers] = np.arange(len(members.performers))
+    person, end = place[log.performer], log.wall_end.copy()
+    belongs = np.isin(activity, members.activities) & (person != NOBODY)
+    for each in giving_up:
+        belongs[each.rows], activity[each.rows], person[each.rows] = True, each.awaited, NOBODY
+        end[each.rows] = log.wall_start[each.rows]
+    rows = np.flatnonzero(belongs)
+    rows = rows[np.argsort(log.wall_enable[rows], kind="stable")][-_MOST_ITEMS:]
+    rows = rows[events.enable[rows] > events.enable[rows[-1]] - _LONGEST_SPAN]
+    start = np.maximum(log.wall_start, log.wall_enable)
+    return rows, Work(activity, person, log.wall_enable, start, np.maximum(end, start)).take(rows)
+
+
+def _span(log: Prepared, work: Work) -> tuple[float, float]:
+    """From when the cases that the log lacks have mostly left, until its last case arrives."""
+    events = log.events
+    last_arrival = log.wall_start[events.bounds[:-1]].max()
+    begin, end = work.enable[0], min(work.enable[-1], last_arrival)
+    return begin + min(np.quantile(events.finish - events.arrival, 0.9), _MOST_EDGE * max(end - begin, 0)), max(
+        end, begin
+    )
+
+
+def _attributes(log: Prepared) -> dict[str, Array]:
+    known = known_at_arrival(log.events)
+    return {name: known[name].to_numpy(float if known[name].dtype.kind == "f" else object) for name in known}
