@@ -1,6 +1,7 @@
 """What a search has found."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bps_core.base.errors import some
+from bps_core.engine.outcome import Outcome
 from bps_core.experiments.process_map import ProcessMap
 from bps_core.experiments.staffing.confirmation import Jury
 from bps_core.experiments.staffing.front import undominated
@@ -15,13 +17,17 @@ from bps_core.experiments.staffing.goal import Goal
 from bps_core.experiments.staffing.levers import Data, Kind
 from bps_core.experiments.staffing.loads import HIGHEST_LOAD
 from bps_core.experiments.staffing.obstacles import Obstacles
+from bps_core.experiments.staffing.people import logged_loads, staying
 from bps_core.experiments.staffing.periods import FromToday
 from bps_core.experiments.staffing.plan import Plan
 from bps_core.experiments.staffing.problem import Problem, Seeds
 from bps_core.experiments.staffing.search import first_look
 from bps_core.experiments.staffing.teams import UNCHANGED, Team
 from bps_core.metrics.scores import estimate
+from bps_core.model.model import Model
 from bps_core.model.scenario.file import Scenario
+from bps_core.model.timeline import Timeline
+from bps_core.model.uncertainty import beyond_the_log
 
 _MOST_COUNTED = 500  # teams, for the share that is overloaded
 
@@ -77,14 +83,14 @@ class Staffing:
         looks = first_look(problem, tried)
         explained = recommended is None and problem.goal.budget is None
         simulator = problem.simulator(recommended or (front[-1] if front else teams.largest))
-        process = ProcessMap.of(period.outcome(simulator, problem.question.seed, long=False), simulator.timeline)
+        outcome = period.outcome(simulator, problem.question.seed, long=False)
+        process, goal = ProcessMap.of(outcome, simulator.timeline), jury.goal
+        unseen = _beyond_the_log(model, outcome, simulator.timeline) if recommended else []
         document = problem.plan.document
-        document = (
-            document if "goal" in document else document | {"goal": {"budget": math.ceil(problem.cost(UNCHANGED))}}
-        )
+        document = document if "goal" in document else document | {"goal": {"budget": math.ceil(goal.budget or 0)}}
         return cls(
             replace(problem.plan, document=document),
-            problem.goal,
+            goal,
             [_result(jury, team, recommended, on_front=team in front) for team in shown],
             [(problem.cost(team), float(problem.goal.loss(tally.loss.mean()))) for team, tally in looks.items()],
             teams.has_costs,
@@ -92,7 +98,7 @@ class Staffing:
             _short_of_time(problem, teams.largest),
             Obstacles.of(problem, simulator.timeline, process) if explained else None,
             process,
-            [*model.doubts(), *_unpaid(problem)],
+            [*model.doubts(), *unseen, *_unpaid(problem)],
             math.prod(teams.sizes),
             _dropped(problem),
             problem.journal.runs(*Seeds),
@@ -154,9 +160,16 @@ def _result(jury: Jury, team: Team, recommended: Team | None, *, on_front: bool)
 
 def _chance(jury: Jury, team: Team, recommended: Team | None) -> float | None:
     """Under a budget, it is the chance that the team is the best buy."""
-    if (budget := jury.problem.goal.budget) is not None:
+    if (budget := jury.goal.budget) is not None:
         return jury.chance_of_being_best(team, budget) if team == recommended else None
     return jury.chance(team) if team in jury.shifts or jury.problem.teams.model.uncertainty is None else None
+
+
+def _beyond_the_log(model: Model, outcome: Outcome, timeline: Timeline) -> list[str]:
+    pools = defaultdict(list)
+    for each in staying(timeline.phases[-1][1]):
+        pools[each.pool].append(each)
+    return beyond_the_log(model, logged_loads(outcome, timeline, pools))
 
 
 def _dropped(problem: Problem) -> float:

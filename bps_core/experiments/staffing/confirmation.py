@@ -1,7 +1,7 @@
 """Judging the finalists on seeds that played no part in choosing them, so that luck is not recommended."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.special import stdtr
 
 from bps_core.base.compiled import Array
 from bps_core.base.progress import progress
+from bps_core.experiments.staffing.goal import Goal
 from bps_core.experiments.staffing.problem import Problem, Seeds, Tally
 from bps_core.experiments.staffing.search import first_look
 from bps_core.experiments.staffing.teams import Team
@@ -41,12 +42,20 @@ class Jury:
     _spent: int = 0
 
     def decide(self, tried: list[Team]) -> Team | None:
-        if self.problem.goal.budget is not None:
-            return self._best_buy(self.problem.goal.budget)
+        if self.goal.budget is not None:
+            return self._best_buy()
         self._settle()
         self.tallies |= confirm(self.problem, self._overlooked(tried))
         self._settle()
         return self._despite_doubt()
+
+    @property
+    def goal(self) -> Goal:
+        """Without one in the plan, the budget is today's cost, or if need be that of the cheapest team that copes."""
+        goal, eligible = self.problem.goal, self.eligible
+        if goal == self.problem.plan.goal or not eligible:
+            return goal
+        return replace(goal, budget=max(goal.budget or 0, self.problem.cost(eligible[0])))
 
     @property
     def eligible(self) -> list[Team]:
@@ -146,8 +155,8 @@ class Jury:
                 return team
         return leader
 
-    def _best_buy(self, budget: float) -> Team | None:
-        while affordable := [team for team in self.eligible if self.problem.cost(team) <= budget]:
+    def _best_buy(self) -> Team | None:
+        while affordable := [team for team in self.eligible if self.problem.cost(team) <= (self.goal.budget or 0)]:
             # All are compared on the seeds that the best has, so nobody gains from a lucky series.
             best = affordable[0]
             for team in affordable[1:]:

@@ -15,7 +15,7 @@ from bps_core.model.service import DISCIPLINES
 Data = dict[str, Any]
 
 AS_TODAY = "today"  # among shifts or orders: leave it as the model has it
-_LARGEST_NUMBER = 10_000
+LARGEST_NUMBER = 10_000
 _KEYS = {
     "resources": ("headcount", "shifts", "learn", "people", "cost_per_learner", "cost_per_hour"),
     "activities": ("order", "batch"),
@@ -151,8 +151,8 @@ def _range(written: Any, least: int = 0) -> range:
     low, high = int(ends[0]), int(ends[-1])
     if low > high:
         raise InputError(f"{low} is more than {high}. Write it as [{high}, {low}].")
-    if low < least or high > _LARGEST_NUMBER:
-        raise InputError(f"{_spelt(written)} is out of range. Give numbers from {least} to {_LARGEST_NUMBER:,}.")
+    if low < least or high > LARGEST_NUMBER:
+        raise InputError(f"{_spelt(written)} is out of range. Give numbers from {least} to {LARGEST_NUMBER:,}.")
     return range(low, high + 1)
 
 

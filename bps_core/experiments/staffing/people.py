@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK
+from bps_core.engine.outcome import Outcome
+from bps_core.engine.usage import usage
 from bps_core.model.availability import Calendar
 from bps_core.model.model import Model, Resource
 from bps_core.model.scenario import staffing
 from bps_core.model.staff import one_by_one
+from bps_core.model.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -60,3 +63,11 @@ def weekly_hours(resource: Resource) -> float:
     """On duty. For a probabilistic calendar, the expected hours."""
     span = resource.availability.cycle if isinstance(resource.availability, Calendar) else WEEK
     return float(resource.availability.open_seconds(np.array(span))) * WEEK / span / HOUR
+
+
+def logged_loads(outcome: Outcome, timeline: Timeline, groups: dict[str, list[Resource]]) -> dict[str, float]:
+    """The work that a run asked of each group, over its time on duty."""
+    used = usage(outcome, timeline, outcome.arrival[0], max(outcome.arrival[-1], outcome.arrival[0] + HOUR))
+    places = {each.id: place for place, each in enumerate(outcome.numbering.resources)}
+    members = {name: [places[each.id] for each in people] for name, people in groups.items()}
+    return {name: float(used.asked[each].sum() / max(used.on_duty[each].sum(), HOUR)) for name, each in members.items()}

@@ -11,18 +11,22 @@ from bps_core.base.clock import WEEK, parse_duration
 from bps_core.base.errors import InputError, naming, shown
 from bps_core.base.files import read_bytes
 from bps_core.base.text import decode
+from bps_core.engine.simulator import Simulator
+from bps_core.experiments.simulation import start_of
 from bps_core.experiments.staffing.goal import Goal
-from bps_core.experiments.staffing.levers import Data, Kind, Lever, read_item
-from bps_core.experiments.staffing.people import roles
+from bps_core.experiments.staffing.levers import LARGEST_NUMBER, Data, Kind, Lever, read_item
+from bps_core.experiments.staffing.people import logged_loads, roles, staying
 from bps_core.model.model import Model
 from bps_core.model.scenario import values
 from bps_core.model.scenario.changes import Change
 from bps_core.model.scenario.document import as_text, parse_yaml, to_yaml
 from bps_core.model.scenario.file import Scenario
+from bps_core.model.staff import one_by_one
 
 FORMAT_VERSION = 1
 _KEYS = ("levers", "goal", "limits", "changes", "horizon", "name", "format_version")
 _USUAL_HORIZON = 4 * WEEK
+_MOST_ROLES, _CASES_FOR_THE_LOADS, _EASY_LOAD = 12, 2000, 0.7  # of the default plan
 _HINTS = """\
 # A plan for `bps run staffing --plan`. Other goals:
 #   goal: {cycle_time: 8h}             the mean
@@ -92,14 +96,19 @@ class Plan:
 
 
 def default_plan(model: Model) -> Data:
-    """Each role's headcount varies by half, and by at least two."""
-    levers = []
-    for role in roles(model):
-        reach = max(2, math.ceil(role.headcount / 2))
-        headcounts = [max(1, role.headcount - reach), role.headcount + reach]
-        levers.append({"resources": role.resources, "headcount": headcounts})
-    if not levers:
+    """The busiest roles vary by half, or by two, and up to as many as would have time to spare."""
+    if not (found := roles(model)):
         raise InputError("The model names no resources, so no team can be varied. Learn it from a log that has them.")
+    model = one_by_one(model)
+    simulator = Simulator(model)
+    outcome = simulator.run_cases(_CASES_FOR_THE_LOADS, start_of(model, None), seed=0)
+    groups = {role.label: staying(model, role.resources) for role in found}
+    loads, levers = logged_loads(outcome, simulator.timeline, groups), []
+    busiest = sorted(found, key=lambda role: -loads[role.label] * role.headcount)[:_MOST_ROLES]
+    for role in (each for each in found if each in busiest):
+        reach, ample = max(2, math.ceil(role.headcount / 2)), math.ceil(role.headcount * loads[role.label] / _EASY_LOAD)
+        headcounts = [max(1, role.headcount - reach), min(max(role.headcount + reach, ample), LARGEST_NUMBER)]
+        levers.append({"resources": role.resources, "headcount": headcounts})
     return {"levers": levers}
 
 
