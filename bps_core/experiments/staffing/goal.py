@@ -37,7 +37,7 @@ class Goal:
     measure: Measure = Measure.CYCLE_TIME
     target: float | None = None
     budget: float | None = None  # a week. With neither, it is what today's team costs.
-    time: str = ""  # as written: the duration of `within`, or the date of `clear_by` and `backlog`
+    time: str = ""  # as written: a duration, or the date of `clear_by` and `backlog`
     chance: float = USUAL_CHANCE  # how sure it must be that the target is reached
 
     @classmethod
@@ -57,7 +57,7 @@ class Goal:
             if measure != Measure.CLEAR_BY:
                 raise InputError("It sets no target. Write it like {cycle_time: 8h} or {within: 2d, share: 90%}.")
             target = _USUAL_SHARE_CLEARED
-        time = given.get(measure if measure in _SHARES else "by", "")
+        time = given.get("by" if measure == Measure.BACKLOG else measure, "")
         return cls(measure, target, budget, str(time), numbers.get("chance", USUAL_CHANCE))
 
     @property

@@ -9,7 +9,7 @@ from typing import Any
 from bps_core.base.errors import InputError, naming, shown, suggest
 from bps_core.experiments.staffing.people import label_of, original_of, staying
 from bps_core.model.model import Model
-from bps_core.model.scenario import values, work
+from bps_core.model.scenario import staffing, values, work
 from bps_core.model.service import DISCIPLINES
 
 Data = dict[str, Any]
@@ -98,7 +98,8 @@ def _of_resources(given: Data, number: int, model: Model) -> Iterator[Lever]:
     with naming("resources"):
         if not (people := staying(model, subject)):
             raise InputError(f"Everyone in {shown(label_of(subject))} has left. Name resources that stay.")
-    ids, most = frozenset(map(original_of, people)), len(people)
+    # Also those whom the plan's changes have removed, since a higher headcount brings them back.
+    ids, most = frozenset(map(original_of, staffing.named(model, subject))), len(people)
     if "shifts" in given:
         with naming("shifts"):
             patterns = _patterns(given["shifts"])

@@ -17,6 +17,8 @@ from bps_core.model.scenario import staffing
 from bps_core.model.staff import one_by_one
 from bps_core.model.timeline import Timeline
 
+ADDED = " (added "  # what a scenario puts after the id of the resource that it copies
+
 
 @dataclass(frozen=True)
 class Role:
@@ -56,7 +58,7 @@ def staying(model: Model, patterns: Any = None) -> list[Resource]:
 
 def original_of(resource: Resource) -> str:
     """The id of the resource that a scenario copied it from, or else its own."""
-    return resource.id.partition(" (added ")[0]
+    return resource.id.partition(ADDED)[0]
 
 
 def weekly_hours(resource: Resource) -> float:

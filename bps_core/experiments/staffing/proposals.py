@@ -3,9 +3,10 @@ searches that guess, which costs no simulation."""
 
 import math
 import warnings
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -119,13 +120,13 @@ class Proposer:
     @cached_property
     def _lowest(self) -> Array:
         """For each lever, the first option that is not overloaded when all other levers give their most."""
-        problem, lowest = self.problem, []
-        largest = problem.teams.largest
-        for place, lever in enumerate(problem.plan.levers):
-            options = range(largest[place] * lever.is_numeric)
-            teams = ((*largest[:place], option, *largest[place + 1 :]) for option in options)
-            lowest.append(next((team[place] for team in teams if problem.overload(team) == 0), len(options)))
-        return np.array(lowest)
+        problem, largest = self.problem, self.problem.teams.largest
+
+        def copes(place: int, option: int) -> bool:
+            return problem.overload((*largest[:place], option, *largest[place + 1 :])) == 0
+
+        options = [range(most * lever.is_numeric) for most, lever in zip(largest, problem.plan.levers, strict=True)]
+        return np.array([bisect_left(each, True, key=partial(copes, place)) for place, each in enumerate(options)])
 
     def _costs(self, teams: Sequence[Team]) -> Array:
         return np.array([self.problem.cost(team) for team in teams])

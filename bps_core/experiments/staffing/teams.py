@@ -13,7 +13,7 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.experiments.staffing.levers import AS_TODAY, Data, Kind, Lever
 from bps_core.experiments.staffing.loads import Demand, productive_hours
-from bps_core.experiments.staffing.people import original_of, staying, weekly_hours
+from bps_core.experiments.staffing.people import ADDED, original_of, staying, weekly_hours
 from bps_core.experiments.staffing.plan import Plan, applied, lasting
 from bps_core.model.model import Model, Resource
 
@@ -150,7 +150,7 @@ class Teams:
             key = unit, tuple(option for _, option in own)
             if key not in self._units:
                 model = applied(self.today, (change for lever, option in own for change in lever.changes(option)))
-                self._units[key] = [self._person(each, model) for each in self._members(unit, model)]
+                self._units[key] = self._people_of(unit, model)
             people += self._units[key]
         return people
 
@@ -192,6 +192,14 @@ class Teams:
     @staticmethod
     def _members(unit: frozenset[str], model: Model) -> list[Resource]:
         return [each for each in staying(model) if original_of(each) in unit]
+
+    def _people_of(self, unit: frozenset[str], model: Model) -> list[Person]:
+        """Those whom a lever has added are like their originals."""
+        known = {each.id for each in self.today.resources}
+        like = [each.id if each.id in known else each.id.rpartition(ADDED)[0] for each in self._members(unit, model)]
+        distinct = set(like)
+        people = {each.id: self._person(each, model) for each in model.resources if each.id in distinct}
+        return [people[each] for each in like]
 
     def _person(self, resource: Resource, model: Model) -> Person:
         hours = weekly_hours(resource)

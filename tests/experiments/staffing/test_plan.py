@@ -78,7 +78,7 @@ def test_what_is_known_of_a_team_is_true_of_its_scenario():
         {"resources": ["Ann", "Bo"], "headcount": [1, 3]},
         {"resources": "*", "shifts": shifts},
     ]
-    teams = Problem.of(OFFICE, Question({"levers": levers})).teams
+    teams = Problem.of(OFFICE, Question({"levers": levers, "changes": [{"resources": "Clerk", "remove": 1}]})).teams
     for team in teams.all():
         clerks, learners, assessors = team[0] + 1, team[1], team[2] + 1
         assert (teams.facts(team).excess > 0) == (learners > clerks)

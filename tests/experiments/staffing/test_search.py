@@ -46,7 +46,10 @@ def test_the_recommended_team_is_the_exact_cheapest(solved):
     for each in answer.teams:
         team = tuple(each.headcount.values())
         assert each.cost == LINE.cost(team)
-        assert each.cycle_time == pytest.approx(LINE.cycle_time(team), abs=2 * each.cycle_time_half_width)
+        # Four runs can agree by luck, but the error is never less than that of the service times alone.
+        least_error = math.hypot(*LINE.hours) / math.sqrt(each.runs * 4 * QUICK["cases"])
+        tolerance = max(2 * each.cycle_time_half_width, 3 * least_error)
+        assert each.cycle_time == pytest.approx(LINE.cycle_time(team), abs=tolerance)
     assert tuple(answer.today.headcount.values()) == (8, 9)
 
 
@@ -99,14 +102,24 @@ def test_a_limit_holds_and_is_blamed(limits):
     assert "wider levers or limits would do. The longest queues are at 'A'" in " ".join(sentences(answer))
 
 
+def test_a_plan_whose_every_team_is_overloaded_says_so():
+    answer = asked(desk(gap=0.1), {"cycle_time": "2h"})
+    assert (answer.others, answer.recommended, answer.dropped) == ([], None, 1)
+    assert "Even its largest has more work than time for 'A'" in findings(answer).verdicts[1]
+
+
+def test_without_a_plan_an_overloaded_team_grows_until_it_copes():
+    assert find_staffing(desk(gap=1 / 5.5), Question(**QUICK)).recommended.headcount == {"R": 6}
+
+
 def test_waiting_that_staff_cannot_shorten_is_named():
     slow = desk(hours=0.5, graph="start A timer B end", timers={"timer": fixed(30 * HOUR)})
     answer = asked(slow, {"cycle_time": "8h"})
     assert not answer.frame()["recommended"].any()
     assert answer.obstacles.cycle_time == pytest.approx(31, abs=0.1)
     text = " ".join(findings(answer).verdicts)
-    assert text.startswith("No team of the plan can meet the goal of 8.0 h.")
-    assert "Staff cannot shorten waiting on others before 'B' (30.0 h a case)" in text
+    assert text.startswith("No team of the plan can meet the goal of 8h.")
+    assert "More staff cannot shorten waiting on others before 'B' (30.0 h a case)" in text
 
 
 def test_the_shift_that_fits_the_arrivals_is_chosen():
