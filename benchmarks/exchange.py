@@ -38,6 +38,7 @@ Engine = Callable[[Model, Array, int], Events]  # a model, the instants at which
 
 _OUR_RUNS, _CRISP_RUNS, _COINED_RUNS = 100, 20, 5
 _CONFIDENCE = 0.99  # the table makes some twenty comparisons
+_NEGLIGIBLE = 0.001  # of a mean, for models with hardly any noise
 _MINED = ", mined"  # after a name: with the control flow that bps discovers, and not the paper's
 _COMPARED = [(name, "naive-crisp") for name in (f"sample{_MINED}", f"acr{_MINED}", "acr", "loan-b-24", "loan-u-8")]
 _COMPARED += [(name, "probabilistic") for name in (f"sample{_MINED}", "loan-b-24")]
@@ -73,7 +74,10 @@ def sections() -> None:
         def theirs(_: Model, arrivals: Array, seed: int) -> Events:
             return _in_prosimos(peer, folder, arrivals, seed, out / "log.csv")
 
-        engines = (_ours(model.tosses_per_request), _OUR_RUNS), (theirs, _CRISP_RUNS)
+        coined = any(
+            isinstance(each.availability, Calendar) and not each.availability.is_crisp for each in model.resources
+        )
+        engines = (_ours(coined), _OUR_RUNS), (theirs, _CRISP_RUNS)
         return [name, *map(_compared, *(_summaries(engine, model, arrivals, runs) for engine, runs in engines))]
 
     with scratch() as out, worker("benchmarks.exchange_peer", 1, peers_python()) as peer:
@@ -163,7 +167,7 @@ def _cycle_hours(log: Events) -> float:
 
 
 def _compared(ours: Estimate, theirs: Estimate) -> str:
-    alike = abs(ours.mean - theirs.mean) <= np.hypot(ours.half_width, theirs.half_width) + 1e-6
+    alike = abs(ours.mean - theirs.mean) <= max(np.hypot(ours.half_width, theirs.half_width), _NEGLIGIBLE * ours.mean)
     return f"{_spelt(ours)} {'agrees with' if alike else 'DIFFERS from'} {_spelt(theirs)}"
 
 

@@ -8,9 +8,9 @@ from bps_core.base.errors import InputError
 from bps_core.engine.arrivals import draw_arrivals
 from bps_core.engine.simulator import Simulator
 from bps_core.model.distribution import exponential, fixed
-from bps_core.model.model import ArrivalProfile, Arrivals, Resource
+from bps_core.model.model import Allocation, ArrivalProfile, Arrivals, Resource
 from bps_core.model.service import Patience
-from tests.builders import MONDAY, model, process, run_at
+from tests.builders import MONDAY, in_hours, model, process, run_at, weekdays
 
 
 def test_simultaneous_cases_are_served_in_their_order():
@@ -40,3 +40,10 @@ def test_branches_that_pile_up_at_a_join_end_in_an_error():
     spinning = model(graph, resources=[Resource("R", "R")], branching={"xor2": {"xor2-xor1": 1, "xor2-A": 1e-9}})
     with pytest.raises(InputError, match=r"multiply without end at the parallel gateway 'and[12]'"):
         run_at(spinning, range(300))
+
+
+def test_the_case_that_the_manual_traces():
+    durations = {"Check": {"Ann": fixed(HOUR)}, "Pay": {"Ann": fixed(HOUR / 2)}}
+    terms = {"durations": durations, "waits": {"Pay": fixed(7 * HOUR)}, "allocation": Allocation.FIRST_FREE}
+    done = run_at(model("start Check Pay end", resources=[Resource("Ann", "Ann", weekdays((9, 17)))], **terms), [8])
+    assert list(map(in_hours, (done.enable, done.start, done.end))) == [[8, 10], [9, 33], [10, 33.5]]
