@@ -13,7 +13,6 @@ from benchmarks.offices.running import run
 from benchmarks.offices.truth import CASES, mean_cycle_times, questions
 from bps_core.base.errors import InputError
 from bps_core.base.home import data_dir
-from bps_core.experiments.simulation import simulate_once
 from bps_core.experiments.what_if.experiment import Experiment, Question
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import Scenario
@@ -47,8 +46,16 @@ def ask(office: Office, model: Model, runs: int = _RUNS) -> Iterator[Asked]:
 
 
 def offices() -> None:
-    drawn = map(draw_office, range(OFFICES))
-    summarise([each for office in drawn for each in ask(office, bps.discover(run(office, CASES, seed=0).log()))])
+    answers: list[Asked] = []
+
+    def row(number: int) -> list[object]:
+        office = draw_office(number)
+        answers.extend(own := list(ask(office, bps.discover(run(office, CASES, seed=0).log()))))
+        changes = (f"{np.expm1(each.truth):+.0%} ({np.expm1(each.answer):+.0%})" for each in own)
+        return [f"{number}: {office.habit}", f"{np.expm1(own[0].level):+.0%}", *changes]
+
+    table(["True change (answer)", "Baseline's miss", *questions(draw_office(0))], map(row, range(OFFICES)))
+    summarise(answers)
 
 
 def summarise(answers: list[Asked]) -> None:
@@ -93,8 +100,7 @@ def calls() -> None:
     is_first_week = arrival < arrival.min().normalize() + pd.Timedelta(weeks=1)
     first, second = log[is_first_week], log[~is_first_week]
     model, arrivals = bps.discover(first), second[second["activity"] == "Menu"]
-    given = {"cases": None, "arrivals": arrivals, "start": None, "roster": folder / "roster.csv"}
-    runs = [simulate_once(model, **given, seed=seed).events.to_frame() for seed in range(_RUNS)]
+    runs = [bps.simulate(model, arrivals=arrivals, roster=folder / "roster.csv", seed=seed) for seed in range(_RUNS)]
     real = _blocks(second)
     a_week_on = first.assign(start_time=first["start_time"] + pd.Timedelta(weeks=1))
     forecasts = {"bps": pd.concat(map(_blocks, runs)).groupby(level=0).mean(), "The week before": _blocks(a_week_on)}

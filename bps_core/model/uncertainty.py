@@ -85,12 +85,20 @@ def plausible(model: "Model", number: int) -> "Model":
 def _read_as(model: "Model", team: TeamReadings, reading: Reading) -> "Model":
     from bps_core.model.model import OtherWork  # which imports this module
 
-    other_work = OtherWork(reading.other_work, reading.spell) if reading.other_work and reading.spell else None
+    # Members keep their differences. Shares of other work are compared as odds, which have no upper bound.
+    members = [each for each in model.resources if each.id in team.resources]
+    wrap_ups = sum(each.wrap_up.mean for each in members if each.wrap_up) / max(len(members), 1)
+    others = sum(_odds(each.other_work.share) for each in members if each.other_work) / max(len(members), 1)
 
     def member(resource: "Resource") -> "Resource":
-        shape = resource.wrap_up if resource.wrap_up and resource.wrap_up.mean else exponential(1.0)
-        wrap_up = shape.scaled(reading.wrap_up / shape.mean) if reading.wrap_up else None
-        return replace(resource, wrap_up=wrap_up, other_work=other_work)
+        own = resource.wrap_up.scaled(1 / wrap_ups) if resource.wrap_up and wrap_ups else exponential(1.0)
+        odds = _odds(reading.other_work) * (
+            _odds(resource.other_work.share) / others if resource.other_work and others else 1
+        )
+        other_work = OtherWork(odds / (1 + odds), reading.spell) if odds and reading.spell else None
+        return replace(
+            resource, wrap_up=own.scaled(reading.wrap_up) if reading.wrap_up else None, other_work=other_work
+        )
 
     resources = tuple(member(each) if each.id in team.resources else each for each in model.resources)
     return _scaled(replace(model, resources=resources), dict.fromkeys(team.tasks, reading.work), reading.waits)
@@ -105,6 +113,10 @@ def beyond_the_log(model: "Model", loads: dict[str, float]) -> list[str]:
         for role, load in loads.items()
         if role in seen and load > max(_FAR_BEYOND * seen[role], _LIGHT_LOAD)
     ]
+
+
+def _odds(share: float) -> float:
+    return share / (1 - share)
 
 
 @cache

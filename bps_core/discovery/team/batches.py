@@ -67,12 +67,17 @@ def _overlap_in_turn(work: Work) -> bool:
     return bool(np.mean(work.start[1:] < work.end[:-1] - MOMENT) > 0.5)
 
 
+def _gathered(work: Work, moments: Array) -> Array:
+    """How many items were waiting at each moment, with those that came or started just then."""
+    return np.searchsorted(work.enable, moments + MOMENT) - np.searchsorted(np.sort(work.start), moments - MOMENT)
+
+
 def _by_size(work: Work, unprompted: Work) -> tuple[Firing, ...]:
     """Old work starts the moment that a newer item comes, and always with as many waiting."""
     starts = np.unique(unprompted.start)
     newest = np.searchsorted(work.enable, starts + MOMENT) - 1
     moments = work.enable[newest][work.enable[newest] > starts - MOMENT]
-    counts = np.bincount(work.pending_at(moments) + 1, minlength=2)
+    counts = np.bincount(_gathered(work, moments), minlength=2)
     size = int(counts.argmax())
     by_chance = len(starts) * np.mean(np.minimum(2 * MOMENT / np.maximum(np.diff(work.enable), MOMENT), 1))
     agreed = counts[size] >= max(_FEWEST_MARKS, _LEAST_AGREEMENT * len(moments), 3 * by_chance)
@@ -98,7 +103,7 @@ def _by_age(work: Work, unprompted: Work) -> tuple[Firing, ...]:
 def _when_not_full(work: Work, unprompted: Work, size: int) -> tuple[Firing, ...]:
     """A limit that only runs out while everyone is away is no longer than the waits that it ended."""
     moments, first = np.unique(unprompted.start, return_index=True)
-    ages = (moments - unprompted.enable[first])[work.pending_at(moments - MOMENT) < size - 1]
+    ages = (moments - unprompted.enable[first])[_gathered(work, moments) < size]
     enough = len(ages) >= max(_FEWEST_MARKS, _LEAST_NOT_FULL * len(work) / size)
     return (Firing(oldest=round(float(np.quantile(ages, 0.1)))),) if enough else ()
 

@@ -26,7 +26,7 @@ _PROPORTIONAL = 0.9  # the elasticity from which a rate shows no limit at all
 _GUESSED_LOAD, _LEAST_SHOWING_LOAD = 0.85, 0.7
 _BURSTY = 1.2  # gaps that vary more than this, against their mean, look like other work
 _READINGS = 12
-_CHECKS, _MATCHINGS = 3, 3  # runs
+_CHECKS, _MATCHINGS = 5, 3  # runs
 
 
 class _Setting(NamedTuple):
@@ -103,10 +103,10 @@ def rerun(seen: Backlog, replica: Replica, habits: Habits, seed: int) -> Backlog
 
 
 def misses(seen: Backlog, replica: Replica, habits: Habits) -> dict[str, float]:
-    """The log's measures less the replica's."""
+    """By how much the log's measures lie beyond those of all of some runs. A log is only one run too."""
     unit = _unit(seen)
-    own = np.mean([_measures(rerun(seen, replica, habits, seed), unit) for seed in range(_CHECKS)], axis=0)
-    return dict(zip(_TOLERANCES, (_measures(seen, unit) - own).tolist(), strict=True))
+    real, own = _measures(seen, unit), [_measures(rerun(seen, replica, habits, seed), unit) for seed in range(_CHECKS)]
+    return dict(zip(_TOLERANCES, (real - real.clip(np.min(own, axis=0), np.max(own, axis=0))).tolist(), strict=True))
 
 
 def _unit(seen: Backlog) -> float:
@@ -145,6 +145,7 @@ def _with_lost_time(habits: Habits, seen: Backlog, unit: float) -> Habits:
     gap = seen.gaps.gap
     if len(gap) < _FEWEST_GAPS or gap.mean() < max(_LEAST_LOST * unit, MOMENT / 2):
         return habits
+    habits = replace(habits, personal=seen.gaps.by_person(len(seen.presence.there)))
     slope, error = seen.gaps.per_work()
     short = float(np.quantile(gap, 0.25))
     wrap_up = gap[gap <= 3 * short] if short > MOMENT else np.zeros(1)

@@ -30,24 +30,20 @@ def with_habits(model: Model, log: Prepared, team: Team, habits: Habits) -> Mode
     presence = team.seen.presence
     tasks, ids = set(by_task(log, dict.fromkeys(team.members.activities.tolist()))), resource_ids(log, team)
     durations, waits = by_task(log, _durations(log, team, habits)), by_task(log, _outside_waits(log, team, habits))
-    amended = {
-        who: {"availability": calendar, "capacity": int(capacity)}
-        for who, calendar, capacity in zip(ids, presence.calendars, team.hands.capacity, strict=True)
-    }
-    common = {"wrap_up": habits.wrap_up, "other_work": habits.other_work, "days_off": presence.days_off}
-    common |= {"overtime": presence.overtime, "shares_time": team.hands.shares_time}
+    by_id = {each.id: each for each in model.resources}
+    for person, (who, calendar, capacity) in enumerate(zip(ids, presence.calendars, team.hands.capacity, strict=True)):
+        member = replace(by_id[who], availability=calendar, days_off=presence.days_off, overtime=presence.overtime)
+        member = replace(member, capacity=int(capacity), shares_time=team.hands.shares_time)
+        by_id[who] = habits.given_to(member, person)
     # The little that its people did for others is part of their lost time.
     elsewhere = {
-        task: {who: time for who, time in times.items() if who not in amended} or times
+        task: {who: time for who, time in times.items() if who not in ids} or times
         for task, times in model.durations.items()
     }
     needed = {who for times in (elsewhere | durations).values() for who in times}
-    resources = (
-        replace(each, **amended[each.id], **common) if each.id in amended else each for each in model.resources
-    )
     model = replace(
         model,
-        resources=tuple(each for each in resources if each.id in needed),
+        resources=tuple(each for each in by_id.values() if each.id in needed),
         durations=elsewhere | durations,
         continuity={task: chance for task, chance in model.continuity.items() if task not in tasks},
         waits={task: wait for task, wait in model.waits.items() if task not in tasks} | waits,
