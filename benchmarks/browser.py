@@ -25,7 +25,7 @@ _FLAGS = [
     "--force-prefers-reduced-motion",
     "--window-size=1440,900",
 ]
-_PATIENCE = 240  # seconds
+_PATIENCE = 400  # seconds
 _APPEARANCE = """const [selector, done] = arguments;
 const look = () => document.querySelector(selector) && (observer.disconnect(), done());
 const observer = new MutationObserver(look);
@@ -49,6 +49,7 @@ def chromium(downloads: Path | None = None) -> Iterator[webdriver.Chrome]:
     if downloads:
         options.add_experimental_option("prefs", {"download.default_directory": str(downloads)})
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+        browser.command_executor.client_config.timeout = 2 * _PATIENCE
         browser.set_script_timeout(_PATIENCE)
         browser.implicitly_wait(_PATIENCE / 4)
         yield browser

@@ -16,6 +16,14 @@ def progress(doing: str, done: int = 0, total: int | None = None) -> None:
 
 
 @contextmanager
+def stage(doing: str) -> Iterator[None]:
+    """For work that has no steps to count."""
+    progress(doing)
+    yield
+    progress(doing, 1, 1)
+
+
+@contextmanager
 def listening(listener: Listener) -> Iterator[None]:
     token = _listener.set(listener)
     try:

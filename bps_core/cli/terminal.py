@@ -40,6 +40,9 @@ class Bar:
             print(text, file=sys.stderr)
 
     def _update(self, doing: str, done: int, total: int | None) -> None:
+        if done == total:
+            self.hide()
+            return
         display = self._display = self._display or _new_display()
         if (doing, total) != self._stage:
             for task in display.task_ids:

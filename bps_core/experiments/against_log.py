@@ -8,6 +8,7 @@ import numpy as np
 from bps_core.base.clock import HOUR
 from bps_core.base.compiled import Array
 from bps_core.base.names import activity_key
+from bps_core.base.progress import progress
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.process_map import EDGE, ProcessMap
 from bps_core.logs.events import Events
@@ -32,6 +33,7 @@ class Likeness:
     @classmethod
     def of(cls, model: Model, log: Events) -> Self:
         """A model that comes without a verdict on its fidelity is checked here."""
+        progress("Running the model on the log's arrivals")
         log = finished_cases(log).ordered()
         log = log.first_cases(log.cases * _MOST_EVENTS / len(log))
         simulated = Simulator(model).run(log.arrival, seed=0).events

@@ -14,7 +14,7 @@ from bps_core.engine.kernel.world import Ending
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.engine.usage import on_duty_between
-from bps_core.experiments.simulation import Workload
+from bps_core.experiments.simulation import start_of
 from bps_core.model.model import Model
 from bps_core.model.timeline import Timeline
 
@@ -119,10 +119,11 @@ class ProcessMap:
         return cls(stored["cases"], stored["activities"], np.array(stored["counts"]), seconds, flows)
 
 
-def map_of(model: Model, seed: int = 0) -> ProcessMap:
-    """From one run, in which cases arrive as the model says."""
+def map_of(model: Model | Timeline, start: float | None = None) -> ProcessMap:
+    """From one run, in which cases arrive as the model says. By default it begins where the model's log ends."""
     simulator = Simulator(model)
-    return ProcessMap.of(Workload.of(model, _USUAL_CASES, None, None).run(simulator, seed), simulator.timeline)
+    begin = start_of(simulator.model, None) if start is None else start
+    return ProcessMap.of(simulator.run_cases(_USUAL_CASES, begin, seed=0), simulator.timeline)
 
 
 def _after_giving_up(model: Model) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, naming, shown
+from bps_core.base.progress import stage
 from bps_core.logs.events import REQUIRED
 from bps_core.logs.formats import further, labels
 from bps_core.logs.formats.cases_table import with_cases_table
@@ -40,12 +41,13 @@ class Reading:
 
 def read_log(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
     """The six columns of every log, and then the attributes."""
-    with warning_of(path) as notes:
+    with warning_of(path) as notes, stage("Reading the log"):
         return _reading(path, options or ReadOptions(), notes).log
 
 
 def inspect_log(path: Path, options: ReadOptions | None = None) -> Reading:
-    return _reading(path, options or ReadOptions(), Notes())
+    with stage("Reading the log"):
+        return _reading(path, options or ReadOptions(), Notes())
 
 
 def read_arrivals(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:

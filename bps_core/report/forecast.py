@@ -8,8 +8,10 @@ from bps_core.base.compiled import Array
 from bps_core.discovery.ongoing import UNTIDY
 from bps_core.experiments.forecast.forecaster import interval
 from bps_core.experiments.forecast.outlook import Outlook, work_in_progress
+from bps_core.experiments.process_map import map_of
 from bps_core.report.findings import Findings
 from bps_core.report.page import Figure, Section, Table, number
+from bps_core.report.process_map import map_section
 
 _LISTED = 15  # cases in the table, and resources in the plot
 
@@ -76,7 +78,11 @@ def _sections(outlook: Outlook) -> list[Section]:
         Figure(bars, "The busiest resources' share of their time on duty, with the 80% interval"),
     ]
     loads = Table(["resource", "hours of work", "hours on duty", "load", "80% from", "to"], rows)
-    sections = [Section("Work in progress and load", figures=figures)]
+    process = map_of(forecaster.simulator.timeline, forecaster.at)
+    sections = [
+        Section("Work in progress and load", figures=figures),
+        map_section(process, "Where new cases' time goes"),
+    ]
     if forecaster.untidy:
         notes = [[f"{count:,}", UNTIDY[kind]] for kind, count in forecaster.untidy.items()]
         sections.append(Section("Untidy input", tables=[Table(["count", "what was done"], notes)]))

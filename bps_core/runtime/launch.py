@@ -10,6 +10,7 @@ from typing import Any
 from bps_core.base.errors import InputError
 from bps_core.base.files import write_text
 from bps_core.base.home import home
+from bps_core.base.progress import progress
 from bps_core.runtime.embedded import run_embedded
 from bps_core.runtime.notice import service_or_database
 from bps_core.runtime.relay import Refusal
@@ -47,6 +48,7 @@ def run_study(dag_id: str, params: Params, address: str | None = None) -> StudyR
         key = ticket.key
         if ticket.resumed and Record.find_study(dag_id, key):
             logger.info("Resuming the study %s", key)
+        progress("Running the study")
         try:
             log = _run(remote, dag_id, key, params)
         except Refusal:

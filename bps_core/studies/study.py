@@ -14,7 +14,7 @@ from typing import Any
 from bps_core.base.errors import InputError
 from bps_core.base.version import code_version
 from bps_core.report.findings import Findings
-from bps_core.report.page import Page, Table, render
+from bps_core.report.page import Page, Section, Table, render
 from bps_core.tracking.record import Failure, Record
 
 logger = logging.getLogger(__name__)
@@ -77,7 +77,8 @@ def conclude(study_id: str, title: str, findings_of: Callable[[list[Record]], Fi
         findings = findings_of(finished) if finished else Findings([], Table([], []))
         problems = [f"{name}: {cause.message}" for name, cause in failures]
         facts = {**study.params, "code version": study.tags["code_version"], "MLflow run": study.id}
-        page = Page(title, findings.table, findings.verdicts, problems, findings.sections, facts)
+        sections = [*_maps(findings, finished), *findings.sections]
+        page = Page(title, findings.table, findings.verdicts, problems, sections, facts)
         study.save_bytes(REPORT, render(page).encode())
         result = {"rows": findings.rows, "verdicts": findings.verdicts, "table": asdict(findings.table)}
         study.save_json(RESULT, result | {"failures": problems})
@@ -86,6 +87,12 @@ def conclude(study_id: str, title: str, findings_of: Callable[[list[Record]], Fi
         if failures:
             error = InputError if all(cause.bad_input for _, cause in failures) else StudyFailed
             raise error(_summary(failures))
+
+
+def _maps(findings: Findings, jobs: list[Record]) -> list[Section]:
+    from bps_core.studies.maps import map_sections  # it loads the engine, which starting a study does not need
+
+    return map_sections(findings.rows, jobs)
 
 
 def _cause(job: Record) -> Failure:

@@ -4,6 +4,7 @@ import os
 import pytest
 from filelock import FileLock
 
+from benchmarks.browser import chromium, has_chromium
 from tests.services.processes import Running, comparison
 
 
@@ -19,6 +20,15 @@ def background(tmp_path):
     yield start
     for each in started:
         each.kill()
+
+
+@pytest.fixture
+def browser(tmp_path):
+    """It downloads into the test's folder."""
+    if not has_chromium():
+        pytest.skip("needs Debian's chromium and chromium-driver")
+    with chromium(downloads=tmp_path) as browser:
+        yield browser
 
 
 @pytest.fixture(scope="session")

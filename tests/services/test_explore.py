@@ -4,10 +4,9 @@ import signal
 
 import httpx
 import pandas as pd
-import pytest
 from selenium.webdriver.common.by import By
 
-from benchmarks.browser import Visitor, chromium, has_chromium
+from benchmarks.browser import Visitor
 from bps_core.base.clock import HOUR
 from bps_core.datasets import SAMPLE
 from bps_core.report.words import change_in_percent, duration
@@ -17,15 +16,7 @@ from tests.services.processes import listening, until
 MARKUP = "<b>Test</b> & `${go}`"  # an activity's name, which must stay text
 
 
-@pytest.fixture
-def visitor(tmp_path):
-    if not has_chromium():
-        pytest.skip("needs Debian's chromium and chromium-driver")
-    with chromium(downloads=tmp_path) as browser:
-        yield Visitor(browser)
-
-
-def test_from_a_log_to_the_figures_of_the_command(visitor, background, bps_process, tmp_path):
+def test_from_a_log_to_the_figures_of_the_command(browser, background, bps_process, tmp_path):
     log = pd.read_csv(SAMPLE).replace("Test", MARKUP).rename(columns={"resource": "xy"})
     log.to_csv(tmp_path / "shop.csv", index=False)
     server = background("explore", tmp_path / "shop.csv", "--resource-column", "", "--port", 0, "--no-browser")
@@ -34,7 +25,8 @@ def test_from_a_log_to_the_figures_of_the_command(visitor, background, bps_proce
     assert {host for host, _ in listening(server.family())} == {"127.0.0.1"}
     assert httpx.get(address, headers={"Host": "other.example"}, trust_env=False).status_code == 403
 
-    visitor.browser.get(address)
+    visitor = Visitor(browser)
+    browser.get(address)
     assert (visitor.read("#cases"), visitor.read("#resources")) == ("800", "0")
     visitor.choose("Resource", "xy")
     until(lambda: visitor.read("#resources") == "6", "the corrected column")
@@ -43,7 +35,7 @@ def test_from_a_log_to_the_figures_of_the_command(visitor, background, bps_proce
     visitor.find('.activity[data-activity="0"]').click()
     until(lambda: "Tester 1" in visitor.read("#activity"), "who does the activity")
     assert MARKUP in visitor.find('.activity[data-activity="0"]').text and MARKUP in visitor.read("#activity")
-    assert visitor.browser.execute_script("return document.querySelectorAll('b').length") == 0
+    assert browser.execute_script("return document.querySelectorAll('b').length") == 0
     model = visitor.read(".path")
 
     visitor.press("What if?")
@@ -52,7 +44,7 @@ def test_from_a_log_to_the_figures_of_the_command(visitor, background, bps_proce
     (tmp_path / "typo.yaml").write_text("changes: [{resources: Techniciann, add: 1}]")
     visitor.upload("Load", tmp_path / "typo.yaml")
     assert "typo.yaml: change 1: There is no resource 'Techniciann'" in visitor.read(".q-notification")
-    visitor.browser.refresh()
+    browser.refresh()
     shown = [visitor.read(each) for each in ("#change", "#means", "#interval")]
     visitor.press("Save")
     visitor.press("Record in MLflow")
@@ -69,16 +61,16 @@ def test_from_a_log_to_the_figures_of_the_command(visitor, background, bps_proce
 
     visitor.press("What is coming?")
     visitor.wait_for('#outlook[data-runs="100"] + .nicegui-echart svg')
-    visitor.browser.find_element(By.XPATH, "//th[contains(., 'Arrived')]").click()
+    browser.find_element(By.XPATH, "//th[contains(., 'Arrived')]").click()
     until(lambda: len(arrived := visitor.read_all("td:nth-child(3)")) > 3 and arrived == sorted(arrived), "the order")
 
     visitor.press("What team?")
     visitor.press("Find the team")
     assert "Technician" in visitor.read("#recommendation")
-    visitor.browser.find_element(By.XPATH, "//td[contains(., 'recommended')]").click()
+    browser.find_element(By.XPATH, "//td[contains(., 'recommended')]").click()
     visitor.wait_for("#change")
     assert visitor.find('input[aria-label="Scenario"]').get_attribute("value") == "Recommended team"
     assert "Scenario 1" in visitor.read(".item.pickable")
 
-    assert visitor.browser.get_log("browser") == []
+    assert browser.get_log("browser") == []
     assert server.end(signal.SIGINT) == 0

@@ -9,7 +9,10 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import httpx
 import pytest
+
+from tests.services.processes import PATIENCE, Running
 
 PROJECT = Path(__file__).parents[2]
 
@@ -45,17 +48,27 @@ def test_an_installed_bps_compares_in_another_folder(source, tmp_path):
     elsewhere.mkdir()
     sample = installed / "datasets/sample.csv.gz"
     options = ["--log", sample, "--variant", "naive-crisp", "--runs", "2", "--json"]
+    outside = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     done = subprocess.run(
         [environment / "bin/bps", "run", "compare", *options],
         cwd=elsewhere,
-        env={name: value for name, value in os.environ.items() if name != "PYTHONPATH"},
+        env=outside,
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert {row["variant"] for row in result["rows"]} == {"history", "recent", "naive-crisp"}
-    assert "data:image/png" in Path(result["report"]).read_text()
+    report = Path(result["report"]).read_text()
+    assert "data:image/png" in report and report.count('class="activity"') == 7
+    if source is wheel:
+        command = [environment / "bin/bps", "explore", sample, "--port", 0, "--no-browser"]
+        server = Running(command, tmp_path, cwd=elsewhere, env=outside)
+        try:
+            server.until_it_says("ready")
+            assert "Which column is what" in httpx.get(server.stdout.strip(), trust_env=False, timeout=PATIENCE).text
+        finally:
+            server.kill()
     assert list(elsewhere.iterdir()) == []
 
 

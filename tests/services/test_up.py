@@ -1,14 +1,11 @@
 """`bps up`, used from the command line and from a browser. The tests share one service, and the last stops it."""
 
-import os
 import re
-import shutil
 import signal
 from types import SimpleNamespace
 
 import httpx
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
@@ -24,19 +21,6 @@ from bps_core.tracking.store import client
 from tests.services.processes import PATIENCE, Running, are_gone, comparison, free_ports, listening, scores, until
 from tests.services.records import runs, statuses
 
-CHROMIUM_FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    "--force-prefers-reduced-motion",
-    "--window-size=1280,900",
-]
-
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
@@ -49,20 +33,6 @@ def service(tmp_path_factory):
         yield SimpleNamespace(command=command, ports=ports, api=api, **{name.lower(): shown[name] for name in shown})
     finally:
         command.kill()
-
-
-@pytest.fixture
-def browser():
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        pytest.skip("needs Debian's chromium and chromium-driver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in CHROMIUM_FLAGS + (["--no-sandbox"] if os.geteuid() == 0 else []):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-        browser.implicitly_wait(PATIENCE / 4)
-        yield browser
 
 
 def follow(browser, link):

@@ -7,10 +7,12 @@ from typing import NamedTuple
 from scipy.stats import spearmanr
 
 from bps_core import datasets
-from bps_core.experiments.chunks import CLAIMS, SCENARIOS, SERVICE_MINUTES, steady_flow_time
+from bps_core.experiments.chunks import CLAIMS, SCENARIOS, SERVICE_MINUTES, scenario_model, steady_flow_time
+from bps_core.experiments.process_map import map_of
 from bps_core.report import contrasts
 from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number
+from bps_core.report.process_map import map_section
 from bps_core.studies.study import conclude
 from bps_core.tracking.record import Record
 
@@ -48,7 +50,8 @@ def _findings(jobs: list[Record]) -> Findings:
     verdicts, sections = [_sweep_verdict(name, own) for name, own in sweeps.items()], []
     if len(claims) > 1:
         verdicts.append(_claims_verdict(claims))
-        sections.append(_claims_section(claims))
+        base = scenario_model(CLAIMS, SCENARIOS[CLAIMS]["base"])
+        sections += [_claims_section(claims), map_section(map_of(base), "Where a claim's time goes, in the base case")]
     if sweeps:
         text = f"One person, whose task takes {SERVICE_MINUTES} minutes on average. Bars are 90% intervals."
         sections.append(Section("The sweeps", text, figures=[_sweep_figure(*each) for each in sweeps.items()]))

@@ -96,6 +96,7 @@ def _evaluated(job: Record, params: Params) -> dict[str, Evaluated]:
     if variant == TREES:
         return {TREES: evaluation.score_trees(whole_cases(train, Protocol.of(params)), cuts, seed)}
     model = load_model(folder) if variant == AUTHORS else _discovered(job, train, params)
+    artifacts.save_job_model(job, model)
     return evaluation.score_model(model, cuts, seed, runs, [CONDITION] if params["log"] else METHODS)
 
 
@@ -103,5 +104,4 @@ def _discovered(job: Record, train: Events, params: Params) -> Model:
     learnt = Protocol.of(params).learn(job.tags["variant"], train, journal=artifacts.journal(job))
     job.log_params(learnt.settings)
     job.save_json(DOUBTS, learnt.model.doubts())
-    artifacts.save_job_model(job, learnt.model)
     return learnt.model

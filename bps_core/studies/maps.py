@@ -1,0 +1,26 @@
+"""The process maps in a study's report."""
+
+from bps_core.base.errors import InputError
+from bps_core.experiments.process_map import map_of
+from bps_core.report.findings import Row
+from bps_core.report.page import Section
+from bps_core.report.process_map import map_section
+from bps_core.studies.artifacts import MODEL, load_job_model
+from bps_core.tracking.record import Record
+
+
+def map_sections(rows: list[Row], jobs: list[Record]) -> list[Section]:
+    """For each data set, of the first model in the rows, which is the best where they are ranked."""
+    by_id, sections = {job.id: job for job in jobs}, {}
+    for row in rows:
+        job = by_id.get(row.get("run_id", ""))
+        if job and row["dataset"] not in sections and job.has(MODEL):
+            sections[row["dataset"]] = _section(job, f"Where the time goes: {row['dataset']}, by {job.tags['variant']}")
+    return list(sections.values())
+
+
+def _section(job: Record, title: str) -> Section:
+    try:
+        return map_section(map_of(load_job_model(job)), title)
+    except InputError as error:  # the study ran it on a log's arrivals, and the map runs it on its own
+        return Section(title, f"There is no map: {error}")
