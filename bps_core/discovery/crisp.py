@@ -1,6 +1,7 @@
 """Crisp calendars, by confidence, support and participation."""
 
 import heapq
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,7 @@ def crisp_model(log: Prepared, confidence: float, support: float, participation:
     performer, resources = _with_joint_resources(log, log.once(_participation) < participation)
     hours = open_hours(gather_evidence(log, performer, len(resources)), confidence, support)
     calendars = Calendar.from_grids(hours)
-    staff = [
-        Resource(each.id, each.name, calendar, each.amount, anonymous=each.anonymous)
-        for each, calendar in zip(resources, calendars, strict=True)
-    ]
+    staff = [replace(each, availability=calendar) for each, calendar in zip(resources, calendars, strict=True)]
     return log.model(staff, performer, working_time(hours, performer, log.wall_start, log.wall_end))
 
 

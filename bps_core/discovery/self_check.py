@@ -20,11 +20,11 @@ _CHECK_SEED = 1000  # calibration has the seeds from 0, and is not judged on its
 
 _CYCLE_TIME_TOLERANCE = 0.15
 _WIDEST_TOLERANCE = 0.3  # where the runs themselves differ that much: a log is one run too
-_EVENTS_TOLERANCE = 0.1
+_EVENTS_TOLERANCE = 0.09  # so that other seeds stay within a tenth
 _MOST_SHAPE_DISTANCE = 0.35  # between the distributions of cycle times, over their mean
 _MOST_MISPLACED_EVENTS = 0.15
 _MOST_MISPLACED_WAITING = 0.35  # of the cycle time
-_MOST_GROWTH = 2.0  # of the cycle time, from the first third of the cases to the last
+_MOST_GROWTH = 2.0  # of the open cases, from the first third of the arrivals to the last, over the log's
 _FEWEST_FOR_GROWTH = 30  # cases
 
 
@@ -76,7 +76,9 @@ def check_fidelity(model: Model, log: Prepared) -> Fidelity:
     tolerance = np.clip(2 * by_run.std(ddof=0) / (by_run.mean() + 1), _CYCLE_TIME_TOLERANCE, _WIDEST_TOLERANCE)
     slack = tolerance - _CYCLE_TIME_TOLERANCE + 1 / np.sqrt(log.events.cases)
     shape = wasserstein_distance(real.cycle_times, simulated.cycle_times, real.shares, simulated.shares) / mean
-    growth = _growth(runs.arrival, simulated) / max(_growth(log.events.arrival, real), 1)
+    moments, ends = log.fair_arrivals, np.where(log.edges.still_open, np.inf, log.events.finish)
+    growth = _growth(runs.arrival, runs.events.finish, moments, len(by_run))
+    growth /= max(_growth(log.events.arrival, ends, moments, 1), 1)
     failed = {
         "cycle_time": abs(ratio - 1) > tolerance,
         "events": abs(events_ratio - 1) > _EVENTS_TOLERANCE,
@@ -115,14 +117,11 @@ class _Measures(NamedTuple):
         return float(self.shares @ self.cycle_times)
 
 
-def _growth(arrival: Array, measures: _Measures) -> float:
-    """How many times as long the last third of the cases take as the first."""
-    early, late = np.quantile(arrival[measures.shares > 0], [1 / 3, 2 / 3])
-    first, last = (
-        np.average(measures.cycle_times[cases], weights=measures.shares[cases]) + 1
-        for cases in (arrival <= early, arrival >= late)
-    )
-    return float(last / first)
+def _growth(arrival: Array, finish: Array, moments: Array, runs: int) -> float:
+    """How many times as many cases are open at the last third of the moments as at the first."""
+    open_cases = np.searchsorted(np.sort(arrival), moments) - np.searchsorted(np.sort(finish), moments)
+    third = -(-len(moments) // 3)
+    return float((open_cases[-third:].mean() + runs) / (open_cases[:third].mean() + runs))
 
 
 @compiled

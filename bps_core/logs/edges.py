@@ -19,6 +19,7 @@ NO_WHOLE_CASE = (
 _LONG_GAP_LEVEL = 0.99  # a case that has been silent for longer than this quantile of the gaps is taken to be over
 _LONG_CASE_LEVEL = 0.95
 _LEAST_EVIDENCE = 4.0  # log-likelihood by which cut-off cases must explain an edge better than whole ones do
+_ROUNDS = 4
 _FIRST_FINISHES = 0.01  # the share of the cases that may end before an export's window
 _FEWEST_IN_WINDOW = 30
 _LEAST_OPEN_SHARE = 0.1  # of the late cases, in an export that includes the open ones
@@ -147,15 +148,17 @@ def _chance_of_more(activity: Array, time: Array, last: Array) -> Array:
     if stops.all():
         return np.zeros(len(last))
     settled = silence >= min(np.quantile(gap[~stops], _LONG_GAP_LEVEL), np.median(silence))
-    ended = np.bincount(activity[settled & stops], minlength=activity.max() + 1)
+    went_on, final = settled & ~stops, activity[last]
     pausing = np.zeros(len(last))
-    for code in np.unique(activity[last]):
-        cases = activity[last] == code
-        pausing[cases] = _longer(gap[settled & ~stops & (activity == code)], silence[last[cases]])
-    ending = ended[activity[last]] + 0.5
-    any_ending, any_pausing = ended.sum() + 0.5, _longer(gap[settled & ~stops], silence[last])
-    evidence = np.log1p(pausing / ending) - np.log1p(any_pausing / any_ending)
-    return pausing / (pausing + ending) * (evidence.sum() > _LEAST_EVIDENCE)
+    for code in np.unique(final):
+        pausing[final == code] = _longer(gap[went_on & (activity == code)], silence[last[final == code]])
+    chance = np.zeros(len(last))
+    for _ in range(_ROUNDS):  # even some of the long silences are pauses, and must not count as ends
+        ended = np.bincount(final, settled[last] * (1 - chance))
+        chance = pausing / (pausing + ended[final] + 0.5)
+    any_pausing = _longer(gap[went_on], silence[last])
+    evidence = np.log1p(pausing / (ended[final] + 0.5)) - np.log1p(any_pausing / (ended.sum() + 0.5))
+    return chance * (evidence.sum() > _LEAST_EVIDENCE)
 
 
 def _longer(gaps: Array, silences: Array) -> Array:

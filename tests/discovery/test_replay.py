@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from bps_core.discovery.control_flow import discover_process, usable_branching
@@ -54,3 +56,10 @@ def test_the_inductive_miner_takes_over_from_a_model_that_deadlocks(monkeypatch)
     monkeypatch.setattr("bps_core.discovery.control_flow.split_miner", lambda *_: deadlocking)
     found = discover_process(traces("A", "B", "A"))
     assert Simulator(model(found)).run_cases(50, MONDAY, 0).events.cases == 50
+
+
+def test_the_rest_of_a_trace_tells_which_of_two_tasks_with_one_name_it_was():
+    graph = process("start xor1 A B F end", "xor1 C D G end")
+    twins = {id: replace(graph.nodes[id], name=name) for id, name in (("C", "A"), ("D", "B"))}
+    replayed = replay(traces("ABF", "ABG", "ABF", "ABF"), replace(graph, nodes=graph.nodes | twins))
+    assert (replayed.fitness, replayed.branching()["xor1"]) == (1, {"xor1-A": 0.75, "xor1-C": 0.25})

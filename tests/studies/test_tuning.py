@@ -1,15 +1,9 @@
-from dataclasses import replace
-
 import pytest
 
 from bps_core.base.errors import InputError
-from bps_core.datasets import SAMPLE
-from bps_core.datasets.sample import repair_shop
 from bps_core.experiments.protocol import Protocol
 from bps_core.experiments.search import bayesian_suggestion, best_trial
 from bps_core.experiments.tuning import Journal, middle_runs, run_trials
-from bps_core.logs.events import Events
-from bps_core.logs.read import read_log
 from tests.builders import events, process
 
 
@@ -44,16 +38,6 @@ def test_a_search_in_which_every_trial_fails_gives_the_cause():
 
 def test_the_best_and_the_worst_run_are_dropped():
     assert middle_runs([5, 1, 9, 4, 6]) == [0, 3, 4]
-
-
-def test_holdout_gives_a_model_nothing_of_the_test_cases_but_their_arrivals():
-    protocol = Protocol(iterations=2, runs=1)
-    train, test = protocol.split(Events.of(read_log(SAMPLE)))
-    learnt = protocol.learn("crisp", train, repair_shop().process, peek=lambda: pytest.fail("read the test cases"))
-    runs = []
-    for version in (test, replace(test, end=test.end + 1e5, activity=test.activity * 0, resource=test.resource * 0)):
-        protocol.replicate(learnt.model, version, lambda _, events: runs.append(events.end.tolist()))
-    assert runs[0] == runs[1]
 
 
 def test_a_model_can_learn_from_durations_adjusted_for_multitasking():

@@ -55,12 +55,13 @@ def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
         "waits": tried(True, 0 < outside < _MOST_TIME),
         "directly_follows": follows,
         "one_at_a_time": tried(turns, turns),
-        "routing": tried(True, False in follows),
+        "routing": tried(True, False in follows and staff_matter),
+        "routing_by_time": [True],
         "open_work": tried(lasts, lasts and staff_matter),
         "cycles": tried(True, staff_matter and _has_other_cycles(log)),
         "turnover": tried(True, staff_matter and bool(np.isfinite(log.once(staff.tenures)).any())),
         "multitasking": tried(True, staff_matter and bool((log.once(_attention) < 0.99).any())),
-        "wait_context": tried(True, waits_matter),
+        "wait_context": [True],
         "continuity": tried(False, may_assign and bool(log.once(staff.continuity)[0])),
         "wait_load": tried(False, waits_matter and lasts),
         "recency": [validated_halvings(log, waits)],
@@ -75,6 +76,7 @@ def plainer(settings: dict[str, Any], flow_is_free: bool) -> Iterator[dict[str, 
     settings = settings | {"waits": True, "wait_load": False}
     yield settings
     yield (settings := settings | {"directly_follows": flow_is_free, "routing": True})
+    yield (settings := settings | {"routing_by_time": False})
     yield (settings := settings | {"attributes": False})
     yield (settings := settings | {"teams": False})
     yield (settings := settings | {"queues": False, "open_work": False, "turnover": False})
@@ -89,7 +91,7 @@ def contextual_model(log: Prepared, **part: Any) -> Model:
     model = log.once(_staffed, part["cycles"], part["turnover"], part["multitasking"], part["queues"])
     model = replace(_allocated(model, log, part), one_at_a_time=one_at_a_time)
     model = with_attributes(model, log, part["recency"])
-    model = with_routing(model, log, part["routing"] or part["directly_follows"], part["recency"])
+    model = with_routing(model, log, _routing_features(part), part["recency"])
     if part["waits"]:
         waits = log.once(learn_waits, part["cycles"], part["queues"], _wait_features(part), part["recency"])
         model = with_waits(model, log, waits)
@@ -109,6 +111,13 @@ def _on_flow(log: Prepared, directly_follows: bool, one_at_a_time: bool) -> Prep
     if directly_follows:
         return log.once(on_directly_follows)
     return log.once(in_turns) if one_at_a_time else log
+
+
+def _routing_features(part: dict[str, Any]) -> frozenset[Feature]:
+    if not (part["routing"] or part["directly_follows"]):
+        return frozenset()
+    features = {Feature.LAST_ACTIVITY, Feature.TIMES_DONE, Feature.STEPS}
+    return frozenset(features | {Feature.AGE, Feature.HOUR, Feature.WEEKDAY} if part["routing_by_time"] else features)
 
 
 def _wait_features(part: dict[str, Any]) -> frozenset[Feature]:

@@ -16,8 +16,9 @@ from bps_core.discovery.prepared import Prepared
 from bps_core.model.rules import Feature, Leaf, Rule, Split, map_leaves
 
 _HALVINGS = (0, 1, 2, 4, 8, 16, 32)  # of a case's weight, from the log's last case to its first
-_ORIGINS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+_ORIGINS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _LEAST_GAIN = 0.02  # of the distance, for each step along the halvings
+_MOST_FORGONE_GAIN = 0.15  # of the distance, for the sake of milder weights
 _NEGLIGIBLE_DISTANCE = 0.01  # of the mean cycle time
 _FEWEST_RECENT_CASES = 40  # that the weights must amount to
 _LEAST_WEIGHT = 0.03
@@ -70,9 +71,10 @@ def eras(log: Prepared, halvings: int) -> Eras:
 
 
 def validated_halvings(log: Prepared, waits: Array) -> int:
-    """Those under which, at several origins, the earlier cases' total waits are most like the later cases'.
+    """Those under which, at several origins, the earlier cases' total waits are like the later cases'.
 
-    That takes no simulation, whose noise would drown the differences. `waits` has the seconds for each event.
+    That takes no simulation, whose noise would drown the differences. A swing may pass, and a model is used further
+    ahead than it is validated, so the mildest weights win that have half of the best gain. `waits` is by event.
     """
     events, edges = log.events, log.edges
     usable = edges.whole & ~edges.late & ~edges.survivor
@@ -85,7 +87,8 @@ def validated_halvings(log: Prepared, waits: Array) -> int:
     distances = [
         [wasserstein_distance(totals[:cut], totals[cut:], _weights(cut, each)) for cut in cuts] for each in choices
     ]
-    return choices[np.argmin(np.log(np.add(distances, floor)).mean(axis=1) + _LEAST_GAIN * np.arange(len(choices)))]
+    loss = np.log(np.add(distances, floor)).mean(axis=1) + _LEAST_GAIN * np.arange(len(choices))
+    return choices[np.argmax(loss <= loss.min() + min((loss[0] - loss.min()) / 2, _MOST_FORGONE_GAIN))]
 
 
 def _weights(cases: int, halvings: int) -> Array:

@@ -10,23 +10,22 @@ from bps_core.discovery.prepared import Prepared
 from bps_core.model.model import Branching, Model
 from bps_core.model.rules import Feature, Rule, Split
 
-_HISTORY = (Feature.LAST_ACTIVITY, Feature.TIMES_DONE, Feature.STEPS, Feature.AGE, Feature.HOUR, Feature.WEEKDAY)
 _PRIOR = 0.1  # decisions' worth of the gateway's overall shares, so that no leaf closes the way out of a loop
 
 
-def with_routing(model: Model, log: Prepared, by_context: bool, halvings: int) -> Model:
-    rules = log.once(_rules, by_context, halvings)
+def with_routing(model: Model, log: Prepared, features: frozenset[Feature], halvings: int) -> Model:
+    rules = log.once(_rules, features, halvings)
     plain = {gateway: rule for gateway, rule in rules.items() if not isinstance(rule, Split)}
     routing = {gateway: rule for gateway, rule in rules.items() if gateway not in plain}
     return replace(model, branching=model.branching | plain, routing=routing)
 
 
-def _rules(log: Prepared, by_context: bool, halvings: int) -> dict[str, Rule[Branching]]:
+def _rules(log: Prepared, features: frozenset[Feature], halvings: int) -> dict[str, Rule[Branching]]:
     context, periods = log.once(Context), log.once(eras, halvings)
 
     def rule(gateway: str, moments: Array, taken: Array) -> Rule[Branching]:
         def grow(rows: Array) -> Rule[Array]:
-            return context.grow(moments[rows], taken[rows], _HISTORY if by_context else ())
+            return context.grow(moments[rows], taken[rows], features)
 
         exits = [flow.id for flow in log.process.exits[gateway]]
         overall = (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR)

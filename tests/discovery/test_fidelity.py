@@ -1,0 +1,152 @@
+"""A model checks itself, and tuning heeds the result."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from bps_core.base.clock import DAY, HOUR
+from bps_core.base.errors import InputError
+from bps_core.discovery.contextual import assembly
+from bps_core.discovery.control_flow import discover_process
+from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.replay import replay
+from bps_core.discovery.self_check import check_fidelity
+from bps_core.discovery.variants import Variant
+from bps_core.engine.simulator import Simulator
+from bps_core.experiments.protocol import Protocol
+from bps_core.experiments.search import Trial, best_trial, stepwise_best
+from bps_core.experiments.tuning import first_faithful
+from bps_core.model.distribution import exponential, fixed
+from bps_core.model.fidelity import Fidelity
+from bps_core.model.formats.folder import load_model, save_model
+from bps_core.model.model import Resource
+from tests.builders import MONDAY, model, models, process, traces
+
+TEAM = [Resource(name, name) for name in "RST"]
+WAITING = model("start A B C end", fixed(600), TEAM, waits={"B": exponential(20 * HOUR), "C": exponential(2 * HOUR)})
+
+
+def simulate(source, cases=600, seed=0):
+    return Simulator(source).run_cases(cases, MONDAY, seed).events.ordered()
+
+
+def checked(candidate, source=WAITING):
+    return check_fidelity(candidate, Prepared(simulate(source), source.process, on_trial=True))
+
+
+def test_the_true_model_passes_and_its_figures_are_those_of_theory():
+    fidelity = checked(WAITING)
+    assert (fidelity.verdict, fidelity.faults, fidelity.events_ratio) == ("good", (), 1)
+    assert fidelity.cycle_time_ratio == pytest.approx(1, abs=0.1)
+    assert fidelity.activities["B"] == pytest.approx((1, 1, 20 * HOUR, 20 * HOUR), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "fault", "words"),
+    [
+        ({"waits": {"B": exponential(9 * HOUR)}}, "cycle_time", "0.4"),
+        ({"waits": {"B": fixed(20 * HOUR), "C": fixed(2 * HOUR)}}, "spread", "spread differently"),
+        ({"waits": {"B": exponential(2 * HOUR), "C": exponential(20 * HOUR)}}, "waiting", "h for '"),
+        ({"durations": {task: {"R": fixed(HOUR)} for task in "ABC"}}, "backlog", "backlog grows"),
+    ],
+)
+def test_each_fault_is_found_and_told(wrong, fault, words):
+    fidelity = checked(replace(WAITING, **wrong))
+    assert fault in fidelity.faults
+    assert "poor" in fidelity.sentence()
+    assert words in fidelity.sentence()
+    assert replace(WAITING, fidelity=fidelity).doubts() == [fidelity.sentence()]
+
+
+@pytest.mark.parametrize(
+    ("paths", "right", "wrong", "fault"),
+    [
+        (("start xor1 A xor2 end", "xor2 xor1"), {"xor2-end": 0.5, "xor2-xor1": 0.5}, (0.3, 0.7), "events"),
+        (("start xor2 A end", "xor2 B end"), {"xor2-A": 0.5, "xor2-B": 0.5}, (0.8, 0.2), "counts"),
+    ],
+)
+def test_wrong_routing_is_found(paths, right, wrong, fault):
+    source = model(process(*paths), fixed(60), TEAM, branching={"xor2": right})
+    assert fault in checked(replace(source, branching={"xor2": dict(zip(right, wrong, strict=True))}), source).faults
+
+
+def test_fidelity_is_stored_with_the_model(tmp_path):
+    fidelity = checked(replace(WAITING, waits={}))
+    save_model(replace(WAITING, fidelity=fidelity), tmp_path)
+    assert load_model(tmp_path).fidelity == fidelity
+    with pytest.raises(InputError, match="Did you mean 'good'"):
+        Fidelity.from_json({"verdict": "god", "cycle_time_ratio": 1})
+
+
+@pytest.mark.parametrize("choose", [best_trial, stepwise_best])
+def test_no_score_makes_up_for_failing_the_check(choose):
+    trials = [Trial({"a": 1}, 5, faithful=False), Trial({"a": 2}, 50), Trial({"a": 3}, 1, faithful=False)]
+    assert choose(trials).settings == {"a": 2}
+
+
+def test_a_change_must_win_at_most_origins():
+    first = Trial({"a": 1}, 40, by_origin=[100, 10, 10])
+    assert stepwise_best([first, Trial({"a": 2}, 20, by_origin=[36, 12, 12])]) is first
+    assert stepwise_best([first, Trial({"a": 2}, 20, by_origin=[40, 8, 12])]) is not first
+
+
+def test_the_first_candidate_that_passes_is_taken_past_those_that_fail():
+    def build(_, hours):
+        if hours is None:
+            raise InputError("deadlocked")
+        return replace(WAITING, waits=WAITING.waits | {"B": exponential(hours * HOUR)})
+
+    log = Prepared(simulate(WAITING), WAITING.process, on_trial=True)
+    chosen, built = first_faithful(Variant(build), log, [{"hours": hours} for hours in (100, None, 20, 21)])
+    assert (chosen, built.fidelity.verdict) == ({"hours": 20}, "good")
+    assert first_faithful(Variant(build), log, [{"hours": 100}])[1].fidelity.verdict == "poor"
+
+
+def test_if_queues_cannot_reproduce_the_log_the_model_does_without_and_says_so(monkeypatch):
+    monkeypatch.setattr(assembly, "_attention", lambda log: np.full(len(log.events), 20.0))  # overloads everyone
+    learnt = Protocol(iterations=1).learn("contextual", simulate(WAITING, 300)).model
+    assert learnt.fidelity.verdict == "good"
+    assert "nothing waits for a resource" in learnt.caveats["queues"]
+
+
+@pytest.mark.parametrize("miner", ["split_miner", "inductive_miner"])
+def test_a_miner_that_never_ends_is_passed_over(monkeypatch, caplog, miner):
+    def endless(*_):
+        while True:
+            try:
+                time.process_time()
+            except Exception:
+                continue
+
+    for name in ("split_miner", "inductive_miner"):
+        monkeypatch.setattr(f"bps_core.discovery.control_flow.{name}", endless if name == miner else lambda *_: 1 / 0)
+    monkeypatch.setattr("bps_core.discovery.control_flow._MOST_SECONDS", 0.1)
+    log = traces("ABC", "ACB")
+    assert replay(log, discover_process(log)).fitness == 1
+    assert caplog.text.count("was stopped") == 1
+
+
+RECORDINGS = {
+    "as it was": lambda log: log,
+    "one timestamp": lambda log: replace(log, start=log.end),
+    "dates": lambda log: replace(log, start=log.end // DAY * DAY, end=log.end // DAY * DAY),
+    "some starts": lambda log: replace(log, start=np.where(log.activity % 2, log.end, log.start)),
+    "a department": lambda log: replace(log, resource=log.resource * 0),
+}
+
+
+@settings(max_examples=8, phases=[Phase.generate])  # shrinking would learn hundreds of models
+@given(models(), st.sampled_from(list(RECORDINGS)), st.sampled_from([0, 30]))
+def test_a_model_learnt_from_the_log_of_a_random_process_reproduces_it(source, recording, outside_hours):
+    log = RECORDINGS[recording](simulate(replace(source, waits={"Last": exponential(outside_hours * HOUR + 1)}), 200))
+    log = log.ordered()
+    learnt = Protocol(iterations=2).learn("contextual", log).model
+    runs = [Simulator(learnt).run(log.arrival, seed).events for seed in range(20)]
+    assert learnt.fidelity.verdict == "good"
+    assert np.mean([len(run) for run in runs]) == pytest.approx(len(log), rel=0.1)
+    cycle_time = np.mean([run.finish - run.arrival for run in runs])
+    assert cycle_time == pytest.approx(np.mean(log.finish - log.arrival), rel=0.25, abs=HOUR)

@@ -1,0 +1,159 @@
+"""Drift, the edges of an export, and trends."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import CensoredData, ecdf
+
+from bps_core.base.clock import DAY, HOUR, WEEK
+from bps_core.base.errors import InputError
+from bps_core.discovery.contextual.demand import trend_of
+from bps_core.engine.simulator import Simulator
+from bps_core.experiments.protocol import Protocol
+from bps_core.experiments.validation import origins
+from bps_core.logs.edges import Boundaries, Edges, find_edges
+from bps_core.logs.write import write_log
+from bps_core.model.distribution import exponential, fixed
+from bps_core.model.model import Resource
+from bps_core.model.rules import Feature, Split
+from tests.builders import MONDAY, model
+
+TEAM = [Resource(name, name) for name in "RST"]
+STEADY = model("start A B C end", fixed(60), TEAM, waits=dict.fromkeys("BC", exponential(100 * HOUR)))
+BEGIN, END = MONDAY + 5 * WEEK, MONDAY + 11 * WEEK
+
+
+def simulate(source, cases, start=MONDAY, seed=0):
+    return Simulator(source).run_cases(cases, start, seed).events.ordered()
+
+
+def learn(log, **options):
+    return Protocol(iterations=1, **options).learn("contextual", log.ordered())
+
+
+def hours(log):
+    return (log.finish - log.arrival).mean() / HOUR
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return simulate(STEADY, 2500)
+
+
+@pytest.fixture(scope="module")
+def exports(whole):
+    def cases(begin, end):
+        return whole.of_cases((begin <= whole.arrival) & (whole.arrival <= END) & (whole.finish <= end))
+
+    events = whole.take((whole.start >= BEGIN) & (whole.end <= END)).ordered()
+    running = cases(BEGIN, np.inf)
+    first_late = (running.end > END) & (np.roll(running.end, 1) <= END)
+    running = replace(running, end=np.where(first_late, np.nan, running.end), start=np.minimum(running.start, END))
+    return {
+        "the events of a window": events,
+        "work in progress": running.take(first_late | (running.end <= END)),
+        "the cases that began and ended in it": cases(BEGIN, END),
+        "the cases that ended in it": whole.of_cases((whole.finish >= BEGIN) & (whole.finish <= END)),
+    }
+
+
+@pytest.mark.parametrize("export", ["the events of a window", "work in progress"])
+def test_cut_off_cases_count_neither_as_quick_nor_as_missing(exports, export):
+    learnt = learn(exports[export]).model
+    later = simulate(learnt, 4000, END)
+    assert hours(later) == pytest.approx(200, rel=0.08)
+    assert np.ptp(later.arrival) / HOUR == pytest.approx(4000, rel=0.08)
+    assert len(later) == pytest.approx(3 * 4000, rel=0.01)
+    assert learnt.fidelity.verdict == "good"
+
+
+def test_cut_off_cases_are_recognised_as_if_they_were_named(exports):
+    log = exports["the events of a window"]
+    found, named = find_edges(log), find_edges(log, Boundaries(("A",), ("C",)))
+    assert 150 < named.began_before.sum() < 250  # by Little's law, 200 cases are open at either edge
+    assert 150 < named.unfinished.sum() < 250
+    assert (found.whole == named.whole).mean() > 0.99
+
+
+def test_a_log_of_whole_cases_has_none_cut_off(exports, whole):
+    for log in (whole, exports["the cases that began and ended in it"]):
+        edges = find_edges(log)
+        assert edges.whole.all()
+        assert not edges.survivor.any()
+
+
+def test_cases_that_arrived_before_the_window_of_their_ends_are_no_pattern_for_new_ones(exports):
+    log = exports["the cases that ended in it"]
+    assert (find_edges(log).survivor == (log.arrival < BEGIN)).mean() > 0.98
+
+
+def test_the_weights_are_those_of_kaplan_and_meier():
+    random = np.random.default_rng(0)
+    age, unfinished = np.append(random.exponential(size=200), 20), np.append(random.random(200) < 0.4, False)
+    no = np.zeros(201, bool)
+    weights = Edges(no, unfinished * 1.0, no, no, no, age).weights()
+    survival = ecdf(CensoredData.right_censored(age, unfinished)).sf
+    assert [weights[age > each].sum() / 201 for each in age] == pytest.approx(survival.evaluate(age))
+
+
+def test_the_command_takes_the_activities_that_bound_a_case(bps, exports, tmp_path, caplog):
+    log = exports["the events of a window"].first_cases(400)
+    write_log(log.to_frame(), tmp_path / "log.csv")
+    command = ("discover", tmp_path / "log.csv", "--out", tmp_path / "model", "--iterations", 1, "--json")
+    done = bps(*command, "--start-activity", "A", "--start-activity", "B", "--end-activity", "C")
+    assert f"{(np.diff(log.bounds) == 1)[log.activity[log.bounds[:-1]] == 2].sum()} of 400 cases began" in (
+        done.stderr + caplog.text
+    )
+    assert done.json["fidelity"].keys() >= {"verdict", "cycle_time_ratio"}
+    assert "--end-activity: the log has no activity 'c.'" in bps(*command, "--end-activity", "c.", expect=2).stderr
+
+
+def test_a_log_without_a_whole_case_is_refused(whole):
+    with pytest.raises(InputError, match="No case both begins and ends"):
+        find_edges(whole.take(whole.activity == whole.case % 3), Boundaries(("A",), ("C",)))
+
+
+def test_cut_off_cases_train_but_do_not_test(exports):
+    train, test = Protocol(start_activities=["A"], end_activities=["C"]).split(exports["the events of a window"])
+    assert (np.diff(train.bounds) < 3).any()
+    assert (np.diff(test.bounds) == 3).all()
+
+
+def test_after_a_change_new_cases_go_like_the_recent_ones_and_old_ones_as_they_did():
+    changed = Split(Feature.ARRIVAL, None, MONDAY + 1100 * HOUR, exponential(10 * HOUR), exponential(40 * HOUR))
+    log = simulate(replace(STEADY, waits={"B": changed}), 1500)
+    learnt = learn(log).model
+    assert hours(simulate(learnt, 3000, learnt.learnt_until)) == pytest.approx(10, rel=0.25)
+    assert hours(Simulator(learnt).run(log.arrival, 0).events) == pytest.approx(hours(log), rel=0.1)
+
+
+def test_a_steady_process_is_learnt_from_all_its_cases(whole):
+    assert learn(whole).settings["recency"] <= 1
+
+
+def test_each_origin_is_scored_on_the_cases_that_follow_it(whole):
+    found = origins(whole, Edges.none(whole), lambda events, _: events)
+    assert [(fitting.cases, target.events.cases) for fitting, target in found] == [
+        (1000, 500),
+        (1500, 500),
+        (2000, 500),
+    ]
+    assert all(fitting.arrival.max() < target.events.arrival.min() for fitting, target in found)
+
+
+@pytest.mark.parametrize(("growth", "swing", "trends"), [(0, 0, range(2)), (0, 0.2, range(4)), (1, 0, range(95, 101))])
+def test_a_trend_needs_real_evidence(growth, swing, trends):
+    def arrivals(seed):
+        random = np.random.default_rng(seed)
+        rates = 60 * (1 + growth * np.arange(26) / 26) * random.lognormal(0, swing, 26)
+        week = np.repeat(np.arange(26), random.poisson(rates))
+        return MONDAY + WEEK * np.sort(week + random.random(len(week)))
+
+    assert sum(bool(trend_of(arrivals(seed))) for seed in range(100)) in trends
+
+
+def test_a_trend_is_stated():
+    arrivals = MONDAY + 140 * DAY * np.sort(np.sqrt(np.random.default_rng(0).random(800)))
+    learnt = learn(Simulator(model("start A end", fixed(1))).run(arrivals, 0).events).model
+    assert "Arrivals rise" in learnt.caveats["trend"]
