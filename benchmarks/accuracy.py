@@ -14,7 +14,6 @@ from bps_core.choices import CALENDARS_DATASETS
 from bps_core.discovery.contextual.assembly import contextual_model
 from bps_core.discovery.prepared import Prepared
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.forecast import evaluation
 from bps_core.experiments.protocol import Protocol
 from bps_core.experiments.waiting import waiting_causes
 from bps_core.experiments.what_if.experiment import Experiment, Question
@@ -23,7 +22,6 @@ from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Reference
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.model import Model
-from bps_core.studies.short_term import steps as short_term
 
 _HOLDOUT = Protocol()
 _LOANS = [name for name in CALENDARS_DATASETS if name.startswith("loan")]
@@ -31,6 +29,7 @@ _KEPT = ("waits", "wait_context", "routing", "one_at_a_time", "open_work", "cycl
 _CHANGES = {
     "as tuned": {},
     **{f"without `{part}`": {part: False} for part in _KEPT},
+    "without `recency`": {"recency": 0},
     **{f"`allocation` {rule}": {"allocation": rule} for rule in ("first-free", "shares")},
     **{f"with `{part}`": {part: True} for part in ("continuity", "wait_load")},
 }
@@ -74,17 +73,6 @@ def arrivals() -> None:
     table(["Log", "CAR / CED", "without the profile"], map(row, ("bpic12", "bpic17")))
 
 
-def pace() -> None:
-    def row(name: str) -> list[str]:
-        train, cuts = short_term.training_and_cuts(datasets.locate(f"short-term/{name}"), seed=0)
-        model = _HOLDOUT.learn("contextual", train).model
-        models = (model, replace(model, cycle_times=()))
-        scores = (evaluation.score_model(each, cuts, 0, 10, ["condition"])["condition"] for each in models)
-        return [name, *(figure(evaluation.over_cuts(each)["rctd"]) for each in scores)]
-
-    table(["Log", "R-CTD", "without the pace"], map(row, ("bpic12", "bpic17", "work-orders")))
-
-
 def what_if() -> None:
     """A model of one loan log gets the working hours and the arrivals of the other."""
 
@@ -118,4 +106,4 @@ def _log(name: str) -> Events:
 
 
 GROUP = "accuracy"
-PARTS = {"waiting": waiting, "parts": parts, "arrivals": arrivals, "pace": pace, "what-if": what_if}
+PARTS = {"waiting": waiting, "parts": parts, "arrivals": arrivals, "what-if": what_if}
