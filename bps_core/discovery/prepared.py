@@ -113,10 +113,15 @@ class Prepared:
 
         A resource that usually has many tasks in hand is a department or a system, whose limit the log does not show.
         """
-        starts, ends = np.sort(self.events.start[rows]), np.sort(self.events.end[rows])
-        at_once = np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts, side="right")
+        at_once = in_hand(self.events, rows)
         if code == NOBODY:
             return Resource(UNNAMED, UNNAMED, amount=max(int(at_once.max()), 1), anonymous=True)
         name = self.events.resources[code]
         is_department = len(rows) >= _FEWEST_DEPARTMENT_EVENTS and np.median(at_once) - 1 >= _MOST_BESIDE
         return Resource(name, name, capacity=UNLIMITED if is_department else 1)
+
+
+def in_hand(events: Events, rows: Array) -> Array:
+    """At each start of the given events, how many of them are in progress."""
+    starts, ends = np.sort(events.start[rows]), np.sort(events.end[rows])
+    return np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts, side="right")

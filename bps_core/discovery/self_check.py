@@ -94,8 +94,7 @@ def check_fidelity(model: Model, log: Prepared) -> Fidelity:
         for name, row in zip(log.events.activities, columns, strict=True)
         if any(row)
     }
-    ratios = (round(float(each), 3) for each in (ratio, events_ratio))
-    return Fidelity("poor" if faults else "good", *ratios, faults=faults, activities=activities)  # type: ignore[misc]
+    return Fidelity("poor" if faults else "good", round(ratio, 3), round(float(events_ratio), 3), faults, activities)
 
 
 class _Measures(NamedTuple):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from bps_core.base.errors import InputError, suggest
@@ -29,18 +28,26 @@ class Variant:
     plainer: Callable[[Settings, bool], Iterable[Settings]] = lambda *_: ()  # to fall back on, in order
 
 
-def _published(build: Callable[..., Model], log: Prepared, **settings: Any) -> Model:
-    """The paper's variants explain all time by work, queues and calendars. Without durations, that leaves none."""
-    model = build(log, **settings)
-    return model if (log.events.end > log.events.start).any() else with_plain_waits(model, log)
+def _published(
+    build: Callable[..., Model], ranges: dict[str, tuple[float, float]], switches: tuple[str, ...] = (), **fixed: float
+) -> Variant:
+    """The calendars paper explains all time by work, queues and calendars, which a log without starts does not show.
+
+    Such a model gets waits: always if no event has a start, and as a fallback if many have none.
+    """
+
+    def model(log: Prepared, plain_waits: bool = False, **settings: Any) -> Model:
+        built = build(log, **fixed, **settings)
+        lacks_starts = (plain_waits and "durations" in built.caveats) or not (log.events.end > log.events.start).any()
+        return with_plain_waits(built, log) if lacks_starts else built
+
+    return Variant(model, ranges, switches, plainer=lambda best, _: [best | {"plain_waits": True}])
 
 
 VARIANTS = {
-    "naive-crisp": Variant(partial(_published, crisp_model, confidence=0.0, support=0.0, participation=0.0)),
-    "crisp": Variant(
-        partial(_published, crisp_model), {"confidence": (0.1, 1.0), "support": (0.1, 1.0), "participation": (0.1, 1.0)}
-    ),
-    "probabilistic": Variant(partial(_published, probabilistic_model), {"beta": (0.0, 1.0)}, ("performer_test",)),
+    "naive-crisp": _published(crisp_model, {}, confidence=0.0, support=0.0, participation=0.0),
+    "crisp": _published(crisp_model, {"confidence": (0.1, 1.0), "support": (0.1, 1.0), "participation": (0.1, 1.0)}),
+    "probabilistic": _published(probabilistic_model, {"beta": (0.0, 1.0)}, ("performer_test",)),
     "contextual": Variant(contextual_model, parts=parts, own_process=serial_process, plainer=plainer),
 }
 

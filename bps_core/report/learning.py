@@ -39,7 +39,8 @@ def describe(fitness: float, settings: Settings) -> str:
         return " ".join([_of_flow(fitness, settings), *_of_parts(settings)])
     values = ", ".join(f"{name} {number(value)}" for name, value in settings.items() if isinstance(value, float))
     tuned = f" Working hours were tuned to {values}." if values else ""
-    return f"The control flow fits {fitness:.0%} of the training cases.{tuned}"
+    waits = " Waits stand for the time that missing starts leave unexplained." if settings.get("plain_waits") else ""
+    return f"The control flow fits {fitness:.0%} of the training cases.{tuned}{waits}"
 
 
 def _in_effect(model: Model, settings: Settings) -> Settings:

@@ -103,6 +103,19 @@ def test_waits_stay_correlated_within_a_case():
     assert second[first > 25].mean() > 10 * second[first < 15].mean()
 
 
+def test_a_wait_can_last_until_the_case_has_a_certain_age():
+    first_waits = np.random.default_rng(0).uniform(0, 600, 40)
+    steps = [
+        (case, name, hour)
+        for case, wait in enumerate(first_waits)
+        for name, hour in zip("ABC", (0, wait, 720), strict=True)
+    ]
+    log = events(*((case, name, None, 101.3 * case + hour, 101.3 * case + hour) for case, name, hour in steps))
+    run = simulate(learn(model("start A B C end"), log, queues=False))
+    assert cycle_hours(run) == pytest.approx(720, rel=0.05)
+    assert np.std(run.finish - run.arrival) / HOUR < first_waits.std() / 2  # independent waits would give 1.4 times it
+
+
 def test_routing_counts_the_loops():
     graph = process("start xor1 A xor2 end", "xor2 xor1")
     log = simulate(learn(model(graph), traces(*["AAA"] * 300)), 500)

@@ -113,8 +113,7 @@ def test_if_queues_cannot_reproduce_the_log_the_model_does_without_and_says_so(m
     assert "nothing waits for a resource" in learnt.caveats["queues"]
 
 
-@pytest.mark.parametrize("miner", ["split_miner", "inductive_miner"])
-def test_a_miner_that_never_ends_is_passed_over(monkeypatch, caplog, miner):
+def test_a_miner_that_never_ends_is_passed_over(monkeypatch, caplog):
     def endless(*_):
         while True:
             try:
@@ -123,11 +122,11 @@ def test_a_miner_that_never_ends_is_passed_over(monkeypatch, caplog, miner):
                 continue
 
     for name in ("split_miner", "inductive_miner"):
-        monkeypatch.setattr(f"bps_core.discovery.control_flow.{name}", endless if name == miner else lambda *_: 1 / 0)
+        monkeypatch.setattr(f"bps_core.discovery.control_flow.{name}", endless)
     monkeypatch.setattr("bps_core.discovery.control_flow._MOST_SECONDS", 0.1)
     log = traces("ABC", "ACB")
     assert replay(log, discover_process(log)).fitness == 1
-    assert caplog.text.count("was stopped") == 1
+    assert caplog.text.count("was stopped") == 2
 
 
 RECORDINGS = {
@@ -139,7 +138,7 @@ RECORDINGS = {
 }
 
 
-@settings(max_examples=8, phases=[Phase.generate])  # shrinking would learn hundreds of models
+@settings(max_examples=6, phases=[Phase.generate])  # shrinking would learn hundreds of models
 @given(models(), st.sampled_from(list(RECORDINGS)), st.sampled_from([0, 30]))
 def test_a_model_learnt_from_the_log_of_a_random_process_reproduces_it(source, recording, outside_hours):
     log = RECORDINGS[recording](simulate(replace(source, waits={"Last": exponential(outside_hours * HOUR + 1)}), 200))

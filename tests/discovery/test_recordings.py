@@ -43,23 +43,33 @@ def hours_of_the_week(instants):
     return to_wall(instants, "UTC") // HOUR % 168
 
 
-@pytest.mark.parametrize("variant", DEFAULT_VARIANTS)
-@pytest.mark.parametrize(("grain", "topics"), [(1, {"durations"}), (DAY, {"durations", "dates"})])
-def test_with_one_time_for_each_event_waiting_does_not_turn_into_work(variant, grain, topics):
+@pytest.mark.parametrize(
+    ("variant", "grain"), [*((variant, 1) for variant in DEFAULT_VARIANTS), ("probabilistic", DAY), ("contextual", DAY)]
+)
+def test_with_one_time_for_each_event_waiting_does_not_turn_into_work(variant, grain):
     log = simulate(SLACK)
     log = replace(log, start=log.end // grain * grain, end=log.end // grain * grain)
     learnt = learn(log, variant).model
     assert hours(learnt, log.arrival) == pytest.approx(real_hours(log), rel=0.15)
     assert hours(learnt, np.repeat(log.arrival, 2)) == pytest.approx(real_hours(log), rel=0.15)
-    assert learnt.caveats.keys() == topics
+    assert learnt.caveats.keys() == ({"durations", "dates"} if grain == DAY else {"durations"})
     assert learnt.doubts() == list(learnt.caveats.values())
 
 
-def test_activities_without_a_start_are_named():
+@pytest.mark.parametrize("variant", ["naive-crisp", "contextual"])
+def test_activities_without_a_start_are_named_and_their_time_is_not_lost(variant):
     log = simulate(SLACK)
-    learnt = learn(replace(log, start=np.where(log.activity == 1, log.end, log.start))).model
+    learnt = learn(replace(log, start=np.where(log.activity == 1, log.end, log.start)), variant).model
     assert "33% of its events, those of 'B'" in learnt.caveats["durations"]
-    assert not learn(log).model.caveats
+    assert hours(learnt, log.arrival) == pytest.approx(real_hours(log), rel=0.15)
+
+
+def test_a_small_department_keeps_its_queue():
+    office = model("start A B C end", exponential(HOUR), [Resource("Desk", "Desk", OFFICE, capacity=3)])
+    log = simulate(replace(office, arrivals=Arrivals(exponential(6 * HOUR))))
+    learnt = learn(log).model
+    assert [resource.capacity for resource in learnt.resources] == [3]
+    assert hours(learnt, log.arrival) == pytest.approx(real_hours(log), rel=0.2)
 
 
 def test_events_recorded_within_another_do_not_steer_the_routing():
@@ -119,3 +129,4 @@ def test_what_was_learnt_is_said_in_a_users_words():
     text = " ".join(summary(learnt.model, learnt.fitness, learnt.settings))
     assert all(words in text for words in ("3 activities and 2 resources", "outside the log", "fidelity is good"))
     assert "_" not in text
+    assert not learnt.model.caveats

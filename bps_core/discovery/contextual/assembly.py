@@ -61,6 +61,7 @@ def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
         "cycles": tried(True, staff_matter and _has_other_cycles(log)),
         "turnover": tried(True, staff_matter and bool(np.isfinite(log.once(staff.tenures)).any())),
         "multitasking": tried(True, staff_matter and bool((log.once(_attention) < 0.99).any())),
+        "side_by_side": [False],
         "wait_context": [True],
         "continuity": tried(False, may_assign and bool(log.once(staff.continuity)[0])),
         "wait_load": tried(False, waits_matter and lasts),
@@ -72,20 +73,27 @@ def parts(log: Prepared, flow_is_free: bool) -> dict[str, list[Any]]:
 
 
 def plainer(settings: dict[str, Any], flow_is_free: bool) -> Iterator[dict[str, Any]]:
-    """What to fall back on if a model does not reproduce its log. Each gives up more than the one before."""
-    settings = settings | {"waits": True, "wait_load": False}
+    """What to fall back on if a model does not reproduce its log: one change at a time, and then all together."""
+    settings = settings | {"waits": True, "wait_load": False, "routing": True}
+    changes: list[dict[str, Any]] = [
+        {},
+        {"directly_follows": flow_is_free},
+        {"routing_by_time": False},
+        {"side_by_side": True},
+        {"attributes": False},
+        {"teams": False},
+        {"queues": False, "teams": False, "open_work": False, "turnover": False},
+    ]
+    yield from (settings | change for change in changes)
+    settings |= {name: choice for change in changes for name, choice in change.items()}
     yield settings
-    yield (settings := settings | {"directly_follows": flow_is_free, "routing": True})
-    yield (settings := settings | {"routing_by_time": False})
-    yield (settings := settings | {"attributes": False})
-    yield (settings := settings | {"teams": False})
-    yield (settings := settings | {"queues": False, "open_work": False, "turnover": False})
     yield settings | {"wait_context": False, "recency": 0}
 
 
 def contextual_model(log: Prepared, **part: Any) -> Model:
     one_at_a_time = part["one_at_a_time"] and not part["directly_follows"]
     log = _on_flow(log, part["directly_follows"], one_at_a_time)
+    log = log.once(staff.side_by_side) if part["side_by_side"] else log
     # Attributes tell cases apart and leave the totals as they are, which is all that a trial scores.
     log = log if part["attributes"] and not log.on_trial else log.once(without_attributes)
     model = log.once(_staffed, part["cycles"], part["turnover"], part["multitasking"], part["queues"])
@@ -102,9 +110,14 @@ def contextual_model(log: Prepared, **part: Any) -> Model:
 
 
 def with_plain_waits(model: Model, log: Prepared) -> Model:
-    """For another variant's model: waits that depend on the last activity alone."""
-    log = log.once(without_attributes)
-    return with_waits(model, log, log.once(learn_waits, False, True, frozenset([Feature.LAST_ACTIVITY]), 0))
+    """For another variant's model: waits that depend only on the last activity and the hour.
+
+    Work goes to whoever can start first, or it would also wait for people whom the log hardly shows.
+    """
+    log, model = log.once(without_attributes), replace(model, allocation=Allocation.FIRST_FREE)
+    return with_waits(
+        model, log, log.once(learn_waits, False, True, frozenset([Feature.LAST_ACTIVITY, Feature.HOUR]), 0)
+    )
 
 
 def _on_flow(log: Prepared, directly_follows: bool, one_at_a_time: bool) -> Prepared:

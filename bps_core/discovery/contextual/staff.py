@@ -1,18 +1,20 @@
 """When resources join and leave, and how work is shared among them."""
 
+import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from bps_core.base.clock import DAY, WEEK
 from bps_core.base.compiled import Array
 from bps_core.discovery.duty import rows_by
-from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.prepared import Prepared, in_hand
 from bps_core.model.model import Model
 
 _LONGER_THAN_A_HOLIDAY = 3 * WEEK
 _FEWEST_DAYS = 5  # of work, from which a rhythm can be told
-_NOTABLE = 0.05
+_LEAST_CONTINUITY = 0.05
 _ROUNDS = 50
 
 
@@ -36,6 +38,17 @@ def tenures(log: Prepared) -> Array:
         spans[able[spans[able, 0].argmin()], 0] = -math.inf
         spans[able[spans[able, 1].argmax()], 1] = math.inf
     return spans
+
+
+def side_by_side(log: Prepared) -> Prepared:
+    """Each resource stands for as many people as it ever had tasks in hand, as a small department does."""
+    several = copy.copy(log)
+    several.performers = [
+        each if each.anonymous else replace(each, capacity=max(each.capacity, int(in_hand(log.events, rows).max())))
+        for each, rows in zip(log.performers, rows_by(log.performer), strict=True)
+    ]
+    several._remembered = {}
+    return several
 
 
 def shares(log: Prepared, model: Model, spans: Array, assigned: Array) -> dict[str, dict[str, float]]:
@@ -67,7 +80,7 @@ def continuity(log: Prepared) -> tuple[dict[str, float], Array]:
             share = np.bincount(log.performer[rows], fresh)[log.performer[rows]] / fresh.sum()
             fresh = 1 - kept * chance / (chance + (1 - chance) * share)
             chance = min((1 - fresh).sum() / max(able.sum(), 1), 0.999)
-        if chance > _NOTABLE + 2 / math.sqrt(able.sum() + 1) and len(np.unique(log.performer[rows])) > 1:
+        if chance > _LEAST_CONTINUITY + 2 / math.sqrt(able.sum() + 1) and len(np.unique(log.performer[rows])) > 1:
             afresh[rows] = fresh
             tasks = log.process.tasks_named(events.activities[events.activity[rows[0]]])
             by_task |= {task.id: round(float(chance), 3) for task in tasks}

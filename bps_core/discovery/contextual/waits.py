@@ -14,9 +14,12 @@ from bps_core.discovery.fitting import empirical
 from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.waiting import split_waiting
 from bps_core.model.distribution import Distribution
-from bps_core.model.rules import Feature, Rule
+from bps_core.model.rules import Feature, Rule, Split
 
 _SHAPE_LEVELS = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 0.99])
+_FEWEST_FOR_A_DEADLINE = 20
+_AGE_HALVINGS = 3
+_NEGLIGIBLE_AGE_SPREAD = 0.25  # against that of the age at which the waits end
 _SMOOTHING = 0.5  # waits' worth in each hour of the week
 
 
@@ -50,7 +53,8 @@ def learn_waits(log: Prepared, any_cycle: bool, queues: bool, features: frozense
         def grow(some: Array) -> Rule[Array]:
             return context.grow(log.replay.enabled_by[rows[some]], _shape(passed[rows[some]]), features)
 
-        return periods.rules(events.case[rows], grow, partial(_distribution, passed[rows]))
+        ages = (events.enable[rows] - events.arrival[events.case[rows]]) * (Feature.AGE in features)
+        return periods.rules(events.case[rows], grow, partial(_leaf, passed[rows], ages))
 
     trusted = np.flatnonzero(context.is_trusted(np.arange(len(events))))
     by_activity = (trusted[places] for places in rows_by(events.activity[trusted]))
@@ -58,8 +62,23 @@ def learn_waits(log: Prepared, any_cycle: bool, queues: bool, features: frozense
     return Waits(rules, tuple(clock.tolist()), delay, periods)
 
 
-def _distribution(waits: Array, rows: Array, weights: Array) -> Distribution:
-    return empirical(waits[rows], weights)
+def _leaf(waits: Array, ages: Array, rows: Array, weights: Array) -> Rule[Distribution]:
+    """Some waits last until a case has a certain age, as before a reminder or an automatic closing.
+
+    Their leaf is parted by age, and each part waits for what its cases have left.
+    """
+    waits, ages = waits[rows], ages[rows]
+    if len(rows) < _FEWEST_FOR_A_DEADLINE or np.var(ages + waits) >= np.var(waits):
+        return empirical(waits, weights)
+
+    def by_age(part: Array, halvings: int) -> Rule[Distribution]:
+        mean = np.average(ages[part], weights=weights[part])
+        if halvings == 0 or np.std(ages[part]) < _NEGLIGIBLE_AGE_SPREAD * np.std(ages + waits) + HOUR:
+            return empirical(np.maximum(ages + waits - mean, 0), weights)
+        older, younger = (by_age(part & side, halvings - 1) for side in (ages > mean, ages <= mean))
+        return Split(Feature.AGE, None, round(float(mean)), older, younger)
+
+    return by_age(np.ones(len(rows), bool), _AGE_HALVINGS)
 
 
 def _shape(waits: Array) -> Array:
