@@ -31,6 +31,7 @@ _HEADERS = {
 }
 _SHARES = ("within_deadline", "gave_up", "utilisation")
 _SHOWN_IF_ANY = ("gave_up", "cost")
+_LEAST_CHANGE = 0.001  # of the cycle time, to be worth explaining
 _MOST_LISTED = 15  # rows of activities, roles or resources
 _MOST_SOURCES = 3  # in a sentence
 _LEAST_SOURCE = 0.1  # of the largest, to be named
@@ -99,12 +100,14 @@ def effects(result: Result) -> list[str]:
     if (ratio := result.ratio) is None:
         return []
     change = result.changes["cycle_time"]
-    interval = f"80% interval {ratio.low - 1:+.0%} to {ratio.high - 1:+.0%}"
+    interval = f"80% interval {_percent(ratio.low)} to {_percent(ratio.high)}"
     if is_noise(change):
         words = [f"the mean cycle time is the same, within the noise ({interval})."]
+    elif abs(ratio.mean - 1) < _LEAST_CHANGE:
+        words = [f"the mean cycle time is all but the same ({interval})."]
     else:
         effect = f"{'longer' if change.mean > 0 else 'shorter'} by {number(abs(change.mean))} h"
-        words = [f"the mean cycle time is {effect} ({ratio.mean - 1:+.0%}; {interval})."]
+        words = [f"the mean cycle time is {effect} ({_percent(ratio.mean)}; {interval})."]
         largest = max(map(abs, result.sources.values()), default=0)
         named = [(name, hours) for name, hours in result.sources.items() if abs(hours) >= _LEAST_SOURCE * largest]
         if named and len(result.map.activities) > 1:
@@ -129,7 +132,8 @@ def method(answer: Answer) -> str:
     for each in answer.results:
         seconds = each.span.warm_up
         time = f"{seconds / DAY:,.0f} days" if seconds >= 2 * DAY else f"{seconds / HOUR:.3g} h"
-        warm_up = f"after a warm-up of {time}" if seconds else "with no warm-up"
+        cold = "from the work that was open" if each.span.from_open_work else "from an empty process"
+        warm_up = f"after a warm-up of {time}" if seconds else cold
         by_span.setdefault(f"{counted(each.cases, 'case')}, {warm_up}", []).append(each.name)
     spans = [text + f" in {some(names)}" * (len(by_span) > 1) for text, names in by_span.items()]
     return f"Each of {counted(len(answer.baseline.values('cycle_time')), 'run')} counts {'; '.join(spans)}."
@@ -160,7 +164,11 @@ def is_noise(change: Change) -> bool:
 
 
 def _signed(value: float) -> str:
-    return ("+" if value > 0 else "") + number(value)
+    return ("+" if value > 0 else "") + number(value or 0.0)  # never a negative zero
+
+
+def _percent(ratio: float) -> str:
+    return f"{ratio - 1:+z.{1 if abs(ratio - 1) < 0.095 else 0}%}"
 
 
 def _percentiles(answer: Answer) -> Table:

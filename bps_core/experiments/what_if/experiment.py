@@ -145,7 +145,8 @@ class Experiment:
         if (arrivals := self.workload.arrivals) is not None:
             if (warm_up := self._warm_up or 0.0) > np.ptp(arrivals):
                 raise InputError("No case arrives after the warm-up. Give a shorter --warm-up.")
-            return Span(len(arrivals), warm_up)
+            open_work = self.model.open_work
+            return Span(len(arrivals), warm_up, from_open_work=bool(open_work and open_work.at <= arrivals.min()))
         baseline = self._pilot(self._baseline)
         span = baseline.span(self.question.cases, self._warm_up, dated=dated)
         if side is self._baseline or is_dated(side.timeline, self.model):

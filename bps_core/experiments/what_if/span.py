@@ -40,6 +40,7 @@ class Span:
     cool_down: int = 0  # cases
     gap: float = HOUR  # the mean seconds between arrivals
     settled: bool = True  # false if the queues still remember how the run began
+    from_open_work: bool = False
 
     def run(self, simulator: Simulator, workload: Workload, seed: int) -> Outcome:
         """An outcome in which only the counted cases are awaited."""
@@ -103,7 +104,7 @@ class Pilot:
             warm_up = 0.0 if self.growing or self.has_open_work else math.ceil(needed / HOUR) * HOUR
         cool_down = 0 if self.growing else min(math.ceil(self.slow_case / self.gap), self.most_cases)
         settled = _STRETCHES_OF_WARM_UP * self.stretch <= self.most_cases * self.gap and not self.growing
-        return Span(cases, warm_up, cool_down, self.gap, settled)
+        return Span(cases, warm_up, cool_down, self.gap, settled, self.has_open_work and not warm_up)
 
     def outlasts(self, baseline: "Pilot") -> bool:
         """Whether the baseline's span is far too short. Otherwise it is kept, since it pairs the random numbers."""
