@@ -25,6 +25,7 @@ _LEAST_EXPLAINED = 0.01  # of the variance that the tree leaves
 _MOST_OFFERED = 4
 _MOST_ROWS = 20_000
 _FEWEST_ROWS = 80
+_MANY_ROWS, _SMALLEST_OF_MANY = 45_000, 0.1  # in so large a rule, only branches with this share are worth the time
 _FEWEST_OF_A_TEXT, _MOST_TEXTS = 5, 120  # for a rule to name it
 _SMALLER_BRANCH = 0.6  # of the rows of the last trial above it, for a trial of its own
 _FURTHER_LEAVES = 6  # that attributes may add to a branch
@@ -46,7 +47,7 @@ def grow_with(
 
     def improved(tree: Rule[Array], asked: list[trees.Question], room: int, tried: float) -> Rule[Array]:
         rows = np.sort(np.concatenate(list(leaves(tree))))
-        if len(rows) < _FEWEST_ROWS:
+        if len(rows) < fewest:
             return tree
         if len(rows) <= tried * _SMALLER_BRANCH:
             tried, asked = len(rows), [*asked, *(offered := _offered(known, cases, targets, tree, rows))]
@@ -59,6 +60,7 @@ def grow_with(
         return replace(tree, then=then, otherwise=otherwise)
 
     tree = trees.grow(questions, targets, most_leaves)
+    fewest = _FEWEST_ROWS if len(cases) < _MANY_ROWS else _SMALLEST_OF_MANY * len(cases)
     return improved(tree, list(questions), most_leaves, math.inf) if known and trees.can_grow(targets) else tree
 
 
