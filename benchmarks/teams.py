@@ -19,7 +19,8 @@ from bps_core.model.scenario.file import Scenario
 
 OFFICES = 4 * len(HABITS)
 _LEAST_CHANGE = 0.2  # in the logarithm, against which a miss is taken
-_RUNS = 20
+_FIRST_LOG_SEED = 1000  # each log has its own, so that their luck is independent
+_RUNS, _RUNS_OF_CALLS = 10, 20
 _FEWEST_CALLS = 40  # in a block of two hours
 
 
@@ -50,7 +51,7 @@ def offices() -> None:
 
     def row(number: int) -> list[object]:
         office = draw_office(number)
-        answers.extend(own := list(ask(office, bps.discover(run(office, CASES, seed=0).log()))))
+        answers.extend(own := list(ask(office, bps.discover(run(office, CASES, seed=_FIRST_LOG_SEED + number).log()))))
         changes = (f"{np.expm1(each.truth):+.0%} ({np.expm1(each.answer):+.0%})" for each in own)
         return [f"{number}: {office.habit}", f"{np.expm1(own[0].level):+.0%}", *changes]
 
@@ -100,7 +101,10 @@ def calls() -> None:
     is_first_week = arrival < arrival.min().normalize() + pd.Timedelta(weeks=1)
     first, second = log[is_first_week], log[~is_first_week]
     model, arrivals = bps.discover(first), second[second["activity"] == "Menu"]
-    runs = [bps.simulate(model, arrivals=arrivals, roster=folder / "roster.csv", seed=seed) for seed in range(_RUNS)]
+    runs = [
+        bps.simulate(model, arrivals=arrivals, roster=folder / "roster.csv", seed=seed)
+        for seed in range(_RUNS_OF_CALLS)
+    ]
     real = _blocks(second)
     a_week_on = first.assign(start_time=first["start_time"] + pd.Timedelta(weeks=1))
     forecasts = {"bps": pd.concat(map(_blocks, runs)).groupby(level=0).mean(), "The week before": _blocks(a_week_on)}

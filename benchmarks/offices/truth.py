@@ -39,7 +39,7 @@ def questions(office: Office) -> dict[str, Question]:
 
 
 def mean_cycle_times(office: Office, runs: int = RUNS, cases: int = CASES) -> list[float]:
-    """In each of some runs. None has the seed 0, which gives the log that is learnt from."""
+    """In each of some runs, with the seeds from 1 on. A log that is learnt from needs another."""
     return [
         _cached((office, cases, seed), lambda seed=seed: float(np.mean(run(office, cases, seed).cycle_times)))
         for seed in range(1, runs + 1)

@@ -3,7 +3,7 @@
 Each rule leaves a mark that a queue does not: old work starts at a moment at which nobody came free.
 """
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from bps_core.discovery.team.work import MOMENT, Work
 from bps_core.model.service import Batching, Firing
 
 _FEWEST_MARKS = 12
-_LEAST_AGREEMENT = 0.3  # the share of the marks that must show the same size or the same age
+_LEAST_AGREEMENT = 0.3  # the share of the marks that must show the same size
+_LEAST_YOUNGER = 0.05  # the share of the items that start before a batch's age; after a fixed delay none does
 _LEAST_NOT_FULL = 0.01  # the share of the batches that must go before they are full
 _LEAST_TOGETHER = 0.3  # the share of the items that start and end with another, in parallel batches
 _LEAST_OBEYED = 0.95  # the share of the items that a rule of the clock must hold back
@@ -73,14 +74,14 @@ def _gathered(work: Work, moments: Array) -> Array:
 
 
 def _by_size(work: Work, unprompted: Work) -> tuple[Firing, ...]:
-    """Old work starts the moment that a newer item comes, and always with as many waiting."""
-    starts = np.unique(unprompted.start)
+    """Old work starts the moment that a newer item comes, and always as many items later."""
+    starts, first = np.unique(unprompted.start, return_index=True)
+    oldest = np.searchsorted(work.enable, unprompted.enable[first])
     newest = np.searchsorted(work.enable, starts + MOMENT) - 1
-    moments = work.enable[newest][work.enable[newest] > starts - MOMENT]
-    counts = np.bincount(_gathered(work, moments), minlength=2)
+    counts = np.bincount((newest - oldest + 1)[work.enable[newest] > starts - MOMENT], minlength=2)
     size = int(counts.argmax())
     by_chance = len(starts) * np.mean(np.minimum(2 * MOMENT / np.maximum(np.diff(work.enable), MOMENT), 1))
-    agreed = counts[size] >= max(_FEWEST_MARKS, _LEAST_AGREEMENT * len(moments), 3 * by_chance)
+    agreed = counts[size] >= max(_FEWEST_MARKS, _LEAST_AGREEMENT * counts.sum(), 3 * by_chance)
     return (Firing(size=size, most=size),) if size > 1 and agreed else ()
 
 
@@ -92,7 +93,7 @@ def _by_age(work: Work, unprompted: Work) -> tuple[Firing, ...]:
     if not len(ages) or alike.max() < max(_FEWEST_MARKS, nearby[alike.argmax()] / 2):
         return ()
     age = float(ages[alike.argmax() + alike.max() // 2])
-    takes_others = np.mean(work.start - work.enable < age - MOMENT) > _LEAST_AGREEMENT
+    takes_others = np.mean(work.start - work.enable < age - MOMENT) > _LEAST_YOUNGER
     # From one shift's end to the next one's start is always as long, too.
     marks = unprompted.start[np.abs(unprompted.start - unprompted.enable - age) <= 2 * MOMENT]
     at_any_time = len(np.unique(marks % DAY // MINUTE)) > min(len(np.unique(marks)) / 2, 60)
@@ -124,7 +125,8 @@ def _by_the_clock(work: Work, unprompted: Work) -> tuple[Firing, ...]:
     by_day = np.bincount((work.start // DAY).astype(int) % 7, minlength=7)
     working_days = tuple(np.flatnonzero(by_day > 0.02 * len(work)).tolist())
     weekly = [((time,), (day,)) for time in crowded for day in working_days]
-    daily = [(times, working_days) for n in range(len(crowded)) for times in combinations(crowded, n + 1)]
+    some_times = [times for count in range(len(crowded)) for times in combinations(crowded, count + 1)]
+    daily = list(product(some_times, (working_days, tuple(range(7)))))
     for times, days in (*weekly, *daily):
         week = np.sort([day * DAY + time * quarter for day in days for time in times])
         releases = np.concatenate([week, week + WEEK, week + 2 * WEEK])

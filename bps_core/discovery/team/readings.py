@@ -17,7 +17,7 @@ _NOTABLE_WAITING = 0.1  # of the cycle time
 _OUTSIDE_ELASTICITY = 0.3  # from which a rate grows too much with the backlog for that to be a queue
 _LEAST_SWING = 0.5  # the spread of a queue's length against its mean, which is 1 in M/M/1
 _WIDEST_SPLIT = 0.3  # the range of the outside wait over the readings, against the whole wait
-_QUEUE_SHARES = (0.5, 1.0)  # of the waiting, in the readings that take it for a queue
+_QUEUE_SHARES = (0.15, 0.5, 1.0)  # of the waiting, in the readings that take it for a queue
 _BISECTIONS = 7
 
 
@@ -64,7 +64,7 @@ def _may_be_queue(log: Prepared, team: Team, share: float) -> bool:
     events, work, (elasticity, error) = log.events, team.seen.work, team.seen.elasticity
     cases = np.unique(events.case[team.rows])
     matters = np.sum(work.start - work.enable) > _NOTABLE_WAITING * np.sum((events.finish - events.arrival)[cases])
-    swings = team.seen.spread > _LEAST_SWING * share * (team.seen.levels @ np.arange(len(team.seen.levels)))
+    swings = team.seen.spread > _LEAST_SWING * max(share, 0.5) * (team.seen.levels @ np.arange(len(team.seen.levels)))
     return bool(matters and swings and elasticity - 2 * error < _OUTSIDE_ELASTICITY)
 
 
