@@ -13,7 +13,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCa
 from numpy.typing import NDArray
 
 from bps_core.base.home import private_temporary_folder
-from bps_core.base.linking import KERNEL_PIPELINE, STEP_PIPELINE
+from bps_core.base.linking import KERNEL_PIPELINE, RARE_STEP_PIPELINE, STEP_PIPELINE
 
 Array: TypeAlias = NDArray[Any]
 Records: TypeAlias = Any  # a structured array; compiled code reads a row's fields as attributes
@@ -26,6 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _BARE = {"_nrt": False, "error_model": "numpy", "nogil": True}
 _CALLED_BY_PYTHON = {"no_cfunc_wrapper": True, "pipeline_class": KERNEL_PIPELINE}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": STEP_PIPELINE}
+_RARE = {"pipeline_class": RARE_STEP_PIPELINE}
 
 
 def compiled(function: Function) -> Function:
@@ -44,8 +45,13 @@ def inlined(function: Function) -> Function:
 
 
 def called(function: Function) -> Function:
-    """A step of a kernel that is too large or too rare to be worth inlining."""
-    return _compiled_once(numba.njit(**_BARE, **_INTERNAL)(function))
+    """A step of a kernel that is too large to be worth inlining."""
+    return _compiled_once(numba.njit(forceinline=False, **_BARE, **_INTERNAL)(function))
+
+
+def rare(function: Function) -> Function:
+    """A step that most models never take. The compiler keeps it out of the way of those that they do."""
+    return _compiled_once(numba.njit(forceinline=False, **_BARE, **_INTERNAL | _RARE)(function))
 
 
 def _compiled_once(dispatcher: Any) -> Any:

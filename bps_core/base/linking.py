@@ -24,6 +24,15 @@ class _Step(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None)
 
 
+class _RareStep(_Step):
+    def finalize(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.name.startswith("_ZN8bps_core"):
+                function.add_function_attribute("cold")
+                function.add_function_attribute("noinline")
+        super().finalize()
+
+
 class _Kernel(JITCodeLibrary):
     _linking_libraries: list[Any]
 
@@ -46,8 +55,6 @@ class _Kernel(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
                 function.linkage = "internal"
-                if function.name.startswith("_ZN8bps_core") and b"alwaysinline" not in b" ".join(function.attributes):
-                    function.add_function_attribute("noinline")  # or rare steps would crowd the loop's registers
         super()._optimize_final_module()
 
 
@@ -61,4 +68,4 @@ def _pipeline(kind: type) -> type:
     return Pipeline
 
 
-STEP_PIPELINE, KERNEL_PIPELINE = _pipeline(_Step), _pipeline(_Kernel)
+STEP_PIPELINE, RARE_STEP_PIPELINE, KERNEL_PIPELINE = map(_pipeline, (_Step, _RareStep, _Kernel))

@@ -165,7 +165,9 @@ def _new_world(
     lines["first_order"], lines["ticket"], lines["head"], lines["tail"] = math.inf, NONE, NONE, NONE
     links = np.empty(len(tables.skills) + len(tables.nodes), state.LINK)
     links["before"] = links["after"] = np.arange(len(links))
-    items = np.empty(4 * MOST_ITEMS_OF_A_CASE + (len(ongoing.items) if ongoing else 0), state.ITEM)
+    items = np.empty(
+        4 * MOST_ITEMS_OF_A_CASE + min(len(cases), 2**16) + (len(ongoing.items) if ongoing else 0), state.ITEM
+    )
     agenda = np.empty(4 * (len(items) + len(workers)) + len(tables.nodes), state.APPOINTMENT)
     spells = np.empty(min(_SPELLS_PER_CASE * len(cases), 2**24) + 2 * MOST_ITEMS_OF_A_CASE, state.SPELL)
     scratch = np.empty(len(spells) * attributes), np.empty(state.DEEPEST_FORMULA)

@@ -117,7 +117,7 @@ class Simulator:
 
     @cached_property
     def _open_work(self) -> Ongoing | None:
-        return self.model.open_work and self.load(self.model.open_work)
+        return self.load(self.model.open_work) if self.model.open_work else None
 
     def _finish(self, cases: Cases, seed: int, attributes: pd.DataFrame | None = None) -> Outcome:
         outcome = self.begin(cases, seed, attributes)

@@ -13,7 +13,7 @@ from bps_core.model.conditions import Comparison, Condition
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.process import Node, Process
-from bps_core.model.rules import Rule, splits
+from bps_core.model.rules import Rule, leaves, splits
 from bps_core.model.service import Batching, Discipline, Patience, PriorityClass
 from bps_core.model.state import State
 from bps_core.model.uncertainty import Uncertainty
@@ -167,6 +167,11 @@ class Model:
         """Every way in which an attribute gets a value."""
         for assignments in (self.global_attributes, self.case_attributes, *self.event_attributes.values()):
             yield from assignments.items()
+
+    def sources(self) -> Iterator[tuple[str, Source]]:
+        """The leaves of those."""
+        rules: Iterator[tuple[str, Any]] = self.assignments()
+        return ((name, source) for name, rule in rules for source in leaves(rule))
 
     def comparisons(self) -> Iterator[Comparison]:
         """Every question about an attribute in a condition or a rule."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from bps_core.base.errors import InputError
@@ -102,9 +102,8 @@ class Process:
         for gateway in (node for node in self.nodes.values() if node.watches):
             first, *others = self.exits[gateway.id]
             timers = {flow.target for flow in others}
-            inside = self.downstream(
-                [first], lambda flow, timers=timers: timers.isdisjoint(self.nodes[flow.source].cancels)
-            )  # type: ignore[misc]
+            ends = {node.id for node in self.nodes.values() if not timers.isdisjoint(node.cancels)}
+            inside = _spread([first], partial(self._exits_before, ends))
             found[gateway.id] = {flow.target for flow in inside}, timers
         return found
 
@@ -150,6 +149,9 @@ class Process:
         for task in self.tasks:
             tasks.setdefault(activity_key(task.name), []).append(task)
         return tasks
+
+    def _exits_before(self, ends: set[str], flow: Flow) -> list[Flow]:
+        return [] if flow.target in ends else self.exits[flow.target]
 
     def _flows_by(self, end: Callable[[Flow], str]) -> dict[str, list[Flow]]:
         flows: dict[str, list[Flow]] = {node: [] for node in self.nodes}

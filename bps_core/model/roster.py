@@ -84,7 +84,7 @@ def _rostered(model: Model, shifts: tuple[Shift, ...], newcomers: set[str]) -> M
     wall = to_wall(np.array([shift[1:] for shift in shifts]).ravel(), model.timezone).reshape(-1, 2).tolist()
     spans = defaultdict(list)
     for shift, span in zip(shifts, wall, strict=True):
-        spans[resource_key(shift.resource)].append(span)
+        spans[resource_key(shift.resource)].append((span[0], span[1]))
 
     def rostered(resource: Resource) -> Resource:
         is_removed = resource.joins == math.inf and resource.name not in newcomers  # by a scenario

@@ -9,7 +9,6 @@ from bps_core.model.attributes import Choice, Formula, FormulaTable, Source, Tra
 from bps_core.model.formulas import text_of
 from bps_core.model.model import Model, Resource
 from bps_core.model.process import Node
-from bps_core.model.rules import leaves
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ class Numbering:
 
     @cached_property
     def _sources(self) -> list[tuple[str, Source]]:
-        return [(name, leaf) for model in self.phases for name, rule in model.assignments() for leaf in leaves(rule)]
+        return [each for model in self.phases for each in model.sources()]
 
 
 def _texts(source: Source) -> Iterator[str]:
@@ -90,7 +89,7 @@ def _texts(source: Source) -> Iterator[str]:
             for text, choice in following.items():
                 yield from [text] * bool(text)
                 yield from _texts(choice)
-        case Formula() if text := text_of(source):
-            yield text
+        case Formula() if constant := text_of(source):
+            yield constant
         case FormulaTable(rows):
             yield from (text for _, formula in rows for text in _texts(formula))

@@ -5,6 +5,7 @@ and is passed over when its time comes.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,6 @@ def _is_later(appointment: Record, time: int, ticket: int) -> bool:
 
 
 @inlined
-def _in_order(bits: int) -> int:
+def _in_order(bits: Any) -> int:
     """From a float's bits to an integer that sorts as it does, and back. Integers compare several times as fast."""
     return bits ^ (bits >> 63 & (2**63 - 1))

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bps_core.base.compiled import Record, called, inlined
+from bps_core.base.compiled import Record, called, inlined, rare
 from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.batches import gather
 from bps_core.engine.kernel.duty import is_employed, next_opening
@@ -108,7 +108,7 @@ def _takes_another(tables: Tables, world: World, who: int) -> bool:
     return worker.in_hand < resource.capacity
 
 
-@called
+@rare
 def _hand_back_own_queue(tables: Tables, world: World, who: int, now: float) -> None:
     line = world.lines[own_queue(tables, who)]
     while line.length > 0 and not is_employed(tables.resources[who], now):
@@ -118,7 +118,7 @@ def _hand_back_own_queue(tables: Tables, world: World, who: int, now: float) -> 
         set_ready(world, index)
 
 
-@called
+@rare
 def _await_patience(tables: Tables, world: World, index: int, now: float) -> None:
     """It runs from when the item first queued. A resumed one has evidently been patient until the run's start."""
     item, start = world.items[index], world.run.start

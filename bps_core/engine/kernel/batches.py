@@ -3,7 +3,7 @@
 import math
 
 from bps_core.base.clock import DAY
-from bps_core.base.compiled import Record, called, inlined
+from bps_core.base.compiled import Record, inlined, rare
 from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.formulas import choose
 from bps_core.engine.kernel.items import set_ready
@@ -15,7 +15,7 @@ from bps_core.engine.kernel.world import Event, State, World
 _SLACK = 1e-4  # seconds, for the rounding of an appointment that was made for a time of day
 
 
-@called
+@rare
 def gather(tables: Tables, world: World, index: int, now: float) -> bool:
     """False if the item is to be served alone."""
     item = world.items[index]
@@ -38,7 +38,7 @@ def stop_gathering(world: World, index: int) -> None:
     world.run.items_stalled -= 1
 
 
-@called
+@rare
 def review(tables: Tables, world: World, task: int, now: float) -> None:
     """Releases the batches that are due, and makes an appointment for the next."""
     batching = tables.batchings[tables.nodes[task].batching]
@@ -61,7 +61,7 @@ def review(tables: Tables, world: World, task: int, now: float) -> None:
         _release(tables, world, batching, line, min(most, line.length))
 
 
-@called
+@rare
 def release_leftovers(tables: Tables, world: World) -> None:
     """At the end of a run, of the first batch that waits for work which can no longer come."""
     for at in range(len(tables.batchings)):
@@ -89,7 +89,7 @@ def _first_moment(world: World, firing: Record, line: Record, now: float) -> flo
     return math.inf
 
 
-@called
+@rare
 def _release(tables: Tables, world: World, batching: Record, line: Record, size: int) -> None:
     factor = tables.numbers[batching.first_factor + min(size, batching.factors) - 1]
     previous = NONE

@@ -4,9 +4,9 @@ Numba would copy a tuple of arrays at every call, seven words for each, and chec
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from operator import getitem, setitem
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, ClassVar, TypeVar
 
 import numba
 import numpy as np
@@ -30,11 +30,23 @@ class Bundle:
     Indices are not checked.
     """
 
+    _fields: ClassVar[list[tuple[str, np.dtype, bool]]]  # each one's name and dtype, and whether it is single
+    _numba_type_: ClassVar[types.Type]
+
+    def __init_subclass__(cls) -> None:
+        cls._fields = [
+            (name, np.dtype(hint.__metadata__[0]), SINGLE in hint.__metadata__[1:])
+            for name, hint in cls.__annotations__.items()
+        ]
+        elements = ((name, numba.from_dtype(dtype), single) for name, dtype, single in cls._fields)
+        members = {name: kind if single else _ColumnType(kind) for name, kind, single in elements}
+        cls._numba_type_ = _BundleType(cls.__name__, members)
+
     @cached_property
     def _directory(self) -> Array:
         """Each array's address and length."""
         words = []
-        for name, dtype, _ in _fields(type(self)):
+        for name, dtype, _ in self._fields:
             array = getattr(self, name)
             assert (array.dtype is dtype or array.dtype == dtype) and array.flags.c_contiguous, name
             words += [array.ctypes.data, array.size]
@@ -44,32 +56,13 @@ class Bundle:
     def address(self) -> int:
         return self._directory.ctypes.data
 
-    @property
-    def _numba_type_(self) -> types.Type:
-        return _type_of(type(self))
-
 
 Kind = TypeVar("Kind", bound=Bundle)
 
 
 def empty_bundle(kind: type[Kind]) -> Kind:
     """For a kernel that needs only some of the arrays, which `dataclasses.replace` then fills in."""
-    return kind(**{name: np.zeros(() if single else 0, dtype) for name, dtype, single in _fields(kind)})
-
-
-@cache
-def _fields(bundle: type) -> list[tuple[str, np.dtype, bool]]:
-    hints = get_type_hints(bundle, include_extras=True)
-    return [(name, np.dtype(hint.__metadata__[0]), SINGLE in hint.__metadata__[1:]) for name, hint in hints.items()]
-
-
-@cache
-def _type_of(bundle: type) -> types.Type:
-    members = {
-        name: numba.from_dtype(dtype) if single else _ColumnType(numba.from_dtype(dtype))
-        for name, dtype, single in _fields(bundle)
-    }
-    return _BundleType(bundle.__name__, members)
+    return kind(**{name: np.zeros(() if single else 0, dtype) for name, dtype, single in kind._fields})
 
 
 class _BundleType(types.Type):

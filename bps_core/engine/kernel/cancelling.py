@@ -2,7 +2,7 @@
 
 import math
 
-from bps_core.base.compiled import called
+from bps_core.base.compiled import rare
 from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.batches import review, stop_gathering
 from bps_core.engine.kernel.items import detach, recycle, set_moving, set_ready, unpark
@@ -15,7 +15,7 @@ from bps_core.engine.kernel.world import Ending, Event, State, Status, World
 EVERYWHERE = -2  # as a region
 
 
-@called
+@rare
 def cancel_others(tables: Tables, world: World, spared: int, region: int, now: float) -> None:
     """The other items of one item's case that are at the nodes of a region."""
     index = world.cases[world.items[spared].case].first_item
@@ -32,7 +32,7 @@ def cancel_others(tables: Tables, world: World, spared: int, region: int, now: f
         index = following
 
 
-@called
+@rare
 def give_up(tables: Tables, world: World, index: int, now: float) -> None:
     """A queued item takes its task's way out. Where there is none, its case ends."""
     item = world.items[index]
@@ -50,7 +50,7 @@ def give_up(tables: Tables, world: World, index: int, now: float) -> None:
         item.node, item.flow, item.key = task.way_out, task.way_out_flow, derive(item.key, PATIENCE)
 
 
-@called
+@rare
 def _withdraw(tables: Tables, world: World, index: int, now: float) -> None:
     """Takes an item out of whatever it waits in, or out of its resource's hands."""
     item = world.items[index]

@@ -3,7 +3,7 @@
 import math
 
 from bps_core.base.clock import DAY
-from bps_core.base.compiled import Record, called, inlined
+from bps_core.base.compiled import Record, called, inlined, rare
 from bps_core.engine.kernel.randomness import DAYS_OFF, GRANULES, derive, uniform
 from bps_core.engine.kernel.tables import Tables
 from bps_core.engine.kernel.world import World
@@ -186,7 +186,7 @@ def _first_ending_after(tables: Tables, low: int, high: int, moment: float) -> i
     return low
 
 
-@called
+@rare
 def _is_day_off(tables: Tables, world: World, who: int, day: int) -> bool:
     resource = tables.resources[who]
     low, high = 0, len(tables.holidays) if resource.keeps_holidays else 0

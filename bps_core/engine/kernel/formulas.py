@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from bps_core.base.compiled import called, inlined
+from bps_core.base.compiled import called, inlined, rare
 from bps_core.engine.kernel.randomness import ATTRIBUTES, derive, uniform
 from bps_core.engine.kernel.rules import leaf, place_of
 from bps_core.engine.kernel.sampling import draw
@@ -43,7 +43,7 @@ class Operation(IntEnum):
     SELECT = 30  # of (otherwise, then, condition)
 
 
-@called
+@rare
 def assign(
     tables: Tables, world: World, first: int, count: int, case: int, key: np.uint64, keep_given: bool, now: float
 ) -> None:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bps_core.base.compiled import called, inlined
+from bps_core.base.compiled import inlined, rare
 from bps_core.engine.kernel.duty import after_duty
 from bps_core.engine.kernel.randomness import HABITS, WRAP_UP, derive
 from bps_core.engine.kernel.sampling import draw, exponential
@@ -24,7 +24,7 @@ def next_key(world: World, who: int) -> np.uint64:
     return derive(derive(derive(world.run.key, HABITS), who), world.workers[who].draws)
 
 
-@called
+@rare
 def wrap_up(tables: Tables, world: World, who: int, key: np.uint64, now: float) -> None:
     """After a task, whose key this is."""
     worker, distribution = world.workers[who], tables.resources[who].wrap_up
@@ -35,7 +35,7 @@ def wrap_up(tables: Tables, world: World, who: int, key: np.uint64, now: float) 
         )
 
 
-@called
+@rare
 def back_at(tables: Tables, world: World, who: int, now: float) -> float:
     """When a resource is through with all that has claimed it up to now."""
     resource, worker = tables.resources[who], world.workers[who]

@@ -6,7 +6,7 @@ for each resource the tasks that share its time, and for each batching the items
 
 import math
 
-from bps_core.base.compiled import Record, called, inlined
+from bps_core.base.compiled import Record, inlined, rare
 from bps_core.engine.kernel.lost_time import next_key
 from bps_core.engine.kernel.randomness import ANY_ORDER, uniform
 from bps_core.engine.kernel.rules import number
@@ -118,7 +118,7 @@ def next_item(tables: Tables, world: World, who: int) -> tuple[int, int]:
     return index, best
 
 
-@called
+@rare
 def _among_equals(tables: Tables, world: World, who: int, first: int) -> int:
     """Of the items that a resource could take with the class and discipline of the first: the newest, or any."""
     resource, discipline = tables.resources[who], tables.nodes[world.items[first].node].discipline

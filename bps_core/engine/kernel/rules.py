@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK
-from bps_core.base.compiled import Record, called, inlined
+from bps_core.base.compiled import Record, called, inlined, rare
 from bps_core.engine.kernel.features import feature_value
 from bps_core.engine.kernel.randomness import DELAY, ROUTE, along, derive, uniform
 from bps_core.engine.kernel.sampling import draw
@@ -63,14 +63,14 @@ def one_exit(tables: Tables, world: World, gateway: Record, case: int, key: np.u
     return gateway.first_exit + chosen
 
 
-@called
+@rare
 def holds(tables: Tables, world: World, flow: int, case: int, now: float) -> bool:
     """Does the flow have a condition that holds?"""
     condition = tables.flows[flow].condition
     return condition != NONE and number(tables, world, condition, case, now) > 0
 
 
-@called
+@rare
 def _by_conditions(
     tables: Tables, world: World, gateway: Record, first_chance: int, case: int, key: np.uint64, now: float
 ) -> int:
@@ -87,7 +87,7 @@ def _by_conditions(
     return chosen
 
 
-@called
+@rare
 def _first_to_end(tables: Tables, gateway: Record, key: np.uint64) -> int:
     """Each timer is drawn with the key that the item would have there, so the winner lasts just as long again."""
     winner, soonest = gateway.first_exit, math.inf

@@ -114,7 +114,7 @@ def _normal(key: np.uint64, salt: int) -> float:
 
 
 @inlined
-def _height(ziggurat: Array, layer: int, bits: np.uint64) -> float:
+def _height(ziggurat: Array, layer: np.int64, bits: np.uint64) -> float:
     """At random within a layer."""
     return ziggurat[layer, 1] + uniform(bits, 0) * (ziggurat[layer + 1, 1] - ziggurat[layer, 1])
 

@@ -2,7 +2,7 @@
 
 import math
 
-from bps_core.base.compiled import Record, called, inlined
+from bps_core.base.compiled import Record, inlined, rare
 from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.items import new_item, retire, set_ready
 from bps_core.engine.kernel.randomness import INSTANCES, TURN, derive, uniform
@@ -34,7 +34,7 @@ def _enable(tables: Tables, world: World, index: int, now: float) -> None:
         set_ready(world, index)
 
 
-@called
+@rare
 def take_turn(tables: Tables, world: World, case: Record, now: float) -> None:
     """Enables one of the case's held items, at random."""
     chosen, lowest, index = NONE, math.inf, case.first_item
@@ -49,7 +49,7 @@ def take_turn(tables: Tables, world: World, case: Record, now: float) -> None:
         _enable(tables, world, chosen, now)
 
 
-@called
+@rare
 def begin_instances(tables: Tables, world: World, index: int, now: float) -> None:
     """There is at least one."""
     item = world.items[index]
@@ -67,7 +67,7 @@ def begin_instances(tables: Tables, world: World, index: int, now: float) -> Non
         come_to_task(tables, world, other, now)
 
 
-@called
+@rare
 def end_instance(tables: Tables, world: World, index: int, now: float) -> bool:
     """Was it the last, so that the item leaves the task?"""
     item = world.items[index]

@@ -2,7 +2,7 @@
 
 import math
 
-from bps_core.base.compiled import Record, called, inlined
+from bps_core.base.compiled import Record, inlined, rare
 from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.duty import duty_between, is_employed, next_opening, plan_spell
 from bps_core.engine.kernel.features import remember
@@ -78,7 +78,7 @@ def _begin_leg(tables: Tables, world: World, index: int, now: float) -> None:
     item.ticket = schedule(world, stop, Event.WORK_STOPS, index)
 
 
-@called
+@rare
 def halt(tables: Tables, world: World, item: Record, now: float) -> None:
     """Cancels the end of a spell, and gives back the work that it has not done by now."""
     done = duty_between(tables, world, item.resource, item.leg_start, now) / item.sharers
@@ -88,7 +88,7 @@ def halt(tables: Tables, world: World, item: Record, now: float) -> None:
     item.ticket = NONE
 
 
-@called
+@rare
 def change_speed(tables: Tables, world: World, who: int, now: float) -> None:
     """Processor sharing: each of n tasks in hand goes at one n-th of the speed."""
     line = world.lines[sharing_line(tables, who)]
@@ -124,7 +124,7 @@ def stop_work(tables: Tables, world: World, index: int, now: float) -> int:
     return let_go(world, index, now)
 
 
-@called
+@rare
 def _interrupt(tables: Tables, world: World, index: int, now: float) -> int:
     """The resource goes on if it can. Work that has not begun is given out afresh, on the terms that hold now."""
     item = world.items[index]
@@ -144,7 +144,7 @@ def _interrupt(tables: Tables, world: World, index: int, now: float) -> int:
     return free
 
 
-@called
+@rare
 def _go_on_with_batch(tables: Tables, world: World, item: Record, now: float) -> None:
     """In a parallel batch the others end with the first. In a sequential one, the second is its resource's next."""
     is_parallel = tables.batchings[tables.nodes[item.node].batching].parallel

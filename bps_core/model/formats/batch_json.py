@@ -44,7 +44,8 @@ def is_portable(batching: Batching) -> bool:
 def batching_from_json(item: Json) -> Batching:
     def firing(given: Json) -> Firing:
         names = [each.name for each in fields(Firing)]
-        return Firing(**{known(key, names, "key"): tuple(v) if isinstance(v, list) else v for key, v in given.items()})
+        values: Json = {known(key, names, "key"): tuple(v) if isinstance(v, list) else v for key, v in given.items()}
+        return Firing(**values)
 
     for key in item:
         known(key, [each.name for each in fields(Batching)], "key")
@@ -100,7 +101,8 @@ def _firing(rules: list[Json]) -> Firing:
             hours = value if from_then else firing.hours[0], value if until_then else firing.hours[1]
             firing = replace(firing, hours=hours)
         else:
-            firing = Firing(**vars(firing) | {_WAITS[subject] + ("" if from_then else "_limit"): value})
+            bound: Json = {_WAITS[subject] + ("" if from_then else "_limit"): value}
+            firing = replace(firing, **bound)
     return firing
 
 

@@ -189,7 +189,7 @@ def _assignments_from_json(items: Json, process: Process) -> Assignments:
     return {name: rule_from_json(item, source_from_json, process) for name, item in items.items()}
 
 
-def _assignments_to_json(assignments: Assignments, *, at_events: bool = False) -> Json:
+def _assignments_to_json(assignments: Json, *, at_events: bool = False) -> Json:
     if attribute_json.is_portable(assignments, at_events=at_events):
         return {}
     return {name: rule_to_json(rule, source_to_json) for name, rule in assignments.items()}

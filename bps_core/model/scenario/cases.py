@@ -13,7 +13,7 @@ from bps_core.model.conditions import Comparison, Condition, Value, as_number
 from bps_core.model.distribution import Distribution
 from bps_core.model.formats.stored import known
 from bps_core.model.model import Model
-from bps_core.model.rules import Leaf, Rule, Split, leaves, map_leaves
+from bps_core.model.rules import Leaf, Rule, Split, map_leaves
 from bps_core.model.scenario import values
 
 
@@ -71,7 +71,7 @@ def _comparison(model: Model, name: str, text: str) -> Comparison:
 
 def _sources(model: Model, name: str) -> list[Source]:
     known(name, [each for each, _ in model.assignments()], "attribute")
-    return [source for each, rule in model.assignments() if each == name for source in leaves(rule)]
+    return [source for each, source in model.sources() if each == name]
 
 
 def _texts(sources: list[Source]) -> list[str]:
@@ -100,7 +100,7 @@ def with_attribute(model: Model, given: Any, effect: str, value: Any) -> Model:
             return source.scaled(values.scale(value))
         raise InputError(f"'{name}' is not drawn as a number, so it has no scale. Give it a value or probabilities.")
 
-    def within(assignments: Assignments) -> Assignments:
+    def within(assignments: dict[str, Any]) -> Assignments:
         return {each: map_leaves(rule, changed) if each == name else rule for each, rule in assignments.items()}
 
     return replace(
