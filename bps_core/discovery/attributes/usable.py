@@ -68,7 +68,7 @@ def _verdict(events: Events, name: str, futures: Futures) -> Verdict:
     often = changed >= np.maximum(_FEWEST_CHANGES * counts, _FEWEST_GIVEN)
     set_by = tuple(events.activities[code] for code in np.argsort(-changed, kind="stable") if often[code])
     from_arrival = bool(first.given.mean() >= _FEWEST_CHANGES or (first.given.any() and not set_by))
-    changing = np.mean(np.bincount(events.case, changes) > 0) > _FEWEST_CHANGES or not from_arrival
+    changing = bool(np.mean(np.bincount(events.case, changes) > 0) > _FEWEST_CHANGES) or not from_arrival
 
     rows = Values.of(events.attributes[name])
     # Each value once, when it is new to its case.

@@ -69,7 +69,8 @@ class Runs:
         arrays: dict[str, Any] = {
             key: {name: np.array(values) for name, values in stored[key].items()} for key in ("figures", "otherwise")
         }
-        return cls(**stored | arrays | {"span": Span(**stored["span"]), "map": ProcessMap.from_json(stored["map"])})
+        parts: dict[str, Any] = {"span": Span(**stored["span"]), "map": ProcessMap.from_json(stored["map"])}
+        return cls(**stored | arrays | parts)
 
 
 @dataclass(frozen=True)
