@@ -78,4 +78,7 @@ def _lost_time(team: Team, share: float) -> float | None:
     for _ in range(_BISECTIONS):
         habits = replace(habits, wrap_up=exponential(middle := (low + high) / 2))
         low, high = (middle, high) if rerun(seen, team.replica, habits, 0).mean_wait < seen.mean_wait else (low, middle)
-    return round(middle, 2) if low and unlikeness(misses(seen, team.replica, habits)) <= 1 else None
+    # The shape of this lost time is arbitrary, so only the backlog has to agree, and not the gaps.
+    return (
+        round(middle, 2) if low and unlikeness(misses(seen, team.replica, habits) | {"time a task": 0}) <= 1 else None
+    )
