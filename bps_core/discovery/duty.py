@@ -80,10 +80,9 @@ def rows_by(code: Array) -> list[Array]:
 def _weekly_hours(work: _Work, usual: Array) -> Array:
     """Of the usual hours of the week, those that this work leaves possible, and any others in which it was seen."""
     stamped = np.unique(work.stamps // HOUR).astype(int)
-    seen = np.bincount(stamped % 168, minlength=168).reshape(7, 24) > 0
-    usual = usual.reshape(7, 24)
-    days = _possible_days(seen.any(axis=1), usual.any(axis=1), len(np.unique(stamped // 24)))
-    hours = _possible_hours(seen.any(axis=0), usual.any(axis=0), len(stamped))
+    seen, usual = np.bincount(stamped % 168, minlength=168).reshape(7, 24) > 0, usual.reshape(7, 24)
+    days = _possible_days(seen.max(axis=1), usual.max(axis=1), len(np.unique(stamped // 24)))
+    hours = _possible_hours(seen.max(axis=0), usual.max(axis=0), len(stamped))
     if len(work.start) < _FEWEST_FOR_PENDING_WORK or not _waits_overnight(work):
         hours |= np.roll(hours, 1)  # nothing shows a closing time, and work may run a little later than it did
     possible = (usual & days[:, None] & hours).ravel()

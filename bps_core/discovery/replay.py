@@ -143,9 +143,10 @@ def _tasks_meant(game: TokenGame, activities: list[str]) -> tuple[str | None, ..
         return (None,) * len(activities)
     readings = {game.initial: _Reading(0, ())}
     for activity in activities:
+        tasks: list[str | None] = [each.id for each in game.process.tasks_named(activity)]
         following: dict[Marking, _Reading] = {}
         for marking, reading in readings.items():
-            for task in [each.id for each in game.process.tasks_named(activity)] or [None]:
+            for task in tasks or [None]:
                 started = game.start(marking, activity, task=task)
                 ended = started and game.end(started.marking, activity)
                 after = ended.marking if ended else marking

@@ -42,24 +42,17 @@ def rerun(model: Model, log: Prepared, first_seed: int = 0) -> Rerun:
     wanted = min(_RERUN_EVENTS / len(real), _MOST_RUNS) * (_TRIAL_EFFORT if log.on_trial else 1)
     seeds = range(first_seed, first_seed + max(round(wanted), 1))
     runs = on_threads(lambda seed: simulator.run(real.arrival, seed).events, seeds)
-    joined = {
-        name: np.concatenate([getattr(run, name) for run in runs]) for name in ("resource", "enable", "start", "end")
-    }
+    resource, enable, start, end = (
+        np.concatenate([getattr(run, name) for run in runs]) for name in ("resource", "enable", "start", "end")
+    )
     first_cases = np.cumsum([0, *(run.cases for run in runs)], dtype=np.int32)
     case = np.concatenate([run.case + first for run, first in zip(runs, first_cases[:-1], strict=True)])
     codes = pd.Index(real.activities).get_indexer(pd.Index(runs[0].activities)).astype(np.int32)
     activity = codes[np.concatenate([run.activity for run in runs])]
     lasts = np.bincount(real.activity, real.end > real.start, len(real.activities)) > 0
-    joined["start"] = np.where(lasts[activity], joined["start"], joined["end"])
-    events = Events(
-        case=case,
-        activity=activity,
-        case_ids=pd.RangeIndex(first_cases[-1]),
-        activities=real.activities,
-        resources=runs[0].resources,
-        timezone=real.timezone,
-        **joined,
-    )
+    times = enable, np.where(lasts[activity], start, end), end
+    cases = pd.RangeIndex(first_cases[-1])
+    events = Events(case, activity, resource, *times, cases, real.activities, runs[0].resources, real.timezone)
     events = events if (activity >= 0).all() else events.take(activity >= 0)
     number = np.repeat(np.arange(len(runs)), np.diff(first_cases))[events.case_ids]
     source = np.concatenate([run.case_ids for run in runs])[events.case_ids]

@@ -16,7 +16,7 @@ from bps_core.discovery.self_check import Rerun, rerun
 from bps_core.logs.events import Events
 from bps_core.model.distribution import Distribution
 from bps_core.model.model import Model
-from bps_core.model.rules import map_leaves
+from bps_core.model.rules import Rule, map_leaves
 
 _MOST_ROUNDS = 4
 _MOST_STRETCH = 3.0
@@ -89,7 +89,7 @@ def _by_activity(events: Events, values: Array) -> Array:
 
 
 def _scaled(model: Model, log: Prepared, waits: Waits, scale: Array) -> Model:
-    rules = {}
+    rules: dict[str, Rule[Distribution]] = {}
     for activity, by_era in waits.rules.items():
         if (factors := scale[:, activity]).any():
             scaled = [
