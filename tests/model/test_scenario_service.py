@@ -193,3 +193,11 @@ def test_resumed_work_keeps_its_attributes_its_place_and_its_age(change, expecte
     assert outcome.events.to_frame()["kind"].tolist() == [
         cases[int(at)].id for at in outcome.events.case_ids[outcome.events.case]
     ]
+
+
+def test_someone_who_is_removed_finishes_resumed_work_and_takes_no_more():
+    pair = model("start A B end", resources=[Resource("Ann", "Ann"), Resource("Bob", "Bob")], gap=fixed(1e9))
+    timeline = under(pair, {"resources": "Ann", "remove": "all"})
+    recorded = events((1, "A", "Ann", -0.5, None), (2, "A", "Bob", -0.1, None))
+    done = Forecaster.of(Simulator(timeline), recorded, MONDAY, DAY).run(0).events.to_frame()
+    assert done["resource"].tolist() == ["Ann", "Bob", "Bob", "Bob"]

@@ -55,7 +55,10 @@ def plan_spell(tables: Tables, world: World, who: int, now: float, work: float) 
     worker = world.workers[who]
     if (worker.open_from <= now) & (now + work < worker.open_until):
         return now, now + work, 0.0
-    return _look_up_spell(tables, world, who, now, work)
+    spell = _look_up_spell(tables, world, who, now, work)
+    if not is_employed(tables.resources[who], now):  # it finishes resumed work, but is not on duty for more
+        worker.open_until = -math.inf
+    return spell
 
 
 @called
