@@ -34,8 +34,9 @@ from bps_core.model.scenario.file import under_scenario
 from bps_core.model.timeline import Timeline
 
 _TIMES_THE_SIMULATIONS = 5
+_CASES = 600  # in a run of either search, which keeps the peer to minutes
 _POPULATION = 50
-_JUDGING_SEEDS = range(1000, 1002)  # of long runs, which no search has seen
+_JUDGING_SEEDS = range(1000, 1004)  # of long runs, which no search has seen
 _GROWING = 0.05  # items for each case
 _OPTIMOS_TEAMS = 12
 
@@ -155,14 +156,14 @@ def short_runs(problem: Problem) -> float:
     return problem.journal.runs(Seeds.SEARCH) + longer * problem.journal.runs(Seeds.FRESH, Seeds.DOUBT)
 
 
-def _problem(name: str, plan: Any) -> Problem:
-    return Problem.of(load_model(datasets.locate(f"staffing/{name}")), Question(plan))
+def _problem(name: str, plan: Any, cases: int | None = None) -> Problem:
+    return Problem.of(load_model(datasets.locate(f"staffing/{name}")), Question(plan, cases=cases))
 
 
 def against_nsga() -> None:
     def rows() -> Iterator[list[object]]:
         for name, plan in PLANS.items():
-            ours = our_front(problem := _problem(name, plan))
+            ours = our_front(problem := _problem(name, plan, _CASES))
             plain = plain_front(problem, _TIMES_THE_SIMULATIONS * short_runs(problem))
             own, other = hypervolumes(judged(problem, ours), judged(problem, plain))
             verdict = f"{own / other:.4f} ({'meets' if own >= other else 'MISSES'} 1)"
