@@ -149,7 +149,7 @@ def _result(jury: Jury, team: Team, recommended: Team | None, *, on_front: bool)
         loss.half_width,
         float(tally.gave_up.mean()),
         _chance(jury, team, recommended),
-        tally.is_growing or facts.load > HIGHEST_LOAD,
+        tally.is_growing() or facts.load > HIGHEST_LOAD,
         len(tally.loss),
         on_front or team == recommended,
         team == teams.current,

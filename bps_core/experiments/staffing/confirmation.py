@@ -130,7 +130,7 @@ class Jury:
         if leader is None:
             return []
         looks = first_look(problem, tried)
-        loss = {team: tally.loss.mean() for team, tally in looks.items() if problem.copes(tally)}
+        loss = {team: tally.loss.mean() for team, tally in looks.items() if problem.copes(tally, long=False)}
         cheaper = [team for team in loss if problem.cost(team) < problem.cost(leader)]
         nearest = sorted(cheaper, key=lambda team: loss[team])[:_SECOND_LOOKS]
         return [team for team in nearest if team not in self.tallies]

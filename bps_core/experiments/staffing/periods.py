@@ -75,7 +75,8 @@ class LongRun:
     def outcome(self, simulator: Simulator, seed: int, *, long: bool) -> Outcome:
         cases, gap = self.counted(long=long), WEEK / self.census.cases_per_week
         span = self.census.pilot.span(cases, None, dated=False)
-        span = Span(cases, max(span.warm_up, _WARM_UP_SHARE * cases * gap), span.cool_down, gap)
+        # Without a whole week before it, the counted time would lack the backlog of a weekend.
+        span = Span(cases, max(span.warm_up, _WARM_UP_SHARE * cases * gap, WEEK * self.weekly), span.cool_down, gap)
         return span.run(simulator, Workload(self.start, cases), seed)
 
     def sample(self, outcome: Outcome) -> Sample:

@@ -32,6 +32,7 @@ from bps_core.model.uncertainty import plausible
 _RUNS_AT_A_TIME = 32  # between two entries in the journal
 _RUNS_OF_A_SIMULATOR = 8  # more go to another thread
 _LEAST_GROWTH = 0.001  # items for each case; less is the rhythm of the queues
+_LEAST_EARLY_GROWTH = 0.05  # in a short run, where the queues of a busy team still build up to their level
 _MORE_MAY_GIVE_UP = 0.01  # than today, unless the plan has a limit
 _RUNS_FOR_GIVING_UP = 8
 
@@ -89,10 +90,9 @@ class Tally:
     gave_up: Array
     growth: Array
 
-    @property
-    def is_growing(self) -> bool:
+    def is_growing(self, *, long: bool = True) -> bool:
         mean, half_width = estimate(self.growth.tolist())
-        return mean - half_width > _LEAST_GROWTH
+        return mean - half_width > (_LEAST_GROWTH if long else _LEAST_EARLY_GROWTH)
 
 
 @dataclass(frozen=True)
@@ -149,9 +149,9 @@ class Problem:
     def is_viable(self, team: Team) -> bool:
         return self.teams.facts(team).excess == 0 and self.overload(team) == 0
 
-    def copes(self, tally: Tally) -> bool:
+    def copes(self, tally: Tally, *, long: bool = True) -> bool:
         """A team must not reach a goal by putting work off, or by losing cases."""
-        return not tally.is_growing and tally.gave_up.mean() <= self.most_giving_up
+        return not tally.is_growing(long=long) and tally.gave_up.mean() <= self.most_giving_up
 
     @cached_property
     def most_giving_up(self) -> float:

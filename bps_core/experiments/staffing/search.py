@@ -96,7 +96,7 @@ def _explored(proposer: Proposer, tried: list[Team], more: int, rounds: int, doi
 def _losses(problem: Problem, tallies: dict[Team, Tally]) -> Array:
     """A team that does not cope is as bad as the worst."""
     means = np.array([each.loss.mean() for each in tallies.values()])
-    return np.where([problem.copes(each) for each in tallies.values()], means, means.max(initial=0))
+    return np.where([problem.copes(each, long=False) for each in tallies.values()], means, means.max(initial=0))
 
 
 def _front(problem: Problem, tallies: dict[Team, Tally]) -> list[Team]:

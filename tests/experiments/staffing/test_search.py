@@ -130,6 +130,13 @@ def test_the_shift_that_fits_the_arrivals_is_chosen():
     assert (team.headcount, team.settings, team.cost) == ({"R": 1}, {"R shifts": "late"}, 40)
 
 
+def test_the_backlog_of_a_weekend_is_no_growth():
+    """Cases come at all hours, so every Monday begins with a queue. The largest team never has one."""
+    shifts = {"always": "Mon-Sun 00:00-24:00", "weekdays": "Mon-Fri 00:00-24:00"}
+    answer = asked(desk(1, hours=0.05, gap=0.2), {"cycle_time": "2d"}, {"resources": "R", "shifts": shifts})
+    assert (answer.recommended.settings, answer.recommended.overloaded) == ({"R shifts": "weekdays"}, False)
+
+
 def test_training_relieves_an_overloaded_role():
     people = [Resource("a", "Clerk", amount=3), Resource("b", "Expert")]
     times = {"A": {"a": fixed(MINUTE)}, "B": {"b": exponential(1.3 * HOUR)}}
