@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bps_core.base.clock import HOUR, WEEK, next_clock_change, to_wall, wall_offset
+from bps_core.base.clock import DAY, HOUR, WEEK, next_clock_change, to_wall, wall_offset
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.engine.building.build import sampling_tables
@@ -119,7 +119,7 @@ def drawn_with_demand(times: Array, arrivals: Arrivals, timezone: str, demand: S
 
 
 def with_demand(cases: Cases, demand: Iterable[Demand], seed: int) -> Cases:
-    """Less demand drops cases by lot. More adds cases near the others, so the rhythm of the week holds."""
+    """Less demand drops cases at random. More adds copies of them, so the rhythm of the week holds."""
     for number, (begin, end, factor) in enumerate(demand, start=1):
         times, keys = cases
         lots, shifts = (np.random.default_rng([seed, number, use]) for use in range(2))
@@ -131,7 +131,21 @@ def with_demand(cases: Cases, demand: Iterable[Demand], seed: int) -> Cases:
         moved = np.minimum(
             times[source] + (copy > 0) * reach[source] * shifts.random(len(source)), np.maximum(end, times[source])
         )
+        moved[copy > 0] = _on_another_day(moved[copy > 0], times[(begin <= times) & (times < end)], shifts)
         new_keys = np.where(copy > 0, shifts.integers(-(2**31), -100, len(source)), keys[source])
         order = np.argsort(moved, kind="stable")
         cases = Cases(moved[order], new_keys[order])
     return cases
+
+
+def _on_another_day(copies: Array, times: Array, random: np.random.Generator) -> Array:
+    """A week away if cases arrive around then, or else a day. Left in place, copies would double each burst."""
+    if len(copies) == 0:
+        return copies
+    direction, moved = random.choice([-1, 1], len(copies)), copies.copy()
+    for shift in (-DAY, DAY, -WEEK, WEEK):  # the last that fits counts
+        then = copies + direction * shift
+        nearby = np.searchsorted(times, then + DAY / 4) - np.searchsorted(times, then - DAY / 4)
+        fits = (nearby > 0) & (times[0] <= then) & (then <= times[-1])
+        moved[fits] = then[fits]
+    return moved

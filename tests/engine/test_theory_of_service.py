@@ -14,6 +14,7 @@ from bps_core.model.conditions import Comparison
 from bps_core.model.distribution import Distribution, exponential, fixed
 from bps_core.model.model import Allocation, OtherWork, Resource
 from bps_core.model.service import Batching, Discipline, Firing, Patience, PriorityClass
+from bps_core.model.timeline import Demand, Timeline
 from tests.builders import MONDAY, model, run_at
 
 
@@ -152,3 +153,9 @@ def test_the_ziggurats_have_their_tails(service, theory):
     for level in (1e-4, 1e-3, 1e-2):
         expected = level * len(events)
         assert abs(np.sum(events.end - events.start > theory.isf(level)) - expected) < 3.5 * math.sqrt(expected)
+
+
+def test_more_demand_on_given_arrivals_is_hardly_burstier_than_poisson():
+    queue = Timeline(((-math.inf, model("start A end", exponential(HOUR))),), (Demand(-math.inf, math.inf, 1.6),))
+    outcome = Simulator(queue).run(MONDAY + np.cumsum(np.random.default_rng(0).exponential(2 * HOUR, 150_000)), 0)
+    assert np.mean(outcome.finish - outcome.arrival) / HOUR == pytest.approx(1 / (1 - 0.8), rel=0.08)
