@@ -78,7 +78,7 @@ def _chart(x: Options, y: Options, series: list[Options]) -> Options:
     return {
         "animation": False,
         "textStyle": {"fontFamily": "Roboto, sans-serif"},
-        "grid": {"left": 4, "right": 16, "top": 28, "bottom": 6, "containLabel": True},
+        "grid": {"left": 4, "right": 24, "top": 28, "bottom": 6, "containLabel": True},
         "legend": {"top": 0, "right": 0, "icon": "roundRect", "itemHeight": 3, "itemWidth": 14},
         "xAxis": x,
         "yAxis": y,

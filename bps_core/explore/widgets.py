@@ -130,7 +130,7 @@ def status(work: Work, *, may_stop: bool = False) -> None:
         if stage:
             doing.text = f"{stage.doing}: {stage.done:,} of {stage.total:,}" if stage.total else f"{stage.doing}…"
             progress.value = stage.done / (stage.total or 1)
-            progress.props["indeterminate"] = not stage.total
+            progress.props["indeterminate"] = not (stage.total and stage.done)
 
     watch(lambda: (work.stage, work.error), update)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bps_core.base.clock import format_instant
 from bps_core.base.errors import InputError
+from bps_core.base.replication import replication_seeds
 from bps_core.experiments.against_log import Likeness, is_history
 from bps_core.experiments.process_map import map_of
 from bps_core.experiments.simulation import read_events
@@ -20,13 +21,13 @@ from bps_core.explore.work import Work
 from bps_core.logs.events import Events
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Model
-from bps_core.report.diagram import USUAL_DETAIL, Diagram
+from bps_core.report.diagram import Diagram
 
 if TYPE_CHECKING:
     from bps_core.experiments.forecast.request import Forecast
     from bps_core.experiments.staffing.request import Staffing
 
-_FIRST_FORECAST_RUNS = 10
+_FIRST_FORECAST_RUNS = 5
 
 
 class View(Enum):
@@ -54,7 +55,8 @@ class Workspace:
     def __init__(self, model: Model, name: str, reference: str, read_options: dict[str, Any], scratch: Path) -> None:
         self.model, self.name, self.reference, self.scratch = model, name, reference, scratch
         self._read_options = read_options
-        self.view, self.detail = View.TIME, USUAL_DETAIL
+        self.view = View.TIME
+        self.detail: int | None = None  # the activities on the map, if the user has chosen how many
         self.activity: str | None = None  # the one that was clicked
         self.scenarios = Scenarios(model)
         self.log: Work[OpenLog] = Work()
@@ -64,7 +66,7 @@ class Workspace:
         self.team_form: dict[str, Any] = {}
         self.recording: Work[Recorded] = Work()
         self._recorder = Recorder(reference, read_options.get("timezone"), scratch)
-        self._diagrams: dict[int, Diagram] = {}
+        self._diagrams: dict[int | None, Diagram] = {}
 
     @cached_property
     def roles(self) -> list[Role]:
@@ -108,12 +110,14 @@ class Workspace:
 
         def answers() -> Iterator["Forecast"]:
             from bps_core.experiments.forecast import request
+            from bps_core.experiments.forecast.outlook import Outlook
 
             question = request.Question(**asked | {"scenario": asked["scenario"] and asked["scenario"].scenario()})
-            for runs in (_FIRST_FORECAST_RUNS, request.USUAL_RUNS):
-                yield request.forecast(self.model, log.events, replace(question, runs=runs))
+            yield (first := request.forecast(self.model, log.events, replace(question, runs=_FIRST_FORECAST_RUNS)))
+            seeds = replication_seeds(question.seed, request.USUAL_RUNS)
+            yield replace(first, seeds=seeds, outlook=Outlook.of(first.forecaster, seeds, question.deadline))
 
-        self.forecast.stream("Forecasting", answers)
+        self.forecast.stream("Finding where each case stands", answers)
 
     def find_team(self, plan: Any, *, from_today: bool) -> None:
         """The plan is a path, or the same data."""

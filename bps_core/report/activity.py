@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from bps_core.base.clock import WEEKDAYS
 from bps_core.base.errors import counted
+from bps_core.experiments.staffing.people import staying
 from bps_core.model.conditions import Condition
 from bps_core.model.distribution import Distribution
 from bps_core.model.model import Branching, Model
@@ -54,7 +55,8 @@ def describe_activity(model: Model, activity: str) -> list[Topic]:
 
 def _performers(model: Model, task: Node) -> Topic:
     times, shares = model.durations.get(task.id, {}), model.shares.get(task.id, {})
-    staff = sorted((each for each in model.resources if each.id in times), key=lambda each: -shares.get(each.id, 0))
+    staff = [each for each in staying(model) if each.id in times]
+    staff.sort(key=lambda each: -shares.get(each.id, 0))
     roles = defaultdict(list)
     for each in staff:
         roles["No one named" if each.anonymous else each.pool or "Staff"] += [times[each.id].mean] * each.amount

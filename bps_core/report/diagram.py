@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, Self
@@ -12,12 +13,15 @@ from bps_core.report.layers import Layout, lay_out, spanning_tree
 from bps_core.report.words import printable
 
 START, END = -1, -2
-USUAL_DETAIL = 12  # activities
+
+_USUAL_DETAIL = 12  # activities
+_RAREST_ACTIVITY = 0.01  # per case, and of all time
 
 _LETTER, LINE = 7.1, 15  # the width of a letter and the height of a line, in an activity's name
 _NARROWEST, _LONGEST_LINE = 160, 26  # a box; the letters in a line
 _PADDING, _FOOT = 11, 27  # around a name; below it, for the figures and the bar
 _DOT, _BETWEEN_LAYERS, _MARGIN, _LOOP = 16, 34, 26, 44
+_FOR_A_FLOW = 6  # more room between two layers, for each flow beyond three
 _FLOWS_PER_ACTIVITY = 1.7
 _RAREST_FLOW = 0.02  # per case, unless an activity needs the flow
 _LABEL = (34, 13)
@@ -59,9 +63,9 @@ class Diagram:
         return [each for each in self.boxes if each >= 0]
 
     @classmethod
-    def of(cls, process: ProcessMap, detail: int = USUAL_DETAIL) -> Self:
+    def of(cls, process: ProcessMap, detail: int | None = None) -> Self:
         """The `detail` most important activities, and the frequent flows among them."""
-        shown = process.by_importance()[:detail]
+        shown = process.by_importance()[: detail or usual_detail(process)]
         flows = _frequent(flows_shown(process, shown), round(_FLOWS_PER_ACTIVITY * len(shown)) + 2)
         lines = {each: _lines(process.activities[each]) for each in shown}
         longest = max((_letters(line) for each in lines.values() for line in each), default=0)
@@ -72,7 +76,9 @@ class Diagram:
         for each in shown:
             layer = layout.places[each].layer
             heights[layer] = max(heights[layer], len(lines[each]) * LINE + _FOOT + 6)
-        tops = [4 + sum(heights[:layer]) + layer * _BETWEEN_LAYERS for layer in range(layout.layers)]
+        crossing = Counter(min(a.layer, b.layer) for route in layout.routes.values() for a, b in pairwise(route))
+        gaps = [_BETWEEN_LAYERS + _FOR_A_FLOW * min(max(crossing[each] - 3, 0), 5) for each in range(layout.layers)]
+        tops = [4 + sum(heights[:layer]) + sum(gaps[:layer]) for layer in range(layout.layers)]
         boxes = {}
         for node, (x, layer) in layout.places.items():
             width = wide if node >= 0 else _DOT
@@ -80,6 +86,13 @@ class Diagram:
         bands = [(top, top + height) for top, height in zip(tops, heights, strict=True)]
         size = math.ceil(layout.width + 2 * _MARGIN), math.ceil(bands[-1][1] + 4)
         return cls(boxes, _arrows(layout, boxes, bands, flows), *size)
+
+
+def usual_detail(process: ProcessMap) -> int:
+    """How many activities a map shows unless it is asked for more: a dozen, but none that hardly matters."""
+    time = process.seconds.sum(axis=1)
+    matters = (process.counts >= _RAREST_ACTIVITY * process.cases) | (time > _RAREST_ACTIVITY * time.sum())
+    return min(int(matters.sum()), _USUAL_DETAIL)
 
 
 def flows_shown(process: ProcessMap, shown: list[int]) -> dict[tuple[int, int], float]:

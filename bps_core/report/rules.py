@@ -11,7 +11,7 @@ from bps_core.report.words import duration, shortened, time_of_day
 Line = tuple[str, str]  # a condition, and what then holds
 
 _MOST_LINES = 5
-_MOST_VALUES = 3  # of an attribute, in one condition
+_MOST_VALUES = 6  # of an attribute, in one condition
 _SUBJECTS = {
     Feature.AGE: "the case's age",
     Feature.STEPS: "steps done",
@@ -68,7 +68,7 @@ def _condition(facts: tuple[Split, ...], timezone: str) -> str:
 def _clause(split: Split, timezone: str) -> str:
     subject, activity, above = _subject(split), shortened(split.activity or ""), split.above
     if split.among:
-        more = f" or {len(split.among) - _MOST_VALUES} others" if len(split.among) > _MOST_VALUES else ""
+        more = f" or {len(split.among) - _MOST_VALUES} more" if len(split.among) > _MOST_VALUES else ""
         return f"{subject} is {' or '.join(map(shortened, split.among[:_MOST_VALUES]))}{more}"
     match split.feature:
         case Feature.LAST_ACTIVITY:

@@ -24,8 +24,8 @@ def time_of_day(hours: float) -> str:
 
 
 def share(value: float) -> str:
-    """A percentage that does not round something to nothing."""
-    return "<1%" if 0 < value < 0.005 else f"{value:.0%}"
+    """A percentage that does not round something to nothing, or to all."""
+    return "<1%" if 0 < value <= 0.005 else ">99%" if 0.995 <= value < 1 - 1e-6 else f"{value:.0%}"
 
 
 def frequency(per_case: float) -> str:

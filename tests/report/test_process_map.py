@@ -76,7 +76,7 @@ def test_runs_add_up_and_survive_json():
 @given(models())
 def test_every_activity_is_on_a_path_from_start_to_end_and_no_boxes_overlap(simulated):
     mapped = map_at(simulated, np.arange(30) * 5)
-    diagram = Diagram.of(mapped)
+    diagram = Diagram.of(mapped, detail=40)
     for origin, side in ((START, 0), (END, 1)):
         reached = {origin}
         for _ in diagram.boxes:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from nicegui import ui
 
-from bps_core.base.clock import HOUR
+from bps_core.base.clock import DAY, HOUR
 from bps_core.discovery.ongoing import UNTIDY
 from bps_core.explore import charts
 from bps_core.explore.widgets import FIELD, box, button, card, clipped, field, file_button, live, notes, status, text
@@ -15,7 +15,7 @@ from bps_core.report.words import written
 if TYPE_CHECKING:
     from bps_core.experiments.forecast.outlook import Outlook
 
-_SHORTEST_HORIZON = 8 * HOUR
+_SHORTEST_HORIZON = DAY
 _MOST_LISTED = 5000  # cases; the file has them all
 
 
@@ -93,6 +93,9 @@ def _doubts(workspace: Workspace) -> None:
 
 def _answer(workspace: Workspace) -> None:
     if not (outlook := workspace.forecast.value and workspace.forecast.value.outlook):
+        with card(classes="fill empty"):
+            text("The forecast will appear here", "title")
+            text("A log of only the open cases is quicker than a long history.", "quiet")
         return
     from bps_core.report.forecast import open_cases, verdicts
 

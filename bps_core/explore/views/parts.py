@@ -10,11 +10,11 @@ from bps_core.experiments.what_if.results import Result
 from bps_core.explore.widgets import bar, box, card, clipped, swatch, text, watch
 from bps_core.explore.workspace import Workspace
 from bps_core.report.colours import ACCENT, MUTED, WARM, WORSE
-from bps_core.report.diagram import USUAL_DETAIL
+from bps_core.report.diagram import usual_detail
 from bps_core.report.process_map import COLOURS, MEANINGS, NAMES, coverage, draw
 from bps_core.report.words import share
 
-_FEWEST_SHOWN, _MOST_SHOWN = 4, 40  # activities on the map
+_MOST_SHOWN = 40  # activities on the map
 _MOST_ROLES = 6
 _HIGH_LOAD, _FULL_LOAD = 0.8, 0.95
 _PICK = """(event) => {
@@ -41,7 +41,7 @@ def process_map(workspace: Workspace, result: Callable[[], Result | None]) -> No
                 swatch(NAMES[part], COLOURS[part], MEANINGS[part].capitalize())
             with box("line end grow") as zoom:
                 text("Detail", "quiet")
-                detail = ui.slider(min=_FEWEST_SHOWN, max=_MOST_SHOWN, value=workspace.detail).classes("detail")
+                detail = ui.slider(min=1, max=_MOST_SHOWN, value=1).classes("detail")
                 detail.props("dense aria-label=Detail")
                 detail.on("change", lambda event: setattr(workspace, "detail", int(event.args)))
         # The template has escaped every name.
@@ -49,24 +49,29 @@ def process_map(workspace: Workspace, result: Callable[[], Result | None]) -> No
         drawing.on("keydown", pick, js_handler=_PICK)
         caption = text("", "quiet")
 
+    def offer_detail() -> None:
+        first = workspace.scenarios.first_map
+        done, usual = (int(np.count_nonzero(first.counts)), usual_detail(first)) if first else (1, 1)
+        zoom.visible, detail.value = done > usual, workspace.detail or usual
+        detail.props["max"] = min(done, _MOST_SHOWN)
+
     def update() -> None:
-        shown, diagram, first = result(), workspace.diagram, workspace.scenarios.first_map
-        done = int(np.count_nonzero(first.counts)) if first else 0
-        zoom.visible, detail.props["max"] = done > USUAL_DETAIL, min(done, _MOST_SHOWN)
+        shown, diagram = result(), workspace.diagram
         if shown and diagram:
             process, chosen = shown.map, shown.map.activities.index(chosen_activity(workspace) or "")
             drawing.content = draw(process, diagram, shown.baseline and shown.baseline.map, chosen)
             drawing.style(f"--width: {diagram.width}px; --height: {diagram.height}px")
             caption.text = coverage(process, diagram) or "Waits are means. Percentages are per case. Click an activity."
 
+    watch(lambda: workspace.scenarios.first_map, offer_detail)
     watch(lambda: (id(result()), workspace.detail, workspace.activity), update)
 
 
 def loads(result: Result) -> None:
     """The busiest roles, with a thin bar for the baseline if this is a scenario. Nothing, if work takes no time."""
     before = result.baseline.roles["load"] if result.baseline else None
-    roles = result.roles.sort_values("load", ascending=False, kind="stable")
-    if not roles["load"].any():
+    roles = result.roles.query("load > 0").sort_values("load", ascending=False, kind="stable")
+    if roles.empty:
         return
     with card("Load of each role"), box("grid loads"):
         for name, role in roles.head(_MOST_ROLES).iterrows():

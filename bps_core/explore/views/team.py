@@ -112,7 +112,7 @@ def _form(workspace: Workspace) -> None:
 def _lever(lever: dict[str, Any], today: int) -> None:
     def moved(span: dict[str, float]) -> None:
         lever["headcount"] = low, high = [int(span["min"]), int(span["max"])]
-        figure.text = f"{low} to {high}" if low < high else str(low)
+        figure.text = f"{today} → {low} to {high}" if low < high else f"{today} → {low}"
 
     def priced(cost: float | None) -> None:
         lever.pop("cost_per_hour", None)
@@ -122,7 +122,7 @@ def _lever(lever: dict[str, Any], today: int) -> None:
     with box("line lever"):
         with box("dial grow"):
             with box("line"):
-                clipped(f"{label_of(lever['resources'])} ({today})", "grow")
+                clipped(label_of(lever["resources"]), "grow")
                 figure = text("", "number")
             slider = ui.range(min=0, max=max(2 * today, today + 4), value=span).props("dense")
             slider.on_value_change(lambda event: moved(event.value))
