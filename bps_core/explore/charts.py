@@ -47,21 +47,23 @@ def front(labels: tuple[str, str], points: Sequence[Options], goal: float | None
     """Each point has a `name`, a `value` of cost and measure, and perhaps a `mark`. The first series has them all."""
 
     def styled(point: Options) -> Options:
-        colour = {"Recommended": BETTER, "Today": WARM}.get(point["mark"], BETTER if point["mark"] else ACCENT)
+        colour = {"Recommended": BETTER, "Today": WARM}.get(point["mark"], ACCENT)
         label = {"show": bool(point["mark"]), "formatter": point["mark"], "position": "top", "color": colour}
         look = {"itemStyle": {"color": colour, "opacity": 1}, "symbolSize": 16 if point["mark"] else 11}
         return point | look | {"label": label | {"fontWeight": 600, "textBorderColor": "#fff", "textBorderWidth": 3}}
 
     dots = {"type": "scatter", "data": list(map(styled, points)), "z": 3, "tooltip": {"formatter": "{b}"}}
     path = _line("", [each["value"] for each in points if each["on_front"]], MUTED) | {"silent": True}
+    series = [dots, path]
     if goal is not None:
+        series.append(_line("", [[points[0]["value"][0], goal]], INK))  # unseen, but it brings the goal onto the axis
         label = {"formatter": "Goal", "position": "insideEndTop", "color": INK}
         path["markLine"] = {"symbol": "none", "data": [{"yAxis": goal}], "label": label, "lineStyle": {"color": INK}}
     named = {"scale": True, "boundaryGap": ["6%", "6%"], "nameTextStyle": {"color": _QUIET}}
     x = _axis(name=labels[0], nameLocation="middle", nameGap=26, **named)
     y = _axis(name=labels[1], **named | {"nameTextStyle": {"color": _QUIET, "align": "left"}})
     grid = {"left": 8, "right": 24, "top": 32, "bottom": 26, "containLabel": True}
-    return _chart(x, y, [dots, path]) | {"legend": {"show": False}, "tooltip": {"confine": True}, "grid": grid}
+    return _chart(x, y, series) | {"legend": {"show": False}, "tooltip": {"confine": True}, "grid": grid}
 
 
 def _line(name: str, data: Sequence[Any], colour: str) -> Options:
