@@ -33,8 +33,8 @@ def staffing(model: str, plan: Path | None, log: Path | None, out: Path | None, 
     """Find the cheapest team that meets a goal, or the best that a budget buys."""
     if out and (out.is_dir() or any(each and each.resolve() == out.resolve() for each in (plan, log))):
         raise InputError(f"{out}: --out is a folder or an input. Give the name of a new file, such as team.yaml.")
-    files = {"plan": plan and existing(plan), "log": log and existing(log)}
-    launch("staffing", fetch=partial(_fetch, out, plan is None), model=model_reference(model), **files, **params)
+    params |= {"plan": plan and existing(plan), "log": log and existing(log)}
+    launch("staffing", fetch=partial(_fetch, out, plan is None), model=model_reference(model), **params)
 
 
 def _fetch(out: Path | None, with_plan: bool, outcome: "StudyResult") -> dict[str, Path]:

@@ -126,8 +126,8 @@ class Staffing:
 
     def scenario(self) -> Data | None:
         """The recommended team, exactly as it was simulated."""
-        team = self.recommended
-        return team and {"name": str(self.plan.document.get("name", "Recommended team")), "changes": team.changes}
+        name, team = str(self.plan.document.get("name", "Recommended team")), self.recommended
+        return {"name": name, "changes": team.changes} if team else None
 
     def scenario_yaml(self) -> str | None:
         scenario = self.scenario()

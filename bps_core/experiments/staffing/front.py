@@ -47,7 +47,8 @@ def most_gaining(cost: Array, loss: Array, count: int, known: tuple[Array, Array
     widths = np.diff(edges, append=edges[-1] + (np.ptp(edges) / count or 1.0))
     worst = np.concatenate([loss, known_loss]).max()
     steps = np.minimum(best_within(edges, known_cost, known_loss), worst + (np.ptp(loss) / count or 1.0))
-    reach, chosen = (edges >= cost[:, None]) * widths, []
+    reach = (edges >= cost[:, None]) * widths
+    chosen: list[int] = []
     while len(chosen) < count and (gains := (reach * np.maximum(steps - loss[:, None], 0)).sum(axis=1)).max() > 0:
         chosen.append(best := int(gains.argmax()))
         steps = np.where(edges >= cost[best], np.minimum(steps, loss[best]), steps)

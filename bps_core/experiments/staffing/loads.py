@@ -59,7 +59,7 @@ class Demand:
     def taught(self, tasks: list[str]) -> Array:
         """What an hour of someone who has learnt the tasks gives to each group, at best."""
         fastest = max([1.0, *(speed for (task, _), speed in self.speeds.items() if task in tasks)])
-        return fastest * self.groups[:, np.isin(self.tasks, tasks)].any(axis=1)
+        return np.where(self.groups[:, np.isin(self.tasks, tasks)].any(axis=1), fastest, 0.0)
 
     def tasks_of(self, group: int) -> list[str]:
         return [self.tasks[each] for each in np.flatnonzero(self.groups[group])]
@@ -83,12 +83,13 @@ def _work(run: Outcome, model: Model, tasks: list[str]) -> tuple[Array, Array, d
     done = np.stack([np.bincount(pairs, each, math.prod(shape)).reshape(shape) for each in (None, spells["work"])])
     activities, totals, speeds = {name: row for row, name in enumerate(names)}, [], {}
     for task in tasks:
-        row, by_time = activities[model.process.nodes[task].name], defaultdict(lambda: np.zeros(2))
+        row = activities[model.process.nodes[task].name]
+        by_time: dict[Distribution, Array] = defaultdict(lambda: np.zeros(2))
         for column, person in enumerate(people):
             if person.id in model.durations[task]:
                 by_time[model.durations[task][person.id]] += done[:, row, column]
                 done[:, row, column] = 0  # tasks may share a name, and work counts once
-        totals.append(total := sum(by_time.values()))
+        totals.append(total := sum(by_time.values(), np.zeros(2)))
         for time, (count, seconds) in by_time.items():
             if count >= _FEWEST_FOR_A_SPEED and seconds > 0:
                 speeds[task, time] = total[1] / total[0] / (seconds / count)

@@ -155,7 +155,7 @@ def _levers(items: Any, model: Model) -> tuple[tuple[Lever, ...], list[Data]]:
         costs += cost
     if not levers:
         raise InputError("No lever varies anything. Give one a `headcount`, like [2, 8].")
-    names = {each.id: each.name for each in (*model.resources, *model.process.tasks)}
+    names = {each.id: each.name for each in model.resources} | {each.id: each.name for each in model.process.tasks}
     for first, second in combinations(levers, 2):
         same = first.kind == second.kind and (first.kind != Kind.LEARN or _teach_the_same(first, second))
         if same and (shared := first.ids & second.ids):

@@ -205,7 +205,7 @@ def _has_rhythm(teams: Teams) -> bool:
     arrivals = teams.today.arrivals
     return (
         arrivals.profile is not None
-        or arrivals.calendar.open_seconds(np.array(WEEK)) < WEEK
+        or float(arrivals.calendar.open_seconds(np.array(WEEK))) < WEEK
         or any(lever.kind == Kind.SHIFTS for lever in teams.plan.levers)
         or any(person.hours < WEEK / HOUR for person in teams.people(UNCHANGED))
     )

@@ -111,13 +111,13 @@ class Teams:
         for lever in self.plan.levers:
             batched = lever.kind == Kind.BATCH and not lever.ids.isdisjoint(self.today.batching)
             ordered = lever.kind == Kind.ORDER and any(map(self.today.disciplines.get, lever.ids))
-            same = {
+            same: dict[Kind, list[Any]] = {
                 Kind.HEADCOUNT: [self.headcount(UNCHANGED, lever)],
                 Kind.LEARN: [0],
                 Kind.ORDER: [AS_TODAY] if ordered else [AS_TODAY, "oldest-first"],
                 Kind.BATCH: [] if batched else [1],
-            }.get(lever.kind, [AS_TODAY])
-            if not (offered := [each for each in same if each in lever.options]):
+            }
+            if not (offered := [each for each in same.get(lever.kind, [AS_TODAY]) if each in lever.options]):
                 return UNCHANGED
             team.append(lever.options.index(offered[0]))
         return tuple(team)

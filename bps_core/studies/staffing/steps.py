@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from typing import Any
 
 from bps_core.base.errors import InputError, counted
 from bps_core.base.files import stem_of
@@ -108,7 +109,7 @@ def _resumed(job: Record, params: Params, *earlier: Record) -> Iterator[Problem]
     save(at_once=True)
 
 
-def _question(params: Params, plan: object) -> Question:
+def _question(params: Params, plan: Any) -> Question:
     return Question(**{each.name: params[each.name] for each in fields(Question)} | {"plan": plan})
 
 
