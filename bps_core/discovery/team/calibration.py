@@ -14,6 +14,7 @@ from bps_core.discovery.team.replica import Habits, Replica
 
 _LEAST_EVIDENCE = 2.0  # standard errors
 _LEAST_BESIDE_OUTSIDE = 4.0  # standard errors, for lost time, which outside waits of another shape can mimic
+_LEAST_LOST_BESIDE_OUTSIDE = 0.05  # against the work
 _PROPORTIONAL = 0.9  # the elasticity from which a rate shows no limit at all
 _LEAST_SHOWING_LOAD = 0.7
 _READINGS = 12
@@ -119,6 +120,8 @@ def _measures(backlog: Backlog, unit: float) -> Array:
 
 def _evidence_for_lost_time(habits: Habits, seen: Backlog, unit: float) -> float:
     """In standard errors. Behind outside waits, only a team that is often at its limit shows what it loses."""
+    if habits.outside and not habits.durations and time_a_task(habits, unit) < (1 + _LEAST_LOST_BESIDE_OUTSIDE) * unit:
+        return np.inf
     if not habits.outside or sum(seen.elasticity) < LEVEL_ELASTICITY:
         return _LEAST_EVIDENCE
     is_busy = time_a_task(habits, unit) > _LEAST_SHOWING_LOAD * seen.time_per_item

@@ -11,6 +11,7 @@ from bps_core.discovery.contextual.context import Context
 from bps_core.discovery.durations import fit_durations
 from bps_core.discovery.fitting import empirical
 from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.short_log import with_unseen_days
 from bps_core.discovery.team.batches import sizes_together
 from bps_core.discovery.team.patience import GivingUp
 from bps_core.discovery.team.replica import Habits
@@ -32,7 +33,8 @@ def with_habits(model: Model, log: Prepared, team: Team, habits: Habits) -> Mode
     durations, waits = by_task(log, _durations(log, team, habits)), by_task(log, _outside_waits(log, team, habits))
     by_id = {each.id: each for each in model.resources}
     for person, (who, calendar, capacity) in enumerate(zip(ids, presence.calendars, team.hands.capacity, strict=True)):
-        member = replace(by_id[who], availability=calendar, days_off=presence.days_off, overtime=presence.overtime)
+        hours = with_unseen_days(calendar, log.wall_start.min(), log.wall_end.max())
+        member = replace(by_id[who], availability=hours, days_off=presence.days_off, overtime=presence.overtime)
         member = replace(member, capacity=int(capacity), shares_time=team.hands.shares_time)
         by_id[who] = habits.given_to(member, person)
     # The little that its people did for others is part of their lost time.

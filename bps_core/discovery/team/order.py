@@ -34,10 +34,12 @@ class _Delay(NamedTuple):
     variance: float
 
 
-def find_ranking(backlog: Backlog, columns: dict[str, Array]) -> Ranking | None:
+def find_ranking(backlog: Backlog, columns: dict[str, Array], has_wait: Array) -> Ranking | None:
     """The column that best tells whom a backlog does not delay. A longer outside wait is no lower priority."""
     met = backlog.pending_at(backlog.work.enable)
-    usable = backlog.counted & backlog.work.is_served
+    usable = backlog.counted & backlog.work.is_served & has_wait
+    if not usable.any():
+        return None
     low, high = np.quantile(met[usable], [1 / 3, 2 / 3])
     crowding = np.where(met > max(high - 1, low), 1, np.where(met <= low, 0, -1))
     crowding[~usable] = -1

@@ -29,7 +29,9 @@ class GivingUp(NamedTuple):
 def find_giving_up(log: Prepared, team: Members) -> list[GivingUp]:
     events, cause = log.events, log.replay.enabled_by
     before = np.where(cause < len(events), events.activity[np.minimum(cause, len(events) - 1)], -1)
-    by_activity = {int(events.activity[rows[0]]): rows for rows in rows_by(events.activity)}
+    by_activity = {
+        int(events.activity[rows[0]]): rows for rows in rows_by(events.activity) if len(rows) >= _FEWEST_CASES
+    }
     found: list[GivingUp] = []
     for _, awaited, instead, rows in sorted(_candidates(log, team, before, by_activity), key=lambda each: -each[0]):
         rows = np.setdiff1d(rows, np.concatenate([[], *(each.rows for each in found)]))
@@ -45,7 +47,7 @@ def _candidates(
 ) -> Iterator[tuple[float, int, int, Array]]:
     events = log.events
     others = [code for code in by_activity if code not in team.activities]
-    for awaited in team.activities.tolist():
+    for awaited in (code for code in by_activity if code in team.activities):
         served = by_activity[awaited]
         enabled, started = np.sort(events.enable[served]), np.sort(events.start[served])
         for instead in others:

@@ -34,7 +34,8 @@ _OUTSIDE_ELASTICITY = 0.9  # from which a team is plainly never the limit
 _MOST_ELASTICITY = 0.75  # that the log may leave open for a rate that levels off
 _MOST_ERROR = 0.3  # of the elasticity; with more, a backlog that never empties proves nothing
 _LEAST_EVIDENCE = 2.0  # standard errors
-_CLOSE = 0.35  # of the misses that are allowed
+_PLAINLY_LEVEL = 0.12  # the size of the elasticity, with its error
+_CLOSE, _FAIRLY_CLOSE = 0.35, 0.55  # of the misses that are allowed
 _MOST_MISSES = {"wait": 0.5, "calm backlog": 0.7, "spread of backlog": 0.7, "time a task": 0.15}
 
 
@@ -97,7 +98,8 @@ def _team(log: Prepared, members: Members) -> Team | None:
     hands = find_hands(served, presence, np.where(in_parallel, sizes_together(served), 1))
     attributes = log.once(_attributes)
     columns = {name: column[events.case[rows]] for name, column in attributes.items()}
-    ranking = find_ranking(seen, columns | {ACTIVITY: work.activity.astype(object)})
+    is_first = log.replay.enabled_by[rows] >= len(events)  # in its case, so that the log hides its wait
+    ranking = find_ranking(seen, columns | {ACTIVITY: work.activity.astype(object)}, ~is_first)
     level = ranking.level if ranking else np.zeros(len(work), int)
     arrival, disciplines, patience = events.arrival[events.case[rows]], {}, {}
     for code in members.activities.tolist():
@@ -130,7 +132,12 @@ def _proven_fit(seen: Backlog, replica: Replica, known: Habits) -> Fit | None:
     fit = calibrate(seen, replica, known)
     habits = fit.habits
     is_close = unlikeness(fit.misses) < _CLOSE and abs(fit.misses["elasticity"]) < max(_CLOSE, 2 * error)
-    if not (unlikeness(fit.misses) <= 1 if levels_off or not (habits.wrap_up or habits.other_work) else is_close):
+    # Where a backlog never empties, the staff may follow the work, and a fixed staff would let it drift off.
+    is_doubtful = (seen.calm_level > len(seen.presence.there) or habits.durations) and abs(
+        elasticity
+    ) + error > _PLAINLY_LEVEL
+    resembles = unlikeness(fit.misses) <= (_FAIRLY_CLOSE if is_doubtful else 1)
+    if not (resembles if levels_off or not (habits.wrap_up or habits.other_work) else is_close):
         return None
     # Outside waits shuffle the order in which work comes, so that is no evidence of the order of service.
     disciplines = {code: each for code, each in habits.disciplines.items() if code not in habits.outside}
