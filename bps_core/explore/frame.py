@@ -39,7 +39,7 @@ def _fill(session: Session) -> None:
 
 
 def _tabs(workspace: Workspace) -> None:
-    with ui.tabs(value=workspace.view.name).props("no-caps indicator-color=primary active-color=primary") as tabs:
+    with ui.tabs().props("no-caps indicator-color=primary active-color=primary") as tabs:
         for view in View:
             ui.tab(view.name, view.value)
     tabs.on_value_change(lambda event: setattr(workspace, "view", View[event.value]))

@@ -4,12 +4,14 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from nicegui import events, ui
 
 from bps_core.base.errors import InputError
 from bps_core.explore.work import Work
+
+Value = TypeVar("Value")
 
 FIELD = "dense outlined options-dense hide-bottom-space"
 
@@ -88,6 +90,16 @@ def swatch(name: str, colour: str, meaning: str = "") -> None:
     element.props["title"] = meaning
 
 
+class Same:
+    """A state that differs once another object takes this one's place, however large or alike the two are."""
+
+    def __init__(self, value: object) -> None:
+        self._value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Same) and other._value is self._value
+
+
 def watch(state: Callable[[], object], changed: Callable[[], Any]) -> None:
     """Calls `changed` now, and again whenever the state differs."""
     seen = state()
@@ -112,6 +124,11 @@ def live(state: Callable[[], object], fill: Callable[[], Any], classes: str = "c
 
     watch(state, refill)
     return holder
+
+
+def showing(value: Callable[[], Value | None], fill: Callable[[Value], Any]) -> None:
+    """A part of the page for the latest value, if there is one."""
+    live(lambda: Same(value()), lambda: None if (now := value()) is None else fill(now))
 
 
 def status(work: Work, *, may_stop: bool = False) -> None:

@@ -127,7 +127,7 @@ class Workspace:
         def search() -> "Staffing":
             from bps_core.experiments.staffing.request import Question, find_staffing
 
-            return find_staffing(self.model, Question(plan, **cut), log and log.events)
+            return find_staffing(self.model, Question(plan, **cut), log.events if log else None)
 
         self.staffing.start("Preparing the search", search)
 

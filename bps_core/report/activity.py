@@ -57,7 +57,7 @@ def _performers(model: Model, task: Node) -> Topic:
     times, shares = model.durations.get(task.id, {}), model.shares.get(task.id, {})
     staff = [each for each in staying(model) if each.id in times]
     staff.sort(key=lambda each: -shares.get(each.id, 0))
-    roles = defaultdict(list)
+    roles: dict[str, list[float]] = defaultdict(list)
     for each in staff:
         roles["No one named" if each.anonymous else each.pool or "Staff"] += [times[each.id].mean] * each.amount
     lines = [

@@ -128,7 +128,7 @@ def _lines(name: str) -> tuple[str, ...]:
 
 
 def _arrows(
-    layout: Layout, boxes: dict[int, Box], bands: list[tuple[float, float]], flows: dict[tuple[int, int], float]
+    layout: Layout, boxes: dict[int, Box], bands: list[tuple[int, int]], flows: dict[tuple[int, int], float]
 ) -> dict[tuple[int, int], Arrow]:
     ports, taken, arrows = _ports(layout, boxes), list(boxes.values()), {}
     for pair in flows:  # the most frequent first, which so have the first choice of a place for their label
@@ -137,7 +137,7 @@ def _arrows(
             continue
         route = layout.routes[pair]
         down = route[-1].layer > route[0].layer
-        points = [(ports[pair, pair[0]], bands[route[0].layer][down])]
+        points: list[Point] = [(ports[pair, pair[0]], bands[route[0].layer][down])]
         points += [(_MARGIN + x, y) for x, layer in route[1:-1] for y in bands[layer][:: 1 if down else -1]]
         tip = ports[pair, pair[1]], bands[route[-1].layer][not down]
         points.append((tip[0], tip[1] + (-ARROWHEAD if down else ARROWHEAD)))
@@ -160,7 +160,7 @@ def _ports(layout: Layout, boxes: dict[int, Box]) -> dict[tuple[tuple[int, int],
     for pair, route in layout.routes.items():
         for node, (here, beyond) in zip(pair, (route[:2], route[:-3:-1]), strict=True):
             sides.setdefault((node, beyond.layer > here.layer), []).append((beyond.x, pair))
-    ports = {}
+    ports: dict[tuple[tuple[int, int], int], float] = {}
     for (node, _), flows in sides.items():
         box = boxes[node]
         step = min(38, box.width / (len(flows) + 0.5)) if node >= 0 else 0

@@ -84,7 +84,7 @@ def _table(process: ProcessMap) -> Table:
     ]
     legend = "A mean case's time at each activity, in the simulation. "
     legend += " ".join(f"{NAMES[part].capitalize()}: {MEANINGS[part]}." for part in WAITS)
-    return Table(["activity", *(f"{name} ({unit})" for name in NAMES.values())], rows, legend)
+    return Table([f"time a case ({unit})", *NAMES.values()], rows, legend)
 
 
 def _change(process: ProcessMap, against: ProcessMap, number: int) -> dict[str, Any] | None:

@@ -8,7 +8,20 @@ from nicegui import ui
 from bps_core.base.clock import DAY, HOUR
 from bps_core.discovery.ongoing import UNTIDY
 from bps_core.explore import charts
-from bps_core.explore.widgets import FIELD, box, button, card, clipped, field, file_button, live, notes, status, text
+from bps_core.explore.widgets import (
+    FIELD,
+    Same,
+    box,
+    button,
+    card,
+    clipped,
+    field,
+    file_button,
+    live,
+    notes,
+    status,
+    text,
+)
 from bps_core.explore.workspace import OpenLog, Workspace
 from bps_core.report.words import written
 
@@ -26,7 +39,7 @@ def show(workspace: Workspace) -> None:
         else:
             _without_log(workspace)
 
-    live(lambda: (workspace.log.value and id(workspace.log.value.events), not workspace.scenarios.baseline), fill)
+    live(lambda: (Same(workspace.log.value and workspace.log.value.events), not workspace.scenarios.baseline), fill)
 
 
 def _without_log(workspace: Workspace) -> None:
@@ -48,7 +61,7 @@ def _with_log(workspace: Workspace, log: OpenLog) -> None:
     with box("columns two"):
         with box("stack"):
             _question(workspace, log)
-        live(lambda: id(workspace.forecast.value), lambda: _answer(workspace), "stack")
+        live(lambda: Same(workspace.forecast.value), lambda: _answer(workspace), "stack")
 
 
 def _first_question(workspace: Workspace, log: OpenLog) -> dict[str, Any]:
@@ -81,7 +94,7 @@ def _question(workspace: Workspace, log: OpenLog) -> None:
             clipped(log.name, "grow")
             file_button("Another", workspace.scratch, workspace.open_log)
         status(workspace.log)
-    live(lambda: id(workspace.forecast.value), lambda: _doubts(workspace))
+    live(lambda: Same(workspace.forecast.value), lambda: _doubts(workspace))
 
 
 def _doubts(workspace: Workspace) -> None:

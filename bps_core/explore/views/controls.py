@@ -10,7 +10,7 @@ from bps_core.experiments.staffing.people import Role
 from bps_core.explore.draft import Change
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.views.parts import chosen_activity
-from bps_core.explore.widgets import FIELD, box, card, clipped, icon_button, live, text
+from bps_core.explore.widgets import FIELD, box, card, clipped, icon_button, live, showing, text
 from bps_core.explore.workspace import Workspace
 from bps_core.model.attributes import Choice
 from bps_core.model.model import Model
@@ -43,10 +43,9 @@ def show_controls(workspace: Workspace) -> None:
         with card("Staff"):
             for role in roles[:_ROLES_IN_SIGHT]:
                 _role(scenarios, role)
-            if others := roles[_ROLES_IN_SIGHT:]:
-                choice = ui.select([role.label for role in others], label=f"{len(others)} more", with_input=True)
-                choice.props(FIELD)
-                live(lambda: choice.value, lambda: [_role(scenarios, it) for it in others if it.label == choice.value])
+            if others := {role.label: role for role in roles[_ROLES_IN_SIGHT:]}:
+                choice = ui.select(list(others), label=f"{len(others)} more", with_input=True).props(FIELD)
+                showing(lambda: others.get(choice.value), lambda role: _role(scenarios, role))
     with card("An activity"):
         live(lambda: chosen_activity(workspace), lambda: _activity(workspace))
 
@@ -155,7 +154,7 @@ def _dial(
         dial.style(f"--from: {low:.1%}; --to: {high:.1%}")
 
     show(value)
-    slider.on_value_change(lambda event: (show(event.value), moved(event.value)))
+    slider.on_value_change(lambda event: show(event.value or 0)).on_value_change(lambda event: moved(event.value or 0))
     return line
 
 

@@ -1,7 +1,5 @@
 """Where does the time go?"""
 
-from collections.abc import Callable
-
 from nicegui import ui
 
 from bps_core.base.clock import HOUR
@@ -9,7 +7,7 @@ from bps_core.experiments.process_map import PARTS
 from bps_core.experiments.what_if.results import Result
 from bps_core.explore import charts
 from bps_core.explore.views.parts import chosen_activity, loads, process_map
-from bps_core.explore.widgets import FIELD, bar, box, card, live, notes, status, swatch, text
+from bps_core.explore.widgets import FIELD, Same, bar, box, card, live, notes, showing, status, swatch, text
 from bps_core.explore.workspace import Workspace
 from bps_core.report.activity import describe_activity
 from bps_core.report.process_map import COLOURS, MEANINGS, NAMES
@@ -18,16 +16,14 @@ from bps_core.report.words import duration, share
 
 def show(workspace: Workspace) -> None:
     def baseline() -> Result | None:
-        return workspace.scenarios.baseline and workspace.scenarios.baseline.baseline
-
-    def when_run(fill: Callable[[Result], None]) -> None:
-        live(lambda: id(baseline()), lambda: (result := baseline()) and fill(result))
+        answer = workspace.scenarios.baseline
+        return answer.baseline if answer else None
 
     with box("columns"):
         with box("stack"):
-            live(lambda: baseline() is None, lambda: baseline() or _starting(workspace))
-            when_run(_cycle_time)
-            when_run(loads)
+            live(lambda: baseline() is None, lambda: None if baseline() else _starting(workspace))
+            showing(baseline, _cycle_time)
+            showing(baseline, loads)
             live(lambda: workspace.log.version, lambda: _fidelity(workspace))
         with box("stack"):
             process_map(workspace, baseline)
@@ -87,7 +83,7 @@ def _activity(workspace: Workspace) -> None:
         names = workspace.model.process.activities
         choice = ui.select(names, value=name, with_input=len(names) > 20).props(f"{FIELD} aria-label=Activity")
         choice.classes("strong").on_value_change(lambda event: setattr(workspace, "activity", event.value or name))
-        live(lambda: id(workspace.scenarios.baseline), lambda: _times(workspace, name))
+        live(lambda: Same(workspace.scenarios.baseline), lambda: _times(workspace, name))
         for topic in describe_activity(workspace.model, name):
             text(topic.title, "heading later")
             with box("rules"):

@@ -7,7 +7,7 @@ from nicegui import events, ui
 
 from bps_core.experiments.process_map import WAITS
 from bps_core.experiments.what_if.results import Result
-from bps_core.explore.widgets import bar, box, card, clipped, swatch, text, watch
+from bps_core.explore.widgets import Same, bar, box, card, clipped, swatch, text, watch
 from bps_core.explore.workspace import Workspace
 from bps_core.report.colours import ACCENT, MUTED, WARM, WORSE
 from bps_core.report.diagram import usual_detail
@@ -59,12 +59,12 @@ def process_map(workspace: Workspace, result: Callable[[], Result | None]) -> No
         shown, diagram = result(), workspace.diagram
         if shown and diagram:
             process, chosen = shown.map, shown.map.activities.index(chosen_activity(workspace) or "")
-            drawing.content = draw(process, diagram, shown.baseline and shown.baseline.map, chosen)
+            drawing.content = draw(process, diagram, shown.baseline.map if shown.baseline else None, chosen)
             drawing.style(f"--width: {diagram.width}px; --height: {diagram.height}px")
             caption.text = coverage(process, diagram) or "Waits are means. Percentages are per case. Click an activity."
 
     watch(lambda: workspace.scenarios.first_map, offer_detail)
-    watch(lambda: (id(result()), workspace.detail, workspace.activity), update)
+    watch(lambda: (Same(result()), workspace.detail, workspace.activity), update)
 
 
 def loads(result: Result) -> None:
@@ -82,7 +82,6 @@ def loads(result: Result) -> None:
                 bar([(load, WORSE if load > _FULL_LOAD else WARM if load > _HIGH_LOAD else ACCENT)])
                 if earlier is not None:
                     bar([(earlier, MUTED)], "thin")
-            moved = earlier is not None and share(earlier) != share(load)
-            text(f"{share(earlier)} → {share(load)}" if moved else share(load), "number")
+            text(" → ".join(dict.fromkeys(share(each) for each in (earlier, load) if each is not None)), "number")
         if len(roles) > _MOST_ROLES:
             text(f"and {len(roles) - _MOST_ROLES} less busy", "quiet")

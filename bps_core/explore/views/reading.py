@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 from nicegui import ui
 
 from bps_core.explore.session import Session
-from bps_core.explore.widgets import FIELD, box, button, card, live, notes, status, text, watch
+from bps_core.explore.widgets import FIELD, box, button, card, live, notes, showing, status, text, watch
 from bps_core.logs.read import Reading
 
 _ROLES = {
@@ -33,7 +33,7 @@ def show(session: Session) -> None:
         with box("stack"):
             with card():
                 status(session.reading)
-                live(state, lambda: (reading := _good_reading(session)) and _summary(session, reading))
+                showing(lambda: _good_reading(session), lambda reading: _summary(session, reading))
             live(state, lambda: _rows(session))
     watch(lambda: session.discovery.value, session.show_discovered)
 

@@ -12,6 +12,7 @@ from bps_core.explore import charts
 from bps_core.explore.draft import Draft
 from bps_core.explore.widgets import (
     FIELD,
+    Same,
     box,
     brief_notes,
     button,
@@ -56,7 +57,7 @@ def show(workspace: Workspace) -> None:
         with box("columns two"):
             with box("stack"):
                 _form(workspace)
-            live(lambda: id(workspace.staffing.value), lambda: _answer(workspace), "stack")
+            live(lambda: Same(workspace.staffing.value), lambda: _answer(workspace), "stack")
 
     live(lambda: workspace.scenarios.baseline is None, fill)
 
@@ -153,7 +154,7 @@ def _answer(workspace: Workspace) -> None:
         text(headline + "." * bool(rest), "title").props("id=recommendation")
         text(" ".join([f"It {rest}" * bool(rest), *others]))
         chart = ui.echart(_front(answer), renderer="svg")
-        chart.on_point_click(lambda event: event.series_index == 0 and open_team(event.data_index))
+        chart.on_point_click(lambda event: open_team(event.data_index) if event.series_index == 0 else None)
     with card(classes="fill short"):
         with box("line"):
             text("The front", "heading")

@@ -15,6 +15,7 @@ from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.views.controls import show_controls
 from bps_core.explore.views.parts import loads, process_map
 from bps_core.explore.widgets import (
+    Same,
     box,
     brief_notes,
     button,
@@ -25,6 +26,7 @@ from bps_core.explore.widgets import (
     icon_button,
     live,
     notes,
+    showing,
     status,
     telling,
     text,
@@ -44,7 +46,7 @@ def show(workspace: Workspace) -> None:
         return scenarios.shown.results[-1] if scenarios.shown else None
 
     def state() -> object:
-        return id(scenarios.shown), scenarios.draft.key, scenarios.work.error
+        return Same(scenarios.shown), scenarios.draft.key, scenarios.work.error
 
     with box("columns"):
         live(lambda: scenarios.loads, lambda: show_controls(workspace), "stack")
@@ -53,7 +55,7 @@ def show(workspace: Workspace) -> None:
         with box("stack"):
             live(state, lambda: _answer(scenarios))
             brief_notes(workspace.model.doubts())
-            live(lambda: id(result()), lambda: (shown := result()) and loads(shown))
+            showing(result, loads)
             _draft(workspace)
             _side_by_side(workspace)
 
@@ -174,7 +176,7 @@ def _editor(workspace: Workspace) -> ui.dialog:
         with box("line end"):
             button("Cancel", dialog.close)
             button("Apply", apply, main=True)
-    return dialog.on_value_change(lambda event: event.value and fill())
+    return dialog.on_value_change(lambda event: fill() if event.value else None)
 
 
 def _side_by_side(workspace: Workspace) -> None:
