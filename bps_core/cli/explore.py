@@ -1,5 +1,6 @@
 """`bps explore`."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,7 @@ def explore(source: str, log: Path | None, port: int | None, no_browser: bool, r
         else:
             session.read()
         serve(session, listener, browse=not no_browser, announce=_announce)
+    os._exit(0)  # a usual exit would wait for the runs under way, which nobody will see
 
 
 def _announce(address: str) -> None:
