@@ -8,7 +8,15 @@ import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.discovery.team.backlog import Backlog
-from bps_core.discovery.team.guesses import FEWEST_GAPS, LEVEL_ELASTICITY, first_guess, mean_task, scaled, time_a_task
+from bps_core.discovery.team.guesses import (
+    FEWEST_GAPS,
+    LEVEL_ELASTICITY,
+    first_guess,
+    mean_task,
+    scaled,
+    time_a_task,
+    with_outside_waits,
+)
 from bps_core.discovery.team.inference import Belief, infer
 from bps_core.discovery.team.replica import Habits, Replica
 
@@ -17,6 +25,7 @@ _LEAST_BESIDE_OUTSIDE = 4.0  # standard errors, for lost time, which outside wai
 _LEAST_LOST_BESIDE_OUTSIDE = 0.05  # against the work
 _PROPORTIONAL = 0.9  # the elasticity from which a rate shows no limit at all
 _LEAST_SHOWING_LOAD = 0.7
+_LEAST_GAIN, _LARGEST_MISS = 6.0, 5.0  # in the sum of squared misses, and for one miss, against the tolerances
 _READINGS = 12
 _CHECKS = 5  # runs
 
@@ -57,11 +66,29 @@ class Fit:
     readings: list[Habits]  # others that the log allows, from the least lost time to the most
     misses: dict[str, float]
 
+    def beats(self, other: "Fit") -> bool:
+        return self.misfit + _LEAST_GAIN < other.misfit
+
+    @property
+    def misfit(self) -> float:
+        return sum(min(abs(miss) / _TOLERANCES[name], _LARGEST_MISS) ** 2 for name, miss in self.misses.items())
+
 
 def calibrate(seen: Backlog, replica: Replica, known: Habits) -> Fit:
-    """`known` has the habits that the log shows directly."""
+    """`known` has the habits that the log shows directly.
+
+    A fit with both lost time and outside waits may have stuck near its guess, so it has to beat outside waits alone.
+    """
+    run = partial(rerun, seen, replica)
+    fit = _fitted(seen, replica, first_guess(known, seen, run))
+    if fit.habits.outside and (fit.habits.wrap_up or fit.habits.other_work) and seen.work.has_starts:
+        plain = _fitted(seen, replica, with_outside_waits(known, seen, run) or known)
+        return fit if fit.beats(plain) else plain
+    return fit
+
+
+def _fitted(seen: Backlog, replica: Replica, guess: Habits) -> Fit:
     unit, run = mean_task(seen), partial(rerun, seen, replica)
-    guess = first_guess(known, seen, run)
     present = [guess.wrap_up, guess.other_work, guess.outside, guess.other_work, guess.durations, guess.patience]
     names = [name for name, part in zip(_SETTINGS, present, strict=True) if part]
     observed, habits, readings = _measures(seen, unit), guess, []

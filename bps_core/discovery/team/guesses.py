@@ -29,7 +29,7 @@ _MATCHING_RUNS = 3
 def first_guess(known: Habits, seen: Backlog, run: Callable[[Habits, int], Backlog]) -> Habits:
     unit = mean_task(seen)
     guess = _with_lost_time(known, seen, unit) if seen.work.has_starts else _with_durations(known, seen)
-    return guess if guess.batching else _with_outside_waits(_with_room(guess, seen, unit), seen, run) or guess
+    return guess if guess.batching else with_outside_waits(_with_room(guess, seen, unit), seen, run) or guess
 
 
 def mean_task(seen: Backlog) -> float:
@@ -107,7 +107,7 @@ def _with_room(habits: Habits, seen: Backlog, unit: float) -> Habits:
     return scaled(habits, dict.fromkeys(("spell", "patience"), 1.0) | {"wrap_up": factor, "other_work": factor})
 
 
-def _with_outside_waits(habits: Habits, seen: Backlog, run: Callable[[Habits, int], Backlog]) -> Habits | None:
+def with_outside_waits(habits: Habits, seen: Backlog, run: Callable[[Habits, int], Backlog]) -> Habits | None:
     """A first guess: what items wait at calm times, beyond what the replica's do."""
     plain, activity, outside = run(habits, 0), seen.work.activity, {}
     for code in np.unique(activity).tolist():

@@ -112,10 +112,10 @@ def _team(log: Prepared, members: Members) -> Team | None:
     replica = Replica(work, presence, hands)
     known = Habits(patience=patience, batching=batching, disciplines=disciplines)
     fit = _proven_fit(seen, replica, known)
-    if batching and not in_parallel.any() and not (fit and unlikeness(fit.misses) < _CLOSE):
+    if batching and not in_parallel.any():
         # Outside waits that end overnight can pass for a batch each morning.
-        fits = [each for each in (fit, _proven_fit(seen, replica, replace(known, batching={}))) if each]
-        fit = min(fits, key=lambda each: unlikeness(each.misses), default=None)
+        other = _proven_fit(seen, replica, replace(known, batching={}))
+        fit = other if fit is None or (other and other.beats(fit)) else fit
     return Team(members, rows, seen, hands, replica, giving_up, ranking, fit)
 
 
