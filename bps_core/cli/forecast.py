@@ -102,8 +102,8 @@ def forecast(
 @forecast_options
 def run_forecast(model: str, log: Path, **params: Any) -> None:
     """Forecast from a log of ongoing cases, and keep the forecast on record."""
-    files = {name: params[name] and existing(params[name]) for name in ("scenario", "roster")}
-    launch("forecast", model=model_reference(model), log=existing(log), **params | files)
+    params |= {name: params[name] and existing(params[name]) for name in ("scenario", "roster")}
+    launch("forecast", model=model_reference(model), log=existing(log), **params)
 
 
 @run.command("short-term")
