@@ -146,7 +146,8 @@ def hypervolumes(*fronts: np.ndarray) -> list[float]:
     """Both axes run from the best to the worst of the joint front, and the reference point is a tenth beyond."""
     points = np.vstack(fronts)
     joint = points[undominated(*points.T)]
-    scaled = [(front - joint.min(axis=0)) / np.ptp(joint, axis=0) for front in fronts]
+    ranges = np.ptp(joint if len(joint) > 1 else points, axis=0)  # one team may beat all others
+    scaled = [(front - joint.min(axis=0)) / ranges for front in fronts]
     return [float(HV(ref_point=np.array([1.1, 1.1]))(each)) if len(each) else 0.0 for each in scaled]
 
 
