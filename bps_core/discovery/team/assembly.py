@@ -5,14 +5,16 @@ from dataclasses import replace
 
 from bps_core.base.errors import some
 from bps_core.discovery.prepared import Prepared
+from bps_core.discovery.team.calibration import Fit
 from bps_core.discovery.team.habits import with_habits
 from bps_core.discovery.team.readings import Accounts, accounts_of
 from bps_core.discovery.team.roles import find_roles
 from bps_core.discovery.team.sampling import sampling_errors
-from bps_core.discovery.team.teams import learn_teams
+from bps_core.discovery.team.teams import Team, learn_teams
 from bps_core.model.model import Allocation, Model
 
 _MOST_ERROR = 0.2  # of a team's elasticity, for its backlog to have been seen often
+_MOST_MISFIT = 3.0
 _UNDECIDED = (
     "The log cannot tell how much of the waiting before {} is a queue, which more staff would shorten, "
     "and how much is outside. A what-if's interval covers both."
@@ -48,11 +50,14 @@ def with_teams(model: Model, log: Prepared, habits: bool = True) -> Model:
 
 def has_shared_queue(log: Prepared) -> bool:
     """Whether some people often have a backlog that they evidently share, so that whoever is free first takes work."""
-    return any(
-        len(team.members.performers) > 1 and (team.seen.elasticity.error < _MOST_ERROR or team.fit.habits.batching)
-        for team in log.once(learn_teams)
-        if team.fit
-    )
+    return any(_shows_sharing(team, team.fit) for team in log.once(learn_teams) if team.fit)
+
+
+def _shows_sharing(team: Team, fit: Fit) -> bool:
+    """Work that waits for one particular person looks like an outside wait, so with those the fit has to be close."""
+    is_often_seen = team.seen.elasticity.error < _MOST_ERROR or bool(fit.habits.batching)
+    is_plain = not fit.habits.outside or fit.misfit < _MOST_MISFIT
+    return len(team.members.performers) > 1 and is_often_seen and is_plain
 
 
 def _accounts(log: Prepared) -> list[Accounts]:

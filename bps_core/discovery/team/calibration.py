@@ -142,7 +142,7 @@ def _measures(backlog: Backlog, unit: float) -> Array:
         np.exp(np.clip(backlog.gaps.per_work().value, -3, 3)) if enough else 1.0,
         np.mean(~backlog.work.is_served[backlog.counted]) + 0.002,
     ]
-    return np.log(sizes)
+    return np.log(np.array(sizes))
 
 
 def _evidence_for_lost_time(habits: Habits, seen: Backlog, unit: float) -> float:

@@ -69,7 +69,7 @@ def infer(
         noise = residuals.T @ residuals / (len(inputs) - len(line))
         noise = (noise + np.diag(np.diag(noise))) / 2 + np.diag(tolerance**2)  # few runs overstate correlations
         step, covariance = _update(line[1:].T, observed - line[0], noise, precision, prior.mean - design.mean)
-        length = np.sqrt(step @ np.linalg.solve(design.covariance, step))
+        length = float(np.sqrt(step @ np.linalg.solve(design.covariance, step)))
         taken = min(1.0, _REACH / max(length, 1e-9))
         belief = Belief(design.mean + step * taken, covariance)
         spread = design.covariance if taken < 1 else _within(_WIDENING**2 * covariance, design.covariance)

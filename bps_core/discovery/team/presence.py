@@ -70,7 +70,8 @@ class Presence:
 
     @cached_property
     def _open(self) -> Array:
-        return (np.cumsum(self.heads > 0) - (self.heads > 0)) * SLOT
+        seconds = np.minimum(self.heads, 1) * SLOT
+        return np.cumsum(seconds) - seconds
 
     @cached_property
     def _staffed(self) -> Array:
@@ -193,7 +194,7 @@ def _repeating(there: Array, employed: Array, logged: slice, origin: float) -> l
     weeks = max((logged.stop - logged.start) // _A_WEEK, 1)
     span = slice(logged.start, logged.start + weeks * _A_WEEK)
     by_week, on_staff = (each[:, span].reshape(len(there), weeks, _A_WEEK).copy() for each in (there, employed))
-    for own, whole, all_weeks in zip(by_week, on_staff.all(axis=2), there, strict=True):
+    for own, whole, all_weeks in zip(by_week, np.min(on_staff, axis=2), there, strict=True):
         if whole.any():
             own[~whole] = np.resize(own[whole], own[~whole].shape)
         if not own.any():
