@@ -201,3 +201,10 @@ def test_someone_who_is_removed_finishes_resumed_work_and_takes_no_more():
     recorded = events((1, "A", "Ann", -0.5, None), (2, "A", "Bob", -0.1, None))
     done = Forecaster.of(Simulator(timeline), recorded, MONDAY, DAY).run(0).events.to_frame()
     assert done["resource"].tolist() == ["Ann", "Bob", "Bob", "Bob"]
+
+
+def test_a_case_that_may_be_over_and_has_been_silent_for_too_long_is_not_revived():
+    line = model("start A B end", waits={"B": fixed(DAY)}, gap=fixed(1e9))
+    recorded = events(("old", "A", "R", -900, -899), ("new", "A", "R", -3, -2))
+    forecaster = replace(Forecaster.of(Simulator(line), recorded, MONDAY, DAY), with_finished=True)
+    assert in_hours(forecaster.finishes(forecaster.run(0))) == [-899, 23]

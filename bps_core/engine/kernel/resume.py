@@ -14,7 +14,7 @@ from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.allocation import draw_skill
 from bps_core.engine.kernel.duty import duty_between, is_employed, walk
 from bps_core.engine.kernel.formulas import assign
-from bps_core.engine.kernel.items import close_case, new_item
+from bps_core.engine.kernel.items import close_case, new_item, retire
 from bps_core.engine.kernel.randomness import OPTIONAL, RESUMED, WORK, along, derive, uniform
 from bps_core.engine.kernel.rules import one_exit, timer_end, wait_end
 from bps_core.engine.kernel.sampling import draw
@@ -67,7 +67,11 @@ def resume(
             goes_on = not may_be_over and world.cases[item.case].items == 1
             release = item.enabled
             if _is_overdue(tables, world, item, keys, condition, goes_on):
-                # It has waited longer than the model thinks possible, so its wait starts afresh, or later still.
+                # It has waited longer than the model thinks possible. If its case may be over, it is.
+                if may_be_over:
+                    retire(world, index)
+                    continue
+                # Otherwise its wait starts afresh, or later still.
                 level = uniform(item.key, RESUMED)
                 release = run.start + (run.start - item.enabled) * min(level / (1 - level), overdue_stretch)
             item.ticket = schedule(world, release, Event.ITEM_RESUMES, index)

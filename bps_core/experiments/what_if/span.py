@@ -12,6 +12,7 @@ import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK
 from bps_core.base.compiled import Array
+from bps_core.engine.arrivals import LONGEST_RUN
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.simulation import Workload
@@ -78,7 +79,7 @@ class Pilot:
             most = max(FEWEST_CASES, int(min(_MOST_EVENTS / events, _LONGEST_PERIOD / gap)))
             stretch = _stretch(outcome)
             needed = max(_PILOT_LENGTH * _STRETCHES_COUNTED * stretch / gap, _SHORTEST_PERIOD / gap, _SHORTEST_PILOT)
-            needed = min(needed, _PILOT_LENGTH * most)
+            needed = min(needed, _PILOT_LENGTH * most, LONGEST_RUN / 2 / gap)
             if needed <= 1.5 * cases:
                 break
             cases = int(needed)
