@@ -88,7 +88,7 @@ def summarise(answers: list[Asked]) -> None:
     ample = frame[frame["habit"] == "ample staff"]
     invented = 100 * np.expm1((ample["answer"] - ample["truth"]).abs().max())
     print(f"\nThe largest change invented where staff are ample, in %: {at_most(invented, 5)}.")
-    print(f"The intervals hold {frame['holds'].mean():.0%} of the truths; the target is 70 to 90%.")
+    print(f"The intervals hold {frame['holds'].mean():.1%} of the truths; the target is 70 to 90%.")
 
 
 def calls() -> None:

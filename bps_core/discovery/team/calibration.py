@@ -80,8 +80,8 @@ def calibrate(seen: Backlog, replica: Replica, known: Habits) -> Fit:
     A fit with both lost time and outside waits may have stuck near its guess, so it has to beat outside waits alone.
     """
     run = partial(rerun, seen, replica)
-    fit = _fitted(seen, replica, first_guess(known, seen, run))
-    if fit.habits.outside and (fit.habits.wrap_up or fit.habits.other_work) and seen.work.has_starts:
+    fit = _fitted(seen, replica, guess := first_guess(known, seen, run))
+    if fit.habits.outside and (guess.wrap_up or guess.other_work) and seen.work.has_starts:
         plain = _fitted(seen, replica, with_outside_waits(known, seen, run) or known)
         return fit if fit.beats(plain) else plain
     return fit

@@ -1,5 +1,7 @@
 """How far a log's means may be from the process's, and the load that the log has seen."""
 
+import math
+
 import numpy as np
 
 from bps_core.base.clock import WEEK
@@ -10,6 +12,7 @@ from bps_core.model.model import Model
 from bps_core.model.uncertainty import Uncertainty
 
 _LARGEST_ERROR = 0.5
+_MODEL_ERROR = 0.015  # in the work, however long the log: no model has hours, absences and habits exactly
 
 
 def sampling_errors(log: Prepared, model: Model) -> Uncertainty:
@@ -21,7 +24,7 @@ def sampling_errors(log: Prepared, model: Model) -> Uncertainty:
         visits = np.bincount(events.case[rows], minlength=events.cases)
         variation = min(_variation(work), 1.0) + _variation(visits) * visits.mean()
         for task in model.process.tasks_named(events.activities[events.activity[rows[0]]]):
-            of_work[task.id] = _error(variation, len(rows))
+            of_work[task.id] = round(math.hypot(_error(variation, len(rows)), _MODEL_ERROR), 4)
             if task.id in model.waits:
                 of_waits[task.id] = _error(_variation(wait), len(rows))
     return Uncertainty(_error(1.0, events.cases), of_work, of_waits, loads=_busiest_weeks(log, model))
