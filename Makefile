@@ -6,10 +6,12 @@ SECRETS := AIRFLOW_PASSWORD API_SECRET JWT_SECRET POSTGRES_PASSWORD REDIS_PASSWO
 
 install: .venv/.installed
 
+# pip would compile the bytecode on one core. Some packages ship files that do not compile, and are never imported.
 .venv/.installed: requirements.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-deps -r requirements.txt
+	$(BIN)/pip install --quiet --no-deps --no-compile -r requirements.txt
 	$(BIN)/pip install --quiet --no-deps -e .
+	$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib bps_core || true
 	touch $@
 
 demo: install

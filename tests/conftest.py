@@ -6,12 +6,15 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 # Seeded, so a failure repeats; no deadline, since the first example may wait for Numba.
 settings.register_profile(
     "bps", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("bps")
+# Hypothesis also draws the constants of whichever modules are loaded, so examples would depend on the order of tests.
+providers._get_local_constants = providers.Constants
 
 
 @pytest.fixture(scope="session", autouse=True)

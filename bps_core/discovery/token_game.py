@@ -5,7 +5,7 @@ gateways only when an activity needs one. So the log, not a search, settles each
 """
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
@@ -235,12 +235,13 @@ class TokenGame:
     def _join(self, play: _Play, node: Node, arrived_on: str, skipping: bool, barred: frozenset[str]) -> Origins | None:
         """Fetches what else a join needs. An inclusive one gives up on branches that have not begun."""
         others = [entry for entry in self.process.entries[node.id] if entry.id != arrived_on]
-        needs: list[tuple[list[Flow], _Eligible]] = [([entry], _is_movable) for entry in others]
+        needs: Iterator[tuple[list[Flow], _Eligible]] = (([entry], _is_movable) for entry in others)
         if node.kind == Kind.INCLUSIVE:
             branches = set().union(*(self._upstream[entry.id] for entry in others)) - self._upstream[arrived_on]
             play.tokens = [each for each in play.tokens if each.flow not in branches or each.status != Status.OPTIONAL]
             coming = [each for each in play.tokens if each.flow in branches and not self._can_bypass(each, node)]
-            needs = [(others, each.__eq__) for each in coming]
+            # One token may take another along, through a join within their branch.
+            needs = ((others, each.__eq__) for each in coming if each in play.tokens)
         origins: Origins = frozenset()
         for entries, eligible in needs:
             other = self._fetch(play, entries, skipping=skipping, eligible=eligible, barred=barred | {node.id})

@@ -52,7 +52,7 @@ def test_with_one_time_for_each_event_waiting_does_not_turn_into_work(variant, g
     learnt = learn(log, variant).model
     assert hours(learnt, log.arrival) == pytest.approx(real_hours(log), rel=0.15)
     assert hours(learnt, np.repeat(log.arrival, 2)) == pytest.approx(real_hours(log), rel=0.15)
-    assert learnt.caveats.keys() == ({"durations", "dates"} if grain == DAY else {"durations"})
+    assert learnt.caveats.keys() - {"waiting"} == ({"durations", "dates"} if grain == DAY else {"durations"})
     assert learnt.doubts() == list(learnt.caveats.values())
 
 
@@ -124,8 +124,12 @@ def test_a_wait_that_a_full_queue_hides_is_not_lost():
     assert np.mean(ratios) == pytest.approx(1, abs=0.1)
 
 
+def test_a_thin_log_cannot_tell_an_outside_wait_from_a_queue_and_says_so():
+    assert "cannot tell how much of the waiting" in learn(simulate(SLACK)).model.caveats["waiting"]
+
+
 def test_what_was_learnt_is_said_in_a_users_words():
-    learnt = learn(simulate(SLACK))
+    learnt = learn(simulate(SLACK, 1000))
     text = " ".join(summary(learnt.model, learnt.fitness, learnt.settings))
     assert all(words in text for words in ("3 activities and 2 resources", "outside the log", "fidelity is good"))
     assert "_" not in text

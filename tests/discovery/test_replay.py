@@ -23,6 +23,11 @@ def test_an_inclusive_gateway_counts_each_branch_per_visit():
     assert (replayed.fitness, replayed.branching()["or1"]) == (1, {"or1-A": 1.0, "or1-B": 0.5})
 
 
+def test_an_inclusive_join_takes_a_branch_that_has_a_join_of_its_own():
+    graph = process("start or1 A or2 D end", "or1 and1 B and2 or2", "and1 C and2")
+    assert replay(traces("ABCD", "BCAD", "BCD", "AD"), graph).fitness == 1
+
+
 @pytest.mark.parametrize("trace", ["AD", "ABBD", "DBA", "AXBD", "AB", "X"])
 def test_a_deviating_trace_lowers_the_fitness_and_keeps_its_enablement(trace):
     log = traces("ABD", trace)

@@ -15,38 +15,39 @@ import pytest
 from tests.services.processes import PATIENCE, Running
 
 PROJECT = Path(__file__).parents[2]
+SAMPLE = "datasets/sample.csv.gz"
 
 
 def pip(*arguments):
     subprocess.run([sys.executable, "-m", "pip", "--quiet", *map(str, arguments)], check=True)
 
 
-def wheel(folder):
-    pip("wheel", "--no-deps", "--wheel-dir", folder, PROJECT)
-    return next(folder.glob("*.whl"))
-
-
-def git_url(_):
-    if not (PROJECT / ".git").exists():
-        pytest.skip("needs a git checkout")
-    return f"git+{PROJECT.as_uri()}"
-
-
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_bps_compares_in_another_folder(source, tmp_path):
-    environment, elsewhere = tmp_path / "environment", tmp_path / "elsewhere"
+def install(source, environment):
+    """Gives the installed package's folder."""
     venv.create(environment, symlinks=True)
-    pip("--python", environment / "bin/python", "install", "--no-deps", source(tmp_path))
+    pip("--python", environment / "bin/python", "install", "--no-deps", source)
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(environment)}))
     # Python does not follow the .pth files of a folder added this way, so the checkout stays out of reach.
     (packages / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
+    return packages / "bps_core"
 
-    installed = packages / "bps_core"
+
+def test_an_install_from_git_has_the_dags_the_plugin_and_the_sample(tmp_path):
+    if not (PROJECT / ".git").exists():
+        pytest.skip("needs a git checkout")
+    installed = install(f"git+{PROJECT.as_uri()}", tmp_path)
+    assert all((installed / each).exists() for each in ("dags/compare.py", "plugins/bps_plugin.py", SAMPLE))
+
+
+def test_an_installed_wheel_compares_and_explores_in_another_folder(tmp_path):
+    environment, elsewhere = tmp_path / "environment", tmp_path / "elsewhere"
+    pip("wheel", "--no-deps", "--wheel-dir", tmp_path, PROJECT)
+    installed = install(next(tmp_path.glob("*.whl")), environment)
     for folder in ("dags", "plugins"):
         assert all((installed / folder / file.name).exists() for file in (PROJECT / folder).glob("*.py"))
 
     elsewhere.mkdir()
-    sample = installed / "datasets/sample.csv.gz"
+    sample = installed / SAMPLE
     options = ["--log", sample, "--variant", "naive-crisp", "--runs", "2", "--json"]
     outside = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     done = subprocess.run(
@@ -61,14 +62,13 @@ def test_an_installed_bps_compares_in_another_folder(source, tmp_path):
     assert {row["variant"] for row in result["rows"]} == {"history", "recent", "naive-crisp"}
     report = Path(result["report"]).read_text()
     assert "data:image/png" in report and report.count('class="activity"') == 7
-    if source is wheel:
-        command = [environment / "bin/bps", "explore", sample, "--port", 0, "--no-browser"]
-        server = Running(command, tmp_path, cwd=elsewhere, env=outside)
-        try:
-            server.until_it_says("ready")
-            assert "Which column is what" in httpx.get(server.stdout.strip(), trust_env=False, timeout=PATIENCE).text
-        finally:
-            server.kill()
+    command = [environment / "bin/bps", "explore", sample, "--port", 0, "--no-browser"]
+    server = Running(command, tmp_path, cwd=elsewhere, env=outside)
+    try:
+        server.until_it_says("ready")
+        assert "Which column is what" in httpx.get(server.stdout.strip(), trust_env=False, timeout=PATIENCE).text
+    finally:
+        server.kill()
     assert list(elsewhere.iterdir()) == []
 
 

@@ -1,7 +1,7 @@
 """Waits that neither queues nor calendars explain."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,8 @@ def learn_waits(log: Prepared, any_cycle: bool, queues: bool, features: frozense
             return context.grow(log.replay.enabled_by[rows[some]], _shape(passed[rows[some]]), features)
 
         ages = (events.enable[rows] - events.arrival[events.case[rows]]) * (Feature.AGE in features)
-        return periods.rules(events.case[rows], grow, partial(_leaf, passed[rows], ages))
+        rules: list[Rule[Any]] = periods.rules(events.case[rows], grow, partial(_leaf, passed[rows], ages))
+        return rules
 
     trusted = np.flatnonzero(context.is_trusted(np.arange(len(events))))
     by_activity = (trusted[places] for places in rows_by(events.activity[trusted]))

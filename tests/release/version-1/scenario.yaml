@@ -9,4 +9,4 @@ changes:
   - {activities: Register, duration: 5m}
   - {activities: Repair, wait: {scale: 0.5}}
   - {after: Diagnose, probabilities: {Order parts: 20%}}
-  - {arrivals: {scale: 1.2}, from: 2w}
+  - {arrivals: {scale: 0.9}, from: 2w}
