@@ -23,7 +23,8 @@ def follows_process(events: Events, usual_share: float = 0.05) -> Process:
     after = np.insert(events.activity, events.bounds[1:], edge)
     steps, counts = np.unique(before * (edge + 1) + after, return_counts=True)
     sources, targets = np.divmod(steps, edge + 1)
-    usual = counts >= usual_share * np.bincount(before)[sources]
+    # Through the gateway of rare steps, a case could end before it has begun.
+    usual = (counts >= usual_share * np.bincount(before)[sources]) | (sources == edge)
 
     links = [("start", _FIRST_CHOICE), (f"before_{edge}", "end")]
     nodes = {"start": Node("start", Kind.START), "end": Node("end", Kind.END)}

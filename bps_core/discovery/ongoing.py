@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bps_core.base.errors import counted
 from bps_core.base.names import activity_key, resource_key
 from bps_core.discovery.markings import MarkingIndex, Step
 from bps_core.discovery.token_game import Marking, Status
@@ -22,19 +23,26 @@ from bps_core.model.state import OngoingCase, State, Token
 
 class Derived(NamedTuple):
     state: State
-    untidy: Counter[str]  # how often each of `UNTIDY` was met
+    untidy: Counter[str]  # how often each of `_UNTIDY` was met
 
 
-UNTIDY = {
-    "unknown_activities": "events are of an activity that the model lacks. They are kept, and move no token.",
-    "deviating_cases": "cases deviate from the model. Each goes on from where its last activities lead.",
-    "misplaced_activities": "activities in progress have no place in their case's marking. They end at the cut.",
-    "ended_cases": "cases have come to the end of the model. They stay as recorded.",
-    "unknown_resources": "activities in progress are with a resource that the model lacks. "
-    "They take as long as with the first who can do them.",
-    "missing_resources": "activities in progress name no resource. They get a free one.",
-    "multitasking_resources": "resources have several activities in progress. They finish all before they take more.",
+_UNTIDY = {
+    "unknown_activities": ("event", "Of an activity that the model lacks: {}. Each is kept, and moves no token."),
+    "deviating_cases": ("case", "Deviating from the model: {}. Each goes on from where its last activities lead."),
+    "misplaced_activities": ("activity", "In progress, with no place in the case's marking: {}. Each ends at the cut."),
+    "ended_cases": ("case", "At the end of the model: {}. Each stays as recorded."),
+    "unknown_resources": (
+        "activity",
+        "In progress with a resource that the model lacks: {}. Each takes as long as with the first who can do it.",
+    ),
+    "missing_resources": ("activity", "In progress with no resource: {}. Each gets a free one."),
+    "multitasking_resources": ("resource", "With several activities in progress: {}. Each finishes all of them first."),
 }
+
+
+def untidy_sentence(kind: str, count: int) -> str:
+    noun, sentence = _UNTIDY[kind]
+    return sentence.format(counted(count, noun))
 
 
 class _Row(NamedTuple):

@@ -19,6 +19,8 @@ NO_WHOLE_CASE = (
 _LONG_GAP_LEVEL = 0.99  # a case that has been silent for longer than this quantile of the gaps is taken to be over
 _LONG_CASE_LEVEL = 0.95
 _LEAST_EVIDENCE = 4.0  # log-likelihood by which cut-off cases must explain an edge better than whole ones do
+_LONG_AFTER = 0.1  # of the time over which cases arrived
+_LITTLE = 0.25  # of the usual rate of events
 _ROUNDS = 4
 _FIRST_FINISHES = 0.01  # the share of the cases that may end before an export's window
 _FEWEST_IN_WINDOW = 30
@@ -109,7 +111,8 @@ def find_edges(events: Events, named: Boundaries | None = None) -> Edges:
     survivor = _survivors(events.arrival, finish, whole)
     usual = whole & ~survivor
     last_fair_arrival = max(close - np.quantile(age[usual], _LONG_CASE_LEVEL), np.median(events.arrival[usual]))
-    return Edges(began_before, unfinished, abandoned, survivor, events.arrival > last_fair_arrival, age)
+    late = (events.arrival > last_fair_arrival) & (known_unfinished.any() or not _peters_out(end, events.arrival))
+    return Edges(began_before, unfinished, abandoned, survivor, late, age)
 
 
 def known_to_be_cut(events: Events, named: Boundaries) -> tuple[Array, Array]:
@@ -145,7 +148,7 @@ def _chance_of_more(activity: Array, time: Array, last: Array) -> Array:
     stops = np.zeros(len(time), bool)
     stops[last] = True
     silence, gap = time.max() - time, np.append(np.diff(time), 0)
-    if stops.all():
+    if stops.all() or _peters_out(time, time[np.roll(stops, 1)]):
         return np.zeros(len(last))
     settled = silence >= min(np.quantile(gap[~stops], _LONG_GAP_LEVEL), np.median(silence))
     went_on, final = settled & ~stops, activity[last]
@@ -159,6 +162,13 @@ def _chance_of_more(activity: Array, time: Array, last: Array) -> Array:
     any_pausing = _longer(gap[went_on], silence[last])
     evidence = np.log1p(pausing / (ended[final] + 0.5)) - np.log1p(any_pausing / (ended.sum() + 0.5))
     return chance * (evidence.sum() > _LEAST_EVIDENCE)
+
+
+def _peters_out(time: Array, arrival: Array) -> bool:
+    """Long after its last arrival, such a log has little going on. So its end is that of its cases, and no cut."""
+    arriving, after = np.ptp(arrival), time.max() - arrival.max()
+    usual = np.sum(time <= arrival.max()) / max(arriving, 1)
+    return bool(after > _LONG_AFTER * arriving and np.sum(time > time.max() - after / 2) < _LITTLE * usual * after / 2)
 
 
 def _longer(gaps: Array, silences: Array) -> Array:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bps_core.base.clock import HOUR
 from bps_core.base.compiled import Array
-from bps_core.discovery.ongoing import UNTIDY
+from bps_core.discovery.ongoing import untidy_sentence
 from bps_core.experiments.forecast.forecaster import interval
 from bps_core.experiments.forecast.outlook import Outlook, work_in_progress
 from bps_core.experiments.process_map import map_of
@@ -84,6 +84,6 @@ def _sections(outlook: Outlook) -> list[Section]:
         map_section(process, "Where new cases' time goes"),
     ]
     if forecaster.untidy:
-        notes = [[f"{count:,}", UNTIDY[kind]] for kind, count in forecaster.untidy.items()]
-        sections.append(Section("Untidy input", tables=[Table(["count", "what was done"], notes)]))
+        notes = [[untidy_sentence(*each)] for each in forecaster.untidy.items()]
+        sections.append(Section("Untidy input", tables=[Table(["what was met, and what was done"], notes)]))
     return [*sections, Section("Load per resource, up to the horizon", tables=[loads])]

@@ -17,7 +17,7 @@ from bps_core.logs.write import write_log
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Resource
 from bps_core.model.rules import Feature, Split
-from tests.builders import MONDAY, model
+from tests.builders import MONDAY, events, model
 
 TEAM = [Resource(name, name) for name in "RST"]
 STEADY = model("start A B C end", fixed(60), TEAM, waits=dict.fromkeys("BC", exponential(100 * HOUR)))
@@ -46,12 +46,12 @@ def exports(whole):
     def cases(begin, end):
         return whole.of_cases((begin <= whole.arrival) & (whole.arrival <= END) & (whole.finish <= end))
 
-    events = whole.take((whole.start >= BEGIN) & (whole.end <= END)).ordered()
+    within = whole.take((whole.start >= BEGIN) & (whole.end <= END)).ordered()
     running = cases(BEGIN, np.inf)
     first_late = (running.end > END) & (np.roll(running.end, 1) <= END)
     running = replace(running, end=np.where(first_late, np.nan, running.end), start=np.minimum(running.start, END))
     return {
-        "the events of a window": events,
+        "the events of a window": within,
         "work in progress": running.take(first_late | (running.end <= END)),
         "the cases that began and ended in it": cases(BEGIN, END),
         "the cases that ended in it": whole.of_cases((whole.finish >= BEGIN) & (whole.finish <= END)),
@@ -81,6 +81,15 @@ def test_a_log_of_whole_cases_has_none_cut_off(exports, whole):
         edges = find_edges(log)
         assert edges.whole.all()
         assert not edges.survivor.any()
+
+
+def test_long_pauses_of_early_cases_make_no_later_case_unfinished():
+    early = [
+        (case, name, "R", hour, hour) for case in range(200) for name, hour in (("A", case), ("B", 2000 + 30 * case))
+    ]
+    later = [(case, "A", "R", 4 * case, 4 * case) for case in range(200, 500)]
+    edges = find_edges(events(*early, *later))
+    assert edges.whole.all() and edges.trusted.all()
 
 
 def test_cases_that_arrived_before_the_window_of_their_ends_are_no_pattern_for_new_ones(exports):

@@ -36,6 +36,7 @@ _MOST_ERROR = 0.3  # of the elasticity; with more, a backlog that never empties 
 _LEAST_EVIDENCE = 2.0  # standard errors
 _PLAINLY_LEVEL = 0.12  # the size of the elasticity, with its error
 _CLOSE, _FAIRLY_CLOSE = 0.35, 0.55  # of the misses that are allowed
+_MOST_MISFIT = 20.0  # which one measure exceeds alone if it is far off
 _MOST_MISSES = {"wait": 0.5, "calm backlog": 0.7, "spread of backlog": 0.7, "time a task": 0.15}
 
 
@@ -132,11 +133,12 @@ def _proven_fit(seen: Backlog, replica: Replica, known: Habits) -> Fit | None:
     fit = calibrate(seen, replica, known)
     habits = fit.habits
     is_close = unlikeness(fit.misses) < _CLOSE and abs(fit.misses["elasticity"]) < max(_CLOSE, 2 * error)
-    # Where a backlog never empties, the staff may follow the work, and a fixed staff would let it drift off.
-    is_doubtful = (seen.calm_level > len(seen.presence.there) or habits.durations) and abs(
-        elasticity
-    ) + error > _PLAINLY_LEVEL
-    resembles = unlikeness(fit.misses) <= (_FAIRLY_CLOSE if is_doubtful else 1)
+    resembles = unlikeness(fit.misses) <= 1
+    if abs(elasticity) + error > _PLAINLY_LEVEL:
+        # Where a backlog never empties, the staff may follow the work, and a fixed staff would let it drift off.
+        if seen.calm_level > len(seen.presence.there) and fit.misfit > _MOST_MISFIT:
+            return None
+        resembles &= not habits.durations or unlikeness(fit.misses) <= _FAIRLY_CLOSE
     if not (resembles if levels_off or not (habits.wrap_up or habits.other_work) else is_close):
         return None
     # Outside waits shuffle the order in which work comes, so that is no evidence of the order of service.

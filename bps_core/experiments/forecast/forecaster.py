@@ -14,7 +14,7 @@ from bps_core.base.errors import InputError, suggest
 from bps_core.base.names import activity_key
 from bps_core.choices import ELAPSED
 from bps_core.discovery.contextual.pace import pace_of
-from bps_core.discovery.ongoing import UNTIDY, StateFinder, as_of, untidy_resources
+from bps_core.discovery.ongoing import StateFinder, as_of, untidy_resources, untidy_sentence
 from bps_core.engine.loading import Ongoing
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
@@ -92,7 +92,7 @@ class Forecaster:
     def warn(self) -> None:
         for kind, count in self.untidy.items():
             if not (kind == "ended_cases" and self.with_finished):
-                logger.warning("%s %s", f"{count:,}", UNTIDY[kind])
+                logger.warning("%s", untidy_sentence(kind, count))
         if self.untidy["ended_cases"] and not self.with_finished:
             logger.warning("Every other case is taken to be ongoing. If some may have ended, give --with-finished.")
 

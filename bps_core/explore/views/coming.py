@@ -6,7 +6,7 @@ import pandas as pd
 from nicegui import ui
 
 from bps_core.base.clock import DAY, HOUR
-from bps_core.discovery.ongoing import UNTIDY
+from bps_core.discovery.ongoing import untidy_sentence
 from bps_core.explore import charts
 from bps_core.explore.widgets import (
     FIELD,
@@ -101,7 +101,7 @@ def _doubts(workspace: Workspace) -> None:
     if answer := workspace.forecast.value:
         untidy = {kind: count for kind, count in answer.forecaster.untidy.items() if kind != "ended_cases"}
         notes(answer.doubts)
-        notes((f"{count:,} {UNTIDY[kind]}" for kind, count in untidy.items()), "plain")
+        notes((untidy_sentence(*each) for each in untidy.items()), "plain")
 
 
 def _answer(workspace: Workspace) -> None:
