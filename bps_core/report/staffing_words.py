@@ -81,7 +81,9 @@ def _refusal(answer: Staffing) -> list[str]:
 def _obstacles(answer: Staffing, found: Obstacles) -> list[str]:
     outcome, left = _outcome(answer, answer.goal.loss(found.loss)), _waits(found.unshortened)
     if found.loss > answer.goal.loss(answer.goal.target):
-        return [f"Even if nothing ever queued, {outcome}. More staff cannot shorten {left}."]
+        # Cases that give up end early, so today's queues can look quicker than none.
+        staying = " and so no case gave up in a queue" * any(each.gave_up for each in answer.teams)
+        return [f"Even if nothing ever queued{staying}, {outcome}. More staff cannot shorten {left}."]
     longest = f" The longest queues are at {_waits(found.queues)}." if found.queues else ""
     return [
         f"If nothing ever queued, {outcome}, so wider levers or limits would do.{longest}",

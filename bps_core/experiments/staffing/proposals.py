@@ -7,6 +7,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Kernel, Matern, Whi
 
 from bps_core.base.compiled import Array
 from bps_core.experiments.staffing.front import Stretch, best_within, evened, most_gaining, undominated
+from bps_core.experiments.staffing.levers import Kind
 from bps_core.experiments.staffing.problem import Problem
 from bps_core.experiments.staffing.teams import Team
 
@@ -86,7 +88,7 @@ class Proposer:
             front = [front[each] for each in self.random.permutation(len(front))]
             front.sort(key=lambda team: _outside(self.stretch, problem.cost(team)))
             self._evolve(guess, front[:_POPULATION])
-            near = [each for team in front for each in self._neighbours(team)]
+            near = [each for team in front for each in (*self._neighbours(team), *self._other_hours(team))]
             swapped = (each for team in front[:_TEAMS_WITH_SWAPS] for each in self._swaps(team))
             self._met |= dict.fromkeys([*near, *swapped])
             pool = list(self._met)
@@ -111,11 +113,20 @@ class Proposer:
         for place, lever in enumerate(self.problem.plan.levers):
             for option in (team[place] + step for step in steps) if lever.is_numeric else range(len(lever.options)):
                 if self._lowest[place] <= option < len(lever.options):
-                    yield (*team[:place], option, *team[place + 1 :])
+                    yield _with(team, place, option)
 
     def _swaps(self, team: Team) -> Iterator[Team]:
         """One lever goes down and another up, which keeps the cost about the same."""
         return (each for lower in self._neighbours(team, (-1,)) for each in self._neighbours(lower, (1,)))
+
+    def _other_hours(self, team: Team) -> Iterator[Team]:
+        """A role's other shifts, each with the headcounts that cost about the same, which may be many steps away."""
+        for (shifts, hours), (headcount, people) in permutations(enumerate(self.problem.plan.levers), 2):
+            if hours.kind == Kind.SHIFTS and people.kind == Kind.HEADCOUNT and hours.ids & people.ids:
+                for option in range(len(hours.options)):
+                    sized = [_with(_with(team, shifts, option), headcount, each) for each in range(len(people.options))]
+                    dearer = bisect_left(sized, self.problem.cost(team), key=self.problem.cost)
+                    yield from sized[max(dearer - 1, 0) : dearer + 1]
 
     @cached_property
     def _lowest(self) -> Array:
@@ -123,7 +134,7 @@ class Proposer:
         problem, largest = self.problem, self.problem.teams.largest
 
         def copes(place: int, option: int) -> bool:
-            return problem.overload((*largest[:place], option, *largest[place + 1 :])) == 0
+            return problem.overload(_with(largest, place, option)) == 0
 
         options = [range(most * lever.is_numeric) for most, lever in zip(largest, problem.plan.levers, strict=True)]
         return np.array([bisect_left(each, True, key=partial(copes, place)) for place, each in enumerate(options)])
@@ -191,6 +202,10 @@ class _Evolution(Optimisation):
                 for team, each in zip(teams, facts, strict=True)
             ]
         )
+
+
+def _with(team: Team, place: int, option: int) -> Team:
+    return (*team[:place], option, *team[place + 1 :])
 
 
 def _outside(stretch: Stretch, cost: float) -> float:

@@ -2,11 +2,14 @@ import math
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
 import pytest
 
 from benchmarks.staffing import Line
 from bps_core.base.clock import HOUR, MINUTE
+from bps_core.experiments.staffing.front import Stretch
 from bps_core.experiments.staffing.problem import Problem, Seeds
+from bps_core.experiments.staffing.proposals import Proposer
 from bps_core.experiments.staffing.request import Question, find_staffing, solve, staffing_frame
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.fidelity import Fidelity
@@ -128,6 +131,15 @@ def test_the_shift_that_fits_the_arrivals_is_chosen():
     shifts = {"early": "Mon-Fri 06:00-14:00", "late": "Mon-Fri 13:00-21:00", "both": "Mon-Fri 06:00-21:00"}
     team = asked(office, {"cycle_time": "1h"}, {"resources": "R", "headcount": [1, 2], "shifts": shifts}).recommended
     assert (team.headcount, team.settings, team.cost) == ({"R": 1}, {"R shifts": "late"}, 40)
+
+
+def test_other_shifts_are_proposed_with_the_headcounts_of_about_the_same_cost():
+    shifts = {"long": "Mon-Fri 06:00-20:00", "short": "Mon-Fri 09:00-14:00"}
+    plan = {"levers": [{"resources": "R", "headcount": [1, 12], "shifts": shifts}], "goal": {"cycle_time": "2d"}}
+    problem = Problem.of(desk(hours=0.1), Question(plan, **QUICK))
+    three_on_long_shifts = next(team for team in problem.teams.all() if problem.cost(team) == 3 * 70)
+    proposed = Proposer(problem, np.random.default_rng(0), Stretch())._other_hours(three_on_long_shifts)
+    assert {8 * 25, 9 * 25} <= {problem.cost(team) for team in proposed}
 
 
 def test_the_backlog_of_a_weekend_is_no_growth():
