@@ -22,13 +22,12 @@ from bps_core.logs.edges import Edges, find_edges
 from bps_core.logs.events import NOBODY, Events
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import Distribution, fixed
-from bps_core.model.model import Model, Resource
+from bps_core.model.model import UNLIMITED, Model, Resource
 from bps_core.model.process import Process
 
 Result = TypeVar("Result")
 
 UNNAMED = "(unnamed)"
-UNLIMITED = 10_000  # tasks at once
 _MOST_BESIDE = 3.0  # other tasks that one person has in hand on starting one, as a median
 _FEWEST_DEPARTMENT_EVENTS = 30
 _INSTANT = Resource("(unrecorded)", "(unrecorded)", anonymous=True)

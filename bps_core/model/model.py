@@ -20,6 +20,8 @@ from bps_core.model.uncertainty import Uncertainty
 
 Branching = dict[str, float]  # the probability of each exit of a gateway, by flow id
 
+UNLIMITED = 10_000  # the capacity of a resource that is never busy, such as a system
+
 
 class Allocation(IntEnum):
     """Who gets a task once it is ready."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
 from bps_core.model.distribution import fixed
 from bps_core.model.formats.folder import load_model, save_model
-from bps_core.model.model import Resource
+from bps_core.model.model import UNLIMITED, Resource
 from tests.builders import in_hours, model, process, run_at
 
 LINE = model("start A end")
@@ -135,6 +136,19 @@ def test_multitasking_takes_another_task_by_its_chances(imported):
     done = run_at(imported(LINE, multitask=section), np.repeat(np.arange(2000) * 10, 4))
     at_once = np.bincount(np.bincount(done.case[done.start == done.enable] // 4))
     assert at_once / 2000 == pytest.approx([0, 0.4, 0.3, 0.3], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("capacity", "written", "remark"), [(UNLIMITED, False, "resources that are never busy"), (3, True, "2.1.0 fails")]
+)
+def test_only_a_limited_capacity_is_written_as_the_section_that_prosimos_fails_on(
+    tmp_path, caplog, capacity, written, remark
+):
+    caplog.set_level("INFO", "bps_core")
+    save_model(replace(LINE, resources=(Resource("R", "R", capacity=capacity),)), tmp_path)
+    assert ("multitask" in json.loads((tmp_path / "model.json").read_text())) == written
+    assert remark in caplog.text
+    assert load_model(tmp_path).resources[0].capacity == capacity
 
 
 def test_the_untidy_models_of_older_tools(imported, caplog):

@@ -20,12 +20,12 @@ from bps_core.discovery.contextual.routing import with_routing
 from bps_core.discovery.contextual.waits import learn_waits, outside_waits
 from bps_core.discovery.duty import read_calendars, rows_by
 from bps_core.discovery.ongoing import StateFinder, as_of
-from bps_core.discovery.prepared import UNLIMITED, Prepared
+from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.team.assembly import has_shared_queue, with_teams
 from bps_core.logs.events import Events
 from bps_core.logs.multitasking import adjusted_durations
 from bps_core.model.availability import ALWAYS
-from bps_core.model.model import ALLOCATIONS, Allocation, Model, Resource
+from bps_core.model.model import ALLOCATIONS, UNLIMITED, Allocation, Model, Resource
 from bps_core.model.rules import Feature
 from bps_core.model.state import State
 

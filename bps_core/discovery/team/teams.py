@@ -10,7 +10,7 @@ from bps_core.base.progress import progress
 from bps_core.discovery.attributes.usable import known_at_arrival
 from bps_core.discovery.contextual.staff import tenures
 from bps_core.discovery.duty import read_calendars
-from bps_core.discovery.prepared import UNLIMITED, Prepared
+from bps_core.discovery.prepared import Prepared
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.batches import find_batching, sizes_together
 from bps_core.discovery.team.calibration import Fit, calibrate
@@ -21,6 +21,7 @@ from bps_core.discovery.team.presence import find_presence
 from bps_core.discovery.team.replica import Habits, Replica
 from bps_core.discovery.team.work import Members, Work, find_teams
 from bps_core.logs.events import NOBODY
+from bps_core.model.model import UNLIMITED
 from bps_core.model.service import Discipline
 
 ACTIVITY = ""  # stands for an attribute's name where the priority goes by the activity

@@ -8,9 +8,10 @@ from bps_core.base.errors import counted, some
 from bps_core.model.availability import Calendar, Chunks
 from bps_core.model.distribution import fixed
 from bps_core.model.formats import attribute_json
+from bps_core.model.formats.resource_json import needs_multitask_section
 from bps_core.model.formats.sketch import Sketch
 from bps_core.model.formats.stored import HISTOGRAM, Json, known
-from bps_core.model.model import Allocation, Model
+from bps_core.model.model import UNLIMITED, Allocation, Model
 from bps_core.model.process import Kind
 
 TOTALS = "branching_totals"
@@ -86,6 +87,8 @@ def left_out(model: Model) -> list[str]:
             each.loses_time or each.overtime for each in resources
         ),
         "tasks that share a resource's time": any(each.shares_time for each in resources),
+        "resources that are never busy": any(each.capacity >= UNLIMITED for each in resources)
+        and not needs_multitask_section(resources),
         "holidays and the roster": model.holidays or model.roster,
         "attributes that depend on one another": not all(
             map(attribute_json.is_portable, (model.case_attributes, model.global_attributes))

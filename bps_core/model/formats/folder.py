@@ -64,6 +64,8 @@ def save_model(model: Model, folder: Path, *, export: bool = True) -> None:
         parameters.write_text(readable_json(stored) + "\n", encoding="utf-8")
     if export and (omitted := left_out(model)):
         logger.info("Prosimos would run this model without %s.", "; ".join(omitted))
+    if export and "multitask" in stored:
+        logger.info("Prosimos 2.1.0 fails on any 'multitask' section. To run it there, remove that from model.json.")
 
 
 def _parsed(text: str) -> Json:

@@ -9,7 +9,7 @@ from bps_core.base.clock import DAY, WEEK, format_instant, parse_instant
 from bps_core.base.errors import InputError
 from bps_core.model.availability import Calendar, Chunks
 from bps_core.model.formats.stored import Json, amount, known, time_from_json, time_to_json, within
-from bps_core.model.model import OtherWork, Resource
+from bps_core.model.model import UNLIMITED, OtherWork, Resource
 
 FIRST_KEYS = ("anonymous", "joins", "leaves", "chunks", "cycle")  # those of format version 1
 
@@ -94,6 +94,11 @@ def _chances(levels: list[Json]) -> list[float]:
     return chances
 
 
+def needs_multitask_section(resources: tuple[Resource, ...]) -> bool:
+    """Prosimos 2.1.0 fails on any such section, so a system that is never busy does not call for one."""
+    return any(1 < each.capacity < UNLIMITED and not each.shares_time for each in resources)
+
+
 def multitasking_to_json(resources: tuple[Resource, ...]) -> Json:
     """Prosimos lets a resource that it does not find here take any number of tasks, so all are listed."""
 
@@ -102,7 +107,9 @@ def multitasking_to_json(resources: tuple[Resource, ...]) -> Json:
         chances = [*resource.takes_another, *[1.0] * count][:count]
         return [{"parallel_tasks": in_hand, "probability": chance} for in_hand, chance in enumerate(chances, start=1)]
 
+    if not needs_multitask_section(resources):
+        return {}
     values = [
         {"resource_id": each.id, "r_workload": 1 / len(resources), "multitask_info": levels(each)} for each in resources
     ]
-    return {"multitask": {"type": "global", "values": values}} if any(each["multitask_info"] for each in values) else {}
+    return {"multitask": {"type": "global", "values": values}}
