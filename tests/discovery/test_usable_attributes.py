@@ -59,6 +59,18 @@ def test_what_only_the_future_could_tell_is_left_out(leak):
     assert reason in verdict.reason
 
 
+@pytest.mark.parametrize("placeholder", [None, "-"])
+@pytest.mark.parametrize("leak", ["two ends", "a step on the way", "a missed deadline"])
+def test_an_added_start_row_hides_no_final_value(leak, placeholder):
+    frame = FRAME.assign(column=on_every_row(LEAKS[leak][0]))
+    starts = frame.groupby(CASE).head(1).iloc[:, :6].assign(activity="Start", column=placeholder)
+    times = [name for name in starts if name.endswith("_time")]
+    starts = starts.assign(**dict.fromkeys(times, starts["start_time"] - pd.Timedelta(milliseconds=1)))
+    found = judged(pd.concat([starts, frame], ignore_index=True))
+    assert OUTCOME in found["column"].reason
+    assert all(found[name].used for name in ("kind", "amount", "channel", "finding"))
+
+
 def test_a_rough_record_of_the_outcome_is_known_by_its_name():
     rough = on_every_row(np.where(FACTS["sound"] ^ (LUCK < 0.2), "x", "y"))
     found = judged(FRAME.iloc[:, :6], finalStatus=rough, customer_status=rough)

@@ -24,6 +24,7 @@ _FEWEST_GIVEN = 10  # cases with a value
 _MOST_SPELT = 500  # values that are read as text
 _MOST = 0.8
 _NEARLY_ALL = 0.97
+_MARKER_LEAD = 1.001  # the most seconds by which an added first row precedes its case
 _LATER_CASES = 0.2  # the share of the log in which values have to recur
 _FEWEST_RECURRING = 0.5
 _MOST_WORDS = 6  # in a label, on average
@@ -77,7 +78,10 @@ def _verdict(events: Events, name: str, futures: Futures) -> Verdict:
     if not flaw and changing:
         flaw = _restates(rows, events)
     if not flaw:
-        told = futures.told_by_case(name, first) if from_arrival and not _is_state(changing, first) else None
+        opening = _past_marker(events, name) if _are_alike(first) and _opens_with_marker(events) else first
+        # A column that changes, and that all cases begin alike, has no final value on its first rows.
+        may_be_final = (from_arrival or opening is not first) and not (changing and _are_alike(opening))
+        told = futures.told_by_case(name, opening) if may_be_final else None
         told = told or (futures.told_by_row(rows) if changing and rows.texts is None else None)
         flaw = told and f"it seems to record the outcome, since it tells {told}"
     if not (from_arrival or set_by):
@@ -89,9 +93,22 @@ def _verdict(events: Events, name: str, futures: Futures) -> Verdict:
     return Verdict(name, True, reason, from_arrival, set_by)
 
 
-def _is_state(changing: bool, first: Values) -> bool:
-    """A column that changes, and that all cases begin alike, has no final value on its first rows."""
-    return changing and len(np.unique(first.codes())) == 1
+def _are_alike(values: Values) -> bool:
+    return len(np.unique(values.codes())) == 1
+
+
+def _opens_with_marker(events: Events) -> bool:
+    """Tools add a row such as "Start" just before each case. The export's own first rows are then the second."""
+    gaps = events.start[_second_rows(events)] - events.arrival
+    return bool(np.ptp(events.activity[events.bounds[:-1]]) == 0 and np.mean(gaps <= _MARKER_LEAD) > _NEARLY_ALL)
+
+
+def _past_marker(events: Events, name: str) -> Values:
+    return Values.of(events.attributes[name][_second_rows(events)])
+
+
+def _second_rows(events: Events) -> Array:
+    return np.minimum(events.bounds[:-1] + 1, events.bounds[1:] - 1)
 
 
 def _kind(name: str, values: Values, case: Array, events: Events) -> str | None:
