@@ -27,17 +27,19 @@ def simulate(folder: str, cases: int, start: str | None) -> Work:
 
 def red(*logs: str) -> Work:
     frames = [read_log(Path(log)) for log in logs]
-    return lambda: hours.wasserstein(*(hours.relative_hours(Events.of(frame)) for frame in frames))
+    return lambda: hours.wasserstein(*(hours.relative_hours(Events.of(frame, attributes=False)) for frame in frames))
 
 
 def ctd(*logs: str) -> Work:
     frames = [read_log(Path(log)) for log in logs]
-    return lambda: hours.cycle_time_distance(*(hours.cycle_times(Events.of(frame)) for frame in frames))
+    return lambda: hours.cycle_time_distance(
+        *(hours.cycle_times(Events.of(frame, attributes=False)) for frame in frames)
+    )
 
 
 def enablement(log: str) -> Work:
     frame = read_log(Path(log))
-    return lambda: len(enablement_times(Events.of(frame).ordered()))
+    return lambda: len(enablement_times(Events.of(frame, attributes=False).ordered()))
 
 
 def calendars(log: str, folder: str, beta: float) -> Work:

@@ -78,7 +78,7 @@ def score(real: pd.DataFrame, simulated: pd.DataFrame, *, similarities: bool = F
         >>> train, test = split_log(log)
         >>> score(test, simulate(discover(train), arrivals=test))["ctd"]
     """
-    logs = Events.of(real), Events.of(simulated)
+    logs = Events.of(real, attributes=False), Events.of(simulated, attributes=False)
     scores = Reference(logs[0]).scores(logs[1])
     if similarities:
         from bps_core.metrics.similarity import MEASURES

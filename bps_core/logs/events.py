@@ -37,9 +37,9 @@ class Events:
     required_attributes: tuple[str, ...] = ()  # those of them that the user wants a model to use
 
     @classmethod
-    def of(cls, log: pd.DataFrame) -> Self:
+    def of(cls, log: pd.DataFrame, *, attributes: bool = True) -> Self:
         """The rows of a log, in their order; cases are numbered as they first appear."""
-        log = checked_log(log)
+        log = checked_log(log) if attributes else checked_log(log)[list(COLUMNS)]
         case, case_ids = pd.factorize(log["case_id"])
         activity, activities = pd.factorize(log["activity"], sort=True)
         resource, resources = pd.factorize(log["resource"], sort=True)

@@ -72,7 +72,11 @@ def zoned_times(frame: pd.DataFrame, names: Sequence[str], timezone: str) -> dic
     for name, each in times.items():
         if each.dt.tz is None:
             times[name] = each.dt.tz_localize(common, ambiguous=True, nonexistent="shift_forward")
-    return {name: each.dt.tz_convert(common).dt.as_unit("us") for name, each in times.items()}
+    wanted = pd.DatetimeTZDtype("us", common)
+    return {
+        name: each if each.dtype == wanted else each.dt.tz_convert(common).dt.as_unit("us")
+        for name, each in times.items()
+    }
 
 
 def as_names(values: pd.Series) -> pd.Series:
