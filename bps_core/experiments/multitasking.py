@@ -22,6 +22,7 @@ from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.search import Trial, bayesian_suggestion, best_trial
 from bps_core.experiments.tuning import RUNS_PER_TRIAL, Journal, run_trials
+from bps_core.logs.edges import Edges
 from bps_core.logs.events import Events
 from bps_core.logs.multitasking import adjusted
 from bps_core.logs.multitasking_shift import shifted
@@ -102,7 +103,7 @@ class Scored(NamedTuple):
 def tune_miner(logs: Logs, iterations: int, seed: int, journal: Journal) -> Tuned:
     trials = _search(logs.treated, logs.experiment.measure, iterations, seed, journal)
     settings = (best_trial(trials) or trials[0]).settings
-    return Tuned(pooled_model(Prepared(logs.treated, _mined(logs.treated, settings))), settings, trials)
+    return Tuned(_pooled(logs.treated, _mined(logs.treated, settings)), settings, trials)
 
 
 def score_model(logs: Logs, model: Model, seed: int, runs: int) -> Scored:
@@ -127,7 +128,7 @@ def _search(log: Events, measure: str, iterations: int, seed: int, journal: Jour
     def distances(settings: Settings) -> list[float]:
         process = _mined(log, settings)
         if (diagram := bpmn_text(process)) not in scored:
-            simulator = Simulator(pooled_model(Prepared(log, process)))
+            simulator = Simulator(_pooled(log, process))
             scored[diagram] = on_threads(
                 lambda each: 1 - MEASURES[measure](log, simulator.run(log.arrival, each).events), seeds
             )
@@ -137,6 +138,11 @@ def _search(log: Events, measure: str, iterations: int, seed: int, journal: Jour
         return bayesian_suggestion(_RANGES, trials, seed) if len(trials) < iterations else None
 
     return run_trials(suggest, distances, journal)
+
+
+def _pooled(log: Events, process: Process) -> Model:
+    """The paper takes every case as whole, both in learning and in scoring."""
+    return pooled_model(Prepared(log, process, Edges.none(log)))
 
 
 def _mined(log: Events, settings: Settings) -> Process:

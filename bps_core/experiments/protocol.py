@@ -84,7 +84,8 @@ class Protocol:
         """A variant may replace a process that is free, or not given. Only `paper` fetches the test cases by `peek`."""
         kind, flow_is_free = variant_named(variant), flow_is_free or process is None
         progress("Learning the control flow")
-        edges = find_edges(train, self._boundaries)
+        # The paper takes every case as whole, and its halves of a file need not be spans of time.
+        edges = Edges.none(train) if self.is_paper else find_edges(train, self._boundaries)
         train = with_estimated_ends(train)
         process = (kind.own_process(train) if flow_is_free else None) or process
         prepare = partial(self._prepared, process or discover_process(train.of_cases(edges.whole)))

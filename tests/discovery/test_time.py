@@ -68,6 +68,13 @@ def test_cut_off_cases_count_neither_as_quick_nor_as_missing(exports, export):
     assert learnt.fidelity.verdict == "good"
 
 
+def test_the_papers_protocol_takes_every_case_as_whole(exports):
+    log = exports["the events of a window"]
+    learnt = Protocol("paper", iterations=1).learn("naive-crisp", log, peek=lambda: log).model
+    assert len(log) / log.cases < 2.6
+    assert len(simulate(learnt, 4000)) / 4000 == pytest.approx(len(log) / log.cases, rel=0.03)
+
+
 def test_cut_off_cases_are_recognised_as_if_they_were_named(exports):
     log = exports["the events of a window"]
     found, named = find_edges(log), find_edges(log, Boundaries(("A",), ("C",)))
