@@ -24,8 +24,8 @@ _CASES_OF_A_FIRST_LOOK = 4000
 _SURVEY_SHARE = 0.45  # of the teams
 _ROUNDS_OF_SURVEY, _ROUNDS_OF_A_STRETCH = 5, 3
 _AROUND_THE_GOAL = 2  # teams of the front on either side
-_RIVALS = (24, 16)  # at most, in each round of a race; the runs double from round to round
-_FINALISTS = 12  # of a stretch
+_RIVALS = (24, 20)  # at most, in each round of a race; the runs double from round to round
+_FINALISTS = 18  # of a stretch
 _CLOSE = 2.0  # standard errors
 _ALWAYS_CLOSE = 5  # teams behind the front near the goal, since a few runs tell little even about their noise
 
