@@ -34,7 +34,7 @@ def data():
     folder = Path(os.environ.get("BPS_DATA_DIR", "BPS_DATA_DIR is not set"))
     if not (folder / "logs").is_dir():
         pytest.skip("needs the public logs: point BPS_DATA_DIR at them")
-    return folder
+    return folder.resolve()
 
 
 @pytest.fixture(scope="session")

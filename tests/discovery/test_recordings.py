@@ -124,8 +124,13 @@ def test_a_wait_that_a_full_queue_hides_is_not_lost():
     assert np.mean(ratios) == pytest.approx(1, abs=0.1)
 
 
-def test_a_thin_log_cannot_tell_an_outside_wait_from_a_queue_and_says_so():
+def test_an_outside_wait_is_in_doubt_only_where_a_queue_mixes_with_it():
+    """In office hours, the waits that end overnight make a real queue each morning."""
     assert "cannot tell how much of the waiting" in learn(simulate(SLACK)).model.caveats["waiting"]
+    always = replace(
+        SLACK, resources=tuple(Resource(name, name) for name in "RS"), arrivals=Arrivals(exponential(HOUR))
+    )
+    assert not learn(simulate(always, 1000)).model.caveats
 
 
 def test_what_was_learnt_is_said_in_a_users_words():
@@ -133,4 +138,3 @@ def test_what_was_learnt_is_said_in_a_users_words():
     text = " ".join(summary(learnt.model, learnt.fitness, learnt.settings))
     assert all(words in text for words in ("3 activities and 2 resources", "outside the log", "fidelity is good"))
     assert "_" not in text
-    assert not learnt.model.caveats
