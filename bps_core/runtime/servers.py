@@ -1,9 +1,11 @@
 """One server process of `bps up`."""
 
 import logging
+import os
 import socket
 import subprocess
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -59,7 +61,9 @@ class Server:
         self.start()
 
     def ask_to_stop(self) -> None:
-        if self._process and self._process.stdin:
+        if self._process and self._process.stdin and not self._process.stdin.closed:
+            with suppress(BrokenPipeError):
+                os.write(self._process.stdin.fileno(), b".")  # so that the tether does not take it for a kill
             self._process.stdin.close()
 
     def wait(self) -> None:

@@ -1,6 +1,7 @@
 """Runs a command until standard input closes, then ends it and all that it started.
 
-The pipe also closes when the parent is killed outright, so no server outlives `bps up`.
+The pipe also closes when the parent is killed outright, so no server outlives `bps up`. A parent that ends in
+good order writes a byte first. Its id would not tell, since the pipe closes before this process gets another parent.
 Usage: tether (studies | other) COMMAND..., with `studies` for the server that runs them.
 """
 
@@ -17,18 +18,21 @@ _GRACE_SECONDS = 5
 
 
 def main(role: str, *command: str) -> None:
-    parent = os.getppid()
     server = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
-        while server.poll() is None and not select.select([sys.stdin], [], [], 0.2)[0]:
+        while server.poll() is None and not _has_input(0.2):
             pass
     finally:
         _end(server)
-    if role == "studies" and os.getppid() != parent:
+    if role == "studies" and _has_input(0) and not os.read(sys.stdin.fileno(), 1):
         from bps_core.runtime.orphans import end_by_abandoning
 
         end_by_abandoning()
+
+
+def _has_input(seconds: float) -> bool:
+    return bool(select.select([sys.stdin], [], [], seconds)[0])
 
 
 def _end(server: subprocess.Popen[bytes]) -> None:
