@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from selenium import webdriver
+from selenium.common.exceptions import StaleElementReferenceException
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.remote.webelement import WebElement
+from selenium.webdriver.support.wait import WebDriverWait
 
 from bps_core.base.errors import InputError
 
@@ -66,6 +68,15 @@ class Visitor:
     def find(self, selector: str) -> WebElement:
         self.wait_for(selector)
         return self.browser.find_element(By.CSS_SELECTOR, selector)
+
+    def click(self, selector: str, by: str = By.CSS_SELECTOR) -> None:
+        """The page may redraw an element between its being found and clicked, so it is then found again."""
+
+        def attempt(browser: webdriver.Chrome) -> bool:
+            browser.find_element(by, selector).click()
+            return True
+
+        WebDriverWait(self.browser, _PATIENCE, ignored_exceptions=[StaleElementReferenceException]).until(attempt)
 
     def read(self, selector: str) -> str:
         self.wait_for(selector)

@@ -32,9 +32,12 @@ def test_from_a_log_to_the_figures_of_the_command(browser, background, bps_proce
     until(lambda: visitor.read("#resources") == "6", "the corrected column")
     visitor.press("Discover a model")
 
-    visitor.find('.activity[data-activity="0"]').click()
+    activity = '.activity[data-activity="0"]'
+    visitor.wait_for(activity)
+    visitor.click(activity)
     until(lambda: "Tester 1" in visitor.read("#activity"), "who does the activity")
-    assert MARKUP in visitor.find('.activity[data-activity="0"]').text and MARKUP in visitor.read("#activity")
+    assert MARKUP in browser.execute_script("return document.querySelector(arguments[0]).textContent", activity)
+    assert MARKUP in visitor.read("#activity")
     assert browser.execute_script("return document.querySelectorAll('b').length") == 0
     model = visitor.read(".path")
 
@@ -61,13 +64,13 @@ def test_from_a_log_to_the_figures_of_the_command(browser, background, bps_proce
 
     visitor.press("What is coming?")
     visitor.wait_for('#outlook[data-runs="100"] + .nicegui-echart svg')
-    browser.find_element(By.XPATH, "//th[contains(., 'Arrived')]").click()
+    visitor.click("//th[contains(., 'Arrived')]", By.XPATH)
     until(lambda: len(arrived := visitor.read_all("td:nth-child(3)")) > 3 and arrived == sorted(arrived), "the order")
 
     visitor.press("What team?")
     visitor.press("Find the team")
     assert "Technician" in visitor.read("#recommendation")
-    browser.find_element(By.XPATH, "//td[contains(., 'recommended')]").click()
+    visitor.click("//td[contains(., 'recommended')]", By.XPATH)
     visitor.wait_for("#change")
     assert visitor.find('input[aria-label="Scenario"]').get_attribute("value") == "Recommended team"
     assert "Scenario 1" in visitor.read(".item.pickable")
