@@ -26,7 +26,8 @@ def score(real: Path, simulated: Path, similarities: bool, read_options: dict[st
     from bps_core.metrics.scores import Reference
 
     options = ReadOptions.of(read_options)
-    logs = Events.of(read_log(real, options)), Events.of(read_log(simulated, ReadOptions(timezone=options.timezone)))
+    frames = read_log(real, options), read_log(simulated, ReadOptions(timezone=options.timezone))
+    logs = [Events.of(frame, attributes=False) for frame in frames]
     scores = Reference(logs[0]).scores(logs[1])
     if similarities:
         from bps_core.metrics.similarity import MEASURES, paired_cases
