@@ -10,6 +10,7 @@ import pandas as pd
 
 from bps_core.base.limits import within_limits
 from bps_core.experiments.simulation import simulate_once
+from bps_core.logs.events import Events
 from bps_core.logs.frames import checked_arrivals
 from bps_core.logs.open_cases import with_open_cases
 from bps_core.model.formats import folder
@@ -70,7 +71,7 @@ def discover(
         country=country,
     )
     log = log if open_cases is None else with_open_cases(log, open_cases)
-    model = discover(log, variant, None if bpmn is None else Path(bpmn), protocol).model
+    model = discover(Events.of(log).ordered(), variant, None if bpmn is None else Path(bpmn), protocol).model
     for doubt in model.doubts():
         logger.warning("%s", doubt)
     return model

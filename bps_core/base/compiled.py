@@ -5,8 +5,8 @@ import hashlib
 import inspect
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from enum import EnumType
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,9 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
-from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCacheLocator
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, UserWideCacheLocator
+from numba.core.event import install_timer
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from bps_core.base import linking
@@ -64,14 +66,25 @@ def rare(function: Function) -> Function:
 
 
 def compile_elsewhere(function: Any, signature: tuple[Any, ...], module: str) -> None:
-    """If a kernel is not in its cache, start `python -m module` to put it there. Its first call waits for that."""
+    """If a kernel is not in its cache, start `python -m module`, which prints a line once it has put it there.
+
+    The kernel's first call waits for that line.
+    """
     if not isinstance(files := function._cache, _PackageCache) or files.helper or usable_cores() < 2:
         return
     with suppress(OSError):  # the first call then compiles it
         if files._index_key(signature, function.targetctx.codegen()) not in files._cache_file._load_index():
-            quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            files.helper = subprocess.Popen([sys.executable, "-P", "-m", module], **quiet)
+            pipes: Any = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+            files.helper = subprocess.Popen([sys.executable, "-P", "-m", module], **pipes)
             atexit.register(files.helper.kill)
+
+
+@contextmanager
+def compiling_time() -> Iterator[list[float]]:
+    """Give a list that, after the block, has the seconds in it that went to compiling and to loading kernels."""
+    seconds: list[float] = []
+    with install_timer("numba:compiler_lock", seconds.append):
+        yield seconds
 
 
 def _compiled_once(dispatcher: Any) -> Any:
@@ -104,17 +117,31 @@ class _CacheFiles(CompileResultCacheImpl):
     _locator_classes = (*CompileResultCacheImpl._locator_classes, _TemporaryLocator)
 
 
+class _Index(IndexDataCacheFile):
+    def save(self, key: Any, data: Any) -> None:
+        """The code first, under a name of its own: another process may be reading, or saving too."""
+        name = self._data_name(int.from_bytes(hashlib.sha256(repr(key).encode()).digest()[:6]))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+
 class _PackageCache(FunctionCache):
     """Numba watches only a function's own file, but compiles in its steps, and constants from anywhere."""
 
     _impl_class = _CacheFiles
     helper: "subprocess.Popen[bytes] | None" = None  # a process that is filling it
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _Index(self._cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp())
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if self.helper:
-            with stage(_COMPILING):
-                self.helper.wait()
-        if (found := super().load_overload(signature, context)) is None:
+        """Numba would first load all that its compiler needs, which takes longer than many a command."""
+        if self.helper and (news := self.helper.stdout) and not news.closed:
+            with stage(_COMPILING), news:
+                news.readline()
+        rtsys.initialize(context)
+        if (found := self._load_overload(signature, context)) is None:
             progress(_COMPILING)
         return found
 

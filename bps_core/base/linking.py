@@ -7,6 +7,7 @@ caller. Here a step stays unfinished until a kernel takes it in, which halves th
 from types import SimpleNamespace
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
 
@@ -21,10 +22,12 @@ _NEEDLESS = {
 }
 
 
-class _Step(JITCodeLibrary):
+class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+
+class _Step(_Library):
     def finalize(self) -> None:
         self._finalized = True
 
@@ -46,7 +49,7 @@ class _RareStep(_Step):
         super().finalize()
 
 
-class _Kernel(JITCodeLibrary):
+class _Kernel(_Library):
     _linking_libraries: list[Any]
 
     def finalize(self) -> None:
@@ -65,10 +68,14 @@ class _Kernel(JITCodeLibrary):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
+        """Once, where Numba would thrice. The loops are short or branch, so vectors and unrolling only add code."""
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
                 function.linkage = "internal"
-        super()._optimize_final_module()
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 def _pipeline(kind: type) -> type:

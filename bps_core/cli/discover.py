@@ -61,14 +61,15 @@ def discover(
     """Discover a model from LOG, tune it, check it against the log, and save it."""
     from bps_core.experiments.discover import discover
     from bps_core.experiments.protocol import Protocol
+    from bps_core.logs.events import Events
     from bps_core.logs.read import read_log
     from bps_core.model.formats.folder import save_model
     from bps_core.report.attributes import effects
     from bps_core.report.learning import summary
     from bps_core.report.teams import roles
 
-    frame = read_log(log, ReadOptions.of(read_options))
-    click.echo(f"Discovering and tuning a {variant} model from {counted(frame['case_id'].nunique(), 'case')}", err=True)
+    events = Events.of(read_log(log, ReadOptions.of(read_options))).ordered()
+    click.echo(f"Discovering and tuning a {variant} model from {counted(events.cases, 'case')}", err=True)
     protocol = Protocol(
         iterations=iterations or Protocol.iterations,
         seed=seed,
@@ -77,7 +78,7 @@ def discover(
         end_activities=end_activities,
         country=country,
     )
-    learnt = discover(frame, variant, bpmn, protocol)
+    learnt = discover(events, variant, bpmn, protocol)
     save_model(learnt.model, out)
     model = learnt.model
     result = {

@@ -1,6 +1,5 @@
 """The groups that commands join, and how errors and progress reach the terminal."""
 
-import gc
 import logging
 from typing import Any
 
@@ -8,6 +7,7 @@ import click
 
 from bps_core.base.errors import InputError
 from bps_core.base.limits import check_limits
+from bps_core.base.own_process import tune_process
 from bps_core.cli.terminal import Remarks, bar
 
 AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
@@ -52,7 +52,7 @@ class _Studies(click.Group):
 @click.version_option(package_name="bps")
 def main() -> None:
     """From an event log to simulation models that are tuned, scored and on record."""
-    gc.set_threshold(100_000)  # imports make lasting objects, which the default would scan again and again
+    tune_process()
     logger = logging.getLogger("bps_core")
     logger.handlers = [Remarks()]
     logger.setLevel(logging.INFO)

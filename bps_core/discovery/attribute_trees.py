@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -44,24 +45,35 @@ def grow_with(
 
     An attribute may matter in only one branch, as after a certain activity, so `by_branch` tries them too.
     """
+    tree = trees.grow(questions, targets, most_leaves)
+    if not (known and trees.can_grow(targets)):
+        return tree
+    return _Grower(known, cases, targets, bool(questions) and by_branch).improved(tree, [*questions], most_leaves)
 
-    def improved(tree: Rule[Array], asked: list[trees.Question], room: int, tried: float) -> Rule[Array]:
-        rows = np.sort(np.concatenate(list(leaves(tree))))
-        if len(rows) < fewest:
+
+class _Grower(NamedTuple):
+    known: Mapping[str, Values]
+    cases: Array
+    targets: Array
+    by_branch: bool
+
+    def improved(
+        self, tree: Rule[Array], asked: list[trees.Question], room: int, tried: float = math.inf
+    ) -> Rule[Array]:
+        known, cases, targets, by_branch = self
+        count = sum(map(len, leaves(tree)))
+        if count < (_FEWEST_ROWS if len(cases) < _MANY_ROWS else _SMALLEST_OF_MANY * len(cases)):
             return tree
-        if len(rows) <= tried * _SMALLER_BRANCH:
-            tried, asked = len(rows), [*asked, *(offered := _offered(known, cases, targets, tree, rows))]
+        if count <= tried * _SMALLER_BRANCH:
+            rows = np.sort(np.concatenate(list(leaves(tree))))
+            tried, asked = count, [*asked, *(offered := _offered(known, cases, targets, tree, rows))]
             if offered:
                 own = [each._replace(answers=each.answers[rows]) for each in asked]
                 tree = map_leaves(trees.grow(own, targets[rows], room), rows.__getitem__)
-        if not isinstance(tree, Split) or not (questions and by_branch):
+        if not (isinstance(tree, Split) and by_branch):
             return tree
-        then, otherwise = (improved(each, asked, _room(each, room), tried) for each in tree.branches)
+        then, otherwise = (self.improved(each, asked, _room(each, room), tried) for each in tree.branches)
         return replace(tree, then=then, otherwise=otherwise)
-
-    tree = trees.grow(questions, targets, most_leaves)
-    fewest = _FEWEST_ROWS if len(cases) < _MANY_ROWS else _SMALLEST_OF_MANY * len(cases)
-    return improved(tree, list(questions), most_leaves, math.inf) if known and trees.can_grow(targets) else tree
 
 
 def _room(branch: Rule[Array], most_leaves: int) -> int:
@@ -72,19 +84,22 @@ def _offered(
     known: Mapping[str, Values], cases: Array, targets: Array, tree: Rule[Array], rows: Array
 ) -> list[trees.Question]:
     """The attributes that best explain what the tree leaves of its rows."""
-    left = targets[rows].astype(float)
-    for leaf in leaves(tree):
-        places = np.searchsorted(rows, leaf)
-        left[places] -= left[places].mean(axis=0)
-    left, sample = left[:, np.abs(left).max(axis=0) > 1e-9], slice(None, None, -(-len(rows) // _MOST_ROWS))
-    if left.size == 0:
+    leaf = np.empty(len(targets), np.int32)
+    for number, own in enumerate(leaves(tree)):
+        leaf[own] = number
+    leaf, left = leaf[rows], targets.take(rows, axis=0).astype(float, copy=False)
+    counts = np.maximum(np.bincount(leaf), 1)
+    left -= (_sums(leaf, left, len(counts)) / counts[:, None]).take(leaf, axis=0)
+    varies, sample = np.einsum("ij,ij->j", left, left) > 1e-18, slice(None, None, -(-len(rows) // _MOST_ROWS))
+    if not varies.any():
         return []
-    trial = _Trial(cases[rows[sample]], left[sample])
+    left = left if varies.all() else left.compress(varies, axis=1)
+    trial = _Trial(cases[rows[sample]], np.ascontiguousarray(left[sample]))
     gains = {name: trial.gain(values[rows[sample]]) for name, values in known.items()}
     best = sorted((name for name in gains if gains[name][0] > 0), key=lambda name: -gains[name][0])[:_MOST_OFFERED]
     offered = []
     for name in best:
-        answers, question = np.zeros(len(cases)), _question(name, known[name][rows], left, gains[name][1])
+        answers, question = np.zeros(len(cases), np.float32), _question(name, known[name][rows], left, gains[name][1])
         answers[rows] = question.answers
         offered.append(question._replace(answers=answers))
     return offered
@@ -94,12 +109,12 @@ class _Trial:
     def __init__(self, cases: Array, left: Array) -> None:
         self._case = np.unique(cases, return_inverse=True)[1]
         self._period = self._case * _PERIODS // (self._case.max() + 1)
-        self._left = left
+        self._left, self._squares = left, np.einsum("ij,ij->", left, left)
 
     def gain(self, values: Values) -> tuple[float, float]:
         """The share of the variance that the values explain, or 0 if that may be luck; and the prior that does it."""
         classes, left = _classes(values), self._left
-        if classes.max() == 0 or not left.any():
+        if classes.max() == 0 or not self._squares:
             return 0.0, 0.0
         cell = classes * _PERIODS + self._period
         sums = _sums(cell, left, (classes.max() + 1) * _PERIODS).reshape(-1, _PERIODS, left.shape[1])
@@ -107,13 +122,14 @@ class _Trial:
         other_sums, other_counts = (each.sum(axis=1, keepdims=True) - each for each in (sums, counts))
         # Against the other periods' own mean, or what a period lacks would show as an excess in the others.
         other_sums -= other_counts * other_sums.sum(axis=0) / np.maximum(other_counts.sum(axis=0), 1)
-        effects = [other_sums / (other_counts + prior) for prior in _PRIORS]
-        totals = [(2 * each * sums - counts * each**2).sum() for each in effects]
+        products, squares = (np.einsum("ijk,ijk->ij", other_sums, each)[..., None] for each in (sums, other_sums))
+        sizes = [other_counts + prior for prior in _PRIORS]
+        totals = [(2 * products / each - counts * squares / each**2).sum() for each in sizes]
         best = int(np.argmax(totals))
-        if (explained := totals[best] / (left**2).sum()) < _LEAST_EXPLAINED:
+        if (explained := totals[best] / self._squares) < _LEAST_EXPLAINED:
             return 0.0, 0.0
-        guess = effects[best].reshape(-1, left.shape[1])[cell]
-        by_case = np.bincount(self._case, (guess * (2 * left - guess)).sum(axis=1))
+        guess = (other_sums / sizes[best]).reshape(-1, left.shape[1]).take(cell, axis=0)
+        by_case = np.bincount(self._case, np.einsum("ij,ij->i", guess, 2 * left - guess))
         clear = by_case.sum() > _LEAST_SIGNIFICANCE * by_case.std() * np.sqrt(len(by_case))
         return float(explained * clear), _PRIORS[best]
 

@@ -59,7 +59,7 @@ def fit_distribution(values: Array) -> Distribution:
 
 def empirical(values: Array, weights: Array | None = None) -> Distribution:
     """The sample's own shape. Each quantile is the mean of the values around its level, which keeps the mean."""
-    order = np.argsort(values)
+    order = np.argsort(values) if (values[1:] < values[:-1]).any() else slice(None)
     shares = np.full(len(values), 1 / len(values)) if weights is None else weights[order] / weights.sum()
     below, mean_below = (np.concatenate([[0], np.cumsum(each)]) for each in (shares, shares * values[order]))
     if values.max() - values.min() < 1:

@@ -56,6 +56,13 @@ class _Row(NamedTuple):
     end: float
 
 
+class _Found(NamedTuple):
+    case: OngoingCase
+    deviates: bool
+    misplaced: int  # activities in progress
+    has_ended: bool
+
+
 def as_of(events: Events, at: float) -> Events:
     """What the log would have held at that instant."""
     seen = events.take(events.start <= at)
@@ -68,7 +75,7 @@ def ongoing_at(events: Events, at: float) -> Events:
 
 
 class StateFinder:
-    """It keeps the process's index, so further states cost little."""
+    """It keeps the process's index and the last state's cases, so further states cost little."""
 
     def __init__(self, process: Process, attributes: Collection[str] = ()) -> None:
         """A state keeps each case's latest values of the named attributes."""
@@ -80,6 +87,8 @@ class StateFinder:
             flow: [activity_key(node.name) for node in process.next_nodes(flow) if node.kind == Kind.TASK]
             for flow in process.flows
         }
+        self._found: dict[tuple[object, ...], _Found] = {}  # by all that a case had recorded
+        self._beside: dict[str, set[int]] = {}  # the concurrent activities, when those were found
 
     @classmethod
     def of(cls, model: Model) -> "StateFinder":
@@ -95,27 +104,36 @@ class StateFinder:
         }
         rows = self._rows(replace(events, enable=enablement_times(events, concurrent)))
         untidy = Counter(unknown_activities=sum(row.task is None for row in rows))
-        cases, values = [], _latest_values(events, self._attributes)
-        for name, (first, last), known in zip(events.case_ids, pairwise(events.bounds.tolist()), values, strict=True):
-            in_progress = sum(math.isnan(row.end) for row in rows[first:last])
-            trace = _in_turns(rows[first:last]) if self._is_sequential else rows[first:last]
-            marking, fits = self._index.locate(_steps(trace))
-            tokens = self._tokens(marking, trace, beside)
-            running = sum(token.started is not None for token in tokens)
-            untidy["deviating_cases"] += not fits
-            untidy["misplaced_activities"] += in_progress - running
-            untidy["ended_cases"] += not any(self._next_tasks[token.flow] for token in tokens)
-            cases.append(_case(str(name), trace, tokens, known))
-        return Derived(State(at, tuple(cases)), +untidy)
+        earlier, self._found = self._found if beside == self._beside else {}, {}
+        self._beside, values = beside, _latest_values(events, self._attributes)
+        names, bounds = map(str, events.case_ids.tolist()), pairwise(events.bounds.tolist())
+        found = []
+        for name, (first, last), known in zip(names, bounds, values, strict=True):
+            key = name, *rows[first:last], *known.items()
+            found.append(each := earlier.get(key) or self._find(name, rows[first:last], known, beside))
+            self._found[key] = each
+        untidy["deviating_cases"] = sum(each.deviates for each in found)
+        untidy["misplaced_activities"] = sum(each.misplaced for each in found)
+        untidy["ended_cases"] = sum(each.has_ended for each in found)
+        return Derived(State(at, tuple(each.case for each in found)), +untidy)
+
+    def _find(self, name: str, rows: list[_Row], known: dict[str, float | str], beside: dict[str, set[int]]) -> _Found:
+        trace = _in_turns(rows) if self._is_sequential else rows
+        marking, fits = self._index.locate(_steps(trace))
+        tokens = self._tokens(marking, trace, beside)
+        misplaced = sum(math.isnan(row.end) for row in rows) - sum(token.started is not None for token in tokens)
+        has_ended = not any(self._next_tasks[token.flow] for token in tokens)
+        return _Found(_case(name, trace, tokens, known), not fits, misplaced, has_ended)
 
     def _rows(self, events: Events) -> list[_Row]:
         tasks = [next((task.name for task in self._process.tasks_named(name)), None) for name in events.activities]
         resources = {NOBODY: None} | {code: resource_key(name) for code, name in enumerate(events.resources)}
-        columns = (events.activity, events.resource, events.enable, events.start, events.end)
-        return [
-            _Row(activity, tasks[activity], resources[resource], *times)
-            for activity, resource, *times in zip(*(column.tolist() for column in columns), strict=True)
-        ]
+        activity, times = (
+            events.activity.tolist(),
+            (each.tolist() for each in (events.enable, events.start, events.end)),
+        )
+        names = map(tasks.__getitem__, activity), map(resources.__getitem__, events.resource.tolist())
+        return list(map(_Row._make, zip(activity, *names, *times, strict=True)))
 
     def _tokens(self, marking: Marking, trace: list[_Row], beside: dict[str, set[int]]) -> tuple[Token, ...]:
         """With the paper's repairs: a task runs only if the log says so, and open work with no token is dropped."""

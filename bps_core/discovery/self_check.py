@@ -46,7 +46,7 @@ def rerun(model: Model, log: Evidence, first_seed: int = 0) -> Rerun:
     real, simulator = log.events, Simulator(model)
     wanted = min(_RERUN_EVENTS / len(real), _MOST_RUNS) * (_TRIAL_EFFORT if log.on_trial else 1)
     seeds = range(first_seed, first_seed + max(round(wanted), 1))
-    runs = on_threads(lambda seed: simulator.run(real.arrival, seed).events, seeds)
+    runs = on_threads(lambda seed: simulator.run(real.arrival, seed).bare_events, seeds)
     resource, enable, start, end = (
         np.concatenate([getattr(run, name) for run in runs]) for name in ("resource", "enable", "start", "end")
     )

@@ -1,7 +1,7 @@
 """Decision trees that become a model's rules."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,30 +21,36 @@ class Question(NamedTuple):
 
 
 def can_grow(targets: Array) -> bool:
-    return len(targets) >= 2 * _SMALLEST_LEAF and bool(targets.var(axis=0).mean() >= 1e-12)
+    return len(targets) >= 2 * _SMALLEST_LEAF and _variance(targets) >= 1e-12
 
 
 def grow(questions: Sequence[Question], targets: Array, most_leaves: int = MOST_LEAVES) -> Rule[Array]:
     """A tree that tells the rows of `targets` apart. Each leaf holds the numbers of its rows."""
-    from sklearn.tree import DecisionTreeRegressor
-
     if not questions or not can_grow(targets):
         return np.arange(len(targets))
-    answers = np.column_stack([each.answers.astype(np.float32) for each in questions])
+    from sklearn.tree import DecisionTreeRegressor
+
+    answers = np.array([each.answers for each in questions], np.float32).T
     step = -(-len(targets) // _MOST_ROWS)
     learner = DecisionTreeRegressor(
         min_samples_leaf=_SMALLEST_LEAF,
         max_leaf_nodes=most_leaves,
-        min_impurity_decrease=_LEAST_GAIN * targets.var(axis=0).mean() * step / len(targets),
+        min_impurity_decrease=_LEAST_GAIN * _variance(targets) * step / len(targets),
         random_state=0,
     )
-    tree = learner.fit(answers[::step], targets[::step]).tree_
-    reached = learner.apply(answers)
+    tree = learner.fit(answers[::step], targets[::step], check_input=False).tree_
+    return _rule(tree, 0, questions, tree.apply(answers))
 
-    def rule(node: int) -> Rule[Array]:
-        if tree.children_left[node] < 0:
-            return np.flatnonzero(reached == node)
-        branches = rule(tree.children_right[node]), rule(tree.children_left[node])
-        return questions[tree.feature[node]].split(float(tree.threshold[node]), *branches)
 
-    return rule(0)
+def _variance(targets: Array) -> float:
+    """The mean of the columns' own. NumPy is slow to sum down a few long columns."""
+    columns = targets.reshape(len(targets), -1) - targets[0].astype(float)
+    means = np.einsum("ij->j", columns) / len(columns)
+    return max(float(np.einsum("ij,ij->", columns, columns) / columns.size - np.mean(means**2)), 0.0)
+
+
+def _rule(tree: Any, node: int, questions: Sequence[Question], reached: Array) -> Rule[Array]:
+    if tree.children_left[node] < 0:
+        return np.flatnonzero(reached == node)
+    branches = (_rule(tree, each[node], questions, reached) for each in (tree.children_right, tree.children_left))
+    return questions[tree.feature[node]].split(float(tree.threshold[node]), *branches)

@@ -13,7 +13,8 @@ def imputed(low: Array, high: Array) -> Array:
     grid = np.unique(np.quantile(np.append(low, high), np.linspace(0, 1, _POINTS), method="nearest"))
     first = np.searchsorted(grid, low)
     stop = np.maximum(np.searchsorted(grid, high, "right"), first + 1)
-    (begins, ends), counts = np.unique([first, stop], axis=1, return_counts=True)
+    intervals, counts = np.unique(first * (len(grid) + 2) + stop, return_counts=True)
+    begins, ends = np.divmod(intervals, len(grid) + 2)
     below = np.linspace(0, 1, len(grid) + 1)
     for _ in range(_ROUNDS):  # each interval shares its weight among its points, by their present masses
         weight = counts / np.maximum(below[ends] - below[begins], 1e-12)

@@ -35,13 +35,15 @@ class Answers:
 
     def at(self, moments: Array, questions: Sequence[tuple[Feature, int | None]]) -> Array:
         """A row for each moment and a column for each question: a feature, with an activity's code if it needs one."""
-        chosen = self._moments[moments]
-        chosen["row"] = np.arange(len(moments))
-        in_order = chosen[np.lexsort((chosen["stop"], chosen["first"]))]
+        # By case, and within a case by time. NumPy would copy records field by field.
+        stop, first = (self._moments[name][moments] for name in ("stop", "first"))
+        order = np.argsort(stop + first, kind="stable")
+        in_order = self._moments.view(f"V{MOMENT.itemsize}")[moments[order]].view(MOMENT)
+        in_order["row"] = order
         cases = np.zeros(1, CASE)
         cases["pace"] = 1.0
         world = replace(empty_bundle(World), cases=cases, times_done=np.zeros(self._activities, np.int16))
         asked = np.array([(feature, activity or 0) for feature, activity in questions], np.int64).reshape(-1, 2)
-        answers = np.empty((len(moments), len(asked)))
+        answers = np.empty((len(asked), len(moments)))
         answer(world, self._completed, self._waits, in_order, asked, answers)
-        return answers
+        return answers.T

@@ -10,7 +10,7 @@ from bps_core.base.compiled import Array, Records, kernel
 from bps_core.engine.building.numbering import Numbering
 from bps_core.engine.kernel.world import Ending
 from bps_core.engine.run import Run
-from bps_core.logs.events import NOBODY, Column, Events
+from bps_core.logs.events import NOBODY, Events
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,24 @@ class Outcome:
 
         Interrupted work is one event, from its first start to its end, under the resource that finished it.
         """
+        return self._events(list(self.numbering.attributes))
+
+    @cached_property
+    def bare_events(self) -> Events:
+        """The same without attributes, which can take as long to collect as to simulate."""
+        return self._events([])
+
+    def _events(self, attributes: list[str]) -> Events:
         rows, awaited = self.spells, self.awaited
         anonymous = np.array([member.anonymous for member in self.numbering.resources])
         codes, times = np.empty((3, len(rows)), np.int32), np.empty((3, len(rows)))
-        kept = _copy_finished(rows, awaited.start, awaited.stop, anonymous, codes, times)
+        is_text = np.array([name in self.numbering.text_attributes for name in attributes], bool)
+        columns = np.empty((is_text.sum(), len(rows)), np.int32), np.empty(((~is_text).sum(), len(rows)))
+        values = self.run.world.spell_values
+        kept = _copy_finished(rows, values, awaited.start, awaited.stop, anonymous, is_text, codes, times, *columns)
         (case, activity, resource), (enable, start, end) = codes[:, :kept], times[:, :kept]
+        texts, numbers = (iter(each[:, :kept]) for each in columns)
+        kind = pd.CategoricalDtype(list(self.run.texts)) if is_text.any() else None
         events = Events(
             case,
             activity,
@@ -58,33 +71,40 @@ class Outcome:
             list(self.numbering.activities),
             self.numbering.resource_names,
             self.numbering.model.timezone,
-            self._attributes(),
+            {
+                name: pd.Categorical.from_codes(next(texts), dtype=kind, validate=False) if text else next(numbers)
+                for name, text in zip(attributes, is_text, strict=True)
+            },
         )
         cases = self.run.world.cases[awaited.start : awaited.stop]
         may_be_empty = cases["resumed"].any() or not cases["steps"].all()
         return events.take(np.arange(len(events))) if may_be_empty else events
 
-    def _attributes(self) -> dict[str, Column]:
-        """Their values at the end of each event."""
-        names, spells = self.numbering.attributes, self.spells
-        if not names:
-            return {}
-        is_awaited = (self.awaited.start <= spells["case"]) & (spells["case"] < self.awaited.stop)
-        rows = np.flatnonzero(is_awaited & (spells["ending"] == Ending.COMPLETED))
-        values, texts = self.run.world.spell_values.reshape(-1, len(names))[rows].T, pd.Index(list(self.run.texts))
-        return {
-            name: pd.Categorical.from_codes(np.nan_to_num(column, nan=-1).astype(int), texts)
-            if name in self.numbering.text_attributes
-            else column.copy()
-            for name, column in zip(names, values, strict=True)
-        }
-
 
 @kernel
-def _copy_finished(rows: Records, first: int, stop: int, anonymous: Array, codes: Array, times: Array) -> int:
+def _copy_finished(
+    rows: Records,
+    values: Array,
+    first: int,
+    stop: int,
+    anonymous: Array,
+    is_text: Array,
+    codes: Array,
+    times: Array,
+    texts: Array,
+    numbers: Array,
+) -> int:
     """The finished work of a range of cases, as columns, in one pass over the rows. Gives its count."""
     kept = 0
-    for row in rows:
+    for index in range(len(rows)):
+        row, text = rows[index], 0
+        for attribute in range(len(is_text)):
+            value = values[index * len(is_text) + attribute]
+            if is_text[attribute]:
+                texts[text, kept] = value if value >= 0 else -1.0
+                text += 1
+            else:
+                numbers[attribute - text, kept] = value
         codes[0, kept], codes[1, kept] = row.case - first, row.activity
         codes[2, kept] = NOBODY if anonymous[row.resource] else row.resource
         times[0, kept], times[1, kept], times[2, kept] = row.enabled, row.started, row.ended

@@ -16,7 +16,7 @@ from bps_core.engine.arrivals import LONGEST_RUN, Cases
 from bps_core.engine.building.numbering import Numbering
 from bps_core.engine.kernel import world as state
 from bps_core.engine.kernel.agenda import MOST_SUBJECTS
-from bps_core.engine.kernel.loop import advance, begin, review_batches
+from bps_core.engine.kernel.loop import advance, assign_globals, review_batches, summon_staff
 from bps_core.engine.kernel.resume import resume
 from bps_core.engine.kernel.tables import NONE, Tables
 from bps_core.engine.kernel.world import MOST_ITEMS_OF_A_CASE, Fault, State, World
@@ -59,7 +59,9 @@ class Run:
         self.world.cases["pace"] = _paces(ongoing.pace, seed, len(self.world.cases)) if ongoing else 1.0
         run["first_awaited"], run["last_awaited"], run["awaited"] = awaited.start, awaited.stop, len(awaited)
         self._enter_phase(start)
-        begin(self._tables, self.world)
+        if self._numbering.model.global_attributes:  # or else that need not be compiled
+            assign_globals(self._tables, self.world)
+        summon_staff(self.world)
         if ongoing:
             run["arrived"] = run["open"] = len(ongoing.cases)
             policy = ongoing.condition, ongoing.may_be_over, float(ongoing.overdue_stretch)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from bps_core.experiments.forecast.backtests import Export, renewed
 from bps_core.experiments.learning import Learnt, learn
@@ -14,8 +13,8 @@ from bps_core.logs.events import Events
 from bps_core.model.formats.bpmn_read import read_bpmn
 
 
-def discover(log: pd.DataFrame, variant: str, bpmn: Path | None, protocol: Protocol) -> Learnt:
-    events = Events.of(log).ordered()
+def discover(events: Events, variant: str, bpmn: Path | None, protocol: Protocol) -> Learnt:
+    """The events are ordered."""
     learnt = learn(variant, events, protocol, read_bpmn(bpmn) if bpmn else None)
     edges = find_edges(events, protocol.boundaries)
     at = np.nanmax(np.fmax(events.start, events.end)) if edges.still_open.any() else events.arrival.max()

@@ -75,13 +75,15 @@ def learn(
         measure = partial(_as_published, log, Reference(train if tune_on is None else tune_on), protocol.seed)
         best = validator.tune(estimators, measure, protocol.iterations)[0] if is_tuned else estimators
         _, model, fitness = _first_faithful(log, [best])
+        validator.forget()
         return Learnt(_tossing_per_request(model), best, validator.trials, fitness)
     best, *others = validator.tune(estimators, validator.red, protocol.iterations) if is_tuned else [estimators]
     chosen, model, fitness = _first_faithful(log, [best, *others[:_RUNNERS_UP], *_fallbacks(best)])
-    model = _with_backtest(
-        model, validator.backtest(validator.measure(chosen) if is_tuned else validator.trial(chosen))
-    )
-    return Learnt(with_tail_caveat(model, all_steps(log).tail_share), chosen, validator.trials, fitness)
+    model = with_tail_caveat(model, all_steps(log).tail_share)
+    log.forget()
+    backtest = validator.backtest(validator.measure(chosen) if is_tuned else validator.trial(chosen))
+    validator.forget()
+    return Learnt(_with_backtest(model, backtest), chosen, validator.trials, fitness)
 
 
 def _fallbacks(variant: Variant) -> Iterator[Variant]:

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bps_core.base.clock import HOUR, format_instant, parse_instant, to_instants, to_wall
-from bps_core.base.compiled import Array
+from bps_core.base.compiled import Array, compiling_time
 from bps_core.base.errors import InputError
-from bps_core.engine.compilation import load_kernel
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.experiments.loads import load_of, unseen_load
@@ -116,10 +115,11 @@ def simulate_once(
     timeline = under_scenario(model, scenario, workload.start, roster)
     for doubt in model.doubts():
         logger.warning("%s", doubt)
-    load_kernel(resuming=model.open_work is not None)
     began = time.perf_counter()
-    outcome = workload.run(simulator := Simulator(timeline), seed)
-    events, seconds = outcome.events, time.perf_counter() - began
+    with compiling_time() as compiling:
+        outcome = workload.run(simulator := Simulator(timeline), seed)
+        events = outcome.events
+    seconds = max(time.perf_counter() - began - sum(compiling), 0.0)
     if any(each is not None for each in (arrivals, scenario, roster, volumes)):
         for warning in unseen_load("This run", model, load_of(outcome, simulator.timeline)):
             logger.warning("%s", warning)

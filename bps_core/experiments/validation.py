@@ -151,6 +151,10 @@ class Validator:
         )
         return Backtest(len(self._origins), model, replay, round(float(np.sqrt(np.mean(ours[-1] ** 2))), 4))
 
+    def forget(self) -> None:
+        for log in (self._log, *vars(self).pop("_logs", ())):
+            log.forget()
+
     def _own_losses(self, candidates: Sequence[Estimator], draft: Draft) -> Array | None:
         if len(candidates) < 2 or type(candidates[0]).losses is Estimator.losses:
             return None
@@ -164,7 +168,7 @@ class Validator:
 
     def _runs(self, model: Model, origin: Origin) -> list[Events]:
         simulator = Simulator(model)
-        return on_threads(lambda seed: simulator.run(origin.test.arrival, seed).events, self._seeds)
+        return on_threads(lambda seed: simulator.run(origin.test.arrival, seed).bare_events, self._seeds)
 
     @cached_property
     def _logs(self) -> list[Evidence]:

@@ -60,7 +60,8 @@ class Session:
             from bps_core.experiments.protocol import Protocol
 
             folder = home_folder("models") / f"{stem_of(path)}-{time.strftime('%Y%m%d-%H%M%S')}"
-            save_model(discover(reading.log, "contextual", None, Protocol(**protocol)).model, folder, export=False)
+            learnt = discover(Events.of(reading.log).ordered(), "contextual", None, Protocol(**protocol))
+            save_model(learnt.model, folder, export=False)
             workspace = Workspace(load_model(folder), stem_of(path), str(folder), options, self.scratch)
             workspace.open_log(path, Events.of(reading.log))
             return workspace

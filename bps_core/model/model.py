@@ -15,7 +15,7 @@ from bps_core.model.demand import ArrivalProfile, Volume
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.process import Node, Process
-from bps_core.model.rules import Rule, leaves, splits
+from bps_core.model.rules import Rule, Split, leaves, splits
 from bps_core.model.service import Batching, Discipline, Patience, PriorityClass
 from bps_core.model.state import State
 from bps_core.model.track_record import TrackRecord
@@ -189,18 +189,25 @@ class Model:
 
     def comparisons(self) -> Iterator[Comparison]:
         """Every question about an attribute in a condition, a skill or a rule."""
+        yield from self._comparisons_outside_rules()
+        for name, split in self._splits_by_attributes():
+            yield from [Comparison(name, "=", text) for text in split.among] or [Comparison(name, ">", split.above)]
+
+    def texts_asked_about(self) -> list[str]:
+        texts = [each.value for each in self._comparisons_outside_rules() if isinstance(each.value, str)]
+        return texts + [text for _, split in self._splits_by_attributes() for text in split.among]
+
+    def _comparisons_outside_rules(self) -> Iterator[Comparison]:
         for condition in (*self.conditions.values(), *(each.condition for each in self.priorities)):
             yield from (comparison for comparisons in condition for comparison in comparisons)
         for attribute, values in dict.fromkeys(each.skills for each in self.resources if each.skills):
             yield from (Comparison(attribute, "=", value) for value in values)
+
+    def _splits_by_attributes(self) -> Iterator[tuple[str, Split[Any]]]:
         rules: list[Any] = [self.deadline, *(each.time for each in self.patience.values())]
         rules += [*self.routing.values(), *self.waits.values(), *self.duration_factors.values()]
-        for split in (split for rule in (*rules, *(rule for _, rule in self.assignments())) for split in splits(rule)):
-            if isinstance(name := split.feature, str):
-                yield from [Comparison(name, "=", text) for text in split.among] or [Comparison(name, ">", split.above)]
-
-    def texts_asked_about(self) -> list[str]:
-        return [each.value for each in self.comparisons() if isinstance(each.value, str)]
+        every = (split for rule in (*rules, *(rule for _, rule in self.assignments())) for split in splits(rule))
+        return ((split.feature, split) for split in every if isinstance(split.feature, str))
 
     def __repr__(self) -> str:
         activities, resources = len(self.process.activities), len(self.members)

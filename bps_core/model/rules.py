@@ -42,11 +42,7 @@ Rule: TypeAlias = Split[Leaf] | Leaf
 
 
 def leaves(rule: Rule[Leaf]) -> Iterator[Leaf]:
-    if isinstance(rule, Split):
-        for branch in rule.branches:
-            yield from leaves(branch)
-    else:
-        yield rule
+    return (each for each in _parts(rule) if not isinstance(each, Split))
 
 
 def map_leaves(rule: Rule[Leaf], change: Callable[[Leaf], Other]) -> Rule[Other]:
@@ -57,7 +53,12 @@ def map_leaves(rule: Rule[Leaf], change: Callable[[Leaf], Other]) -> Rule[Other]
 
 
 def splits(rule: Rule[Leaf]) -> Iterator[Split[Leaf]]:
-    if isinstance(rule, Split):
-        yield rule
-        for branch in rule.branches:
-            yield from splits(branch)
+    return (each for each in _parts(rule) if isinstance(each, Split))
+
+
+def _parts(rule: Rule[Leaf]) -> Iterator[Any]:
+    pending = [rule]
+    while pending:
+        yield (part := pending.pop())
+        if isinstance(part, Split):
+            pending += part.otherwise, part.then

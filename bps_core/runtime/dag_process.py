@@ -1,6 +1,5 @@
 """The child process of an embedded run. It reports to its parent in lines of JSON on a pipe, and stops when it dies."""
 
-import gc
 import json
 import os
 import runpy
@@ -10,6 +9,7 @@ import threading
 from typing import Any
 
 from bps_core.base.errors import InputError
+from bps_core.base.own_process import tune_process
 from bps_core.runtime import relay, spare_cores
 from bps_core.runtime.database import migrate_here, setup_lock
 from bps_core.runtime.environment import DAGS, airflow_home
@@ -19,8 +19,7 @@ from bps_core.runtime.orphans import end_by_abandoning
 def main(dag_id: str, params: str, descriptor: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    # Loading Airflow makes a million lasting objects, which the default would scan again and again.
-    gc.set_threshold(100_000)
+    tune_process()
     # `test` stores the DAGs before its first task, and two runs that do so at once would insert the same rows.
     (lock := setup_lock()).acquire()
     is_ready = migrate_here()

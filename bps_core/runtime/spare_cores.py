@@ -3,7 +3,6 @@
 They evaluate a study's jobs from the last one backwards. A job's task then finds it done, or waits for it.
 """
 
-import gc
 import json
 import os
 import subprocess
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from bps_core.base.errors import InputError
+from bps_core.base.own_process import tune_process
 from bps_core.base.replication import usable_cores
 from bps_core.runtime.database import held
 from bps_core.runtime.environment import python
@@ -60,7 +60,7 @@ def _claim(job: str) -> Path:
 
 
 def _work() -> None:
-    gc.set_threshold(100_000)
+    tune_process()
     client()
     steps = import_module("bps_core.studies.benchmark.steps")
     jobs, params = json.loads(sys.stdin.readline() or "[[], {}]")

@@ -39,7 +39,8 @@ class RoutingTrees(Estimator):
         routing: dict[str, Rule[Branching]] = {}
         trees = on_threads(lambda gateway: _tree(log, gateway, self.features, draft.attributes), decisions(log))
         for (gateway, (moments, taken)), tree in zip(decisions(log).items(), trees, strict=True):
-            leaf = partial(_shares, [flow.id for flow in log.process.exits[gateway]], taken)
+            exits = [flow.id for flow in log.process.exits[gateway]]
+            leaf = partial(_shares, exits, (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR), taken)
             rule = periods.joined([map_leaves(tree, partial(leaf, each.by_moment[moments])) for each in periods.steps])
             if isinstance(rule, Split):
                 routing[gateway] = rule
@@ -75,8 +76,9 @@ def _tree(log: Evidence, gateway: str, features: tuple[Feature, ...], attributes
     return context_of(log).grow_on_followed_up(*decisions(log)[gateway], features, attributes)
 
 
-def _shares(exits: list[str], taken: Array, weights: Array, rows: Array) -> Branching:
-    overall = (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR)
+def _shares(exits: list[str], overall: Array, taken: Array, weights: Array, rows: Array) -> Branching:
     own = weights[rows] + 1e-300
-    shares = (len(rows) * np.average(taken[rows], axis=0, weights=own) + _PRIOR * overall) / (len(rows) + _PRIOR)
+    shares = (len(rows) * np.einsum("i,ij->j", own / own.sum(), taken.take(rows, axis=0)) + _PRIOR * overall) / (
+        len(rows) + _PRIOR
+    )
     return {flow: float(f"{share:.4g}") for flow, share in zip(exits, shares.tolist(), strict=True)}

@@ -150,16 +150,17 @@ def _leaf(steps: Steps, entries: dict[int, Array], seconds: Array, ages: Array, 
     )
     if len(rows) < _FEWEST_FOR_A_DEADLINE or np.var(ages + waits) >= np.var(waits):
         return empirical(waits, weights)
+    order = np.argsort(ages + waits)  # once, and not for each part
+    return _by_age(ages[order], (ages + waits)[order], weights[order], np.ones(len(own), bool), _AGE_SPLITS)
 
-    def by_age(part: Array, depth: int) -> Rule[Distribution]:
-        mean = np.average(ages[part], weights=weights[part])
-        is_narrow = np.std(ages[part]) < _NEGLIGIBLE_AGE_SPREAD * np.std(ages + waits) + HOUR
-        if depth == 0 or is_narrow or not ages[part].min() <= mean < ages[part].max():
-            return empirical(np.maximum(ages + waits - mean, 0), weights)
-        older, younger = (by_age(part & side, depth - 1) for side in (ages > mean, ages <= mean))
-        return Split(Feature.AGE, None, round(float(mean)), older, younger)
 
-    return by_age(np.ones(len(own), bool), _AGE_SPLITS)
+def _by_age(ages: Array, ends: Array, weights: Array, part: Array, depth: int) -> Rule[Distribution]:
+    mean = np.average(ages[part], weights=weights[part])
+    is_narrow = np.std(ages[part]) < _NEGLIGIBLE_AGE_SPREAD * np.std(ends) + HOUR
+    if depth == 0 or is_narrow or not ages[part].min() <= mean < ages[part].max():
+        return empirical(np.maximum(ends - mean, 0), weights)
+    older, younger = (_by_age(ages, ends, weights, part & side, depth - 1) for side in (ages > mean, ages <= mean))
+    return Split(Feature.AGE, None, round(float(mean)), older, younger)
 
 
 def _shape(waits: Array) -> Array:

@@ -147,8 +147,18 @@ def recency(log: Evidence, halvings: int, until: float = math.inf) -> Array:
     current = log.edges.trusted & ~log.edges.survivor
     current = current if current.any() else log.edges.trusted
     arrivals = log.events.arrival[current & (log.events.arrival < until)]
-    ago = 1 - np.searchsorted(arrivals, _begins(log.events), "right") / max(len(arrivals), 1)
-    return current[log.replay.case] * 0.5 ** (halvings * ago)
+    if not halvings:
+        return current[log.replay.case] * 1.0
+    earlier = np.cumsum(np.append(False, current), dtype=np.int32).clip(max=len(arrivals))[_arrived_by(log)]
+    return (
+        current[log.replay.case]
+        * (0.5 ** (halvings * (1 - np.arange(len(arrivals) + 1) / max(len(arrivals), 1))))[earlier]
+    )
+
+
+@remembered
+def _arrived_by(log: Evidence) -> Array:
+    return np.searchsorted(log.events.arrival, _begins(log.events), "right").astype(np.int32)
 
 
 def weighted_steps(log: Evidence, weights: Array, until: float = math.inf) -> Steps:
@@ -178,12 +188,11 @@ def _handed_on(
     events: Events, weights: Array, seconds: Array, censored: Array, prior: Array, seen: Array
 ) -> tuple[Array, Array]:
     """Return the weight of the step from each event, and the entries for the steps in the tail."""
-    order = np.lexsort((censored, seconds, events.activity))
-    order = order[prior[order] > 0]
+    counted = np.flatnonzero(prior > 0)
+    groups = [counted[places] for places in rows_by(events.activity[counted])]
+    groups = [rows[np.lexsort((censored[rows], seconds[rows]))] for rows in groups if censored[rows].any()]
     share, like, extra = np.zeros(len(events)), np.full(len(events), -1), np.zeros(len(events))
     is_last = np.diff(events.case, append=events.cases) > 0
-    groups = np.split(order, np.flatnonzero(np.diff(events.activity[order])) + 1)
-    groups = [rows for rows in groups if censored[rows].any()]
     for rows in groups:
         estimate = KaplanMeier.fit(seconds[rows], censored[rows], prior[rows])
         share[rows], in_tail = estimate.weight, rows[estimate.in_tail]
@@ -192,18 +201,19 @@ def _handed_on(
             extra[in_tail] = estimate.completed(seconds[rows])[estimate.in_tail] - seconds[like[in_tail]]
     tail = np.flatnonzero(like >= 0)
     total, pending, tail_weight = weights * ~censored, weights * censored, np.zeros(len(tail))
+    longer = [np.maximum(np.cumsum(share[rows][::-1])[::-1], 1e-300) for rows in groups]
+    enough, first = _NEGLIGIBLE * weights[events.bounds[:-1]].sum(), events.bounds[:-1][events.case]
     # A case that stands in may be open itself, and then hands the weight on again.
     for _ in range(_MOST_HANDINGS):
-        if pending.sum() <= _NEGLIGIBLE * weights[events.bounds[:-1]].sum():
+        if pending.sum() <= enough:
             break
         taken = np.zeros(len(events))
-        for rows in groups:
-            longer = np.cumsum(share[rows][::-1])[::-1]
-            taken[rows] = share[rows] * np.cumsum(pending[rows] / np.maximum(longer, 1e-300))
+        for rows, remaining in zip(groups, longer, strict=True):
+            taken[rows] = share[rows] * np.cumsum(pending[rows] / remaining)
         tail_weight += taken[tail]
         taken = taken * ~censored + np.bincount(like[tail] + 1, taken[tail], len(events))
         passed = np.cumsum(taken)
-        onwards = np.maximum(passed - (passed - taken)[events.bounds[:-1]][events.case], 0) * seen
+        onwards = np.maximum(passed - (passed - taken)[first], 0) * seen
         total, pending = total + onwards * ~censored, onwards * censored
     return total, np.stack([like[tail] + 1, tail_weight, extra[tail]])
 

@@ -93,18 +93,16 @@ class Context:
             values = known[split.feature][rows]
             if not split.among:
                 return values.numbers > split.above
-            return np.isin(values.numbers, np.flatnonzero(np.isin(values.texts or [], split.among)))
+            return np.isin(values.numbers, np.flatnonzero(list(map(set(split.among).__contains__, values.texts or ()))))
 
-        def descend(branch: Rule[Array], rows: Array) -> None:
-            if isinstance(branch, Split):
-                yes = holds(branch, rows)
-                descend(branch.then, rows[yes])
-                descend(branch.otherwise, rows[~yes])
-            else:
+        result, pending = np.empty((len(moments), len(next(leaves(rule))))), [(rule, np.arange(len(moments)))]
+        while pending:
+            branch, rows = pending.pop()
+            if not isinstance(branch, Split):
                 result[rows] = branch
-
-        result = np.empty((len(moments), len(next(leaves(rule)))))
-        descend(rule, np.arange(len(moments)))
+            elif len(rows):
+                yes = holds(branch, rows)
+                pending += [(branch.then, rows[yes]), (branch.otherwise, rows[~yes])]
         return result
 
     def attributes(self, moments: Array, names: Sequence[str]) -> dict[str, Values]:
@@ -120,7 +118,7 @@ class Context:
         asked = [(feature, code) for feature in sorted(features) for code in about.get(feature, [None])]
         answers = self._answers.at(moments, asked).T if asked else ()
         return [
-            trees.Question(self._coarse(feature, each), partial(self._split, feature, code))
+            trees.Question(self._coarse(feature, each).astype(np.float32), partial(self._split, feature, code))
             for (feature, code), each in zip(asked, answers, strict=True)
         ]
 

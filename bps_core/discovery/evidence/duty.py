@@ -79,7 +79,8 @@ def _calendars(log: Evidence, any_cycle: bool, since: float) -> list[Calendar]:
 
 def rows_by(code: Array) -> list[Array]:
     """The rows with each code that occurs, in the order of the codes."""
-    order = np.argsort(code, kind="stable")
+    is_small = code.dtype.kind == "i" and np.abs(code).max(initial=0) < 2**15  # NumPy sorts such in linear time
+    order = np.argsort(code.astype(np.int16) if is_small else code, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(code[order])) + 1)
 
 

@@ -70,11 +70,13 @@ class Evidence:
         )
         self.memory: dict[Hashable, Any] = {}
         self.locks: dict[Hashable, Lock] = {}
+        self._readings: list[Evidence] = []  # of the same log, made from this one
 
     def on(self, process: Process) -> "Evidence":
         """Return the same log, replayed on another process."""
         if id(process) not in self.memory:
-            self.memory[id(process)] = process, Evidence(self._recorded, process, self.edges, on_trial=self.on_trial)
+            self._readings.append(other := Evidence(self._recorded, process, self.edges, on_trial=self.on_trial))
+            self.memory[id(process)] = process, other
         return self.memory[id(process)][1]
 
     def in_turns(self) -> "Evidence":
@@ -89,10 +91,17 @@ class Evidence:
 
     def changed(self, **fields: Any) -> "Evidence":
         """Return a copy with other fields, which remembers nothing."""
-        other = copy.copy(self)
-        vars(other).update(fields, memory={}, locks={})
+        self._readings.append(other := copy.copy(self))
+        vars(other).update(fields, memory={}, locks={}, _readings=[])
         vars(other).pop("outline", None)
         return other
+
+    def forget(self) -> None:
+        """Free its memory now. What it remembers refers back to it, and so would wait for the garbage collector."""
+        while self._readings:
+            self._readings.pop().forget()
+        self.memory.clear()
+        self.locks.clear()
 
     def report_mismatches(self) -> None:
         warn_of_mismatches(self.events, self.edges, self.outline)

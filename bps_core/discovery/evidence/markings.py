@@ -32,9 +32,15 @@ class MarkingIndex:
         self._after: dict[tuple[Marking, Step, bool], Marking | None] = {}
         self._sources = self._explore()
         self._grams: dict[tuple[Step, ...], set[tuple[Marking, Marking]]] = {}
+        self._positions: dict[tuple[Step, ...], Position] = {}
 
     def locate(self, steps: Sequence[Step]) -> Position:
         """Replay tells whether the trace fits, and decides among the markings that the index leaves open."""
+        if (trace := tuple(steps)) not in self._positions:
+            self._positions[trace] = self._located(trace)
+        return self._positions[trace]
+
+    def _located(self, steps: Sequence[Step]) -> Position:
         replayed = self._replay(steps)
         indexed = self.candidates(steps)
         in_progress = Counter(step.activity for step in steps if not step.ends)

@@ -76,7 +76,9 @@ class _Reading(NamedTuple):
 
 def previous_moments(events: Events) -> Array:
     """Return the moment before each of some ordered events: that of the event before it, or its case's arrival."""
-    return np.where(np.diff(events.case, prepend=-1) > 0, len(events) + events.case, np.arange(len(events)) - 1)
+    moments = np.arange(-1, len(events) - 1)
+    moments[events.bounds[:-1]] = np.arange(len(events), len(events) + events.cases)
+    return moments
 
 
 def replay(events: Events, process: Process, unfinished: Array | None = None) -> Replay:

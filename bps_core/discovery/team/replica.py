@@ -100,7 +100,7 @@ class Replica:
             batching={str(code): each for code, each in habits.batching.items()},
             disciplines={str(code): each for code, each in habits.disciplines.items()},
         )
-        events = Simulator(model).run(work.enable - self._shift, seed, self._attributes).events
+        events = Simulator(model).run(work.enable - self._shift, seed, self._attributes).bare_events
         person, (start, end) = np.empty(len(work), int), np.empty((2, len(work)))
         person[events.case], start[events.case], end[events.case] = events.resource, events.start, events.end
         start, end = (np.maximum(times + self._shift, work.enable) for times in (start, end))

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from bps_core.base.clock import HOUR, wall_day
-from bps_core.base.compiled import Records
+from bps_core.base.compiled import Array, Records
 from bps_core.engine.building.assignments import Assigner
 from bps_core.engine.building.batching import batching_tables
 from bps_core.engine.building.diagram import diagram_tables
@@ -23,6 +23,7 @@ from bps_core.model.model import Allocation, Branching, Model, Resource
 from bps_core.model.process import Kind
 
 _NO_TIME = fixed(0.0)
+_CLOCK_PARTS = 2048
 
 
 def build_tables(numbering: Numbering, model: Model) -> Tables:
@@ -47,6 +48,7 @@ def build_tables(numbering: Numbering, model: Model) -> Tables:
         settings=np.array(settings, SETTINGS),
         **diagram._asdict(),
         rules=as_records(pool.rules, RULE),
+        text_sets=np.frombuffer(pool.text_sets, np.uint8),
         distributions=as_records(pool.distributions, DISTRIBUTION),
         numbers=np.array(pool.numbers, float),
         assignments=np.array(assigner.assignments, ASSIGNMENT),
@@ -58,8 +60,17 @@ def build_tables(numbering: Numbering, model: Model) -> Tables:
         resources=resources,
         periods=periods,
         holidays=np.array(sorted(map(wall_day, model.holidays)), np.int64),
-        wait_clock=np.cumsum([0.0, *model.wait_clock]) * HOUR if model.wait_clock else np.empty(0),
+        **_clock_tables(model.wait_clock),
     )
+
+
+@lru_cache(maxsize=8)
+def _clock_tables(paces: tuple[float, ...]) -> dict[str, Array]:
+    if not paces:
+        return {"wait_clock": np.empty(0), "wait_hours": np.empty(0, np.uint8)}
+    clock = np.cumsum([0.0, *paces]) * HOUR
+    starts = (np.arange(_CLOCK_PARTS) - 0.01) * clock[-1] / _CLOCK_PARTS  # a little early, for rounding
+    return {"wait_clock": clock, "wait_hours": np.searchsorted(clock[1:-1], starts).astype(np.uint8)}
 
 
 def sampling_tables(distribution: Distribution, calendar: Calendar) -> Tables:

@@ -34,6 +34,7 @@ class Pool:
         self.distributions: list[Row] = []
         self.rules: list[Row] = []
         self.numbers: list[float] = []
+        self.text_sets = bytearray()
 
     def distribution(self, distribution: Distribution, least: float = 0.0) -> int:
         if distribution.name == "empirical":
@@ -76,22 +77,17 @@ class Pool:
             return self._question(rule.above, math.inf, int(rule.feature), activity, then, otherwise)
         if rule.among and rule.feature in self.numbering.text_attributes:
             codes = set(map(self.numbering.texts.__getitem__, rule.among))
-            firsts, lasts = (sorted(code for code in codes if code + step not in codes) for step in (-1, 1))
-            runs = list(zip(firsts, lasts, strict=True))
-            return self._among(self.numbering.attributes[rule.feature], runs, then, otherwise)
+            return self._among(self.numbering.attributes[rule.feature], codes, then, otherwise)
         tests = [Comparison(rule.feature, "=", text) for text in rule.among] or [
             Comparison(rule.feature, ">", rule.above)
         ]
         return self.condition(tuple((test,) for test in tests), then, otherwise)
 
-    def _among(self, attribute: int, runs: list[tuple[int, int]], then: int, otherwise: int) -> int:
-        """A binary search among runs of codes, since a learnt rule may list hundreds of texts."""
-        if len(runs) == 1:
-            return self._question(runs[0][0] - 0.5, runs[0][1], ATTRIBUTE, attribute, then, otherwise)
-        half = len(runs) // 2
-        upper = self._among(attribute, runs[half:], then, otherwise)
-        lower = self._among(attribute, runs[:half], then, otherwise)
-        return self._question(runs[half][0] - 0.5, math.inf, ATTRIBUTE, attribute, upper, lower)
+    def _among(self, attribute: int, codes: set[int], then: int, otherwise: int) -> int:
+        """One question for all, since a learnt rule may list hundreds of texts."""
+        low, high, first = min(codes), max(codes), len(self.text_sets)
+        self.text_sets += sum(1 << code - low for code in codes).to_bytes((high - low) // 8 + 1, "little")
+        return self._question(low - 0.5, high, ATTRIBUTE, attribute, then, otherwise, among=first)
 
     def condition(self, condition: Condition, then: int, otherwise: int) -> int:
         """A chain of questions that leads to one of two rules."""
@@ -117,8 +113,8 @@ class Pool:
         strangers = [(len(texts) - 0.5, math.inf)]  # texts that a run's cases bring with them
         return passing + strangers * (comparison.operator == "!=")
 
-    def _question(self, *row: float) -> int:
-        self.rules.append(row)
+    def _question(self, *row: float, among: int = NONE) -> int:
+        self.rules.append((*row, among))
         return len(self.rules) - 1
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bps_core.base.compiled import Record, inlined
+from bps_core.base.compiled import Record, called, inlined
 from bps_core.engine.kernel.world import Event, Fault, World
 
 _SUBJECT_BITS = 26
@@ -24,47 +24,56 @@ def schedule(world: World, time: float, event: Event, subject: int) -> int:
     run = world.run
     run.sequence += 1
     ticket = event.value << _EVENT_SHIFT | run.sequence << _SUBJECT_BITS | subject
-    if run.scheduled + 2 < len(world.agenda):
-        run.scheduled += 1
-        _rise(world, run.scheduled - 1, _in_order(np.float64(time).view(np.int64)), ticket)
-    else:  # there is room for all that one event brings about, unless a loop spins within one instant
-        run.fault = Fault.ENDLESS_LOOP
+    _insert(world, _in_order(np.float64(time).view(np.int64)), ticket)
     return ticket
 
 
 @inlined
 def next_time(world: World) -> float:
-    return np.int64(_in_order(world.agenda[0].time)).view(np.float64) if world.run.scheduled > 0 else math.inf
+    run, agenda = world.run, world.agenda
+    if run.root_is_free:
+        run.scheduled -= 1
+        size = run.scheduled
+        time, ticket = agenda[size].time, agenda[size].ticket
+        agenda[size].time = _NEVER
+        _insert(world, time, ticket)
+    return np.int64(_in_order(agenda[0].time)).view(np.float64) if run.scheduled > 0 else math.inf
 
 
 @inlined
 def take_next(world: World) -> tuple[int, int, int]:
-    """The event, the subject and the ticket of the earliest appointment."""
-    run, agenda = world.run, world.agenda
-    ticket = agenda[0].ticket
-    run.scheduled -= 1
-    size = run.scheduled
-    last_time, last_ticket = agenda[size].time, agenda[size].ticket
-    agenda[size].time = agenda[size + 1].time = agenda[size + 2].time = _NEVER  # for a parent with fewer children
-    # The hole sinks all the way and the last entry rises into it, which needs no guess at each level.
-    hole, child = 0, 1
-    while child < size:
-        left = child + _is_later(agenda[child], agenda[child + 1].time, agenda[child + 1].ticket)
-        right = child + 2 + _is_later(agenda[child + 2], agenda[child + 3].time, agenda[child + 3].ticket)
-        child = left + (right - left) * _is_later(agenda[left], agenda[right].time, agenda[right].ticket)
-        agenda[hole].time, agenda[hole].ticket = agenda[child].time, agenda[child].ticket
-        hole, child = child, 4 * child + 1
-    _rise(world, hole, last_time, last_ticket)
+    """The event, the subject and the ticket of the appointment that `next_time` has found.
+
+    Most lead to a new one, which then takes its place at the root: one walk through the heap in place of two.
+    """
+    world.run.root_is_free, ticket = True, world.agenda[0].ticket
     return ticket >> _EVENT_SHIFT, ticket & (MOST_SUBJECTS - 1), ticket
 
 
-@inlined
-def _rise(world: World, slot: int, time: int, ticket: int) -> None:
-    agenda = world.agenda
-    while slot > 0 and _is_later(agenda[(slot - 1) >> 2], time, ticket):
-        parent = (slot - 1) >> 2
-        agenda[slot].time, agenda[slot].ticket = agenda[parent].time, agenda[parent].ticket
-        slot = parent
+@called
+def _insert(world: World, time: int, ticket: int) -> None:
+    run, agenda = world.run, world.agenda
+    size, slot = run.scheduled, 0
+    if run.root_is_free:
+        run.root_is_free, child = False, 1
+        while child < size:
+            left = child + _is_later(agenda[child], agenda[child + 1].time, agenda[child + 1].ticket)
+            right = child + 2 + _is_later(agenda[child + 2], agenda[child + 3].time, agenda[child + 3].ticket)
+            child = left + (right - left) * _is_later(agenda[left], agenda[right].time, agenda[right].ticket)
+            if _is_later(agenda[child], time, ticket):
+                break
+            agenda[slot].time, agenda[slot].ticket = agenda[child].time, agenda[child].ticket
+            slot, child = child, 4 * child + 1
+    elif size + 4 < len(agenda):
+        run.scheduled, slot = size + 1, size
+        agenda[size + 1].time = agenda[size + 2].time = agenda[size + 3].time = _NEVER  # as missing children
+        while slot > 0 and _is_later(agenda[(slot - 1) >> 2], time, ticket):
+            parent = (slot - 1) >> 2
+            agenda[slot].time, agenda[slot].ticket = agenda[parent].time, agenda[parent].ticket
+            slot = parent
+    else:  # there is room for all that one event brings about, unless a loop spins within one instant
+        run.fault = Fault.ENDLESS_LOOP
+        return
     agenda[slot].time, agenda[slot].ticket = time, ticket
 
 

@@ -73,4 +73,4 @@ def answer(world: World, completed: Array, waits: Array, moments: Records, quest
         world.run.offset, world.run.open = moment.offset, moment.open
         for column in range(len(questions)):
             feature, activity = questions[column, 0], questions[column, 1]
-            answers[moment.row, column] = feature_value(world, activities, feature, activity, 0, moment.time)
+            answers[column, moment.row] = feature_value(world, activities, feature, activity, 0, moment.time)

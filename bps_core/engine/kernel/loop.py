@@ -22,12 +22,15 @@ _FURTHER_EFFORT_PER_CASE = 20_000
 
 
 @kernel
-def begin(tables: Tables, world: World) -> None:
-    """Gives the global attributes their first values, and has every resource look for work."""
-    run = world.run
-    assign(tables, world, 0, tables.settings.global_attributes, 0, run.key, False, run.start)
+def assign_globals(tables: Tables, world: World) -> None:
+    assign(tables, world, 0, tables.settings.global_attributes, 0, world.run.key, False, world.run.start)
+
+
+@kernel
+def summon_staff(world: World) -> None:
+    """Has every resource look for work at the start."""
     for who in range(len(world.workers)):
-        schedule(world, run.start, Event.RESOURCE_RETURNS, who)
+        schedule(world, world.run.start, Event.RESOURCE_RETURNS, who)
 
 
 @kernel

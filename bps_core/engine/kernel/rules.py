@@ -27,7 +27,11 @@ def _descend(tables: Tables, world: World, root: int, case: int, now: float) -> 
             value = world.values[place_of(tables, rule.subject, case)]
         else:
             value = feature_value(world, tables.settings.activities, rule.feature, rule.subject, case, now)
-        rule = tables.rules[rule.then if (rule.low < value) & (value <= rule.high) else rule.otherwise]
+        passes = (rule.low < value) & (value <= rule.high)
+        if rule.among != NONE:
+            bit = int(value - rule.low) if passes else 0
+            passes &= tables.text_sets[rule.among + (bit >> 3)] >> (bit & 7) & 1 == 1
+        rule = tables.rules[rule.then if passes else rule.otherwise]
     return rule.then
 
 
@@ -122,10 +126,9 @@ def _on_clock(tables: Tables, offset: float, now: float, wait: float) -> float:
     target = clock[hour] + (hours - hour) * (clock[hour + 1] - clock[hour]) + wait
     weeks = math.floor(target / clock[168])
     target -= weeks * clock[168]
-    hour, stride = 0, 128
-    while stride > 0:
-        hour += stride * (clock[min(hour + stride, 168)] <= target)
-        stride >>= 1
-    hour = min(hour, 167)
+    parts = len(tables.wait_hours)
+    hour = tables.wait_hours[min(max(int(target * (parts / clock[168])), 0), parts - 1)] + 0
+    while hour < 167 and clock[hour + 1] <= target:
+        hour += 1
     within = (target - clock[hour]) / max(clock[hour + 1] - clock[hour], 1e-9)
     return max(now, week_start + weeks * WEEK + (hour + within) * HOUR)

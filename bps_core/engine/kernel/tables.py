@@ -90,6 +90,7 @@ RULE = record(
     ("subject", "i4"),  # the activity or the attribute that is asked about
     ("then", "i4"),  # the next rule; in a leaf, the answer: a distribution, a formula or a place in `numbers`
     ("otherwise", "i4"),
+    ("among", "i4"),  # in `text_sets`, if only some of the texts in that range pass
 )
 
 
@@ -207,6 +208,7 @@ class Tables(Bundle):
     reach: Annotated[Array, "i8"]  # for an inclusive join and a flow, the entries that the flow leads to, as bits
     regions: Annotated[Array, "i1"]  # for a cancelling node and any node, 1 if work there is cancelled
     rules: Annotated[Records, RULE]
+    text_sets: Annotated[Array, "u1"]  # for a rule, a bit for each text in its range
     distributions: Annotated[Records, DISTRIBUTION]
     numbers: Annotated[Array, "f8"]  # a choice is listed as pairs: the probability up to and with a value, the value
     assignments: Annotated[Records, ASSIGNMENT]  # the first values of the global attributes come first
@@ -219,3 +221,4 @@ class Tables(Bundle):
     periods: Annotated[Records, PERIOD]
     holidays: Annotated[Array, "i8"]  # days of wall time, in order
     wait_clock: Annotated[Array, "f8"]  # waiting time passed by each hour of the week; empty if that is real time
+    wait_hours: Annotated[Array, "u1"]  # for each equal part of a week's waiting time, an hour not after its start

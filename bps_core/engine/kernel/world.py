@@ -45,6 +45,7 @@ RUN = record(
     ("last_ready", "i4"),
     ("fault", "i4"),  # a `Fault`
     ("culprit", "i4"),  # the node at which it showed
+    ("root_is_free", "?"),  # the agenda's first appointment has been taken, and still counts as scheduled
 )
 
 CASE = record(

@@ -80,11 +80,23 @@ def _parsed(text: str) -> Json:
 
 def readable_json(value: Any, indent: str = "") -> str:
     """Indented, but with each small record and each list of numbers on one line."""
-    flat = json.dumps(value, ensure_ascii=False)
     inner = indent + "  "
-    if len(flat) > _LINE and isinstance(value, dict):
-        lines = (f"{inner}{readable_json(key)}: {readable_json(item, inner)}" for key, item in value.items())
+    if isinstance(value, dict) and _is_long(value):
+        lines = (f"{inner}{_flat(key)}: {readable_json(item, inner)}" for key, item in value.items())
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if len(flat) > _LINE and isinstance(value, list | tuple) and isinstance(value[0], dict):
+    if isinstance(value, list | tuple) and value and isinstance(value[0], dict) and _is_long(value):
         return "[\n" + ",\n".join(inner + readable_json(item, inner) for item in value) + f"\n{indent}]"
-    return flat
+    return _flat(value)
+
+
+def _is_long(value: Any) -> bool:
+    """Most are plainly so by the count of their parts, which saves spelling a deep rule once for each level."""
+    parts = [value]
+    for part in parts:
+        parts += part.values() if isinstance(part, dict) else part if isinstance(part, list | tuple) else ()
+        if len(parts) > _LINE / 3 + 1:
+            return True
+    return len(_flat(value)) > _LINE
+
+
+_flat = json.JSONEncoder(ensure_ascii=False).encode
