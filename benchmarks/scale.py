@@ -4,6 +4,7 @@ import json
 import pickle
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
 from benchmarks.call_centre import AGENTS, CASES, generate
 from benchmarks.markdown import at_most, figure, megabytes, table
@@ -33,13 +34,20 @@ def call_centre() -> None:
 
 
 def tenfold() -> None:
-    """Memory is what a stage needs beyond its peak on a tiny log, so that libraries do not flatten the ratio."""
+    """Memory is what a stage needs beyond its peak on a tiny log, so that libraries do not flatten the ratio.
 
-    def measured(stage: str, log: Path, repeats: int) -> Timing:
-        with worker("benchmarks.stages", repeats) as stages:
+    Each repeat has a new process. In an old one a small log would reuse memory, and only a large one pay for it.
+    """
+
+    def once(stage: str, log: Path) -> tuple[float, int]:
+        with worker("benchmarks.stages", 1) as stages:
             floor = stages(stage, tiny).peak_bytes
             timing = stages(stage, log)
-        return timing._replace(peak_bytes=timing.peak_bytes - floor)
+        return timing.seconds, timing.peak_bytes - floor
+
+    def measured(stage: str, log: Path, repeats: int) -> Timing:
+        seconds, peaks = zip(*(once(stage, log) for _ in range(repeats)), strict=True)
+        return Timing(median(seconds), max(peaks), None)
 
     def rows() -> Iterator[list[str]]:
         for stage in ("reading", "discovery", "simulation", "scoring"):

@@ -39,7 +39,7 @@ def recommend(study: str) -> None:
         "teams": flows.whole_number(
             None, 10, "The most teams to simulate. Default: 35 for each lever, from 80 to 500."
         ),
-        "cases": flows.whole_number(None, 50, "Cases that count in a run of the search. Default: about 2,000."),
+        "cases": flows.whole_number(None, 50, "Cases that count in a run of the search. Default: 800 to 2,000."),
         "runs": flows.whole_number(None, 8, "The most fresh runs of a finalist. Default: up to 512."),
         **flows.capacity_params(),
         "seed": flows.seed_param(),

@@ -1,4 +1,4 @@
-"""Measuring memory, and refusing work that cannot fit in it."""
+"""Measuring and sparing memory, and refusing work that cannot fit in it."""
 
 import ctypes
 import threading
@@ -11,8 +11,14 @@ import psutil
 
 from bps_core.base.errors import InputError
 
+_PART = 1 << 16
 _SAMPLING_SECONDS = 0.1
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def in_parts(rows: int) -> Iterator[slice]:
+    """Temporary arrays of a part stay in the caches, where those of a large log would be fetched afresh."""
+    return (slice(first, min(first + _PART, rows)) for first in range(0, rows, _PART))
 
 
 def require_memory(needed: float, what: str, remedy: str = "Ask for fewer cases or runs.") -> None:

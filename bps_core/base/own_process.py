@@ -1,5 +1,6 @@
 """Settings for a process that is ours alone. A library call leaves its caller's process as it is."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -11,6 +12,7 @@ _ARENA_MAX = -8  # as in malloc.h
 def tune_process() -> None:
     """Call it before NumPy and Arrow are imported, which read their settings once."""
     gc.set_threshold(100_000)  # imports make lasting objects, which the default would scan again and again
+    atexit.register(gc.freeze)  # and several times more on the way out
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # idle threads would spin on the cores that ours need
     # With one heap for all threads and libraries, what reading has freed is there for discovery.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

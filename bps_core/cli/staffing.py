@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @click.option("--with-finished", is_flag=True, help="Some cases of --log may have ended.")
 @click.option("--out", type=PATH, help="Where to write the recommended team's scenario. Default: beside the report.")
 @click.option("--teams", type=click.IntRange(min=10), help="The most teams to simulate.  [default: 35 a lever]")
-@click.option("--cases", type=click.IntRange(min=50), help="Cases in a run of the search.  [default: about 2,000]")
+@click.option("--cases", type=click.IntRange(min=50), help="Cases in a run of the search.  [default: 800 to 2,000]")
 @click.option("--runs", type=click.IntRange(min=8), help="The most fresh runs of a finalist.  [default: up to 512]")
 @capacity_options
 @seed_option

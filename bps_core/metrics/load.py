@@ -1,10 +1,10 @@
 """Distances between the loads of two logs: the workforce by hour of the week (CWD), and the open cases (WIP)."""
 
 import numpy as np
-import pandas as pd
 
 from bps_core.base.clock import DAY, HOUR, to_wall
 from bps_core.base.compiled import Array
+from bps_core.base.memory import in_parts
 from bps_core.logs.events import Events
 from bps_core.metrics.hours import distance_by_weekday, wasserstein
 
@@ -27,11 +27,19 @@ def work_in_progress_distance(real: Events, simulated: Events) -> float:
 
 def _workforce(log: Events, timezone: str) -> Array:
     """Return, by weekday and hour, the mean number of resources with a timestamp."""
-    times, resource = np.concatenate([log.start, log.end]), np.tile(log.resource.astype(np.int64) + 1, 2)
-    known, people = ~np.isnan(times), len(log.resources) + 1
-    hour = pd.unique((to_wall(times[known], timezone) // HOUR).astype(np.int64) * people + resource[known]) // people
-    dates = np.bincount(pd.unique(hour // 24) % 7, minlength=7)
+    people, found = len(log.resources) + 1, []
+    for part in in_parts(len(log)):
+        times, resource = np.append(log.start[part], log.end[part]), np.tile(log.resource[part] + 1, 2)
+        known = ~np.isnan(times)
+        found.append(_distinct(np.floor(to_wall(times[known], timezone) / HOUR).astype(int) * people + resource[known]))
+    hour = _distinct(np.concatenate(found)) // people
+    dates = np.bincount(_distinct(hour // 24) % 7, minlength=7)
     return np.bincount(hour % 168, minlength=168).reshape(7, 24) / np.maximum(dates, 1)[:, None]
+
+
+def _distinct(values: Array) -> Array:
+    values = np.sort(values)
+    return values[np.diff(values, prepend=values[:1] - 1) > 0]
 
 
 def _open_cases(log: Events, origin: float) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bps_core.base.compiled import Array
+from bps_core.base.memory import in_parts
 from bps_core.base.names import activity_key
 from bps_core.logs.events import Events, trace_order
 
@@ -15,10 +16,10 @@ def ngram_distances(real: Events, simulated: Events, lengths: tuple[int, ...]) -
     texts = [_text(log, symbols, padding) for log in (real, simulated)]
     distances = []
     for length in lengths:
-        grams = [_grams(text, length, len(symbols) + 1) for text in texts]
-        codes, distinct = pd.factorize(np.concatenate(grams))
-        first, second = (np.bincount(part, minlength=len(distinct)) for part in np.split(codes, [len(grams[0])]))
-        distances.append(float(np.abs(first - second).sum() / len(codes)))
+        first, second = (_counts(text, length, len(symbols) + 1) for text in texts)
+        grams, counts = np.hstack([first, second * [[1], [-1]]])
+        difference = np.bincount(pd.factorize(grams)[0], counts)
+        distances.append(float(np.abs(difference).sum() / np.abs(counts).sum()))
     return distances
 
 
@@ -26,11 +27,20 @@ def _text(events: Events, symbols: dict[str, int], padding: int) -> Array:
     """All traces in one row, with zeros around each."""
     order = trace_order(events.case, events.bounds, events.start, events.end)
     symbol = np.array([symbols[activity_key(name)] for name in events.activities])
-    text = np.zeros(len(events) + (events.cases + 1) * padding, np.int64)
-    text[np.arange(len(events)) + (events.case[order] + 1) * padding] = symbol[events.activity[order]]
+    text = np.zeros(len(events) + (events.cases + 1) * padding, np.int32)
+    for part in in_parts(len(events)):
+        rows = order[part]
+        text[np.arange(part.start, part.stop) + (events.case[rows] + 1) * padding] = symbol[events.activity[rows]]
     return text
 
 
-def _grams(text: Array, length: int, base: int) -> Array:
-    grams = np.lib.stride_tricks.sliding_window_view(text, length) @ base ** np.arange(length)
-    return grams[grams > 0]
+def _counts(text: Array, length: int, base: int) -> Array:
+    """A row of n-grams and a row of their counts. Each part of the text lists its own."""
+    found = []
+    for part in in_parts(len(text) - length + 1):
+        grams = text[part].astype(np.int64)
+        for step in range(1, length):
+            grams = grams * base + text[part.start + step : part.stop + step]
+        codes, distinct = pd.factorize(grams[grams > 0])
+        found.append([distinct, np.bincount(codes)])
+    return np.hstack(found)

@@ -25,6 +25,7 @@ from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 
 _MOST_WORKERS = 7  # each needs the memory of a job
+_LOADED_LATE = ("sklearn.tree", "bayes_opt")  # by a job, and so ahead by a worker that waits for one
 
 _workers: list[subprocess.Popen[str]] = []
 
@@ -61,8 +62,12 @@ def _claim(job: str) -> Path:
 
 def _work() -> None:
     tune_process()
+    os.nice(3)  # the runner goes first, since the jobs wait for it
     client()
     steps = import_module("bps_core.studies.benchmark.steps")
+    import_module("bps_core.discovery.mining.miners").load_miners()
+    for name in _LOADED_LATE:
+        import_module(name)
     jobs, params = json.loads(sys.stdin.readline() or "[[], {}]")
     threading.Thread(target=_end_with_parent, daemon=True).start()
     for job in reversed(jobs):

@@ -48,7 +48,8 @@ def test_causes_are_used_from_when_they_are_known():
         **dict.fromkeys(("kind", "amount", "channel", "region"), "known at arrival"),
         "finding": "set by 'Assess'",
     }
-    assert list(known_at_arrival(Events.of(FRAME).ordered())) == ["kind", "amount", "channel", "region"]
+    events = Events.of(FRAME).ordered()
+    assert list(known_at_arrival(events, verdicts(events))) == ["kind", "amount", "channel", "region"]
 
 
 @pytest.mark.parametrize("leak", LEAKS)

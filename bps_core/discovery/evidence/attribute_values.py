@@ -25,7 +25,7 @@ class Values:
     @classmethod
     def of(cls, column: Column) -> Self:
         if isinstance(column, pd.Categorical):
-            return cls(np.where(column.codes < 0, np.nan, column.codes), list(map(str, column.categories)))
+            return cls(np.where(column.codes < 0, np.nan, column.codes), list(map(str, column.categories.tolist())))
         return cls(np.where(np.isfinite(column), column, np.nan))
 
     def __getitem__(self, rows: Array | slice) -> "Values":

@@ -50,9 +50,9 @@ def verdicts(events: Events, finished: Array | None = None) -> list[Verdict]:
     return [_verdict(events, name, futures, late[name]) for name in events.attributes]
 
 
-def known_at_arrival(events: Events) -> pd.DataFrame:
+def known_at_arrival(events: Events, judged: list[Verdict]) -> pd.DataFrame:
     """A row for each case of ordered events, and a column for each attribute that may be used from its arrival on."""
-    names = [each.name for each in verdicts(events) if each.used and each.at_arrival]
+    names = [each.name for each in judged if each.used and each.at_arrival]
     return pd.DataFrame({name: events.attributes[name][events.bounds[:-1]] for name in names}, range(events.cases))
 
 

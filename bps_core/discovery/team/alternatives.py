@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bps_core.discovery.evidence.log import Evidence
-from bps_core.discovery.team.calibration import Fit
+from bps_core.discovery.team.calibration import SHOWING_LOAD, Fit
 from bps_core.discovery.team.habits import by_task, resource_ids
 from bps_core.discovery.team.hidden_load import hidden_loads
 from bps_core.discovery.team.replica import Habits
@@ -15,7 +15,6 @@ from bps_core.model.uncertainty import Reading, TeamReadings
 
 _NOTABLE_WAITING = 0.1  # of the cycle time
 _WIDEST_SPLIT = 0.3  # the range of the outside wait over the readings, against the whole wait
-_SHOWING_LOAD = 0.7  # from which a queue is seen often enough for a fit to know the capacity
 
 
 class Accounts(NamedTuple):
@@ -30,7 +29,7 @@ def accounts_of(log: Evidence, team: Team) -> Accounts | None:
     if fit:
         readings = [_reading(log, each, fit.habits) for each in fit.readings]
         undecided = list(fit.habits.outside) if _is_split_open(team, fit) else []
-    if not fit or time_a_task(fit.habits, team.work_per_item) < _SHOWING_LOAD * team.seen.time_per_item:
+    if not fit or time_a_task(fit.habits, team.work_per_item) < SHOWING_LOAD * team.seen.time_per_item:
         loads = hidden_loads(team)
         readings += [Reading(wrap_up=each.wrap_up, waits=dict.fromkeys(tasks, each.outside_share)) for each in loads]
         if not fit and loads and 1 - loads[-1].outside_share > _WIDEST_SPLIT and _waiting_matters(log, team):

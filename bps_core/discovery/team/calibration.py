@@ -21,11 +21,12 @@ from bps_core.discovery.team.starting_values import (
     with_outside_waits,
 )
 
+SHOWING_LOAD = 0.7  # from which a queue is seen often enough for a fit to know the capacity
+
 _LEAST_EVIDENCE = 2.0  # standard errors
 _LEAST_BESIDE_OUTSIDE = 4.0  # standard errors, for lost time, which outside waits of another shape can mimic
 _LEAST_LOST_BESIDE_OUTSIDE = 0.05  # against the work
 _PROPORTIONAL = 0.9  # the elasticity from which a rate shows no limit at all
-_LEAST_SHOWING_LOAD = 0.7
 _LEAST_GAIN, _LARGEST_MISS = 6.0, 5.0  # in the sum of squared misses, and for one miss, against the tolerances
 _READINGS = 12
 _CHECKS = 5  # runs
@@ -158,7 +159,7 @@ def _evidence_for_lost_time(habits: Habits, seen: Backlog, unit: float) -> float
         return np.inf
     if not habits.outside or sum(seen.elasticity) < LEVEL_ELASTICITY:
         return _LEAST_EVIDENCE
-    is_busy = time_a_task(habits, unit) > _LEAST_SHOWING_LOAD * seen.time_per_item
+    is_busy = time_a_task(habits, unit) > SHOWING_LOAD * seen.time_per_item
     return _LEAST_BESIDE_OUTSIDE if is_busy and seen.elasticity.value < _PROPORTIONAL else np.inf
 
 

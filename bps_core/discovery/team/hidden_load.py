@@ -21,7 +21,7 @@ from bps_core.model.distribution import Distribution, exponential
 
 _HIGHEST_LOAD = 0.85
 # A busier team has a queue so often that a fit finds it, unless that is no more than this share of the waiting.
-_SHOWING_LOAD, _HIDDEN_SHARE = 0.75, 1 / 3
+_BUSY_LOAD, _HIDDEN_SHARE = 0.75, 1 / 3
 _SLACK = 0.15  # of the mean wait, by which a run may pass the log's by luck
 _ITEMS_A_BLOCK, _BLOCKS = 150, (8, 60)  # a queue at that load forgets its state within about as many items
 _REJECTION = 2.5  # standard errors
@@ -48,7 +48,7 @@ def hidden_loads(team: Team) -> list[HiddenLoad]:
 
     def is_rejected(seconds: float) -> bool:
         habits, share = with_lost(seconds)
-        is_busy = team.work_per_item + seconds > _SHOWING_LOAD * seen.time_per_item
+        is_busy = team.work_per_item + seconds > _BUSY_LOAD * seen.time_per_item
         if share > (_HIDDEN_SHARE if is_busy else 1):
             return True
         rest = (1 - share) * max(seen.mean_wait - base, 0) / max(seen.mean_wait, 1e-9)

@@ -9,6 +9,7 @@ import pandas as pd
 from bps_core.base.clock import DAY, HOUR, wall_offset
 from bps_core.base.compiled import Array
 from bps_core.base.progress import progress
+from bps_core.discovery.evidence.context import usable
 from bps_core.discovery.evidence.duty import read_calendars
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.tenures import tenures
@@ -225,7 +226,7 @@ def _span(log: Evidence, work: Work) -> tuple[float, float]:
 
 @remembered
 def _attributes(log: Evidence) -> dict[str, Array]:
-    known = known_at_arrival(log.events)
+    known = known_at_arrival(log.events, usable(log))
     return {name: known[name].to_numpy(float if known[name].dtype.kind == "f" else object) for name in known}
 
 

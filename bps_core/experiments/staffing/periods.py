@@ -14,7 +14,7 @@ from bps_core.experiments.simulation import Workload
 from bps_core.experiments.staffing.goal import Goal, Measure
 from bps_core.experiments.what_if.span import PILOT_SEED, Pilot, Span, busy_periods
 
-_USUAL_CASES = 2000
+_USUAL_CASES, _FEWEST_CASES, _FEW_LEVERS = 2000, 800, 4
 _WARM_UP_SHARE = 0.25  # of the counted time, at least, since small teams settle more slowly than the pilot's
 _LONG_RUN = 4  # times the cases of a run of the search
 _EVENTS_OF_A_CENSUS = 400_000  # these give the amount of work to about a percent
@@ -64,8 +64,10 @@ class LongRun:
     weekly: bool  # whether arrivals or working hours have a rhythm, so that only whole weeks are fair
 
     @classmethod
-    def of(cls, goal: Goal, start: float, census: Census, cases: int | None, *, weekly: bool) -> Self:
-        cases = cases or max(min(_USUAL_CASES, census.pilot.most_cases), 1)
+    def of(cls, goal: Goal, start: float, census: Census, cases: int | None, *, levers: int, weekly: bool) -> Self:
+        """More levers mean more teams, and the surrogate then learns as much from a shorter run of each."""
+        usual = max(_USUAL_CASES * _FEW_LEVERS // max(levers, _FEW_LEVERS), _FEWEST_CASES)
+        cases = cases or max(min(usual, census.pilot.most_cases), 1)
         if weekly:
             cases = math.ceil(max(round(cases / census.cases_per_week), 1) * census.cases_per_week)
         return cls(goal, start, census, cases, weekly)

@@ -101,6 +101,7 @@ class Problem:
     period: LongRun | FromToday
     question: Question
     journal: Journal = field(default_factory=Journal)
+    _simulators: dict[Team, Simulator] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: Model, question: Question, log: Events | None = None) -> Self:
@@ -114,7 +115,10 @@ class Problem:
         batched = {task for lever in plan.levers if lever.kind == Kind.BATCH for task in lever.ids}
         teams = replace(teams, demand=Demand.of(census, largest.timeline.phases[-1][1], teams.today, batched))
         if log is None:
-            return cls(teams, LongRun.of(plan.goal, start, census, question.cases, weekly=_has_rhythm(teams)), question)
+            levers, weekly = len(plan.levers), _has_rhythm(teams)
+            return cls(
+                teams, LongRun.of(plan.goal, start, census, question.cases, levers=levers, weekly=weekly), question
+            )
         forecaster = Forecaster.of(
             _simulator(teams, UNCHANGED, model), log, start, _horizon(plan, start, model.timezone)
         )
@@ -170,7 +174,9 @@ class Problem:
         return max(self.period.counted(long=long), 1) * self.period.census.events_per_case
 
     def simulator(self, team: Team) -> Simulator:
-        return _simulator(self.teams, team, self.teams.model)
+        if team not in self._simulators:
+            self._simulators[team] = _simulator(self.teams, team, self.teams.model)
+        return self._simulators[team]
 
     def tally(self, team: Team, runs: int, seeds: Seeds) -> Tally:
         return self.tallies({team: runs}, seeds)[team]
@@ -182,8 +188,10 @@ class Problem:
 
         def run(job: tuple[Team, Sequence[int]]) -> dict[int, Sample]:
             team, runs = job
-            model = self.teams.model
-            simulator = _simulator(self.teams, team, plausible(model, runs[0]) if seeds == Seeds.DOUBT else model)
+            if seeds == Seeds.DOUBT:
+                simulator = _simulator(self.teams, team, plausible(self.teams.model, runs[0]))
+            else:
+                simulator = self.simulator(team)
             long = seeds != Seeds.SEARCH
             return {n: self.period.sample(self.period.outcome(simulator, numbers[n], long=long)) for n in runs}
 

@@ -26,8 +26,17 @@ _LEAST_UNENDED = 5  # to tell a final status by its age alone
 def alike_rows(log: pd.DataFrame, table: Table) -> Array:
     """Mark the rows that may have the same case and times as another. A few that do not are marked too."""
     start, end = (log[name].to_numpy("M8[us]").view(np.int64) for name in ("start_time", "end_time"))
-    mixed = pd.Series(codes(table.cells["case"]) + 1_000_003 * start + 998_244_353 * end)
-    return np.asarray(mixed.duplicated(keep=False))
+    times = 1_000_003 * start + 998_244_353 * end
+    alike = _shared(times)  # first by the times alone, which leaves few case ids to look up
+    rows = np.flatnonzero(alike)
+    alike[rows] = _shared(times[rows] + codes(table.cells["case"].take(rows)))
+    return alike
+
+
+def _shared(keys: Array) -> Array:
+    """By sorting, since a hash table of millions of keys outgrows the processor's caches."""
+    in_order = np.sort(keys)
+    return np.array(pd.Series(keys).isin(in_order[1:][in_order[1:] == in_order[:-1]]))
 
 
 def repeated_rows(alike: Array, table: Table, options: ReadOptions, notes: Notes) -> Array:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from functools import lru_cache
 from typing import Any
 
 from bps_core.base.errors import InputError, counted
@@ -15,7 +16,7 @@ from bps_core.experiments.staffing import request, search
 from bps_core.experiments.staffing.answer import Staffing
 from bps_core.experiments.staffing.confirmation import confirm
 from bps_core.experiments.staffing.front import Segment
-from bps_core.experiments.staffing.problem import Problem, Question
+from bps_core.experiments.staffing.problem import Journal, Problem, Question
 from bps_core.experiments.staffing.teams import Team
 from bps_core.model.capacity import with_stated_capacity
 from bps_core.report import staffing as report
@@ -93,9 +94,7 @@ def _decided(job: Record, params: Params, finished: dict[str, Record]) -> Findin
 @contextmanager
 def _resumed(job: Record, params: Params, *earlier: Record) -> Iterator[Problem]:
     """The problem with the runs of earlier jobs and of this one's earlier attempts."""
-    study = job.parent
-    log = artifacts.load_events(study, _ONGOING) if params["log"] else None
-    problem = Problem.of(artifacts.load_job_model(study), _question(params, study.load_json(_ASKED)), log)
+    problem = replace(_problem(job.parent.id, _question(params, None), bool(params["log"])), journal=Journal())
     for each in (*earlier, *[job] * job.has(JOURNAL)):
         problem.journal.absorb(each.load_json(JOURNAL))
     saved_at = time.monotonic()
@@ -109,6 +108,14 @@ def _resumed(job: Record, params: Params, *earlier: Record) -> Iterator[Problem]
     problem.journal.on_entry = save
     yield problem
     save(at_once=True)
+
+
+@lru_cache(maxsize=1)
+def _problem(study_id: str, question: Question, has_log: bool) -> Problem:
+    """The tasks of an embedded run share a process, and so the census and the teams that it has priced."""
+    study = Record(study_id)
+    log = artifacts.load_events(study, _ONGOING) if has_log else None
+    return Problem.of(artifacts.load_job_model(study), replace(question, plan=study.load_json(_ASKED)), log)
 
 
 def _question(params: Params, plan: Any) -> Question:
