@@ -56,9 +56,9 @@ def entered(given: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _checked_duration(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
-    from bps_core.base.clock import parse_duration
-
     if text is not None:
+        from bps_core.base.clock import parse_duration
+
         with naming("--time-limit"):
             parse_duration(text := f"{text}s" if text.isdecimal() else text)
     return text

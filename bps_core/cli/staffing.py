@@ -42,7 +42,7 @@ def staffing(model: str, plan: Path | None, log: Path | None, out: Path | None, 
 def _fetch(out: Path | None, with_plan: bool, outcome: "StudyResult") -> dict[str, Path]:
     """The scenario if a team is recommended, and the plan if the user gave none."""
     from bps_core.base.files import write_text
-    from bps_core.studies.staffing.steps import PLAN, SCENARIO
+    from bps_core.studies.staffing import PLAN, SCENARIO
     from bps_core.tracking.record import Record
 
     assert outcome.result and outcome.report

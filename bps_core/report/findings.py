@@ -1,10 +1,12 @@
 """What an experiment found, as it is shown."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bps_core.metrics.margins import Margin
 from bps_core.report.page import Section, Table, number
+
+if TYPE_CHECKING:  # a study is launched sooner without NumPy
+    from bps_core.metrics.margins import Margin
 
 Row = dict[str, Any]
 
@@ -23,7 +25,7 @@ class Findings:
     printed: list[Table] = field(default_factory=list)  # further tables for the terminal, above `table`
 
 
-def against_yardsticks(subject: str, metric: str, score: float, others: dict[str, tuple[float, Margin]]) -> str:
+def against_yardsticks(subject: str, metric: str, score: float, others: dict[str, tuple[float, "Margin"]]) -> str:
     """The verdict on a model, from each yardstick's score and the model's margin over it."""
     *first, last = (f"{_VERBS[margin.verdict]} {name} ({number(theirs)})" for name, (theirs, margin) in others.items())
     return f"{subject} has {metric} {number(score)}. It {', '.join(first)}{' and ' if first else ''}{last}."

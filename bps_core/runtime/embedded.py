@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from bps_core.base.home import home_folder
-from bps_core.engine.ahead import compile_ahead
 from bps_core.runtime.database import announce_migration
 from bps_core.runtime.environment import STUDY_KEY, airflow_environment, python
 from bps_core.runtime.orphans import abandon_orphans, sign_of_life
@@ -31,8 +30,7 @@ def run_embedded(dag_id: str, key: str, params: dict[str, Any]) -> Path:
         ) as child:
             try:
                 os.close(writing)
-                compile_ahead()
-                abandon_orphans()  # MLflow loads here while Airflow loads there
+                _prepare()
                 with os.fdopen(reading) as messages:
                     for level, text in map(json.loads, messages):
                         receive(level, text)
@@ -41,3 +39,11 @@ def run_embedded(dag_id: str, key: str, params: dict[str, Any]) -> Path:
                 child.kill()
                 child.wait()
     return log
+
+
+def _prepare() -> None:
+    """The engine and MLflow load here while Airflow loads there."""
+    from bps_core.engine.ahead import compile_ahead
+
+    compile_ahead()
+    abandon_orphans()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bps_core.base.compiled import Array
-from bps_core.discovery.evidence.censoring import Eras, Steps, cycle_times
+from bps_core.discovery.evidence.censoring import Eras, Steps, cycle_times, oldest_age
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.self_check import Rerun, rerun
 from bps_core.model.distribution import Distribution, fixed
@@ -110,7 +110,7 @@ def _by_activity(steps: Steps, values: Array) -> Array:
 
 def _scaled(model: Model, log: Evidence, waits: Waits, scale: Array) -> Model:
     rules: dict[str, Rule[Distribution]] = {}
-    oldest = _oldest_age(log) if waits.eras.steps[-1].tail_share else np.inf
+    oldest = oldest_age(log) if waits.eras.steps[-1].tail_share else np.inf
     for activity, by_era in waits.rules.items():
         if (factors := scale[:, activity]).any():
             scaled = [
@@ -122,12 +122,6 @@ def _scaled(model: Model, log: Evidence, waits: Waits, scale: Array) -> Model:
                 scaled = [Split(Feature.AGE, None, oldest, fixed(0.0), each) for each in scaled]
             rules |= {task.id: waits.eras.joined(scaled) for task in tasks}
     return replace(model, waits=rules, wait_clock=waits.clock if rules else ())
-
-
-def _oldest_age(log: Evidence) -> float:
-    """Return the age by which the log's cases have all ended, or are expected to but for one in a hundred."""
-    seconds, weights = cycle_times(log, log.edges.trusted * 1.0)
-    return float(np.round(max(log.edges.age.max(), np.quantile(seconds, 0.99, weights=weights, method="inverted_cdf"))))
 
 
 def _rounded(wait: Distribution, factor: float, longest: float) -> Distribution:

@@ -23,6 +23,7 @@ from bps_core.model.rules import Feature, Leaf, Rule, Split
 
 _TAIL_PATTERNS = 5  # the longest complete steps, like which those in the tail go on
 _MOST_HANDINGS, _NEGLIGIBLE = 50, 1e-4  # the share of the weight that may be left with open cases
+_MOST_OVERSHOOT = 1.1  # of the steps together, over the estimate from whole cycle times, which has an error too
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Steps:
     weight: Array
     extra: Array
     ending: Array  # by case: the weight of the step to its end
+    unended: float = 0.0  # the share of the cases that no series of stand-ins has brought to an end in time
 
     @classmethod
     def complete(cls, events: Events, weights: Array) -> "Steps":
@@ -124,6 +126,13 @@ def cycle_times(log: Evidence, weights: Array) -> tuple[Array, Array]:
 
 
 @remembered
+def oldest_age(log: Evidence) -> float:
+    """Return the age by which the log's cases have all ended, or are expected to but for one in a hundred."""
+    seconds, weights = cycle_times(log, log.edges.trusted * 1.0)
+    return float(np.round(max(log.edges.age.max(), np.quantile(seconds, 0.99, weights=weights, method="inverted_cdf"))))
+
+
+@remembered
 def followed_up(log: Evidence) -> Array:
     """Mark the moments that the log outlasts by as much as nine in ten steps from their activity take.
 
@@ -175,19 +184,26 @@ def weighted_steps(log: Evidence, weights: Array, until: float = math.inf) -> St
     unbegun = log.running & (events.start >= log.close) & (np.diff(events.case, prepend=-1) == 0)
     seen, censored = (events.start < until) & ~unbegun, (over >= until) | (np.roll(unbegun, -1) & ~is_last)
     cases = weights[len(events) :] * (events.arrival < until)
-    own, tail = cases[events.case] * seen, np.zeros((3, 0))
+    own, tail, left = cases[events.case] * seen, np.zeros((3, 0)), 0.0
     if (own[censored] > 0).any():
         seconds = np.minimum(over, until) - events.start
-        own, tail = _handed_on(events, own, seconds, censored, weights[: len(events)] * seen, seen)
+        is_open = np.bincount(events.case, censored & seen) > 0
+        ages = np.where(is_open, until, events.finish) - events.arrival
+        whole = KaplanMeier.fit(ages[cases > 0], is_open[cases > 0], cases[cases > 0])
+        most = _MOST_OVERSHOOT * float(whole.completed(ages[cases > 0]) @ whole.weight)
+        own, tail, left = _handed_on(events, own, seconds, censored, weights[: len(events)] * seen, seen, most)
     steps = Steps.complete(events, np.append(own, cases))
     event, weight, extra = np.hstack([np.stack([steps.event, steps.weight, steps.extra]), tail])
-    return Steps(events, event.astype(int), weight, extra, steps.ending)
+    return Steps(events, event.astype(int), weight, extra, steps.ending, left / max(cases.sum(), 1e-300))
 
 
 def _handed_on(
-    events: Events, weights: Array, seconds: Array, censored: Array, prior: Array, seen: Array
-) -> tuple[Array, Array]:
-    """Return the weight of the step from each event, and the entries for the steps in the tail."""
+    events: Events, weights: Array, seconds: Array, censored: Array, prior: Array, seen: Array, most_seconds: float
+) -> tuple[Array, Array, float]:
+    """Return the weight of the step from each event, the entries for the steps in the tail, and the weight left.
+
+    In a young log open cases mostly stand in for one another, so that stops once all steps take `most_seconds`.
+    """
     counted = np.flatnonzero(prior > 0)
     groups = [counted[places] for places in rows_by(events.activity[counted])]
     groups = [rows[np.lexsort((censored[rows], seconds[rows]))] for rows in groups if censored[rows].any()]
@@ -205,7 +221,8 @@ def _handed_on(
     enough, first = _NEGLIGIBLE * weights[events.bounds[:-1]].sum(), events.bounds[:-1][events.case]
     # A case that stands in may be open itself, and then hands the weight on again.
     for _ in range(_MOST_HANDINGS):
-        if pending.sum() <= enough:
+        lasting = total @ seconds + tail_weight @ (seconds[like[tail]] + extra[tail])
+        if pending.sum() <= enough or lasting > most_seconds:
             break
         taken = np.zeros(len(events))
         for rows, remaining in zip(groups, longer, strict=True):
@@ -215,7 +232,7 @@ def _handed_on(
         passed = np.cumsum(taken)
         onwards = np.maximum(passed - (passed - taken)[first], 0) * seen
         total, pending = total + onwards * ~censored, onwards * censored
-    return total, np.stack([like[tail] + 1, tail_weight, extra[tail]])
+    return total, np.stack([like[tail] + 1, tail_weight, extra[tail]]), float(pending.sum())
 
 
 def _begins(events: Events) -> Array:

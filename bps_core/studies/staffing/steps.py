@@ -25,12 +25,13 @@ from bps_core.report.page import Table
 from bps_core.studies import artifacts
 from bps_core.studies.inputs import local
 from bps_core.studies.models import open_model
+from bps_core.studies.staffing import PLAN, SCENARIO
 from bps_core.studies.study import Params, add_job, conclude
 from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
 
-PLAN, SCENARIO, JOURNAL = "plan.yaml", "scenario.yaml", "journal.json"
+JOURNAL = "journal.json"
 SURVEY, DECISION = "survey", "decision"
 _ASKED, _FOUND, _ONGOING = "data/plan.json", "teams.json", "ongoing"
 _SECONDS_BETWEEN_SAVES = 2.0
