@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 from statistics import geometric_mean, median
 
+import psutil
+
 from benchmarks.markdown import at_least, at_most, figure, megabytes, table
 from benchmarks.measuring import Timing, both_sides, last_release, scratch, worker
 from bps_core import datasets
@@ -16,11 +18,15 @@ from bps_core.experiments.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.logs.split import finished_cases
+from bps_core.methods.catalogue import find_method
+from bps_core.methods.process import running
 from bps_core.model.formats.folder import load_model, save_model
 
 _ROUNDS = 9
 _CASES = 3000
 _FEWER_CASES = 1000  # on probabilistic calendars Prosimos is several times slower
+_PROSIT_LOGS = ("acr", "bpic12", "bpic17", "bpic20-domestic")
+_PROSIT_CASES, _PROSIT_SECONDS = 500, 600  # it takes minutes to learn from more
 _START = "2025-01-06T00:00:00+00:00"
 _NAMES = sorted({file.split("/")[1] for file in datasets.manifest() if file.startswith("short-term/")})
 
@@ -47,6 +53,24 @@ def contextual() -> None:
         table(["log", "crisp, events/s", "contextual, events/s", "cost"], rows())
 
 
+def prosit() -> None:
+    """ProSiT simulates the same kind of model. Each side learns from the same cases, and neither's learning counts."""
+
+    def row(name: str) -> list[str]:
+        cases = finished_cases(Events.of(read_log(datasets.log_files(name)[0]))).ordered().first_cases(_PROSIT_CASES)
+        save_model(learn("contextual", cases, Protocol(iterations=3)).model, folder / name)
+        own, start = _rate(ours("simulate", folder / name, _CASES, None)), float(cases.arrival.max())
+        with running(find_method("prosit"), _PROSIT_SECONDS, []) as rival:
+            rival.fit(cases, 0, {})
+            used = psutil.Process(rival.pid).cpu_times
+            before, run = sum(used()[:2]), rival.simulate(start, cases.timezone, _PROSIT_CASES, None, 0)
+            theirs = len(run) / (sum(used()[:2]) - before)
+        return [name, figure(own), figure(theirs), figure(own / theirs)]
+
+    with scratch() as folder, worker("benchmarks.ours", 9) as ours:
+        table(["log", "bps, events/s", "ProSiT, events/s", "ratio"], map(row, _PROSIT_LOGS))
+
+
 def release() -> None:
     """Beside the last release, taking turns."""
 
@@ -57,8 +81,8 @@ def release() -> None:
                 [_rate(side("simulate", _folder(name), _CASES, _START)) for side in sides] for _ in range(_ROUNDS)
             ]
             ratios.append(median(now / then for now, then in rounds))
-            yield [name, *(figure(median(rates)) for rates in zip(*rounds, strict=True)), at_least(ratios[-1], 1)]
-        yield ["geometric mean", "", "", figure(geometric_mean(ratios))]
+            yield [name, *(figure(median(rates)) for rates in zip(*rounds, strict=True)), figure(ratios[-1])]
+        yield ["geometric mean", "", "", at_least(geometric_mean(ratios), 1.3)]
 
     with (
         last_release() as checkout,
@@ -126,5 +150,6 @@ PARTS = {
     "release": release,
     "probabilistic": probabilistic,
     "contextual": contextual,
+    "prosit": prosit,
     "threads": threads,
 }

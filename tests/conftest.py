@@ -30,6 +30,14 @@ def bps_home(tmp_path_factory):
         yield home
 
 
+@pytest.fixture(scope="module", autouse=True)
+def no_lasting_mlflow_address():
+    """Talking to a server sets MLflow's global address, which would send later tests there too."""
+    yield
+    if mlflow := sys.modules.get("mlflow"):
+        mlflow.set_tracking_uri(None)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public logs and models."""

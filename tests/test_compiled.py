@@ -4,6 +4,11 @@ import sys
 
 import pytest
 
+from bps_core.engine import ahead
+from bps_core.engine.simulator import Simulator
+from bps_core.model.state import State
+from tests.builders import model
+
 
 def test_a_cached_kernel_notices_a_change_in_the_file_beside_it_and_in_an_enum(tmp_path):
     (tmp_path / "outer.py").write_text(
@@ -32,3 +37,9 @@ def test_with_no_writable_home_a_kernel_is_cached_in_a_private_temporary_folder_
     done = subprocess.run(command, cwd=tmp_path, env=environment | {"TMPDIR": str(tmp_path)}, capture_output=True)
     assert done.stdout == b"1\n", done.stderr
     assert any(spare.rglob("one.run*.nbi")) == is_private
+
+
+def test_the_helper_compiles_the_very_kernels_that_a_run_calls():
+    office = model("start A end", open_work=State(0.0, ()))
+    Simulator(office).run_cases(1, 0.0, 0)
+    assert all(kernel.signatures == [signature] for kernel, signature in ahead.KERNELS.items())

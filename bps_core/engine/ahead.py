@@ -1,6 +1,7 @@
 """Compiling the engine on another core, while a command reads its inputs and compiles the rest."""
 
 import gc
+from typing import Any
 
 import numba
 
@@ -12,22 +13,22 @@ from bps_core.engine.kernel.tables import Tables
 from bps_core.engine.kernel.world import World
 
 _BUNDLES = Tables._numba_type_, World._numba_type_
-_ADVANCE = *_BUNDLES, numba.float64
+_ITEMS = numba.from_dtype(RESUMED_ITEM)[::1]
+# The others share most steps with the event loop, and so cost little after it.
+KERNELS: dict[Any, tuple[Any, ...]] = {
+    advance: (*_BUNDLES, numba.float64),
+    resume: (*_BUNDLES, _ITEMS, numba.boolean, numba.boolean, numba.float64),
+    arrive_by_gaps: (*_BUNDLES, numba.float64, numba.float64[::1], numba.int64),
+}
 
 
 def compile_ahead() -> None:
-    compile_elsewhere(advance, _ADVANCE, __name__)
-
-
-def _compile() -> None:
-    """The other kernels share most steps with the event loop, and so cost little after it."""
-    items, flag = numba.from_dtype(RESUMED_ITEM)[::1], numba.boolean
-    advance.compile(_ADVANCE)  # type: ignore[attr-defined]
-    print(flush=True)
-    resume.compile((*_BUNDLES, items, flag, flag, numba.float64))  # type: ignore[attr-defined]
-    arrive_by_gaps.compile((*_BUNDLES, numba.float64, numba.float64[::1], numba.int64))  # type: ignore[attr-defined]
+    compile_elsewhere(advance, KERNELS[advance], __name__)
 
 
 if __name__ == "__main__":
     gc.disable()
-    _compile()
+    for kernel, signature in KERNELS.items():
+        kernel.compile(signature)
+        if kernel is advance:
+            print(flush=True)

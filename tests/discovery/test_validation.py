@@ -22,6 +22,7 @@ from bps_core.experiments.validation import Validator, settings_of, simplest_wit
 from bps_core.logs.edges import Edges
 from bps_core.logs.split import export_at
 from bps_core.model.formats.folder import load_model, save_model
+from tests.builders import MONDAY, events
 
 CASES = 1500
 PARTS = {
@@ -83,6 +84,17 @@ def test_the_weights_are_those_of_kaplan_and_meier():
     age, unfinished = np.append(random.exponential(size=200), 20), np.append(random.random(200) < 0.4, False)
     weights, survival = KaplanMeier.fit(age, unfinished).weight, ecdf(CensoredData.right_censored(age, unfinished)).sf
     assert [weights[age > each].sum() / 201 for each in age] == pytest.approx(survival.evaluate(age))
+
+
+def test_a_young_export_that_shows_no_way_out_of_a_loop_gives_cases_that_end():
+    """Cases are either turned down at once or reminded ten times, a day apart. The export is five days old."""
+    rows = [(case, "Apply", "Ann", case, case + 0.1) for case in range(120)]
+    for case in range(120):
+        steps = [("Refuse", 0.5)] if case % 4 == 0 else [("Remind", 0.5 + 24 * day) for day in range(10)]
+        rows += [(case, name, "Bob", case + after, case + after + 0.1) for name, after in steps]
+    export = export_at(events(*rows), MONDAY + 120 * HOUR)
+    run = Simulator(bps_core.discover(export.to_frame(), iterations=1)).run_cases(200, MONDAY + WEEK, 0).events
+    assert 3 < len(run) / run.cases < 5 * len(rows) / 120
 
 
 def test_named_open_cases_give_waits_longer_than_any_that_has_ended(tmp_path):

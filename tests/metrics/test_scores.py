@@ -62,6 +62,14 @@ def test_ngd_counts_padded_ngrams():
     assert (scores["ngd2"], scores["ngd3"]) == (4 / 6, 6 / 8)
 
 
+@pytest.mark.parametrize("rows", [1, 7, 1000])
+def test_scores_do_not_depend_on_the_parts_in_which_a_log_is_counted(monkeypatch, rows):
+    first, second = split_cases(Events.of(read_log(SAMPLE)).first_cases(200), 0.5)
+    at_once = Reference(first).scores(second)
+    monkeypatch.setattr("bps_core.base.memory._PART", rows)
+    assert Reference(first).scores(second) == at_once
+
+
 def test_mmr_is_the_share_of_real_resources_that_the_simulation_lacks():
     real = events((1, "A", "7.0", 0, 1), (1, "A", "S", 1, 2), (1, "A", None, 2, 3))
     assert Reference(real).scores(events((1, "A", "7", 0, 1), (1, "A", "T", 1, 2)))["mmr"] == 0.5

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bps_core.base.compiled import Array
-from bps_core.discovery.evidence.censoring import Eras, Steps, cycle_times, oldest_age
+from bps_core.discovery.evidence.censoring import Eras, Steps, cycle_times, is_too_young, oldest_age
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.self_check import Rerun, rerun
 from bps_core.model.distribution import Distribution, fixed
@@ -61,7 +61,8 @@ def calibrated(model: Model, log: Evidence, waits: Waits) -> Model:
     real = [_within_reach(_Means.of(each), log, each) for each in periods]
     waited = [learnt * _by_activity(each, waits.seconds[each.event] + each.extra) for each in periods]
     scale = np.ones((len(periods), len(learnt)))
-    for _ in range(_MOST_ROUNDS if waits.rules else 0):
+    # Where cases end by their age, shorter waits would only make more loops.
+    for _ in range(_MOST_ROUNDS if waits.rules and not is_too_young(log) else 0):
         runs, moved = rerun(_scaled(model, log, waits, scale), log), 0.0
         for era, (target, wait) in enumerate(zip(real, waited, strict=True)):
             if (simulated := _simulated(runs, waits.eras, era)) is not None:

@@ -11,7 +11,7 @@ from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
 from bps_core.discovery.estimators.estimator import Draft, Estimator, Period
 from bps_core.discovery.estimators.held_out import Task, squared_errors
-from bps_core.discovery.evidence.censoring import all_steps, eras, oldest_age
+from bps_core.discovery.evidence.censoring import all_steps, eras, is_too_young, oldest_age
 from bps_core.discovery.evidence.context import context_of
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.model.model import Branching
@@ -19,7 +19,6 @@ from bps_core.model.process import Process
 from bps_core.model.rules import Feature, Rule, Split, map_leaves
 
 _PRIOR = 0.1  # decisions' worth of the gateway's overall shares, so that no leaf closes the way out of a loop
-_MOST_UNENDED = 0.1  # with more, the log may show no way out of a loop, and a case that is overdue takes the shortest
 _HISTORY = (Feature.LAST_ACTIVITY, Feature.TIMES_DONE, Feature.STEPS)
 _CLOCK = (Feature.AGE, Feature.HOUR, Feature.WEEKDAY)
 
@@ -44,7 +43,7 @@ class RoutingTrees(Estimator):
             exits = [flow.id for flow in log.process.exits[gateway]]
             leaf = partial(_shares, exits, (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR), taken)
             rule = periods.joined([map_leaves(tree, partial(leaf, each.by_moment[moments])) for each in periods.steps])
-            if all_steps(log).unended > _MOST_UNENDED:
+            if is_too_young(log):  # it may show no way out of a loop, so an overdue case takes the shortest
                 rule = Split(Feature.AGE, None, oldest_age(log), _way_out(log.process, gateway), rule)
             if isinstance(rule, Split):
                 routing[gateway] = rule

@@ -24,6 +24,7 @@ from bps_core.model.rules import Feature, Leaf, Rule, Split
 _TAIL_PATTERNS = 5  # the longest complete steps, like which those in the tail go on
 _MOST_HANDINGS, _NEGLIGIBLE = 50, 1e-4  # the share of the weight that may be left with open cases
 _MOST_OVERSHOOT = 1.1  # of the steps together, over the estimate from whole cycle times, which has an error too
+_MOST_UNENDED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,11 @@ def cycle_times(log: Evidence, weights: Array) -> tuple[Array, Array]:
     """Return the Kaplan-Meier estimate of the cycle time as seconds and their weights, from a weight for each case."""
     estimate = KaplanMeier.fit(log.edges.age, log.edges.unfinished, weights)
     return estimate.completed(log.edges.age), estimate.weight
+
+
+def is_too_young(log: Evidence) -> bool:
+    """Tell whether the log ends too soon to show how a good part of its cases end."""
+    return all_steps(log).unended > _MOST_UNENDED
 
 
 @remembered
