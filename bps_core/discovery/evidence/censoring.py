@@ -24,7 +24,7 @@ from bps_core.model.rules import Feature, Leaf, Rule, Split
 _TAIL_PATTERNS = 5  # the longest complete steps, like which those in the tail go on
 _MOST_HANDINGS, _NEGLIGIBLE = 50, 1e-4  # the share of the weight that may be left with open cases
 _MOST_OVERSHOOT = 1.1  # of the steps together, over the estimate from whole cycle times, which has an error too
-_MOST_UNENDED = 0.1
+_MOST_UNENDED = 0.1  # of the cases
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,18 +161,16 @@ def recency(log: Evidence, halvings: int, until: float = math.inf) -> Array:
     """Return a weight for each moment. Time is counted in arrivals, so that a quiet month ages nothing."""
     current = log.edges.trusted & ~log.edges.survivor
     current = current if current.any() else log.edges.trusted
-    arrivals = log.events.arrival[current & (log.events.arrival < until)]
     if not halvings:
         return current[log.replay.case] * 1.0
-    earlier = np.cumsum(np.append(False, current), dtype=np.int32).clip(max=len(arrivals))[_arrived_by(log)]
-    return (
-        current[log.replay.case]
-        * (0.5 ** (halvings * (1 - np.arange(len(arrivals) + 1) / max(len(arrivals), 1))))[earlier]
-    )
+    counted = np.cumsum(np.append(False, current & (log.events.arrival < until)))  # among the first so many cases
+    weights = 0.5 ** (halvings * (1 - counted / max(counted[-1], 1)))
+    return current[log.replay.case] * weights[_arrived_by(log)]
 
 
 @remembered
 def _arrived_by(log: Evidence) -> Array:
+    """Return how many cases had arrived when the step after each moment began."""
     return np.searchsorted(log.events.arrival, _begins(log.events), "right").astype(np.int32)
 
 

@@ -127,7 +127,7 @@ def _on_clock(tables: Tables, offset: float, now: float, wait: float) -> float:
     weeks = math.floor(target / clock[168])
     target -= weeks * clock[168]
     parts = len(tables.wait_hours)
-    hour = tables.wait_hours[min(max(int(target * (parts / clock[168])), 0), parts - 1)] + 0
+    hour = int(tables.wait_hours[min(max(int(target * (parts / clock[168])), 0), parts - 1)])
     while hour < 167 and clock[hour + 1] <= target:
         hour += 1
     within = (target - clock[hour]) / max(clock[hour + 1] - clock[hour], 1e-9)

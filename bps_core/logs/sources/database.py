@@ -56,7 +56,7 @@ def _engine(access: Access) -> Engine:
             f"neither fsspec nor SQLAlchemy knows '{url.drivername}'. {known} Or install the package for it."
         ) from error
     except ImportError as error:
-        package = "'bps[postgres]'" if error.name == "psycopg" else "it"
+        package = "'psycopg[binary]'" if error.name == "psycopg" else "it"
         raise InputError(f"the database's driver is missing ({cause(error)}). Install {package} with pip.") from error
 
 
