@@ -1,11 +1,12 @@
 """A leaderboard as tables, a sentence and a plot."""
 
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from statistics import geometric_mean
 
 from bps_core.base.errors import counted
 from bps_core.choices import HISTORY, RECENT, REPLAY
-from bps_core.report.canvas import ACCENT, MUTED, new_axes, png, tick_label
+from bps_core.report.canvas import MUTED, new_axes, png, tick_label
 from bps_core.report.findings import Row
 from bps_core.report.page import Table, number
 
@@ -63,11 +64,14 @@ def verdict(board: Sequence[Row], datasets: int) -> str:
 def skill_against_time(board: Sequence[Row]) -> bytes:
     axes = new_axes("Seconds to learn and run", "Skill over replay")
     axes.axhline(0, color=MUTED, linewidth=0.8)
-    for each in board:
-        if each["seconds"]:
-            x, y, colour = each["seconds"], each["skill"], MUTED if each["variant"] == REPLAY else ACCENT
-            axes.errorbar(x, y, [[y - each["skill_low"]], [each["skill_high"] - y]], fmt="o", color=colour, linewidth=1)
-            axes.annotate(tick_label(each["variant"]), (x, y), (5, 4), textcoords="offset points", fontsize=8)
+    timed, marks = [each for each in board if each["seconds"]], []
+    for each, shape in zip(timed, cycle("osD^vPX")):
+        x, y, colour = each["seconds"], each["skill"], MUTED if each["variant"] == REPLAY else None
+        reach = [[y - each["skill_low"]], [each["skill_high"] - y]]
+        marks.append(axes.errorbar(x, y, reach, fmt=shape, color=colour, linewidth=1).lines[0])
+    # Beside the plot, since methods that take about as long would write over one another.
+    names = [tick_label(each["variant"]) for each in timed]
+    axes.legend(marks, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
     axes.set_xscale("log")
     if min(each["skill_low"] for each in board) < -2:  # or one poor method would squeeze the others together
         axes.set_yscale("symlog", linthresh=1)
