@@ -1,9 +1,11 @@
+import math
 import os
 import subprocess
 import sys
 
 import pytest
 
+from bps_core.base.compiled import inlined, kernel
 from bps_core.engine import ahead
 from bps_core.engine.simulator import Simulator
 from bps_core.model.state import State
@@ -42,4 +44,27 @@ def test_with_no_writable_home_a_kernel_is_cached_in_a_private_temporary_folder_
 def test_the_helper_compiles_the_very_kernels_that_a_run_calls():
     office = model("start A end", open_work=State(0.0, ()))
     Simulator(office).run_cases(1, 0.0, 0)
-    assert all(kernel.signatures == [signature] for kernel, signature in ahead.KERNELS.items())
+    assert all(each.signatures == [signature] for each, signature in ahead.KERNELS.items())
+
+
+def test_of_two_processes_that_want_a_kernel_at_once_only_one_compiles_it(tmp_path):
+    (tmp_path / "one.py").write_text("from bps_core.base.compiled import kernel\n@kernel\ndef run():\n    return 1\n")
+    script = "import one; print(flush=True); input(); one.run(); print(len(one.run.stats.cache_misses))"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    both = [subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) for _ in range(2)]
+    for each in both:
+        each.stdout.readline()
+    for each in both:
+        print(file=each.stdin, flush=True)
+    assert sorted(int(each.communicate()[0]) for each in both) == [0, 1]
+
+
+@inlined
+def _extremes(first, second):
+    return min(first, second), max(first, second), int(first)
+
+
+def test_a_step_has_the_extremes_and_the_truncation_of_python():
+    in_a_kernel = kernel(lambda first, second: _extremes(first, second))
+    for pair in [(-2.7, 3.0), (2.7, -math.inf), (1.0, math.nan), (-3, 2.5), (7, -7)]:
+        assert in_a_kernel(*pair) == _extremes.py_func(*pair)

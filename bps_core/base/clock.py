@@ -8,14 +8,17 @@ import math
 import re
 import warnings
 from datetime import date, datetime
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import dateutil.parser
 import numpy as np
-import pandas as pd
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, suggest
+
+if TYPE_CHECKING:  # the engine needs only the constants, and begins to compile while pandas loads
+    import pandas as pd
 
 MINUTE = 60.0
 HOUR = 3600.0
@@ -48,13 +51,15 @@ def zone(name: str) -> ZoneInfo:
         raise InputError(f"Unknown time zone '{name}'. {suggest(name, available_timezones())}") from None
 
 
-def to_instants(times: pd.Series) -> Array:
+def to_instants(times: "pd.Series | pd.Index") -> Array:
     """Missing times become NaN."""
     stamps = times.to_numpy(dtype="datetime64[us]")
     return np.where(np.isnat(stamps), np.nan, stamps.view(np.int64) / 1e6)
 
 
-def to_times(instants: Array, timezone: str) -> pd.DatetimeIndex:
+def to_times(instants: Array, timezone: str) -> "pd.DatetimeIndex":
+    import pandas as pd
+
     missing = np.isnan(instants)
     whole, fraction = np.divmod(np.where(missing, 0.0, instants), 1.0)
     stamps = (whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)).view("M8[us]")
@@ -65,7 +70,7 @@ def to_times(instants: Array, timezone: str) -> pd.DatetimeIndex:
 def to_wall(instants: Array, timezone: str) -> Array:
     if timezone == "UTC":
         return instants + EPOCH_WEEKDAY
-    return to_instants(pd.Series(to_times(instants, timezone).tz_localize(None))) + EPOCH_WEEKDAY
+    return to_instants(to_times(instants, timezone).tz_localize(None)) + EPOCH_WEEKDAY
 
 
 def from_wall(wall: Array, timezone: str) -> Array:
@@ -74,7 +79,7 @@ def from_wall(wall: Array, timezone: str) -> Array:
         return wall - EPOCH_WEEKDAY
     local = to_times(wall - EPOCH_WEEKDAY, "UTC").tz_localize(None)
     zoned = local.tz_localize(timezone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
-    return to_instants(pd.Series(zoned))
+    return to_instants(zoned)
 
 
 def wall_day(day: date) -> int:

@@ -1,12 +1,9 @@
 """Numba decorators, and the names of the array types that compiled code passes around."""
 
-import atexit
 import hashlib
 import inspect
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from enum import EnumType
 from functools import cache
 from pathlib import Path
@@ -15,15 +12,15 @@ from typing import Any, TypeAlias, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, UserWideCacheLocator
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.event import install_timer
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
-from bps_core.base import linking
+from bps_core.base import intrinsics, linking
 from bps_core.base.home import private_temporary_folder
 from bps_core.base.linking import KERNEL_PIPELINE, RARE_STEP_PIPELINE, STEP_PIPELINE
-from bps_core.base.progress import progress, stage
-from bps_core.base.replication import usable_cores
+from bps_core.base.progress import stage
 
 Array: TypeAlias = NDArray[Any]
 Records: TypeAlias = Any  # a structured array; compiled code reads a row's fields as attributes
@@ -37,6 +34,7 @@ _BARE = {"_nrt": False, "error_model": "numpy", "nogil": True}
 _CALLED_BY_PYTHON = {"no_cfunc_wrapper": True, "pipeline_class": KERNEL_PIPELINE}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": STEP_PIPELINE}
 _COMPILING = "Compiling, which happens once"
+_LONGEST_WAIT = 120  # seconds
 _RARE = {"pipeline_class": RARE_STEP_PIPELINE}
 
 
@@ -65,18 +63,12 @@ def rare(function: Function) -> Function:
     return _compiled_once(numba.njit(forceinline=False, **_BARE, **_INTERNAL | _RARE)(function))
 
 
-def compile_elsewhere(function: Any, signature: tuple[Any, ...], module: str) -> None:
-    """If a kernel is not in its cache, start `python -m module`, which prints a line once it has put it there.
-
-    The kernel's first call waits for that line.
-    """
-    if not isinstance(files := function._cache, _PackageCache) or files.helper or usable_cores() < 2:
-        return
-    with suppress(OSError):  # the first call then compiles it
-        if files._index_key(signature, function.targetctx.codegen()) not in files._cache_file._load_index():
-            pipes: Any = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-            files.helper = subprocess.Popen([sys.executable, "-P", "-m", module], **pipes)
-            atexit.register(files.helper.kill)
+def is_missing(function: Any, signature: tuple[Any, ...]) -> bool:
+    """Tell whether a kernel has a cache that lacks it."""
+    files = function._cache
+    with suppress(OSError):
+        return isinstance(files, _PackageCache) and not files.holds(signature, function.targetctx.codegen())
+    return False
 
 
 @contextmanager
@@ -102,6 +94,22 @@ def _compiled_once(dispatcher: Any) -> Any:
 def _cached(dispatcher: Any) -> Any:
     with suppress(RuntimeError, OSError):  # with nowhere to write, each process compiles for itself
         dispatcher._cache = _PackageCache(dispatcher.py_func)
+    load_or_compile = dispatcher.compile
+
+    @global_compiler_lock
+    def in_turn(signature: tuple[Any, ...]) -> Any:
+        """A process that wants a kernel which another is compiling waits, and then loads it."""
+        if not is_missing(dispatcher, signature):
+            return load_or_compile(signature)
+        from filelock import FileLock
+
+        with stage(_COMPILING), ExitStack() as turn:
+            with suppress(OSError, NotImplementedError):  # after a timeout, or without locks, both compile it
+                lock = FileLock(Path(dispatcher._cache.cache_path, f"{dispatcher.__name__}.lock"), _LONGEST_WAIT)
+                turn.enter_context(lock)
+            return load_or_compile(signature)
+
+    dispatcher.compile = in_turn
     return dispatcher
 
 
@@ -129,7 +137,6 @@ class _PackageCache(FunctionCache):
     """Numba watches only a function's own file, but compiles in its steps, and constants from anywhere."""
 
     _impl_class = _CacheFiles
-    helper: "subprocess.Popen[bytes] | None" = None  # a process that is filling it
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
@@ -137,17 +144,11 @@ class _PackageCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would first load all that its compiler needs, which takes longer than many a command."""
-        if self.helper and (news := self.helper.stdout) and not news.closed:
-            with stage(_COMPILING), news:
-                news.readline()
         rtsys.initialize(context)
-        if (found := self._load_overload(signature, context)) is None:
-            progress(_COMPILING)
-        return found
+        return self._load_overload(signature, context)
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        super().save_overload(signature, result)
-        progress(_COMPILING, 1, 1)
+    def holds(self, signature: Any, codegen: Any) -> bool:
+        return self._index_key(signature, codegen) in self._cache_file._load_index()
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         package = Path(inspect.getfile(self._py_func)).parent
@@ -158,10 +159,11 @@ class _PackageCache(FunctionCache):
 def _digest(package: Path) -> str:
     sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
     kernels = [source for source in sources if b"bps_core.base.compiled" in source]
-    compilers = [Path(file).read_bytes() for file in (__file__, linking.__file__)]
+    compilers = [Path(file).read_bytes() for file in (__file__, linking.__file__, intrinsics.__file__)]
     return hashlib.sha256(b"".join([*compilers, *kernels])).hexdigest()
 
 
+@cache
 def _digest_of_globals(function: Any) -> str:
     """Hash the constants and enums that a function and its steps name, and the files of those steps.
 

@@ -4,14 +4,19 @@ Numba would optimise each step, with all that it calls, and make machine code of
 caller. Here a step stays unfinished until a kernel takes it in, which halves the time and lets LLVM see the whole.
 """
 
+from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
+from numba.core.registry import cpu_target
+from numba.core.untyped_passes import IRProcessing
 
-# Numba's passes for closures, `with`, literals and array expressions. Steps use none of these.
+from bps_core.base.intrinsics import UseIntrinsics
+
+# Numba's passes for closures, `with`, literals, array expressions and counts of references. Steps use none of these.
 _NEEDLESS = {
     "with_lifting",
     "inline_closure_likes",
@@ -19,6 +24,11 @@ _NEEDLESS = {
     "dead_branch_prune",
     "nopython_rewrites",
     "LiteralPropagation",
+    "inline_overloads",
+    "inline_inlinables",
+    "ir_legalization",
+    "annotate_types",
+    "nopython_supported_feature_validation",
 }
 
 
@@ -78,17 +88,25 @@ class _Kernel(_Library):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+@cache
+def _size_of(kind: Any) -> int:
+    return cpu_target.target_context.get_abi_sizeof(kind)
+
+
 def _pipeline(kind: type) -> type:
     class Pipeline(Compiler):
         def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
             library = kind(target.codegen(), kind.__name__)
             library.enable_object_caching()
             super().__init__(typing, target, library, *rest)
+            self.state.targetctx.get_abi_sizeof = _size_of  # LLVM would be asked at each use of a record's field
 
         def define_pipelines(self) -> list[Any]:
             manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
             if issubclass(kind, _Step):
                 manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS]
+                manager.add_pass_after(UseIntrinsics, IRProcessing)
+                manager.finalize()
             return [manager]
 
     return Pipeline

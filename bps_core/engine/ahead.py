@@ -1,11 +1,17 @@
 """Compiling the engine on another core, while a command reads its inputs and compiles the rest."""
 
+import atexit
 import gc
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numba
 
-from bps_core.base.compiled import compile_elsewhere
+from bps_core.base.compiled import is_missing
+from bps_core.base.replication import usable_cores
 from bps_core.engine.kernel.arrivals import arrive_by_gaps
 from bps_core.engine.kernel.loop import advance
 from bps_core.engine.kernel.resume import RESUMED_ITEM, resume
@@ -22,13 +28,15 @@ KERNELS: dict[Any, tuple[Any, ...]] = {
 }
 
 
+@cache
 def compile_ahead() -> None:
-    compile_elsewhere(advance, KERNELS[advance], __name__)
+    if usable_cores() > 1 and is_missing(advance, KERNELS[advance]):
+        with suppress(OSError):  # the first call then compiles it
+            quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            atexit.register(subprocess.Popen([sys.executable, "-P", "-m", __name__], **quiet).kill)
 
 
 if __name__ == "__main__":
     gc.disable()
     for kernel, signature in KERNELS.items():
         kernel.compile(signature)
-        if kernel is advance:
-            print(flush=True)

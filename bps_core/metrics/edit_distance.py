@@ -38,7 +38,7 @@ def _distance(first: Traces, one: int, second: Traces, other: int, concurrent: A
         cost = current[0] = float(row)
         for column in range(1, width + 1):
             theirs = left + column - 1
-            cost = min(cost, above[column], above[column - 1]) + 1
+            cost = min(cost, min(above[column], above[column - 1])) + 1
             if first.activity[mine] == second.activity[theirs]:
                 cost = min(cost, above[column - 1] + _time_cost(first, mine, second, theirs))
             elif row > 1 and column > 1 and _is_swap(first, mine, second, theirs):

@@ -81,7 +81,7 @@ def _first_moment(world: World, firing: Record, line: Record, now: float) -> flo
     if line.length < firing.size:
         return math.inf
     waited = max(world.items[line.head].ready + firing.oldest, world.items[line.tail].ready + firing.newest)
-    time, offset = max(now, waited, world.run.start), world.run.offset
+    time, offset = max(max(now, waited), world.run.start), world.run.offset
     today = math.floor((time + offset) / DAY)
     for day in range(today, today + 8):
         if firing.weekdays >> day % 7 & 1 and time <= day * DAY - offset + firing.closes + _SLACK:
