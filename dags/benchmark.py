@@ -3,14 +3,12 @@
 from airflow.sdk import Param, dag, task
 
 from bps_core.choices import BENCHMARK_DATASETS, DEFAULT_VARIANTS, RIVALS
-from bps_core.runtime import flows
+from bps_core.runtime import flows, workers
 
 
 @task(trigger_rule="all_done")
 def report(study: str) -> None:
-    from bps_core.studies.benchmark import findings
-
-    findings.report(study, flows.params())
+    workers.run("benchmark.findings:report", study, flows.params())
 
 
 @dag(

@@ -2,28 +2,25 @@
 
 from airflow.sdk import Param, dag, task
 
-from bps_core.runtime import flows
+from bps_core.runtime import flows, workers
 
 
 @task
 def survey(study: str) -> list[str]:
-    from bps_core.studies.staffing import steps
-
-    return steps.survey(study, flows.params())
+    given = flows.params()
+    jobs = workers.run("staffing.steps:survey", study, given, reads=given)
+    workers.begin("staffing.steps:refine", ((job, given) for job in jobs))
+    return jobs
 
 
 @task
 def refine(job: str) -> None:
-    from bps_core.studies.staffing import steps
-
-    steps.refine(job, flows.params())
+    workers.run("staffing.steps:refine", job, flows.params())
 
 
 @task(trigger_rule="all_done")
 def recommend(study: str) -> None:
-    from bps_core.studies.staffing import steps
-
-    steps.recommend(study, flows.params())
+    workers.run("staffing.steps:recommend", study, flows.params())
 
 
 @dag(

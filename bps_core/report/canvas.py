@@ -3,6 +3,7 @@
 import io
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from bps_core.report.colours import ACCENT, INK, MUTED, WARM
@@ -22,7 +23,7 @@ def new_axes(x_label: str = "", y_label: str = "", height: float = 3.0) -> Axes:
 def png(axes: Axes) -> bytes:
     buffer, figure = io.BytesIO(), axes.get_figure(root=True)
     assert figure is not None
-    figure.savefig(buffer, format="png")
+    FigureCanvasAgg(figure).print_png(buffer)  # `savefig` would draw it twice
     return buffer.getvalue()
 
 

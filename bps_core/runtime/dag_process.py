@@ -1,5 +1,6 @@
 """The child process of an embedded run. It reports to its parent in lines of JSON on a pipe, and stops when it dies."""
 
+import gc
 import json
 import os
 import runpy
@@ -10,7 +11,7 @@ from typing import Any
 
 from bps_core.base.errors import InputError
 from bps_core.base.own_process import tune_process
-from bps_core.runtime import relay, spare_cores
+from bps_core.runtime import relay, shortcuts, workers
 from bps_core.runtime.database import migrate_here, setup_lock
 from bps_core.runtime.environment import DAGS, airflow_home
 from bps_core.runtime.orphans import end_by_abandoning
@@ -20,18 +21,26 @@ def main(dag_id: str, params: str, descriptor: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     tune_process()
+    workers.start(dag_id, int(descriptor))
+    gc.disable()  # until the first task, since all that Airflow loads is there to stay
     # `test` stores the DAGs before its first task, and two runs that do so at once would insert the same rows.
     (lock := setup_lock()).acquire()
+    shortcuts.check_each_schema_once()
     is_ready = migrate_here()
     dag = _load(dag_id)
     relay.send_messages_to(int(descriptor))  # only now, since Airflow sets up logging afresh
     if not is_ready:
         relay.refuse(InputError(f"Airflow cannot set up its database in {airflow_home()}. Use another BPS_HOME."))
         return
+
+    def on_first_task(_: Any) -> None:
+        lock.release()
+        gc.freeze()
+        gc.enable()
+
     for task in dag.roots:
-        task.on_execute_callback = [*task.on_execute_callback, lambda _: lock.release()]
-    if "list_sources" in dag.task_ids:  # it compares variants
-        spare_cores.start(int(descriptor))
+        task.on_execute_callback = [*task.on_execute_callback, on_first_task]
+    shortcuts.serve_latest_api_only()
     dag.test(run_conf=json.loads(params))
     sys.stdout.flush()
 

@@ -11,7 +11,7 @@ from bps_core.base.errors import InputError
 from bps_core.base.limits import check_limits
 from bps_core.choices import PROTOCOLS, TIME_LIMIT
 from bps_core.logs.sources import Unreachable, connectors
-from bps_core.runtime import connections, relay, spare_cores
+from bps_core.runtime import connections, relay, workers
 from bps_core.runtime.environment import STUDY_KEY
 from bps_core.studies.inputs import with_local_options
 from bps_core.studies.study import StudyFailed
@@ -146,25 +146,20 @@ def params() -> Params:
     context = get_current_context()
     configured = context["ti"].xcom_pull("configure") if "configure" in context["dag"].task_ids else None
     given = dict(context["params"]) | (configured or {})
-    return given if context["ti"].task_id in _HANDING_ON else _with_local_options(given)
-
-
-def _with_local_options(given: Params) -> Params:
-    """A file that was sent as an option for reading a log, such as a table of cases, is fetched."""
-    if not given.get("read_options"):
+    if context["ti"].task_id in _HANDING_ON or not given.get("read_options"):
         return given
+    # A file that was sent as an option for reading a log, such as a table of cases, is fetched.
     return given | {"read_options": with_local_options(given["read_options"])}
 
 
 @task
 def open_study() -> str:
-    from bps_core.studies import study
-
     context = get_current_context()
     try:
         check_limits(params())
         key, user = os.environ.get(STUDY_KEY), getattr(context["dag_run"], "triggering_user_name", None)
-        return study.open_study(context["dag"].dag_id, key or context["run_id"], params(), None if key else user)
+        name = context["dag"].dag_id
+        return workers.run("study:open_study", name, key or context["run_id"], params(), None if key else user)
     except InputError as error:
         relay.refuse(error)
         raise
@@ -172,40 +167,33 @@ def open_study() -> str:
 
 @task
 def list_sources() -> list[Params]:
-    from bps_core.studies.benchmark import data
-
-    return data.sources(params())
+    return workers.run("benchmark.data:sources", params())
 
 
 @task
 def split(study: str, source: Params) -> None:
-    from bps_core.studies.benchmark import data, steps
-
-    steps.split(study, data.Source(**_with_local_options(source)), params())
+    step, given = "benchmark.steps:split", params()
+    sources = get_current_context()["ti"].xcom_pull("list_sources")
+    workers.begin(step, ((study, each, given) for each in sources), reads=sources)
+    workers.run(step, study, source, given, reads=sources)
 
 
 @task(trigger_rule="all_done")
 def plan(study: str) -> list[str]:
-    from bps_core.studies.benchmark import steps
-
-    spare_cores.offer(jobs := steps.plan(study, params()), params())
+    given = params()
+    jobs = workers.run("benchmark.steps:plan", study, given)
+    workers.begin("benchmark.steps:evaluate", ((job, given) for job in reversed(jobs)))  # the last takes longest
     return jobs
 
 
 @task
 def evaluate(job: str) -> None:
-    from bps_core.studies.benchmark import steps
-
-    with spare_cores.is_left_to_do(job) as is_left:
-        if is_left:
-            steps.evaluate(job, params())
+    workers.run("benchmark.steps:evaluate", job, params())
 
 
 @task(trigger_rule="all_done")
 def report(study: str) -> None:
-    from bps_core.studies.compare import findings
-
-    findings.report(study, params())
+    workers.run("compare.findings:report", study, params())
 
 
 def compare_variants(study: Any, sources: Any) -> Any:

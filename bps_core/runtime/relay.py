@@ -4,7 +4,7 @@ import itertools
 import json
 import logging
 import os
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from bps_core.base.errors import InputError
 from bps_core.runtime.environment import STUDY_KEY
@@ -29,6 +29,17 @@ class Refusal(InputError):
     """The tasks could not open the study."""
 
 
+class Link(NamedTuple):
+    """From a task to the MLflow run that it works on."""
+
+    page: str
+    label: str | None  # of a job
+
+    @classmethod
+    def to(cls, record: Record) -> Self:
+        return cls(record.page, record.label if record.is_job else None)
+
+
 class _Relay(logging.Handler):
     def __init__(self, context: Any) -> None:
         super().__init__(logging.INFO)
@@ -39,11 +50,11 @@ class _Relay(logging.Handler):
             task = self._context["ti"]
             task.xcom_push(f"{MESSAGE}.{task.try_number}.{next(self._numbers)}", [record.levelno, record.getMessage()])
 
-    def link(self, record: Record) -> None:
+    def show(self, link: Link) -> None:
         task = self._context["ti"]
-        task.xcom_push(PAGE, record.page)
-        if task.map_index >= 0 and "variant" in record.tags:
-            self._context.update(map_index_template=_JOB_LABEL, job_label=record.label)
+        task.xcom_push(PAGE, link.page)
+        if task.map_index >= 0 and link.label:
+            self._context.update(map_index_template=_JOB_LABEL, job_label=link.label)
 
 
 class _Pipe(logging.Handler):
@@ -63,12 +74,23 @@ def send_messages_to(descriptor: int) -> None:
 
 def connect(context: Any) -> None:
     """Called before each task. In an embedded run the tasks share a process, so the last one's relay must go."""
-    for earlier in [handler for handler in _logger.handlers if isinstance(handler, _Relay)]:
+    for earlier in _relays():
         _logger.removeHandler(earlier)
-        attempt_watchers.discard(earlier.link)
-    relay = _Relay(context)
-    _logger.addHandler(relay)
-    attempt_watchers.add(relay.link)
+    _logger.addHandler(_Relay(context))
+    attempt_watchers.add(_show_attempt)
+
+
+def show(link: Link) -> None:
+    for relay in _relays():
+        relay.show(link)
+
+
+def _show_attempt(record: Record) -> None:
+    show(Link.to(record))
+
+
+def _relays() -> list[_Relay]:
+    return [handler for handler in _logger.handlers if isinstance(handler, _Relay)]
 
 
 def refuse(error: InputError) -> None:

@@ -15,7 +15,7 @@ def map_sections(rows: list[Row], jobs: list[Record]) -> list[Section]:
     for row in rows:
         job = by_id.get(row.get("run_id", ""))
         if job and row["dataset"] not in sections and job.has(MODEL):
-            sections[row["dataset"]] = _section(job, f"Where the time goes: {row['dataset']}, by {job.tags['variant']}")
+            sections[row["dataset"]] = _section(job, f"Where the time goes: {row['dataset']}, by {job.variant}")
     return list(sections.values())
 
 

@@ -114,10 +114,10 @@ def conclude(
 
 def _side_by_side(study: Record, findings: Findings, jobs: list[Record]) -> str:
     """MLflow lists a study as one collapsed row, so the study gets its best scores and a table with a link."""
-    scores = [job.metrics for job in jobs if job.tags["variant"] not in YARDSTICKS]
+    scores = [job.metrics for job in jobs if job.variant not in YARDSTICKS]
     names = [name for name in dict.fromkeys(name for each in scores for name in each) if _is_score(name)]
     names.sort(key=lambda name: _LEADING.index(name) if name in _LEADING else len(_LEADING))
-    if len({job.tags["dataset"] for job in jobs}) == 1 and (ranked := [each for each in scores if "red" in each]):
+    if len({job.dataset for job in jobs}) == 1 and (ranked := [each for each in scores if "red" in each]):
         best = min(ranked, key=lambda each: each["red"])
         study.log_metrics({name: best[name] for name in names if name in best})
     view = study.share_comparison(names[: len(_LEADING)])

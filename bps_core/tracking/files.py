@@ -55,7 +55,12 @@ class RunFiles:
 
     @property
     def _info(self) -> Any:
-        return _fixed_facts(tracking_uri(), self.id)
+        return _as_first_seen(tracking_uri(), self.id).info
+
+    @property
+    def _first_tags(self) -> dict[str, str]:
+        """For those that a run is made with."""
+        return _as_first_seen(tracking_uri(), self.id).data.tags
 
     @property
     def _artifacts(self) -> Any:
@@ -67,6 +72,6 @@ class RunFiles:
 
 
 @lru_cache(maxsize=1024)
-def _fixed_facts(store: str, run_id: str) -> Any:
+def _as_first_seen(store: str, run_id: str) -> Any:
     """For what never changes: a run's experiment, its start and the place of its artifacts."""
-    return client().get_run(run_id).info
+    return client().get_run(run_id)

@@ -86,9 +86,20 @@ class Record(RunFiles):
         return next((each for each in twins if each != self and each.is_finished), None)
 
     @property
+    def is_job(self) -> bool:
+        return "variant" in self._first_tags
+
+    @property
+    def dataset(self) -> str:
+        return self._first_tags["dataset"]
+
+    @property
+    def variant(self) -> str:
+        return self._first_tags["variant"]
+
+    @property
     def label(self) -> str:
-        tags = self.tags
-        return f"{tags['dataset']} / {tags['variant']}"
+        return f"{self.dataset} / {self.variant}"
 
     @property
     def exists(self) -> bool:
@@ -122,7 +133,7 @@ class Record(RunFiles):
 
     @property
     def parent(self) -> Self:
-        return type(self)(self.tags[_PARENT])
+        return type(self)(self._first_tags[_PARENT])
 
     @property
     def tags(self) -> dict[str, str]:

@@ -14,7 +14,7 @@ from bps_core.methods.catalogue import permit
 from bps_core.report.page import Table
 from bps_core.report.tables import as_csv, as_latex, as_markdown
 from bps_core.studies import study
-from bps_core.studies.benchmark import data, steps
+from bps_core.studies.benchmark import steps
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 
@@ -113,7 +113,7 @@ def test_only_what_has_changed_is_computed_again(result, folder):
         params = {"protocol": "rolling", "cuts": [0.5, 0.6], "iterations": 3, "runs": 2, "fresh": False} | changes
         params["variants"] = ["naive-crisp", permit(folder / "stretch.py")]
         study_id = study.open_study("benchmark", uuid.uuid4().hex, params)
-        steps.split(study_id, data.Source("shop", str(folder / "shop.csv")), params)
+        steps.split(study_id, {"dataset": "shop", "log": str(folder / "shop.csv")}, params)
         planned, jobs = steps.plan(study_id, params), Record(study_id).children()
         reused = {job.tags["variant"]: job.metrics["ctd"] for job in jobs if steps.REUSED in job.tags}
         assert reused == {name: row(result, name)["ctd"] for name in reused} and len(reused) + len(planned) in (2, 5)

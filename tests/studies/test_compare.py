@@ -29,7 +29,9 @@ from tests.builders import events, process, traces
 
 @pytest.fixture(scope="module")
 def compared(bps_process):
-    return bps_process("run", "compare", "--log", SAMPLE, "--iterations", 3, "--runs", 4, "--json").json
+    with_workers = os.environ | {"BPS_THREADS": "2"}
+    options = ["--iterations", 3, "--runs", 4, "--json"]
+    return bps_process("run", "compare", "--log", SAMPLE, *options, env=with_workers).json
 
 
 def job(compared, variant):

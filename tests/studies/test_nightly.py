@@ -58,7 +58,7 @@ def night(config, accept=False):
     params = nightly.configure({"config": config, "datasets": None}) | {"accept": accept}
     study_id = study.open_study("nightly", uuid.uuid4().hex, params)
     for source in nightly.sources(params):
-        comparison.split(study_id, data.Source(**source), params)
+        comparison.split(study_id, source, params)
     job, *others = comparison.plan(study_id, params)
     for each in (job, *others):
         comparison.evaluate(each, params)

@@ -53,7 +53,7 @@ def sources(params: Params) -> list[dict[str, Any]]:
 
 
 def holder_of(job: Record) -> Record:
-    return job.parent.child(job.tags["dataset"], HISTORY)
+    return job.parent.child(job.dataset, HISTORY)
 
 
 def save_splits(holder: Record, splits: list[Split]) -> None:
@@ -79,7 +79,7 @@ def load_splits(holder: Record) -> list[Split]:
 
 def inputs(holder: Record) -> list[Input]:
     """Describe the training and the test cases of each split as MLflow's data sets."""
-    dataset = holder.tags["dataset"]
+    dataset = holder.dataset
     return [
         Input(
             name=" ".join([dataset, entry["name"], part] if entry["folder"] else [dataset, part]),

@@ -66,7 +66,7 @@ class Entry:
     def started(self, job: Record, params: Params) -> Iterator[tuple[entrants.Entrant, Peak | None]]:
         """Give its entrant, and the memory that it takes meanwhile."""
         if self.is_stored:
-            dataset = job.tags["dataset"]
+            dataset = job.dataset
             yield stored_results(local(self.reference) / dataset, f"{self.name}/{dataset}"), None
         elif self.is_method:
             output: list[bytes] = []

@@ -40,8 +40,9 @@ REUSED = "bps.reused_from"  # a job's tag: the run that computed its result
 _FINGERPRINT = "bps.fingerprint"
 
 
-def split(study_id: str, source: data.Source, params: Params) -> None:
-    """Cut a log, and score the yardsticks, which are too quick for tasks of their own."""
+def split(study_id: str, given: dict[str, Any], params: Params) -> None:
+    """Cut one of `data.sources`, and score the yardsticks, which are too quick for tasks of their own."""
+    source = data.Source(**given)
     with add_job(study_id, source.dataset, HISTORY).attempt() as holder:
         protocol = Protocol.of(params)
         log, bpmn = source.files(protocol.protocol)
@@ -72,7 +73,7 @@ def plan(study_id: str, params: Params) -> list[str]:
     """Add a job for each variant of each data set that could be cut, and return those that have to be computed."""
     with Record(study_id).attempt(finishes=False) as study:
         given = [each for each in entries(params).values() if each.name not in YARDSTICKS]
-        ready = [job.tags["dataset"] for job in study.children() if job.tags["variant"] == HISTORY and job.is_finished]
+        ready = [job.dataset for job in study.children() if job.variant == HISTORY and job.is_finished]
         jobs = [(add_job(study_id, name, each.name), each) for name in ready for each in given]
         return [job.id for job, each in jobs if not _reused(job, each, params)]
 
@@ -80,7 +81,7 @@ def plan(study_id: str, params: Params) -> list[str]:
 def evaluate(job_id: str, params: Params) -> None:
     with Record(job_id).attempt() as job:
         logger.info("%s: discovering and tuning", job.label)
-        _evaluate(job, entries(params)[job.tags["variant"]], data.load_splits(data.holder_of(job)), params)
+        _evaluate(job, entries(params)[job.variant], data.load_splits(data.holder_of(job)), params)
         logger.info("%s: RED %.2f, CTD %.2f", job.label, job.metrics["red"], job.metrics["ctd"])
 
 

@@ -56,7 +56,7 @@ def report(study_id: str) -> None:
 
 
 def _findings(jobs: list[Record]) -> Findings:
-    found = {(job.tags["dataset"], job.tags["variant"]): job for job in jobs}
+    found = {(job.dataset, job.variant): job for job in jobs}
     results, verdicts, sections = [], [], []
     for dataset, experiment in EXPERIMENTS.items():
         own = [_result(found[dataset, variant]) for variant in experiment.treatments if (dataset, variant) in found]
@@ -71,7 +71,7 @@ def _findings(jobs: list[Record]) -> Findings:
 
 
 def _result(job: Record) -> _Result:
-    dataset, variant = job.tags["dataset"], job.tags["variant"]
+    dataset, variant = job.dataset, job.variant
     shift, params, profile = EXPERIMENTS[dataset].treatments[variant].shift, job.params, job.load_json(PROFILE)
     row: Row = {"dataset": dataset, "variant": variant, "run_id": job.id, "shift": shift}
     for name, value in sorted(job.metrics.items()):

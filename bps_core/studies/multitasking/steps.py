@@ -58,4 +58,4 @@ def score(job_id: str, params: Params) -> None:
 
 
 def _logs(job: Record) -> Logs:
-    return Logs.of(job.tags["dataset"], job.tags["variant"])
+    return Logs.of(job.dataset, job.variant)

@@ -86,7 +86,7 @@ def _champion(name: str) -> str | None:
     version = registry.champion(name)
     if version is None or "red" not in (metrics := version.job.metrics) or "variant" not in version.job.tags:
         return None
-    details = f"version {version.number}: {version.job.tags['variant']}, RED {number(metrics['red'])}"
+    details = f"version {version.number}: {version.job.variant}, RED {number(metrics['red'])}"
     return f"models:/{name}@{registry.CHAMPION} is {details}."
 
 

@@ -53,7 +53,7 @@ def judge(study_id: str, params: Params) -> None:
     night = datetime.now(UTC).isoformat()
     with Record(study_id).attempt(finishes=False) as study:
         for job in study.children():
-            if job.is_finished and job.tags["variant"] not in YARDSTICKS:
+            if job.is_finished and job.variant not in YARDSTICKS:
                 _judge(job, night, params)
 
 
@@ -63,7 +63,7 @@ def crown_champions(study_id: str, params: Params) -> None:
         best: dict[str, Record] = {}
         sound = (job for job in study.children() if job.tags.get(VERDICT) in _SOUND and has_model(job))
         for job in sorted(sound, key=lambda job: job.metrics["red"]):
-            best.setdefault(job.tags["dataset"], job)
+            best.setdefault(job.dataset, job)
         names, refusals = registered_names(params), []
         for dataset, job in best.items():
             try:
@@ -116,7 +116,7 @@ def _source(entry: str | Params) -> Source:
 
 def _judge(job: Record, night: str, params: Params) -> None:
     given, metrics = _input_digest(job, params), job.metrics
-    series = _digest(given, job.tags["variant"], params["iterations"], params["runs"], params["seed"])
+    series = _digest(given, job.variant, params["iterations"], params["runs"], params["seed"])
     job.set_tags({NIGHT: night, _INPUT: given, _SERIES: series, _RESULTS: RESULTS_VERSION})
     earlier = _baseline(series_of(job)[1:], params["nights"])
     expected: dict[str, float] = {}
@@ -154,7 +154,7 @@ def _estimate(metrics: dict[str, float], metric: str) -> Estimate:
 
 def _input_digest(job: Record, params: Params) -> str:
     """What decides the training and the test cases, and the control flow."""
-    dataset, logged = job.tags["dataset"], job.params
+    dataset, logged = job.dataset, job.params
     source = next(each for each in map(_source, params["datasets"]) if each.dataset == dataset)
     options, read = source.read_options, holder_of(job).params  # a source may have changed since it was read
     options = options | {name: read[f"{name}_sha256"] for name in FILE_OPTIONS if options.get(name)}
@@ -169,7 +169,7 @@ def _digest(*values: object) -> str:
 def _challenge(name: str, job: Record, accept: bool) -> None:
     holder = registry.champion(name)
     if holder is None or accept or _succeeds(job, holder.job):
-        registry.crown(name, job, MODEL, {"variant": job.tags["variant"], "red": number(job.metrics["red"])})
+        registry.crown(name, job, MODEL, {"variant": job.variant, "red": number(job.metrics["red"])})
         logger.info("%s is the new champion", job.label)
     else:
         describe_for_mlflow(holder.job)

@@ -38,7 +38,7 @@ def report(study_id: str, on_own_log: bool = False) -> None:
 def _findings(jobs: list[Record], on_own_log: bool) -> Findings:
     by_dataset: dict[str, list[Record]] = {}
     for job in jobs:
-        by_dataset.setdefault(job.tags["dataset"], []).append(job)
+        by_dataset.setdefault(job.dataset, []).append(job)
     rows, verdicts, figures = [], [], []
     for dataset, group in by_dataset.items():
         own, parts = _rows(group)

@@ -94,8 +94,8 @@ def _papers_logs(params: Params) -> tuple[list[str], list[str]]:
 def _evaluated(job: Record, params: Params) -> dict[str, Evaluated]:
     if params["log"]:
         return _on_own_log(job, params)
-    variant, seed, runs = job.tags["variant"], params["seed"], params["runs"]
-    folder = datasets.locate(f"short-term/{job.tags['dataset']}")
+    variant, seed, runs = job.variant, params["seed"], params["runs"]
+    folder = datasets.locate(f"short-term/{job.dataset}")
     train, cuts = training_and_cuts(folder, seed)
     job.log_params({f"{path.name.split('.')[0]}_sha256": checksum(path) for path in folder.glob("*.csv.gz")})
     if variant in (HISTORY, TREES):
@@ -107,7 +107,7 @@ def _evaluated(job: Record, params: Params) -> dict[str, Evaluated]:
 
 def _on_own_log(job: Record, params: Params) -> dict[str, Evaluated]:
     """Each cut has a model of its own, learnt from what an export would have held."""
-    variant, seed, runs, path = job.tags["variant"], params["seed"], params["runs"], local(params["log"])
+    variant, seed, runs, path = job.variant, params["seed"], params["runs"], local(params["log"])
     log, found = Events.of(read_log(path, ReadOptions.of(params["read_options"]))).ordered(), []
     job.log_params({"input_sha256": checksum(path)})
     for number, (export, cut) in enumerate(rolling_cuts(log, Protocol.of(params))):
@@ -132,7 +132,7 @@ def _of_yardstick(name: str, train: Events, cuts: list[Cut], params: Params) -> 
 
 
 def _discovered(job: Record, train: Events, params: Params, place: str = "") -> Model:
-    learnt = learn(job.tags["variant"], train, Protocol.of(params), journal=artifacts.journal(job, place=place))
+    learnt = learn(job.variant, train, Protocol.of(params), journal=artifacts.journal(job, place=place))
     job.log_params(learnt.settings)
     job.save_json(DOUBTS, learnt.model.doubts())
     return learnt.model

@@ -63,7 +63,7 @@ def refine(job_id: str, params: Params) -> None:
     with Record(job_id).attempt() as job:
         first = _jobs(job.parent)[SURVEY]
         with _resumed(job, params, first) as problem:
-            refined = search.refine(problem, _survey_of(first), job.tags["variant"])
+            refined = search.refine(problem, _survey_of(first), job.variant)
             confirm(problem, refined.finalists)
             job.save_json(_FOUND, refined._asdict())
             _record_teams(job, problem, refined.tried)
@@ -88,7 +88,7 @@ def _decided(job: Record, params: Params, finished: dict[str, Record]) -> Findin
     with _resumed(job, params, *finished.values()) as problem:
         answer = request.conclude(problem, surveyed, refinements)
     _record_answer(job, answer)
-    findings, origin = report.findings(answer), {"dataset": job.tags["dataset"], "variant": DECISION, "run_id": job.id}
+    findings, origin = report.findings(answer), {"dataset": job.dataset, "variant": DECISION, "run_id": job.id}
     return replace(findings, rows=[origin | row for row in findings.rows])
 
 
@@ -124,7 +124,7 @@ def _question(params: Params, plan: Any) -> Question:
 
 
 def _jobs(study: Record) -> dict[str, Record]:
-    return {job.tags["variant"]: job for job in study.children()}
+    return {job.variant: job for job in study.children()}
 
 
 def _survey_of(job: Record) -> search.Survey:
@@ -145,9 +145,7 @@ def _record_teams(job: Record, problem: Problem, teams: list[Team]) -> None:
         ]
     )
     job.log_metrics({"teams": len(teams)})
-    logger.info(
-        "%s: %s simulated", job.label, counted(len(teams), "further team" if job.tags["variant"] != SURVEY else "team")
-    )
+    logger.info("%s: %s simulated", job.label, counted(len(teams), "further team" if job.variant != SURVEY else "team"))
 
 
 def _record_answer(job: Record, answer: Staffing) -> None:

@@ -17,7 +17,7 @@ def report(study_id: str) -> None:
 
 
 def _findings(jobs: list[Record]) -> Findings:
-    jobs = sorted(jobs, key=lambda job: job.tags["variant"] != BASELINE)
+    jobs = sorted(jobs, key=lambda job: job.variant != BASELINE)
     first, *others = (Runs.from_json(job.load_json(RUNS)) for job in jobs)
     if first.name == BASELINE:
         cautions = jobs[0].load_json(CAUTIONS)
@@ -27,7 +27,7 @@ def _findings(jobs: list[Record]) -> Findings:
         answer = Answer(Result(first), list(map(Result, others)), [])
     findings = what_if.findings(answer)
     rows = [
-        {"dataset": job.tags["dataset"], "variant": row["scenario"], "run_id": job.id} | row
+        {"dataset": job.dataset, "variant": row["scenario"], "run_id": job.id} | row
         for job, row in zip(jobs, findings.rows, strict=True)
     ]
     return replace(findings, rows=rows)
