@@ -111,7 +111,7 @@ def forecast(
         asked["runs"] = asked["runs"] or request.USUAL_RUNS
     if out is None or model is None:
         asked["every"] = asked["every"] or "1w"
-    elif asked["runs"] or asked["deadline"]:
+    if out and (asked["runs"] or asked["deadline"]):
         finishes = finishes or out.with_name(f"{stem_of(out)}-finishes.csv")
         report = report or out.with_name(f"{stem_of(out)}-report.html")
     if finishes:

@@ -47,5 +47,5 @@ def simulate(
     events = simulated.events
     write_log(events.ordered().to_frame(), out)
     result: dict[str, Any] = {"cases": events.cases, "events": len(events), "engine_seconds": simulated.engine_seconds}
-    result["doubts"] = loaded.doubts()
+    result["doubts"] = simulated.doubts
     show(result, as_json, f"Wrote {counted(len(events), 'event')} of {counted(events.cases, 'case')} to {out}.")

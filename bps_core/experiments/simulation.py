@@ -79,6 +79,7 @@ class Workload:
 class Simulated:
     events: Events
     engine_seconds: float  # from the loaded model to the finished arrays
+    doubts: list[str]
 
 
 def with_volumes(model: Model, volumes: Any, within: tuple[float, float] | None = None) -> Model:
@@ -113,7 +114,8 @@ def simulate_once(
     model = with_volumes(model, volumes)
     workload = Workload.of(model, cases, arrivals, start)
     timeline = under_scenario(model, scenario, workload.start, roster)
-    for doubt in model.doubts():
+    doubts = list(model.doubts())
+    for doubt in doubts:
         logger.warning("%s", doubt)
     began = time.perf_counter()
     with compiling_time() as compiling:
@@ -123,9 +125,10 @@ def simulate_once(
     if any(each is not None for each in (arrivals, scenario, roster, volumes)):
         for warning in unseen_load("This run", model, load_of(outcome, simulator.timeline)):
             logger.warning("%s", warning)
+            doubts.append(warning)
     if len(events) == 0:
         raise InputError("No simulated case came to a task. Simulate more cases, or check the branching probabilities.")
-    return Simulated(events, seconds)
+    return Simulated(events, seconds, doubts)
 
 
 def _cases_arrive_at(model: Model, instant: float) -> bool:

@@ -37,7 +37,8 @@ def verdicts(answer: Forecast) -> list[str]:
     if not answer.gives_finishes:
         return [first, *others]
     figures = answer.summary()
-    late = f", and {figures['expected_misses']:,.0f} miss the deadline" if "expected_misses" in figures else ""
+    misses = round(figures["expected_misses"]) if "expected_misses" in figures else None
+    late = "" if misses is None else f", and {misses:,} {'misses' if misses == 1 else 'miss'} the deadline"
     ongoing, finished = counted(int(figures["ongoing_cases"]), "ongoing case"), round(figures["finished_by_horizon"])
     ongoing += " likeliest to be open" * answer.forecaster.with_finished
     return [

@@ -26,6 +26,8 @@ from bps_core.model.state import State
 
 logger = logging.getLogger(__name__)
 
+_SUSPECT_PACE = 3.0  # from which finished cases are a likelier cause than a slower process
+
 INTERVAL = (0.1, 0.5, 0.9)
 
 _CHANCE_OF_DRIFT = 0.25  # that learnt waits will run at another pace than the ages show
@@ -116,8 +118,12 @@ class Forecaster:
         for kind, count in self.untidy.items():
             if not (kind == "ended_cases" and self.with_finished):
                 logger.warning("%s", untidy_sentence(kind, count))
-        if self.untidy["ended_cases"] and is_guessing and not self.with_finished:
+        if not is_guessing or self.with_finished:
+            return
+        if self.untidy["ended_cases"]:
             logger.warning("Every other case is taken to be ongoing. If some may have ended, give --with-finished.")
+        elif self.pace > _SUSPECT_PACE:
+            logger.warning("The cases are far older than the model expects. If some have ended, give --with-finished.")
 
     def run(self, seed: int) -> Outcome:
         return self.simulator.continue_from(self._ongoing, self.until, seed)

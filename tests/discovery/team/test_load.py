@@ -1,5 +1,6 @@
 """What a log shows of a team under other loads, and what it cannot know."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -78,7 +79,7 @@ def test_beyond_the_seen_load_the_interval_widens_and_a_stated_capacity_narrows_
         assert [row["cycle_time_ratio_low"], row["cycle_time_ratio_high"]] == pytest.approx([truth] * 2, rel=0.25)
 
 
-def test_simulating_and_forecasting_warn_of_an_unseen_load_too(calm, caplog):
+def test_simulating_and_forecasting_warn_of_an_unseen_load_too(calm, caplog, bps, tmp_path):
     model = calm[1]
     log = bps_core.simulate(model, cases=300, scenario=MORE)
     ongoing = log[log["activity"] == "Receive"].head(5)
@@ -87,6 +88,10 @@ def test_simulating_and_forecasting_warn_of_an_unseen_load_too(calm, caplog):
     bps_core.simulate(model, cases=1500, scenario=MUCH_MORE)
     bps_core.forecast(model, ongoing, scenario=MUCH_MORE)
     assert caplog.text.count("goes far beyond the load that the log has seen") == 2
+    bps_core.save_model(model, tmp_path / "model")
+    (scenario := tmp_path / "more.json").write_text(json.dumps(MUCH_MORE))
+    options = ["--cases", 1500, "--scenario", scenario, "--out", tmp_path / "log.csv", "--json"]
+    assert "far beyond the load" in bps("simulate", tmp_path / "model", *options).json["doubts"][-1]
 
 
 @pytest.mark.parametrize(

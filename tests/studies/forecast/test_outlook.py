@@ -22,7 +22,7 @@ from bps_core.studies import study
 from bps_core.studies.forecast import past, steps
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
-from tests.builders import MONDAY, model, weekdays
+from tests.builders import MONDAY, model, process, weekdays
 
 A_WEEK = 100  # cases
 OFFICE_HOURS = tuple(A_WEEK / 40 * (hour < 120 and 9 <= hour % 24 < 17) for hour in range(168))
@@ -211,7 +211,8 @@ def test_one_command_goes_from_an_export_to_its_outlook(bps, steady, tmp_path):
     assert (named["ongoing_cases"], len(named["outlook"])) == (count, 4)
     assert [row["arrivals_median"] for row in named["outlook"]] == pytest.approx([A_WEEK] * 4, rel=0.15)
     exported(steady[0], 12)[0].to_csv(tmp_path / "bare.csv", index=False)
-    guessed = bps("forecast", tmp_path / "bare.csv", "--every", "1w")
+    guessed = bps("forecast", tmp_path / "bare.csv", "--runs", 5, "--out", tmp_path / "next.csv")
+    assert len(pd.read_csv(tmp_path / "next-finishes.csv")) == count and (tmp_path / "next-report.html").exists()
     assert f"Taken to be open, by where and when they stop: {count} of" in guessed.stderr
     assert guessed.stdout.startswith("from")
 
@@ -234,3 +235,13 @@ def test_the_dag_scores_its_earlier_forecasts_and_says_when_the_bands_fail(tmp_p
     errors = sorted(client().get_metric_history(job.id, "by_forecast/arrivals_error"), key=lambda each: each.step)
     assert [each.value for each in errors] == pytest.approx([0, A_WEEK, 2 * A_WEEK], abs=30)
     assert job.has(past.OUTLOOK) and job.tags["bands_hold"] == "False"
+
+
+def test_finished_cases_that_pass_for_open_ones_are_suspected_by_their_ages(caplog):
+    looping = model(process("start A xor1 B xor2 end", "xor2 xor1"), waits={"B": exponential(DAY)})
+    frame = bps_core.simulate(replace(looping, arrivals=Arrivals(exponential(6 * HOUR))), cases=500)
+    found, at = bps_core.discover(frame, iterations=1), frame["start_time"].quantile(0.8)
+    bps_core.forecast(found, frame, at=at, with_finished=True)
+    assert "far older" not in caplog.text
+    bps_core.forecast(found, frame, at=at)
+    assert "far older than the model expects" in caplog.text
