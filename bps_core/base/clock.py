@@ -82,6 +82,11 @@ def from_wall(wall: Array, timezone: str) -> Array:
     return to_instants(zoned)
 
 
+def whole(seconds: Array, length: float) -> Array:
+    """Return `seconds // length` as integers. NumPy's own operator is several times as slow on floats."""
+    return np.floor(seconds / length).astype(np.int64)
+
+
 def wall_day(day: date) -> int:
     return (day - date(1970, 1, 1)).days + int(EPOCH_WEEKDAY / DAY)
 

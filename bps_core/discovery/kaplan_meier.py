@@ -38,7 +38,8 @@ class KaplanMeier(NamedTuple):
             left = own[in_tail].sum() / own.sum()
             mean = np.average(times[order][in_tail], weights=own[in_tail]) / max(-np.log(left), 1 / _LONGEST_TAIL)
             mean = float(mean * min(left / _BROAD_TAIL, 1) ** 2)
-        place = np.argsort(order)
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order))
         return cls(own[place], in_tail[place], mean)
 
     def completed(self, times: Array) -> Array:

@@ -88,7 +88,7 @@ class StateFinder:
             for flow in process.flows
         }
         self._found: dict[tuple[object, ...], _Found] = {}  # by all that a case had recorded
-        self._beside: dict[str, set[int]] = {}  # the concurrent activities, when those were found
+        self._meanings: object = None  # the concurrent activities and the names of the codes, when those were found
 
     @classmethod
     def of(cls, model: Model) -> "StateFinder":
@@ -102,16 +102,20 @@ class StateFinder:
             activity_key(name): set(np.flatnonzero(row).tolist())
             for name, row in zip(events.activities, concurrent, strict=True)
         }
-        rows = self._rows(replace(events, enable=enablement_times(events, concurrent)))
-        untidy = Counter(unknown_activities=sum(row.task is None for row in rows))
-        earlier, self._found = self._found if beside == self._beside else {}, {}
-        self._beside, values = beside, _latest_values(events, self._attributes)
-        names, bounds = map(str, events.case_ids.tolist()), pairwise(events.bounds.tolist())
-        found = []
-        for name, (first, last), known in zip(names, bounds, values, strict=True):
-            key = name, *rows[first:last], *known.items()
-            found.append(each := earlier.get(key) or self._find(name, rows[first:last], known, beside))
-            self._found[key] = each
+        events = replace(events, enable=enablement_times(events, concurrent))
+        is_unknown = np.array([not self._process.tasks_named(name) for name in events.activities], bool)
+        untidy = Counter(unknown_activities=int(is_unknown[events.activity].sum()))
+        meanings = beside, events.activities, events.resources
+        earlier, self._meanings = self._found if meanings == self._meanings else {}, meanings
+        names, values = list(map(str, events.case_ids.tolist())), _latest_values(events, self._attributes)
+        keys = list(zip(names, _as_bytes(events), (tuple(each.items()) for each in values), strict=True))
+        is_new = np.array([key not in earlier for key in keys], bool)
+        new = replace(events, attributes={}).of_cases(is_new)
+        rows = self._rows(new)
+        for case, (first, last) in zip(np.flatnonzero(is_new).tolist(), pairwise(new.bounds.tolist()), strict=True):
+            earlier[keys[case]] = self._find(names[case], rows[first:last], values[case], beside)
+        found = [earlier[key] for key in keys]
+        self._found = dict(zip(keys, found, strict=True))
         untidy["deviating_cases"] = sum(each.deviates for each in found)
         untidy["misplaced_activities"] = sum(each.misplaced for each in found)
         untidy["ended_cases"] = sum(each.has_ended for each in found)
@@ -153,6 +157,13 @@ class StateFinder:
         return tuple(tokens)
 
 
+def _as_bytes(events: Events) -> list[bytes]:
+    """For each case, all that it has recorded but its attributes."""
+    table = np.column_stack([events.activity, events.resource, events.enable, events.start, events.end])
+    written = table.tobytes()
+    return [written[first:last] for first, last in pairwise((events.bounds * table[:1].nbytes).tolist())]
+
+
 def _in_turns(trace: list[_Row]) -> list[_Row]:
     """For a process that does one thing at a time: a task is over once the next starts, as when it was learnt."""
     turns, previous = list(trace), None
@@ -183,6 +194,7 @@ def _latest_values(events: Events, names: Collection[str]) -> list[dict[str, flo
     settled = ~np.isnan(events.end) | (np.diff(events.case, prepend=-1) > 0)
     for name in filter(events.attributes.__contains__, names):
         rows = np.flatnonzero(settled & ~pd.isna(events.attributes[name]))
+        rows = rows[np.diff(events.case[rows], append=events.cases) > 0]
         for case, value in zip(events.case[rows].tolist(), events.attributes[name][rows].tolist(), strict=True):
             values[case][name] = value
     return values

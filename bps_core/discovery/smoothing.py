@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 from bps_core.base.clock import DAY, WEEK
@@ -123,19 +124,16 @@ class Smoothing:
         real, expected = (each[1:] for each in self._totals)
         if not form.half_life:
             return real / np.maximum(expected, 1e-9), np.zeros(len(real))
-        from statsmodels.tsa.holtwinters import ExponentialSmoothing  # slow to import, and a short log needs none
-
         # The ratio of seven days, since one day alone may be closed. It lags by three days, which a trend makes up.
         counts, usual = self._last_seven_days
         rates = (counts + 0.1) / (usual + 0.1)
         begin, weight = min(2 * form.half_life, FEWEST_DAYS, len(real) - 1), 1 - 0.5 ** (1 / form.half_life)
-        initial = {"initialization_method": "known", "initial_level": real[begin] / max(expected[begin], 1e-9)}
-        with np.errstate(divide="ignore"):  # in the information criteria of a perfect fit
-            if not form.trend:
-                return ExponentialSmoothing(rates, **initial).fit(weight, optimized=False).level, np.zeros(len(real))
-            holt = ExponentialSmoothing(rates, "add", initial_trend=0.0, **initial)
-            fit = holt.fit(weight * (2 - weight), weight / (2 - weight), optimized=False)  # Brown's pair of weights
-        return fit.level + 3 * fit.trend, fit.trend
+        once = _smoothed_by(weight, np.append(real[begin] / max(expected[begin], 1e-9), rates))
+        if not form.trend:
+            return once[1:], np.zeros(len(real))
+        lag = (once - _smoothed_by(weight, once))[1:]  # Brown's double smoothing, which is Holt's with one weight
+        slopes = lag * weight / (1 - weight)
+        return once[1:] + lag + 3 * slopes, slopes
 
     @cached_property
     def _known(self) -> dict[Form, tuple[Array, Array]]:
@@ -152,3 +150,7 @@ class Smoothing:
     @cached_property
     def _last_seven_days(self) -> list[Array]:
         return [each[1:] - each[np.maximum(np.arange(len(each) - 1) - 6, 0)] for each in self._totals]
+
+
+def _smoothed_by(weight: float, series: Array) -> Array:
+    return pd.Series(series).ewm(alpha=weight, adjust=False).mean().to_numpy()

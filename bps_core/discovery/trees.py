@@ -21,7 +21,7 @@ class Question(NamedTuple):
 
 
 def can_grow(targets: Array) -> bool:
-    return len(targets) >= 2 * _SMALLEST_LEAF and _variance(targets) >= 1e-12
+    return len(targets) >= 2 * _SMALLEST_LEAF and variance(targets) >= 1e-12
 
 
 def grow(questions: Sequence[Question], targets: Array, most_leaves: int = MOST_LEAVES) -> Rule[Array]:
@@ -35,15 +35,17 @@ def grow(questions: Sequence[Question], targets: Array, most_leaves: int = MOST_
     learner = DecisionTreeRegressor(
         min_samples_leaf=_SMALLEST_LEAF,
         max_leaf_nodes=most_leaves,
-        min_impurity_decrease=_LEAST_GAIN * _variance(targets) * step / len(targets),
+        min_impurity_decrease=_LEAST_GAIN * variance(targets) * step / len(targets),
         random_state=0,
     )
     tree = learner.fit(answers[::step], targets[::step], check_input=False).tree_
     return _rule(tree, 0, questions, tree.apply(answers))
 
 
-def _variance(targets: Array) -> float:
+def variance(targets: Array) -> float:
     """The mean of the columns' own. NumPy is slow to sum down a few long columns."""
+    if targets.size == 0:
+        return 0.0
     columns = targets.reshape(len(targets), -1) - targets[0].astype(float)
     means = np.einsum("ij->j", columns) / len(columns)
     return max(float(np.einsum("ij,ij->", columns, columns) / columns.size - np.mean(means**2)), 0.0)

@@ -27,7 +27,7 @@ class Answers:
         moments = self._moments = np.zeros(len(time), MOMENT)
         moments["time"], moments["offset"] = time, np.round(to_wall(time, events.timezone) - time)
         moments["arrival"], moments["first"] = events.arrival[case], events.bounds[case]
-        moments["stop"] = np.concatenate([np.argsort(by_end) + 1, events.bounds[:-1]])
+        moments["stop"] = np.concatenate([np.argsort(by_end, kind="stable") + 1, events.bounds[:-1]])
         # After its last arrival a log empties, which the process did not.
         arrivals, finishes = np.sort(events.arrival), np.sort(events.finish)
         time = np.minimum(time, arrivals[-1])

@@ -39,8 +39,8 @@ class GivenAttributes:
                 known = [texts.setdefault(resource_key(str(each)), len(texts)) for each in spellings]
                 values[:, numbering.attributes[name]] = np.array([*known, math.nan])[codes]
                 continue
-            numbers = pd.to_numeric(column, errors="coerce")
-            if (wrong := column[numbers.isna() & column.notna()]).size:
+            numbers = column if column.dtype == float else pd.to_numeric(column, errors="coerce")
+            if numbers is not column and (wrong := column[numbers.isna() & column.notna()]).size:
                 raise InputError(
                     f"The attribute '{name}' is a number in the model, but a case has {shown(wrong.iloc[0])}. "
                     f"Correct it, or give --ignore-attribute {shown(name)}."

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bps_core.base.clock import DAY, HOUR, WEEK, from_wall, to_wall
+from bps_core.base.clock import DAY, HOUR, WEEK, from_wall, to_wall, whole
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.logs.edges import NO_WHOLE_CASE
@@ -53,7 +53,7 @@ class Replay:
         self._wall = to_wall(log.arrival, log.timezone)
         self._time_of_week = self._wall % WEEK
         self._by_week = np.argsort(self._time_of_week)
-        self._hours = np.unique(to_wall(timestamps(log), log.timezone) // HOUR % 168)
+        self._hours = np.flatnonzero(np.bincount(whole(to_wall(timestamps(log), log.timezone), HOUR) % 168))
 
     def run(self, arrivals: Array, seed: int) -> Events:
         random, log = np.random.default_rng(seed), self._log

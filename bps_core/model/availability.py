@@ -34,7 +34,7 @@ class Calendar:
         chances = np.zeros((max(len(edges) - 1, 0), 2))
         for (first, last), period in zip(np.searchsorted(edges, given[:, :2]), given, strict=True):
             chances[first:last] = np.maximum(chances[first:last], period[2:])
-        return cls(_joined(edges, chances[None])[0], cycle, granule)
+        return cls(_joined(edges, *chances.T[:, None])[0], cycle, granule)
 
     @classmethod
     def crisp(cls, spans: Iterable[tuple[float, float]], cycle: float = WEEK) -> "Calendar":
@@ -43,9 +43,9 @@ class Calendar:
     @classmethod
     def from_grids(cls, absolute: Array, relative: Array | None = None, granule: float = HOUR) -> list["Calendar"]:
         """A calendar for each row of a matrix with a column for each granule of the cycle."""
-        chances = np.stack([absolute, np.zeros(absolute.shape) if relative is None else relative], axis=-1)
+        relative = np.zeros(absolute.shape, bool) if relative is None else relative
         edges = np.arange(absolute.shape[1] + 1) * granule
-        return [cls(periods, float(edges[-1]), granule) for periods in _joined(edges, chances)]
+        return [cls(periods, float(edges[-1]), granule) for periods in _joined(edges, absolute, relative)]
 
     @property
     def chances(self) -> Array:
@@ -61,20 +61,20 @@ class Calendar:
         begin, end = self.periods[:, 0], self.periods[:, 1]
         total = np.concatenate([[0], np.cumsum((end - begin) * self.chances)])
         edges = np.concatenate([[0], self.periods[:, :2].ravel(), [self.cycle]])
-        cycles, within = np.divmod(wall, self.cycle)
-        return cycles * total[-1] + np.interp(within, edges, np.repeat(total, 2))
+        cycles = np.floor(wall / self.cycle)
+        return cycles * total[-1] + np.interp(wall - cycles * self.cycle, edges, np.repeat(total, 2))
 
 
-def _joined(edges: Array, chances: Array) -> list[Array]:
+def _joined(edges: Array, absolute: Array, relative: Array) -> list[Array]:
     """Per calendar, its periods: runs of equal neighbours become one, and closed runs go."""
-    absolute, relative = chances[..., 0], chances[..., 1]
     differs = (absolute[:, 1:] != absolute[:, :-1]) | (relative[:, 1:] != relative[:, :-1])
-    available = (absolute != 0) | (relative != 0)
+    available = absolute.astype(bool) | relative.astype(bool)
     opens, closes = available.copy(), available.copy()
     opens[:, 1:] &= differs
     closes[:, :-1] &= differs
-    periods = np.column_stack([edges[opens.nonzero()[1]], edges[closes.nonzero()[1] + 1], chances[opens]])
-    return [periods[first:last] for first, last in pairwise([0, *np.cumsum(opens.sum(axis=1))])]
+    (row, begin), (_, end) = (np.unravel_index(np.flatnonzero(each), each.shape) for each in (opens, closes))
+    periods = np.column_stack([edges[begin], edges[end + 1], absolute[row, begin], relative[row, begin]])
+    return [periods[first:last] for first, last in pairwise(np.searchsorted(row, np.arange(len(absolute) + 1)))]
 
 
 ALWAYS = Calendar.crisp([(0, WEEK)])

@@ -168,3 +168,10 @@ def test_in_a_sequential_process_a_case_stands_after_the_task_that_started_last(
     state, untidy = finder.derive(events((1, "Work", "R", 0, 2), (1, "Status", "R", 1, 1)), at)
     (case,) = state.cases
     assert ([token.flow for token in case.tokens], case.last_activity, untidy) == (["Status-Next"], "Status", {})
+
+
+def test_a_finder_that_has_seen_earlier_cuts_gives_what_a_new_one_gives():
+    finder, whole = StateFinder(order_handling()), table_one()
+    for hours in (45, 68, 72, 100, 72):
+        at = MONDAY + hours * HOUR
+        assert finder.derive(as_of(whole, at), at) == derive(order_handling(), as_of(whole, at), hours)

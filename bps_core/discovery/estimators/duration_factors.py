@@ -86,8 +86,8 @@ def _ratios(draft: Draft) -> list[tuple[Array, Array]]:
     """
     found = []
     for rows in rows_by(draft.log.events.activity):
-        who = np.unique(draft.log.performer[rows], return_inverse=True)[1]
-        usual = (np.bincount(who, draft.work[rows]) / np.bincount(who))[who]
+        who = draft.log.performer[rows]
+        usual = np.bincount(who, draft.work[rows])[who] / np.bincount(who)[who]
         if (lasting := usual > 0).any():
             found.append((rows[lasting], draft.work[rows][lasting] / usual[lasting]))
     return found

@@ -9,6 +9,7 @@ from bps_core.base.compiled import Array
 from bps_core.discovery.estimators.estimator import Period
 from bps_core.discovery.evidence.context import context_of
 from bps_core.discovery.evidence.log import Evidence
+from bps_core.discovery.trees import variance
 from bps_core.model.rules import Feature, map_leaves
 
 _MOST_TREES, _MOST_ROWS = 6, 6000  # the trees with most to explain, and their latest rows, decide for all
@@ -28,9 +29,7 @@ def squared_errors(
     context, errors = context_of(log), np.zeros(len(period.blocks))
     known_at = np.concatenate([log.events.end, log.events.arrival])
     is_later = np.any(period.blocks, axis=0)[log.replay.case]
-    for moments, targets in sorted(tasks, key=lambda task: -len(task.moments) * task.targets.var(axis=0).sum())[
-        :_MOST_TREES
-    ]:
+    for moments, targets in sorted(tasks, key=lambda task: -task.targets.size * variance(task.targets))[:_MOST_TREES]:
         earlier, later = np.flatnonzero(known_at[moments] < period.at)[-_MOST_ROWS:], np.flatnonzero(is_later[moments])
         if len(earlier) and len(later):
             tree = context.grow(moments[earlier], targets[earlier], features, attributes)

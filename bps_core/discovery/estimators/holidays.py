@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bps_core.base.clock import DAY, wall_day
+from bps_core.base.clock import DAY, wall_day, whole
 from bps_core.discovery.estimators.arrivals import with_profile
 from bps_core.discovery.estimators.estimator import Draft, Estimator
 from bps_core.discovery.evidence.closed_days import QUIET, days_of, holidays_in
@@ -28,7 +28,7 @@ class Holidays(Estimator):
         real, usual = days.counts[:, past].sum(axis=1), days.usual[:, past].sum(axis=1)
         arrivals, work = (real + _PRIOR_CASES * np.array(quietest)) / (usual + _PRIOR_CASES)
         if work < QUIET:
-            day, known = log.wall_start // DAY, [wall_day(days.dates[each]) for each in np.flatnonzero(past)]
+            day, known = whole(log.wall_start, DAY), [wall_day(days.dates[each]) for each in np.flatnonzero(past)]
             worked = np.unique(np.column_stack([log.performer, day])[np.isin(day, known)], axis=0)[:, 0].astype(int)
             working = {log.performers[who].id for who in np.flatnonzero(np.bincount(worked) > QUIET * len(known))}
             staff = tuple(replace(each, works_holidays=each.id in working) for each in model.resources)

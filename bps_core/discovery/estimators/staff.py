@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bps_core.base.clock import HOUR, WEEK
+from bps_core.base.clock import HOUR, WEEK, whole
 from bps_core.base.compiled import Array
 from bps_core.discovery.estimators.estimator import Draft, Estimator, Period, Settings
 from bps_core.discovery.evidence.duty import STRAY_SHARE, read_calendars, rows_by
@@ -53,7 +53,7 @@ class Staff(Estimator):
     def losses(self, draft: Draft, period: Period) -> Sequence[float]:
         """Return the log loss of the hour of the week in which work starts, if all open hours are equally likely."""
         log, events = draft.log, draft.log.events
-        hour = (log.wall_start // HOUR % 168).astype(int)
+        hour = whole(log.wall_start, HOUR) % 168
         since = _recent_since(log, period.at) if self.recent_calendars else -math.inf
         counts = np.bincount(hour[(since <= events.start) & (events.start < period.at)], minlength=168)
         is_open = counts > STRAY_SHARE * np.median(counts[counts > 0]) if counts.any() else np.ones(168, bool)

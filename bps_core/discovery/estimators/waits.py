@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bps_core.base.clock import HOUR, WEEK
+from bps_core.base.clock import HOUR, WEEK, whole
 from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
 from bps_core.discovery.estimators.calibration import Waits, calibrated
@@ -109,9 +109,7 @@ def _observed(log: Evidence, has_queues: bool) -> _Observed:
     So they end in working hours as the real ones do, and nights and weekends are not counted twice.
     """
     delay, events = outside_waits(log, has_queues), log.events
-    counts = (
-        np.bincount(((log.wall_enable + delay)[delay > HOUR] // HOUR).astype(int) % 168, minlength=168) + _SMOOTHING
-    )
+    counts = np.bincount(whole((log.wall_enable + delay)[delay > HOUR], HOUR) % 168, minlength=168) + _SMOOTHING
     clock = np.maximum(np.round(counts / counts.mean(), 3), 0.001)
     seconds = np.maximum(_on_clock(clock, log.wall_enable + delay) - _on_clock(clock, log.wall_enable), 0)
     counted = np.flatnonzero(all_steps(log).weight[: len(events)] > 0)
@@ -172,5 +170,5 @@ def _shape(waits: Array) -> Array:
 
 def _on_clock(clock: Array, wall: Array) -> Array:
     passed = np.concatenate([[0], np.cumsum(clock)]) * HOUR
-    weeks, within = np.divmod(wall, WEEK)
-    return weeks * passed[-1] + np.interp(within / HOUR, np.arange(169), passed)
+    weeks = whole(wall, WEEK)
+    return weeks * passed[-1] + np.interp((wall - weeks * WEEK) / HOUR, np.arange(169), passed)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bps_core.base.clock import DAY, wall_dates
+from bps_core.base.clock import DAY, wall_dates, whole
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, shown, suggest
+from bps_core.discovery.evidence.duty import distinct
 from bps_core.discovery.evidence.log import Evidence, remembered
 
 QUIET = 0.5  # a day with less than this share of its usual count is closed
@@ -42,10 +43,10 @@ class Days(NamedTuple):
 
 @remembered
 def days_of(log: Evidence) -> Days:
-    events, day = log.events, (log.wall_start // DAY).astype(int)
+    events, day = log.events, whole(log.wall_start, DAY)
     first = day.min()
     count = max(int(day[events.bounds[:-1]].max() - first), 1)
-    touched = np.unique(events.case.astype(np.int64) * (day.max() - first + 1) + day - first) % (day.max() - first + 1)
+    touched = distinct(events.case.astype(np.int64) * (day.max() - first + 1) + day - first) % (day.max() - first + 1)
     counts = np.array(
         [np.bincount(each, minlength=count)[:count] for each in (day[events.bounds[:-1]] - first, touched)]
     )

@@ -6,12 +6,13 @@ That is asked of weekdays, of the hours of the day, and of each run of hours in 
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import xlogy
 
-from bps_core.base.clock import DAY, HOUR
+from bps_core.base.clock import DAY, HOUR, whole
 from bps_core.base.compiled import Array
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.model.availability import Calendar
@@ -24,23 +25,24 @@ _BLOCK = 6 * HOUR
 _LEAST_CYCLE_GAIN = 15.0  # in log-likelihood, over a week
 
 
-class _Work(NamedTuple):
+@dataclass(frozen=True)
+class _Work:
     """Wall times of some events."""
 
     enable: Array
     start: Array
     end: Array
 
-    @property
+    @cached_property
     def stamps(self) -> Array:
         """One on the hour could belong to a shift that closes then or to one that opens, unless most are so."""
         stamps = np.concatenate([self.start, self.end])
-        within = stamps[stamps % HOUR > 0]
+        within = stamps[stamps > whole(stamps, HOUR) * HOUR]
         return within if 2 * len(within) > len(stamps) else self.start
 
     def progress(self, length: float) -> tuple[Array, Array]:
         """The numbers of the blocks of time in which work was pending, and whether each has a timestamp."""
-        begin, end, stamps = ((times // length).astype(int) for times in (self.enable, self.end, self.stamps))
+        begin, end, stamps = (whole(times, length) for times in (self.enable, self.end, self.stamps))
         first, blocks = begin.min(), end.max() - begin.min() + 2
         pending = np.cumsum(
             np.bincount(begin - first, minlength=blocks) - np.bincount(end + 1 - first, minlength=blocks)
@@ -63,16 +65,17 @@ def _calendars(log: Evidence, any_cycle: bool, since: float) -> list[Calendar]:
 
     activity = log.events.activity
     everything = work(np.arange(len(activity)))
-    has_weekend = (everything.stamps // DAY % 7 >= 5).any()
+    has_weekend = (whole(everything.stamps, DAY) % 7 >= 5).any()
     anyone = _weekly_hours(everything, np.repeat((np.arange(7) < 5) | has_weekend, 24))
     trades = {activity[rows[0]]: _weekly_hours(work(rows), anyone) for rows in rows_by(activity)}
     calendars = []
     for rows in rows_by(log.performer):
-        days = _cycle(work(rows)) if any_cycle and len(rows) >= _FEWEST_FOR_PENDING_WORK else 7
+        own = work(rows)
+        days = _cycle(own) if any_cycle and len(rows) >= _FEWEST_FOR_PENDING_WORK else 7
         if days == 7:
-            hours = _weekly_hours(work(rows), trades[np.bincount(activity[rows]).argmax()])
+            hours = _weekly_hours(own, trades[np.bincount(activity[rows]).argmax()])
         else:
-            hours = _without_idle_hours(work(rows), np.ones(24 * days, bool))
+            hours = _without_idle_hours(own, np.ones(24 * days, bool))
         calendars += Calendar.from_grids(hours[None])
     return calendars
 
@@ -84,11 +87,17 @@ def rows_by(code: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(code[order])) + 1)
 
 
+def distinct(numbers: Array) -> Array:
+    """Like `np.unique`, which hashes integers and so takes several times as long as sorting them."""
+    ordered = np.sort(numbers)
+    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
+
+
 def _weekly_hours(work: _Work, usual: Array) -> Array:
     """Of the usual hours of the week, those that this work leaves possible, and any others in which it was seen."""
-    stamped = np.unique(work.stamps // HOUR).astype(int)
+    stamped = distinct(whole(work.stamps, HOUR))
     seen, usual = np.bincount(stamped % 168, minlength=168).reshape(7, 24) > 0, usual.reshape(7, 24)
-    days = _possible_days(seen.max(axis=1), usual.max(axis=1), len(np.unique(stamped // 24)))
+    days = _possible_days(seen.max(axis=1), usual.max(axis=1), len(distinct(stamped // 24)))
     hours = _possible_hours(seen.max(axis=0), usual.max(axis=0), len(stamped))
     if len(work.start) < _FEWEST_FOR_PENDING_WORK or not _waits_overnight(work):
         hours |= np.roll(hours, 1)  # nothing shows a closing time, and work may run a little later than it did
@@ -110,7 +119,7 @@ def _possible_hours(seen: Array, usual: Array, stamps: int) -> Array:
 
 
 def _waits_overnight(work: _Work) -> bool:
-    return bool((work.end // DAY > work.enable // DAY).any())
+    return bool((whole(work.end, DAY) > whole(work.enable, DAY)).any())
 
 
 def _without_idle_hours(work: _Work, possible: Array) -> Array:

@@ -34,7 +34,8 @@ class Replay:
     def choices(self, gateway: str) -> tuple[Array, Array]:
         """The moments at which a gateway decided, and for each a row that marks the exits taken."""
         moments_by_exit = [self._moments_by_flow[flow.id] for flow in self.process.exits[gateway]]
-        moments, row = np.unique(np.concatenate(moments_by_exit), return_inverse=True)
+        # Asked for the index too, NumPy merges the sorted lists and does not sort them afresh.
+        moments, _, row = np.unique(np.concatenate(moments_by_exit), return_index=True, return_inverse=True)
         taken = np.zeros((len(moments), len(moments_by_exit)))
         taken[row, np.repeat(np.arange(len(moments_by_exit)), list(map(len, moments_by_exit)))] = 1
         return moments, taken

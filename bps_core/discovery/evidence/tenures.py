@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bps_core.base.clock import DAY, WEEK
+from bps_core.base.clock import DAY, WEEK, whole
 from bps_core.base.compiled import Array
-from bps_core.discovery.evidence.duty import rows_by
+from bps_core.discovery.evidence.duty import distinct, rows_by
 from bps_core.discovery.evidence.log import Evidence, remembered
 
 _LONGER_THAN_A_HOLIDAY = 3 * WEEK
@@ -24,7 +24,7 @@ def tenures(log: Evidence) -> Array:
     begin, end = events.arrival.min(), events.arrival.max()
     spans = np.tile([-math.inf, math.inf], (len(log.performers), 1))
     for who, rows in enumerate(rows_by(log.performer)):
-        days = np.unique(events.start[rows] // DAY) * DAY
+        days = distinct(whole(events.start[rows], DAY)) * DAY
         if len(days) >= _FEWEST_DAYS:
             telling = max(_LONGER_THAN_A_HOLIDAY, 2 * np.diff(days).max())
             spans[who, 0] = days[0] if days[0] - begin > telling else -math.inf

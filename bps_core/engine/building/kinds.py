@@ -7,11 +7,14 @@ import numpy as np
 from bps_core.base.compiled import Records
 from bps_core.engine.building.pool import Pool
 from bps_core.model.conditions import Comparison
-from bps_core.model.model import Model
+from bps_core.model.model import Model, Skills
 
 
 def add_kinds(model: Model, pool: Pool, nodes: Records, skills: Records) -> None:
-    first = 0
+    if not pool.numbering.kinds:
+        return
+    first, members = 0, model.members
+    stays = np.array([who.joins < who.leaves == math.inf for who in members])
     for task, (attribute, values) in pool.numbering.kinds.items():
         rule = pool.leaf(pool.number(len(values)))
         for kind, value in enumerate(values):
@@ -20,8 +23,13 @@ def add_kinds(model: Model, pool: Pool, nodes: Records, skills: Records) -> None
         row["kind_of_case"], row["first_kind"], row["kinds"] = rule, first, len(values) + 1
         first += len(values) + 1
 
-        rows, members = np.flatnonzero(skills["task"] == at), model.members
-        people = [members[who] for who in skills["resource"][rows]]
-        takes = np.array([[not who.skills or each in who.skills.values for each in (*values, None)] for who in people])
-        takes |= ~takes[[who.joins < who.leaves == math.inf for who in people]].any(axis=0)
+        rows = np.flatnonzero(skills["task"] == at)
+        people = skills["resource"][rows]
+        takes = np.array([_takes(members[who].skills, values) for who in people.tolist()])
+        takes |= ~takes[stays[people]].any(axis=0)
         skills["kinds"][rows] = takes @ (1 << np.arange(len(values) + 1))
+
+
+def _takes(skills: Skills | None, values: tuple[str, ...]) -> list[bool]:
+    """For each value, and then for all others."""
+    return [*map(skills.values.__contains__, values), False] if skills else [True] * (len(values) + 1)

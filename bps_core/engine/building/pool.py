@@ -59,7 +59,7 @@ class Pool:
         values, weights = zip(*options, strict=True)
         total = sum(weights)
         levels = [*(level / total for level in accumulate(weights[:-1])), math.inf]
-        return self.listed(number for pair in zip(levels, values, strict=True) for number in pair)
+        return self.listed([len(values), *levels, *values])
 
     def leaf(self, answer: int) -> int:
         return self._question(0.0, 0.0, NONE, NONE, answer, NONE)

@@ -3,7 +3,7 @@
 import math
 
 from bps_core.base.clock import DAY
-from bps_core.base.compiled import Record, called, inlined, rare
+from bps_core.base.compiled import Record, called, inlined
 from bps_core.engine.kernel.randomness import DAYS_OFF, GRANULES, derive, uniform
 from bps_core.engine.kernel.tables import Tables
 from bps_core.engine.kernel.world import World
@@ -189,7 +189,7 @@ def _first_ending_after(tables: Tables, low: int, high: int, moment: float) -> i
     return low
 
 
-@rare
+@called
 def _is_day_off(tables: Tables, world: World, who: int, day: int) -> bool:
     resource = tables.resources[who]
     low, high = 0, len(tables.holidays) if resource.keeps_holidays else 0
@@ -198,4 +198,4 @@ def _is_day_off(tables: Tables, world: World, who: int, day: int) -> bool:
         if tables.holidays[middle] == day:
             return True
         low, high = (middle + 1, high) if tables.holidays[middle] < day else (low, middle)
-    return uniform(derive(derive(world.run.key, DAYS_OFF), who), day) < resource.days_off
+    return resource.days_off > 0 and uniform(derive(derive(world.run.key, DAYS_OFF), who), day) < resource.days_off

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from bps_core.base.compiled import called, inlined, rare
+from bps_core.base.compiled import called, inlined
 from bps_core.engine.kernel.randomness import ATTRIBUTES, derive, uniform
 from bps_core.engine.kernel.rules import leaf, place_of
 from bps_core.engine.kernel.sampling import draw
@@ -43,7 +43,7 @@ class Operation(IntEnum):
     SELECT = 30  # of (otherwise, then, condition)
 
 
-@rare
+@called
 def assign(
     tables: Tables, world: World, first: int, count: int, case: int, key: np.uint64, keep_given: bool, now: float
 ) -> None:
@@ -58,9 +58,14 @@ def assign(
 
 @called
 def choose(tables: Tables, first: int, level: float) -> float:
-    while tables.numbers[first] < level:
-        first += 2
-    return tables.numbers[first + 1]
+    """From a count, so many rising levels, and so many values."""
+    count = int(tables.numbers[first])
+    low, span = first + 1, count
+    while span > 1:
+        half = span >> 1
+        low += half * (tables.numbers[low + half - 1] < level)
+        span -= half
+    return tables.numbers[low + count]
 
 
 @inlined
