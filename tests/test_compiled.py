@@ -44,7 +44,16 @@ def test_with_no_writable_home_a_kernel_is_cached_in_a_private_temporary_folder_
 def test_the_helper_compiles_the_very_kernels_that_a_run_calls():
     office = model("start A end", open_work=State(0.0, ()))
     Simulator(office).run_cases(1, 0.0, 0)
-    assert all(each.signatures == [signature] for each, signature in ahead.KERNELS.items())
+    assert all(each.signatures == [signature] for each, signature in ahead.signatures().items())
+
+
+def test_the_foreseen_kernels_are_those_that_discovery_calls():
+    script = (
+        "import bps_core, bps_core.datasets; from bps_core.base.kernel_cache import FORESEEN;"
+        "bps_core.discover(bps_core.read_log(bps_core.datasets.SAMPLE));"
+        "print([each.__name__ for each, types in FORESEEN.items() if each.signatures != [types]])"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 
 def test_of_two_processes_that_want_a_kernel_at_once_only_one_compiles_it(tmp_path):

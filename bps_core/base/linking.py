@@ -12,6 +12,8 @@ import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder
 from numba.core.registry import cpu_target
+from numba.core.types import Array, Function
+from numba.core.typing.context import BaseContext
 from numba.core.untyped_passes import IRProcessing
 
 from bps_core.base.intrinsics import UseIntrinsics
@@ -93,6 +95,20 @@ def _size_of(kind: Any) -> int:
     return cpu_target.target_context.get_abi_sizeof(kind)
 
 
+@cache
+def _signature_of(operator: Any, operands: tuple[Any, ...]) -> Any:
+    return BaseContext.resolve_function_type(cpu_target.typing_context, operator, operands, {})
+
+
+def _resolve(function: Any, operands: Any, named: Any) -> Any:
+    """At each use of an operator, Numba would go through all its rules. Those for arrays depend on the flags."""
+    key = function.typing_key if isinstance(function, Function) else function
+    is_operator = key is bool or getattr(key, "__module__", None) == "_operator"
+    if is_operator and not named and not any(isinstance(each, Array) for each in operands):
+        return _signature_of(function, tuple(operands))
+    return BaseContext.resolve_function_type(cpu_target.typing_context, function, operands, named)
+
+
 def _pipeline(kind: type) -> type:
     class Pipeline(Compiler):
         def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
@@ -100,6 +116,14 @@ def _pipeline(kind: type) -> type:
             library.enable_object_caching()
             super().__init__(typing, target, library, *rest)
             self.state.targetctx.get_abi_sizeof = _size_of  # LLVM would be asked at each use of a record's field
+
+        def compile_extra(self, function: Any) -> Any:
+            typing = self.state.typingctx
+            before, typing.resolve_function_type = typing.resolve_function_type, _resolve
+            try:
+                return super().compile_extra(function)
+            finally:
+                typing.resolve_function_type = before
 
         def define_pipelines(self) -> list[Any]:
             manager = DefaultPassBuilder.define_nopython_pipeline(self.state)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.tree import DecisionTreeRegressor
 
 from bps_core.base.compiled import Array
 from bps_core.model.rules import Rule
@@ -28,8 +29,6 @@ def grow(questions: Sequence[Question], targets: Array, most_leaves: int = MOST_
     """A tree that tells the rows of `targets` apart. Each leaf holds the numbers of its rows."""
     if not questions or not can_grow(targets):
         return np.arange(len(targets))
-    from sklearn.tree import DecisionTreeRegressor
-
     answers = np.array([each.answers for each in questions], np.float32).T
     step = -(-len(targets) // _MOST_ROWS)
     learner = DecisionTreeRegressor(

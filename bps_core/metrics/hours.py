@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK, to_wall
-from bps_core.base.compiled import Array, kernel
+from bps_core.base.compiled import CODES, FLOAT, FLOATS, INTEGERS, Array, foreseen
 from bps_core.logs.events import Events
 
 _WORST_DAY = 23.0  # the distance for a weekday on which only one of the logs has events
@@ -82,13 +82,13 @@ def _hours_since(origin: float, seconds: Array) -> Array:
     return counts
 
 
-@kernel
+@foreseen(FLOAT, FLOATS, INTEGERS)
 def _count_hours(origin: float, seconds: Array, counts: Array) -> None:
     for event in range(len(seconds)):
         counts[int((seconds[event] - origin) / HOUR)] += 1
 
 
-@kernel
+@foreseen(CODES, FLOATS, FLOATS, FLOATS)
 def _oldest_age(case: Array, start: Array, end: Array, arrival: Array) -> float:
     oldest = 0.0
     for event in range(len(case)):
@@ -97,7 +97,7 @@ def _oldest_age(case: Array, start: Array, end: Array, arrival: Array) -> float:
     return oldest
 
 
-@kernel
+@foreseen(CODES, FLOATS, FLOATS, FLOATS, INTEGERS)
 def _count_ages(case: Array, start: Array, end: Array, arrival: Array, counts: Array) -> None:
     for event in range(len(case)):
         counts[int((start[event] - arrival[case[event]]) / HOUR)] += 1

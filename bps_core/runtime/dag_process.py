@@ -35,6 +35,7 @@ def main(dag_id: str, params: str, descriptor: str) -> None:
 
     def on_first_task(_: Any) -> None:
         lock.release()
+        os.write(int(descriptor), b"\n")  # the parent waits for a first line
         gc.freeze()
         gc.enable()
 

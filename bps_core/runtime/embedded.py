@@ -4,10 +4,12 @@ import json
 import os
 import subprocess
 import tempfile
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from bps_core.base.home import home_folder
+from bps_core.engine.ahead import compile_ahead
 from bps_core.runtime.database import announce_migration
 from bps_core.runtime.environment import STUDY_KEY, airflow_environment, python
 from bps_core.runtime.orphans import abandon_orphans, sign_of_life
@@ -30,20 +32,14 @@ def run_embedded(dag_id: str, key: str, params: dict[str, Any]) -> Path:
         ) as child:
             try:
                 os.close(writing)
-                _prepare()
+                compile_ahead()
                 with os.fdopen(reading) as messages:
-                    for level, text in map(json.loads, messages):
+                    first = messages.readline()  # until the first task, Airflow and the workers need the cores
+                    abandon_orphans()  # which loads MLflow, for the result too
+                    for level, text in map(json.loads, filter(str.strip, chain([first], messages))):
                         receive(level, text)
             finally:
                 # Airflow would take a gentler signal for the failure of one task, and go on to the next.
                 child.kill()
                 child.wait()
     return log
-
-
-def _prepare() -> None:
-    """The engine and MLflow load here while Airflow loads there."""
-    from bps_core.engine.ahead import compile_ahead
-
-    compile_ahead()
-    abandon_orphans()

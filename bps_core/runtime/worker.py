@@ -19,8 +19,6 @@ from bps_core.studies.study import StudyFailed
 from bps_core.tracking.record import attempt_watchers
 from bps_core.tracking.store import is_served, load_mlflow
 
-_DISCOVERY_LOADS_LATE = ("sklearn.tree", "bayes_opt")
-
 
 class Reply(NamedTuple):
     value: Any
@@ -59,8 +57,7 @@ def _load(first_step: str) -> None:
     find_step(first_step)
     if first_step.startswith("benchmark"):
         import_module("bps_core.discovery.mining.miners").load_miners()
-        for name in _DISCOVERY_LOADS_LATE:
-            import_module(name)
+        import_module("bayes_opt")
 
 
 def _answer(step: str, *arguments: Any) -> Reply:
