@@ -82,28 +82,27 @@ def _layers(
     """Put each node below all that lead to it. Heavy edges go in first, and one that would close a loop points up."""
     layer = {node: int(node != first) for node in nodes}
     below: dict[Node, list[Node]] = {node: [] for node in nodes}
+    bit = {node: 1 << number for number, node in enumerate(nodes)}
+    reach = dict(bit)  # a node and all below it
     tree = spanning_tree(edges, first)
     for source, target in dict.fromkeys([*tree, *sorted(edges, key=lambda pair: -edges[pair])]):
-        if first not in (source, target) and last not in (source, target):
-            if (moved := _pushed_down(layer, below, source, target)) is None:
-                below[target].append(source)
-            else:
-                below[source].append(target)
-                layer |= moved
+        if first in (source, target) or last in (source, target):
+            continue
+        if reach[target] & bit[source] or reach[source] & bit[target]:  # they are in order, one way or the other
+            continue
+        below[source].append(target)
+        layer |= _pushed_down(layer, below, source, target)
+        reach |= {node: own | reach[target] for node, own in reach.items() if own & bit[source]}
     return layer if last is None else layer | {last: 1 + max(layer[node] for node in nodes if node != last)}
 
 
-def _pushed_down(
-    layer: dict[Node, int], below: dict[Node, list[Node]], upper: Node, lower: Node
-) -> dict[Node, int] | None:
-    """Return the new layers of the nodes that must move to get `lower` below `upper`, or None if `upper` is one."""
+def _pushed_down(layer: dict[Node, int], below: dict[Node, list[Node]], upper: Node, lower: Node) -> dict[Node, int]:
+    """Return the new layers of the nodes that must move to get `lower` below `upper`."""
     moved = {lower: layer[upper] + 1} if layer[lower] <= layer[upper] else {}
     waiting, turn = [(layer[node], 0, node) for node in moved], count(1)
     while waiting:
         *_, node = heapq.heappop(waiting)  # from the top, so that each node moves once
         for following in below[node]:
-            if following == upper:
-                return None
             if moved.get(following, layer[following]) <= moved[node]:
                 if following not in moved:
                     heapq.heappush(waiting, (layer[following], next(turn), following))

@@ -155,13 +155,13 @@ def _worked_slots(work: Work, shape: tuple[int, ...], origin: float) -> tuple[Ar
     longest_pause = max(HOUR, _BREAK_IN_TASKS * np.median(np.diff(work.start)[same])) if same.any() else HOUR
     goes_on = np.append(same & (work.start[1:] - work.end[:-1] <= longest_pause), False)
     until = np.maximum(work.end, np.where(goes_on, np.roll(work.start, -1), 0))
-    changes = np.zeros((shape[0], shape[1] + 1))
+    changes = np.zeros((shape[0], shape[1] + 1), np.int32)
     np.add.at(changes, (work.person, ((work.start - origin) // SLOT).astype(int)), 1)
     np.add.at(changes, (work.person, ((until - origin) // SLOT).astype(int) + 1), -1)
     same_day = same & (np.diff(work.start // DAY) == 0)
     pauses = np.maximum(work.start[1:] - work.end[:-1], 0)[same_day]
     edge = float(pauses @ pauses / max(np.diff(work.start)[same_day].sum(), 1))
-    return np.cumsum(changes, axis=1)[:, :-1] > 0, edge
+    return np.cumsum(changes, axis=1, dtype=changes.dtype)[:, :-1] > 0, edge
 
 
 def _keeps_other_shifts(work: Work, slot: Array, starts: Array, regular: Array, shifts: Array, edge: float) -> bool:

@@ -35,6 +35,7 @@ class Pool:
         self.rules: list[Row] = []
         self.numbers: list[float] = []
         self.text_sets = bytearray()
+        self._text_ranges: dict[Comparison, list[tuple[float, float]]] = {}
 
     def distribution(self, distribution: Distribution, least: float = 0.0) -> int:
         if distribution.name == "empirical":
@@ -108,10 +109,12 @@ class Pool:
     def _ranges(self, comparison: Comparison) -> list[tuple[float, float]]:
         if comparison.attribute not in self.numbering.text_attributes:
             return comparison.ranges()
-        texts = self.numbering.texts
-        passing = [(code - 0.5, code) for text, code in texts.items() if comparison.holds_for_text(text)]
-        strangers = [(len(texts) - 0.5, math.inf)]  # texts that a run's cases bring with them
-        return passing + strangers * (comparison.operator == "!=")
+        if comparison not in self._text_ranges:
+            texts = self.numbering.texts
+            passing = [(code - 0.5, code) for text, code in texts.items() if comparison.holds_for_text(text)]
+            strangers = [(len(texts) - 0.5, math.inf)]  # texts that a run's cases bring with them
+            self._text_ranges[comparison] = passing + strangers * (comparison.operator == "!=")
+        return self._text_ranges[comparison]
 
     def _question(self, *row: float, among: int = NONE) -> int:
         self.rules.append((*row, among))
