@@ -10,6 +10,7 @@ import pandas as pd
 
 from bps_core.base.clock import to_instants, to_times
 from bps_core.base.compiled import CODES, FLOATS, INTEGERS, Array, foreseen, inlined
+from bps_core.base.memory import in_parts
 from bps_core.logs.formats.table import OWN_HEADERS
 from bps_core.logs.frames import checked_log
 
@@ -117,7 +118,10 @@ class Events:
     @cached_property
     def bounds(self) -> Array:
         """In ordered events, case `c` has the entries from `bounds[c]` up to `bounds[c + 1]`."""
-        return np.concatenate([[0], np.cumsum(np.bincount(self.case, minlength=self.cases))])
+        bounds = np.zeros(self.cases + 1, np.int64)
+        for part in in_parts(len(self)):
+            np.add.at(bounds[1:], self.case[part], 1)
+        return np.cumsum(bounds, out=bounds)
 
     def cases_by_arrival(self) -> Array:
         """Ties go by id, so that the order of a file's rows does not matter."""

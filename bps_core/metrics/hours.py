@@ -28,7 +28,8 @@ def relative_hours(events: Events) -> Array:
 
 
 def cycle_times(events: Events) -> Array:
-    return np.maximum(events.finish - events.arrival, 0)
+    seconds = events.finish - events.arrival
+    return np.maximum(seconds, 0, out=seconds)
 
 
 def cycle_time_distance(real: Array, simulated: Array) -> float:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bps_core.base.clock import DAY, HOUR, to_wall
+from bps_core.base.arrays import distinct
+from bps_core.base.clock import DAY, HOUR, to_wall, whole
 from bps_core.base.compiled import Array
 from bps_core.base.memory import in_parts
 from bps_core.logs.events import Events
@@ -31,23 +32,25 @@ def _workforce(log: Events, timezone: str) -> Array:
     for part in in_parts(len(log)):
         times, resource = np.append(log.start[part], log.end[part]), np.tile(log.resource[part] + 1, 2)
         known = ~np.isnan(times)
-        found.append(_distinct(np.floor(to_wall(times[known], timezone) / HOUR).astype(int) * people + resource[known]))
-    hour = _distinct(np.concatenate(found)) // people
-    dates = np.bincount(_distinct(hour // 24) % 7, minlength=7)
-    return np.bincount(hour % 168, minlength=168).reshape(7, 24) / np.maximum(dates, 1)[:, None]
-
-
-def _distinct(values: Array) -> Array:
-    values = np.sort(values)
-    return values[np.diff(values, prepend=values[:1] - 1) > 0]
+        found.append(distinct(whole(to_wall(times[known], timezone), HOUR) * people + resource[known]))
+    pairs = distinct(np.concatenate(found))
+    hours = np.arange(pairs[0] // people, pairs[-1] // people + 1)
+    present = np.diff(np.searchsorted(pairs, hours * people), append=len(pairs))
+    dates = np.bincount(distinct(hours[present > 0] // 24) % 7, minlength=7)
+    return np.bincount(hours % 168, present, 168).reshape(7, 24) / np.maximum(dates, 1)[:, None]
 
 
 def _open_cases(log: Events, origin: float) -> Array:
     """Return the mean number of open cases in each hour since `origin`."""
-    times = (np.concatenate([log.arrival, np.maximum(log.finish, log.arrival)]) - origin) / HOUR
-    hour, change = times.astype(np.int64), np.repeat([1.0, -1.0], log.cases)
-    counts = np.cumsum(np.bincount(hour, change)) - np.bincount(hour, change * (times - hour))
-    return np.round(counts, 9)
+    hours = int((max(log.finish.max(), log.arrival.max()) - origin) / HOUR) + 1
+    changes, missed = np.zeros((2, hours))
+    for part in in_parts(log.cases):
+        arrival = log.arrival[part]
+        times = (np.concatenate([arrival, np.maximum(log.finish[part], arrival)]) - origin) / HOUR
+        hour, change = times.astype(np.int64), np.repeat([1.0, -1.0], len(arrival))
+        changes += np.bincount(hour, change, hours)
+        missed += np.bincount(hour, change * (times - hour), hours)
+    return np.round(np.cumsum(changes) - missed, 9)
 
 
 def _in_hundredths(amounts: Array) -> Array:

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
 
+from bps_core.base.memory import in_parts
 from bps_core.base.names import resource_key
 from bps_core.logs.events import NOBODY, Events
 from bps_core.metrics import hours, load
@@ -57,8 +59,8 @@ class Reference:
 
 
 def _resources(events: Events) -> set[str]:
-    counts = np.bincount(events.resource[events.resource != NOBODY])
-    return {resource_key(events.resources[code]) for code in np.flatnonzero(counts)}
+    codes = {code for part in in_parts(len(events)) for code in pd.unique(events.resource[part]).tolist()}
+    return {resource_key(events.resources[code]) for code in codes - {NOBODY}}
 
 
 def _mismatch(real: set[str], simulated: set[str]) -> float:

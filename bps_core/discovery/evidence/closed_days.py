@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bps_core.base.arrays import distinct
 from bps_core.base.clock import DAY, wall_dates, whole
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, shown, suggest
-from bps_core.discovery.evidence.duty import distinct
 from bps_core.discovery.evidence.log import Evidence, remembered
 
 QUIET = 0.5  # a day with less than this share of its usual count is closed

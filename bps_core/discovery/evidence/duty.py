@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import xlogy
 
+from bps_core.base.arrays import distinct
 from bps_core.base.clock import DAY, HOUR, whole
 from bps_core.base.compiled import Array
 from bps_core.discovery.evidence.log import Evidence, remembered
@@ -85,12 +86,6 @@ def rows_by(code: Array) -> list[Array]:
     is_small = code.dtype.kind == "i" and np.abs(code).max(initial=0) < 2**15  # NumPy sorts such in linear time
     order = np.argsort(code.astype(np.int16) if is_small else code, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(code[order])) + 1)
-
-
-def distinct(numbers: Array) -> Array:
-    """Like `np.unique`, which hashes integers and so takes several times as long as sorting them."""
-    ordered = np.sort(numbers)
-    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
 
 
 def _weekly_hours(work: _Work, usual: Array) -> Array:

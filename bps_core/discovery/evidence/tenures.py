@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from bps_core.base.arrays import distinct
 from bps_core.base.clock import DAY, WEEK, whole
 from bps_core.base.compiled import Array
-from bps_core.discovery.evidence.duty import distinct, rows_by
+from bps_core.discovery.evidence.duty import rows_by
 from bps_core.discovery.evidence.log import Evidence, remembered
 
 _LONGER_THAN_A_HOLIDAY = 3 * WEEK
