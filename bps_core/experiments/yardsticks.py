@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bps_core.base.clock import DAY, HOUR, WEEK, from_wall, to_wall, whole
+from bps_core.base.clock import DAY, HOUR, WEEK, from_wall, to_wall
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.logs.edges import NO_WHOLE_CASE
 from bps_core.logs.events import Events
 from bps_core.logs.split import split_cases
-from bps_core.metrics.hours import timestamps
+from bps_core.metrics.hours import hours_of_the_week, timestamps
 
 _RECENT_SHARE, _FEWEST_RECENT = 0.25, 20
 _ALIKE_SHARE, _FEWEST_ALIKE = 0.02, 3  # of the recent cases, on each side of a time of the week
@@ -53,7 +53,7 @@ class Replay:
         self._wall = to_wall(log.arrival, log.timezone)
         self._time_of_week = self._wall % WEEK
         self._by_week = np.argsort(self._time_of_week)
-        self._hours = np.flatnonzero(np.bincount(whole(to_wall(timestamps(log), log.timezone), HOUR) % 168))
+        self._hours = np.flatnonzero(hours_of_the_week(timestamps(log), log.timezone))
 
     def run(self, arrivals: Array, seed: int) -> Events:
         random, log = np.random.default_rng(seed), self._log

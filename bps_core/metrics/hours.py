@@ -6,6 +6,7 @@ import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK, to_wall
 from bps_core.base.compiled import CODES, FLOAT, FLOATS, INTEGERS, Array, foreseen
+from bps_core.base.memory import in_parts
 from bps_core.logs.events import Events
 
 _WORST_DAY = 23.0  # the distance for a weekday on which only one of the logs has events
@@ -42,18 +43,26 @@ def remaining_time_distance(real: Array, simulated: Array) -> float:
     return _distance_from(0, *(np.pad(np.maximum(side, 0), (0, cases - len(side))) for side in (real, simulated)))
 
 
-def timestamps(events: Events) -> Array:
-    in_progress = np.isnan(events.end)
-    return np.concatenate([events.start, events.end[~in_progress] if in_progress.any() else events.end])
+def timestamps(events: Events) -> list[Array]:
+    """Return the starts and the known ends in parts, so that a large log is not copied."""
+    parts = (times[part] for times in (events.start, events.end) for part in in_parts(len(events)))
+    known = (each[~np.isnan(each)] if np.isnan(each).any() else each for each in parts)
+    return [each for each in known if len(each)]
 
 
-def absolute_distance(real: Array, simulated: Array) -> float:
+def absolute_distance(real: list[Array], simulated: list[Array]) -> float:
     """AED for timestamps, and CAR for arrivals."""
-    return _distance_from(min(real.min(), simulated.min()) // HOUR * HOUR, real, simulated)
+    origin = float(min(each.min() for each in (*real, *simulated)) // HOUR * HOUR)
+    return wasserstein(*(_hours_since(origin, *side) for side in (real, simulated)))
 
 
-def circadian_distance(real: Array, simulated: Array, timezone: str) -> float:
-    return distance_by_weekday(*(_hours_of_the_week(to_wall(side, timezone)) for side in (real, simulated)))
+def circadian_distance(real: list[Array], simulated: list[Array], timezone: str) -> float:
+    return distance_by_weekday(*(hours_of_the_week(side, timezone) for side in (real, simulated)))
+
+
+def hours_of_the_week(stamps: list[Array], timezone: str) -> Array:
+    """Return a histogram of hours for each weekday."""
+    return np.sum([_by_weekday(to_wall(each, timezone)) for each in stamps], axis=0)
 
 
 def distance_by_weekday(*weeks: Array) -> float:
@@ -69,17 +78,18 @@ def _distance_from(origin: float, real: Array, simulated: Array) -> float:
     return wasserstein(*(_hours_since(float(origin), np.asarray(side, float)) for side in (real, simulated)))
 
 
-def _hours_of_the_week(wall: Array) -> Array:
+def _by_weekday(wall: Array) -> Array:
     counts = _hours_since(wall.min() // WEEK * WEEK, wall)
     return np.pad(counts, (0, -len(counts) % 168)).reshape(-1, 7, 24).sum(axis=0)
 
 
-def _hours_since(origin: float, seconds: Array) -> Array:
+def _hours_since(origin: float, *parts: Array) -> Array:
     """Return a histogram, without the large temporary arrays that NumPy would need."""
-    if not np.isfinite(last := seconds.max()) or seconds.min() < origin:
+    if not np.isfinite(last := np.max([each.max() for each in parts])) or any(each.min() < origin for each in parts):
         raise ValueError("A time is unknown, or lies before the origin.")
     counts = np.zeros(int((last - origin) / HOUR) + 1, np.int64)
-    _count_hours(origin, seconds, counts)
+    for seconds in parts:
+        _count_hours(origin, seconds, counts)
     return counts
 
 

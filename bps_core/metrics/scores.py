@@ -47,7 +47,7 @@ class Reference:
             "ngd3": ngd3,
             "aed": hours.absolute_distance(*stamps),
             "ced": hours.circadian_distance(*stamps, real.timezone),
-            "car": hours.absolute_distance(real.arrival, simulated.arrival),
+            "car": hours.absolute_distance([real.arrival], [simulated.arrival]),
             "cwd": load.workforce_distance(real, simulated),
             "wip": load.work_in_progress_distance(real, simulated),
         }
