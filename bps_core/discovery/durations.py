@@ -37,7 +37,7 @@ def fit_durations(activity: Array, performer: Array, seconds: Array) -> dict[int
         if len(own) == 0:
             lender[few] = sample_of_pair[few] = few[0]
         else:
-            own = own[np.argsort(mean[own])]
+            own = own[np.argsort(mean[own], kind="stable")]
             lender[few] = own[np.searchsorted((mean[own][1:] + mean[own][:-1]) / 2, mean[few])]
     used = sample_of_pair[pair] >= 0
     sample, lenders = pd.factorize(sample_of_pair[pair[used]], sort=True)

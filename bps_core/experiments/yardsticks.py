@@ -52,7 +52,7 @@ class Replay:
         self._age = np.where(self._is_open, np.nanmax(np.fmax(log.start, log.end)), log.finish) - log.arrival
         self._wall = to_wall(log.arrival, log.timezone)
         self._time_of_week = self._wall % WEEK
-        self._by_week = np.argsort(self._time_of_week)
+        self._by_week = np.argsort(self._time_of_week, kind="stable")
         self._hours = np.flatnonzero(hours_of_the_week(timestamps(log), log.timezone))
 
     def run(self, arrivals: Array, seed: int) -> Events:

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -76,6 +80,21 @@ def test_replay_keeps_to_working_hours_and_repeats_the_latest_weeks():
     arrivals, latest = replay.arrivals(start, 30), train.arrival[train.arrival >= start - WEEK]
     assert arrivals == pytest.approx(latest[:30] + WEEK)
     assert to_wall(replay.arrivals(start, 900), "UTC").max() % WEEK < 5 * DAY
+
+
+def test_replay_draws_the_same_cases_on_any_processor():
+    """NumPy's vectorised sorts leave ties, such as arrivals at one time of the week, in orders of their own."""
+    script = (
+        "from bps_core.experiments.yardsticks import Replay; from tests.builders import events\n"
+        "log = events(*((case, 'A', 'R', 24 * case, 24 * case + 1 + case / 100) for case in range(500)))\n"
+        "print(Replay(log).run(log.arrival, seed=0).end.tolist())"
+    )
+    vectorised = " ".join(np.show_config("dicts")["SIMD Extensions"].get("found", []))
+    usual, plain = (
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"NPY_DISABLE_CPU_FEATURES": off})
+        for off in ("", vectorised)
+    )
+    assert usual == plain
 
 
 def test_skill_and_win_rate_are_those_of_their_definitions():

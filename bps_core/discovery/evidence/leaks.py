@@ -186,7 +186,7 @@ def _cuts(codes: Array, seconds: Array) -> bool:
 
     A cause that set the two kinds of case so far apart would leave a gap between them.
     """
-    order, near = np.argsort(seconds), max(round(_NEIGHBOURS * len(seconds)), 3)
+    order, near = np.argsort(seconds, kind="stable"), max(round(_NEIGHBOURS * len(seconds)), 3)
     logs = np.log1p(np.maximum(seconds[order], 0))
     spread = np.ptp(np.quantile(logs, [0.25, 0.75]))
     for values, ordered in ((codes[order], logs), (codes[order][::-1], logs[::-1])):

@@ -121,7 +121,8 @@ def _by_the_clock(work: Work, unprompted: Work) -> tuple[Firing, ...]:
     counts = np.bincount((sharp % DAY // quarter).astype(int), minlength=1)
     by_chance = len(unprompted) * MINUTE / quarter / max(len(np.unique(work.start % DAY // quarter)), 1)
     fewest = max(_FEWEST_MARKS, _LEAST_CROWDING * by_chance)
-    crowded = [int(each) for each in np.argsort(-counts)[:_MOST_TIMES_OF_DAY] if counts[each] >= fewest]
+    busiest = np.argsort(-counts, kind="stable")[:_MOST_TIMES_OF_DAY]
+    crowded = [int(each) for each in busiest if counts[each] >= fewest]
     by_day = np.bincount((work.start // DAY).astype(int) % 7, minlength=7)
     working_days = tuple(np.flatnonzero(by_day > 0.02 * len(work)).tolist())
     weekly = [((time,), (day,)) for time in crowded for day in working_days]

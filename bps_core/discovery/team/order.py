@@ -92,7 +92,7 @@ def _ranking(name: str, column: Array, waits: Array, crowding: Array) -> Ranking
         groups = list(range(len(tops)))
     else:
         code, _ = pd.factorize(column)
-        common = np.argsort(-np.bincount(code[code >= 0]))[:_MOST_VALUES].tolist()
+        common = np.argsort(-np.bincount(code[code >= 0]), kind="stable")[:_MOST_VALUES].tolist()
         delays = {each: _delay(code == each, waits, crowding) for each in common}
         groups = sorted((each for each in common if delays[each]), key=delays.__getitem__)  # type: ignore[arg-type]
     evidence, parts = max(

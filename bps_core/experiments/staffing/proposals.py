@@ -78,7 +78,7 @@ class Proposer:
         promising = np.flatnonzero(hope < best)
         gaining = promising[most_gaining(cost[promising], hope[promising], count, known)]
         behind = (mean - best) / np.maximum(deviation, 1e-9)
-        near = [each for each in np.argsort(behind)[: 2 * count] if behind[each] < _HOPELESS]
+        near = [each for each in np.argsort(behind, kind="stable")[: 2 * count] if behind[each] < _HOPELESS]
         return [pool[each] for each in dict.fromkeys([*gaining, *near])][:count]
 
     def _candidates(self, guess: Guess, front: list[Team]) -> list[Team]:

@@ -112,7 +112,9 @@ def _placed_in_their_days(
     ).assign(row=np.arange(len(log)), day=start // DAY)
     # A local day overlaps two days of UTC.
     days = pd.concat([events[dateless], events[dateless].assign(day=lambda each: each["day"] + 1)])
-    timed = events[~dateless].sort_values("start").drop_duplicates(["case", "day", "activity"], keep="last")
+    timed = (
+        events[~dateless].sort_values("start", kind="stable").drop_duplicates(["case", "day", "activity"], keep="last")
+    )
     pairs = days.merge(timed, on=["case", "day"], suffixes=("", "_other"))
     pairs = pairs[pairs["start_other"].between(pairs["start"], pairs["latest"], inclusive="left")]
     precedes = pairs["rank_other"] < pairs["rank"]
@@ -129,7 +131,7 @@ def _placed_in_their_days(
 
 def _votes(events: pd.DataFrame, dateless: Array) -> pd.Series:
     """In how many more cases another activity surely comes before one without a time of day than after it."""
-    firsts = events.sort_values("start").drop_duplicates(["case", "activity"])
+    firsts = events.sort_values("start", kind="stable").drop_duplicates(["case", "activity"])
     pairs = firsts[firsts["activity"].isin(events["activity"][dateless])].merge(
         firsts, on="case", suffixes=("", "_other")
     )
