@@ -11,19 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.markdown import at_most, figure, table
+from benchmarks.markdown import figure, table
 from benchmarks.measuring import Timer, peers_python, scratch, worker
 from bps_core import datasets
 from bps_core.base.clock import HOUR, MINUTE, WEEK, format_instant, parse_instant
 from bps_core.base.compiled import Array
 from bps_core.base.home import data_dir
-from bps_core.choices import CALENDARS_DATASETS
 from bps_core.discovery.estimators.estimator import fitted
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.mining.selection import discover_process
 from bps_core.discovery.variants import variant_named
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.learning import learn
 from bps_core.experiments.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
@@ -116,19 +114,6 @@ def coins() -> None:
         table(["Task", *engines], (row(engines, minutes) for minutes in (5, 20, 60, 480)))
 
 
-def calendars_paper() -> None:
-    """RED of `probabilistic` under the `paper` protocol, as `bps run calendars` has it."""
-
-    def row(dataset: str) -> list[str]:
-        log, test = _halves(dataset)
-        model = learn("probabilistic", log.events, _PAPER, log.process, tune_on=test).model
-        ours = _PAPER.summarise(_PAPER.replicate(model, test))["red"].mean
-        theirs = datasets.published()["calendars"][dataset]["probabilistic"]["red"]
-        return [dataset, figure(ours), figure(theirs), at_most(ours / theirs, 1.25)]
-
-    table(["Log", "bps", "Paper", "Ratio"], map(row, CALENDARS_DATASETS))
-
-
 @contextmanager
 def _engines() -> Iterator[dict[str, Engine]]:
     with scratch() as folder, worker("benchmarks.exchange_peer", 1, peers_python()) as peer:
@@ -182,4 +167,4 @@ def _spelt(value: Estimate) -> str:
 
 
 GROUP = "exchange"
-PARTS = {"agreement": agreement, "sections": sections, "coins": coins, "calendars-paper": calendars_paper}
+PARTS = {"agreement": agreement, "sections": sections, "coins": coins}
