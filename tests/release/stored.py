@@ -9,8 +9,8 @@ import numpy as np
 import bps_core
 
 FOLDER = Path(__file__).parent
-# Written by the commits 8c9a9c0 and 4e60d20.
-MODELS = {"version-1": ("contextual", "probabilistic"), "version-2": ("contextual",)}
+# Written by the commits 8c9a9c0, 4e60d20 and a378641.
+MODELS = {"version-1": ("contextual", "probabilistic"), "version-2": ("contextual",), "version-3": ("contextual",)}
 SETTINGS = ("plain", "scenario", "forecast")
 AT = "2025-02-03T12:00+00:00"
 RUNS = 30
