@@ -5,8 +5,10 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from bps_core.base.errors import counted
+from bps_core.base.home import home
 from bps_core.tracking.history import ended_before
-from bps_core.tracking.store import Denied, client, tracking_uri
+from bps_core.tracking.relocation import local_path
+from bps_core.tracking.store import Denied, client, is_served, tracking_uri
 
 logger = logging.getLogger(__name__)
 
@@ -21,9 +23,12 @@ class Pruned(NamedTuple):
 
 def prune(days: float, study: str | None = None, *, dry_run: bool = False) -> Pruned:
     """Prunes the runs that ended more than so many days ago, of one kind of study or of all."""
-    sizes, denied = [], 0
+    sizes, denied, elsewhere = [], 0, 0
     for run in ended_before(datetime.now(UTC) - timedelta(days=days), study):
         if run.data.tags.get(_PRUNED) == "True":
+            continue
+        if _belongs_to_another_home(run.info.artifact_uri):
+            elsewhere += 1
             continue
         folders = [item.path for item in client().list_artifacts(run.info.run_id) if item.path in _BULKY]
         size = sum(_size(run.info.run_id, folder) for folder in folders)
@@ -38,7 +43,15 @@ def prune(days: float, study: str | None = None, *, dry_run: bool = False) -> Pr
         sizes += [size] if folders else []
     if denied:
         logger.warning("Left alone, since this account may not change them: %s.", counted(denied, "run"))
+    if elsewhere:
+        logger.warning("Left alone, since their files are outside %s: %s.", home(), counted(elsewhere, "run"))
     return Pruned(len(sizes), sum(sizes))
+
+
+def _belongs_to_another_home(artifact_uri: str) -> bool:
+    """Tell whether a run's files are on disk outside BPS_HOME. An MLflow server decides itself where its files are."""
+    path = local_path(artifact_uri)
+    return not is_served() and path is not None and not path.is_relative_to(home())
 
 
 def _size(run_id: str, folder: str) -> int:

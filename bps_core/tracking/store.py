@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache
 from http import HTTPStatus
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -14,6 +15,7 @@ from filelock import FileLock
 
 from bps_core.base.errors import InputError
 from bps_core.base.home import MLFLOW_PORT, home, home_folder
+from bps_core.tracking.relocation import point_artifacts_at_folder
 
 QUIET_MLFLOW = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -37,7 +39,11 @@ class Denied(InputError):
 
 
 def embedded_uri() -> str:
-    return f"sqlite:///{home() / 'mlflow' / 'mlflow.db'}"
+    return f"sqlite:///{_embedded_database()}"
+
+
+def _embedded_database() -> Path:
+    return home() / "mlflow" / "mlflow.db"
 
 
 def tracking_uri() -> str:
@@ -124,7 +130,10 @@ def _client(uri: str) -> Any:
         mlflow.set_tracking_uri(uri)  # a server's proxied artifacts are found through the global address
     with nullcontext() if is_served() else creation_lock():
         try:
-            return _Client(mlflow.MlflowClient(uri))
+            opened = mlflow.MlflowClient(uri)
+            if uri.partition("?")[0] == embedded_uri():
+                point_artifacts_at_folder(_embedded_database())
+            return _Client(opened)
         except Exception as error:  # each kind of store and each driver has errors of its own
             raise InputError(f"{shown_uri()}: {_why_unusable(uri, error)}") from error
 

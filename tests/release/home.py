@@ -23,6 +23,7 @@ ARCHIVE = "home.tar.xz"
 STUDIES = {
     "nightly": "",
     "compare": "--log shop.csv --variant naive-crisp --iterations 1 --runs 2",
+    "benchmark": "--dataset shop.csv --variant naive-crisp --cut 0.5 --runs 2",
     "what-if": "--model models:/shop@champion --scenario faster.yaml --cases 50 --runs 3",
     "forecast": "--model models:/shop@champion --log shop.csv --at 2025-01-06T12:00 --horizon 2d --runs 3",
     "staffing": "--model models:/shop@champion --teams 10 --cases 50 --runs 8",
@@ -32,10 +33,21 @@ _INPUT = {
     "faster.yaml": "changes: [{activities: Diagnose, duration: {scale: 0.5}}]\n",
 }
 _HOME = "{BPS_HOME}"
+# The lines of Airflow's own file that hold a path. The rest has keys, and so is not in the archive.
+_AIRFLOW_CFG = """[core]
+dags_folder = {0}/dags
+plugins_folder = {0}/plugins
+[database]
+sql_alchemy_conn = sqlite:///{0}/airflow.db
+[logging]
+base_log_folder = {0}/logs
+dag_processor_child_process_log_directory = {0}/logs/dag_processor
+"""
+RELEASES = ["version-1", "version-2", "version-3"]
 
 
 def unpack(release, home):
-    """Gives what each study printed with `--json`."""
+    """Restore the home as the release wrote it in that folder. Return what each study printed with `--json`."""
     with tarfile.open(Path(__file__).with_name(release) / ARCHIVE) as archive:
         for member in archive:
             path, content = home / member.name, archive.extractfile(member).read()
@@ -45,7 +57,15 @@ def unpack(release, home):
                     database.executescript(content.decode().replace(_HOME, str(home)))
             else:
                 path.write_bytes(content)
+    (home / "airflow/airflow.cfg").write_text(_AIRFLOW_CFG.format(home / "airflow"))
     return json.loads((home / "printed.json").read_text())
+
+
+def moved(release, home):
+    """Put the release's home at a place other than where it was written, and change nothing in it."""
+    printed = unpack(release, written_at := home.with_name(f"{home.name}-as-written"))
+    written_at.rename(home)
+    return printed
 
 
 def run(study, home, runner):

@@ -5,9 +5,9 @@ import pytest
 from tests.release import home
 
 
-@pytest.mark.parametrize("study", ["compare", "what-if", "forecast", "staffing"])
+@pytest.mark.parametrize("study", ["compare", "benchmark", "what-if", "forecast", "staffing"])
 def test_a_study_keeps_its_json_keys(study, bps_process, tmp_path):
-    released = [home.unpack(release, tmp_path / release).get(study) for release in ("version-1", "version-2")]
-    now = home.keys_of(home.run(study, tmp_path / "version-2", bps_process).json)
+    released = [home.moved(release, tmp_path / release).get(study) for release in home.RELEASES]
+    now = home.keys_of(home.run(study, tmp_path / home.RELEASES[-1], bps_process).json)
     for printed in filter(None, released):
         assert home.keys_of(printed) - now == set()
