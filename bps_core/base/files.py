@@ -2,8 +2,9 @@
 
 import hashlib
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from bps_core.base.addresses import file_name
@@ -12,10 +13,31 @@ from bps_core.base.errors import InputError
 
 MOST_DOCUMENT_BYTES = 512 << 20  # of a diagram, a model or a file of settings
 
+_inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protecting(inputs: Iterable[Path]) -> Iterator[None]:
+    """During the block, refuse to write over these files, or over any that `read_bytes` reads."""
+    token = _inputs.set(list(inputs))
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def check_not_an_input(path: Path) -> None:
+    """Refuse a path to write to if it is a protected file, under any of its names."""
+    for given in _inputs.get() or ():
+        with suppress(OSError):
+            if path.samefile(given):
+                raise InputError(f"{path} is an input of this command, and would be lost. Write to another path.")
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write to, which takes the place of `path` only if the block succeeds."""
+    """Give a draft to write to, which takes the place of `path` only if the block succeeds."""
+    check_not_an_input(path)
     draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -34,6 +56,8 @@ def write_text(path: Path, text: str) -> None:
 
 
 def read_bytes(path: Path, most: int = MOST_DOCUMENT_BYTES) -> bytes:
+    if (inputs := _inputs.get()) is not None:
+        inputs.append(path)
     try:
         size = path.stat().st_size
         with path.open("rb") as file:

@@ -11,7 +11,8 @@ from bps_core.choices import BENCHMARK_DATASETS
 from bps_core.cli.compare import comparison_options, cut_options
 from bps_core.cli.group import main, run
 from bps_core.cli.launching import entered, existing, launch
-from bps_core.cli.options import PATH, json_option, reads_logs, show
+from bps_core.cli.options import json_option, reads_logs, show
+from bps_core.cli.outputs import OUTPUT
 from bps_core.cli.sources import NAME_OR_LOG
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ dataset_option = click.option(
 @dataset_option
 @comparison_options("rolling")
 @click.option("--fresh", is_flag=True, help="Compute every row, even if an earlier benchmark has it.")
-@click.option("--out", type=PATH, help="The folder for the tables and the plot. Default: beside the report.")
+@click.option("--out", type=OUTPUT, help="The folder for the tables and the plot. Default: beside the report.")
 @reads_logs
 def benchmark(datasets: tuple[str, ...], variants: tuple[str, ...], out: Path | None, **params: Any) -> None:
     """Rank variants, rivals and your own methods over several logs, beside a replay of recent cases."""
@@ -56,7 +57,7 @@ def benchmark(datasets: tuple[str, ...], variants: tuple[str, ...], out: Path | 
 @main.command()
 @dataset_option
 @cut_options("rolling")
-@click.option("--out", type=PATH, required=True, help="The folder to write. Its name will be the tool's.")
+@click.option("--out", type=OUTPUT, required=True, help="The folder to write. Its name will be the tool's.")
 @reads_logs
 @json_option
 def splits(datasets: tuple[str, ...], out: Path, as_json: bool, **params: Any) -> None:

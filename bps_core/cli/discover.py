@@ -8,16 +8,8 @@ import click
 from bps_core.base.errors import counted
 from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.cli.group import main
-from bps_core.cli.options import (
-    PATH,
-    Command,
-    bpmn_option,
-    iterations_option,
-    json_option,
-    reads_logs,
-    seed_option,
-    show,
-)
+from bps_core.cli.options import Command, bpmn_option, iterations_option, json_option, reads_logs, seed_option, show
+from bps_core.cli.outputs import OUTPUT
 from bps_core.cli.shared import country_option, multitasking_option, needs_engine
 from bps_core.cli.sources import LOG
 from bps_core.logs.options import ReadOptions
@@ -40,7 +32,7 @@ def edge_options(command: Command) -> Command:
 @iterations_option
 @multitasking_option
 @seed_option
-@click.option("--out", type=PATH, required=True, help="The model folder to write.")
+@click.option("--out", type=OUTPUT, required=True, help="The model folder to write.")
 @reads_logs
 @json_option
 @needs_engine

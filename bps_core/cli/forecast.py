@@ -12,7 +12,8 @@ from bps_core.choices import AUTHORS, ELAPSED, SHORT_TERM_DATASETS, SHORT_TERM_V
 from bps_core.cli.discover import edge_options
 from bps_core.cli.group import main, run
 from bps_core.cli.launching import existing, launch
-from bps_core.cli.options import COUNT, PATH, Command, iterations_option, json_option, reads_logs, seed_option, show
+from bps_core.cli.options import COUNT, Command, iterations_option, json_option, reads_logs, seed_option, show
+from bps_core.cli.outputs import OUTPUT
 from bps_core.cli.shared import (
     country_option,
     model_reference,
@@ -72,13 +73,13 @@ def _model_and_log(command: Command) -> Command:
 @main.command()
 @click.argument("model", metavar="[MODEL] LOG")
 @click.argument("ongoing_log", required=False, metavar="")
-@click.option("--out", type=PATH, help="One continuation to write, as a log.")
+@click.option("--out", type=OUTPUT, help="One continuation to write, as a log.")
 @click.option("--runs", type=COUNT, help="Also give each case's finish, from so many runs. With --deadline: 100.")
 @click.option(
-    "--finishes", type=PATH, help="The finish times to write: CSV, TSV, xlsx, Parquet or JSON. Default: beside --out."
+    "--finishes", type=OUTPUT, help="The finish times to write: CSV, TSV, xlsx, Parquet or JSON. Default: beside --out."
 )
-@click.option("--report", type=PATH, help="The report to write. Default: beside --out.")
-@click.option("--state", type=PATH, help="Also write the state that was derived, as JSON.")
+@click.option("--report", type=OUTPUT, help="The report to write. Default: beside --out.")
+@click.option("--state", type=OUTPUT, help="Also write the state that was derived, as JSON.")
 @edge_options
 @_model_and_log
 @forecast_options

@@ -8,6 +8,7 @@ import click
 from bps_core.base.errors import InputError
 from bps_core.base.limits import check_limits
 from bps_core.base.own_process import tune_process
+from bps_core.cli.outputs import inputs_protected
 from bps_core.cli.terminal import Remarks, bar
 
 AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
@@ -16,7 +17,8 @@ AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
 class _Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         check_limits(ctx.params)
-        return super().invoke(ctx)
+        with inputs_protected(ctx):
+            return super().invoke(ctx)
 
 
 class _Commands(click.Group):

@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
-from bps_core.base.errors import InputError
 from bps_core.choices import MULTITASKING_DATASETS
 from bps_core.cli.group import main, run
 from bps_core.cli.launching import launch
-from bps_core.cli.options import COUNT, PATH, aligned, json_option, reads_logs, seed_option, show
+from bps_core.cli.options import COUNT, aligned, json_option, reads_logs, seed_option, show
+from bps_core.cli.outputs import OUTPUT
 from bps_core.cli.sources import LOG
 from bps_core.logs.options import ReadOptions
 
@@ -19,8 +19,8 @@ _MOST_AFFECTED = 10
 
 @main.command()
 @click.argument("log", type=LOG)
-@click.option("--out", type=PATH, help="Write the adjusted log, as CSV or, if the name says so, as XES.")
-@click.option("--auxiliary", type=PATH, help="Write the auxiliary log: each event in pieces, one for each interval.")
+@click.option("--out", type=OUTPUT, help="Write the adjusted log, as CSV or, if the name says so, as XES.")
+@click.option("--auxiliary", type=OUTPUT, help="Write the auxiliary log: each event in pieces, one for each interval.")
 @reads_logs
 @json_option
 def multitasking(
@@ -33,8 +33,6 @@ def multitasking(
     from bps_core.logs.read import read_log
     from bps_core.logs.write import write_log
 
-    if out and auxiliary and out.resolve() == auxiliary.resolve():
-        raise InputError(f"{out}: both logs would be written there. Give --out and --auxiliary a file each.")
     events = Events.of(read_log(log, ReadOptions.of(read_options)))
     overlaps = Overlaps(events)
     result = asdict(overlaps.indexes()) | {"passed_over": sharing.passed_over(events)}
@@ -67,7 +65,7 @@ def _described(result: dict[str, Any]) -> list[str]:
 @main.command()
 @click.argument("log", type=LOG)
 @click.option("--shift", type=float, required=True, help="The share by which a pair is to overlap, from 0 to 1.")
-@click.option("--out", type=PATH, required=True, help="The log to write.")
+@click.option("--out", type=OUTPUT, required=True, help="The log to write.")
 @reads_logs
 @json_option
 def add_multitasking(log: Path, shift: float, out: Path, read_options: dict[str, Any], as_json: bool) -> None:

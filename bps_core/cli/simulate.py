@@ -7,7 +7,8 @@ import click
 
 from bps_core.base.errors import counted
 from bps_core.cli.group import main
-from bps_core.cli.options import PATH, json_option, reads_logs, seed_option, show
+from bps_core.cli.options import json_option, reads_logs, seed_option, show
+from bps_core.cli.outputs import OUTPUT
 from bps_core.cli.shared import needs_engine, roster_option, scenario_option, workload_options
 
 
@@ -17,7 +18,7 @@ from bps_core.cli.shared import needs_engine, roster_option, scenario_option, wo
 @scenario_option
 @roster_option
 @seed_option
-@click.option("--out", type=PATH, required=True, help="The log to write.")
+@click.option("--out", type=OUTPUT, required=True, help="The log to write.")
 @reads_logs
 @json_option
 @needs_engine

@@ -10,6 +10,7 @@ from bps_core.base.errors import InputError
 from bps_core.cli.group import run
 from bps_core.cli.launching import existing, launch
 from bps_core.cli.options import PATH, json_option, reads_logs, seed_option
+from bps_core.cli.outputs import OUTPUT
 from bps_core.cli.shared import capacity_options, model_parameter, model_reference
 from bps_core.cli.sources import LOG
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 @click.option("--log", type=LOG, help="A log of ongoing cases. The goal then concerns them and the coming weeks.")
 @click.option("--at", help="When the runs begin, in ISO 8601. Default: where --log or the training log ends.")
 @click.option("--with-finished", is_flag=True, help="Some cases of --log may have ended.")
-@click.option("--out", type=PATH, help="Where to write the recommended team's scenario. Default: beside the report.")
+@click.option("--out", type=OUTPUT, help="Where to write the recommended team's scenario. Default: beside the report.")
 @click.option("--teams", type=click.IntRange(min=10), help="The most teams to simulate.  [default: 35 a lever]")
 @click.option("--cases", type=click.IntRange(min=50), help="Cases in a run of the search.  [default: 800 to 2,000]")
 @click.option("--runs", type=click.IntRange(min=8), help="The most fresh runs of a finalist.  [default: up to 512]")
@@ -33,8 +34,8 @@ if TYPE_CHECKING:
 @json_option
 def staffing(model: str, plan: Path | None, log: Path | None, out: Path | None, **params: Any) -> None:
     """Find the cheapest team that meets a goal, or the best that a budget buys."""
-    if out and (out.is_dir() or any(each and Path(each).resolve() == out.resolve() for each in (plan, log))):
-        raise InputError(f"{out}: --out is a folder or an input. Give the name of a new file, such as team.yaml.")
+    if out and out.is_dir():
+        raise InputError(f"{out}: --out is a folder. Give the name of a new file, such as team.yaml.")
     params |= {"plan": plan and existing(plan), "log": log and existing(log)}
     launch("staffing", fetch=partial(_fetch, out, plan is None), model=model_reference(model), **params)
 
