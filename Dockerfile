@@ -10,7 +10,6 @@ RUN pip install --no-cache-dir --constraint requirements.txt ".[workers]"
 
 ENV AIRFLOW_HOME=/home/bps/airflow
 ENV AIRFLOW__CORE__DAGS_FOLDER=/opt/bps/dags
-ENV AIRFLOW__CORE__PLUGINS_FOLDER=/opt/bps/plugins
 ENV BPS_HOME=/home/bps/state
 ENV MLFLOW_DISABLE_TELEMETRY=true
 ENV MLFLOW_MODEL_CATALOG_URI=""

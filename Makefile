@@ -2,19 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 SECRETS := AIRFLOW_PASSWORD API_SECRET JWT_SECRET POSTGRES_PASSWORD REDIS_PASSWORD
 
-.PHONY: install demo test test-services test-lowest lint bench requirements schemas
+.PHONY: install demo test test-bounds test-services test-lowest lint bench requirements schemas
 
 install: .venv/.installed
 
 # The pinned uv installs the rest, several times as fast as pip, which steps in if only its settings reach an index.
 # Some packages ship files that do not compile, and are never imported.
-.venv/.installed: requirements.txt
+.venv/.installed: requirements.txt pyproject.toml
 	$(or $(wildcard $(BIN)/python),$(PYTHON)) tools/supported.py
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-deps $$(grep -E '^uv==' requirements.txt | cut -d' ' -f1)
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps -r requirements.txt -e . \
 		|| $(BIN)/pip install --quiet --no-deps --no-compile -r requirements.txt -e .
 	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/site-packages/.*/tests/' .venv/lib bps_core || true
+	$(BIN)/python tools/compile.py
 	touch $@
 
 demo: install
@@ -22,6 +23,10 @@ demo: install
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/services
+
+# The engine's tests once more, with every index of its arrays checked.
+test-bounds: install
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 --dist loadfile tests/engine
 
 # Needs Debian's chromium, chromium-driver, postgresql and redis-server.
 test-services: install

@@ -19,6 +19,7 @@ x-airflow: &airflow
     AIRFLOW__CELERY__SYNC_PARALLELISM: "1"
     # A task runs its replications on threads, so one at a time keeps a small machine busy.
     AIRFLOW__CELERY__WORKER_CONCURRENCY: ${BPS_TASKS_PER_WORKER:-1}
+    AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION: "False"
     AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
     AIRFLOW__CORE__EXECUTOR: CeleryExecutor
     AIRFLOW__CORE__FERNET_KEY: ${BPS_FERNET_KEY:?run make .env}
@@ -29,7 +30,10 @@ x-airflow: &airflow
     AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL: "3600"
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql://bps:${BPS_POSTGRES_PASSWORD:?run make .env}@postgres:5432/airflow
     AIRFLOW__LOGGING__WORKER_LOG_SERVER_PORT: "8793"
-    # How long a silent worker keeps its task, and how long a task may wait for a worker.
+    # A task that has waited an hour for a worker is queued anew, in case it was lost. By default it would fail after
+    # the third time, though a long benchmark keeps tasks waiting for longer.
+    AIRFLOW__SCHEDULER__NUM_STUCK_IN_QUEUED_RETRIES: "10000"
+    # How long a silent worker keeps its task.
     AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: ${BPS_WORKER_TIMEOUT:-60}
     AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT: "3600"
     AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT: "60"
@@ -129,7 +133,7 @@ services:
 
   worker:
     <<: *airflow
-    command: python -m bps_core.runtime.preloaded celery worker
+    command: python -m bps_core.airflow.hosting.preloaded celery worker
     deploy:
       replicas: ${BPS_WORKERS:-2}
     # Without a name, each worker gets volumes of its own.

@@ -28,10 +28,11 @@ from bps_core.discovery.estimators.staff import Queues, Staff
 from bps_core.discovery.estimators.teams import Teams
 from bps_core.discovery.estimators.waits import OutsideWaits
 from bps_core.discovery.evidence.log import Evidence
+from bps_core.discovery.validation.learning import learn
 from bps_core.discovery.variants import Variant
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.learning import learn
-from bps_core.experiments.protocol import Protocol, Split
+from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.splits import Split
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Reference

@@ -7,10 +7,10 @@ from pathlib import Path
 from benchmarks.markdown import at_least, figure, megabytes, table
 from benchmarks.measuring import Timing, both_sides, scratch
 from bps_core import datasets
+from bps_core.choices import PAPER_RUNS
 from bps_core.discovery.estimators.probabilistic import probabilistic_model
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.mining.selection import discover_process
-from bps_core.experiments.protocol import PAPER_RUNS
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.logs.split import split_cases

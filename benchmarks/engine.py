@@ -12,9 +12,9 @@ from benchmarks.markdown import at_least, at_most, figure, megabytes, table
 from benchmarks.measuring import Timing, both_sides, last_release, scratch, worker
 from bps_core import datasets
 from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.discovery.validation.learning import learn
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.learning import learn
-from bps_core.experiments.protocol import Protocol
+from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.logs.split import finished_cases

@@ -22,7 +22,7 @@ from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.mining.selection import discover_process
 from bps_core.discovery.variants import variant_named
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.protocol import Protocol
+from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Estimate, estimate

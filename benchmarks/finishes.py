@@ -8,17 +8,17 @@ from scipy.stats import gmean
 from benchmarks.markdown import at_least, at_most, figure, table
 from bps_core import datasets
 from bps_core.choices import REAL_DATASETS
-from bps_core.experiments.benchmark.entrants import marked
-from bps_core.experiments.forecast import evaluation
-from bps_core.experiments.forecast.continuations import work_in_progress
-from bps_core.experiments.forecast.cuts import Cut, horizon_of
-from bps_core.experiments.forecast.evaluation import CONDITION, over_cuts
-from bps_core.experiments.learning import learn
-from bps_core.experiments.protocol import Protocol
-from bps_core.experiments.yardsticks import history as finished
+from bps_core.discovery.validation.learning import learn
+from bps_core.evaluation.entrants import marked
+from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.margins import paired_margin
+from bps_core.metrics.yardsticks import history as finished
+from bps_core.simulation.forecast.continuations import work_in_progress
+from bps_core.studies.short_term import scoring
+from bps_core.studies.short_term.cuts import Backtest, horizon_of
+from bps_core.studies.short_term.scoring import CONDITION, over_cuts
 
 _SEED, _RUNS = 0, 5  # so 50 runs for each case
 _DRAWS_FOR_A_CUT = 200  # in search of a moment with an open case
@@ -37,9 +37,9 @@ def finishes() -> None:
             cuts, model = for_backtest(test, _SEED), learn("contextual", train, protocol).model
             whole = finished(marked(train, protocol))
             found = (
-                evaluation.score_model(model, cuts, _SEED, _RUNS, [CONDITION])[CONDITION],
-                evaluation.score_trees(whole, cuts, _SEED),
-                evaluation.score_history(whole.finish - whole.arrival, cuts, _SEED, _RUNS),
+                scoring.score_model(model, cuts, _SEED, _RUNS, [CONDITION])[CONDITION],
+                scoring.score_trees(whole, cuts, _SEED),
+                scoring.score_history(whole.finish - whole.arrival, cuts, _SEED, _RUNS),
             )
             ours, trees, history = map(over_cuts, found)
             ratios.append(ours["mae"] / trees["mae"])
@@ -55,7 +55,7 @@ def finishes() -> None:
     print(f"\nLogs on which the 80% intervals hold 70 to 90%: {at_least(fair, 10)}")
 
 
-def for_backtest(log: Events, seed: int, count: int = 10) -> list[Cut]:
+def for_backtest(log: Events, seed: int, count: int = 10) -> list[Backtest]:
     """Return cuts in equal intervals: while cases still arrive, and only at moments when some case is open.
 
     Where cases last long against the log's span, the margins shrink to leave half of the time of arrivals.
@@ -67,7 +67,7 @@ def for_backtest(log: Events, seed: int, count: int = 10) -> list[Cut]:
     edges = np.linspace(begin, end, count + 1)
     draws = random.uniform(edges[:-1], edges[1:], (_DRAWS_FOR_A_CUT, count)).T
     usable = work_in_progress(log.arrival, log.finish, draws) > 0
-    return [Cut(log, float(at[some][0]), horizon) for at, some in zip(draws, usable, strict=True) if some.any()]
+    return [Backtest(log, float(at[some][0]), horizon) for at, some in zip(draws, usable, strict=True) if some.any()]
 
 
 GROUP = "accuracy"

@@ -7,7 +7,6 @@ from bps_core.base.replication import replication_seeds
 from bps_core.discovery.estimators.probabilistic import probabilistic_model
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.simulation import simulate_once
 from bps_core.logs.enablement import enablement_times
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
@@ -15,6 +14,7 @@ from bps_core.metrics import hours
 from bps_core.metrics.scores import Reference
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.formats.folder import load_model
+from bps_core.simulation.runs import simulate_once
 
 Work = Callable[[], object]
 

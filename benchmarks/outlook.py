@@ -13,9 +13,9 @@ import bps_core as bps
 from benchmarks.markdown import table
 from bps_core import datasets
 from bps_core.base.clock import DAY, format_instant
-from bps_core.experiments.protocol import cut_moments
+from bps_core.evaluation.splits import cut_moments
+from bps_core.logs.cuts import export_at
 from bps_core.logs.events import OPEN, Events
-from bps_core.logs.split import export_at
 from bps_core.model.track_record import TOTALS
 
 LOGS = ("bpic12", "bpic17", "helpdesk", "sepsis", "receipt", "bpic15-1", "bpic20-domestic", "bpic20-international")

@@ -7,10 +7,10 @@ from benchmarks.markdown import at_most, figure, megabytes, table
 from benchmarks.measuring import scratch, timed_command
 from bps_core import datasets
 from bps_core.choices import DEFAULT_VARIANTS
-from bps_core.experiments.benchmark import entrants
-from bps_core.experiments.benchmark.evaluation import evaluate
-from bps_core.experiments.protocol import Protocol
-from bps_core.experiments.tuning import Journal
+from bps_core.discovery.validation.tuning import Journal
+from bps_core.evaluation import entrants
+from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.scoring import evaluate
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 

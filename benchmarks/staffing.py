@@ -14,10 +14,11 @@ from benchmarks.offices.design import Office, draw_office
 from benchmarks.offices.running import run
 from benchmarks.offices.truth import CASES, mean_cycle_times
 from bps_core.base.clock import HOUR
-from bps_core.experiments.staffing.request import Question, find_staffing
 from bps_core.model.distribution import exponential
 from bps_core.model.model import Allocation, Arrivals, Model, Resource
 from bps_core.model.process import Flow, Kind, Node, Process
+from bps_core.studies.staffing.request import Question
+from bps_core.studies.staffing.solve import find_staffing
 
 _PROBLEMS, _OFFICES = 20, 10
 _SPARE = 5  # people that a station may have beyond the fewest that keep up

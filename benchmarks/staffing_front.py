@@ -23,14 +23,15 @@ from bps_core import datasets
 from bps_core.base.errors import InputError
 from bps_core.base.replication import on_threads
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.staffing.front import undominated
-from bps_core.experiments.staffing.people import weekly_hours
-from bps_core.experiments.staffing.problem import Journal, Problem, Question, Seeds, Tally
-from bps_core.experiments.staffing.request import solve
-from bps_core.experiments.staffing.search import first_look
 from bps_core.model.formats.folder import load_model
 from bps_core.model.scenario.file import under_scenario
 from bps_core.model.timeline import Timeline
+from bps_core.studies.staffing.front import undominated
+from bps_core.studies.staffing.people import weekly_hours
+from bps_core.studies.staffing.problem import Journal, Problem, Seeds, Tally
+from bps_core.studies.staffing.request import Question
+from bps_core.studies.staffing.search import first_look
+from bps_core.studies.staffing.solve import solve
 
 _TIMES_THE_SIMULATIONS = 5
 _CASES = 600  # in a run of either search, which keeps the peer to minutes

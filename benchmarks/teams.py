@@ -12,9 +12,10 @@ from benchmarks.markdown import at_most, table
 from benchmarks.offices.design import FURTHER_HABITS, HABITS, Office, draw_office
 from benchmarks.offices.running import run
 from benchmarks.offices.truth import CASES, mean_cycle_times, questions
-from bps_core.experiments.what_if.experiment import Experiment, Question
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import Scenario
+from bps_core.studies.what_if.experiment import Experiment
+from bps_core.studies.what_if.request import Question
 
 OFFICES = 4 * len(HABITS)
 _LEAST_CHANGE = 0.2  # in the logarithm, against which a miss is taken

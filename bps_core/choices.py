@@ -4,7 +4,9 @@ DEFAULT_VARIANTS = ["naive-crisp", "crisp", "probabilistic", "contextual"]
 RIVALS = ["simod", "prosit"]
 YARDSTICKS = HISTORY, RECENT, REPLAY = ["history", "recent", "replay"]  # rows of a comparison that are no models
 PROTOCOLS = ["rolling", "holdout", "paper", "agentsimulator"]
+PAPER_RUNS = 5  # of each trial and each model, in the calendars paper
 TIME_LIMIT = "30m"  # for each call of a method's function
+MOST_REPEATS = 100_000  # of runs, trials or teams. The number of cases is limited by the machine's memory instead.
 ELAPSED = ["condition", "subtract"]
 
 CALENDARS_DATASETS = [

@@ -1,32 +1,30 @@
-"""Scores each variant on each data set, and ranks them by their skill over a replay of recent cases."""
+"""Which method predicts best, over several logs?
 
-from airflow.sdk import Param, dag, task
+It scores each variant on each data set, and ranks them by their skill over a replay of recent cases.
+"""
 
-from bps_core.choices import BENCHMARK_DATASETS, DEFAULT_VARIANTS, RIVALS
-from bps_core.runtime import flows, workers
+from collections.abc import Sequence
+
+from bps_core.airflow import evaluate_variant, split
+from bps_core.airflow.forms import SCORES, study_dag
+from bps_core.airflow.stages import open_comparison, plan
+from bps_core.airflow.tasks import finish, report_task
+from bps_core.studies.benchmark.request import BenchmarkRequest
+from bps_core.studies.compare.refs import SplitsRef
 
 
-@task(trigger_rule="all_done")
-def report(study: str) -> None:
-    workers.run("benchmark.findings:report", study, flows.params())
+@report_task
+def report(all_splits: Sequence[SplitsRef]) -> str:
+    from bps_core.studies.benchmark import findings
+
+    return findings.report(all_splits[0])
 
 
-@dag(
-    description="Which method predicts best, over several logs?",
-    doc_md=__doc__,
-    params={
-        "datasets": flows.texts(
-            "Public logs by name, paths or addresses. Default: the twelve real logs.", BENCHMARK_DATASETS
-        ),
-        **flows.comparison_params("rolling", DEFAULT_VARIANTS, [*DEFAULT_VARIANTS, *RIVALS]),
-        "fresh": Param(False, type="boolean", description="Compute every row, even if an earlier benchmark has it."),
-        "read_options": flows.read_options_param(),
-    },
-    **flows.STUDY,
-)
+@study_dag(BenchmarkRequest, __doc__ + SCORES)
 def benchmark() -> None:
-    study = flows.open_study()
-    flows.compare_variants(study, flows.list_sources()) >> report(study)
+    splits = split.expand(log=open_comparison(BenchmarkRequest))
+    scores = evaluate_variant.expand_kwargs(plan(splits))
+    finish(report(splits), after=[splits, scores])
 
 
 benchmark_dag = benchmark()

@@ -1,23 +1,30 @@
-"""Repeats the evaluation of the probabilistic-calendars paper (López-Pintado and Dumas, 2023)."""
+"""Do probabilistic calendars beat crisp ones, on the paper's eleven logs?
 
-from airflow.sdk import dag
+It repeats the evaluation of López-Pintado and Dumas (2023), and sets our scores beside theirs.
+"""
 
-from bps_core.choices import CALENDARS_DATASETS, DEFAULT_VARIANTS
-from bps_core.runtime import flows
+from collections.abc import Sequence
+
+from bps_core.airflow import evaluate_variant, split
+from bps_core.airflow.forms import SCORES, study_dag
+from bps_core.airflow.stages import open_comparison, plan
+from bps_core.airflow.tasks import finish, report_task
+from bps_core.studies.calendars.request import CalendarsRequest
+from bps_core.studies.compare.refs import SplitsRef
 
 
-@dag(
-    description="Crisp against probabilistic calendars, on the paper's eleven logs.",
-    doc_md=__doc__,
-    params={
-        "datasets": flows.some_of(CALENDARS_DATASETS, CALENDARS_DATASETS, "The paper's logs to run."),
-        **flows.comparison_params("paper", DEFAULT_VARIANTS, DEFAULT_VARIANTS),
-    },
-    **flows.STUDY,
-)
+@report_task
+def report(all_splits: Sequence[SplitsRef]) -> str:
+    from bps_core.studies.calendars import findings
+
+    return findings.report(all_splits[0])
+
+
+@study_dag(CalendarsRequest, __doc__ + SCORES)
 def calendars() -> None:
-    study = flows.open_study()
-    flows.compare_variants(study, flows.list_sources()) >> flows.report(study)
+    splits = split.expand(log=open_comparison(CalendarsRequest))
+    scores = evaluate_variant.expand_kwargs(plan(splits))
+    finish(report(splits), after=[splits, scores])
 
 
 calendars_dag = calendars()

@@ -1,46 +1,40 @@
-"""Repeats the experiments on availability in chunks (van der Aalst, Nakatumba, Rozinat and Russell, 2008)."""
+"""What does part-time work in chunks do to flow times?
 
-from airflow.sdk import dag, task
+It repeats the experiments of van der Aalst, Nakatumba, Rozinat and Russell (2008), beside queueing theory.
+"""
 
-from bps_core.choices import CHUNKS_DATASETS
-from bps_core.runtime import flows
+from bps_core.airflow.forms import study_dag
+from bps_core.airflow.operator import bps_task
+from bps_core.airflow.tasks import finish, open_study, report_task
+from bps_core.studies.chunks.request import ChunksRequest
+from bps_core.studies.refs import JobRef, StudyRef
 
 
-@task
-def plan(study: str) -> list[str]:
+@bps_task
+def plan(study: StudyRef) -> list[JobRef]:
     from bps_core.studies.chunks import steps
 
-    return steps.plan(study, flows.params())
+    return steps.plan(study)
 
 
-@task
-def simulate(job: str) -> None:
+@bps_task
+def simulate(scenario: JobRef) -> None:
     from bps_core.studies.chunks import steps
 
-    steps.measure(job, flows.params())
+    steps.simulate(scenario)
 
 
-@task(trigger_rule="all_done")
-def report(study: str) -> None:
+@report_task
+def report(scenarios: list[JobRef]) -> str:
     from bps_core.studies.chunks import findings
 
-    findings.report(study)
+    return findings.report(scenarios[0])
 
 
-@dag(
-    description="What part-time work in chunks does to flow times.",
-    doc_md=__doc__,
-    params={
-        "datasets": flows.some_of(CHUNKS_DATASETS, CHUNKS_DATASETS, "The claims process, and the sweeps, to run."),
-        "subruns": flows.whole_number(10, 2, "Independent runs of each scenario."),
-        "cases": flows.whole_number(10_000, 1, "Cases in each subrun."),
-        "seed": flows.seed_param(),
-    },
-    **flows.STUDY,
-)
+@study_dag(ChunksRequest, __doc__)
 def chunks() -> None:
-    study = flows.open_study()
-    simulate.expand(job=plan(study)) >> report(study)
+    scenarios = plan(open_study(ChunksRequest))
+    finish(report(scenarios), after=[simulate.expand(scenario=scenarios)])
 
 
 chunks_dag = chunks()

@@ -1,26 +1,21 @@
-"""Splits a log in time, then discovers, tunes, simulates and scores each variant."""
+"""Which kind of model predicts your log best?
 
-from airflow.sdk import Param, dag
+It splits the log in time. Each variant is discovered and tuned on the earlier cases, then simulated, and scored on
+the later ones.
+"""
 
-from bps_core.choices import DEFAULT_VARIANTS
-from bps_core.runtime import flows
+from bps_core.airflow import evaluate_variant, report, split
+from bps_core.airflow.forms import SCORES, study_dag
+from bps_core.airflow.stages import open_comparison, plan
+from bps_core.airflow.tasks import finish
+from bps_core.studies.compare.request import CompareRequest
 
 
-@dag(
-    description="Which kind of model predicts your log best?",
-    doc_md=__doc__,
-    params={
-        "log": Param("", type="string", description="The path or the address of the event log.", **flows.NO_SECRET),
-        "bpmn": flows.optional_text("The path of a BPMN model. Default: discover one."),
-        **flows.comparison_params("holdout", DEFAULT_VARIANTS, DEFAULT_VARIANTS),
-        **flows.edge_params(),
-        "read_options": flows.read_options_param(),
-    },
-    **flows.STUDY,
-)
+@study_dag(CompareRequest, __doc__ + SCORES)
 def compare() -> None:
-    study = flows.open_study()
-    flows.compare_variants(study, flows.list_sources()) >> flows.report(study)
+    splits = split.expand(log=open_comparison(CompareRequest))
+    scores = evaluate_variant.expand_kwargs(plan(splits))
+    finish(report(splits), after=[splits, scores])
 
 
 compare_dag = compare()

@@ -1,60 +1,57 @@
-"""Repeats the evaluation of the multitasking paper (Estrada-Torres, Camargo, Dumas and Yerokhin, 2020)."""
+"""Does sharing a resource's time among its overlapping work give better models?
+
+It repeats the evaluation of Estrada-Torres, Camargo, Dumas and Yerokhin (2020). Its scores, TSD and DL-MAE, are
+similarities between the real and the simulated cases, from 0 to 1.
+"""
 
 from typing import Any
 
-from airflow.sdk import dag, task, task_group
+from airflow.sdk import task_group
 
-from bps_core.choices import MULTITASKING_DATASETS
-from bps_core.runtime import flows
+from bps_core.airflow.forms import study_dag
+from bps_core.airflow.operator import bps_task
+from bps_core.airflow.tasks import finish, open_study, report_task
+from bps_core.studies.multitasking.request import MultitaskingRequest
+from bps_core.studies.refs import JobRef, StudyRef
 
 
-@task
-def plan(study: str) -> list[str]:
+@bps_task
+def plan(study: StudyRef) -> list[JobRef]:
     from bps_core.studies.multitasking import steps
 
-    return steps.plan(study, flows.params())
+    return steps.plan(study)
 
 
-@task
-def discover_and_tune(job: str) -> str:
+@bps_task
+def discover_and_tune(row: JobRef) -> JobRef:
     from bps_core.studies.multitasking import steps
 
-    return steps.tune(job, flows.params())
+    return steps.discover_and_tune(row)
 
 
-@task
-def simulate_and_score(job: str) -> None:
+@bps_task
+def simulate_and_score(row: JobRef) -> None:
     from bps_core.studies.multitasking import steps
 
-    steps.score(job, flows.params())
+    steps.simulate_and_score(row)
+
+
+@report_task
+def report(rows: list[JobRef]) -> str:
+    from bps_core.studies.multitasking import findings
+
+    return findings.report(rows[0])
 
 
 @task_group
-def variant(job: str) -> Any:
-    return simulate_and_score(discover_and_tune(job))
+def variant(row: JobRef) -> Any:
+    return simulate_and_score(discover_and_tune(row))
 
 
-@task(trigger_rule="all_done")
-def report(study: str) -> None:
-    from bps_core.studies.multitasking import findings
-
-    findings.report(study)
-
-
-@dag(
-    description="Does sharing a resource's time among its overlapping work give better models?",
-    doc_md=__doc__,
-    params={
-        "datasets": flows.some_of(MULTITASKING_DATASETS, MULTITASKING_DATASETS, "The paper's logs to run."),
-        "iterations": flows.whole_number(None, 1, "Tuning trials for each log. Default: 50 on acr, 100 on purchasing."),
-        "runs": flows.whole_number(10, 2, "Fresh runs of each tuned model."),
-        "seed": flows.seed_param(),
-    },
-    **flows.STUDY,
-)
+@study_dag(MultitaskingRequest, __doc__)
 def multitasking() -> None:
-    study = flows.open_study()
-    variant.expand(job=plan(study)) >> report(study)
+    rows = plan(open_study(MultitaskingRequest))
+    finish(report(rows), after=[variant.expand(row=rows)])
 
 
 multitasking_dag = multitasking()

@@ -1,97 +1,67 @@
-"""Runs a benchmark on the data sets of the config file, checks the scores against earlier nights, and registers the
-best models. Without a config file or a named data set, it does nothing.
+"""Did any model get worse? It runs every night, on the data sets of nightly.yaml.
+
+It compares the variants on each data set, checks the scores against earlier nights, and registers the best models.
+Without a config file or a named data set, it does nothing. If `nothing_got_worse` is red, a score got worse.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
-from airflow.sdk import Param, dag, task
+from airflow.sdk.exceptions import AirflowSkipException
 
-from bps_core.choices import PROTOCOLS
-from bps_core.runtime import flows
+from bps_core.airflow import evaluate_variant, split
+from bps_core.airflow.forms import SCORES, study_dag
+from bps_core.airflow.operator import bps_task
+from bps_core.airflow.stages import open_comparison, plan
+from bps_core.airflow.tasks import AFTER_ANY_SUCCESS, finish, report_task
+from bps_core.studies.compare.refs import SplitsRef
+from bps_core.studies.nightly.request import Night, NightlyRequest
 
-_DATASET = {"properties": {"read_options": {"additionalProperties": flows.NO_SECRET}}}
-_NO_SECRETS = {"datasets": {"items": _DATASET | {"additionalProperties": flows.NO_SECRET}}}
 
-
-@task.short_circuit
-def configure() -> dict[str, Any] | None:
+@bps_task
+def configure(params: dict[str, Any] | None = None) -> dict[str, Any]:
     from bps_core.studies.nightly import steps
 
-    return steps.configure(flows.params())
+    if (tonight := steps.configure(NightlyRequest(**params or {}))) is None:
+        raise AirflowSkipException("There is no data set to run.")
+    return tonight.model_dump(mode="json")
 
 
-@task
-def list_sources() -> list[dict[str, Any]]:
+@bps_task(trigger_rule=AFTER_ANY_SUCCESS)
+def compare_with_earlier_nights(all_splits: Sequence[SplitsRef]) -> None:
     from bps_core.studies.nightly import steps
 
-    return steps.sources(flows.params())
+    steps.judge(all_splits[0])
 
 
-@task(trigger_rule="all_done")
-def compare_with_earlier_nights(study: str) -> None:
+@bps_task(trigger_rule=AFTER_ANY_SUCCESS)
+def crown_champions(all_splits: Sequence[SplitsRef]) -> None:
     from bps_core.studies.nightly import steps
 
-    steps.judge(study, flows.params())
+    steps.crown_champions(list(all_splits))
+    steps.prune_old_nights(all_splits[0])
 
 
-@task
-def crown_champions(study: str) -> None:
+@bps_task(trigger_rule=AFTER_ANY_SUCCESS, retries=0)
+def nothing_got_worse(all_splits: Sequence[SplitsRef]) -> None:
     from bps_core.studies.nightly import steps
 
-    steps.crown_champions(study, flows.params())
+    steps.check(all_splits[0])
 
 
-@task
-def prune_old_nights(study: str) -> None:
-    from bps_core.studies.nightly import steps
-
-    steps.prune_old_nights(study, flows.params())
-
-
-@task(trigger_rule="all_done", retries=0)
-def nothing_got_worse(study: str) -> None:
-    from bps_core.studies.nightly import steps
-
-    steps.check(study)
-
-
-@task(trigger_rule="all_done")
-def report(study: str) -> None:
+@report_task
+def report(all_splits: Sequence[SplitsRef]) -> str:
     from bps_core.studies.nightly import findings
 
-    findings.report(study, flows.params())
+    return findings.report(all_splits[0])
 
 
-@dag(
-    description="Did any model get worse? Runs every night, on the data sets of nightly.yaml.",
-    doc_md=__doc__,
-    schedule="0 2 * * *",
-    params={
-        "datasets": Param(
-            [],
-            type=["array", "null"],
-            items={"type": "string"},
-            description="Only these, one a line: of the config, or public, like acr.",
-        ),
-        "protocol": Param(
-            None, type=["string", "null"], enum=[None, *PROTOCOLS], description="In place of the config's."
-        ),
-        "accept": Param(False, type="boolean", description="Take tonight's scores as the new norm."),
-        "config": Param(
-            None,
-            type=["object", "null"],
-            properties=_NO_SECRETS,
-            description="The settings, in place of the config file's.",
-        ),
-    },
-    **flows.STUDY,
-)
+@study_dag(NightlyRequest, __doc__ + SCORES, schedule="0 2 * * *")
 def nightly() -> None:
-    study, sources = flows.open_study(), list_sources()
-    configure() >> [study, sources]
-    last = flows.compare_variants(study, sources)
-    for step in (compare_with_earlier_nights, crown_champions, prune_old_nights, nothing_got_worse, report):
-        last = last >> step(study)
+    splits = split.expand(log=open_comparison(Night, configure()))
+    scores = evaluate_variant.expand_kwargs(plan(splits))
+    alarm = scores >> compare_with_earlier_nights(splits) >> crown_champions(splits) >> nothing_got_worse(splits)
+    finish(report(splits), after=[splits, scores, alarm])
 
 
 nightly_dag = nightly()

@@ -1,55 +1,58 @@
-"""Tests forecasts against what followed: on the `log` that is given, or else on the logs of the short-term simulation
-paper (Avramenko, Chapela-Campa, Dumas and Milani), whose evaluation it repeats.
+"""How good are forecasts from the current state, on your log or on the paper's nine?
+
+It cuts a log at several moments, forecasts from each, and scores that against what followed. Without a `log` it
+repeats the evaluation of Avramenko, Chapela-Campa, Dumas and Milani. R-CTD is the hours between the real and the
+forecast distribution of the open cases' remaining times.
 """
 
-from airflow.sdk import dag, task
+from typing import Any
 
-from bps_core.choices import AUTHORS, DEFAULT_VARIANTS, SHORT_TERM_DATASETS, SHORT_TERM_VARIANTS
-from bps_core.runtime import flows
+from airflow.sdk import task_group
+
+from bps_core.airflow.forms import study_dag
+from bps_core.airflow.operator import bps_task
+from bps_core.airflow.tasks import finish, open_study, report_task
+from bps_core.studies.refs import JobRef, StudyRef
+from bps_core.studies.short_term.request import ShortTermRequest
 
 
-@task
-def plan(study: str) -> list[str]:
+@bps_task
+def plan(study: StudyRef) -> list[JobRef]:
     from bps_core.studies.short_term import steps
 
-    return steps.plan(study, flows.params())
+    return steps.plan(study)
 
 
-@task
-def forecast_and_score(job: str) -> None:
+@bps_task
+def discover_and_tune(row: JobRef) -> JobRef:
     from bps_core.studies.short_term import steps
 
-    steps.evaluate(job, flows.params())
+    return steps.discover_and_tune(row)
 
 
-@task(trigger_rule="all_done")
-def report(study: str) -> None:
+@bps_task
+def forecast_and_score(row: JobRef) -> None:
+    from bps_core.studies.short_term import steps
+
+    steps.forecast_and_score(row)
+
+
+@report_task
+def report(rows: list[JobRef]) -> str:
     from bps_core.studies.short_term import findings
 
-    findings.report(study, on_own_log=bool(flows.params()["log"]))
+    return findings.report(rows[0])
 
 
-@dag(
-    dag_id="short-term",
-    description="How good are forecasts from the current state, on your log or on the paper's nine?",
-    doc_md=__doc__,
-    params={
-        "log": flows.optional_text("The path or the address of your own log, in place of the data sets."),
-        "datasets": flows.some_of(SHORT_TERM_DATASETS, SHORT_TERM_DATASETS, "The paper's logs to run."),
-        "variants": flows.some_of(
-            SHORT_TERM_VARIANTS, [AUTHORS, *DEFAULT_VARIANTS], "The authors' models, or kinds of model to discover."
-        ),
-        "iterations": flows.whole_number(30, 1, "Tuning trials for each discovered variant."),
-        "runs": flows.whole_number(10, 1, "Runs from each cut. Each case's finish comes from ten times as many."),
-        "seed": flows.seed_param(),
-        **flows.edge_params(),
-        "read_options": flows.read_options_param(),
-    },
-    **flows.STUDY,
-)
+@task_group
+def variant(row: JobRef) -> Any:
+    return forecast_and_score(discover_and_tune(row))
+
+
+@study_dag(ShortTermRequest, __doc__)
 def short_term() -> None:
-    study = flows.open_study()
-    forecast_and_score.expand(job=plan(study)) >> report(study)
+    rows = plan(open_study(ShortTermRequest))
+    finish(report(rows), after=[variant.expand(row=rows)])
 
 
 short_term_dag = short_term()

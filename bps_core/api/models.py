@@ -8,13 +8,14 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from bps_core.base.limits import within_limits
-from bps_core.experiments.simulation import simulate_once
+from bps_core.discovery.request import Training
 from bps_core.logs.events import Events
 from bps_core.logs.frames import checked_arrivals
 from bps_core.logs.open_cases import with_open_cases
 from bps_core.model.formats import folder
 from bps_core.model.model import Model
+from bps_core.simulation.request import Simulation
+from bps_core.simulation.runs import simulate_once
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +23,6 @@ Document: TypeAlias = str | Path | dict[str, Any] | list[dict[str, Any]]  # a YA
 Table: TypeAlias = str | Path | pd.DataFrame
 
 
-@within_limits
 def discover(
     log: pd.DataFrame,
     variant: str = "contextual",
@@ -59,19 +59,11 @@ def discover(
     Example:
         >>> model = discover(read_log("claims.csv"), iterations=10)
     """
-    from bps_core.experiments.discover import discover
-    from bps_core.experiments.protocol import Protocol
+    training = Training.of(locals())
+    from bps_core.simulation.discover import discover
 
-    protocol = Protocol(
-        iterations=iterations,
-        seed=seed,
-        adjust_multitasking=adjust_multitasking,
-        start_activities=_names(start_activities),
-        end_activities=_names(end_activities),
-        country=country,
-    )
     log = log if open_cases is None else with_open_cases(log, open_cases)
-    model = discover(Events.of(log).ordered(), variant, None if bpmn is None else Path(bpmn), protocol).model
+    model = discover(Events.of(log).ordered(), variant, None if bpmn is None else Path(bpmn), training).model
     for doubt in model.doubts():
         logger.warning("%s", doubt)
     return model
@@ -110,7 +102,6 @@ def save_model(model: Model, path: str | Path) -> None:
     folder.save_model(model, Path(path))
 
 
-@within_limits
 def simulate(
     model: Model,
     *,
@@ -143,12 +134,5 @@ def simulate(
     Example:
         >>> simulated = simulate(model, cases=1000, scenario="two-more-clerks.yaml")
     """
-    given = None if arrivals is None else checked_arrivals(arrivals, model.timezone)
-    simulated = simulate_once(
-        model, cases=cases, arrivals=given, start=start, seed=seed, scenario=scenario, roster=roster, volumes=volumes
-    )
-    return simulated.events.ordered().to_frame()
-
-
-def _names(given: str | Sequence[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
+    arrivals = None if arrivals is None else checked_arrivals(arrivals, model.timezone)
+    return simulate_once(model, Simulation.of(locals())).events.ordered().to_frame()

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bps_core.api.models import Document, Table
-from bps_core.base.limits import within_limits
 from bps_core.logs.events import Events
 from bps_core.logs.frames import checked_arrivals, checked_log
 from bps_core.logs.open_cases import with_open_cases
 from bps_core.model.model import Model
+from bps_core.studies.forecast import request as forecast_request
+from bps_core.studies.staffing import request as staffing_request
+from bps_core.studies.what_if import request as what_if_request
+
+if TYPE_CHECKING:
+    from bps_core.studies.forecast.answer import Forecast
 
 
-@within_limits
 def what_if(
     model: Model,
     scenarios: Document | Sequence[Document],
@@ -59,16 +64,13 @@ def what_if(
         >>> one_more = {"name": "One more clerk", "changes": [{"resources": "Clerk", "add": 1}]}
         >>> what_if(model, [one_more, "busy-june.yaml"])[["scenario", "cycle_time", "cycle_time_change"]]
     """
-    from bps_core.experiments.what_if.experiment import Question
-    from bps_core.model.capacity import with_stated_capacity
-    from bps_core.report.what_if import what_if_frame
+    arrivals = None if arrivals is None else checked_arrivals(arrivals, model.timezone)
+    question = what_if_request.Question.of(locals())
+    from bps_core.studies.what_if.findings import what_if_frame
 
-    given = None if arrivals is None else checked_arrivals(arrivals, model.timezone)
-    question = Question(cases, given, start, roster, deadline, warm_up, seed, volumes)
-    return what_if_frame(with_stated_capacity(model, capacity, handling_time), _several(scenarios), question, runs)
+    return what_if_frame(model, _several(scenarios), question)
 
 
-@within_limits
 def forecast(
     model: Model,
     ongoing: pd.DataFrame,
@@ -106,13 +108,9 @@ def forecast(
         >>> future = forecast(model, read_log("open-claims.csv"), horizon="10d")
         >>> finishes = future.groupby("case_id")["end_time"].max()
     """
-    from bps_core.experiments.forecast import request
-
-    question = request.Question(horizon, at, elapsed, with_finished, None, scenario, roster, seed=seed, volumes=volumes)
-    return request.forecast(model, _events(ongoing, model, open_cases), question).warned().continuation
+    return _forecast(**locals()).continuation
 
 
-@within_limits
 def forecast_finishes(
     model: Model,
     ongoing: pd.DataFrame,
@@ -154,15 +152,9 @@ def forecast_finishes(
         >>> finishes = forecast_finishes(model, read_log("open-claims.csv"), deadline="10d")
         >>> finishes.nlargest(10, "miss_chance")
     """
-    from bps_core.experiments.forecast import request
-
-    question = request.Question(
-        horizon, at, elapsed, with_finished, deadline, scenario, roster, runs, seed, None, volumes
-    )
-    return request.forecast(model, _events(ongoing, model, open_cases), question).warned().continuations.cases()
+    return _forecast(**locals()).continuations.cases()
 
 
-@within_limits
 def forecast_outlook(
     model: Model,
     ongoing: pd.DataFrame,
@@ -202,19 +194,14 @@ def forecast_outlook(
         >>> outlook = forecast_outlook(model, read_log("open-claims.csv"), horizon="6w")
         >>> outlook[["end", "open_low", "open_median", "open_high"]]
     """
-    from bps_core.experiments.forecast import request
+    outlook = _forecast(**locals()).outlook
     from bps_core.report.outlook import backtest_sentence
 
-    question = request.Question(
-        horizon, at, scenario=scenario, roster=roster, runs=runs, seed=seed, every=every, volumes=volumes
-    )
-    outlook = request.forecast(model, _events(ongoing, model, open_cases), question).warned().outlook
     table = outlook.table()
     table.attrs["verdict"] = backtest_sentence(outlook.record)
     return table
 
 
-@within_limits
 def staffing(
     model: Model,
     plan: Document | None = None,
@@ -257,15 +244,17 @@ def staffing(
         >>> front = staffing(model, {"goal": {"within": "2d", "share": "90%"}})
         >>> what_if(model, front.query("recommended")["changes"].item())
     """
-    from bps_core.experiments.staffing.request import Question, staffing_frame
-    from bps_core.model.capacity import with_stated_capacity
-    from bps_core.report.load_checks import sentences
+    question = staffing_request.Question.of(locals())
+    from bps_core.studies.staffing.solve import staffing_frame
 
-    model = with_stated_capacity(model, capacity, handling_time)
-    question = Question(plan, at, with_finished, teams, cases, runs, seed)
-    frame = staffing_frame(model, question, None if ongoing is None else _events(ongoing, model))
-    frame.attrs["load_checks"] = sentences(model.load_checks)
-    return frame
+    return staffing_frame(model, question, None if ongoing is None else _events(ongoing, model))
+
+
+def _forecast(model: Model, ongoing: pd.DataFrame, open_cases: Iterable[object] | None, **asked: Any) -> "Forecast":
+    from bps_core.studies.forecast.answer import forecast
+
+    question = forecast_request.Question(**asked)
+    return forecast(model, _events(ongoing, model, open_cases), question).warned()
 
 
 def _events(log: pd.DataFrame, model: Model, open_cases: Iterable[object] | None = None) -> Events:

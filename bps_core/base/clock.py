@@ -17,7 +17,7 @@ import numpy as np
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, suggest
 
-if TYPE_CHECKING:  # the engine needs only the constants, and begins to compile while pandas loads
+if TYPE_CHECKING:  # most callers need only the constants
     import pandas as pd
 
 MINUTE = 60.0
@@ -27,6 +27,7 @@ WEEK = 7 * DAY
 EPOCH_WEEKDAY = 3 * DAY  # 1970 began on a Thursday
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
+_MOST_YEARS = 50
 _UNITS = {"seconds": 1.0, "secs": 1.0, "minutes": MINUTE, "mins": MINUTE, "hours": HOUR, "hrs": HOUR}
 _UNITS |= {"days": DAY, "weeks": WEEK, "wks": WEEK}
 _AMOUNT = r"(\d+(?:\.\d+|,\d\d?)?|\.\d+)\s*([a-z]+)(?:\s*(?:,|and\b))?\s*"
@@ -170,3 +171,9 @@ def parse_duration(text: object) -> float:
         remedy = next(remedy for sign, remedy in _DURATION_REMEDIES.items() if re.search(sign, spelt))
         raise InputError(f"'{text}' is not a duration. {remedy}")
     return sum(float(amount.replace(",", ".")) * unit for (amount, _), unit in zip(parts, units, strict=True))
+
+
+def check_period(seconds: float) -> None:
+    """Refuse to look too far ahead: a forecast runs for three times its horizon, and the engine for 200 years."""
+    if seconds > _MOST_YEARS * 365.25 * DAY:
+        raise InputError(f"bps looks at most {_MOST_YEARS} years ahead. Give a shorter period.")

@@ -12,6 +12,14 @@ class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the place and the remedy."""
 
 
+class BadOption(InputError):
+    """One option cannot be used. A command shows it under its flag, and a form under its field."""
+
+    def __init__(self, name: str, complaint: str) -> None:
+        super().__init__(f"{name}: {complaint}")
+        self.name, self.complaint = name, complaint
+
+
 @contextmanager
 def naming(place: object) -> Iterator[None]:
     """Puts the place before the message of an error from within."""

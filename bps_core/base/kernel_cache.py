@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 from contextlib import ExitStack, suppress
 from enum import EnumType
 from functools import cache
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numba.core import config
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, UserWideCacheLocator
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
@@ -16,14 +18,14 @@ from numba.core.runtime import rtsys
 from bps_core.base.home import private_temporary_folder
 from bps_core.base.progress import stage
 
-FORESEEN: dict[Any, tuple[Any, ...]] = {}  # kernels and their signatures, to compile while waiting for another
+logger = logging.getLogger(__name__)
 
-_COMPILERS = ("compiled.py", "linking.py", "intrinsics.py")
+_CACHED: list[Any] = []  # every kernel that has been imported
 _COMPILING = "Compiling, which happens once"
 _LONGEST_WAIT = 120  # seconds
 
 
-def is_missing(function: Any, signature: tuple[Any, ...]) -> bool:
+def _is_missing(function: Any, signature: tuple[Any, ...]) -> bool:
     """Tell whether a kernel has a cache that lacks it."""
     files = function._cache
     with suppress(OSError):
@@ -34,32 +36,40 @@ def is_missing(function: Any, signature: tuple[Any, ...]) -> bool:
 def cached(dispatcher: Any) -> Any:
     with suppress(RuntimeError, OSError):  # with nowhere to write, each process compiles for itself
         dispatcher._cache = _PackageCache(dispatcher.py_func)
+        _CACHED.append(dispatcher)
     load_or_compile = dispatcher.compile
 
     @global_compiler_lock
     def in_turn(signature: tuple[Any, ...]) -> Any:
         """A process that wants a kernel which another is compiling waits, and then loads it."""
-        if not is_missing(dispatcher, signature):
+        if not _is_missing(dispatcher, signature):
             return load_or_compile(signature)
+        from filelock import FileLock
+
+        _announce()
         with stage(_COMPILING), ExitStack() as turn:
             with suppress(OSError, NotImplementedError):  # after a timeout, or without locks, both compile it
-                turn.enter_context(_acquired(Path(dispatcher._cache.cache_path, f"{dispatcher.__name__}.lock")))
+                turn.enter_context(
+                    FileLock(Path(dispatcher._cache.cache_path, f"{dispatcher.__name__}.lock"), _LONGEST_WAIT)
+                )
             return load_or_compile(signature)
 
     dispatcher.compile = in_turn
     return dispatcher
 
 
-def _acquired(path: Path) -> Any:
-    from filelock import FileLock, Timeout
+@cache
+def _announce() -> None:
+    """Say once that compiling has begun, for a task's log and for output that is no terminal."""
+    logger.info("Compiling the engine and the scores, which happens once")
 
-    lock = FileLock(path)
-    while FORESEEN:
-        with suppress(Timeout):
-            return lock.acquire(blocking=False)
-        other, signature = FORESEEN.popitem()
-        other.compile(signature)
-    return lock.acquire(_LONGEST_WAIT)
+
+def load_kernels() -> None:
+    """Load what the caches hold for every imported kernel, so that the forks of this process need not."""
+    for dispatcher in _CACHED:
+        with suppress(OSError):
+            for signature in dispatcher._cache.signatures(dispatcher.targetctx.codegen()):
+                dispatcher.compile(signature)
 
 
 class _TemporaryLocator(UserWideCacheLocator):
@@ -99,16 +109,21 @@ class _PackageCache(FunctionCache):
     def holds(self, signature: Any, codegen: Any) -> bool:
         return self._index_key(signature, codegen) in self._cache_file._load_index()
 
+    def signatures(self, codegen: Any) -> list[Any]:
+        """List the signatures for which today's source has been compiled."""
+        return [key[0] for key in self._cache_file._load_index() if key == self._index_key(key[0], codegen)]
+
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         package = Path(inspect.getfile(self._py_func)).parent
-        return (*super()._index_key(signature, codegen), _digest(package), _digest_of_globals(self._py_func))
+        digests = _digest(package), _digest_of_globals(self._py_func)
+        return (*super()._index_key(signature, codegen), *digests, bool(config.BOUNDSCHECK))
 
 
 @cache
 def _digest(package: Path) -> str:
     sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
     kernels = [source for source in sources if b"bps_core.base.compiled" in source]
-    compilers = [Path(__file__).with_name(name).read_bytes() for name in _COMPILERS]
+    compilers = [Path(__file__).with_name(name).read_bytes() for name in ("compiled.py", "linking.py")]
     return hashlib.sha256(b"".join([*compilers, *kernels])).hexdigest()
 
 

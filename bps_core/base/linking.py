@@ -1,37 +1,15 @@
-"""Compiling a kernel and its steps as one program.
+"""Compiles a kernel and its steps as one program.
 
-Numba would optimise each step, with all that it calls, and make machine code of it, only to do both again for each
-caller. Here a step stays unfinished until a kernel takes it in, which halves the time and lets LLVM see the whole.
+Numba would optimise each step by itself, before it knows the callers. Here a step stays unfinished until a kernel takes
+it in, so that LLVM sees the whole event loop, and can keep the rare steps out of its way.
 """
 
-from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, DefaultPassBuilder
-from numba.core.registry import cpu_target
-from numba.core.types import Array, Function
-from numba.core.typing.context import BaseContext
-from numba.core.untyped_passes import IRProcessing
-
-from bps_core.base.intrinsics import UseIntrinsics
-
-# Numba's passes for closures, `with`, literals, array expressions and counts of references. Steps use none of these.
-_NEEDLESS = {
-    "with_lifting",
-    "inline_closure_likes",
-    "rewrite_semantic_constants",
-    "dead_branch_prune",
-    "nopython_rewrites",
-    "LiteralPropagation",
-    "inline_overloads",
-    "inline_inlinables",
-    "ir_legalization",
-    "annotate_types",
-    "nopython_supported_feature_validation",
-}
+from numba.core.compiler import Compiler
 
 
 class _Library(JITCodeLibrary):
@@ -90,48 +68,12 @@ class _Kernel(_Library):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-@cache
-def _size_of(kind: Any) -> int:
-    return cpu_target.target_context.get_abi_sizeof(kind)
-
-
-@cache
-def _signature_of(operator: Any, operands: tuple[Any, ...]) -> Any:
-    return BaseContext.resolve_function_type(cpu_target.typing_context, operator, operands, {})
-
-
-def _resolve(function: Any, operands: Any, named: Any) -> Any:
-    """At each use of an operator, Numba would go through all its rules. Those for arrays depend on the flags."""
-    key = function.typing_key if isinstance(function, Function) else function
-    is_operator = key is bool or getattr(key, "__module__", None) == "_operator"
-    if is_operator and not named and not any(isinstance(each, Array) for each in operands):
-        return _signature_of(function, tuple(operands))
-    return BaseContext.resolve_function_type(cpu_target.typing_context, function, operands, named)
-
-
 def _pipeline(kind: type) -> type:
     class Pipeline(Compiler):
         def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
             library = kind(target.codegen(), kind.__name__)
             library.enable_object_caching()
             super().__init__(typing, target, library, *rest)
-            self.state.targetctx.get_abi_sizeof = _size_of  # LLVM would be asked at each use of a record's field
-
-        def compile_extra(self, function: Any) -> Any:
-            typing = self.state.typingctx
-            before, typing.resolve_function_type = typing.resolve_function_type, _resolve
-            try:
-                return super().compile_extra(function)
-            finally:
-                typing.resolve_function_type = before
-
-        def define_pipelines(self) -> list[Any]:
-            manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
-            if issubclass(kind, _Step):
-                manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS]
-                manager.add_pass_after(UseIntrinsics, IRProcessing)
-                manager.finalize()
-            return [manager]
 
     return Pipeline
 

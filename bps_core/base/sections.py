@@ -53,7 +53,7 @@ class Section(BaseModel):
 
     @classmethod
     def json_schema(cls) -> Schema:
-        return {"$schema": _Schemas.schema_dialect} | cls.model_json_schema(schema_generator=_Schemas)
+        return {"$schema": PlainSchemas.schema_dialect} | cls.model_json_schema(schema_generator=PlainSchemas)
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> None:
@@ -90,19 +90,32 @@ def _message(fault: Mapping[str, Any]) -> str:
             places.append(f"{places.pop().removesuffix('s') if places else 'item'} {step + 1}")
         else:
             places.append(step)
-    if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
-        complaint = str(cause)
-    elif fault["type"] == "missing":
-        complaint = f"'{places.pop()}' is missing. Add it."
-    elif fault["type"] in ("list_type", "tuple_type"):
-        complaint = f"{shown(fault['input'])} is not a list. Begin each item with a dash."
-    else:
-        rule = re.sub(r"^\w+ (?=should)|, unable to .*| after validation.*", "", fault["msg"])
-        complaint = f"{shown(fault['input'])} {rule}. Correct it."
-    return ": ".join([*places, complaint])
+    if fault["type"] == "missing":
+        return ": ".join([*places[:-1], f"'{places[-1]}' is missing. Add it."])
+    return ": ".join([*places, complaint_about(fault)])
 
 
-class _Schemas(GenerateJsonSchema):
+def complaint_about(fault: Mapping[str, Any]) -> str:
+    """Word one of pydantic's errors as what is wrong with the value, and the remedy."""
+    context, value = fault.get("ctx", {}), shown(fault["input"])
+    if isinstance(context.get("error"), InputError):
+        return str(context["error"])
+    match fault["type"]:
+        case "missing":
+            return "it is missing. Give it."
+        case "list_type" | "tuple_type":
+            return f"{value} is not a list. Begin each item with a dash."
+        case "less_than_equal":
+            return f"{value} is too large. Give at most {context['le']:,}."
+        case "greater_than_equal":
+            return f"{value} is too small. Give at least {context['ge']:,}."
+    rule = re.sub(r"^\w+ (?=should)|, unable to .*| after validation.*", "", fault["msg"])
+    return f"{value} {rule}. Correct it."
+
+
+class PlainSchemas(GenerateJsonSchema):
+    """Writes JSON schemas without titles, and without null as a value."""
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 

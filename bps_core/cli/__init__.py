@@ -1,15 +1,9 @@
 """The `bps` command.
 
-Each module here adds its commands to a group. A command imports what it needs when it runs, so
-that `--help` is instant.
+Each module here adds its commands to a group, and is loaded only when one of them is called. A command imports the
+science when it runs, so that `--help` is quick.
 """
-
-from importlib import import_module
-from pkgutil import iter_modules
 
 from bps_core.cli.group import main
 
 __all__ = ["main"]
-
-for _module in iter_modules(__path__):
-    import_module(f"{__name__}.{_module.name}")

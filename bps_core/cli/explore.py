@@ -9,9 +9,8 @@ import click
 from bps_core.base.copies import Copy
 from bps_core.base.errors import InputError
 from bps_core.cli.group import main
-from bps_core.cli.launching import existing
+from bps_core.cli.launching import existing, model_reference
 from bps_core.cli.options import reads_logs, show
-from bps_core.cli.shared import model_reference, needs_engine
 from bps_core.cli.sources import LOG, NAME_OR_LOG
 from bps_core.logs.sources import fetch
 
@@ -22,7 +21,6 @@ from bps_core.logs.sources import fetch
 @click.option("--port", type=click.IntRange(0, 65535), help="The port on 127.0.0.1.  [default: 8770, or a free one]")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 @reads_logs
-@needs_engine
 def explore(
     source: str | Path, log: Path | None, port: int | None, no_browser: bool, read_options: dict[str, Any]
 ) -> None:

@@ -1,28 +1,51 @@
 """The groups that commands join, and how errors and progress reach the terminal."""
 
 import logging
+from importlib import import_module
 from typing import Any
 
 import click
 
-from bps_core.base.errors import InputError
-from bps_core.base.limits import check_limits
+from bps_core.base.disk import full_disk
+from bps_core.base.errors import BadOption, InputError
 from bps_core.base.own_process import tune_process
 from bps_core.cli.outputs import inputs_protected
 from bps_core.cli.terminal import Remarks, bar
 
 AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
 
+# For each command, the modules that define it.
+_MODULES = {"run": ["studies", "nightly"], "prune": ["nightly"], "add-multitasking": ["multitasking"]} | {
+    name: [name]
+    for name in "datasets discover explore forecast inspect multitasking schema score simulate splits up".split()  # noqa: SIM905
+}
+
 
 class _Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
-        check_limits(ctx.params)
-        with inputs_protected(ctx):
-            return super().invoke(ctx)
+        """Name an option by its flag in an error, and show a full disk as the cause of whatever it breaks."""
+        try:
+            with inputs_protected(ctx):
+                return super().invoke(ctx)
+        except BadOption as error:
+            flags = (parameter.opts[0] for parameter in self.params if parameter.name == error.name)
+            raise InputError(f"{next(flags, error.name)}: {error.complaint}") from error
+        except Exception as error:
+            if cause := full_disk():
+                raise cause from error
+            raise
 
 
 class _Commands(click.Group):
     command_class = _Command
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        for module in _MODULES.get(cmd_name, ()):
+            import_module(f"bps_core.cli.{module}")
+        return super().get_command(ctx, cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -1,24 +1,27 @@
-"""What each `bps run` command does with its options."""
+"""What each `bps run` command does with its request."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from bps_core.base.addresses import Address, is_address, refuse_secrets
 from bps_core.base.copies import Copy
-from bps_core.base.errors import InputError, naming
-from bps_core.choices import DEFAULT_VARIANTS, REPLAY, RIVALS, TIME_LIMIT, YARDSTICKS
+from bps_core.base.errors import InputError
+from bps_core.base.requests import REGISTERED, Option, StudyRequest
+from bps_core.choices import DEFAULT_VARIANTS, REPLAY, RIVALS, YARDSTICKS
 from bps_core.cli.group import AIRFLOW
 from bps_core.cli.options import show
 from bps_core.logs.sources import fetch as fetch_source
+from bps_core.studies.compare.request import Comparison
 
 if TYPE_CHECKING:
-    from bps_core.runtime.launch import StudyResult
+    from bps_core.tracking.record import Record
 
-Fetch = Callable[["StudyResult"], dict[str, Path]]
+Asked = TypeVar("Asked", bound=StudyRequest)
+Fetch = Callable[["Record", Path], dict[str, Path]]  # from a study and its report, further files by name
 
 
 def existing(name: str | Path) -> str:
@@ -36,40 +39,35 @@ def existing(name: str | Path) -> str:
     return UserFile(path if isinstance(path, Copy) else path.resolve())
 
 
-def entered(given: tuple[str, ...]) -> dict[str, Any]:
+def model_reference(model: str) -> str:
+    return model if model.startswith(REGISTERED) else existing(Path(model))
+
+
+def with_user_files(request: Asked) -> Asked:
+    """Return the request with each file as a DAG takes it, and refuse one that is missing."""
+    from bps_core.studies.inputs import with_read_option_files
+
+    def located(name: Any, option: Option) -> str:
+        if option.item["format"] == "model":
+            return model_reference(name)
+        return name if name in option.item.get("names", ()) else existing(name)
+
+    return with_read_option_files(request.with_files(located), existing)
+
+
+def entered(given: Sequence[str]) -> dict[str, list[Any]]:
     """Sort the values of `--variant` into a DAG's `variants` and `results`, and refuse a wrong one before it starts."""
-    require_unix("run")
+    from bps_core.airflow.hosting.notice import Notice
     from bps_core.methods.catalogue import find_method, permit
-    from bps_core.runtime.notice import Notice
 
     built_in, is_remote = (*DEFAULT_VARIANTS, *YARDSTICKS), click.get_current_context().meta.get(AIRFLOW)
-    results = [each for each in given if each not in (*built_in, *RIVALS) and Path(each).is_dir()]
-    variants = [permit(Path(each)) if each.endswith(".py") else each for each in given if each not in results]
-    for each in variants:
-        if each not in built_in and not is_remote and not (Notice.read() and "@" not in each):
-            find_method(each)
+    results = [name for name in given if name not in (*built_in, *RIVALS) and Path(name).is_dir()]
+    variants = [permit(Path(name)) if name.endswith(".py") else name for name in given if name not in results]
+    for name in variants:
+        if name not in built_in and not is_remote and not (Notice.read() and "@" not in name):
+            find_method(name)
     # A DAG that is given no variants takes its default ones.
-    return {
-        "variants": tuple(variants or [REPLAY] * bool(results)),
-        "results": tuple(existing(Path(each)) for each in results),
-    }
-
-
-def _checked_duration(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
-    if text is not None:
-        from bps_core.base.clock import parse_duration
-
-        with naming("--time-limit"):
-            parse_duration(text := f"{text}s" if text.isdecimal() else text)
-    return text
-
-
-time_limit_option = click.option(
-    "--time-limit",
-    metavar="DURATION",
-    callback=_checked_duration,
-    help=f"For each call of a method's fit or simulate.  [default: {TIME_LIMIT}]",
-)
+    return {"variants": variants or [REPLAY] * bool(results), "results": list(map(Path, results))}
 
 
 def require_unix(command: str) -> None:
@@ -78,25 +76,26 @@ def require_unix(command: str) -> None:
         raise InputError(f"`bps {command}` needs Airflow, which does not run on Windows. {remedy}")
 
 
-def launch(dag_id: str, *, as_json: bool, fetch: Fetch | None = None, **options: Any) -> None:
-    """Options that the user left out take the DAG's defaults. `fetch` gives further files to name beside the report."""
+def launch(request: StudyRequest, as_json: bool, fetch: Fetch | None = None) -> None:
+    """Run a study and print its result. `fetch` writes further files, which are named beside the report."""
     require_unix("run")
+    from bps_core.airflow.hosting.launch import run_study
     from bps_core.report.page import Table
-    from bps_core.runtime.launch import run_study
-    from bps_core.studies.inputs import with_option_files
+    from bps_core.tracking.record import Record
 
-    if "read_options" in options:
-        options["read_options"] = with_option_files(options["read_options"], existing)
-    params = {name: value for name, value in options.items() if value is not None and value != ()}
-    study = run_study(dag_id, params, click.get_current_context().meta.get(AIRFLOW))
-    if study.result and (study.result["rows"] or "leaderboard" in study.result):
-        tables = [Table(**each) for each in (*study.result.pop("printed"), study.result.pop("table"))]
-        files = {name: str(path) for name, path in ((fetch(study) if fetch else {}) | {"report": study.report}).items()}
+    request = request.changed(**entered(request.variants)) if isinstance(request, Comparison) else request
+    fields = type(request).model_fields
+    params = {name: value for name, value in with_user_files(request) if value != fields[name].default}
+    study = run_study(request.study, params, click.get_current_context().meta.get(AIRFLOW))
+    if study.result and study.report and (study.result["rows"] or "leaderboard" in study.result):
+        tables = [Table(**table) for table in (*study.result.pop("printed"), study.result.pop("table"))]
+        fetched = fetch(Record(study.result["run_id"]), study.report) if fetch else {}
+        files = {name: str(path) for name, path in (fetched | {"report": study.report}).items()}
         places = [
             *(f"{name.capitalize()}: {path}" for name, path in files.items()),
             f"MLflow: {study.result['mlflow']}",
         ]
-        lines = [*(f"{each.as_text()}\n" for each in tables if each.rows), *study.result["verdicts"], *places]
+        lines = [*(f"{table.as_text()}\n" for table in tables if table.rows), *study.result["verdicts"], *places]
         show(study.result | files, as_json, "\n".join(lines))
     if study.failure:
         raise (InputError if study.failure.bad_input else click.ClickException)(study.failure.message)

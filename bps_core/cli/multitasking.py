@@ -1,4 +1,4 @@
-"""`bps multitasking`, `bps add-multitasking` and `bps run multitasking`."""
+"""`bps multitasking` and `bps add-multitasking`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,10 +6,8 @@ from typing import Any
 
 import click
 
-from bps_core.choices import MULTITASKING_DATASETS
-from bps_core.cli.group import main, run
-from bps_core.cli.launching import launch
-from bps_core.cli.options import COUNT, aligned, json_option, reads_logs, seed_option, show
+from bps_core.cli.group import main
+from bps_core.cli.options import aligned, json_option, reads_logs, show
 from bps_core.cli.outputs import OUTPUT
 from bps_core.cli.sources import LOG
 from bps_core.logs.options import ReadOptions
@@ -79,20 +77,3 @@ def add_multitasking(log: Path, shift: float, out: Path, read_options: dict[str,
     write_log(shifted(events, shift).to_frame(), out)
     pairs = len(adjacent_pairs(events))
     show({"adjacent_pairs": pairs}, as_json, f"Shifted {pairs:,} pairs of adjacent events, and wrote {out}.")
-
-
-@run.command("multitasking")
-@click.option(
-    "--dataset",
-    "datasets",
-    type=click.Choice([*MULTITASKING_DATASETS, "acr-disco"]),
-    multiple=True,
-    help="Repeatable. Default: both. Here `acr` is the file `acr-disco`.",
-)
-@click.option("--iterations", type=COUNT, help="Tuning trials for each log.  [default: 50 on acr, 100 on purchasing]")
-@click.option("--runs", type=click.IntRange(min=2), help="Fresh runs of each tuned model.  [default: 10]")
-@seed_option
-@json_option
-def run_multitasking(datasets: tuple[str, ...], **params: Any) -> None:
-    """Repeat the evaluation of the multitasking paper."""
-    launch("multitasking", datasets=tuple(name.removesuffix("-disco") for name in datasets), **params)

@@ -1,37 +1,28 @@
 """`bps run nightly` and `bps prune`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from bps_core.base.addresses import is_address
 from bps_core.base.errors import InputError, counted
-from bps_core.choices import PROTOCOLS
-from bps_core.cli.group import main, run
-from bps_core.cli.launching import entered, existing, launch
+from bps_core.cli.group import main
+from bps_core.cli.launching import entered, existing, launch, require_unix
 from bps_core.cli.options import PATH, json_option, show
+from bps_core.cli.studies import study_command
+from bps_core.studies.nightly.request import NightlyRequest
 
 
-@run.command()
 @click.option("--config", "path", type=PATH, help="The config file. Default: nightly.yaml in BPS_HOME.")
-@click.option("--dataset", "datasets", multiple=True, help="Repeatable. Only this one, of the config or public.")
 @click.option("--variant", "variants", metavar="NAME|FILE.py", multiple=True, help="Repeatable. Default: the config's.")
-@click.option("--protocol", type=click.Choice(PROTOCOLS), help="Default: the config's, or else holdout.")
-@click.option("--accept", is_flag=True, help="Take tonight's scores as the new norm.")
-@json_option
-def nightly(
-    path: Path | None,
-    datasets: tuple[str, ...],
-    variants: tuple[str, ...],
-    protocol: str | None,
-    accept: bool,
-    as_json: bool,
-) -> None:
-    """Score the configured data sets, check them against earlier nights, and register the best models."""
+def _nightly(path: Path | None, variants: tuple[str, ...], as_json: bool, **asked: Any) -> None:
+    require_unix("run")
     from bps_core.studies.nightly.config import default_path, read_config, registered_names, with_files
     from bps_core.tracking import registry, store
 
-    config = read_config(path, datasets)
+    request = NightlyRequest(**asked)
+    config = read_config(path, request.datasets)
     if not config["datasets"]:
         raise InputError(
             f"There is no data set to run. List some in {path or default_path()}, as in `datasets: [acr]`, "
@@ -42,11 +33,14 @@ def nightly(
     given = entered(variants)
     if given["results"]:
         raise InputError(f"{given['results'][0]}: a night computes afresh. Give stored results to `bps run benchmark`.")
-    config |= {"variants": list(given["variants"] or config["variants"]), "protocol": protocol or config["protocol"]}
+    config |= {"variants": list(given["variants"] or config["variants"])}
     store.check_store()
-    for name in registered_names(config).values():
+    for name in registered_names(config["datasets"]).values():
         registry.check_name(name)
-    launch("nightly", config=config, accept=accept, as_json=as_json)
+    launch(request.changed(config=config), as_json)
+
+
+study_command(NightlyRequest, _nightly)
 
 
 @main.command()

@@ -16,15 +16,8 @@ from bps_core.logs.options import ReadOptions
 Command = Callable[..., None]
 
 PATH = click.Path(path_type=Path)
-COUNT = click.IntRange(min=1)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-seed_option = click.option(
-    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Every random draw follows from it."
-)
-cfld_option = click.option("--cfld", is_flag=True, help="Add CFLD, whose cost grows with the square of the cases.")
-bpmn_option = click.option("--bpmn", type=PATH, help="The control flow. Default: discover it.")
-iterations_option = click.option("--iterations", type=COUNT, help="Tuning trials for each variant.  [default: 30]")
 
 
 def reads_logs(command: Command) -> Command:

@@ -9,7 +9,7 @@ from bps_core.cli.group import main
 # Each kind of file, and the `Section` that reads it. docs/schemas/ holds a copy of each schema.
 FORMS = {
     "scenario": "bps_core.model.scenario.form:ScenarioForm",
-    "plan": "bps_core.experiments.staffing.form:PlanForm",
+    "plan": "bps_core.studies.staffing.form:PlanForm",
     "nightly": "bps_core.studies.nightly.form:NightlyForm",
 }
 

@@ -7,7 +7,7 @@ import click
 
 from bps_core.base.errors import counted
 from bps_core.cli.group import main
-from bps_core.cli.options import aligned, cfld_option, json_option, reads_logs, show
+from bps_core.cli.options import aligned, json_option, reads_logs, show
 from bps_core.cli.sources import LOG
 from bps_core.logs.options import ReadOptions
 
@@ -16,7 +16,7 @@ from bps_core.logs.options import ReadOptions
 @click.argument("real", type=LOG)
 @click.argument("simulated", type=LOG)
 @click.option("--similarities", is_flag=True, help="Add TSD, DL-MAE and the cycle-time MAE, which pair the cases.")
-@cfld_option
+@click.option("--cfld", is_flag=True, help="Add CFLD, whose cost grows with the square of the cases.")
 @reads_logs
 @json_option
 def score(

@@ -16,9 +16,9 @@ _PORT = click.IntRange(1, 65535)
 def up(port: int, mlflow_port: int) -> None:
     """Start Airflow's scheduler and UI and MLflow's UI, until Ctrl-C. Meanwhile, `bps run` runs its studies there."""
     require_unix("up")
-    from bps_core.runtime.notice import USER, Notice, password
-    from bps_core.runtime.servers import ServiceFailed
-    from bps_core.runtime.service import serve
+    from bps_core.airflow.hosting.notice import USER, Notice, password
+    from bps_core.airflow.hosting.servers import ServiceFailed
+    from bps_core.airflow.hosting.service import serve
 
     def announce(notice: Notice) -> None:
         click.echo(aligned({"Airflow": notice.airflow, "MLflow": notice.mlflow, "user": USER, "password": password()}))

@@ -69,11 +69,6 @@ def as_of(events: Events, at: float) -> Events:
     return replace(seen, end=np.where(seen.end > at, np.nan, seen.end)).ordered()
 
 
-def ongoing_at(events: Events, at: float) -> Events:
-    """Of a log of finished cases, those in progress at that instant, as they were then."""
-    return as_of(events.of_cases((events.arrival <= at) & (at < events.finish)), at)
-
-
 class StateFinder:
     """It keeps the process's index and the last state's cases, so further states cost little."""
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import wasserstein_distance
 
-from bps_core.base.compiled import CODES, FLOATS, Array, foreseen
+from bps_core.base.compiled import Array, kernel
 from bps_core.base.replication import on_threads
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.engine.simulator import Simulator
@@ -130,7 +130,7 @@ def _pauses(case: Array, start: Array, end: Array) -> Array:
     return pauses
 
 
-@foreseen(CODES, FLOATS, FLOATS, FLOATS)
+@kernel
 def _fill_pauses(case: Array, start: Array, end: Array, pauses: Array) -> None:
     current, busy_until = -1, 0.0
     for event in range(len(case)):

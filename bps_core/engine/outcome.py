@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bps_core.base.compiled import CODES, FLAGS, FLOATS, INTEGER, Array, Records, foreseen, matrix, vector
+from bps_core.base.compiled import Array, Records, kernel
 from bps_core.engine.building.numbering import Numbering
-from bps_core.engine.kernel.world import SPELL, Ending
+from bps_core.engine.kernel.world import Ending
 from bps_core.engine.run import Run
 from bps_core.logs.events import NOBODY, Events
 
@@ -81,7 +81,7 @@ class Outcome:
         return events.take(np.arange(len(events))) if may_be_empty else events
 
 
-@foreseen(vector(SPELL), FLOATS, INTEGER, INTEGER, FLAGS, FLAGS, *[matrix(CODES), matrix(FLOATS)] * 2)
+@kernel
 def _copy_finished(
     rows: Records,
     values: Array,

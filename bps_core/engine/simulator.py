@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bps_core.base.clock import WEEK
+from bps_core.base.clock import WEEK, check_period
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
-from bps_core.base.limits import check_period
 from bps_core.base.memory import require_memory
 from bps_core.engine.arrivals import Cases, draw_arrivals, drawn_with_demand, with_demand
 from bps_core.engine.building.build import build_tables

@@ -6,14 +6,15 @@ from functools import cached_property
 from itertools import count
 
 from bps_core.base.errors import InputError
-from bps_core.experiments.process_map import ProcessMap
-from bps_core.experiments.simulation import start_of
-from bps_core.experiments.what_if.experiment import USUAL_RUNS, Experiment
-from bps_core.experiments.what_if.results import BASELINE, Answer
 from bps_core.explore.draft import Draft
 from bps_core.explore.work import Work
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import Scenario
+from bps_core.simulation.process_map import ProcessMap
+from bps_core.simulation.runs import start_of
+from bps_core.studies.what_if.experiment import Experiment
+from bps_core.studies.what_if.request import USUAL_RUNS
+from bps_core.studies.what_if.results import BASELINE, Answer
 
 _AS_IT_IS = Draft(BASELINE)
 _STEPS = (1, *range(2, USUAL_RUNS, 2), USUAL_RUNS)  # the counts of runs after which an answer is shown

@@ -56,11 +56,11 @@ class Session:
         assert path is not None and reading is not None
 
         def learn() -> Workspace:
-            from bps_core.experiments.discover import discover
-            from bps_core.experiments.protocol import Protocol
+            from bps_core.discovery.request import Training
+            from bps_core.simulation.discover import discover
 
             folder = home_folder("models") / f"{stem_of(path)}-{time.strftime('%Y%m%d-%H%M%S')}"
-            learnt = discover(Events.of(reading.log).ordered(), "contextual", None, Protocol(**protocol))
+            learnt = discover(Events.of(reading.log).ordered(), "contextual", None, Training(**protocol))
             save_model(learnt.model, folder, export=False)
             workspace = Workspace(load_model(folder), stem_of(path), str(folder), options, self.scratch)
             workspace.open_log(path, Events.of(reading.log))

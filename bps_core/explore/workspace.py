@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bps_core.base.clock import format_instant
 from bps_core.base.errors import InputError
-from bps_core.experiments.against_log import Likeness, is_history
-from bps_core.experiments.process_map import map_of
-from bps_core.experiments.simulation import read_events
-from bps_core.experiments.staffing.people import Role, roles
+from bps_core.explore.against_log import Likeness, is_history
 from bps_core.explore.recording import Recorded, Recorder
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.work import Work
@@ -21,10 +18,13 @@ from bps_core.logs.events import Events
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Model
 from bps_core.report.diagram import Diagram
+from bps_core.simulation.process_map import map_of
+from bps_core.simulation.runs import read_events
+from bps_core.studies.staffing.people import Role, roles
 
 if TYPE_CHECKING:
-    from bps_core.experiments.forecast.request import Forecast
-    from bps_core.experiments.staffing.request import Staffing
+    from bps_core.studies.forecast.answer import Forecast
+    from bps_core.studies.staffing.solve import Staffing
 
 _FIRST_FORECAST_RUNS = 5
 
@@ -111,12 +111,13 @@ class Workspace:
         self.forecast_question = asked
 
         def answers() -> Iterator["Forecast"]:
-            from bps_core.experiments.forecast import request
+            from bps_core.studies.forecast import answer
+            from bps_core.studies.forecast.request import USUAL_RUNS, Question
 
-            question = request.Question(**asked | {"scenario": asked["scenario"] and asked["scenario"].scenario()})
-            first = request.forecast(self.model, log.events, replace(question, runs=_FIRST_FORECAST_RUNS))
+            question = Question(**asked | {"scenario": asked["scenario"] and asked["scenario"].scenario()})
+            first = answer.forecast(self.model, log.events, question.changed(runs=_FIRST_FORECAST_RUNS))
             yield first.simulated()
-            yield replace(first, question=replace(first.question, runs=request.USUAL_RUNS)).simulated()
+            yield replace(first, question=first.question.changed(runs=USUAL_RUNS)).simulated()
 
         self.forecast.stream("Finding where each case stands", answers)
 
@@ -126,9 +127,10 @@ class Workspace:
         cut = {key: self.forecast_question.get(key, usual) for key, usual in log.cut.items()} if log else {}
 
         def search() -> "Staffing":
-            from bps_core.experiments.staffing.request import Question, find_staffing
+            from bps_core.studies.staffing.request import Question
+            from bps_core.studies.staffing.solve import find_staffing
 
-            return find_staffing(self.model, Question(plan, **cut), log.events if log else None)
+            return find_staffing(self.model, Question(plan=plan, **cut), log.events if log else None)
 
         self.staffing.start("Preparing the search", search)
 

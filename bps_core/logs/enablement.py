@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bps_core.base.compiled import CODES, FLAGS, FLOATS, INTEGERS, Array, foreseen, matrix
+from bps_core.base.compiled import Array, kernel
 from bps_core.logs.events import Events
 
 OVERLAP_SHARE = 0.5
@@ -32,7 +32,7 @@ def enablement_times(events: Events, concurrent: Array | None = None) -> Array:
     return enable
 
 
-@foreseen(INTEGERS, CODES, FLOATS, FLOATS, matrix(INTEGERS), matrix(INTEGERS))
+@kernel
 def _count_meetings(bounds: Array, activity: Array, start: Array, end: Array, met: Array, overlapped: Array) -> None:
     for case in range(len(bounds) - 1):
         for first in range(bounds[case], bounds[case + 1]):
@@ -42,7 +42,7 @@ def _count_meetings(bounds: Array, activity: Array, start: Array, end: Array, me
                     overlapped[activity[first], activity[second]] += 1
 
 
-@foreseen(INTEGERS, CODES, FLOATS, FLOATS, matrix(FLAGS), FLOATS)
+@kernel
 def _find_latest_ends(
     bounds: Array, activity: Array, start: Array, end: Array, concurrent: Array, enable: Array
 ) -> None:

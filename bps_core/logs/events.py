@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bps_core.base.clock import to_instants, to_times
-from bps_core.base.compiled import CODES, FLOATS, INTEGERS, Array, foreseen, inlined
+from bps_core.base.compiled import Array, inlined, kernel
 from bps_core.base.memory import in_parts
 from bps_core.logs.formats.table import OWN_HEADERS
 from bps_core.logs.frames import checked_log
@@ -192,7 +192,7 @@ def trace_order(case: Array, bounds: Array, first_key: Array, second_key: Array)
     return order
 
 
-@foreseen(CODES, INTEGERS, FLOATS, FLOATS, INTEGERS, INTEGERS)
+@kernel
 def _insert_in_order(case: Array, bounds: Array, first: Array, second: Array, filled: Array, order: Array) -> None:
     """Sort by insertion, since traces are short and nearly sorted."""
     for event in range(len(case)):
@@ -214,7 +214,7 @@ def _nan_last(value: float) -> float:
     return math.inf if math.isnan(value) else value
 
 
-@foreseen(CODES, FLOATS, FLOATS, FLOATS, FLOATS)
+@kernel
 def _widen_spans(case: Array, start: Array, end: Array, first: Array, last: Array) -> None:
     for event in range(len(case)):
         if start[event] < first[case[event]]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bps_core.base.compiled import FLOATS, INTEGERS, Array, foreseen
+from bps_core.base.compiled import Array, kernel
 from bps_core.base.errors import InputError
 from bps_core.logs.events import NOBODY, Events
 
@@ -78,7 +78,7 @@ def _time_given_away(events: Events) -> Array:
     return given
 
 
-@foreseen(INTEGERS, FLOATS, INTEGERS, FLOATS)
+@kernel
 def _sweep(row: Array, time: Array, step: Array, given: Array) -> None:
     """Counts what is given away rather than kept, so that an event alone keeps its end to the last bit."""
     open_events, so_far = 0, 0.0

@@ -4,7 +4,6 @@ import logging
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
@@ -22,24 +21,6 @@ def split_cases(events: Events, share: float = 0.5, *, file_order: bool = False)
     earlier = np.zeros(events.cases, bool)
     earlier[cases[: np.clip(int(events.cases * share), 1, events.cases - 1)]] = True
     return events.of_cases(earlier).ordered(), events.of_cases(~earlier).ordered()
-
-
-def export_at(events: Events, at: float) -> Events:
-    """Return what an export just before that instant would have held, with a mark on the open cases.
-
-    Work in hand has no end, and no attributes unless it is its case's first, since they may record its outcome. No
-    name of an activity, a resource or a value is left that only later rows have.
-    """
-    is_open = events.is_open | (events.finish >= at)
-    seen = replace(events, open=is_open[events.case]).take(events.start < at)
-    seen = replace(seen, end=np.where(seen.end < at, seen.end, np.nan)).ordered()
-    unsettled = np.isnan(seen.end) & (np.diff(seen.case, prepend=-1) == 0)
-    attributes = {}
-    for name, column in seen.attributes.items():
-        column[unsettled] = np.nan
-        if not pd.isna(column).all():
-            attributes[name] = column.remove_unused_categories() if isinstance(column, pd.Categorical) else column
-    return replace(seen.with_used_names(), attributes=attributes)
 
 
 def cut_off(events: Events, limits: Array) -> Events:

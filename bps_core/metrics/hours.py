@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK, to_wall
-from bps_core.base.compiled import CODES, FLOAT, FLOATS, INTEGERS, Array, foreseen
+from bps_core.base.compiled import Array, kernel
 from bps_core.base.memory import in_parts
 from bps_core.logs.events import Events
 
@@ -93,13 +93,13 @@ def _hours_since(origin: float, *parts: Array) -> Array:
     return counts
 
 
-@foreseen(FLOAT, FLOATS, INTEGERS)
+@kernel
 def _count_hours(origin: float, seconds: Array, counts: Array) -> None:
     for event in range(len(seconds)):
         counts[int((seconds[event] - origin) / HOUR)] += 1
 
 
-@foreseen(CODES, FLOATS, FLOATS, FLOATS)
+@kernel
 def _oldest_age(case: Array, start: Array, end: Array, arrival: Array) -> float:
     oldest = 0.0
     for event in range(len(case)):
@@ -108,7 +108,7 @@ def _oldest_age(case: Array, start: Array, end: Array, arrival: Array) -> float:
     return oldest
 
 
-@foreseen(CODES, FLOATS, FLOATS, FLOATS, INTEGERS)
+@kernel
 def _count_ages(case: Array, start: Array, end: Array, arrival: Array, counts: Array) -> None:
     for event in range(len(case)):
         counts[int((start[event] - arrival[case[event]]) / HOUR)] += 1

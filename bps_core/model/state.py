@@ -5,7 +5,7 @@ from typing import Any
 
 from bps_core.base.clock import format_instant, parse_instant
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # of a state in a file of its own
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,11 +35,6 @@ class OngoingCase:
 class State:
     at: float
     cases: tuple[OngoingCase, ...]
-
-    @property
-    def format_version(self) -> int:
-        """Of a state in a file of its own: the lowest that can hold it."""
-        return 2 if any(case.attributes for case in self.cases) else 1
 
 
 def state_to_json(state: State, timezone: str) -> dict[str, Any]:

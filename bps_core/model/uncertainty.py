@@ -6,8 +6,6 @@ from typing import Any, Self
 
 from bps_core.base.errors import InputError
 
-_FIRST_KEYS = ("demand", "work", "waits", "teams", "loads")  # those of format version 2
-
 
 @dataclass(frozen=True)
 class Reading:
@@ -66,7 +64,7 @@ class Uncertainty:
     checks: tuple[LoadCheck, ...] = ()  # the team with most waiting first
 
     def to_json(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value or name in _FIRST_KEYS}
+        return {name: value for name, value in asdict(self).items() if value}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 from unicodedata import east_asian_width
 
 from bps_core.base.layers import Layout, lay_out, spanning_tree
-from bps_core.experiments.process_map import EDGE, ProcessMap
 from bps_core.report.words import printable
+from bps_core.simulation.process_map import EDGE, ProcessMap
 
 START, END = -1, -2
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from pydantic import ConfigDict, TypeAdapter
+
 from bps_core.report.page import Section, Table, number
 
 if TYPE_CHECKING:  # a study is launched sooner without NumPy
@@ -23,6 +25,16 @@ class Findings:
     sections: list[Section] = field(default_factory=list)
     keys: dict[str, Any] = field(default_factory=dict)  # further ones for scripts
     printed: list[Table] = field(default_factory=list)  # further tables for the terminal, above `table`
+
+    __pydantic_config__ = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants")
+
+    @classmethod
+    def of(cls, stored: bytes) -> "Findings":
+        return TypeAdapter(cls).validate_json(stored)
+
+    def to_bytes(self) -> bytes:
+        """Write them as JSON, for a later task to report."""
+        return TypeAdapter(Findings).dump_json(self)
 
 
 def against_yardsticks(subject: str, metric: str, score: float, others: dict[str, tuple[float, "Margin"]]) -> str:

@@ -9,9 +9,9 @@ import pandas as pd
 from bps_core.base.clock import DAY
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted
-from bps_core.experiments.forecast.outlook import Outlook
 from bps_core.model.track_record import TOTALS, TrackRecord
 from bps_core.report.page import Table
+from bps_core.simulation.forecast.outlook import Outlook
 
 YARDSTICK = "Like the last four weeks"
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bps_core.experiments.process_map import PARTS, WAITS, ProcessMap
 from bps_core.report.diagram import END, LINE, START, Diagram, flows_shown
 from bps_core.report.page import Drawing, Section, Table, template
 from bps_core.report.words import duration, frequency, printable, share, shortened, signed, unit_for
+from bps_core.simulation.process_map import PARTS, WAITS, ProcessMap
 
 NAMES = dict(zip(PARTS, ("queue", "off duty", "outside", "work"), strict=True))
 COLOURS = dict(zip(PARTS, ("#e8772e", "#8b7fc7", "#2b8fc9", "#3fa37a"), strict=True))

@@ -1,12 +1,12 @@
 """A model at a glance, for a notebook: its map and a summary."""
 
 from bps_core.base.errors import InputError, counted
-from bps_core.experiments.process_map import map_of
 from bps_core.model.model import Model
 from bps_core.report.page import Table, template
 from bps_core.report.process_map import map_section
 from bps_core.report.teams import roles
 from bps_core.report.words import shortened
+from bps_core.simulation.process_map import map_of
 
 _MOST_ROLES = 8
 

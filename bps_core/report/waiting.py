@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bps_core.experiments.waiting import Causes
+from bps_core.evaluation.waiting import Causes
 from bps_core.report import plots
 from bps_core.report.page import Figure, Table, number
 

@@ -8,10 +8,9 @@ import pandas as pd
 
 from bps_core.base.errors import counted
 from bps_core.base.version import code_version
-from bps_core.experiments.search import Trial
-from bps_core.experiments.tuning import Journal
+from bps_core.discovery.validation.search import Trial
+from bps_core.discovery.validation.tuning import Journal
 from bps_core.logs.events import Events
-from bps_core.logs.write import write_log
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.model.formats.folder import load_model, save_model
@@ -23,6 +22,7 @@ from bps_core.tracking.record import Record
 logger = logging.getLogger(__name__)
 
 MODEL, TRIALS, PROCESS = "model", "trials.json", "data/process.bpmn"
+TUNING_PLOT = "plots/tuning.png"
 _BASIS = "bps.trials_for"
 
 
@@ -36,11 +36,6 @@ def load_events(record: Record, name: str) -> Events:
         return Events.of(pd.read_parquet(path))
 
 
-def save_simulated(record: Record, run: int, events: Events) -> None:
-    with record.saving(f"simulated/run-{run}.csv.gz") as path:
-        write_log(events.ordered().to_frame(), path)
-
-
 def save_process(record: Record, process: Process) -> None:
     record.save_bytes(PROCESS, bpmn_text(process).encode())
 
@@ -50,8 +45,9 @@ def load_process(record: Record) -> Process:
         return read_bpmn(path)
 
 
-def save_job_model(job: Record, model: Model) -> None:
-    with job.saving(MODEL) as folder:
+def save_job_model(job: Record, model: Model, place: str = "") -> None:
+    """Store a model in the run. A further model names the folder that is its `place`."""
+    with job.saving(f"{place}/{MODEL}" if place else MODEL) as folder:
         save_model(model, folder, export=False)
         flavor.describe(folder, job.id)
 
@@ -68,8 +64,8 @@ def has_model(job: Record) -> bool:
     return job.has(f"{MODEL}/model.json")
 
 
-def load_job_model(job: Record) -> Model:
-    with job.loading(MODEL) as folder:
+def load_job_model(job: Record, place: str = "") -> Model:
+    with job.loading(f"{place}/{MODEL}" if place else MODEL) as folder:
         return load_model(folder)
 
 

@@ -7,18 +7,21 @@ import shutil
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path, PurePosixPath
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
-from bps_core.base.addresses import file_name, hidden, is_address
+from bps_core.base.addresses import hidden, is_address
 from bps_core.base.copies import Copy
 from bps_core.base.errors import InputError
 from bps_core.base.files import checksum
+from bps_core.base.requests import SENT, Option, Request
 from bps_core.logs.sources import fetch
 from bps_core.tracking.record import Record
 
-_SENT, _FOLDER = "runs:/", ".folder.zip"
+_FOLDER = ".folder.zip"
 FILE_OPTIONS = ("cases_table", "open_cases")
 _SOURCE, _SHA256 = "bps.source.", "bps.sha256."  # tags of a run, before the folder in which it stores a `Copy`
+
+Asked = TypeVar("Asked", bound=Request)
 
 
 class UserFile(str):
@@ -34,7 +37,7 @@ class UserFile(str):
 
 def local(reference: str) -> Path:
     """Return the file or folder that a DAG's parameter refers to. An address is fetched anew each time."""
-    return _fetched(reference) if reference.startswith(_SENT) else fetch(reference)
+    return _fetched(reference) if reference.startswith(SENT) else fetch(reference)
 
 
 def with_option_files(read_options: dict[str, Any], convert: Callable[[str], object]) -> dict[str, Any]:
@@ -42,9 +45,19 @@ def with_option_files(read_options: dict[str, Any], convert: Callable[[str], obj
     return read_options | {name: convert(str(read_options[name])) for name in FILE_OPTIONS if read_options.get(name)}
 
 
-def with_local_options(read_options: dict[str, Any]) -> dict[str, Any]:
-    """Fetch the files among the options that were sent through MLflow. An address is left to the log's reader."""
-    return with_option_files(read_options, lambda file: file if is_address(file) else os.fspath(local(file)))
+def with_local_files(request: Asked) -> Asked:
+    """Return the request with a local path for each of its files. A model is left to `open_model`."""
+
+    def fetched(name: str, option: Option) -> Any:
+        return name if option.item["format"] == "model" else local(name)
+
+    return with_read_option_files(request.with_files(fetched), lambda name: name if is_address(name) else local(name))
+
+
+def with_read_option_files(request: Asked, convert: Callable[[str], object]) -> Asked:
+    """Return the request with `convert` applied to each file among its options for reading a log."""
+    options = dict(request).get("read_options")
+    return request.model_copy(update={"read_options": with_option_files(options, convert)}) if options else request
 
 
 def send_files(params: dict[str, Any], record: Record, kind: type[Path] = Path) -> dict[str, Any]:
@@ -63,21 +76,14 @@ def has_files(params: dict[str, Any], kind: type[Path] = Path) -> bool:
     return any(isinstance(path, kind) for path in found)
 
 
-def with_snapshots(params: dict[str, Any], study: Record, *, take: bool = False) -> dict[str, Any]:
-    """Refer to the study's snapshots in place of addresses, so that all its jobs read the same rows.
+def with_snapshots(request: Asked, study: Record) -> Asked:
+    """Store what each address now holds in the study, and refer to that, so that all its jobs read the same rows."""
+    numbers = itertools.count(1)
 
-    The step that plans the jobs passes `take`, which fetches the sources and stores them.
-    """
+    def snapshot(name: str, _: Option | None = None) -> str:
+        return _store(fetch(name), study, f"data/sources/{next(numbers)}") if is_address(name) else name
 
-    def snapshot(key: str, name: Any) -> Any:
-        if not is_address(name):
-            return name
-        folder = f"data/sources/{key}"
-        return _store(fetch(name), study, folder) if take else f"{_SENT}{study.id}/{folder}/{file_name(name)}"
-
-    files = {key: snapshot(key, params[key]) for key in ("log", "arrivals", "roster", "volumes") if key in params}
-    options = {key: snapshot(key, value) for key, value in params["read_options"].items() if key in FILE_OPTIONS}
-    return params | files | {"read_options": with_local_options(params["read_options"] | options)}
+    return with_read_option_files(request.with_files(snapshot), snapshot)
 
 
 def as_recorded(value: Any) -> Any:
@@ -86,7 +92,7 @@ def as_recorded(value: Any) -> Any:
         return {name: as_recorded(each) for name, each in value.items()}
     if isinstance(value, list):
         return list(map(as_recorded, value))
-    if isinstance(value, str) and value.startswith(_SENT):
+    if isinstance(value, str) and value.startswith(SENT):
         record, artifact = _parts(value)
         return record.tags.get(_tag(_SOURCE, artifact), value) if record.exists else value
     return hidden(value)
@@ -125,7 +131,7 @@ def _store(path: Path, record: Record, folder: str) -> str:
             shutil.copyfile(path, copy)
     if isinstance(path, Copy):
         record.set_tags({_tag(_SOURCE, artifact): path.source, _tag(_SHA256, artifact): path.sha256})
-    return f"{_SENT}{record.id}/{artifact}"
+    return f"{SENT}{record.id}/{artifact}"
 
 
 def _tag(prefix: str, artifact: str) -> str:
@@ -133,7 +139,7 @@ def _tag(prefix: str, artifact: str) -> str:
 
 
 def _parts(reference: str) -> tuple[Record, str]:
-    run_id, _, artifact = reference.removeprefix(_SENT).partition("/")
+    run_id, _, artifact = reference.removeprefix(SENT).partition("/")
     return Record(run_id), artifact
 
 

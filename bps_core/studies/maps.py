@@ -1,10 +1,10 @@
 """The process maps in a study's report."""
 
 from bps_core.base.errors import InputError
-from bps_core.experiments.process_map import map_of
 from bps_core.report.findings import Row
 from bps_core.report.page import Section
 from bps_core.report.process_map import map_section
+from bps_core.simulation.process_map import map_of
 from bps_core.studies.artifacts import MODEL, load_job_model
 from bps_core.tracking.record import Record
 

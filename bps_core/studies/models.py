@@ -4,16 +4,15 @@ from dataclasses import replace
 
 from bps_core.base.clock import zone
 from bps_core.base.errors import InputError
+from bps_core.base.requests import REGISTERED
 from bps_core.model.formats.folder import load_model
 from bps_core.model.model import Model
 from bps_core.studies.inputs import local
 
-REGISTRY = "models:/"
-
 
 def open_model(reference: str, timezone: str | None = None) -> Model:
     """From a folder or from the registry. A time zone, if given, is the one in which the calendars are read."""
-    model = _registered(reference) if reference.startswith(REGISTRY) else load_model(local(reference))
+    model = _registered(reference) if reference.startswith(REGISTERED) else load_model(local(reference))
     return replace(model, timezone=zone(timezone).key) if timezone else model
 
 

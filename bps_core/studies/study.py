@@ -6,45 +6,39 @@ A step that is retried or resumed writes to the same runs. But once a run is in 
 Airflow's Clear asks for it again, perhaps with a changed log, a new run takes its place.
 """
 
-import logging
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
 
 from bps_core.base.addresses import refuse_secrets
-from bps_core.base.errors import InputError
+from bps_core.base.requests import StudyRequest
 from bps_core.base.version import code_version
 from bps_core.choices import YARDSTICKS
 from bps_core.report.findings import Findings
 from bps_core.report.page import Page, Section, Table, render
 from bps_core.report.tables import as_markdown
 from bps_core.studies.inputs import as_recorded
+from bps_core.studies.refs import JobRef, StudyRef
 from bps_core.tracking.record import Failure, Record
 from bps_core.tracking.store import DEFAULT_UI, ui_address
 
-logger = logging.getLogger(__name__)
-
-Params = dict[str, Any]
-
 RESULT, REPORT = "result.json", "report.html"
+DAG = "bps.dag"  # a study's tag: the id of the DAG that ran it
 _LEADING = ("red", "ctd", "ngd2", "wip", "seconds")  # as many as fit on a screen
 _CONCLUDING, _REPORTED = "bps.concluding", "bps.reported"
 
 
-class StudyFailed(RuntimeError):
-    """Some jobs failed. The report holds the results of the others."""
-
-
-def open_study(name: str, key: str, params: Params, user: str | None = None) -> str:
-    refuse_secrets(params)
-    study, params = Record.of_study(name, key, user), as_recorded(params)
+def open_study(request: StudyRequest, key: str, tags: dict[str, str] | None = None, name: str = "") -> StudyRef:
+    """Make the study with that key, or take it up again. By default its experiment is named after the request."""
+    refuse_secrets(given := request.model_dump(mode="json"))
+    name, params = name or request.study, as_recorded(request.used_settings())
+    study = Record.of_study(name, key, tags)
     if study.has(RESULT) or study.differs_from(params):
         study.set_aside()
-        study = Record.of_study(name, key, user)
+        study = Record.of_study(name, key, tags)
     with study.attempt(finishes=False):
         study.log_params(params)
         study.set_tags({"code_version": code_version(), _CONCLUDING: False})
-    return study.id
+    return StudyRef(run_id=study.id, request=given)
 
 
 def is_opened(study: Record) -> bool:
@@ -52,38 +46,43 @@ def is_opened(study: Record) -> bool:
 
 
 def add_job(study_id: str, dataset: str, variant: str) -> Record:
-    """With the study's seed and code version, so that a job's run explains itself."""
+    """Make a job, or find it again. It gets the study's seed and the code version, so that its run explains itself."""
     study = Record(study_id)
     job = study.child(dataset, variant)
     if _REPORTED in job.tags:
         job.set_aside()
         job = study.child(dataset, variant)
-    job.log_params({"seed": study.params.get("seed")})
+    job.log_params({"dataset": dataset, "variant": variant, "seed": study.params.get("seed")})
     job.set_tags({"code_version": code_version()})
     return job
+
+
+def refer_to(job: Record, request: StudyRequest) -> JobRef:
+    return JobRef(run_id=job.id, label=job.label, request=request.model_dump(mode="json"))
+
+
+def study_of(job: JobRef) -> Record:
+    return Record(job["run_id"]).parent
 
 
 def failures_of(study: Record) -> list[dict[str, str]]:
     """Return the data set, the variant and the cause of each job that did not finish."""
     failed = (job for job in study.children() if not job.is_finished)
-    return [
-        {name: job.tags[name] for name in ("dataset", "variant")} | {"cause": _cause(job).message} for job in failed
-    ]
+    return [{"dataset": job.dataset, "variant": job.variant, "cause": _cause(job).message} for job in failed]
 
 
 def conclude(
-    study_id: str,
+    study: Record,
     title: str,
     findings_of: Callable[[list[Record]], Findings],
     *,
     always: bool = False,
     maps: bool = True,
-) -> None:
-    """Write the result and the report from the jobs that finished, then raise if any did not.
+) -> str:
+    """Write the result and the report from the jobs that finished, and mark the study as failed if any did not.
 
-    Findings are asked for only if some job finished, or `always`.
+    Findings are asked for only if some job finished, or `always`. The study's id is returned.
     """
-    study = Record(study_id)
     # On a retry, the failure on record is that of this step's last attempt, not that of an earlier step.
     earlier = None if study.tags.get(_CONCLUDING) == "True" else study.failure
     study.set_tags({_CONCLUDING: True})
@@ -92,8 +91,6 @@ def conclude(
         finished = [job for job in jobs if job.is_finished]
         failures = [(job.label, _cause(job)) for job in jobs if job not in finished]
         failures += [(study.tags["bps.study"], earlier)] if earlier else []
-        if not jobs and not failures:
-            raise StudyFailed("No job was started. See Airflow's log.")
         findings = findings_of(finished) if finished or always else Findings([], Table([], []))
         problems = [f"{name}: {cause.message}" for name, cause in failures]
         facts = {**study.params, "code version": study.tags["code_version"], "MLflow run": study.id}
@@ -107,18 +104,26 @@ def conclude(
         study.save_json(RESULT, result | findings.keys)
         for job in jobs:
             job.set_tags({_REPORTED: True})
-        if failures:
-            error = InputError if all(cause.bad_input for _, cause in failures) else StudyFailed
-            raise error(_summary(failures))
+    if failures:
+        study.fail(_summary(failures))
+    return study.id
+
+
+def close_unreported(study: Record) -> None:
+    """End a study whose tasks stopped before its report: as failed if a job has failed, and otherwise as killed."""
+    failures = [(job.label, failure) for job in study.children() if (failure := job.failure)]
+    if failures and study.is_running:
+        study.fail(_summary(failures))
+    study.abandon()
 
 
 def _side_by_side(study: Record, findings: Findings, jobs: list[Record]) -> str:
-    """MLflow lists a study as one collapsed row, so the study gets its best scores and a table with a link."""
+    """Give the study its best scores and a table with a link, since MLflow lists it as one collapsed row."""
     scores = [job.metrics for job in jobs if job.variant not in YARDSTICKS]
-    names = [name for name in dict.fromkeys(name for each in scores for name in each) if _is_score(name)]
+    names = [name for name in dict.fromkeys(name for metrics in scores for name in metrics) if _is_score(name)]
     names.sort(key=lambda name: _LEADING.index(name) if name in _LEADING else len(_LEADING))
-    if len({job.dataset for job in jobs}) == 1 and (ranked := [each for each in scores if "red" in each]):
-        best = min(ranked, key=lambda each: each["red"])
+    if len({job.dataset for job in jobs}) == 1 and (ranked := [metrics for metrics in scores if "red" in metrics]):
+        best = min(ranked, key=lambda metrics: metrics["red"])
         study.log_metrics({name: best[name] for name in names if name in best})
     view = study.share_comparison(names[: len(_LEADING)])
     table = as_markdown(findings.table) if findings.table.rows else ""
@@ -144,11 +149,12 @@ def _cause(job: Record) -> Failure:
     return failure
 
 
-def _summary(failures: list[tuple[str, Failure]]) -> str:
-    """Each distinct cause once, with the first job that met it."""
+def _summary(failures: list[tuple[str, Failure]]) -> Failure:
+    """Join failures into one, which names each distinct cause once, with the first job that met it."""
     jobs: dict[str, list[str]] = {}
     for name, cause in failures:
         jobs.setdefault(cause.message, []).append(name)
-    return "\n".join(
-        f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {message}" for message, names in jobs.items()
+    lines = (
+        f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {cause}" for cause, names in jobs.items()
     )
+    return Failure("\n".join(lines), bad_input=all(cause.bad_input for _, cause in failures))

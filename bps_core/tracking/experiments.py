@@ -8,7 +8,7 @@ import logging
 import re
 
 from bps_core.base.home import home
-from bps_core.tracking.store import client, creation_lock, is_served
+from bps_core.tracking.store import TRAINING_VIEW, client, creation_lock, is_served
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +28,13 @@ def experiment_id(kind: str) -> str:
         return found
     with creation_lock():
         return _create(kind)
+
+
+def page_of_latest_runs() -> str:
+    """Return where MLflow's UI lists the runs of the latest study's experiment, after the UI's own address."""
+    experiments = experiment_ids()
+    latest = experiments and client().search_runs(experiments, "tags.`bps.study` != ''", max_results=1)
+    return f"/#/experiments{f'/{latest[0].info.experiment_id}/runs' if latest else ''}{TRAINING_VIEW}"
 
 
 def _create(kind: str) -> str:

@@ -19,13 +19,12 @@ class Simulation:
 
     def predict(self, arrivals: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """Return a log with a case for each `case_id`, which arrives at its first `start_time`."""
-        from bps_core.experiments.simulation import simulate_once
         from bps_core.logs.frames import checked_arrivals
+        from bps_core.simulation.request import Simulation as Request
+        from bps_core.simulation.runs import simulate_once
 
         given = checked_arrivals(arrivals, self._model.timezone)
-        events = simulate_once(
-            self._model, cases=None, arrivals=given, start=None, seed=int((params or {}).get("seed", 0))
-        ).events
+        events = simulate_once(self._model, Request(arrivals=given, seed=(params or {}).get("seed", 0))).events
         log = events.ordered().to_frame()
         return log.assign(case_id=given["case_id"].to_numpy()[log["case_id"].astype(int)])
 

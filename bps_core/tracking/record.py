@@ -14,13 +14,22 @@ from bps_core.tracking.files import RunFiles
 from bps_core.tracking.store import TRAINING_VIEW, account, client, unless_missing
 
 _VIEW = "mlflow.sharedViewState."
-_PARENT, _USER = "mlflow.parentRunId", "mlflow.user"
+USER, _PARENT = "mlflow.user", "mlflow.parentRunId"
 _KEY, _ERROR, _BAD_INPUT, _REPLACED = "bps.key", "bps.error", "bps.bad_input", "bps.replaced"
 _CHANGED = "bps.changed."  # before the name of a parameter, which MLflow itself never changes
 _LONGEST_VALUE = 5000
 
-# Each is told of every attempt as it begins. This is how Airflow learns which run a task works on.
-attempt_watchers: set[Callable[["Record"], None]] = set()
+_attempt_watchers: list[Callable[["Record"], None]] = []
+
+
+@contextmanager
+def watching_attempts(watcher: Callable[["Record"], None]) -> Iterator[None]:
+    """During the block, tell the watcher of each attempt as it begins. So Airflow learns which run a task works on."""
+    _attempt_watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _attempt_watchers.remove(watcher)
 
 
 @dataclass(frozen=True)
@@ -44,10 +53,9 @@ class Record(RunFiles):
     """Tasks pass one another its `id`."""
 
     @classmethod
-    def of_study(cls, study: str, key: str, user: str | None = None) -> Self:
-        """The parent run with that key, made if need be."""
-        tags = {"bps.study": study} | ({_USER: user} if user else {})
-        return cls._found_or_made(experiment_id(study), key, f"{study} {key}", tags)
+    def of_study(cls, study: str, key: str, tags: dict[str, str] | None = None) -> Self:
+        """Return the parent run with that key. If there is none, it is made with those tags."""
+        return cls._found_or_made(experiment_id(study), key, f"{study} {key}", {"bps.study": study} | (tags or {}))
 
     @classmethod
     def find_study(cls, study: str, key: str) -> Self | None:
@@ -71,11 +79,9 @@ class Record(RunFiles):
 
     def child(self, dataset: str, variant: str) -> Self:
         tags = {_PARENT: self.id, "dataset": dataset, "variant": variant}
-        tags |= {_USER: self._info.user_id} if self._info.user_id not in (None, "", "unknown") else {}
+        tags |= {USER: self._info.user_id} if self._info.user_id not in (None, "", "unknown") else {}
         key = f"{self.id}/{dataset}/{variant}".replace("'", "%27").replace("\\", "%5C")  # it is quoted in a search
-        child = self._found_or_made(self._info.experiment_id, key, f"{dataset} / {variant}", tags)
-        child.log_params({"dataset": dataset, "variant": variant})
-        return child
+        return self._found_or_made(self._info.experiment_id, key, f"{dataset} / {variant}", tags)
 
     def children(self) -> list[Self]:
         return self._search(self._info.experiment_id, _PARENT, self.id)
@@ -86,8 +92,9 @@ class Record(RunFiles):
         return next((each for each in twins if each != self and each.is_finished), None)
 
     @property
-    def is_job(self) -> bool:
-        return "variant" in self._first_tags
+    def study(self) -> Self:
+        """The study that this run is, or is a job of."""
+        return self.parent if _PARENT in self._first_tags else self
 
     @property
     def dataset(self) -> str:
@@ -152,18 +159,28 @@ class Record(RunFiles):
         return bool(client().get_run(self.id).info.status == "FINISHED")
 
     @property
+    def is_running(self) -> bool:
+        return bool(client().get_run(self.id).info.status == "RUNNING")
+
+    @property
     def failure(self) -> Failure | None:
         tags = self.tags
         return Failure(tags[_ERROR], tags.get(_BAD_INPUT) == "True") if _ERROR in tags else None
 
     @contextmanager
     def attempt(self, *, finishes: bool = True) -> Iterator[Self]:
-        """Marks the run as running, then as failed with the cause, or as finished if this is its last step."""
-        for watcher in attempt_watchers:
+        """Mark the run as running, then as failed with the cause, or as finished if this is its last step.
+
+        A run that had finished before, and of which one step is repeated, has finished again afterwards.
+        """
+        for watcher in _attempt_watchers:
             watcher(self)
-        if self.failure:
+        run = client().get_run(self.id)
+        finishes = finishes or run.info.status == "FINISHED"
+        if _ERROR in run.data.tags:
             client().delete_tag(self.id, _ERROR)
-        client().update_run(self.id, status="RUNNING")
+        if run.info.status != "RUNNING":
+            client().update_run(self.id, status="RUNNING")
         try:
             yield self
         except BaseException as error:
@@ -180,7 +197,7 @@ class Record(RunFiles):
     def abandon(self) -> None:
         """Marks the run and its children as killed, unless they have ended. A later attempt takes them up again."""
         for record in [*self.children(), self]:
-            if client().get_run(record.id).info.status == "RUNNING":
+            if record.is_running:
                 client().set_terminated(record.id, "KILLED")
 
     def set_aside(self) -> None:
@@ -252,7 +269,7 @@ class Record(RunFiles):
     def _found_or_made(cls, experiment: str, key: str, name: str, tags: dict[str, str]) -> Self:
         for found in cls._search(experiment, _KEY, key):
             return found
-        client().create_run(experiment, tags={_KEY: key, _USER: account() or _local_user(), **tags}, run_name=name)
+        client().create_run(experiment, tags={_KEY: key, USER: account() or _local_user(), **tags}, run_name=name)
         # If a server stops before it can answer, the client repeats the request, and that makes a second run.
         made, *repeats = cls._search(experiment, _KEY, key)
         for repeat in repeats:

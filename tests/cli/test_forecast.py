@@ -9,14 +9,14 @@ import pytest
 from openpyxl import load_workbook
 
 import bps_core
+from bps_core.airflow.hosting.database import ensure_database
+from bps_core.airflow.hosting.environment import airflow_environment
+from bps_core.airflow.hosting.launch import run_study
 from bps_core.base.clock import HOUR
-from bps_core.experiments.forecast.files import write_finishes
 from bps_core.model.distribution import exponential
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Resource
-from bps_core.runtime.database import ensure_database
-from bps_core.runtime.environment import airflow_environment
-from bps_core.runtime.launch import run_study
+from bps_core.studies.forecast.files import write_finishes
 from bps_core.tracking.record import Record
 from tests.builders import model
 

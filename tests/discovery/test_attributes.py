@@ -12,11 +12,12 @@ from bps_core.discovery.attribute_trees import grow_with
 from bps_core.discovery.evidence.attribute_values import Values
 from bps_core.discovery.ongoing import StateFinder
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.forecast.request import Question, forecast
 from bps_core.logs.events import Events
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.rules import Split
 from bps_core.report.attributes import effects
+from bps_core.studies.forecast.answer import forecast
+from bps_core.studies.forecast.request import Question
 from tests.builders import MONDAY, log, process
 from tests.discovery.claims import claims, hours
 from tests.discovery.fitting import fit

@@ -10,16 +10,16 @@ from bps_core.discovery.evidence.duty import read_calendars
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.evidence.waiting import split_waiting
 from bps_core.discovery.ongoing import StateFinder, ongoing_at
+from bps_core.discovery.validation import learning
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments import learning
-from bps_core.experiments.forecast.pace import pace_of
-from bps_core.experiments.protocol import Protocol
+from bps_core.evaluation.protocol import Protocol
 from bps_core.model.availability import ALWAYS, Calendar
 from bps_core.model.demand import ArrivalProfile
 from bps_core.model.distribution import Distribution, exponential, fixed
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Allocation, Arrivals, Resource
 from bps_core.model.rules import Feature, Split
+from bps_core.simulation.forecast.pace import pace_of
 from tests.builders import MONDAY, events, model, process, run_at, traces, weekdays
 from tests.discovery.fitting import fit
 

@@ -15,10 +15,10 @@ from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.evidence.replay import replay
 from bps_core.discovery.mining.selection import discover_process
 from bps_core.discovery.self_check import check_fidelity
+from bps_core.discovery.validation.learning import learn
+from bps_core.discovery.validation.search import Trial, best_trial
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.learning import learn
-from bps_core.experiments.protocol import Protocol
-from bps_core.experiments.search import Trial, best_trial
+from bps_core.evaluation.protocol import Protocol
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.formats.folder import load_model, save_model

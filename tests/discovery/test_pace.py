@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 from bps_core.base.clock import DAY, HOUR
-from bps_core.experiments.forecast.pace import pace_of
 from bps_core.model.demand import ArrivalProfile
 from bps_core.model.distribution import LEVELS, fixed
 from bps_core.model.model import Arrivals
 from bps_core.model.state import OngoingCase, State
+from bps_core.simulation.forecast.pace import pace_of
 from tests.builders import MONDAY, model
 
 PER_HOUR = 4

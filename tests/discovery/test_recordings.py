@@ -7,9 +7,9 @@ import pytest
 
 from bps_core.base.clock import DAY, HOUR, to_wall
 from bps_core.choices import DEFAULT_VARIANTS
+from bps_core.discovery.validation import learning
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments import learning
-from bps_core.experiments.protocol import Protocol
+from bps_core.evaluation.protocol import Protocol
 from bps_core.model.distribution import Distribution, exponential, fixed
 from bps_core.model.model import Arrivals, Resource
 from bps_core.report.learning import summary

@@ -7,9 +7,9 @@ import pytest
 
 from bps_core.base.clock import DAY, HOUR, WEEK
 from bps_core.base.errors import InputError
+from bps_core.discovery.validation import learning
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments import learning
-from bps_core.experiments.protocol import Protocol
+from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.edges import Boundaries, find_edges
 from bps_core.logs.write import write_log
 from bps_core.model.distribution import exponential, fixed

@@ -14,13 +14,13 @@ from bps_core.discovery.estimators.teams import Teams
 from bps_core.discovery.estimators.waits import OutsideWaits
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.kaplan_meier import KaplanMeier
+from bps_core.discovery.validation.origins import origins
+from bps_core.discovery.validation.tuning import Journal
+from bps_core.discovery.validation.validator import Validator, settings_of, simplest_within_error
 from bps_core.discovery.variants import VARIANTS
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.origins import origins
-from bps_core.experiments.tuning import Journal
-from bps_core.experiments.validation import Validator, settings_of, simplest_within_error
+from bps_core.logs.cuts import export_at
 from bps_core.logs.edges import Edges
-from bps_core.logs.split import export_at
 from bps_core.model.formats.folder import load_model, save_model
 from tests.builders import MONDAY, events
 

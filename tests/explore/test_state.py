@@ -10,14 +10,14 @@ import bps_core
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
 from bps_core.base.progress import progress
-from bps_core.experiments.against_log import is_history
-from bps_core.experiments.process_map import map_of
+from bps_core.explore.against_log import is_history
 from bps_core.explore.draft import Draft
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.session import Session
 from bps_core.explore.work import Work
 from bps_core.model.distribution import exponential
 from bps_core.model.model import Resource
+from bps_core.simulation.process_map import map_of
 from tests.builders import model, traces
 
 CLERKS = {"resources": "Clerk"}

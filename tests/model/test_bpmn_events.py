@@ -10,12 +10,12 @@ import bps_core
 from bps_core.base.clock import DAY, HOUR
 from bps_core.base.errors import InputError
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.forecast.forecaster import Forecaster
 from bps_core.model.distribution import fixed
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Resource
+from bps_core.simulation.forecast.forecaster import Forecaster
 from tests.builders import MONDAY, events, in_hours, log, model, run_at
 from tests.model.test_bpmn import document, drawn, subprocess
 

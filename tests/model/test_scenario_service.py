@@ -10,12 +10,12 @@ from bps_core.base.clock import DAY, HOUR, to_times
 from bps_core.base.errors import InputError
 from bps_core.engine.simulator import Simulator
 from bps_core.engine.usage import cost, usage
-from bps_core.experiments.forecast.forecaster import Forecaster
 from bps_core.model.attributes import Choice
 from bps_core.model.distribution import Distribution, exponential, fixed
 from bps_core.model.model import Resource
 from bps_core.model.scenario.file import Scenario, under_scenario
 from bps_core.model.state import OngoingCase, State, Token
+from bps_core.simulation.forecast.forecaster import Forecaster
 from tests.builders import MONDAY, events, in_hours, model, process, run_at, weekdays
 
 KINDS = {"kind": Choice({"gold": 0.5, "plain": 0.5}), "size": Distribution("uniform", (0, 10))}

@@ -18,7 +18,8 @@ from bps_core.cli import main
 def commands(group=main, prefix=()):
     """For each command, its arguments and flags with their defaults."""
     found = {}
-    for name, command in group.commands.items():
+    for name in group.list_commands(None):
+        command = group.get_command(None, name)
         if isinstance(command, click.Group):
             found |= commands(command, (*prefix, name))
         else:

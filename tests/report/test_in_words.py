@@ -1,13 +1,13 @@
 import pytest
 
 from bps_core.base.clock import DAY, HOUR, MINUTE, parse_duration
+from bps_core.explore.activity import describe_activity
+from bps_core.explore.changes import describe_change
 from bps_core.model.conditions import Comparison
 from bps_core.model.distribution import fixed
 from bps_core.model.model import Resource
 from bps_core.model.rules import Feature, Split
 from bps_core.model.service import Batching, Discipline, Firing, PriorityClass
-from bps_core.report.activity import describe_activity
-from bps_core.report.changes import describe_change
 from bps_core.report.rules import in_words
 from bps_core.report.words import duration, written
 from tests.builders import model, process

@@ -8,13 +8,13 @@ from hypothesis import given, settings
 
 from bps_core.base.clock import HOUR
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.process_map import EDGE, ProcessMap
 from bps_core.model.distribution import fixed
 from bps_core.model.model import Resource
 from bps_core.model.service import Patience
 from bps_core.report.diagram import END, START, Diagram
 from bps_core.report.page import Page, Table, render
 from bps_core.report.process_map import coverage, draw, map_section
+from bps_core.simulation.process_map import EDGE, ProcessMap
 from tests.builders import MONDAY, model, models, process, weekdays
 
 

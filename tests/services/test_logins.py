@@ -5,9 +5,9 @@ import os
 import httpx
 import pytest
 
+from bps_core.airflow.hosting.environment import python
+from bps_core.airflow.hosting.launch import sent
 from bps_core.datasets import SAMPLE
-from bps_core.runtime.environment import python
-from bps_core.runtime.launch import sent
 from bps_core.studies.inputs import UserFile, local
 from bps_core.studies.study import add_job, open_study
 from bps_core.tracking.record import Record

@@ -12,13 +12,13 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 import bps_core
+from bps_core.airflow.hosting.database import ensure_database
+from bps_core.airflow.hosting.environment import DAGS, airflow_home
+from bps_core.airflow.hosting.rest import Airflow
+from bps_core.airflow.hosting.served import ServedRun
 from bps_core.base.files import checksum
 from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.datasets import SAMPLE
-from bps_core.runtime.database import ensure_database
-from bps_core.runtime.environment import DAGS, airflow_home
-from bps_core.runtime.rest import Airflow
-from bps_core.runtime.served import ServedRun
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 from tests.services.processes import PATIENCE, Running, are_gone, comparison, free_ports, listening, scores, until

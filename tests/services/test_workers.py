@@ -11,11 +11,11 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from bps_core.airflow.hosting.rest import Airflow
 from bps_core.base.errors import InputError
 from bps_core.base.files import checksum
 from bps_core.datasets import SAMPLE
 from bps_core.logs.sources import fetch
-from bps_core.runtime.rest import Airflow
 from bps_core.tracking.record import Record
 from tests.services.cluster import PATH, PROJECT, Cluster
 from tests.services.processes import TRIALS, comparison, listening, scores, until

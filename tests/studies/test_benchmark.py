@@ -14,7 +14,7 @@ from bps_core.methods.catalogue import permit
 from bps_core.report.page import Table
 from bps_core.report.tables import as_csv, as_latex, as_markdown
 from bps_core.studies import study
-from bps_core.studies.benchmark import steps
+from bps_core.studies.compare import steps
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 

@@ -8,9 +8,9 @@ from scipy import stats
 
 from bps_core import datasets
 from bps_core.choices import CHUNKS_DATASETS
-from bps_core.experiments.chunks import SCENARIOS, Terms, flow_times, scenario_model, steady_flow_time
 from bps_core.metrics.scores import estimate
 from bps_core.studies import artifacts
+from bps_core.studies.chunks.experiment import SCENARIOS, Terms, flow_times, scenario_model, steady_flow_time
 from bps_core.studies.chunks.findings import trend
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client

@@ -11,17 +11,17 @@ import pytest
 import bps_core
 from bps_core.base.files import checksum
 from bps_core.datasets import SAMPLE
-from bps_core.experiments.benchmark import entrants
-from bps_core.experiments.benchmark.evaluation import evaluate
-from bps_core.experiments.protocol import Protocol
-from bps_core.experiments.tuning import Journal
+from bps_core.discovery.validation.tuning import Journal
+from bps_core.evaluation import entrants
+from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.scoring import evaluate
 from bps_core.logs.events import Events
 from bps_core.logs.write import write_log
 from bps_core.metrics.scores import METRICS
 from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.report.page import number
 from bps_core.studies import artifacts
-from bps_core.studies.benchmark import steps as comparison
+from bps_core.studies.compare import steps as comparison
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 from tests.builders import events, process, traces

@@ -9,8 +9,8 @@ import pytest
 from bps_core.choices import MULTITASKING_DATASETS
 from bps_core.discovery.estimators.pools import pooled_model
 from bps_core.discovery.evidence.log import Evidence
-from bps_core.experiments.multitasking import EXPERIMENTS
 from bps_core.logs.write import write_log
+from bps_core.studies.multitasking.experiment import EXPERIMENTS
 from bps_core.studies.multitasking.findings import noise
 from bps_core.studies.multitasking.steps import PROFILE
 from bps_core.tracking.record import Record

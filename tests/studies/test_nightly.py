@@ -16,8 +16,8 @@ from bps_core.datasets import SAMPLE
 from bps_core.discovery.variants import VARIANTS
 from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.studies import artifacts, study
-from bps_core.studies.benchmark import data
-from bps_core.studies.benchmark import steps as comparison
+from bps_core.studies.compare import data
+from bps_core.studies.compare import steps as comparison
 from bps_core.studies.models import open_model
 from bps_core.studies.nightly import findings
 from bps_core.studies.nightly import steps as nightly

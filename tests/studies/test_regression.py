@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bps_core.experiments.regression import expect
 from bps_core.metrics.scores import Estimate, estimate
+from bps_core.studies.nightly.regression import expect
 
 
 def alarms(rise, earlier_nights):

@@ -4,12 +4,13 @@ import pytest
 
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
-from bps_core.experiments.what_if.experiment import Experiment, Question
 from bps_core.model.distribution import exponential
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Allocation, Resource
 from bps_core.studies.study import open_study
 from bps_core.studies.what_if import steps as what_if
+from bps_core.studies.what_if.experiment import Experiment
+from bps_core.studies.what_if.request import Question
 from tests.builders import model
 
 SCENARIOS = {

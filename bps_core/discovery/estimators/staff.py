@@ -9,7 +9,7 @@ import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK, whole
 from bps_core.base.compiled import Array
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Period, Settings
+from bps_core.discovery.estimators.estimator import Draft, Estimator, Period
 from bps_core.discovery.evidence.duty import STRAY_SHARE, read_calendars, rows_by
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.tenures import tenures
@@ -66,9 +66,6 @@ class Staff(Estimator):
 
     def fallback(self) -> Self:
         return replace(self, recent_calendars=False)
-
-    def settings(self) -> Settings:
-        return super().settings() | {"side_by_side": False}  # teams learn capacities, but scripts may read the key
 
 
 @dataclass(frozen=True)

@@ -49,9 +49,6 @@ class OutsideWaits(Estimator):
     def fallback(self) -> Self:
         return replace(self, waits=True, wait_context=not self.waits)
 
-    def settings(self) -> Settings:
-        return super().settings() | {"wait_load": False}  # no tree asks about the load, but scripts may read the key
-
 
 @dataclass(frozen=True)
 class WaitsForMissingStarts(Estimator):

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable, unbox
@@ -27,7 +27,7 @@ class Bundle:
     """Each field is `Annotated[..., dtype]`: a contiguous array, which compiled code can index and take `len` of.
 
     A field that is also marked `SINGLE` is an array of no dimensions, and is that one record to compiled code.
-    Indices are not checked.
+    Indices are checked only under `NUMBA_BOUNDSCHECK=1`, and then a negative one is refused too.
     """
 
     _fields: ClassVar[list[tuple[str, np.dtype, bool]]]  # each one's name and dtype, and whether it is single
@@ -113,6 +113,11 @@ def _element(context: Any, builder: Any, dtype: types.Type, entry: Any, index: A
     return builder.gep(first, [index], inbounds=True)
 
 
+def _check_index(context: Any, builder: Any, entry: Any, index: Any) -> None:
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, _constant(builder, builder.gep(entry, [_WORD(1)])))
+
+
 def _constant(builder: Any, pointer: Any) -> Any:
     """The directory does not change during a call, so the compiler may read each word once."""
     word = builder.load(pointer)
@@ -138,6 +143,7 @@ def _type_len(_: Any) -> Any:
 @lower_builtin(getitem, _ColumnType, types.Integer)
 def _getitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     dtype, index = signature.args[0].dtype, context.cast(builder, arguments[1], signature.args[1], types.int64)
+    _check_index(context, builder, arguments[0], index)
     pointer = _element(context, builder, dtype, arguments[0], index)
     return pointer if isinstance(dtype, types.Record) else context.unpack_value(builder, dtype, pointer)
 
@@ -146,6 +152,7 @@ def _getitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _setitem(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     dtype, index = signature.args[0].dtype, context.cast(builder, arguments[1], signature.args[1], types.int64)
     value = context.cast(builder, arguments[2], signature.args[2], dtype)
+    _check_index(context, builder, arguments[0], index)
     context.pack_value(builder, dtype, value, _element(context, builder, dtype, arguments[0], index))
 
 

@@ -3,7 +3,7 @@
 import math
 
 from bps_core.base.clock import DAY, HOUR
-from bps_core.base.compiled import FLOATS, INTEGERS, Array, Records, foreseen, inlined, matrix, vector
+from bps_core.base.compiled import Array, Records, inlined, kernel
 from bps_core.engine.kernel.tables import NONE, record
 from bps_core.engine.kernel.world import World
 from bps_core.model.rules import Feature
@@ -53,7 +53,7 @@ def feature_value(world: World, activities: int, feature: int, activity: int, in
     return (now + run.offset - days * DAY) / HOUR if feature == Feature.HOUR else float(days % 7)
 
 
-@foreseen(World._numba_type_, INTEGERS, FLOATS, vector(MOMENT), matrix(INTEGERS), matrix(FLOATS))
+@kernel
 def answer(world: World, completed: Array, waits: Array, moments: Records, questions: Array, answers: Array) -> None:
     """Takes a world's one case through a log's completions, and asks each question at each moment, in order."""
     case, activities, first = world.cases[0], len(world.times_done), NONE

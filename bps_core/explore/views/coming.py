@@ -27,7 +27,7 @@ from bps_core.explore.workspace import OpenLog, Workspace
 from bps_core.report.words import written
 
 if TYPE_CHECKING:
-    from bps_core.experiments.forecast.continuations import Continuations
+    from bps_core.simulation.forecast.continuations import Continuations
 
 _MOST_LISTED = 5000  # cases; the file has them all
 
@@ -113,8 +113,8 @@ def _answer(workspace: Workspace) -> None:
         with card(classes="fill empty"):
             text("The forecast will appear here", "title")
         return
-    from bps_core.report.forecast import verdicts
     from bps_core.report.outlook import panels
+    from bps_core.studies.forecast.findings import verdicts
 
     runs, shown = len(answer.seeds), {each.title: each for each in panels(answer.outlook)}
     if workspace.total not in shown:

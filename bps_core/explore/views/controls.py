@@ -7,7 +7,7 @@ from nicegui import ui
 
 from bps_core.base import quantities
 from bps_core.base.errors import InputError
-from bps_core.experiments.staffing.people import Role
+from bps_core.explore.activity import ORDERS
 from bps_core.explore.draft import Change
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.views.parts import chosen_activity
@@ -18,7 +18,7 @@ from bps_core.model.model import Model
 from bps_core.model.rules import leaves
 from bps_core.model.scenario import fields
 from bps_core.model.service import DISCIPLINES
-from bps_core.report.activity import ORDERS
+from bps_core.studies.staffing.people import Role
 
 _AS_TODAY = "As today"
 _SHIFTS = (

@@ -3,15 +3,15 @@
 from nicegui import ui
 
 from bps_core.base.clock import HOUR
-from bps_core.experiments.process_map import PARTS
-from bps_core.experiments.what_if.results import Result
 from bps_core.explore import charts
+from bps_core.explore.activity import describe_activity
 from bps_core.explore.views.parts import chosen_activity, loads, process_map
 from bps_core.explore.widgets import FIELD, Same, bar, box, card, live, notes, showing, status, swatch, text
 from bps_core.explore.workspace import Workspace
-from bps_core.report.activity import describe_activity
 from bps_core.report.process_map import COLOURS, MEANINGS, NAMES
 from bps_core.report.words import duration, share
+from bps_core.simulation.process_map import PARTS
+from bps_core.studies.what_if.results import Result
 
 
 def show(workspace: Workspace) -> None:

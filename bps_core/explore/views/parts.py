@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from nicegui import events, ui
 
-from bps_core.experiments.process_map import WAITS
-from bps_core.experiments.what_if.results import Result
 from bps_core.explore.widgets import Same, bar, box, card, clipped, swatch, text, watch
 from bps_core.explore.workspace import Workspace
 from bps_core.report.colours import ACCENT, MUTED, WARM, WORSE
 from bps_core.report.diagram import usual_detail
 from bps_core.report.process_map import COLOURS, MEANINGS, NAMES, coverage, draw
 from bps_core.report.words import share
+from bps_core.simulation.process_map import WAITS
+from bps_core.studies.what_if.results import Result
 
 _MOST_SHOWN = 40  # activities on the map
 _MOST_ROLES = 6

@@ -7,7 +7,6 @@ from nicegui import ui
 
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
-from bps_core.experiments.staffing.people import label_of
 from bps_core.explore import charts
 from bps_core.explore.draft import Draft
 from bps_core.explore.widgets import (
@@ -29,9 +28,10 @@ from bps_core.explore.widgets import (
 from bps_core.explore.workspace import View, Workspace
 from bps_core.model.scenario.file import Scenario
 from bps_core.report.words import written
+from bps_core.studies.staffing.people import label_of
 
 if TYPE_CHECKING:
-    from bps_core.experiments.staffing.answer import Result, Staffing
+    from bps_core.studies.staffing.answer import Result, Staffing
 
 _GOALS = {"cycle_time": "A mean cycle time", "within": "A share within a time", "budget": "The best for a budget"}
 _FIELDS = {
@@ -63,7 +63,7 @@ def show(workspace: Workspace) -> None:
 
 
 def _first_form(workspace: Workspace) -> dict[str, Any]:
-    from bps_core.experiments.staffing.plan import default_plan
+    from bps_core.studies.staffing.plan import default_plan
 
     assert workspace.scenarios.baseline is not None
     today = workspace.scenarios.baseline.baseline.estimates
@@ -141,7 +141,7 @@ def _answer(workspace: Workspace) -> None:
             text("Set the goal and press Find the team. Every team on the front then opens as a scenario.", "quiet")
             notes(workspace.model.doubts())
         return
-    from bps_core.report import staffing as report
+    from bps_core.studies.staffing import findings as report
 
     def open_team(number: int) -> None:
         with telling():
@@ -172,7 +172,7 @@ def _answer(workspace: Workspace) -> None:
 
 
 def _front(answer: "Staffing") -> charts.Options:
-    from bps_core.report import staffing as report
+    from bps_core.studies.staffing import findings as report
 
     measure, scale = report.measure_unit(answer)
     points = [

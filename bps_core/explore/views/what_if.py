@@ -8,9 +8,8 @@ from nicegui import ui
 
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError, counted
-from bps_core.experiments.what_if.experiment import USUAL_RUNS
-from bps_core.experiments.what_if.results import Answer, Result
 from bps_core.explore import charts
+from bps_core.explore.changes import describe_change
 from bps_core.explore.draft import Draft
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.views.controls import show_controls
@@ -37,9 +36,10 @@ from bps_core.explore.workspace import Workspace
 from bps_core.model.scenario.file import Scenario
 from bps_core.model.uncertainty import LoadCheck
 from bps_core.report import load_checks
-from bps_core.report.changes import describe_change
-from bps_core.report.what_if import is_noise, warnings
 from bps_core.report.words import change_in_percent, duration, share
+from bps_core.studies.what_if.findings import is_noise, warnings
+from bps_core.studies.what_if.request import USUAL_RUNS
+from bps_core.studies.what_if.results import Answer, Result
 
 
 def show(workspace: Workspace) -> None:

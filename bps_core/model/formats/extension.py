@@ -12,7 +12,7 @@ from bps_core.model.fidelity import Fidelity
 from bps_core.model.formats import attribute_json, batch_json
 from bps_core.model.formats.attribute_json import source_from_json, source_to_json
 from bps_core.model.formats.demand_json import hourly, profile_from_json, profile_to_json
-from bps_core.model.formats.resource_json import FIRST_KEYS, extended_resource, resource_to_json
+from bps_core.model.formats.resource_json import extended_resource, resource_to_json
 from bps_core.model.formats.stored import (
     Json,
     amount,
@@ -24,18 +24,14 @@ from bps_core.model.formats.stored import (
     within,
 )
 from bps_core.model.model import ALLOCATIONS, Model, Resource, Shift
-from bps_core.model.process import Node, Process
-from bps_core.model.rules import Feature, Rule, splits
+from bps_core.model.process import Process
+from bps_core.model.rules import Rule
 from bps_core.model.service import DISCIPLINES, Patience
 from bps_core.model.state import state_from_json, state_to_json
 from bps_core.model.track_record import TrackRecord
 from bps_core.model.uncertainty import Uncertainty
 
 FORMAT_VERSION = 3
-
-_FIRST_SECTIONS = {"timezone", "learnt_until", "allocation", "resources", "arrivals", "shares", "continuity"}
-_FIRST_SECTIONS |= {"one_at_a_time", "routing", "waits", "wait_clock", "cycle_times", "open_work"}
-_FIRST_FEATURES = set(Feature) - {Feature.ARRIVAL, Feature.TIME}
 
 
 def extension_to_json(model: Model) -> Json:
@@ -75,7 +71,7 @@ def extension_to_json(model: Model) -> Json:
         "tosses_per_request": model.tosses_per_request,
     }
     given = {name: section for name, section in sections.items() if section}
-    return {"format_version": _version(model, given)} | given
+    return {"format_version": FORMAT_VERSION} | given
 
 
 def _service_to_json(model: Model) -> Json:
@@ -190,29 +186,3 @@ def _shift(item: Json, timezone: str) -> Shift:
     if shift.end <= shift.start:
         raise InputError(f"A shift of '{shift.resource}' ends before it starts, at {item['end']}. Correct it.")
     return shift
-
-
-def _version(model: Model, sections: Json) -> int:
-    """The lowest that can hold the model, so that an earlier release opens whatever it would run rightly."""
-    rules: list[Any] = [*model.routing.values(), *model.waits.values()]
-    times = [
-        model.arrivals.gap,
-        *model.timers.values(),
-        *(time for each in model.durations.values() for time in each.values()),
-    ]
-    every_rule = (*rules, *model.duration_factors.values(), *(rule for _, rule in model.assignments()))
-    asks_the_time = any(split.feature == Feature.TIME for rule in every_rule for split in splits(rule))
-    has_seasons = sections.get("arrivals", {}).keys() - {"per_hour", "trend"}
-    is_newly_served = model.shared_queues or any(each.skills for each in model.resources)
-    is_newly_uncertain = model.uncertainty and (model.uncertainty.drift or model.uncertainty.cases_a_week)
-    if asks_the_time or has_seasons or is_newly_served or is_newly_uncertain or model.track_record:
-        return FORMAT_VERSION
-    is_first = (
-        sections.keys() <= _FIRST_SECTIONS
-        and all(key in FIRST_KEYS for extra in sections.get("resources", {}).values() for key in extra)
-        and all(split.feature in _FIRST_FEATURES for rule in rules for split in splits(rule))
-        and all(time.name == time.spelt for time in times)
-        and not (any(model.assignments()) or model.conditions or model.priorities or model.batching)
-        and all(node == Node(node.id, node.kind, node.name) for node in model.process.nodes.values())
-    )
-    return 1 if is_first else 2

@@ -11,11 +11,10 @@ from bps_core.model.availability import Calendar, Chunks
 from bps_core.model.formats.stored import Json, amount, known, time_from_json, time_to_json, within
 from bps_core.model.model import UNLIMITED, OtherWork, Resource, Skills
 
-FIRST_KEYS = ("anonymous", "joins", "leaves", "chunks", "cycle")  # those of format version 1
-
 _FLAGS = ("anonymous", "shares_time", "works_holidays", "overtime")
 _TIMES = ("wrap_up", "vacation")
-_KEYS = (*FIRST_KEYS, *_FLAGS, *_TIMES, "capacity", "takes_another", "other_work", "days_off", "skills")
+_KEYS: tuple[str, ...] = (*_FLAGS, *_TIMES, "joins", "leaves", "chunks", "cycle", "capacity", "takes_another")
+_KEYS += ("other_work", "days_off", "skills")
 _MOST_EXPORTED_TASKS = 50  # in hand at once; Prosimos needs an entry for each
 
 

@@ -1,1 +1,1 @@
-"""The study `benchmark`. Its steps also serve `compare`, `calendars` and `nightly`."""
+"""The study `benchmark`, which ranks methods over several logs."""

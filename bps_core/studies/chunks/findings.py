@@ -7,13 +7,14 @@ from typing import NamedTuple
 from scipy.stats import spearmanr
 
 from bps_core import datasets
-from bps_core.experiments.chunks import CLAIMS, SCENARIOS, SERVICE_MINUTES, scenario_model, steady_flow_time
-from bps_core.experiments.process_map import map_of
 from bps_core.report import contrasts
 from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.report.process_map import map_section
-from bps_core.studies.study import conclude
+from bps_core.simulation.process_map import map_of
+from bps_core.studies.chunks.experiment import CLAIMS, SCENARIOS, SERVICE_MINUTES, scenario_model, steady_flow_time
+from bps_core.studies.refs import JobRef
+from bps_core.studies.study import conclude, study_of
 from bps_core.tracking.record import Record
 
 _TERMS = ("chunk", "horizon", "availability", "inter_arrival")
@@ -38,8 +39,8 @@ _SWEEPS = {
 }
 
 
-def report(study_id: str) -> None:
-    conclude(study_id, "Availability in chunks", _findings)
+def report(job: JobRef) -> str:
+    return conclude(study_of(job), "Availability in chunks", _findings)
 
 
 def _findings(jobs: list[Record]) -> Findings:

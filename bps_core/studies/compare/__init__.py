@@ -1,1 +1,1 @@
-"""The findings of `compare` and `calendars`, which run the steps of `benchmark`."""
+"""The study `compare`. Its steps also serve `benchmark`, `calendars` and `nightly`."""

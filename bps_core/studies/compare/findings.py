@@ -1,17 +1,18 @@
-"""The findings of `compare` and `calendars`."""
+"""The findings of a comparison of models."""
 
 from dataclasses import replace
 
-from bps_core import datasets
 from bps_core.choices import YARDSTICKS
 from bps_core.metrics.margins import Margin
 from bps_core.report.findings import Findings, Row, against_yardsticks
 from bps_core.report.learning import describe
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.report.waiting import explain
-from bps_core.studies.benchmark import rows as shared
-from bps_core.studies.benchmark.steps import CALENDARS_PLOT, CYCLE_TIMES_PLOT, TUNING_PLOT, WAITING
-from bps_core.studies.study import Params, conclude
+from bps_core.studies.artifacts import TUNING_PLOT
+from bps_core.studies.compare import rows as shared
+from bps_core.studies.compare.stages import CALENDARS_PLOT, CYCLE_TIMES_PLOT, WAITING
+from bps_core.studies.refs import JobRef
+from bps_core.studies.study import conclude, study_of
 from bps_core.tracking.record import Record
 
 _PLOTS = {
@@ -25,12 +26,11 @@ _LEGEND = (
 )
 
 
-def report(study_id: str, params: Params) -> None:
-    title = "Probabilistic calendars" if "datasets" in params else "Comparison of models"
-    conclude(study_id, title, lambda jobs: _findings(jobs, params))
+def report(splits: JobRef) -> str:
+    return conclude(study_of(splits), "Comparison of models", findings)
 
 
-def _findings(jobs: list[Record], params: Params) -> Findings:
+def findings(jobs: list[Record]) -> Findings:
     rows = shared.ranked_rows(jobs)
     floors, notes = shared.about(rows)
     scores, fidelity = (
@@ -39,8 +39,7 @@ def _findings(jobs: list[Record], params: Params) -> Findings:
     )
     cells = [[*line, fidelity.get((line[0], line[1]), "")] for line in scores.rows]
     table = replace(scores, headers=[*scores.headers, "fidelity"], rows=cells, legend=_LEGEND)
-    sections = [_beside_paper(rows, params["protocol"])] if "datasets" in params else []
-    sections += [_details(row) for row in rows if row["variant"] not in YARDSTICKS]
+    sections = [_details(row) for row in rows if row["variant"] not in YARDSTICKS]
     verdicts = [line for group in shared.by_dataset(rows).values() for line in _verdicts(group)]
     return Findings(rows, table, [*verdicts, *notes], sections, {"noise_floor": floors, "notes": notes})
 
@@ -85,15 +84,3 @@ def _margins(row: Row) -> Table:
     ]
     legend = "Hours by which the model is nearer to the test cases. ± is half the 95% interval, with the log's noise."
     return Table(["against", "distance", "gain", "verdict"], cells, legend)
-
-
-def _beside_paper(rows: list[Row], protocol: str) -> Section:
-    published, cells = datasets.published()["calendars"], []
-    for row in rows:
-        theirs = published.get(row["dataset"], {}).get(row["variant"], {})
-        pairs = (number(side.get(metric)) for metric in ("red", "ctd", "mmr") for side in (row, theirs))
-        cells.append([row["dataset"], row["variant"], *pairs])
-    headers = ["data set", "variant", "RED", "paper", "CTD", "paper", "MMR", "paper"]
-    text = "The figures of López-Pintado and Dumas (2023) were tuned on the test cases, "
-    text += "and so are ours." if protocol == "paper" else "which flatters them; ours were not."
-    return Section("Beside the paper", text, [Table(headers, cells)])

@@ -9,12 +9,12 @@ from scipy.special import bdtr
 
 from bps_core.base.clock import parse_instant
 from bps_core.base.errors import counted
-from bps_core.experiments.forecast.backtests import Export
-from bps_core.experiments.forecast.outlook import Outlook
-from bps_core.experiments.forecast.totals import by_period, running_total
 from bps_core.model.track_record import TOTALS
 from bps_core.report.outlook import rows_to_json
 from bps_core.report.page import Section, Table, number
+from bps_core.simulation.forecast.backtests import Export
+from bps_core.simulation.forecast.outlook import Outlook
+from bps_core.simulation.forecast.totals import by_period, running_total
 from bps_core.tracking.history import runs_until
 from bps_core.tracking.record import Record
 

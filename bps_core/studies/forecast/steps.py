@@ -1,61 +1,76 @@
-"""The step of the `forecast` DAG."""
+"""The steps of `forecast`: find or learn the model, forecast and score the earlier forecasts, and report."""
 
 import re
 from dataclasses import replace
 
 from bps_core.base.clock import format_instant
 from bps_core.base.files import checksum, stem_of
-from bps_core.experiments.forecast import files, request
-from bps_core.experiments.forecast.backtests import Export
-from bps_core.experiments.protocol import Protocol
-from bps_core.experiments.simulation import read_events
 from bps_core.logs.write import write_log
 from bps_core.report.findings import Findings
-from bps_core.report.forecast import forecast_findings
+from bps_core.simulation.forecast.backtests import Export
+from bps_core.simulation.runs import read_events
 from bps_core.studies import artifacts
-from bps_core.studies.forecast import past
-from bps_core.studies.inputs import local
+from bps_core.studies.forecast import answer, files, past
+from bps_core.studies.forecast.findings import forecast_findings
+from bps_core.studies.forecast.request import ForecastRequest
+from bps_core.studies.inputs import with_local_files, with_snapshots
 from bps_core.studies.models import open_model
-from bps_core.studies.study import Params, add_job, conclude
+from bps_core.studies.refs import JobRef, StudyRef
+from bps_core.studies.study import add_job, conclude, refer_to, study_of
 from bps_core.tracking.record import Record
 
-
-def forecast(study_id: str, params: Params) -> None:
-    """A failure is reported too, with its cause."""
-    name = stem_of(params["log"])
-    try:
-        with add_job(study_id, name, "forecast").attempt() as job:
-            findings = _recorded_forecast(job, params)
-            rows = [{"dataset": name, "variant": "forecast", "run_id": job.id} | row for row in findings.rows]
-    finally:
-        conclude(study_id, "Forecast", lambda _: replace(findings, rows=rows), maps=False)
+_FINDINGS = "findings.json"
 
 
-def _recorded_forecast(job: Record, params: Params) -> Findings:
-    model = open_model(params["model"], params["read_options"].get("timezone")) if params["model"] else None
-    log, tables = local(params["log"]), ("scenario", "roster", "volumes")
-    sent = {name: local(params[name]) if params.get(name) else None for name in tables}
-    question, events = request.Question.of(params | sent), read_events(log, model, params["read_options"])
-    if model is None:
-        answer = request.learn_and_forecast(events, question, Protocol.of(params))
-        artifacts.save_job_model(job, (answer.as_it_is or answer.forecaster).simulator.model)
-    else:
-        answer = request.forecast(model, events, question)
-    forecaster, findings = answer.forecaster, forecast_findings(answer)
-    job.set_tags({"input_sha256": checksum(log), "cut": format_instant(forecaster.at, forecaster.timezone)})
-    job.log_metrics(answer.summary() | {f"untidy/{kind}": count for kind, count in forecaster.untidy.items()})
+def discover(study: StudyRef) -> JobRef:
+    """Store the model that the request names, or else one that is learnt from its log."""
+    asked = ForecastRequest.of(study["request"])
+    with add_job(study["run_id"], stem_of(asked.log), "forecast").attempt(finishes=False) as job:
+        request = with_snapshots(asked, job.parent)
+        if request.model:
+            model = open_model(request.model, request.read_options.get("timezone"))
+        else:
+            fetched = with_local_files(request)
+            model = answer.WholeExport(read_events(fetched.log, None, fetched.read_options), fetched).learn()
+        artifacts.save_job_model(job, model)
+    return refer_to(job, request)
+
+
+def forecast(planned: JobRef) -> JobRef:
+    """Forecast with the stored model, keep the forecast, and score the earlier ones of its series."""
+    with Record(planned["run_id"]).attempt() as job:
+        request, model = with_local_files(ForecastRequest.of(planned["request"])), artifacts.load_job_model(job)
+        log = read_events(request.log, model if request.model else None, request.read_options)
+        made = (
+            answer.forecast(model, log, request) if request.model else answer.WholeExport(log, request).forecast(model)
+        )
+        findings = forecast_findings(made)
+        job.set_tags({"input_sha256": checksum(request.log)})
+        _record(job, made)
+        series = request.series or re.sub(r"[-_. ]*\d[-_.\d]*", "", job.dataset)  # exports are often dated or numbered
+        if not (request.scenario or request.roster):  # what did not happen cannot be scored
+            past.keep(job, series, made.outlook)
+        findings = _with_past(findings, job, series, made.export) if made.export else findings
+        rows = [{"dataset": job.dataset, "variant": job.variant, "run_id": job.id} | row for row in findings.rows]
+        job.save_bytes(_FINDINGS, replace(findings, rows=rows).to_bytes())
+    return planned
+
+
+def report(job: JobRef) -> str:
+    return conclude(study_of(job), "Forecast", lambda jobs: Findings.of(jobs[0].load_bytes(_FINDINGS)), maps=False)
+
+
+def _record(job: Record, made: answer.Forecast) -> None:
+    forecaster = made.forecaster
+    job.set_tags({"cut": format_instant(forecaster.at, forecaster.timezone)})
+    job.log_metrics(made.summary() | {f"untidy/{kind}": count for kind, count in forecaster.untidy.items()})
     with job.saving("continuation.csv.gz") as path:
-        write_log(answer.continuation, path)
-    if answer.gives_finishes:
+        write_log(made.continuation, path)
+    if made.gives_finishes:
         with job.saving("finishes.csv") as path:
-            files.write_finishes(answer.continuations.cases(), path)
+            files.write_finishes(made.continuations.cases(), path)
     with job.saving("state.json") as path:
         files.write_state(forecaster, path)
-    # Exports are often named by their date, or numbered.
-    series = params.get("series") or re.sub(r"[-_. ]*\d[-_.\d]*", "", stem_of(params["log"]))
-    if not (sent["scenario"] or sent["roster"]):  # what did not happen cannot be scored
-        past.keep(job, series, answer.outlook)
-    return _with_past(findings, job, series, answer.export) if answer.export else findings
 
 
 def _with_past(findings: Findings, job: Record, series: str, export: Export) -> Findings:

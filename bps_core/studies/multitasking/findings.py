@@ -7,14 +7,15 @@ import numpy as np
 from scipy.special import stdtrit
 
 from bps_core import datasets
-from bps_core.experiments.multitasking import EXPERIMENTS
-from bps_core.experiments.protocol import PAPER_RUNS
+from bps_core.choices import PAPER_RUNS
 from bps_core.report import contrasts
 from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number
-from bps_core.studies.benchmark.steps import TUNING_PLOT
+from bps_core.studies.artifacts import TUNING_PLOT
+from bps_core.studies.multitasking.experiment import EXPERIMENTS
 from bps_core.studies.multitasking.steps import PROFILE
-from bps_core.studies.study import conclude
+from bps_core.studies.refs import JobRef
+from bps_core.studies.study import conclude, study_of
 from bps_core.tracking.record import Record
 
 _NAMES = {"tsd": "TSD", "dl_mae": "DL-MAE"}
@@ -51,8 +52,8 @@ class _Result(NamedTuple):
     profile: dict[str, Any]
 
 
-def report(study_id: str) -> None:
-    conclude(study_id, "Multitasking", _findings)
+def report(job: JobRef) -> str:
+    return conclude(study_of(job), "Multitasking", _findings)
 
 
 def _findings(jobs: list[Record]) -> Findings:

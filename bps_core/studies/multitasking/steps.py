@@ -4,15 +4,16 @@ import logging
 from dataclasses import asdict
 
 from bps_core.base.files import checksum
-from bps_core.experiments.multitasking import EXPERIMENTS, Logs, score_model, tune_miner
+from bps_core.logs.archive import write_archive
 from bps_core.logs.multitasking_indexes import Overlaps
 from bps_core.logs.multitasking_shift import adjacent_pairs
 from bps_core.metrics.scores import estimate
-from bps_core.model.formats.stored import known
 from bps_core.report import plots
 from bps_core.studies import artifacts
-from bps_core.studies.benchmark.steps import TUNING_PLOT
-from bps_core.studies.study import Params, add_job
+from bps_core.studies.multitasking.experiment import EXPERIMENTS, Logs, score_model, tune_miner
+from bps_core.studies.multitasking.request import MultitaskingRequest
+from bps_core.studies.refs import JobRef, StudyRef
+from bps_core.studies.study import add_job, refer_to
 from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
@@ -20,32 +21,37 @@ logger = logging.getLogger(__name__)
 PROFILE = "profile.json"
 
 
-def plan(study_id: str, params: Params) -> list[str]:
-    with Record(study_id).attempt(finishes=False):
-        names = dict.fromkeys(known(name, EXPERIMENTS, "data set") for name in params["datasets"])
-        return [add_job(study_id, name, variant).id for name in names for variant in EXPERIMENTS[name].treatments]
+def plan(study: StudyRef) -> list[JobRef]:
+    request = MultitaskingRequest.of(study["request"])
+    with Record(study["run_id"]).attempt(finishes=False) as record:
+        rows = [(name, variant) for name in dict.fromkeys(request.datasets) for variant in EXPERIMENTS[name].treatments]
+        return [refer_to(add_job(record.id, *row), request) for row in rows]
 
 
-def tune(job_id: str, params: Params) -> str:
-    with Record(job_id).attempt(finishes=False) as job:
+def discover_and_tune(row: JobRef) -> JobRef:
+    request = MultitaskingRequest.of(row["request"])
+    with Record(row["run_id"]).attempt(finishes=False) as job:
         logs = _logs(job)
-        measure, iterations = logs.experiment.measure, params["iterations"] or logs.experiment.trials
+        measure, iterations = logs.experiment.measure, request.iterations or logs.experiment.trials
         logger.info("%s: tuning epsilon and eta for %s", job.label, measure)
         job.log_params(logs.treatment._asdict() | {"iterations": iterations, "input_sha256": checksum(logs.file)})
         job.log_metrics(asdict(Overlaps(logs.recorded).indexes()))
         job.log_metrics({"adjacent_pairs": len(adjacent_pairs(logs.published))})
-        model, settings, trials = tune_miner(logs, iterations, params["seed"], artifacts.journal(job, "distance"))
+        model, settings, trials = tune_miner(logs, iterations, request.seed, artifacts.journal(job, "distance"))
         job.log_params(settings)
         artifacts.save_job_model(job, model)
         similarities = [None if trial.score is None else 1 - trial.score for trial in trials]
-        job.save_bytes(TUNING_PLOT, plots.tuning(similarities, "Similarity while tuning", higher_is_better=True))
-    return job_id
+        job.save_bytes(
+            artifacts.TUNING_PLOT, plots.tuning(similarities, "Similarity while tuning", higher_is_better=True)
+        )
+    return row
 
 
-def score(job_id: str, params: Params) -> None:
-    with Record(job_id).attempt() as job:
+def simulate_and_score(row: JobRef) -> None:
+    request = MultitaskingRequest.of(row["request"])
+    with Record(row["run_id"]).attempt() as job:
         logs = _logs(job)
-        scored = score_model(logs, artifacts.load_job_model(job), params["seed"], params["runs"])
+        scored = score_model(logs, artifacts.load_job_model(job), request.seed, request.runs)
         runs, measure = scored.runs, logs.experiment.measure
         job.log_params({"run_seeds": scored.seeds})
         job.log_steps([{f"run/{name}": value for name, value in run.items()} for run in runs])
@@ -53,7 +59,8 @@ def score(job_id: str, params: Params) -> None:
             mean, half_width = estimate([run[name] for run in runs])
             job.log_metrics({name: mean, f"{name}_half_width": half_width})
         job.save_json(PROFILE, {"runs": [run[measure] for run in runs], "hours": scored.hours, "pools": scored.pools})
-        artifacts.save_simulated(job, 0, scored.first_run)
+        with job.saving("simulated/run-0.parquet") as path:
+            write_archive(scored.first_run, path)
         logger.info("%s: %s %.4f", job.label, measure, job.metrics[measure])
 
 

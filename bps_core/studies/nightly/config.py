@@ -65,9 +65,9 @@ def checked_config(given: Any, only: Sequence[str] = (), place: str = "config") 
     return dict(form) | {"datasets": list(chosen.values())}
 
 
-def registered_names(config: Config) -> dict[str, str]:
+def registered_names(datasets: list[Any]) -> dict[str, str]:
     """For each data set, the name of its model in MLflow's registry."""
-    return {_name(entry): _registered_name(entry) for entry in config["datasets"]}
+    return {_name(entry): _registered_name(entry) for entry in datasets}
 
 
 def with_files(config: Config, convert: Callable[[str], str]) -> Config:

@@ -8,9 +8,9 @@ from bps_core.metrics.scores import METRICS
 from bps_core.report import leaderboard
 from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number
-from bps_core.report.trends import Point, trend
-from bps_core.studies.benchmark import rows as shared
+from bps_core.studies.compare import rows as shared
 from bps_core.studies.nightly.config import registered_names
+from bps_core.studies.nightly.request import Night
 from bps_core.studies.nightly.steps import (
     ACCEPTED,
     FIRST,
@@ -23,7 +23,9 @@ from bps_core.studies.nightly.steps import (
     rises,
     series_of,
 )
-from bps_core.studies.study import Params, conclude
+from bps_core.studies.nightly.trends import Point, trend
+from bps_core.studies.refs import JobRef
+from bps_core.studies.study import conclude, study_of
 from bps_core.tracking import registry
 from bps_core.tracking.history import Snapshot
 from bps_core.tracking.record import Record
@@ -37,13 +39,13 @@ _LEGEND = (
 )
 
 
-def report(study_id: str, params: Params) -> None:
-    conclude(study_id, "Nightly run", lambda jobs: _findings(jobs, params))
+def report(splits: JobRef) -> str:
+    return conclude(study_of(splits), "Nightly run", lambda jobs: _findings(jobs, Night.of(splits["request"])))
 
 
-def _findings(jobs: list[Record], params: Params) -> Findings:
+def _findings(jobs: list[Record], tonight: Night) -> Findings:
     rows = sorted(map(_row, jobs), key=lambda row: (row["dataset"], row["red"]))
-    by_dataset, names = shared.by_dataset(rows), registered_names(params)
+    by_dataset, names = shared.by_dataset(rows), registered_names(tonight.datasets)
     headers = ["data set", "variant", "RED", "usual", "CTD", "usual", "verdict"]
     table = Table(headers, list(map(_cells, rows)), _LEGEND)
     counts = Counter(row["verdict"] for row in rows)
@@ -53,7 +55,7 @@ def _findings(jobs: list[Record], params: Params) -> Findings:
     judged = {dataset: group for dataset, group in by_dataset.items() if any(row["verdict"] for row in group)}
     verdicts = [f"Tonight's models: {summary}.", *filter(None, map(_upgrade, jobs))]
     verdicts += filter(None, (_champion(names.get(dataset, dataset)) for dataset in judged))
-    board, (floors, notes) = shared.standings(rows, params), shared.about(rows)
+    board, (floors, notes) = shared.standings(rows, tonight), shared.about(rows)
     standings = Section("Leaderboard", tables=[leaderboard.overall(board), leaderboard.by_distance(board)])
     sections = [standings, *(_trends(*each) for each in judged.items())]
     return Findings(rows, table, [*verdicts, *notes], sections, {"leaderboard": board, "noise_floor": floors})

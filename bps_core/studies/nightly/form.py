@@ -6,13 +6,16 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from bps_core.base.addresses import CONNECTION, Address, is_address, refuse_secrets
-from bps_core.base.clock import parse_duration
-from bps_core.base.errors import InputError, shown, suggest
+from bps_core.base.errors import InputError, shown
+from bps_core.base.requests import Count, OneOf, Seed
 from bps_core.base.sections import ReadBy, Schema, Section
-from bps_core.choices import DEFAULT_VARIANTS, PROTOCOLS, TIME_LIMIT
+from bps_core.choices import DEFAULT_VARIANTS, TIME_LIMIT
+from bps_core.discovery.request import Iterations
+from bps_core.evaluation.protocol import ProtocolName, TrainShare
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.sources import with_query
 from bps_core.metrics.scores import METRICS
+from bps_core.studies.compare.request import TimeLimit
 
 _TEXT: Schema = {"type": "string", "minLength": 1}
 
@@ -24,20 +27,6 @@ def _text(value: Any) -> str:
         raise InputError(f"{shown(value)} is not text. Put it in quotes.")
     refuse_secrets(value)
     return value
-
-
-def _duration(value: Any) -> str:
-    parse_duration(text := _text(value))
-    return text
-
-
-def _one_of(choices: list[str]) -> ReadBy:
-    def chosen(value: Any) -> str:
-        if value not in choices:
-            raise InputError(f"there is no choice {shown(value)}. {suggest(value, choices)}")
-        return str(value)
-
-    return ReadBy(chosen, {"enum": choices})
 
 
 def _read_options(value: Any) -> dict[str, Any]:
@@ -116,19 +105,14 @@ class NightlyForm(Section):
     """Public logs by name, and your own."""
     variants: list[_Text] = Field(DEFAULT_VARIANTS, min_length=1)
     """The kinds of model to discover, rivals, and methods in files."""
-    protocol: Annotated[str, _one_of(PROTOCOLS)] = "holdout"
-    """How each log is cut into training and test cases."""
-    time_limit: Annotated[str, ReadBy(_duration, _TEXT)] = TIME_LIMIT
-    """For each call of a method's fit or simulate."""
-    iterations: int = Field(30, ge=1)
-    """Tuning trials for each variant."""
-    runs: int = Field(10, ge=3)
+    protocol: ProtocolName = "holdout"
+    time_limit: TimeLimit = TIME_LIMIT
+    iterations: Iterations = 30
+    runs: Count = Field(10, ge=3)
     """Scored runs of each model. Fewer than three say too little about the noise."""
-    train_share: float = Field(0.5, gt=0, lt=1)
-    """The share of the cases that train."""
-    seed: int = Field(0, ge=0, le=2**32 - 1)
-    """Every random draw follows from it."""
-    watch: list[Annotated[str, _one_of(list(METRICS))]] = Field(list(METRICS))
+    train_share: TrainShare = 0.5
+    seed: Seed = 0
+    watch: list[Annotated[str, OneOf(list(METRICS), "score")]] = Field(list(METRICS))
     """The scores that can raise an alarm."""
     nights: int = Field(7, ge=1)
     """How many earlier nights make the norm."""

@@ -4,20 +4,22 @@ import hashlib
 import json
 import logging
 import math
-from dataclasses import asdict
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from bps_core.base.errors import InputError
 from bps_core.base.version import RESULTS_VERSION
 from bps_core.choices import YARDSTICKS
-from bps_core.experiments.regression import expect
 from bps_core.metrics.scores import METRICS, Estimate
 from bps_core.report.page import number
 from bps_core.studies.artifacts import MODEL, describe_for_mlflow, has_model
-from bps_core.studies.benchmark.data import Source, holder_of
+from bps_core.studies.compare.data import holder_of
 from bps_core.studies.inputs import FILE_OPTIONS
 from bps_core.studies.nightly.config import checked_config, read_config, registered_names
-from bps_core.studies.study import Params
+from bps_core.studies.nightly.regression import expect
+from bps_core.studies.nightly.request import Night, NightlyRequest
+from bps_core.studies.refs import JobRef
+from bps_core.studies.study import study_of
 from bps_core.tracking import registry
 from bps_core.tracking.history import Snapshot, runs_until
 from bps_core.tracking.pruning import prune
@@ -36,53 +38,54 @@ class Regression(RuntimeError):
     """A score is worse than noise explains."""
 
 
-def configure(params: Params) -> Params | None:
-    """Tonight's settings, or nothing if there is no data set to run."""
-    only = params["datasets"] or ()
-    config = read_config(None, only) if params["config"] is None else checked_config(params["config"], only)
-    config |= {"protocol": params["protocol"]} if params.get("protocol") else {}
-    return config | {"fresh": True} if config["datasets"] else None
+def configure(request: NightlyRequest) -> Night | None:
+    """Return tonight's settings, or nothing if there is no data set to run."""
+    only = request.datasets
+    config = read_config(None, only) if request.config is None else checked_config(request.config, only)
+    config |= {"protocol": request.protocol or config["protocol"], "accept": request.accept}
+    return Night(**config) if config["datasets"] else None
 
 
-def sources(params: Params) -> list[Params]:
-    return [asdict(_source(entry)) for entry in params["datasets"]]
-
-
-def judge(study_id: str, params: Params) -> None:
-    """Compares each finished job with the earlier nights, and tags it with the verdict."""
-    night = datetime.now(UTC).isoformat()
-    with Record(study_id).attempt(finishes=False) as study:
+def judge(splits: JobRef) -> None:
+    """Compare each finished job with the earlier nights, and tag it with the verdict."""
+    night, tonight = datetime.now(UTC).isoformat(), Night.of(splits["request"])
+    with study_of(splits).attempt(finishes=False) as study:
         for job in study.children():
             if job.is_finished and job.variant not in YARDSTICKS:
-                _judge(job, night, params)
+                _judge(job, night, tonight)
 
 
-def crown_champions(study_id: str, params: Params) -> None:
-    """Tonight's best model of bps takes over, unless the champion did as well on the same input."""
-    with Record(study_id).attempt(finishes=False) as study:
-        best: dict[str, Record] = {}
-        sound = (job for job in study.children() if job.tags.get(VERDICT) in _SOUND and has_model(job))
-        for job in sorted(sound, key=lambda job: job.metrics["red"]):
-            best.setdefault(job.dataset, job)
-        names, refusals = registered_names(params), []
-        for dataset, job in best.items():
-            try:
-                _challenge(names[dataset], job, params["accept"])
-            except InputError as error:  # the other data sets still get their champions
-                refusals.append(str(error))
-        if refusals:
+def promote(splits: JobRef, registered_model: str | None = None, accept: bool = False) -> None:
+    """Make a data set's best model of bps the champion, unless the champion did as well on the same input."""
+    dataset = splits["label"]
+    with study_of(splits).attempt(finishes=False) as study:
+        jobs = [job for job in study.children() if job.dataset == dataset and job.is_finished and has_model(job)]
+        if sound := [job for job in jobs if job.tags.get(VERDICT) != WORSE]:
+            _challenge(registered_model or dataset, min(sound, key=lambda job: job.metrics["red"]), accept)
+
+
+def crown_champions(all_splits: Sequence[JobRef]) -> None:
+    """Promote each data set's best model. A name that is refused leaves the others their champions."""
+    tonight, refusals = Night.of(all_splits[0]["request"]), []
+    for splits in all_splits:
+        try:
+            promote(splits, registered_names(tonight.datasets)[splits["label"]], tonight.accept)
+        except InputError as error:
+            refusals.append(str(error))
+    if refusals:
+        with study_of(all_splits[0]).attempt(finishes=False):
             raise InputError("\n".join(refusals))
 
 
-def prune_old_nights(study_id: str, params: Params) -> None:
-    with Record(study_id).attempt(finishes=False):
-        if params["keep_days"] is not None:
-            prune(params["keep_days"], "nightly")
+def prune_old_nights(splits: JobRef) -> None:
+    with study_of(splits).attempt(finishes=False):
+        if (days := Night.of(splits["request"]).keep_days) is not None:
+            prune(days, "nightly")
 
 
-def check(study_id: str) -> None:
-    """Raises if any job got worse."""
-    study = Record(study_id)
+def check(splits: JobRef) -> None:
+    """Raise the alarm if any job got worse."""
+    study = study_of(splits)
     regressions = [f"{job.label} got worse: {rises(job)}" for job in study.children() if job.tags.get(VERDICT) == WORSE]
     if regressions:
         with study.attempt(finishes=False):
@@ -108,26 +111,20 @@ def series_of(job: Record) -> list[Snapshot]:
     return runs_until(job, _SERIES, job.tags[_SERIES])
 
 
-def _source(entry: str | Params) -> Source:
-    if isinstance(entry, str):
-        return Source(entry)
-    return Source(entry["name"], entry.get("log"), entry.get("bpmn"), entry.get("read_options", {}))
-
-
-def _judge(job: Record, night: str, params: Params) -> None:
-    given, metrics = _input_digest(job, params), job.metrics
-    series = _digest(given, job.variant, params["iterations"], params["runs"], params["seed"])
+def _judge(job: Record, night: str, tonight: Night) -> None:
+    given, metrics = _input_digest(job, tonight), job.metrics
+    series = _digest(given, job.variant, tonight.iterations, tonight.runs, tonight.seed)
     job.set_tags({NIGHT: night, _INPUT: given, _SERIES: series, _RESULTS: RESULTS_VERSION})
-    earlier = _baseline(series_of(job)[1:], params["nights"])
+    earlier = _baseline(series_of(job)[1:], tonight.nights)
     expected: dict[str, float] = {}
-    for metric in params["watch"]:
+    for metric in tonight.watch:
         if past := [_estimate(each.metrics, metric) for each in earlier if metric in each.metrics]:
-            usual, limit = expect(_estimate(metrics, metric), past, params["tolerance"])
+            usual, limit = expect(_estimate(metrics, metric), past, tonight.tolerance)
             expected |= {f"usual/{metric}": usual, f"limit/{metric}": limit}
     job.log_metrics(expected)
     upgraded = bool(earlier) and _results_version(earlier[0]) != RESULTS_VERSION
     verdict = WORSE if over_limit(metrics | expected) else STEADY if earlier else FIRST
-    is_accepted = params["accept"] or (upgraded and verdict == WORSE)
+    is_accepted = tonight.accept or (upgraded and verdict == WORSE)
     job.set_tags({VERDICT: ACCEPTED if is_accepted else verdict, UPGRADED: upgraded})
 
 
@@ -152,14 +149,14 @@ def _estimate(metrics: dict[str, float], metric: str) -> Estimate:
     return Estimate(metrics[metric], metrics[f"{metric}_half_width"])
 
 
-def _input_digest(job: Record, params: Params) -> str:
+def _input_digest(job: Record, tonight: Night) -> str:
     """What decides the training and the test cases, and the control flow."""
     dataset, logged = job.dataset, job.params
-    source = next(each for each in map(_source, params["datasets"]) if each.dataset == dataset)
-    options, read = source.read_options, holder_of(job).params  # a source may have changed since it was read
+    source = next(source for source in tonight.sources() if source["name"] == dataset)
+    options, read = source.get("read_options", {}), holder_of(job).params  # a source may have changed since it was read
     options = options | {name: read[f"{name}_sha256"] for name in FILE_OPTIONS if options.get(name)}
-    protocol = [] if params["protocol"] == "holdout" else [params["protocol"]]  # stored nights have that one unnamed
-    return _digest(dataset, logged["input_sha256"], logged["bpmn_sha256"], options, params["train_share"], *protocol)
+    protocol = [] if tonight.protocol == "holdout" else [tonight.protocol]  # stored nights have that one unnamed
+    return _digest(dataset, logged["input_sha256"], logged["bpmn_sha256"], options, tonight.train_share, *protocol)
 
 
 def _digest(*values: object) -> str:
@@ -176,5 +173,10 @@ def _challenge(name: str, job: Record, accept: bool) -> None:
 
 
 def _succeeds(job: Record, holder: Record) -> bool:
-    is_comparable = holder.tags.get(_INPUT) == job.tags[_INPUT] and has_model(holder)
+    is_comparable = _input_of(holder) == _input_of(job) and has_model(holder)
     return not is_comparable or job.metrics["red"] < holder.metrics["red"]
+
+
+def _input_of(job: Record) -> object:
+    """Return what tells two jobs' inputs apart. A job of a user's own DAG has no night's digest."""
+    return job.tags.get(_INPUT) or [job.params.get(name) for name in ("input_sha256", "bpmn_sha256", "protocol")]

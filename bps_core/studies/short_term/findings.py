@@ -2,14 +2,15 @@
 
 from bps_core import datasets
 from bps_core.choices import AUTHORS
-from bps_core.experiments.forecast.evaluation import CONDITION, HISTORY, RECENT, TREES, WARM_UP
 from bps_core.metrics.margins import paired_margin
 from bps_core.model.track_record import TOTALS
 from bps_core.report import forecast_plots
 from bps_core.report.findings import Findings, Row, against_yardsticks
 from bps_core.report.page import Figure, Section, Table, number
+from bps_core.studies.refs import JobRef
+from bps_core.studies.short_term.scoring import CONDITION, HISTORY, RECENT, TREES, WARM_UP
 from bps_core.studies.short_term.steps import DOUBTS, SCORES
-from bps_core.studies.study import conclude
+from bps_core.studies.study import conclude, study_of
 from bps_core.tracking.record import Record
 
 _Parts = dict[str, dict[str, list[float]]]  # by metric, then by a row's name: its scores on each part of the log
@@ -30,9 +31,10 @@ _OWN_LEGEND = " Recent is history by age on the recent cases, allowing for the o
 _PAPERS_LEGEND = " OCD is in cases. The paper is Avramenko, Chapela-Campa, Dumas and Milani's."
 
 
-def report(study_id: str, on_own_log: bool = False) -> None:
+def report(job: JobRef) -> str:
+    on_own_log = bool(job["request"]["log"])
     title = "Backtest of forecasts" if on_own_log else "Short-term simulation"
-    conclude(study_id, title, lambda jobs: _findings(jobs, on_own_log))
+    return conclude(study_of(job), title, lambda jobs: _findings(jobs, on_own_log))
 
 
 def _findings(jobs: list[Record], on_own_log: bool) -> Findings:

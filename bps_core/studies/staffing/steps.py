@@ -5,28 +5,26 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
-from functools import lru_cache
-from typing import Any
+from dataclasses import replace
 
-from bps_core.base.errors import InputError, counted
+from bps_core.base.errors import counted
 from bps_core.base.files import stem_of
-from bps_core.experiments.simulation import read_events
-from bps_core.experiments.staffing import request, search
-from bps_core.experiments.staffing.answer import Staffing
-from bps_core.experiments.staffing.confirmation import confirm
-from bps_core.experiments.staffing.front import Segment
-from bps_core.experiments.staffing.problem import Journal, Problem, Question
-from bps_core.experiments.staffing.teams import Team
-from bps_core.model.capacity import with_stated_capacity
-from bps_core.report import staffing as report
 from bps_core.report.findings import Findings
 from bps_core.report.page import Table
+from bps_core.simulation.runs import read_events
 from bps_core.studies import artifacts
-from bps_core.studies.inputs import local
+from bps_core.studies.inputs import with_local_files
 from bps_core.studies.models import open_model
-from bps_core.studies.staffing import PLAN, SCENARIO
-from bps_core.studies.study import Params, add_job, conclude
+from bps_core.studies.refs import JobRef, StudyRef
+from bps_core.studies.staffing import PLAN, SCENARIO, search, solve
+from bps_core.studies.staffing import findings as report
+from bps_core.studies.staffing.answer import Staffing
+from bps_core.studies.staffing.confirmation import confirm
+from bps_core.studies.staffing.front import Segment
+from bps_core.studies.staffing.problem import Problem
+from bps_core.studies.staffing.request import StaffingRequest
+from bps_core.studies.staffing.teams import Team
+from bps_core.studies.study import add_job, conclude, refer_to, study_of
 from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
@@ -37,65 +35,75 @@ _ASKED, _FOUND, _ONGOING = "data/plan.json", "teams.json", "ongoing"
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
-def survey(study_id: str, params: Params) -> list[str]:
-    """Checks the plan, surveys the front, and gives a job for each segment. The study keeps what it was asked."""
-    with Record(study_id).attempt(finishes=False) as study:
-        if not params["model"]:
-            raise InputError("Whose team? Give a model.")
-        model = open_model(params["model"], params["read_options"].get("timezone"))
-        model = with_stated_capacity(model, params.get("capacity"), params.get("handling_time"))
-        log = read_events(local(params["log"]), model, params["read_options"]) if params["log"] else None
-        plan = local(params["plan"]) if isinstance(params["plan"], str) else params["plan"]
-        asked = Problem.of(model, _question(params, plan), log)
-        artifacts.save_job_model(study, model)
-        study.save_json(_ASKED, asked.plan.document)
+def plan(study: StudyRef) -> JobRef:
+    """Check the plan, and return the job that surveys the front. The study keeps the model, the plan and the log."""
+    with Record(study["run_id"]).attempt(finishes=False) as record:
+        request = StaffingRequest.of(study["request"])
+        fetched = with_local_files(request)
+        model = open_model(request.model, request.read_options.get("timezone"))
+        log = read_events(fetched.log, model, fetched.read_options) if request.log else None
+        record.save_json(_ASKED, Problem.of(model, fetched, log).plan.document)
+        artifacts.save_job_model(record, model)
         if log is not None:
-            artifacts.save_events(study, _ONGOING, log)
-    dataset = stem_of(params["model"])
-    with add_job(study_id, dataset, SURVEY).attempt() as job, _resumed(job, params) as problem:
+            artifacts.save_events(record, _ONGOING, log)
+        return refer_to(add_job(record.id, stem_of(request.model), SURVEY), request)
+
+
+def survey(planned: JobRef) -> list[JobRef]:
+    """Survey the front, and return a job for each of its segments."""
+    request = StaffingRequest.of(planned["request"])
+    with Record(planned["run_id"]).attempt() as job, _resumed(job, request) as problem:
         surveyed = search.survey(problem)
         job.save_json(_FOUND, surveyed._asdict())
         _record_teams(job, problem, surveyed.tried)
-    return [add_job(study_id, dataset, name).id for name in surveyed.segments]
+    segments = [refer_to(add_job(job.parent.id, job.dataset, name), request) for name in surveyed.segments]
+    return segments or [planned]  # after an empty group of tasks, Airflow would skip the report
 
 
-def refine(job_id: str, params: Params) -> None:
-    with Record(job_id).attempt() as job:
+def refine(segment: JobRef) -> None:
+    """Search one segment of the front more closely, unless the survey has left none."""
+    if Record(segment["run_id"]).variant == SURVEY:
+        return
+    request = StaffingRequest.of(segment["request"])
+    with Record(segment["run_id"]).attempt() as job:
         first = _jobs(job.parent)[SURVEY]
-        with _resumed(job, params, first) as problem:
+        with _resumed(job, request, first) as problem:
             refined = search.refine(problem, _survey_of(first), job.variant)
             confirm(problem, refined.finalists)
             job.save_json(_FOUND, refined._asdict())
             _record_teams(job, problem, refined.tried)
 
 
-def recommend(study_id: str, params: Params) -> None:
-    """From the segments that finished. A failure is reported too, with its cause."""
-    study, findings = Record(study_id), Findings([], Table([], []))
+def recommend(planned: JobRef) -> str:
+    """Decide among the teams of the segments that finished, and write the report."""
+    study, findings = study_of(planned), Findings([], Table([], []))
     finished = {name: job for name, job in _jobs(study).items() if job.is_finished and name != DECISION}
     try:
         if SURVEY in finished:
-            with add_job(study_id, stem_of(params["model"]), DECISION).attempt() as job:
-                findings = _decided(job, params, finished)
-    finally:
-        conclude(study_id, "What team?", lambda _: findings)
+            with add_job(study.id, finished[SURVEY].dataset, DECISION).attempt() as job:
+                findings = _decided(job, StaffingRequest.of(planned["request"]), finished)
+    finally:  # a failure is reported too, with its cause
+        conclude(study, "What team?", lambda _: findings)
+    return study.id
 
 
-def _decided(job: Record, params: Params, finished: dict[str, Record]) -> Findings:
+def _decided(job: Record, request: StaffingRequest, finished: dict[str, Record]) -> Findings:
     surveyed = _survey_of(finished[SURVEY])
     found = [finished[name].load_json(_FOUND) for name in surveyed.segments if name in finished]
     refinements = [search.Refinement(_teams(each["tried"]), _teams(each["finalists"])) for each in found]
-    with _resumed(job, params, *finished.values()) as problem:
-        answer = request.conclude(problem, surveyed, refinements)
+    with _resumed(job, request, *finished.values()) as problem:
+        answer = solve.conclude(problem, surveyed, refinements)
     _record_answer(job, answer)
     findings, origin = report.findings(answer), {"dataset": job.dataset, "variant": DECISION, "run_id": job.id}
     return replace(findings, rows=[origin | row for row in findings.rows])
 
 
 @contextmanager
-def _resumed(job: Record, params: Params, *earlier: Record) -> Iterator[Problem]:
-    """The problem with the runs of earlier jobs and of this one's earlier attempts."""
-    problem = replace(_problem(job.parent.id, _question(params, None), bool(params["log"])), journal=Journal())
+def _resumed(job: Record, request: StaffingRequest, *earlier: Record) -> Iterator[Problem]:
+    """Give the problem, with the runs of earlier jobs and of this one's earlier attempts."""
+    study = job.parent
+    log = artifacts.load_events(study, _ONGOING) if request.log else None
+    problem = Problem.of(artifacts.load_job_model(study), request.changed(plan=study.load_json(_ASKED)), log)
     for each in (*earlier, *[job] * job.has(JOURNAL)):
         problem.journal.absorb(each.load_json(JOURNAL))
     saved_at = time.monotonic()
@@ -111,26 +119,13 @@ def _resumed(job: Record, params: Params, *earlier: Record) -> Iterator[Problem]
     save(at_once=True)
 
 
-@lru_cache(maxsize=1)
-def _problem(study_id: str, question: Question, has_log: bool) -> Problem:
-    """The tasks of an embedded run share a process, and so the census and the teams that it has priced."""
-    study = Record(study_id)
-    log = artifacts.load_events(study, _ONGOING) if has_log else None
-    return Problem.of(artifacts.load_job_model(study), replace(question, plan=study.load_json(_ASKED)), log)
-
-
-def _question(params: Params, plan: Any) -> Question:
-    return Question(**{each.name: params[each.name] for each in fields(Question)} | {"plan": plan})
-
-
 def _jobs(study: Record) -> dict[str, Record]:
     return {job.variant: job for job in study.children()}
 
 
 def _survey_of(job: Record) -> search.Survey:
     found = job.load_json(_FOUND)
-    segments = found.get("segments") or found["stretches"]  # as a study that 4e60d20 began has them
-    return search.Survey(_teams(found["tried"]), {name: Segment(*ends) for name, ends in segments.items()})
+    return search.Survey(_teams(found["tried"]), {name: Segment(*ends) for name, ends in found["segments"].items()})
 
 
 def _teams(stored: list[list[int]]) -> list[Team]:

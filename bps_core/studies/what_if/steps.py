@@ -1,76 +1,94 @@
 """The steps of `what-if`: a baseline and scenarios, run on common random numbers."""
 
 import logging
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
 
-from bps_core.base.errors import InputError
 from bps_core.base.files import checksum, stem_of
-from bps_core.experiments.simulation import read_arrival_table
-from bps_core.experiments.what_if.experiment import Experiment, Question, scenarios_of
-from bps_core.experiments.what_if.results import BASELINE, Result
-from bps_core.experiments.what_if.span import Span
 from bps_core.logs.roster import read_roster
-from bps_core.model.capacity import with_stated_capacity
+from bps_core.model.load import Load
 from bps_core.model.model import Model
+from bps_core.model.uncertainty import LoadCheck
+from bps_core.report.findings import Findings
+from bps_core.simulation.runs import read_arrival_table
 from bps_core.studies import artifacts
-from bps_core.studies.inputs import local, with_snapshots
+from bps_core.studies.inputs import local, with_local_files, with_snapshots
 from bps_core.studies.models import open_model
-from bps_core.studies.study import Params, add_job
+from bps_core.studies.refs import JobRef, StudyRef
+from bps_core.studies.study import add_job, conclude, refer_to, study_of
+from bps_core.studies.what_if.experiment import Experiment, scenarios_of
+from bps_core.studies.what_if.findings import findings
+from bps_core.studies.what_if.request import ScenarioRef, WhatIfRequest
+from bps_core.studies.what_if.results import BASELINE, Answer, Result, Runs
+from bps_core.studies.what_if.span import Span
 from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
 
-RUNS, CAUTIONS = "runs.json", "cautions.json"
+_RUNS, _CAUTIONS = "runs.json", "cautions.json"
 
 
-def plan(study_id: str, params: Params) -> list[dict[str, Any]]:
-    """Every scenario is checked before any runs. The study keeps the model, since a champion may change meanwhile."""
-    with Record(study_id).attempt(finishes=False) as study:
-        if not params["model"] or not params["scenarios"]:
-            raise InputError("What if what? Give a model and at least one scenario.")
-        model = open_model(params["model"], params["read_options"].get("timezone"))
-        model = with_stated_capacity(model, params.get("capacity"), params.get("handling_time"))
-        scenarios = scenarios_of(list(map(local, params["scenarios"])))
-        spans = _experiment(model, with_snapshots(params, study, take=True)).spans(scenarios)
-        artifacts.save_job_model(study, model)
-        dataset, names = stem_of(params["model"]), [BASELINE, *(each.name for each in scenarios)]
+def plan(study: StudyRef) -> list[ScenarioRef]:
+    """Check every scenario before any runs. The study keeps the model, since a champion may change meanwhile."""
+    with Record(study["run_id"]).attempt(finishes=False) as record:
+        request = with_snapshots(WhatIfRequest.of(study["request"]), record)
+        model = open_model(request.model, request.read_options.get("timezone"))
+        scenarios = scenarios_of(list(map(local, request.scenarios)))
+        spans = _experiment(model, request).spans(scenarios)
+        artifacts.save_job_model(record, model)
+        names = [BASELINE, *(scenario.name for scenario in scenarios)]
+        jobs = (refer_to(add_job(record.id, stem_of(request.model), name), request) for name in names)
         return [
-            {"job": add_job(study_id, dataset, name).id, "scenario": reference, "span": asdict(span)}
-            for name, reference, span in zip(names, [None, *params["scenarios"]], spans, strict=True)
+            ScenarioRef(**job, file=file, span=asdict(span))
+            for job, file, span in zip(jobs, [None, *request.scenarios], spans, strict=True)
         ]
 
 
-def simulate(job_id: str, scenario: str | None, span: dict[str, Any], params: Params) -> None:
-    with Record(job_id).attempt() as job:
-        model, path = artifacts.load_job_model(job.parent), local(scenario) if scenario else None
+def simulate(scenario: ScenarioRef) -> None:
+    request = WhatIfRequest.of(scenario["request"])
+    with Record(scenario["run_id"]).attempt() as job:
+        path = local(scenario["file"]) if scenario["file"] else None
         if path:
             job.log_params({"scenario_sha256": checksum(path)})
             job.save_bytes("scenario.yaml", path.read_bytes())
-        experiment = _experiment(model, with_snapshots(params, job.parent))
-        runs = experiment.runs(scenarios_of([path])[0] if path else None, Span(**span), params["runs"])
-        means = {name: each.mean for name, each in Result(runs).estimates.items()}
-        job.log_steps([{f"run/{name}": runs.figures[name][run] for name in means} for run in range(params["runs"])])
+        experiment = _experiment(artifacts.load_job_model(job.parent), request)
+        runs = experiment.runs(scenarios_of([path])[0] if path else None, Span(**scenario["span"]), request.runs)
+        means = {name: estimate.mean for name, estimate in Result(runs).estimates.items()}
+        job.log_steps([{f"run/{name}": runs.figures[name][run] for name in means} for run in range(request.runs)])
         job.log_metrics(means)
-        job.save_json(RUNS, runs.to_json())
+        job.save_json(_RUNS, runs.to_json())
         if not path:
+            checks = list(map(asdict, experiment.model.load_checks))
             job.save_json(
-                CAUTIONS,
-                {
-                    "doubts": model.doubts(),
-                    "seen": experiment.seen_load,
-                    "checks": list(map(asdict, model.load_checks)),
-                },
+                _CAUTIONS, {"doubts": experiment.model.doubts(), "seen": experiment.seen_load, "checks": checks}
             )
         logger.info("%s: a mean cycle time of %.1f h", job.label, means["cycle_time"])
 
 
-def _experiment(model: Model, params: Params) -> Experiment:
-    given = {name: params.get(name) for name in ("cases", "start", "deadline", "warm_up")}
-    if params["arrivals"]:
-        given["arrivals"] = read_arrival_table(local(params["arrivals"]), model, params["read_options"])
-    if params.get("roster"):
-        given["roster"] = read_roster(local(params["roster"]), model.timezone, params["read_options"].get("date_order"))
-    if params.get("volumes"):
-        given["volumes"] = local(params["volumes"])
-    return Experiment(model, Question(**given, seed=params.get("seed", 0)))
+def report(job: JobRef) -> str:
+    return conclude(study_of(job), "What if", _findings)
+
+
+def _experiment(model: Model, request: WhatIfRequest) -> Experiment:
+    """Set up the experiment with the arrivals and the roster as the request's options for reading say."""
+    fetched = with_local_files(request)
+    options = fetched.read_options
+    arrivals = read_arrival_table(fetched.arrivals, model, options) if request.arrivals else None
+    roster = read_roster(fetched.roster, model.timezone, options.get("date_order")) if request.roster else None
+    return Experiment(model, fetched.changed(arrivals=arrivals, roster=roster))
+
+
+def _findings(jobs: list[Record]) -> Findings:
+    jobs = sorted(jobs, key=lambda job: job.variant != BASELINE)
+    first, *others = (Runs.from_json(job.load_json(_RUNS)) for job in jobs)
+    if first.name == BASELINE:
+        cautions = jobs[0].load_json(_CAUTIONS)
+        checks = tuple(map(LoadCheck.from_json, cautions["checks"]))
+        answer = Answer.of(first, others, cautions["doubts"], cautions["seen"] and Load(*cautions["seen"]), checks)
+    else:  # the baseline failed, so there is nothing to compare with
+        answer = Answer(Result(first), list(map(Result, others)), [])
+    found = findings(answer)
+    rows = [
+        {"dataset": job.dataset, "variant": row["scenario"], "run_id": job.id} | row
+        for job, row in zip(jobs, found.rows, strict=True)
+    ]
+    return replace(found, rows=rows)

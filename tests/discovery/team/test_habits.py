@@ -10,9 +10,9 @@ from benchmarks.offices.running import run
 from bps_core.base.clock import HOUR, WEEK
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.team.teams import learn_teams
+from bps_core.discovery.validation import learning
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments import learning
-from bps_core.experiments.protocol import Protocol
+from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.model.conditions import Comparison
 from bps_core.model.formats.folder import load_model, save_model

@@ -8,12 +8,12 @@ from bps_core.base.errors import InputError
 from bps_core.choices import SHORT_TERM_DATASETS
 from bps_core.datasets import SAMPLE
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.forecast import evaluation
-from bps_core.experiments.forecast.backtest_log import rolling_cuts
-from bps_core.experiments.forecast.cuts import Cut, by_interval
-from bps_core.experiments.protocol import Protocol
+from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.split import split_cases
 from bps_core.model.distribution import Distribution, fixed
+from bps_core.studies.short_term import scoring
+from bps_core.studies.short_term.cuts import Backtest, by_interval
+from bps_core.studies.short_term.own_log import rolling_cuts
 from bps_core.studies.short_term.steps import training_and_cuts
 from tests.builders import MONDAY, events, model, process
 
@@ -25,16 +25,16 @@ def test_each_cases_error_tells_cases_apart_where_r_ctd_does_not():
         graph, fixed(0), gap=fixed(1e5 * HOUR), timers={"timer1": fixed(9 * HOUR), "timer2": fixed(3 * HOUR)}
     )
     log = events((1, "A", "R", 0, 0), (1, "Last", "R", 3, 3), (2, "B", "R", 0, 0), (2, "Last", "R", 9, 9))
-    found = evaluation.score_model(swapped, [Cut(log, MONDAY + HOUR, HOUR)], 0, 2, ["condition"])["condition"]
-    scores = evaluation.over_cuts(found)
+    found = scoring.score_model(swapped, [Backtest(log, MONDAY + HOUR, HOUR)], 0, 2, ["condition"])["condition"]
+    scores = scoring.over_cuts(found)
     assert (scores["rctd"], scores["mae"], scores["coverage"]) == (0, 6, 0)
 
 
 def test_history_by_age_takes_the_median_of_the_cases_that_lasted_longer():
     train = events(*((hours, "A", "R", 0, hours) for hours in (1, 2, 10, 20, 30)))
     test = events((1, "A", "R", 100, 117), (2, "A", "R", 90, 150))
-    scores = evaluation.over_cuts(
-        evaluation.score_history(train.finish - train.arrival, [Cut(test, MONDAY + 105 * HOUR, HOUR)], 0, 2)
+    scores = scoring.over_cuts(
+        scoring.score_history(train.finish - train.arrival, [Backtest(test, MONDAY + 105 * HOUR, HOUR)], 0, 2)
     )
     assert (scores["mae"], scores["coverage"]) == (pytest.approx((abs(20 - 17) + abs(30 - 60)) / 2), 0.5)
 
@@ -46,11 +46,11 @@ def test_the_true_model_and_the_trees_come_near_the_least_possible_error_and_his
     train, test = split_cases(Simulator(true).run_cases(2000, MONDAY, 0).events, 0.5)
     cuts = by_interval(test, 0)[::3]
     ours, trees, history = map(
-        evaluation.over_cuts,
+        scoring.over_cuts,
         (
-            evaluation.score_model(true, cuts, 0, 5, ["condition"])["condition"],
-            evaluation.score_trees(train, cuts, 0),
-            evaluation.score_history(train.finish - train.arrival, cuts, 0, 2),
+            scoring.score_model(true, cuts, 0, 5, ["condition"])["condition"],
+            scoring.score_trees(train, cuts, 0),
+            scoring.score_history(train.finish - train.arrival, cuts, 0, 2),
         ),
     )
     assert (ours["mae"], trees["mae"]) == pytest.approx((5, 5), rel=0.2)

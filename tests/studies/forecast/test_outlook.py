@@ -12,12 +12,12 @@ from bps_core.base.clock import DAY, HOUR, WEEK, format_instant
 from bps_core.base.files import write_text
 from bps_core.discovery.evidence.closed_days import public_holidays
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.forecast import totals
-from bps_core.logs.split import export_at
+from bps_core.logs.cuts import export_at
 from bps_core.model.demand import ArrivalProfile
 from bps_core.model.distribution import LEVELS, exponential, fixed
 from bps_core.model.model import Arrivals, Resource
 from bps_core.model.track_record import TOTALS
+from bps_core.simulation.forecast import totals
 from bps_core.studies import study
 from bps_core.studies.forecast import past, steps
 from bps_core.tracking.record import Record

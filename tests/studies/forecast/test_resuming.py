@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from bps_core.base.clock import DAY, HOUR, to_instants
 from bps_core.discovery.ongoing import ongoing_at
 from bps_core.engine.simulator import Simulator
-from bps_core.experiments.forecast.continuations import Continuations
-from bps_core.experiments.forecast.forecaster import Forecaster
 from bps_core.model.distribution import LEVELS, Distribution, exponential, fixed
 from bps_core.model.model import Allocation, Resource
+from bps_core.simulation.forecast.continuations import Continuations
+from bps_core.simulation.forecast.forecaster import Forecaster
 from tests.builders import MONDAY, events, in_hours, model, models, process, weekdays
 
 NEVER = fixed(1e5 * HOUR)  # a gap so long that no new case arrives

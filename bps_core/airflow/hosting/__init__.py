@@ -1,0 +1,1 @@
+"""Starts Airflow for `bps run` and `bps up`, or finds one that is running."""

@@ -1,0 +1,139 @@
+"""From a training log to a validated model."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from bps_core.base.errors import InputError
+from bps_core.base.progress import progress
+from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.choices import PAPER_RUNS
+from bps_core.discovery.caveats import with_tail_caveat
+from bps_core.discovery.estimators.estimator import Settings, fitted
+from bps_core.discovery.evidence.censoring import all_steps
+from bps_core.discovery.evidence.log import Evidence
+from bps_core.discovery.request import Training
+from bps_core.discovery.self_check import check_fidelity
+from bps_core.discovery.validation.origins import origins
+from bps_core.discovery.validation.search import Trial
+from bps_core.discovery.validation.tuning import Journal, middle_runs
+from bps_core.discovery.validation.validator import Validator, settings_of
+from bps_core.discovery.variants import Variant, variant_named
+from bps_core.engine.simulator import Simulator
+from bps_core.logs.edges import Edges, find_edges
+from bps_core.logs.events import Events
+from bps_core.logs.multitasking import adjusted
+from bps_core.metrics.scores import Reference
+from bps_core.model.availability import Calendar
+from bps_core.model.fidelity import Backtest
+from bps_core.model.model import Model
+from bps_core.model.process import Process
+
+_RUNNERS_UP = 2  # tuned settings that are tried if the best do not reproduce the whole log
+
+
+@dataclass(frozen=True)
+class Learnt:
+    model: Model
+    variant: Variant  # with the settings that were chosen
+    trials: list[Trial]
+    fitness: float
+
+    @property
+    def settings(self) -> Settings:
+        return settings_of(self.variant)
+
+
+def learn(
+    variant: str | Variant,
+    train: Events,
+    training: Training,
+    process: Process | None = None,
+    tune_on: Events | None = None,
+    journal: Journal | None = None,
+) -> Learnt:
+    """Learn a model of an ordered log. Only the protocol `paper` gives test cases to tune on."""
+    estimators = variant_named(variant, training.country) if isinstance(variant, str) else variant
+    if train.cases < 2:
+        raise InputError(f"The log has {train.cases} case, too few to learn from. Give a log with more cases.")
+    progress("Reading the control flow")
+    # The paper takes every case as whole, and its halves of a file need not be spans of time.
+    edges = Edges.none(train) if training.is_paper else find_edges(train, training.boundaries)
+
+    def read(events: Events, edges: Edges | None = None) -> Evidence:
+        events = adjusted(events) if training.adjust_multitasking else events
+        return Evidence(events, process, edges or Edges.as_marked(events), on_trial=edges is None)
+
+    log = read(train, edges)
+    log.report_mismatches()
+    is_tuned = any(each.ranges for each in estimators)
+    cuts = origins(replace(train, attributes={}), edges, for_search=is_tuned)
+    validator = Validator(log, cuts, read, training.seed, journal or Journal())
+    estimators = validator.choose(estimators, training.iterations)
+    if training.is_paper and variant != "contextual":
+        measure = partial(_as_published, log, Reference(train if tune_on is None else tune_on), training.seed)
+        best = validator.tune(estimators, measure, training.iterations)[0] if is_tuned else estimators
+        _, model, fitness = _first_faithful(log, [best])
+        validator.forget()
+        return Learnt(_tossing_per_request(model), best, validator.trials, fitness)
+    best, *others = validator.tune(estimators, validator.red, training.iterations) if is_tuned else [estimators]
+    chosen, model, fitness = _first_faithful(log, [best, *others[:_RUNNERS_UP], *_fallbacks(best)])
+    model = with_tail_caveat(model, all_steps(log).tail_share)
+    log.forget()
+    backtest = validator.backtest(validator.measure(chosen) if is_tuned else validator.trial(chosen))
+    validator.forget()
+    return Learnt(_with_backtest(model, backtest), chosen, validator.trials, fitness)
+
+
+def _fallbacks(variant: Variant) -> Iterator[Variant]:
+    """Let one estimator at a time assume less, and then all of them."""
+    plain = tuple(each.fallback() for each in variant)
+    for place in sorted(range(len(variant)), key=lambda place: variant[place].is_last_resort):
+        yield *variant[:place], plain[place], *variant[place + 1 :]
+    yield plain
+    yield tuple(each.fallback() for each in plain)
+
+
+def _first_faithful(log: Evidence, variants: Iterable[Variant]) -> tuple[Variant, Model, float]:
+    """Return the first variant that reproduces the log, or else the first with the fewest faults."""
+    checked: list[tuple[int, Variant, Model, float]] = []
+    for variant in dict.fromkeys(variants):
+        progress("Checking the model against the log")
+        try:
+            draft = fitted(log, variant)
+            fidelity = check_fidelity(draft.model, draft.log)
+        except InputError as error:
+            failure = error
+            continue
+        checked.append(
+            (len(fidelity.faults), variant, replace(draft.model, fidelity=fidelity), draft.log.replay.fitness)
+        )
+        if fidelity.is_good:
+            break
+    if not checked:
+        raise failure
+    return min(checked, key=lambda each: each[0])[1:]
+
+
+def _with_backtest(model: Model, backtest: Backtest | None) -> Model:
+    """How far off the model was at the origins is also how far off its waits may be from now on."""
+    if backtest is None or model.fidelity is None:
+        return model
+    uncertainty = model.uncertainty and replace(model.uncertainty, drift=backtest.cycle_time_error)
+    return replace(model, fidelity=replace(model.fidelity, backtest=backtest), uncertainty=uncertainty)
+
+
+def _as_published(log: Evidence, target: Reference, seed: int, variant: Variant) -> Trial:
+    """Score a trial as the calendars paper does: by RED on the test cases, without the best and the worst run."""
+    simulator = Simulator(_tossing_per_request(fitted(log, variant).model))
+    seeds = replication_seeds(seed, PAPER_RUNS)
+    runs = on_threads(lambda each: target.red(simulator.run(target.events.arrival, each).events), seeds)
+    return Trial(settings_of(variant), float(np.mean([runs[run] for run in middle_runs(runs)])))
+
+
+def _tossing_per_request(model: Model) -> Model:
+    """Toss a granule's coin as the calendars paper's ISAVAILABLE does. A crisp calendar has none."""
+    hours = (each.availability for each in model.resources)
+    return replace(model, tosses_per_request=any(isinstance(each, Calendar) and not each.is_crisp for each in hours))

@@ -1,0 +1,82 @@
+"""The `rolling` protocol inside a training log, on which every setting is chosen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bps_core.base.compiled import Array
+from bps_core.logs.cuts import Cut, cuts_at_midnight
+from bps_core.logs.edges import Edges
+from bps_core.logs.events import Events
+from bps_core.logs.split import cut_off
+from bps_core.metrics.scores import Reference
+
+DISTANCES = ("red", "ctd", "ngd2")
+
+_CUTS, _TEST_SHARE = (0.55, 0.7, 0.85), 0.15  # so the origins' test cases follow one another, to the log's end
+_BLOCKS = 3  # of an origin's test cases; the spread between blocks gives a standard error
+# A longer log is validated on its last cases. A search makes dozens of trials, and so takes fewer.
+_MOST_EVENTS, _MOST_EVENTS_OF_A_SEARCH = 150_000, 30_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    """An earlier export of a training log, and the cases that came next, as far as the training log shows them."""
+
+    train: Events
+    test: Events
+    start: float
+    close: float  # where the training log ends
+
+    @cached_property
+    def blocks(self) -> list[Events]:
+        return self._parts(self.test)
+
+    def errors(self, runs: Sequence[Events]) -> tuple[Array, Array]:
+        """Return the mean `DISTANCES` of some runs, for all test cases and for each block of them.
+
+        The first are followed by the logarithm of the runs' mean cycle time over the real one.
+        """
+        seen = list(map(self._as_far_as_the_log, runs))
+        whole, *blocks = self._references
+        means = [np.mean([np.mean(each.finish - each.arrival) for each in logs]) + 1 for logs in (seen, [whole.events])]
+        by_block = [list(map(_distances, blocks, self._parts(each))) for each in seen]
+        overall = np.mean([_distances(whole, each) for each in seen], axis=0)
+        return np.append(overall, np.log(means[0] / means[1])), np.mean(by_block, axis=0)
+
+    def red(self, run: Events) -> float:
+        return self._references[0].red(self._as_far_as_the_log(run))
+
+    def _as_far_as_the_log(self, log: Events) -> Events:
+        """Cut each case off at the age at which the training log leaves the test case of the same number."""
+        log, ages = replace(log, attributes={}).ordered(), self.close - self.test.arrival
+        return cut_off(log, log.arrival + ages[np.minimum(np.arange(log.cases), len(ages) - 1)])
+
+    def _parts(self, log: Events) -> list[Events]:
+        count = min(_BLOCKS, self.test.cases)
+        block = np.arange(log.cases) * count // log.cases
+        return [log.of_cases(block == number) if (block == number).any() else log for number in range(count)]
+
+    @cached_property
+    def _references(self) -> list[Reference]:
+        seen = self._as_far_as_the_log(self.test)
+        return list(map(Reference, [seen, *self._parts(seen)]))
+
+
+def origins(log: Events, edges: Edges, *, for_search: bool = False) -> list[Origin]:
+    """Cut an ordered log at a few midnights, or at arrivals if it is too short for that. A tiny log has none."""
+    close, fair = float(np.nanmax(np.fmax(log.start, log.end))), edges.trusted & ~edges.survivor
+    log = replace(log, open=edges.unfinished[log.case]).of_cases(fair if fair.sum() > 1 else edges.trusted)
+    most = _MOST_EVENTS_OF_A_SEARCH if for_search else _MOST_EVENTS
+    log = log.of_cases(np.arange(log.cases)[::-1] <= most * log.cases // len(log))
+    if len(cuts := cuts_at_midnight(log, _CUTS)) < len(_CUTS):
+        cuts = [Cut(log, at) for at in np.unique(log.arrival[(np.array(_CUTS) * log.cases).astype(int)]).tolist()]
+    count = max(round(_TEST_SHARE * log.cases), 1)
+    cuts = [cut for cut in cuts if (~log.is_open & (log.finish < cut.at)).any()]
+    return [Origin(cut.before, log.of_cases(cut.next_cases(count)), cut.at, close) for cut in cuts]
+
+
+def _distances(reference: Reference, run: Events) -> list[float]:
+    return [getattr(reference, name)(run) for name in DISTANCES]

@@ -1,1 +1,0 @@
-"""Scoring methods on the splits of a protocol, and ranking them."""

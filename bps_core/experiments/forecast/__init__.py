@@ -1,1 +1,0 @@
-"""Forecasts from the cases that are now in progress."""

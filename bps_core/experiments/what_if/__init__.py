@@ -1,1 +1,0 @@
-"""A model as it is and under scenarios, on common random numbers."""

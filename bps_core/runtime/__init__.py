@@ -1,1 +1,0 @@
-"""Starts and triggers Airflow and MLflow."""

@@ -1,0 +1,1 @@
+"""The study `calendars`, which repeats the evaluation of the probabilistic-calendars paper."""

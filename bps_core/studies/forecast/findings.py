@@ -1,0 +1,85 @@
+"""The findings of a forecast."""
+
+import numpy as np
+
+from bps_core.base.clock import HOUR
+from bps_core.base.errors import counted
+from bps_core.discovery.ongoing import untidy_sentence
+from bps_core.report import outlook
+from bps_core.report.findings import Findings
+from bps_core.report.page import Figure, Section, Table, number
+from bps_core.report.process_map import map_section
+from bps_core.simulation.forecast.continuations import Continuations
+from bps_core.simulation.forecast.forecaster import interval
+from bps_core.simulation.process_map import map_of
+from bps_core.studies.forecast.answer import Forecast
+
+_LISTED = 15  # cases in the table, and resources in the plot
+
+
+def forecast_findings(answer: Forecast) -> Findings:
+    from bps_core.report import forecast_plots  # matplotlib is slow to import, and the sentences need none
+
+    forecaster, row = answer.forecaster, answer.summary() | {"doubts": answer.doubts}
+    figures = [Figure(forecast_plots.fan(each), each.title) for each in outlook.panels(answer.outlook)]
+    sections = [Section("The coming periods", figures=figures)]
+    sections += _of_cases(answer.continuations) if answer.gives_finishes else []
+    sections.append(map_section(map_of(forecaster.simulator.timeline, forecaster.at), "Where new cases' time goes"))
+    if forecaster.untidy:
+        notes = [[untidy_sentence(*each)] for each in forecaster.untidy.items()]
+        sections.append(Section("Untidy input", tables=[Table(["what was met, and what was done"], notes)]))
+    keys = {"outlook": outlook.rows_to_json(answer.outlook)}
+    return Findings([row], outlook.table(answer.outlook), [*verdicts(answer), *answer.doubts], sections, keys)
+
+
+def verdicts(answer: Forecast) -> list[str]:
+    first, *others = outlook.sentences(answer.outlook)
+    if not answer.gives_finishes:
+        return [first, *others]
+    figures = answer.summary()
+    misses = round(figures["expected_misses"]) if "expected_misses" in figures else None
+    late = "" if misses is None else f", and {misses:,} {'misses' if misses == 1 else 'miss'} the deadline"
+    ongoing, finished = counted(int(figures["ongoing_cases"]), "ongoing case"), round(figures["finished_by_horizon"])
+    ongoing += " likeliest to be open" * answer.forecaster.with_finished
+    return [
+        first,
+        f"Of the {ongoing}, about {finished:,} {'finishes' if finished == 1 else 'finish'} by then{late}.",
+        *others,
+    ]
+
+
+def _of_cases(runs: Continuations) -> list[Section]:
+    from bps_core.report import forecast_plots
+
+    names = np.array(runs.forecaster.simulator.numbering.resource_names)
+    load = interval(runs.worked / np.maximum(runs.on_duty, 1))
+    busiest = [who for who in np.argsort(-load[1], kind="stable") if runs.on_duty[0, who] > 0]
+    sections = [Section("Today's cases", tables=[_table(runs)])]
+    if not runs.worked.any():  # where work takes no time, nobody has a load
+        return sections
+    bars = forecast_plots.loads(names[busiest[:_LISTED]].tolist(), load[:, busiest[:_LISTED]])
+    hours = np.array([runs.worked.mean(axis=0), runs.on_duty[0]]) / HOUR
+    rows = [
+        [names[who], *map(number, hours[:, who]), *(f"{load[level, who]:.0%}" for level in (1, 0, 2))]
+        for who in busiest
+    ]
+    figure = Figure(bars, "The busiest resources' share of their time on duty, with the 80% interval")
+    loads = Table(["resource", "hours of work", "hours on duty", "load", "80% from", "to"], rows)
+    return [*sections, Section("Load per resource, up to the horizon", tables=[loads], figures=[figure])]
+
+
+def _table(runs: Continuations) -> Table:
+    """The cases that need attention first."""
+    cases = runs.cases()
+    order = [column for column in ("miss_chance", "finish_median") if column in cases]
+    shown = cases.sort_values(order, ascending=False, kind="stable").head(_LISTED)
+    columns = [shown["case_id"].astype("str")]
+    columns += [shown[name].dt.strftime("%Y-%m-%d %H:%M") for name in cases.columns[1:5]]
+    headers = ["case", "arrived", "median finish", "80% from", "to"]
+    if runs.deadlines is not None:
+        columns, headers = [*columns, shown["miss_chance"].map("{:.0%}".format)], [*headers, "misses deadline"]
+    which = "likeliest to be late" if runs.deadlines is not None else "last to finish"
+    legend = (
+        f"The {len(shown)} {which} of {counted(len(cases), 'ongoing case')}, over {counted(len(runs.finishes), 'run')}."
+    )
+    return Table(headers, [list(row) for row in zip(*columns, strict=True)], legend)

@@ -1,0 +1,171 @@
+"""The evaluation of the multitasking paper: tune Split Miner on a log, then score its best model on fresh runs.
+
+As in Estrada-Torres et al. (2020), a model is compared with the whole log that it was discovered from.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bps_core import datasets
+from bps_core.base.clock import HOUR
+from bps_core.base.errors import InputError
+from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.choices import PAPER_RUNS
+from bps_core.discovery.estimators.estimator import Settings
+from bps_core.discovery.estimators.pools import pooled_model
+from bps_core.discovery.evidence.log import Evidence
+from bps_core.discovery.mining.selection import try_split_miner
+from bps_core.discovery.validation.search import Trial, bayesian_suggestion, best_trial
+from bps_core.discovery.validation.tuning import Journal, run_trials
+from bps_core.engine.outcome import Outcome
+from bps_core.engine.simulator import Simulator
+from bps_core.logs.edges import Edges
+from bps_core.logs.events import Events
+from bps_core.logs.multitasking import adjusted
+from bps_core.logs.multitasking_shift import shifted
+from bps_core.logs.read import read_log
+from bps_core.logs.split import finished_cases
+from bps_core.metrics.similarity import MEASURES
+from bps_core.model.formats.bpmn_write import bpmn_text
+from bps_core.model.model import Model
+from bps_core.model.process import Process
+
+_RANGES = {"epsilon": (0.0, 1.0), "eta": (0.0, 1.0)}
+
+
+class Treatment(NamedTuple):
+    shift: float
+    adjust: bool
+
+
+class Experiment(NamedTuple):
+    """The first treatment is the one that the others are compared with."""
+
+    file: str
+    measure: str
+    trials: int
+    treatments: dict[str, Treatment]
+
+
+EXPERIMENTS = {
+    "acr": Experiment("acr-disco", "tsd", 50, {"original": Treatment(0, False), "adjusted": Treatment(0, True)}),
+    "purchasing": Experiment(
+        "purchasing", "dl_mae", 100, {f"shift-{percent}": Treatment(percent / 100, True) for percent in range(0, 30, 5)}
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Logs:
+    """A log as published, as *recorded* once the shift has added multitasking, and as *treated*."""
+
+    experiment: Experiment
+    treatment: Treatment
+
+    @classmethod
+    def of(cls, dataset: str, treatment: str) -> "Logs":
+        return cls(EXPERIMENTS[dataset], EXPERIMENTS[dataset].treatments[treatment])
+
+    @property
+    def file(self) -> Path:
+        return datasets.locate(f"logs/{self.experiment.file}.csv.gz")
+
+    @cached_property
+    def published(self) -> Events:
+        return finished_cases(Events.of(read_log(self.file)))
+
+    @cached_property
+    def recorded(self) -> Events:
+        return shifted(self.published, self.treatment.shift).ordered()
+
+    @cached_property
+    def treated(self) -> Events:
+        return adjusted(self.recorded).ordered() if self.treatment.adjust else self.recorded
+
+
+class Tuned(NamedTuple):
+    model: Model
+    settings: Settings
+    trials: list[Trial]
+
+
+class Scored(NamedTuple):
+    seeds: list[int]
+    runs: list[dict[str, float]]  # each run's similarities
+    hours: dict[str, dict[str, float]]  # mean durations by activity: as recorded, as treated and as simulated
+    pools: dict[str, dict[str, float]]  # each pool's people and utilisation
+    first_run: Events
+
+
+def tune_miner(logs: Logs, iterations: int, seed: int, journal: Journal) -> Tuned:
+    trials = _search(logs.treated, logs.experiment.measure, iterations, seed, journal)
+    settings = (best_trial(trials) or trials[0]).settings
+    return Tuned(_pooled(logs.treated, _mined(logs.treated, settings)), settings, trials)
+
+
+def score_model(logs: Logs, model: Model, seed: int, runs: int) -> Scored:
+    """With other seeds than tuning had, or the best trial's luck would count as a gain."""
+    treated, recorded, measure = logs.treated, logs.recorded, logs.experiment.measure
+    seeds, simulator = replication_seeds(seed, PAPER_RUNS + runs)[PAPER_RUNS:], Simulator(model)
+    outcomes = on_threads(lambda each: simulator.run(treated.arrival, each), seeds)
+
+    def scores(outcome: Outcome) -> dict[str, float]:
+        similarities = {name: similarity(treated, outcome.events) for name, similarity in MEASURES.items()}
+        return similarities | {f"{measure}_recorded": MEASURES[measure](recorded, outcome.events)}
+
+    by_kind = {"recorded": [recorded], "treated": [treated], "simulated": [each.events for each in outcomes]}
+    hours = {kind: _mean_hours(each) for kind, each in by_kind.items()}
+    return Scored(seeds, on_threads(scores, outcomes), hours, _pools(model, outcomes), outcomes[0].events)
+
+
+def _search(log: Events, measure: str, iterations: int, seed: int, journal: Journal) -> list[Trial]:
+    """Many settings give the same process, and all trials have the same seeds, so each process is run once."""
+    seeds, scored = replication_seeds(seed, PAPER_RUNS), dict[str, list[float]]()
+
+    def distances(settings: Settings) -> list[float]:
+        process = _mined(log, settings)
+        if (diagram := bpmn_text(process)) not in scored:
+            simulator = Simulator(_pooled(log, process))
+            scored[diagram] = on_threads(
+                lambda each: 1 - MEASURES[measure](log, simulator.run(log.arrival, each).events), seeds
+            )
+        return scored[diagram]
+
+    def suggest(trials: list[Trial]) -> Settings | None:
+        return bayesian_suggestion(_RANGES, trials, seed) if len(trials) < iterations else None
+
+    return run_trials(suggest, distances, journal)
+
+
+def _pooled(log: Events, process: Process) -> Model:
+    """The paper takes every case as whole, both in learning and in scoring."""
+    return pooled_model(Evidence(log, process, Edges.none(log)))
+
+
+def _mined(log: Events, settings: Settings) -> Process:
+    if process := try_split_miner(log, settings["epsilon"], settings["eta"]):
+        return process
+    raise InputError("Split Miner's model cannot be simulated.")
+
+
+def _mean_hours(logs: list[Events]) -> dict[str, float]:
+    """By activity, over logs that share their codes."""
+    activity = np.concatenate([log.activity for log in logs])
+    hours = np.bincount(activity, np.concatenate([log.end - log.start for log in logs])) / HOUR
+    return {logs[0].activities[code]: hours[code] / count for code, count in enumerate(np.bincount(activity)) if count}
+
+
+def _pools(model: Model, outcomes: list[Outcome]) -> dict[str, dict[str, float]]:
+    """A pool's utilisation is its work over its people's time, from the first arrival to the last end."""
+    elapsed = sum(outcome.finish.max() - outcome.arrival.min() for outcome in outcomes)
+    spells = np.concatenate([outcome.spells for outcome in outcomes])
+    numbering = outcomes[0].numbering
+    busy = np.bincount(spells["resource"], spells["work"], len(numbering.resources)) / elapsed
+    return {
+        pool.name: {"people": pool.amount, "utilisation": float(busy[numbering.members[pool.id]].mean())}
+        for pool in model.resources
+    }

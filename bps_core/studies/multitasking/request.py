@@ -1,0 +1,28 @@
+"""What the multitasking study is asked."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from bps_core.base.requests import Count, OneOf, Seed, StudyRequest, flag
+from bps_core.choices import MULTITASKING_DATASETS
+
+_Dataset = Annotated[
+    str,
+    OneOf([*MULTITASKING_DATASETS, "acr-disco"], "data set"),
+    AfterValidator(lambda name: name.removesuffix("-disco")),
+]
+
+
+class MultitaskingRequest(StudyRequest):
+    """Repeat the evaluation of the multitasking paper."""
+
+    study = "multitasking"
+
+    datasets: Annotated[list[_Dataset], flag("--dataset")] = MULTITASKING_DATASETS
+    """The paper's logs to run. Here `acr` is the file `acr-disco`."""
+    iterations: Count | None = None
+    """Tuning trials for each log. Default: 50 on acr, 100 on purchasing."""
+    runs: Count = Field(default=10, ge=2)
+    """Fresh runs of each tuned model."""
+    seed: Seed = 0

@@ -1,0 +1,63 @@
+"""The moments at which a log is cut to test forecasts, and what really followed each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bps_core.base.compiled import Array
+from bps_core.discovery.ongoing import as_of
+from bps_core.logs.cuts import Cut
+from bps_core.logs.events import Events
+from bps_core.simulation.forecast.continuations import work_in_progress
+
+_SHARES_OF_PEAK = (0.1, 0.5, 0.9)
+_INTERVALS = 10
+
+
+@dataclass(frozen=True)
+class Backtest(Cut):
+    """A cut of a log of finished cases, from which to forecast as far as the horizon."""
+
+    horizon: float
+
+    @cached_property
+    def ongoing(self) -> Events:
+        """All that a forecast may know."""
+        return as_of(self.log.of_cases(self.under_way), self.at)
+
+    @cached_property
+    def remaining(self) -> Array:
+        """The true seconds to go, in the order of the ongoing cases."""
+        return self.log.finish[self.log.case_ids.get_indexer(self.ongoing.case_ids)] - self.at
+
+    @cached_property
+    def future(self) -> Events:
+        return after(self.log, self.at, self.horizon)
+
+
+def after(events: Events, at: float, horizon: float) -> Events:
+    """The activities that end after a cut, of the cases that arrive before its horizon."""
+    return events.take((events.end >= at) & (events.arrival < at + horizon)[events.case])
+
+
+def horizon_of(log: Events) -> float:
+    return float(np.quantile(log.finish - log.arrival, 0.9))
+
+
+def by_workload(log: Events, seed: int, not_before: float) -> list[Backtest]:
+    """At shares of the peak since then. Of the moments nearest each, one is drawn that leaves a horizon of arrivals."""
+    horizon, random = horizon_of(log), np.random.default_rng(seed)
+    changes = np.unique(np.concatenate([log.arrival, log.finish]))
+    moments = ((changes[1:] + changes[:-1]) / 2)[changes[:-1] >= not_before]
+    workload = work_in_progress(log.arrival, log.finish, moments)
+    usable = (moments + horizon <= log.arrival.max()) & (workload > 0)
+    gaps = (np.abs(workload[usable] - round(share * workload.max())) for share in _SHARES_OF_PEAK)
+    return [Backtest(log, float(random.choice(moments[usable][gap == gap.min()])), horizon) for gap in gaps]
+
+
+def by_interval(log: Events, seed: int) -> list[Backtest]:
+    """As in the paper: one in each of ten equal intervals, leaving out a horizon at either end of the log."""
+    horizon = horizon_of(log)
+    edges = np.linspace(log.arrival.min() + horizon, log.finish.max() - horizon, _INTERVALS + 1)
+    return [Backtest(log, float(at), horizon) for at in np.random.default_rng(seed).uniform(edges[:-1], edges[1:])]

@@ -1,0 +1,111 @@
+"""Methods in files: what they are given, what may be run, and what their authors are told."""
+
+import runpy
+import sys
+
+import psutil
+import pytest
+
+from bps_core.base.errors import InputError
+from bps_core.discovery.validation.tuning import Journal
+from bps_core.evaluation import entrants
+from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.scoring import evaluate
+from bps_core.methods.catalogue import find_method, permit
+from bps_core.methods.environment import Needs
+from bps_core.methods.process import running
+from tests.builders import traces
+
+PROTOCOL = Protocol(runs=1)
+(SPLIT,) = PROTOCOL.cut(traces(*["AB"] * 8)).splits
+
+
+def scored(folder, body, header=""):
+    file = folder / "mine.py"
+    file.write_text(f"{header}def fit(train, *, seed):\n    return train\n\ndef simulate(log, **given):\n    {body}\n")
+    with running(find_method(permit(file)), 30, []) as process:
+        return evaluate(entrants.method(process), SPLIT, Journal(), PROTOCOL)
+
+
+def test_a_method_gets_the_frames_of_the_contract(tmp_path):
+    checks = [
+        "list(log) == ['case_id', 'activity', 'resource', 'start_time', 'end_time', 'open']",
+        "log.start_time.dt.tz and given['start'].tz and log.open.dtype == bool",
+        "list(given['arrivals']) == ['case_id', 'start_time'] and given['cases'] == 4",
+    ]
+    assert scored(tmp_path, f"assert {' and '.join(checks)}; return log").summary["ctd"].mean == 0
+
+
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        ("return 1 / 0", "mine.py: simulate raised ZeroDivisionError at line 5"),
+        ("return log.iloc[:2]", "it has 1 case. Make 4"),
+        ("return log.assign(end_time=None)", "has no end_time"),
+    ],
+)
+def test_an_author_is_told_what_to_mend(tmp_path, body, said):
+    with pytest.raises(InputError, match=said):
+        scored(tmp_path, body)
+
+
+def test_what_a_method_starts_ends_with_it(tmp_path):
+    pid = tmp_path / "pid"
+    start = f"import subprocess; open({str(pid)!r}, 'w').write(str(subprocess.Popen(['sleep', '99']).pid))"
+    scored(tmp_path, f"{start}; return log")
+    left = [each for each in psutil.process_iter() if each.pid == int(pid.read_text())]
+    assert all(each.status() == psutil.STATUS_ZOMBIE for each in psutil.wait_procs(left, timeout=0.5)[1])
+
+
+def test_a_server_runs_only_what_its_operator_or_its_user_gave_it(tmp_path, monkeypatch):
+    (file := tmp_path / "mine.py").write_text("# one")
+    for from_a_form in (str(file), "mine.py", "../mine", "runs:/1/mine.py"):
+        with pytest.raises(InputError, match="BPS_METHODS_DIR"):
+            find_method(from_a_form)
+    reference = permit(file)
+    assert find_method(reference).file == file
+
+    monkeypatch.setenv("BPS_HOME", str(tmp_path / "another machine"))
+    with pytest.raises(InputError, match="only the methods of its operator"):
+        find_method(reference)
+    monkeypatch.setenv("BPS_METHODS_DIR", str(tmp_path))
+    assert find_method(reference).file == find_method("mine").file == file
+    file.write_text("# two")
+    with pytest.raises(InputError, match="no such file with that content"):
+        find_method(reference)
+
+
+def test_an_installed_package_offers_a_method(tmp_path, monkeypatch):
+    (info := tmp_path / "offered-1.2.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: offered\nVersion: 1.2\n")
+    (info / "entry_points.txt").write_text("[bps.methods]\nechoes = offered_method\n")
+    (tmp_path / "offered_method.py").write_text("fit = lambda train, seed: train\nsimulate = lambda log, **_: log\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with running(find_method("echoes"), 30, []) as process:
+        assert evaluate(entrants.method(process), SPLIT, Journal(), PROTOCOL).summary["ngd2"].mean == 0
+
+
+def test_a_header_is_read_and_nothing_is_installed_offline(tmp_path):
+    assert "simod==5.2.1" in Needs.of(find_method("simod").file).dependencies
+    with pytest.raises(InputError, match=r"prosit has to install prosit-pm==1\.0\.4.*BPS_OFFLINE"):
+        running(find_method("prosit"), 30, []).__enter__()
+    with pytest.raises(InputError, match=r"install Python <3.*BPS_OFFLINE"):
+        scored(tmp_path, "return log", '# /// script\n# requires-python = "<3"\n# ///\n')
+    with pytest.raises(InputError, match="header is wrong"):
+        scored(tmp_path, "return log", '# /// script\n# dependencies = ["--index-url x"]\n# ///\n')
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell")
+def test_a_missing_or_wrong_java_is_named(tmp_path, monkeypatch):
+    java_folder = runpy.run_path(str(find_method("simod").file))["java_folder"]
+    monkeypatch.delenv("JAVA_HOME", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(RuntimeError, match=r"no Java was found.*openjdk=8"):
+        java_folder()
+    (java := tmp_path / "java").write_text("#!/bin/sh\necho 'openjdk version \"17.0.2\"' >&2\n")
+    java.chmod(0o755)
+    with pytest.raises(RuntimeError, match=r"is Java 17\.0\.2"):
+        java_folder()
+    java.write_text("#!/bin/sh\necho 'openjdk version \"1.8.0_412\"' >&2\n")
+    assert java_folder() == tmp_path
