@@ -32,14 +32,14 @@ from bps_core.discovery.validation.learning import learn
 from bps_core.discovery.variants import Variant
 from bps_core.engine.simulator import Simulator
 from bps_core.evaluation.protocol import Protocol
-from bps_core.evaluation.splits import Split
+from bps_core.evaluation.splits import Split, split_log
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Reference
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import under_scenario
 
-_CUTS = Protocol("rolling", cuts=[0.85], runs=6)
+_CUTS = Protocol(protocol="rolling", cuts=[0.85], runs=6)
 _OFFICES = 2  # logs of each truth
 _MOST_EVENTS = 60_000  # of a training half, since each part is learnt anew
 _SHOWN = ("red", "ctd", "ngd2")
@@ -97,7 +97,7 @@ class Learner(NamedTuple):
 
     @classmethod
     def of(cls, log: Events) -> "Learner":
-        split = _CUTS.cut(log).splits[-1]
+        split = split_log(log, _CUTS).splits[-1]
         return cls(split, learn("contextual", split.train, _CUTS).variant, Evidence(split.train))
 
     def without_habits(self) -> "Learner":

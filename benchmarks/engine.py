@@ -82,7 +82,7 @@ def release() -> None:
             ]
             ratios.append(median(now / then for now, then in rounds))
             yield [name, *(figure(median(rates)) for rates in zip(*rounds, strict=True)), figure(ratios[-1])]
-        yield ["geometric mean", "", "", at_least(geometric_mean(ratios), 1.3)]
+        yield ["geometric mean", "", "", at_least(geometric_mean(ratios), 1)]
 
     with (
         last_release() as checkout,

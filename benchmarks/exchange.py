@@ -44,7 +44,7 @@ _COMPARED = [(name, "naive-crisp") for name in (f"sample{_MINED}", f"acr{_MINED}
 _COMPARED += [(name, "probabilistic") for name in (f"sample{_MINED}", "loan-b-24")]
 _EXAMPLES, _EXAMPLE_CASES = ("attributes", "batches", "conditions", "sepsis", "stock"), 200
 _OURS, _PER_REQUEST, _PROSIMOS = "bps", "bps, tossing per request", "Prosimos"
-_PAPER = Protocol("paper")
+_PAPER = Protocol(protocol="paper")
 
 
 def agreement() -> None:

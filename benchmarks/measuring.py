@@ -17,7 +17,7 @@ import psutil
 from bps_core.base.errors import InputError
 
 PROJECT = Path(__file__).parents[1]
-RELEASE = "4e60d20"
+RELEASE = "a378641"
 _ONE_THREAD = dict.fromkeys(("BPS_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
 
 

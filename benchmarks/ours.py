@@ -14,6 +14,7 @@ from bps_core.metrics import hours
 from bps_core.metrics.scores import Reference
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.formats.folder import load_model
+from bps_core.simulation.request import Simulation
 from bps_core.simulation.runs import simulate_once
 
 Work = Callable[[], object]
@@ -22,7 +23,7 @@ Work = Callable[[], object]
 def simulate(folder: str, cases: int, start: str | None) -> Work:
     """What `engine_seconds` covers."""
     model = load_model(Path(folder))
-    return lambda: len(simulate_once(model, cases=cases, arrivals=None, start=start, seed=0).events)
+    return lambda: len(simulate_once(model, Simulation(cases=cases, start=start)).events)
 
 
 def red(*logs: str) -> Work:

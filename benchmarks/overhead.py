@@ -7,10 +7,10 @@ from benchmarks.markdown import at_most, figure, megabytes, table
 from benchmarks.measuring import scratch, timed_command
 from bps_core import datasets
 from bps_core.choices import DEFAULT_VARIANTS
-from bps_core.discovery.validation.tuning import Journal
 from bps_core.evaluation import entrants
 from bps_core.evaluation.protocol import Protocol
 from bps_core.evaluation.scoring import evaluate
+from bps_core.evaluation.splits import split_log
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 
@@ -33,9 +33,9 @@ def orchestration() -> None:
 
 def _compare_in_the_library(log: Path) -> None:
     protocol = Protocol()
-    (split,) = protocol.cut(Events.of(read_log(log))).splits
+    (split,) = split_log(Events.of(read_log(log)), protocol).splits
     for variant in DEFAULT_VARIANTS:
-        evaluate(entrants.variant(variant), split, Journal(), protocol)
+        evaluate(entrants.BuiltIn(variant), split, protocol)
 
 
 if __name__ == "__main__":

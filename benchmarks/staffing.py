@@ -100,7 +100,7 @@ def against_theory(numbers: range = range(_PROBLEMS)) -> None:
             random = Random(number)
             line = Line.drawn(random)
             goal = sum(line.hours) * random.uniform(1.05, 1.8)
-            answer = find_staffing(line.model(), Question(line.plan({"cycle_time": f"{goal * HOUR:.3f}s"})))
+            answer = find_staffing(line.model(), Question(plan=line.plan({"cycle_time": f"{goal * HOUR:.3f}s"})))
             assert answer.recommended
             team, exact = tuple(answer.recommended.headcount.values()), line.cheapest(goal)
             dearer, of_goal = line.cost(team) / line.cost(exact), line.cycle_time(team) / goal
@@ -138,7 +138,7 @@ def in_offices(numbers: range = range(_OFFICES)) -> None:
                 for name, each in office.roles.items()
             ]
             team = find_staffing(
-                model, Question({"levers": levers, "goal": {"cycle_time": f"{goal:.4f}h"}})
+                model, Question(plan={"levers": levers, "goal": {"cycle_time": f"{goal:.4f}h"}})
             ).recommended
             today = tuple(each.headcount for each in office.roles.values())
             if team is None:

@@ -158,7 +158,7 @@ def short_runs(problem: Problem) -> float:
 
 
 def _problem(name: str, plan: Any, cases: int | None = None) -> Problem:
-    return Problem.of(load_model(datasets.locate(f"staffing/{name}")), Question(plan, cases=cases))
+    return Problem.of(load_model(datasets.locate(f"staffing/{name}")), Question(plan=plan, cases=cases))
 
 
 def against_nsga() -> None:

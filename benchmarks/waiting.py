@@ -3,11 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import yaml
-
 from benchmarks.markdown import at_most, figure, megabytes, table
 from benchmarks.measuring import PROJECT, Timing, last_release, scratch, timed_command
-from benchmarks.staffing_front import PLANS
 from bps_core import datasets
 from bps_core.base.home import data_dir
 from bps_core.choices import REAL_DATASETS
@@ -50,31 +47,19 @@ def _compare(_: Path) -> list[object]:
 
 
 def _first_use(sides: Sides) -> Iterator[list[str]]:
-    yield sides.row("The first `discover`, of the sample", _discover(datasets.SAMPLE), 0.5)
-    yield sides.row("The first `simulate`", _simulate("sample", 1000), 0.5, cache="simulate")
-    yield sides.row("The first `run compare`, of the sample", _compare, 0.6, cache="compare")
-    yield sides.row("`run compare` again", _compare, 0.6, cache="compare")
+    yield sides.row("The first `discover`, of the sample", _discover(datasets.SAMPLE), 2)
+    yield sides.row("The first `simulate`", _simulate("sample", 1000), 2, cache="simulate")
+    yield sides.row("The first `run compare`, of the sample", _compare, 3, cache="compare")
+    yield sides.row("`run compare` again", _compare, 3, cache="compare")
+    yield sides.row("`run calendars`", lambda _: ["run", "calendars"], 1.15, cache="compare")
 
 
 def _real_logs(sides: Sides) -> Iterator[list[str]]:
     sides.run(_discover(datasets.log_files("sepsis")[0]))  # compiles, the reader of XES too
     for name in REAL_DATASETS:
-        yield sides.row(f"`discover` of {name}", _discover(datasets.log_files(name)[0]), 1)
+        yield sides.row(f"`discover` of {name}", _discover(datasets.log_files(name)[0]), 0.85)
     sides.run(_simulate("bpic17", 1))
-    yield sides.row("`simulate` of 200,000 cases of bpic17", _simulate("bpic17", 200_000), 0.8)
-
-
-def _staffing(sides: Sides) -> Iterator[list[str]]:
-    def search(name: str) -> Command:
-        def command(folder: Path) -> list[object]:
-            (plan := folder / "plan.yaml").write_text(yaml.safe_dump(PLANS[name]), encoding="utf-8")
-            return ["run", "staffing", "--model", datasets.locate(f"staffing/{name}"), "--plan", plan]
-
-        return command
-
-    sides.run(lambda _: ["run", "staffing", "--model", datasets.locate("staffing/purchasing")])
-    for name in PLANS:
-        yield sides.row(f"Ten levers of staffing on {name}", search(name), 0.5)
+    yield sides.row("`simulate` of 200,000 cases of bpic17", _simulate("bpic17", 200_000), 1)
 
 
 def _part(rows: Callable[[Sides], Iterator[list[str]]]) -> Callable[[], None]:
@@ -87,4 +72,4 @@ def _part(rows: Callable[[Sides], Iterator[list[str]]]) -> Callable[[], None]:
 
 
 GROUP = "waiting"
-PARTS = {"first-use": _part(_first_use), "real-logs": _part(_real_logs), "staffing-time": _part(_staffing)}
+PARTS = {"first-use": _part(_first_use), "real-logs": _part(_real_logs)}

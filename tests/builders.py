@@ -7,7 +7,9 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from bps_core.base.clock import HOUR, parse_instant, to_times
+from bps_core.discovery.ongoing import as_of
 from bps_core.engine.simulator import Simulator
+from bps_core.logs.cuts import Cut
 from bps_core.logs.events import Events
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import exponential, fixed
@@ -111,3 +113,8 @@ def models(draw, processes=None):
     return model(
         graph, resources=resources, gap=exponential(6 * HOUR), durations=durations, timers=timers, allocation=allocation
     )
+
+
+def ongoing_at(log, at):
+    """Return the cases of a whole log that were in progress at that instant, as they were then."""
+    return as_of(log.of_cases(Cut(log, at).under_way), at)

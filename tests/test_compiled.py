@@ -1,15 +1,8 @@
-import math
 import os
 import subprocess
 import sys
 
 import pytest
-
-from bps_core.base.compiled import inlined, kernel
-from bps_core.engine import ahead
-from bps_core.engine.simulator import Simulator
-from bps_core.model.state import State
-from tests.builders import model
 
 
 def test_a_cached_kernel_notices_a_change_in_the_file_beside_it_and_in_an_enum(tmp_path):
@@ -41,21 +34,6 @@ def test_with_no_writable_home_a_kernel_is_cached_in_a_private_temporary_folder_
     assert any(spare.rglob("one.run*.nbi")) == is_private
 
 
-def test_the_helper_compiles_the_very_kernels_that_a_run_calls():
-    office = model("start A end", open_work=State(0.0, ()))
-    Simulator(office).run_cases(1, 0.0, 0)
-    assert all(each.signatures == [signature] for each, signature in ahead.signatures().items())
-
-
-def test_the_foreseen_kernels_are_those_that_discovery_calls():
-    script = (
-        "import bps_core, bps_core.datasets; from bps_core.base.kernel_cache import FORESEEN;"
-        "bps_core.discover(bps_core.read_log(bps_core.datasets.SAMPLE));"
-        "print([each.__name__ for each, types in FORESEEN.items() if each.signatures != [types]])"
-    )
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
-
-
 def test_of_two_processes_that_want_a_kernel_at_once_only_one_compiles_it(tmp_path):
     (tmp_path / "one.py").write_text("from bps_core.base.compiled import kernel\n@kernel\ndef run():\n    return 1\n")
     script = "import one; print(flush=True); input(); one.run(); print(len(one.run.stats.cache_misses))"
@@ -68,12 +46,13 @@ def test_of_two_processes_that_want_a_kernel_at_once_only_one_compiles_it(tmp_pa
     assert sorted(int(each.communicate()[0]) for each in both) == [0, 1]
 
 
-@inlined
-def _extremes(first, second):
-    return min(first, second), max(first, second), int(first)
-
-
-def test_a_step_has_the_extremes_and_the_truncation_of_python():
-    in_a_kernel = kernel(lambda first, second: _extremes(first, second))
-    for pair in [(-2.7, 3.0), (2.7, -math.inf), (1.0, math.nan), (-3, 2.5), (7, -7)]:
-        assert in_a_kernel(*pair) == _extremes.py_func(*pair)
+def test_the_engine_with_bounds_checks_does_not_take_its_code_from_the_cache_of_the_usual_one(tmp_path):
+    (tmp_path / "one.py").write_text(
+        "from bps_core.base.compiled import kernel\n@kernel\ndef second(values):\n    return values[1]\n"
+    )
+    command = [sys.executable, "-c", "import numpy, one; one.second(numpy.zeros(2)[:1])"]
+    usual, checked = (
+        subprocess.run(command, cwd=tmp_path, env=os.environ | {"NUMBA_BOUNDSCHECK": flag}, capture_output=True)
+        for flag in "01"
+    )
+    assert usual.returncode == 0 and b"IndexError" in checked.stderr

@@ -51,7 +51,7 @@ import bps_core
 from bps_core.cli import main
 
 for module in pkgutil.walk_packages(bps_core.__path__, "bps_core."):
-    if not module.name.startswith(("bps_core.runtime.", "bps_core.__main__")):
+    if not module.name.startswith(("bps_core.airflow.", "bps_core.__main__")):
         importlib.import_module(module.name)
 log = bps_core.read_log(sys.argv[1]).iloc[:300]
 bps_core.write_log(log, "log.csv")

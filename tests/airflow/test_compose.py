@@ -34,3 +34,11 @@ def test_servers_are_checked_and_published_on_loopback_only(secrets):
     services = yaml.safe_load(interpolated(COMPOSE.read_text(), secrets))["services"]
     assert {name for name, service in services.items() if "healthcheck" not in service} == {"migrate"}
     assert {port.split(":")[0] for service in services.values() for port in service.get("ports", [])} == {"127.0.0.1"}
+
+
+def test_a_task_may_wait_a_month_for_a_worker(secrets):
+    settings = yaml.safe_load(interpolated(COMPOSE.read_text(), secrets))["services"]["scheduler"]["environment"]
+    timeout, retries = (
+        f"AIRFLOW__SCHEDULER__{name}" for name in ("TASK_QUEUED_TIMEOUT", "NUM_STUCK_IN_QUEUED_RETRIES")
+    )
+    assert int(settings[timeout]) * int(settings[retries]) > 31 * 86400

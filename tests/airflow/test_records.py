@@ -11,21 +11,22 @@ from bps_core.discovery.validation.search import Trial
 from bps_core.report.findings import Findings
 from bps_core.report.page import Table
 from bps_core.studies.artifacts import journal, load_trials
-from bps_core.studies.study import add_job, conclude, open_study
+from bps_core.studies.study import add_job, conclude
 from bps_core.tracking.experiments import experiment_ids
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client, embedded_uri
 from tests.services.processes import until
+from tests.studies.steps import bare_study
 
 
 def study_of(key, checksum, red, params=None, kind="records"):
     """The steps of a whole study, as Airflow repeats them after Clear. Gives its one job."""
-    study = open_study(kind, key, params or {})
+    study = bare_study(kind, key, **params or {})
     return concluded(study, checksum, red)
 
 
 def concluded(study, checksum, red):
-    with add_job(study, "log", "variant").attempt() as job:
+    with add_job(study.id, "log", "variant").attempt() as job:
         job.log_params({"input_sha256": checksum})
         job.log_metrics({"red": red})
     conclude(study, "Title", lambda _: Findings([], Table([], [])))
@@ -53,16 +54,16 @@ def test_a_cleared_study_gets_new_runs_and_the_old_ones_stay_as_they_were():
 
 def test_a_cleared_job_gets_a_new_run_in_the_same_study():
     before = study_of("part", "old", 9.0)
-    after = concluded(before.parent.id, "new", 2.0)
+    after = concluded(before.parent, "new", 2.0)
     assert before.parent.children() == [after]
     assert (on_record(before), on_record(after)) == (("old", 9.0), ("new", 2.0))
 
 
 def test_an_unfinished_study_is_resumed_unless_its_parameters_changed():
-    first = open_study("records", "unfinished", {"runs": 5})
-    assert open_study("records", "unfinished", {"runs": 5}) == first
-    assert open_study("records", "unfinished", {"runs": 7}) != first
-    assert status(Record(first)) == "KILLED"
+    first = bare_study("records", "unfinished", runs=5)
+    assert bare_study("records", "unfinished", runs=5) == first
+    assert bare_study("records", "unfinished", runs=7) != first
+    assert status(first) == "KILLED"
 
 
 def test_in_a_single_cleared_task_the_last_value_counts_and_a_repeat_adds_nothing():
@@ -76,7 +77,7 @@ def test_in_a_single_cleared_task_the_last_value_counts_and_a_repeat_adds_nothin
 
 
 def test_tuning_does_not_resume_from_trials_on_another_log():
-    job = add_job(open_study("records", "trials", {}), "log", "variant")
+    job = add_job(bare_study("records", "trials").id, "log", "variant")
     job.log_params({"input_sha256": "old"})
     journal(job).save([Trial({"size": 1}, 3.0)])
     journal(job)
@@ -100,9 +101,9 @@ def test_the_studies_of_killed_commands_are_closed_and_no_others(is_shared, monk
     if is_shared:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"{embedded_uri()}?timeout=9")
     keys = [f"{name}-{is_shared}" for name in ("killed", "alive", "elsewhere")]
-    killed, alive, elsewhere = (Record(open_study("records", key, {})) for key in keys)
+    killed, alive, elsewhere = (bare_study("records", key) for key in keys)
     job = add_job(killed.id, "log", "variant")
-    dying = f"from bps_core.runtime.orphans import *\nwith sign_of_life('{keys[0]}'): os.kill(os.getpid(), 9)"
+    dying = f"from bps_core.airflow.hosting.orphans import *\nwith sign_of_life('{keys[0]}'): os.kill(os.getpid(), 9)"
     assert subprocess.run([sys.executable, "-c", dying]).returncode == -9
     with sign_of_life(keys[1]):
         abandon_orphans()
@@ -111,10 +112,9 @@ def test_the_studies_of_killed_commands_are_closed_and_no_others(is_shared, monk
 
 
 def test_the_studies_of_a_killed_service_are_closed():
-    study = Record(open_study("records", "served", {}))
+    study = bare_study("records", "served")
     scheduler = "Server('scheduler', ['sh', '-c', 'kill -9 %d; sleep 99' % os.getpid()], dict(os.environ), True)"
-    service = (
-        f"import os\nfrom bps_core.runtime.servers import Server\nserver = {scheduler}\nserver.start()\nserver.wait()"
-    )
+    service = "import os\nfrom bps_core.airflow.hosting.servers import Server\n"
+    service += f"server = {scheduler}\nserver.start()\nserver.wait()"
     assert subprocess.run([sys.executable, "-c", service]).returncode == -9
     until(lambda: status(study) == "KILLED", "the study to be closed")

@@ -6,8 +6,8 @@ from bps_core.base.errors import InputError
 from bps_core.report.findings import Findings
 from bps_core.report.page import Table
 from bps_core.studies.inputs import UserFile, local, send_files
-from bps_core.studies.study import add_job, conclude, open_study
-from bps_core.tracking.record import Record
+from bps_core.studies.study import add_job, conclude
+from tests.studies.steps import bare_study
 
 
 def findings(_):
@@ -16,7 +16,7 @@ def findings(_):
 
 @pytest.fixture
 def study(request):
-    study = Record(open_study("retries", request.node.name, {}))
+    study = bare_study("retries", request.node.name)
     with add_job(study.id, "log", "variant").attempt():
         return study
 
@@ -26,8 +26,8 @@ def test_a_retried_report_forgets_its_own_failure(study):
         raise ConnectionError
 
     with pytest.raises(ConnectionError):
-        conclude(study.id, "Title", disturbed)
-    conclude(study.id, "Title", findings)
+        conclude(study, "Title", disturbed)
+    conclude(study, "Title", findings)
     assert study.is_finished
     assert study.failure is None
 
@@ -35,8 +35,8 @@ def test_a_retried_report_forgets_its_own_failure(study):
 def test_the_report_keeps_the_failure_of_an_earlier_step(study):
     with pytest.raises(InputError), study.attempt(finishes=False):
         raise InputError("No such variant.")
-    with pytest.raises(InputError, match="No such variant"):
-        conclude(study.id, "Title", findings)
+    conclude(study, "Title", findings)
+    assert "No such variant" in study.failure.message
 
 
 def test_files_and_folders_reach_a_task_through_mlflow(study, tmp_path):

@@ -10,7 +10,6 @@ from tests.builders import model
 
 ORCHESTRATION = {"airflow", "mlflow"}
 DISCOVERY_AND_REPORTS = {"bayes_opt", "matplotlib", "pm4py", "sklearn"}
-READERS_OF_SETTINGS = {"pydantic"}
 NUMERICS = {"numba", "numpy", "pandas", "pyarrow", "scipy"}
 
 
@@ -27,10 +26,7 @@ def imported_by(bps_process):
 
 @pytest.mark.parametrize("command", ["--help", "run compare --help"])
 def test_help_imports_no_heavy_library(imported_by, command):
-    assert (
-        imported_by(*command.split()) & (ORCHESTRATION | DISCOVERY_AND_REPORTS | NUMERICS | READERS_OF_SETTINGS)
-        == set()
-    )
+    assert imported_by(*command.split()) & (ORCHESTRATION | DISCOVERY_AND_REPORTS | NUMERICS) == set()
 
 
 def test_scoring_imports_only_numerics(imported_by):
@@ -40,4 +36,4 @@ def test_scoring_imports_only_numerics(imported_by):
 def test_simulating_imports_only_numerics(imported_by, tmp_path):
     bps_core.save_model(model("start A end"), tmp_path / "model")
     imported = imported_by("simulate", tmp_path / "model", "--cases", 5, "--out", tmp_path / "log.csv")
-    assert imported & (ORCHESTRATION | DISCOVERY_AND_REPORTS | READERS_OF_SETTINGS) == set()
+    assert imported & (ORCHESTRATION | DISCOVERY_AND_REPORTS) == set()

@@ -9,7 +9,7 @@ from bps_core.base.clock import DAY, HOUR, WEEK
 from bps_core.discovery.evidence.duty import read_calendars
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.evidence.waiting import split_waiting
-from bps_core.discovery.ongoing import StateFinder, ongoing_at
+from bps_core.discovery.ongoing import StateFinder
 from bps_core.discovery.validation import learning
 from bps_core.engine.simulator import Simulator
 from bps_core.evaluation.protocol import Protocol
@@ -20,7 +20,7 @@ from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Allocation, Arrivals, Resource
 from bps_core.model.rules import Feature, Split
 from bps_core.simulation.forecast.pace import pace_of
-from tests.builders import MONDAY, events, model, process, run_at, traces, weekdays
+from tests.builders import MONDAY, events, model, ongoing_at, process, run_at, traces, weekdays
 from tests.discovery.fitting import fit
 
 OFFICE = weekdays((8, 12), (13, 17))

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from bps_core.base.clock import HOUR
 from bps_core.discovery.evidence.markings import MarkingIndex, Step
 from bps_core.discovery.evidence.token_game import Status, TokenGame
-from bps_core.discovery.ongoing import StateFinder, as_of, ongoing_at
+from bps_core.discovery.ongoing import StateFinder, as_of
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
 from bps_core.model.process import Process
 from bps_core.model.state import state_from_json, state_to_json
-from tests.builders import MONDAY, events, in_hours, log, models, process
+from tests.builders import MONDAY, events, in_hours, log, models, ongoing_at, process
 
 NAMES = {
     "Info": "Collect Customer Info.",

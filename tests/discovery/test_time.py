@@ -69,7 +69,7 @@ def test_cut_off_cases_count_neither_as_quick_nor_as_missing(exports, export):
 
 def test_the_papers_protocol_takes_every_case_as_whole(exports):
     log = exports["the events of a window"]
-    learnt = learning.learn("naive-crisp", log, Protocol("paper", iterations=1), tune_on=log).model
+    learnt = learning.learn("naive-crisp", log, Protocol(protocol="paper", iterations=1), tune_on=log).model
     assert len(log) / log.cases < 2.6
     assert len(simulate(learnt, 4000)) / 4000 == pytest.approx(len(log) / log.cases, rel=0.03)
 

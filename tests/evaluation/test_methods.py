@@ -7,24 +7,24 @@ import psutil
 import pytest
 
 from bps_core.base.errors import InputError
-from bps_core.discovery.validation.tuning import Journal
 from bps_core.evaluation import entrants
 from bps_core.evaluation.protocol import Protocol
 from bps_core.evaluation.scoring import evaluate
+from bps_core.evaluation.splits import split_log
 from bps_core.methods.catalogue import find_method, permit
 from bps_core.methods.environment import Needs
 from bps_core.methods.process import running
 from tests.builders import traces
 
 PROTOCOL = Protocol(runs=1)
-(SPLIT,) = PROTOCOL.cut(traces(*["AB"] * 8)).splits
+(SPLIT,) = split_log(traces(*["AB"] * 8), PROTOCOL).splits
 
 
 def scored(folder, body, header=""):
     file = folder / "mine.py"
     file.write_text(f"{header}def fit(train, *, seed):\n    return train\n\ndef simulate(log, **given):\n    {body}\n")
     with running(find_method(permit(file)), 30, []) as process:
-        return evaluate(entrants.method(process), SPLIT, Journal(), PROTOCOL)
+        return evaluate(entrants.MethodFile(process), SPLIT, PROTOCOL)[1]
 
 
 def test_a_method_gets_the_frames_of_the_contract(tmp_path):
@@ -83,7 +83,7 @@ def test_an_installed_package_offers_a_method(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with running(find_method("echoes"), 30, []) as process:
-        assert evaluate(entrants.method(process), SPLIT, Journal(), PROTOCOL).summary["ngd2"].mean == 0
+        assert evaluate(entrants.MethodFile(process), SPLIT, PROTOCOL)[1].summary["ngd2"].mean == 0
 
 
 def test_a_header_is_read_and_nothing_is_installed_offline(tmp_path):

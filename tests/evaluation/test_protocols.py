@@ -10,6 +10,7 @@ from bps_core.base.clock import DAY, HOUR, WEEK, to_wall
 from bps_core.datasets import SAMPLE
 from bps_core.evaluation.leaderboard import leaderboard
 from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.splits import split_log
 from bps_core.logs.cuts import export_at
 from bps_core.logs.events import Events
 from bps_core.metrics.scores import Reference
@@ -30,7 +31,7 @@ def two_steps(arrivals, hours):
 def test_rolling_cuts_at_local_midnights_and_scores_the_next_tenth():
     frame = log(*two_steps(np.arange(100) * 12 + 5, 17.5))
     times = {name: frame[name].dt.tz_convert("Europe/Amsterdam") for name in ("start_time", "end_time")}
-    splits, notes = Protocol("rolling").cut(Events.of(frame.assign(**times)))
+    splits, notes = split_log(Events.of(frame.assign(**times)), Protocol(protocol="rolling"))
     assert in_hours(np.array([each.start for each in splits])) == [20 * 24 - 1, 25 * 24 - 1, 30 * 24 - 1]
     assert notes == [] and splits[0].arrivals is None
     assert list(splits[0].test.case_ids) == [str(case) for case in range(40, 50)]
@@ -44,18 +45,20 @@ def test_a_cut_whose_slow_cases_the_log_cannot_hold_is_left_out_and_named():
     arrivals = np.arange(200) * 24 + 9.0
     hours = np.where(np.arange(200) % 4 == 0, 80 * 24, 2)
     whole = events(*two_steps(arrivals, hours))
-    splits, notes = Protocol("rolling").cut(whole.of_cases(whole.finish < whole.arrival.max() + DAY))
+    splits, notes = split_log(whole.of_cases(whole.finish < whole.arrival.max() + DAY), Protocol(protocol="rolling"))
     assert len(splits) == 2
     assert len(notes) == 1 and "left out" in notes[0]
 
 
 def test_a_log_of_one_day_is_refused_with_a_remedy():
     with pytest.raises(bps_core.InputError, match="--protocol holdout"):
-        Protocol("rolling").cut(events(*two_steps(np.arange(10), 1)))
+        split_log(events(*two_steps(np.arange(10), 1)), Protocol(protocol="rolling"))
 
 
 def test_the_agentsimulator_split_drops_the_cases_that_span_it():
-    (split,), (note,) = Protocol("agentsimulator").cut(events(*two_steps(np.arange(10) * 10, [100, *[1] * 9])))
+    (split,), (note,) = split_log(
+        events(*two_steps(np.arange(10) * 10, [100, *[1] * 9])), Protocol(protocol="agentsimulator")
+    )
     assert (list(split.train.case_ids), list(split.test.case_ids)) == (list("1234567"), ["9"])
     assert "drops 2 cases" in note and split.arrivals is None
 
@@ -85,7 +88,7 @@ def test_replay_keeps_to_working_hours_and_repeats_the_latest_weeks():
 def test_replay_draws_the_same_cases_on_any_processor():
     """NumPy's vectorised sorts leave ties, such as arrivals at one time of the week, in orders of their own."""
     script = (
-        "from bps_core.experiments.yardsticks import Replay; from tests.builders import events\n"
+        "from bps_core.metrics.yardsticks import Replay; from tests.builders import events\n"
         "log = events(*((case, 'A', 'R', 24 * case, 24 * case + 1 + case / 100) for case in range(500)))\n"
         "print(Replay(log).run(log.arrival, seed=0).end.tolist())"
     )

@@ -22,6 +22,7 @@ from bps_core.logs.sources import fetch
 from bps_core.logs.sources.rows import write_rows
 from bps_core.logs.sources.statements import reading_statement
 from bps_core.studies.inputs import local, with_snapshots
+from bps_core.studies.what_if.request import WhatIfRequest
 from bps_core.tracking.record import Record
 
 HEADERS = "case_id,activity,resource,start_time,end_time"
@@ -165,10 +166,10 @@ def test_a_copy_is_deleted_when_it_is_no_longer_used(database):
 
 
 def test_a_studys_jobs_read_the_rows_that_its_first_step_saw(database):
-    study, params = Record.of_study("what-if", "snapshot"), {"arrivals": f"{database}#events", "read_options": {}}
-    first = checksum(fetch(params["arrivals"]))
-    with_snapshots(params, study, take=True)
+    address = f"{database}#events"
+    first, request = checksum(fetch(address)), WhatIfRequest(model="model", scenarios=["a.yaml"], arrivals=address)
+    request = with_snapshots(request, Record.of_study("what-if", "snapshot"))
     execute(database, "DELETE FROM events WHERE case_id = '008'")
-    later = local(with_snapshots(params, study)["arrivals"])
-    assert (str(later), checksum(later), len(read_log(later))) == (params["arrivals"], first, len(ROWS))
-    assert checksum(fetch(params["arrivals"])) != first
+    later = local(request.arrivals)
+    assert (str(later), checksum(later), len(read_log(later))) == (address, first, len(ROWS))
+    assert checksum(fetch(address)) != first

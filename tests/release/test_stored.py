@@ -29,13 +29,16 @@ def test_a_released_model_gives_the_same_distributions(release, name, setting):
 @each_model
 def test_a_released_model_is_saved_again_without_loss(release, name, tmp_path):
     bps_core.save_model(bps_core.load_model(stored.FOLDER / release / name), tmp_path)
-    assert written(tmp_path, "model.json") == written(release, name, "model.json")
+    again, released = written(tmp_path, "model.json"), written(release, name, "model.json")
+    assert again["bps"].pop("format_version") >= released["bps"].pop("format_version")
+    assert again == released
 
 
 @pytest.mark.parametrize("release", stored.MODELS)
 def test_a_released_state_opens_whole(release):
-    state = state_from_json(written(release, "state.json"), "UTC")
-    assert {"format_version": state.format_version} | state_to_json(state, "UTC") == written(release, "state.json")
+    released = written(release, "state.json")
+    again = state_to_json(state_from_json(released, "UTC"), "UTC")
+    assert again | {"format_version": released["format_version"]} == released
 
 
 def test_a_released_plan_offers_the_same_levers():

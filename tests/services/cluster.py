@@ -124,7 +124,7 @@ class Cluster:
         settings = {key: self._local(str(value), name) for key, value in (image | service["environment"]).items()}
         inherited = {key: value for key, value in os.environ.items() if key in ("PYTHONPATH", "BPS_OFFLINE")}
         own = {"PATH": PATH, "HOME": folder, "TMPDIR": folder, "HOSTNAME": name, "LANG": "C.UTF-8"}
-        loopback = {"AIRFLOW__CORE__HOSTNAME_CALLABLE": "bps_core.runtime.servers.loopback_name"}
+        loopback = {"AIRFLOW__CORE__HOSTNAME_CALLABLE": "bps_core.airflow.hosting.environment.loopback_name"}
         return inherited | settings | own | loopback
 
     def _local(self, text, name):

@@ -9,10 +9,11 @@ from bps_core.airflow.hosting.environment import python
 from bps_core.airflow.hosting.launch import sent
 from bps_core.datasets import SAMPLE
 from bps_core.studies.inputs import UserFile, local
-from bps_core.studies.study import add_job, open_study
+from bps_core.studies.study import add_job
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import QUIET_MLFLOW
 from tests.services.processes import PATIENCE, Running, free_ports
+from tests.studies.steps import bare_study
 
 pytest.importorskip("flask_wtf", reason="MLflow's logins need Flask-WTF")
 
@@ -66,7 +67,7 @@ def test_a_worker_records_a_study_on_files_of_any_name_that_another_account_sent
     params = sent({"logs": list(map(UserFile, files)), "model": UserFile(files[0].parent)}, "key")
 
     log_in("worker")
-    study = Record(open_study("compare", "key", params))
+    study = bare_study("compare", "key", **params)
     for fetched in (list(map(local, params["logs"])), local(params["model"]).iterdir()):
         assert {file.name: file.read_text() for file in fetched} == {name: name for name in NAMES}
     jobs = [add_job(study.id, name, "variant") for name in NAMES]
@@ -81,7 +82,7 @@ def test_a_wrong_login_and_a_missing_right_are_explained_at_once(log_in, bps):
     log_in("nobody")
     assert "refuses the login. Check MLFLOW_TRACKING_USERNAME" in bps("prune", expect=2).stderr
     log_in("worker")
-    with Record(open_study("compare", "ended", {})).attempt():
+    with bare_study("compare", "ended").attempt():
         pass
     log_in("ann")
     assert "this account may not change them" in bps("prune", "--days", 0).stderr

@@ -28,8 +28,7 @@ from tests.services.records import runs, statuses
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     """Its last night was long ago, so it has one to make up for."""
-    with (tmp_path_factory.mktemp("setup") / "log").open("w") as chatter:
-        ensure_database(chatter)
+    ensure_database(tmp_path_factory.mktemp("setup") / "log")
     with closing(sqlite3.connect(airflow_home() / "airflow.db")) as database, database:
         times = "logical_date, run_after, data_interval_start, data_interval_end"
         database.execute(
@@ -66,8 +65,8 @@ def test_it_is_private(service, bps_home):
     assert listening(service.command.family()) == {("127.0.0.1", port) for port in service.ports}
     modes = [(bps_home / "airflow" / name).stat().st_mode for name in (".", "passwords.json", "airflow.cfg")]
     assert [mode & 0o077 for mode in modes] == [0, 0, 0]
-    for path in ("api/v2/dags", "bps/reports/compare/0"):
-        assert httpx.get(f"{service.airflow}/{path}", trust_env=False).status_code == 401
+    assert httpx.get(f"{service.airflow}/api/v2/dags", trust_env=False).status_code == 401
+    assert "/auth/login" in httpx.get(f"{service.airflow}/bps/reports/compare/0", trust_env=False).headers["location"]
 
 
 def test_every_dag_describes_itself_and_each_field_of_its_form(service):
@@ -133,8 +132,9 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
 
     trigger.click()
     browser.find_element(By.NAME, "element_log").send_keys(str(SAMPLE))
-    variants = browser.find_element(By.CSS_SELECTOR, "[role=dialog] input[role=combobox]")
-    variants.send_keys(Keys.BACKSPACE * (len(DEFAULT_VARIANTS) - 1), Keys.TAB)
+    variants = browser.find_element(By.NAME, "element_variants")
+    variants.send_keys(Keys.CONTROL, "a")
+    variants.send_keys(DEFAULT_VARIANTS[0], Keys.TAB)
     submit = browser.find_element(By.CSS_SELECTOR, "[data-testid=trigger-dag-submit]")
     until(submit.is_enabled, "the form to be valid")
     submit.click()
@@ -147,7 +147,7 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
     browser.get("about:blank")  # with no GPU, the page's spinners would take a core from the tasks
     until(lambda: triggered()[0]["state"] in ("success", "failed"), "the run to end", pause=1)
 
-    browser.get(f"{service.airflow}/dags/compare/runs/{run['dag_run_id']}/tasks/evaluate/mapped/0/details")
+    browser.get(f"{service.airflow}/dags/compare/runs/{run['dag_run_id']}/tasks/variant.score/mapped/0/details")
     follow(browser, "Report")
     verdicts = Record.find_study("compare", run["dag_run_id"]).load_json("result.json")["verdicts"]
     assert verdicts[0] in browser.find_element(By.CLASS_NAME, "verdicts").text
@@ -164,7 +164,46 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
     browser.switch_to.window(airflow_tab)
     browser.find_element(By.CSS_SELECTOR, "[aria-label=Browse]").click()
     follow(browser, "MLflow")
-    browser.find_element(By.LINK_TEXT, "bps-compare")
+    browser.find_element(By.XPATH, "//*[text()='bps-compare']")
+    assert "/runs" in browser.current_url
+
+
+def ended(service, dag, key, conf):
+    """Trigger a run, and return its state and the states of its tasks by their ids and labels."""
+    service.api.send("POST", f"dags/{dag}/dagRuns", json={"dag_run_id": key, "logical_date": None, "conf": conf})
+    return awaited(service, f"dags/{dag}/dagRuns/{key}")
+
+
+def awaited(service, run):
+    until(lambda: service.api.find(run)["state"] in ("success", "failed"), "the run to end", pause=1)
+    tasks = service.api.each(f"{run}/taskInstances", "task_instances")
+    return service.api.find(run)["state"], {(task["task_id"], task["rendered_map_index"]): task for task in tasks}
+
+
+def test_a_form_has_limits_and_a_mistake_fails_one_task_with_the_fields_name(service):
+    with pytest.raises(bps_core.InputError, match="iterations"):
+        ended(service, "compare", "too-many", {"log": str(SAMPLE), "iterations": 1_000_000})
+    state, tasks = ended(service, "benchmark", "mistyped", {"datasets": ["helpdsk"]})
+    assert state == "failed"
+    assert [task for (task, _), instance in tasks.items() if instance["start_date"] and instance["try_number"]] == [
+        "open_study"
+    ]
+    log = service.api.find("dags/benchmark/dagRuns/mistyped/taskInstances/open_study/logs/1")["content"]
+    assert any(re.match("datasets: .*Did you mean 'helpdesk'", line["event"]) for line in log)
+
+
+def test_one_logs_failure_leaves_the_other_running_and_clearing_score_repeats_only_that(service, tmp_path):
+    (broken := tmp_path / "broken.csv").write_text("no,log\n1,2\n")
+    conf = {"datasets": [str(broken), "sample"], "variants": ["naive-crisp"], "runs": 2, "cuts": [0.5], "fresh": True}
+    state, before = ended(service, "benchmark", "half", conf)
+    assert state == "failed" and [key for key in before if before[key]["state"] == "failed"] == [("split", "broken")]
+    assert before["variant.score", "sample / naive-crisp"]["state"] == before["report", None]["state"] == "success"
+
+    clear = {"dry_run": False, "only_failed": False, "dag_run_id": "half", "task_ids": ["variant.score"]}
+    service.api.send("POST", "dags/benchmark/clearTaskInstances", json=clear)
+    _, after = awaited(service, "dags/benchmark/dagRuns/half")
+    repeated = {key: task["state"] for key, task in after.items() if task["try_number"] > before[key]["try_number"]}
+    assert repeated == {("variant.score", "sample / naive-crisp"): "success"}
 
 
 class LosingAnAnswer(httpx.HTTPTransport):

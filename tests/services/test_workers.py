@@ -54,7 +54,7 @@ def airflow(cluster):
 
 def tuning_task(airflow):
     (task,) = airflow.each("dags/compare/dagRuns/~/taskInstances", "task_instances", state="running")
-    assert task["task_id"] == "evaluate"
+    assert task["task_id"] == "variant.discover_and_tune"
     return task
 
 

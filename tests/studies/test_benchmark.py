@@ -3,7 +3,6 @@
 import csv
 import json
 import shutil
-import uuid
 from pathlib import Path
 
 import pytest
@@ -13,10 +12,12 @@ from bps_core.datasets import SAMPLE
 from bps_core.methods.catalogue import permit
 from bps_core.report.page import Table
 from bps_core.report.tables import as_csv, as_latex, as_markdown
-from bps_core.studies import study
+from bps_core.studies.benchmark.request import BenchmarkRequest
 from bps_core.studies.compare import steps
+from bps_core.studies.study import study_of
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
+from tests.studies.steps import split_all
 
 EXAMPLE = Path(__file__).parents[2] / "docs/examples/stretch.py"
 BROKEN = {
@@ -112,12 +113,12 @@ def test_only_what_has_changed_is_computed_again(result, folder):
     def computed(**changes):
         params = {"protocol": "rolling", "cuts": [0.5, 0.6], "iterations": 3, "runs": 2, "fresh": False} | changes
         params["variants"] = ["naive-crisp", permit(folder / "stretch.py")]
-        study_id = study.open_study("benchmark", uuid.uuid4().hex, params)
-        steps.split(study_id, {"dataset": "shop", "log": str(folder / "shop.csv")}, params)
-        planned, jobs = steps.plan(study_id, params), Record(study_id).children()
+        all_splits = split_all(BenchmarkRequest(datasets=[str(folder / "shop.csv")], **params))
+        planned = [entry["variant"]["label"] for entry in steps.plan(all_splits) if entry["variant"]["entries"]]
+        jobs = study_of(all_splits[0]).children()
         reused = {job.tags["variant"]: job.metrics["ctd"] for job in jobs if steps.REUSED in job.tags}
         assert reused == {name: row(result, name)["ctd"] for name in reused} and len(reused) + len(planned) in (2, 5)
-        return [Record(each).tags["variant"] for each in planned]
+        return planned
 
     assert computed() == []
     assert computed(seed=1) == ["naive-crisp", "stretch"]

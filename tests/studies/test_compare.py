@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +12,13 @@ import pytest
 
 import bps_core
 from bps_core.base.files import checksum
+from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.datasets import SAMPLE
-from bps_core.discovery.validation.tuning import Journal
 from bps_core.evaluation import entrants
 from bps_core.evaluation.protocol import Protocol
 from bps_core.evaluation.scoring import evaluate
+from bps_core.evaluation.splits import split_log
+from bps_core.logs.archive import read_archive
 from bps_core.logs.events import Events
 from bps_core.logs.write import write_log
 from bps_core.metrics.scores import METRICS
@@ -22,9 +26,13 @@ from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.report.page import number
 from bps_core.studies import artifacts
 from bps_core.studies.compare import steps as comparison
+from bps_core.studies.compare.data import holder_of
+from bps_core.studies.compare.refs import RowsRef
+from bps_core.studies.compare.request import CompareRequest
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 from tests.builders import events, process, traces
+from tests.studies.steps import split_all
 
 
 @pytest.fixture(scope="module")
@@ -61,11 +69,11 @@ def test_the_verdict_follows_from_the_margins(compared):
 
 def test_in_memory_a_comparison_gives_what_the_study_records(compared):
     protocol = Protocol(iterations=3, runs=4)
-    (split,) = protocol.cut(Events.of(bps_core.read_log(SAMPLE))).splits
-    found = evaluate(entrants.variant("naive-crisp"), split, Journal(), protocol)
+    (split,) = split_log(Events.of(bps_core.read_log(SAMPLE)), protocol).splits
+    tuned, found = evaluate(entrants.BuiltIn("naive-crisp"), split, protocol)
     row = next(row for row in compared["rows"] if row["variant"] == "naive-crisp")
     assert found.summary["red"].mean == pytest.approx(row["red"])
-    fidelity = found.fitted.learnt.model.fidelity
+    fidelity = tuned.model.fidelity
     assert row["fidelity"] == json.loads(json.dumps(fidelity and fidelity.to_json()))
 
 
@@ -87,16 +95,42 @@ def test_the_stored_model_and_seed_give_back_the_stored_log(compared):
     _, test = bps_core.split_log(bps_core.read_log(SAMPLE))
     seed = int(re.findall(r"\d+", stored.params["run_seeds"])[0])
     again = bps_core.simulate(artifacts.load_job_model(stored), arrivals=test, seed=seed)
-    with stored.loading("simulated/run-0.csv.gz") as path:
-        assert bps_core.read_log(path).equals(again)
+    with stored.loading("simulated/holdout/run-0.parquet") as path:
+        assert read_archive(path).to_frame().equals(again)
 
 
-def test_a_repeated_task_doubles_nothing(compared):
-    crisp, params = job(compared, "crisp"), {"iterations": 3, "runs": 4, "variants": ["crisp"]}
-    comparison.evaluate(crisp.id, params)
+def test_scoring_again_tunes_nothing_and_doubles_nothing(compared):
+    crisp, request = job(compared, "crisp"), {"iterations": 3, "runs": 4}
+    before, jobs = crisp.metrics, {crisp.id: {"reference": "crisp"}}
+    rows = RowsRef(run_id=holder_of(crisp).id, label="crisp", request=request, jobs=jobs)
+    assert comparison.score(rows)[0]["red"] == before["red"] and crisp.metrics == before
+    assert comparison.score(comparison.simulate(rows))[0]["red"] == before["red"]
     assert len(client().get_metric_history(crisp.id, "run/red")) == 4
     assert len(client().get_metric_history(crisp.id, "trial/red")) == 3
     assert len(crisp.parent.children()) == len(compared["rows"])
+
+
+def test_two_variants_are_at_work_at_once_and_airflows_durations_cover_the_work(compared, bps_home):
+    if os.cpu_count() < 2:
+        pytest.skip("needs two cores")
+    with closing(sqlite3.connect(bps_home / "airflow/airflow.db")) as database:
+        query = "SELECT task_id, rendered_map_index, start_date, end_date, duration FROM task_instance WHERE dag_id = ?"
+        tasks = {(task, label): rest for task, label, *rest in database.execute(query, ["compare"])}
+    first, second = (tasks["variant.discover_and_tune", f"sample / {name}"] for name in DEFAULT_VARIANTS[:2])
+    assert max(first[0], second[0]) < min(first[1], second[1])
+    for row in (row for row in compared["rows"] if row["variant"] in DEFAULT_VARIANTS):
+        stages = (
+            tasks[f"variant.{stage}", f"sample / {row['variant']}"] for stage in ("discover_and_tune", "simulate")
+        )
+        assert sum(duration for _, _, duration in stages) > row["seconds"]
+
+
+def test_one_task_takes_several_rows_in_turn_and_a_refused_one_costs_only_itself():
+    (splits,) = split_all(CompareRequest(log=str(SAMPLE), iterations=1, runs=2))
+    rows = comparison.discover_and_tune(splits, comparison.named(["naive-crisp", "unheard-of", "crisp"]))
+    scored = comparison.score(comparison.simulate(rows))
+    assert [row["variant"] for row in scored] == ["naive-crisp", "crisp"]
+    assert len({row["run_id"] for row in scored}) == 2
 
 
 def test_the_report_needs_no_other_file(compared):
@@ -131,7 +165,7 @@ def test_cases_without_a_named_end_count_for_no_yardstick():
     )
 
     def ctd(name, protocol):
-        return evaluate(entrants.yardstick(name), protocol.cut(log).splits[0], Journal(), protocol).summary["ctd"].mean
+        return evaluate(entrants.Yardstick(name), split_log(log, protocol).splits[0], protocol)[1].summary["ctd"].mean
 
     assert ctd("recent", Protocol()) > 0
     assert [ctd(name, Protocol(end_activities=["C"])) for name in ("history", "recent", "replay")] == [0, 0, 0]

@@ -3,7 +3,6 @@
 import importlib
 import os
 import time
-import uuid
 from pathlib import Path
 
 import pandas as pd
@@ -17,15 +16,16 @@ from bps_core.discovery.variants import VARIANTS
 from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.studies import artifacts, study
 from bps_core.studies.compare import data
-from bps_core.studies.compare import steps as comparison
 from bps_core.studies.models import open_model
 from bps_core.studies.nightly import findings
 from bps_core.studies.nightly import steps as nightly
 from bps_core.studies.nightly.config import read_config
+from bps_core.studies.nightly.request import NightlyRequest
 from bps_core.tracking import registry
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client, load_mlflow, tracking_uri
 from tests.builders import process
+from tests.studies.steps import score_all, split_all
 
 # Python runs a `sitecustomize` module on starting, and so do Airflow's tasks.
 SPOIL_CRISP = """
@@ -41,6 +41,7 @@ class Spoiler(Estimator):
 
 VARIANTS["crisp"] = (*VARIANTS["crisp"], Spoiler())
 """
+SPLITS = {}  # by a job's id
 
 
 @pytest.fixture(scope="module")
@@ -55,16 +56,12 @@ def config(tmp_path_factory):
 
 def night(config, accept=False):
     """The DAG's steps up to the check. Gives the variant's job."""
-    params = nightly.configure({"config": config, "datasets": None}) | {"accept": accept}
-    study_id = study.open_study("nightly", uuid.uuid4().hex, params)
-    for source in nightly.sources(params):
-        comparison.split(study_id, source, params)
-    job, *others = comparison.plan(study_id, params)
-    for each in (job, *others):
-        comparison.evaluate(each, params)
-    nightly.judge(study_id, params)
-    nightly.crown_champions(study_id, params)
-    return Record(job)
+    all_splits = split_all(nightly.configure(NightlyRequest(config=config, accept=accept)))
+    first, *_ = score_all(all_splits)
+    nightly.judge(all_splits[0])
+    nightly.crown_champions(all_splits)
+    SPLITS[first["run_id"]] = all_splits[0]
+    return Record(first["run_id"])
 
 
 def verdict(job):
@@ -89,7 +86,7 @@ def bad_night(config, calm_nights, bps_process, tmp_path_factory):
 def test_five_unchanged_nights_raise_no_alarm(calm_nights):
     assert list(map(verdict, calm_nights)) == ["first", *["steady"] * 4]
     for job in calm_nights:
-        nightly.check(job.parent.id)
+        nightly.check(SPLITS[job.id])
 
 
 def test_a_worsened_variant_fails_the_run_and_is_named(bad_night, calm_nights):
@@ -159,7 +156,7 @@ def test_a_worse_score_stays_an_alarm_until_it_is_accepted(config, bad_night, mo
     exec(SPOIL_CRISP, {})
     again = night(config | {"nights": 1})
     with pytest.raises(nightly.Regression, match="--accept"):
-        nightly.check(again.parent.id)
+        nightly.check(SPLITS[again.id])
     accepted = night(config, accept=True)
     assert list(map(verdict, [again, accepted, night(config)])) == ["worse", "accepted", "steady"]
     assert registry.champion("shop").job == accepted
@@ -227,8 +224,8 @@ def test_an_upgrade_raises_no_alarm_but_a_regression_after_it_does(config, monke
     monkeypatch.setitem(VARIANTS, "crisp", VARIANTS["crisp"])  # so that it is put back
     exec(SPOIL_CRISP, {})
     upgraded = night(config)
-    nightly.check(upgraded.parent.id)
-    findings.report(upgraded.parent.id, config | {"protocol": "holdout"})
+    nightly.check(SPLITS[upgraded.id])
+    findings.report(SPLITS[upgraded.id])
     assert "so that is the new norm" in upgraded.parent.load_json(study.RESULT)["verdicts"][1]
     exec(SPOIL_CRISP.replace("4 * 3600", "40 * 3600"), {})
     assert list(map(verdict, [first, upgraded, night(config)])) == ["first", "accepted", "worse"]

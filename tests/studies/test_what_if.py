@@ -10,7 +10,7 @@ from bps_core.model.model import Allocation, Resource
 from bps_core.studies.study import open_study
 from bps_core.studies.what_if import steps as what_if
 from bps_core.studies.what_if.experiment import Experiment
-from bps_core.studies.what_if.request import Question
+from bps_core.studies.what_if.request import Question, WhatIfRequest
 from tests.builders import model
 
 SCENARIOS = {
@@ -71,7 +71,6 @@ def test_more_work_than_time_is_warned_of(study):
 
 
 def test_a_mistaken_scenario_stops_the_study_before_any_run(folder):
-    params = {"model": str(folder / "model"), "scenarios": [str(folder / "mistyped.yaml")], "read_options": {}}
-    params |= dict.fromkeys(("cases", "arrivals", "start"))
+    request = WhatIfRequest(model=str(folder / "model"), scenarios=[str(folder / "mistyped.yaml")])
     with pytest.raises(InputError, match=r"mistyped\.yaml: change 1: There is no resource 'Q'"):
-        what_if.plan(open_study("what-if", "mistyped", params), params)
+        what_if.plan(open_study(request, "mistyped"))

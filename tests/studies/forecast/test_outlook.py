@@ -20,6 +20,7 @@ from bps_core.model.track_record import TOTALS
 from bps_core.simulation.forecast import totals
 from bps_core.studies import study
 from bps_core.studies.forecast import past, steps
+from bps_core.studies.forecast.request import ForecastRequest
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 from tests.builders import MONDAY, model, process, weekdays
@@ -226,7 +227,7 @@ def test_the_dag_scores_its_earlier_forecasts_and_says_when_the_bands_fail(tmp_p
         with_status(log, weeks, path := tmp_path / f"export-{weeks}.csv")
         params = {"model": str(tmp_path / "model"), "log": str(path), "at": exported(log, weeks)[2], "every": "1w"}
         params |= {"runs": 20, "read_options": {"status_column": "state", "open_statuses": ["Pending"]}}
-        steps.forecast(run := study.open_study("forecast", f"week-{weeks}", params), params)
+        run = steps.report(steps.forecast(steps.discover(study.open_study(ForecastRequest(**params), f"week-{weeks}"))))
         results.append(Record(run).load_json(study.RESULT))
     assert [len(each.get("past_forecasts", ())) for each in results] == [0, 4, 6, 12]
     assert (results[2]["failing_bands"], results[3]["failing_bands"]) == ([], list(TOTALS))

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bps_core.base.clock import DAY, HOUR, to_instants
-from bps_core.discovery.ongoing import ongoing_at
 from bps_core.engine.simulator import Simulator
 from bps_core.model.distribution import LEVELS, Distribution, exponential, fixed
 from bps_core.model.model import Allocation, Resource
@@ -155,7 +154,7 @@ def test_no_case_is_lost_and_no_resource_does_two_things_at_once(simulated, shar
     simulator = Simulator(simulated)
     run = simulator.run_cases(12, MONDAY, 0).events.ordered()
     at = float(np.quantile(run.start, share)) + 0.5
-    each = replace(Forecaster.of(simulator, ongoing_at(run, at), at, DAY), elapsed=elapsed)
+    each = replace(Forecaster.of(simulator(run, at), at, DAY), elapsed=elapsed)
     log = each.continuation(each.run(1))
     recorded = each.recorded.to_frame()
     past = log[to_instants(log["start_time"]) < at - 0.01]

@@ -63,7 +63,7 @@ CLERKS = "levers: [{resources: Clerk, headcount: [2, 5]}]\n"
 def test_a_mistake_is_named_with_its_place(tmp_path, text, message):
     (path := tmp_path / "plan.yaml").write_text(text)
     with pytest.raises(InputError, match=rf"plan\.yaml: .*{message}"):
-        Problem.of(OFFICE, Question(path))
+        Problem.of(OFFICE, Question(plan=path))
 
 
 def test_a_plan_as_people_type_it():
@@ -89,7 +89,9 @@ def test_what_is_known_of_a_team_is_true_of_its_scenario():
         {"resources": ["Ann", "Bo"], "headcount": [1, 3]},
         {"resources": "*", "shifts": shifts},
     ]
-    teams = Problem.of(OFFICE, Question({"levers": levers, "changes": [{"resources": "Clerk", "remove": 1}]})).teams
+    teams = Problem.of(
+        OFFICE, Question(plan={"levers": levers, "changes": [{"resources": "Clerk", "remove": 1}]})
+    ).teams
     for team in teams.all():
         clerks, learners, assessors = team[0] + 1, team[1], team[2] + 1
         assert (teams.facts(team).excess > 0) == (learners > clerks)

@@ -34,12 +34,12 @@ def desk(people=2, hours=1.0, gap=1.0, graph="start A end", **fields):
 
 def asked(subject, goal, *levers, log=None, **plan):
     levers = list(levers) or [{"resources": "R", "headcount": [1, 6]}]
-    return find_staffing(subject, Question({"levers": levers, "goal": goal, **plan}, **QUICK), log)
+    return find_staffing(subject, Question(plan={"levers": levers, "goal": goal, **plan}, **QUICK), log)
 
 
 @pytest.fixture(scope="module")
 def solved():
-    problem = Problem.of(LINE.model(), Question(LINE.plan({"cycle_time": "1.95h"}), **QUICK))
+    problem = Problem.of(LINE.model(), Question(plan=LINE.plan({"cycle_time": "1.95h"}), **QUICK))
     return problem, solve(problem)
 
 
@@ -81,7 +81,7 @@ def test_teams_share_their_seeds_and_finalists_get_others(solved):
 def test_a_plan_too_large_to_list_is_searched():
     line = Line(rate=5.0, hours=(0.5, 0.7, 0.3, 0.9), wages=(25, 30, 55, 40))
     budget = line.cost(line.cheapest(2.75))
-    answer = find_staffing(line.model(), Question(line.plan({"budget": budget}), **QUICK))
+    answer = find_staffing(line.model(), Question(plan=line.plan({"budget": budget}), **QUICK))
     best = min(line.cycle_time(team) for team in product(*line.ranges) if line.cost(team) <= budget)
     assert len(answer.others) <= 140 < answer.allowed / 20
     assert answer.recommended.cost <= budget
@@ -137,7 +137,7 @@ def test_the_shift_that_fits_the_arrivals_is_chosen():
 def test_other_shifts_are_proposed_with_the_headcounts_of_about_the_same_cost():
     shifts = {"long": "Mon-Fri 06:00-20:00", "short": "Mon-Fri 09:00-14:00"}
     plan = {"levers": [{"resources": "R", "headcount": [1, 12], "shifts": shifts}], "goal": {"cycle_time": "2d"}}
-    problem = Problem.of(desk(hours=0.1), Question(plan, **QUICK))
+    problem = Problem.of(desk(hours=0.1), Question(plan=plan, **QUICK))
     three_on_long_shifts = next(team for team in problem.teams.all() if problem.cost(team) == 3 * 70)
     proposed = Proposer(problem, np.random.default_rng(0), Segment())._other_hours(three_on_long_shifts)
     assert {8 * 25, 9 * 25} <= {problem.cost(team) for team in proposed}
@@ -200,8 +200,8 @@ def test_what_the_log_leaves_open_carries_into_the_answer(caplog):
     sure = desk(gap=0.4)  # four people give 1.21 h, and five 1.05 h
     unsure = replace(sure, uncertainty=Uncertainty(work={"A": 0.1}), fidelity=Fidelity("poor", 3.0))
     plan = {"levers": [{"resources": "R", "headcount": [1, 6]}], "goal": {"cycle_time": "1.3h"}}
-    assert find_staffing(sure, Question(plan, **QUICK)).recommended.headcount == {"R": 4}
-    frame = staffing_frame(unsure, Question(plan, **QUICK)).set_index("people")
+    assert find_staffing(sure, Question(plan=plan, **QUICK)).recommended.headcount == {"R": 4}
+    frame = staffing_frame(unsure, Question(plan=plan, **QUICK)).set_index("people")
     assert frame.index[frame["recommended"]].tolist() == [5]
     assert 0.5 < frame["chance"][4] < 0.8 <= frame["chance"][5]
     assert unsure.doubts()[0] in caplog.text

@@ -8,7 +8,7 @@ from bps_core.base.errors import InputError
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.studies.staffing import steps
 from bps_core.studies.staffing.periods import LongRun
-from bps_core.studies.staffing.request import Question
+from bps_core.studies.staffing.request import Question, StaffingRequest
 from bps_core.studies.staffing.solve import find_staffing
 from bps_core.studies.study import RESULT, open_study
 from bps_core.studies.what_if import experiment
@@ -26,13 +26,8 @@ def folder(tmp_path_factory):
     return folder
 
 
-def params_of(folder, plan):
-    unset = dict.fromkeys(("log", "at", "teams"))
-    return (
-        unset
-        | QUICK
-        | {"model": str(folder / "model"), "plan": plan, "with_finished": False, "seed": 0, "read_options": {}}
-    )
+def opened(folder, plan):
+    return open_study(StaffingRequest(model=str(folder / "model"), plan=str(folder / plan), **QUICK), plan)
 
 
 def without_origin(rows):
@@ -43,7 +38,7 @@ def test_the_command_writes_a_plan_and_a_scenario_that_what_if_takes(bps_process
     result = bps_process("run", "staffing", "--model", folder / "model", "--cases", 300, "--runs", 8, "--json").json
     model, plan = load_model(folder / "model"), Path(result["plan"])
     assert yaml.safe_load(plan.read_text())["goal"] == {"budget": LINE.cost((8, 9))}
-    assert without_origin(result["rows"]) == without_origin(find_staffing(model, Question(plan, **QUICK)).rows())
+    assert without_origin(result["rows"]) == without_origin(find_staffing(model, Question(plan=plan, **QUICK)).rows())
 
     (chosen,) = (row for row in result["rows"] if row["recommended"])
     tried = experiment.Experiment(model).result(Path(result["scenario"]))
@@ -52,7 +47,7 @@ def test_the_command_writes_a_plan_and_a_scenario_that_what_if_takes(bps_process
 
 
 def test_a_killed_search_goes_on_from_its_journal(folder, monkeypatch):
-    params, made, sample = params_of(folder, str(folder / "plan.yaml")), [], LongRun.sample
+    made, sample = [], LongRun.sample
 
     def counted(period, outcome):
         made.append(outcome)
@@ -60,25 +55,24 @@ def test_a_killed_search_goes_on_from_its_journal(folder, monkeypatch):
             raise KeyboardInterrupt
         return sample(period, outcome)
 
-    whole = find_staffing(load_model(folder / "model"), Question(params["plan"], **QUICK))
+    whole = find_staffing(load_model(folder / "model"), Question(plan=folder / "plan.yaml", **QUICK))
     monkeypatch.setattr(steps, "_SECONDS_BETWEEN_SAVES", 0)
     monkeypatch.setattr(LongRun, "sample", counted)
-    study = open_study("staffing", "killed", params)
+    planned = steps.plan(opened(folder, "plan.yaml"))
     with pytest.raises(KeyboardInterrupt):
-        steps.survey(study, params)
+        steps.survey(planned)
     before = len(made)
-    jobs = steps.survey(study, params)
+    jobs = steps.survey(planned)
     assert len(made) - before == 2 * len(whole.others) - 32  # one entry was saved
     for job in reversed(jobs):
-        steps.refine(job, params)
-    steps.recommend(study, params)
+        steps.refine(job)
+    study = steps.recommend(planned)
     assert without_origin(Record(study).load_json(RESULT)["rows"]) == without_origin(whole.rows())
 
 
 def test_a_mistaken_plan_stops_the_study_before_any_job(folder):
-    (path := folder / "mistyped.yaml").write_text("levers: [{resources: Taem 1, headcount: [1, 2]}]")
-    study = open_study("staffing", "mistyped", params := params_of(folder, str(path)))
-    for step in (steps.survey, steps.recommend):
-        with pytest.raises(InputError, match=r"mistyped\.yaml: lever 1: resources: .* Did you mean 'Team 1'"):
-            step(study, params)
-    assert Record(study).children() == []
+    (folder / "mistyped.yaml").write_text("levers: [{resources: Taem 1, headcount: [1, 2]}]")
+    study = opened(folder, "mistyped.yaml")
+    with pytest.raises(InputError, match=r"mistyped\.yaml: lever 1: resources: .* Did you mean 'Team 1'"):
+        steps.plan(study)
+    assert Record(study["run_id"]).children() == []
