@@ -8,7 +8,8 @@ from benchmarks.markdown import at_least, figure, megabytes, table
 from benchmarks.measuring import Timing, both_sides, scratch
 from bps_core import datasets
 from bps_core.choices import PAPER_RUNS
-from bps_core.discovery.estimators.probabilistic import probabilistic_model
+from bps_core.discovery.estimators.estimator import Draft
+from bps_core.discovery.estimators.probabilistic import ProbabilisticCalendars
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.mining.selection import discover_process
 from bps_core.logs.events import Events
@@ -55,7 +56,7 @@ def _inputs() -> Iterator[tuple[Path, Path, Path]]:
     with scratch() as folder:
         write_log(prepared.events.to_frame(), folder / "train.csv")
         write_log(test.to_frame(), folder / "test.csv")
-        save_model(probabilistic_model(prepared, _BETA), folder / "model")
+        save_model(ProbabilisticCalendars(_BETA).fit(Draft(prepared, prepared.outline)).model, folder / "model")
         yield folder / "train.csv", folder / "test.csv", folder / "model"
 
 

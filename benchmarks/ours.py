@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bps_core.base.replication import replication_seeds
-from bps_core.discovery.estimators.probabilistic import probabilistic_model
+from bps_core.discovery.estimators.estimator import Draft
+from bps_core.discovery.estimators.probabilistic import ProbabilisticCalendars
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.enablement import enablement_times
@@ -49,7 +50,9 @@ def calendars(log: str, folder: str, beta: float) -> Work:
 
     def work() -> int:
         prepared.memory.clear()  # or a repeat would do only what differs between trials
-        return len(probabilistic_model(prepared, beta, performer_test=True).resources)
+        return len(
+            ProbabilisticCalendars(beta, performer_test=True).fit(Draft(prepared, prepared.outline)).model.resources
+        )
 
     return work
 
@@ -60,7 +63,9 @@ def trial(train: str, test: str, folder: str, beta: float, runs: int) -> Work:
     arrivals, seeds = reference.events.arrival, replication_seeds(0, runs)
 
     def work() -> float:
-        simulator = Simulator(probabilistic_model(prepared, beta, performer_test=True))
+        simulator = Simulator(
+            ProbabilisticCalendars(beta, performer_test=True).fit(Draft(prepared, prepared.outline)).model
+        )
         return sum(reference.red(simulator.run(arrivals, seed).events) for seed in seeds) / runs
 
     return work

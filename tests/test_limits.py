@@ -11,7 +11,12 @@ LINE = model("start A end")
 @pytest.mark.parametrize(
     ("function", "given", "command", "message"),
     [
-        ("what_if", {"runs": 10**9}, "run what-if --model m --scenario s --runs 1000000000", "runs: .* up to 100,000"),
+        (
+            "what_if",
+            {"runs": 10**9},
+            "run what-if --model m --scenario s --runs 1000000000",
+            "runs: .* at most 100,000",
+        ),
         ("what_if", {"warm_up": "9999w"}, "run what-if --model m --scenario s --warm-up 9999w", "50 years"),
         ("forecast", {"horizon": "100000w"}, "forecast m log --out o --horizon 100000w", "horizon: .* 50 years"),
     ],
@@ -19,7 +24,7 @@ LINE = model("start A end")
 def test_too_much_is_refused_in_the_same_words(bps, function, given, command, message):
     with pytest.raises(bps_core.InputError, match=message) as raised:
         getattr(bps_core, function)(LINE, [] if function == "what_if" else log((1, "A", "R", 0, None)), **given)
-    assert str(raised.value) in bps(*command.split(), expect=2).stderr
+    assert str(raised.value).partition(": ")[2] in bps(*command.split(), expect=2).stderr
 
 
 def test_one_of_a_thing_is_singular(bps, tmp_path):

@@ -59,10 +59,7 @@ class Settings(Section):
     ("written", "message"),
     [
         ({"steps": [{"name": "a"}, {}]}, "step 2: 'name' is missing. Add it."),
-        (
-            {"Steps": [{"name": "a", "runs": "2"}]},
-            "step 1: runs: '2' should be greater than or equal to 3. Correct it.",
-        ),
+        ({"Steps": [{"name": "a", "runs": "2"}]}, "step 1: runs: '2' is too small. Give at least 3."),
         ({"steps": [{"name": "a", "runs": "x"}]}, "step 1: runs: 'x' should be a valid integer. Correct it."),
         ({"steps": [{"nam": "a"}]}, "step 1: Unknown key 'nam'. Did you mean 'name'?"),
         ({"steps": "a"}, "steps: 'a' is not a list. Begin each item with a dash."),

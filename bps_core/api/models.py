@@ -1,7 +1,7 @@
 """Learning, storing and running a model."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -35,6 +35,7 @@ def discover(
     end_activities: str | Sequence[str] = (),
     open_cases: Iterable[object] | None = None,
     country: str | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Model:
     """Learns a simulation model from a log. Its settings are chosen on the later cases, then fitted to all of them.
 
@@ -51,6 +52,8 @@ def discover(
             `open` says or, without one, as the log shows.
         country: The code of the country whose public holidays hold, such as `NL` or `DE-BY`. Default: the holidays
             that the log's closed days point to.
+        settings: Settings to fix, such as `{"beta": 0.25}`. They are neither tuned nor validated. `bps variants` lists
+            them.
 
     Returns:
         The model, for `simulate`, `what_if` and the rest. A notebook shows it as a process map with a summary. If its
@@ -60,10 +63,12 @@ def discover(
         >>> model = discover(read_log("claims.csv"), iterations=10)
     """
     training = Training.of(locals())
+    from bps_core.discovery.variants import variant_named
     from bps_core.simulation.discover import discover
 
+    estimators = variant_named(variant, country, settings)
     log = log if open_cases is None else with_open_cases(log, open_cases)
-    model = discover(Events.of(log).ordered(), variant, None if bpmn is None else Path(bpmn), training).model
+    model = discover(Events.of(log).ordered(), estimators, None if bpmn is None else Path(bpmn), training).model
     for doubt in model.doubts():
         logger.warning("%s", doubt)
     return model

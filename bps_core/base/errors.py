@@ -1,9 +1,10 @@
 """The one error that users are meant to see, and help with wording it."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any, NamedTuple
 
 _LONGEST_SHOWN = 100
 
@@ -20,13 +21,29 @@ class BadOption(InputError):
         self.name, self.complaint = name, complaint
 
 
+class Reading(NamedTuple):
+    """One way to read an input."""
+
+    meaning: str  # with its counts, and with no word of flags
+    options: dict[str, Any]  # the options for reading that choose it
+
+
+class Ambiguous(InputError):
+    """An input can be read in several ways that give different answers, so the user must choose."""
+
+    def __init__(self, message: str, readings: Sequence[Reading] = ()) -> None:
+        super().__init__(message)
+        self.readings = readings
+
+
 @contextmanager
 def naming(place: object) -> Iterator[None]:
     """Puts the place before the message of an error from within."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from error
+        named = f"{place}: {error}"
+        raise (Ambiguous(named, error.readings) if isinstance(error, Ambiguous) else InputError(named)) from error
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -105,6 +105,8 @@ def complaint_about(fault: Mapping[str, Any]) -> str:
             return "it is missing. Give it."
         case "list_type" | "tuple_type":
             return f"{value} is not a list. Begin each item with a dash."
+        case "dict_type":
+            return f"{value} names nothing that it applies to. Give pairs of a name and a value."
         case "less_than_equal":
             return f"{value} is too large. Give at most {context['le']:,}."
         case "greater_than_equal":

@@ -20,7 +20,9 @@ def working_time(weights: Array, performer: Array, begin: Array, end: Array, gra
     return seconds
 
 
-def fit_durations(activity: Array, performer: Array, seconds: Array) -> dict[int, dict[int, Distribution]]:
+def fit_durations(
+    activity: Array, performer: Array, seconds: Array, kappa: int = KAPPA
+) -> dict[int, dict[int, Distribution]]:
     """By activity and performer.
 
     A pair with too few events borrows from the performer of that activity whose mean is nearest,
@@ -31,9 +33,9 @@ def fit_durations(activity: Array, performer: Array, seconds: Array) -> dict[int
     pair_activity, pair_performer = np.divmod(keys, performers)
     size = np.bincount(pair)
     mean = np.bincount(pair, seconds) / size
-    lender, sample_of_pair = np.arange(len(keys)), np.where(size >= KAPPA, np.arange(len(keys)), -1)
+    lender, sample_of_pair = np.arange(len(keys)), np.where(size >= kappa, np.arange(len(keys)), -1)
     for pairs in np.split(lender.copy(), np.flatnonzero(np.diff(pair_activity)) + 1):
-        own, few = pairs[size[pairs] >= KAPPA], pairs[size[pairs] < KAPPA]
+        own, few = pairs[size[pairs] >= kappa], pairs[size[pairs] < kappa]
         if len(own) == 0:
             lender[few] = sample_of_pair[few] = few[0]
         else:

@@ -1,6 +1,11 @@
 """The variants. Each is a list of estimators, and each estimator may read what those before it have set."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 from bps_core.base.errors import InputError, suggest
+from bps_core.base.settings import Setting, checked, name_and_settings
 from bps_core.discovery.estimators.allocation import WorkAllocation
 from bps_core.discovery.estimators.arrivals import PoissonArrivals
 from bps_core.discovery.estimators.attributes import Attributes
@@ -48,11 +53,27 @@ VARIANTS: dict[str, Variant] = {
 }
 
 
-def variant_named(name: str, country: str | None = None) -> Variant:
+def variant_named(text: str, country: str | None = None, settings: Mapping[str, Any] | None = None) -> Variant:
+    """Return the estimators of a variant such as `crisp` or `crisp:support=0.5`, with those and more settings fixed."""
+    name, written = name_and_settings(text)
+    fixed = checked(written | dict(settings or {}), settings_of_variant(name), name)
+    variant = VARIANTS[name]
+    if country is not None:
+        public_holidays(country, range(0))  # a wrong code is refused before anything is learnt
+        variant = variant if Holidays() in variant else (*variant, Holidays())
+        variant = tuple(Holidays(country) if part == Holidays() else part for part in variant)
+    return tuple(
+        replace(part, fixed={own.name: fixed[own.name] for own in part.declared() if own.name in fixed})
+        for part in variant
+    )
+
+
+def settings_of_variant(name: str) -> list[Setting]:
     if name not in VARIANTS:
         raise InputError(f"Unknown variant '{name}'. {suggest(name, VARIANTS)}")
-    if country is None:
-        return VARIANTS[name]
-    public_holidays(country, range(0))  # a wrong code is refused before anything is learnt
-    variant = VARIANTS[name] if Holidays() in VARIANTS[name] else (*VARIANTS[name], Holidays())
-    return tuple(Holidays(country) if each == Holidays() else each for each in variant)
+    return [setting for part in VARIANTS[name] for setting in part.declared()]
+
+
+def is_from_the_paper(variant: Variant) -> bool:
+    """Tell whether it is one of the calendars paper's variants, which that paper's protocol tunes in its own way."""
+    return isinstance(variant[0], MinedControlFlow)

@@ -10,12 +10,13 @@ import numpy as np
 
 from bps_core.base.errors import InputError
 from bps_core.base.replication import replication_seeds
+from bps_core.base.settings import Setting, Settings
 from bps_core.choices import HISTORY, REPLAY
 from bps_core.discovery.request import Training
 from bps_core.discovery.validation.learning import learn
 from bps_core.discovery.validation.origins import Origin, origins
-from bps_core.discovery.validation.search import Settings, Trial, best_trial
-from bps_core.discovery.validation.tuning import Journal, bayesian_search
+from bps_core.discovery.validation.search import Trial, best_trial
+from bps_core.discovery.validation.tuning import Journal, search
 from bps_core.engine.simulator import Simulator
 from bps_core.evaluation.protocol import Protocol
 from bps_core.evaluation.splits import Split
@@ -115,7 +116,13 @@ class MethodFile(Entrant):
                 errors.append([origin.red(self._run(split, origin.start, origin.test, seed)) for seed in seeds])
             return Trial(settings, float(np.mean(errors)))
 
-        trials = bayesian_search(self.process.ranges, measure, protocol.iterations, protocol.seed, journal)
+        trials = search(
+            [Setting(name, within=ends) for name, ends in self.process.ranges.items()],
+            measure,
+            protocol.iterations,
+            protocol.seed,
+            journal,
+        )
         return Tuned((best_trial(trials) or trials[0]).settings, trials)
 
     def runs(self, split: Split, protocol: Protocol, tuned: Tuned) -> Sequence[Run]:

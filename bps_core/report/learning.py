@@ -4,7 +4,7 @@ import numpy as np
 
 from bps_core.base.clock import DAY, to_wall, wall_day
 from bps_core.base.errors import counted
-from bps_core.discovery.estimators.estimator import Settings
+from bps_core.base.settings import Settings
 from bps_core.model.model import Model
 from bps_core.report.attributes import describe_attributes
 from bps_core.report.page import number

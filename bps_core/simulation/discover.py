@@ -7,13 +7,14 @@ import numpy as np
 
 from bps_core.discovery.request import Training
 from bps_core.discovery.validation.learning import Learnt, learn
+from bps_core.discovery.variants import Variant
 from bps_core.logs.edges import find_edges
 from bps_core.logs.events import Events
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.simulation.forecast.backtests import Export, renewed
 
 
-def discover(events: Events, variant: str, bpmn: Path | None, training: Training) -> Learnt:
+def discover(events: Events, variant: str | Variant, bpmn: Path | None, training: Training) -> Learnt:
     """The events are ordered."""
     learnt = learn(variant, events, training, read_bpmn(bpmn) if bpmn else None)
     edges = find_edges(events, training.boundaries)

@@ -149,7 +149,7 @@ def test_finished_cases_stay_as_recorded_and_are_counted(bps, folder):
         ("--at", "2020-01-01", "No case has begun"),
         ("--horizon", "20", "not a duration"),
         ("--deadline", "soon", "not a time"),
-        ("--runs", 100_000_000, "fewer --runs"),
+        ("--runs", 100_000_000, "at most 100,000"),
         ("--finishes", "finishes.xes", "cannot be written as .xes"),
     ],
 )
@@ -161,7 +161,7 @@ def test_a_bad_option_writes_nothing(bps, folder, option, value, message):
 
 def test_the_dag_takes_its_parameters_from_a_variable_and_records_the_forecast(folder):
     settings = {"model": str(folder / "model"), "log": str(folder / "seen.csv"), "at": AT, "runs": 5}
-    ensure_database(sys.stderr)
+    ensure_database(folder / "setup.log")
     command = [sys.executable, "-m", "airflow", "variables", "set", "bps_forecast", json.dumps(settings)]
     subprocess.run(command, env=airflow_environment(), check=True)
     study = run_study("forecast", {})

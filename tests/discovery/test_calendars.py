@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bps_core.base.clock import HOUR
-from bps_core.discovery.estimators.crisp import crisp_model
-from bps_core.discovery.estimators.probabilistic import availability_probabilities, probabilistic_model
+from bps_core.discovery.estimators.crisp import CrispCalendars
+from bps_core.discovery.estimators.estimator import fitted
+from bps_core.discovery.estimators.probabilistic import ProbabilisticCalendars, availability_probabilities
 from bps_core.discovery.evidence.log import Evidence
 from tests.builders import MONDAY, events, process
 
@@ -55,7 +56,7 @@ def test_five_granules_with_beta_1_weigh_as_in_the_paper():
 
 
 def test_processing_time_counts_only_expected_availability():
-    model = probabilistic_model(Evidence(events((1, "A", "R", 9.5, 13.5)), ANY_ORDER), beta=0.0)
+    model = fitted(Evidence(events((1, "A", "R", 9.5, 13.5)), ANY_ORDER), [ProbabilisticCalendars(0.0)]).model
     assert model.durations["A"]["R"].parameters == (HOUR,)
 
 
@@ -71,7 +72,7 @@ def mondays(resource, hour, weeks):
 )
 def test_crisp_calendars_keep_confident_hours_then_add_frequent_ones(confidence, support, expected):
     log = Evidence(events(*mondays("R", 9, 10), *mondays("R", 11, 6), *mondays("R", 15, 1)), ANY_ORDER)
-    calendar = crisp_model(log, confidence, support, participation=0).resources[0].availability
+    calendar = fitted(log, [CrispCalendars(confidence, support, participation=0)]).model.resources[0].availability
     assert (calendar.periods[:, 0] / HOUR).tolist() == expected
 
 
@@ -79,10 +80,14 @@ def test_minor_resources_are_packed_into_joint_ones_that_do_not_overlap():
     log = Evidence(
         events(*mondays("Main", 9, 10), *mondays("S", 9, 2), *mondays("T", 9, 1), *mondays("U", 14, 2)), ANY_ORDER
     )
-    assert list(crisp_model(log, 0.1, 0.1, participation=0.5).durations["A"]) == ["Main", "Joint 1: A", "Joint 2: A"]
+    assert list(fitted(log, [CrispCalendars(0.1, 0.1, participation=0.5)]).model.durations["A"]) == [
+        "Main",
+        "Joint 1: A",
+        "Joint 2: A",
+    ]
 
 
 def test_events_without_a_resource_get_enough_anonymous_ones():
     log = Evidence(events((1, "A", None, 0, 2), (2, "A", None, 1, 3), (3, "B", "R", 0, 1)), ANY_ORDER)
-    staff = crisp_model(log, 0, 0, 0).resources
+    staff = fitted(log, [CrispCalendars(0, 0, 0)]).model.resources
     assert Counter({each.anonymous: each.amount for each in staff}) == {True: 2, False: 1}

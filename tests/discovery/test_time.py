@@ -10,6 +10,7 @@ from bps_core.base.errors import InputError
 from bps_core.discovery.validation import learning
 from bps_core.engine.simulator import Simulator
 from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.splits import split_log
 from bps_core.logs.edges import Boundaries, find_edges
 from bps_core.logs.write import write_log
 from bps_core.model.distribution import exponential, fixed
@@ -121,7 +122,8 @@ def test_a_log_without_a_whole_case_is_refused(whole):
 
 
 def test_cut_off_cases_train_but_do_not_test(exports):
-    train, test = Protocol(start_activities=["A"], end_activities=["C"]).split(exports["the events of a window"])
+    (split,), _ = split_log(exports["the events of a window"], Protocol(start_activities=["A"], end_activities=["C"]))
+    train, test = split.train, split.test
     assert (np.diff(train.bounds) < 3).any()
     assert (np.diff(test.bounds) == 3).all()
 

@@ -1,6 +1,7 @@
 import pytest
 
 from bps_core.base.errors import InputError
+from bps_core.base.settings import Setting
 from bps_core.discovery.validation.learning import learn
 from bps_core.discovery.validation.search import bayesian_suggestion, best_trial
 from bps_core.discovery.validation.tuning import Journal, middle_runs, run_trials
@@ -10,7 +11,7 @@ from tests.builders import events, process
 
 def search(measure, trials=14, journal=None):
     def suggest(earlier):
-        return bayesian_suggestion({"x": (0.0, 1.0)}, earlier, seed=1) if len(earlier) < trials else None
+        return bayesian_suggestion([Setting("x", within=(0, 1))], earlier, seed=1) if len(earlier) < trials else None
 
     return run_trials(suggest, lambda settings: [measure(settings["x"])], journal)
 

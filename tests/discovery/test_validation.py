@@ -15,7 +15,6 @@ from bps_core.discovery.estimators.waits import OutsideWaits
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.kaplan_meier import KaplanMeier
 from bps_core.discovery.validation.origins import origins
-from bps_core.discovery.validation.tuning import Journal
 from bps_core.discovery.validation.validator import Validator, settings_of, simplest_within_error
 from bps_core.discovery.variants import VARIANTS
 from bps_core.engine.simulator import Simulator
@@ -44,7 +43,7 @@ def learnt(truth, seed):
     log = log_of(truth, seed, CASES)
     noise = np.random.default_rng(seed).integers(5, size=log.cases)[log.case] * 1.0
     log = replace(log, attributes=log.attributes | {"region": noise})
-    validator = Validator(Evidence(log), origins(log, Edges.none(log)), Evidence, seed, Journal())
+    validator = Validator(Evidence(log), origins(log, Edges.none(log)), Evidence, seed)
     # These parts are judged by scores of their own, so those that only whole runs need are left out.
     variant = tuple(
         each for each in VARIANTS["contextual"] if not isinstance(each, WorkAllocation | OutsideWaits | Teams)

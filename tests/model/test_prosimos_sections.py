@@ -1,7 +1,6 @@
 """The further sections of Prosimos, written as its own models have them."""
 
 import json
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -196,12 +195,10 @@ def test_a_formula_is_never_run_as_python(imported, caplog, text):
     assert "'x' is not set by its formula" in caplog.text
 
 
-def test_a_model_gets_the_lowest_version_that_holds_it(tmp_path):
-    for version, staff in enumerate(
-        [Resource("R", "R", leaves=math.pi * 1e9), Resource("R", "R", days_off=0.1)], start=1
-    ):
-        save_model(model("start A end", resources=[staff]), tmp_path)
-        assert json.loads((tmp_path / "model.json").read_text())["bps"]["format_version"] == version
+def test_a_stored_model_gives_the_same_log_though_its_pools_are_not_side_by_side(tmp_path):
+    staff = [Resource(name, name, pool=pool) for name, pool in zip("PQR", "aba", strict=True)]
+    save_model(office := model("start A end", resources=staff), tmp_path)
+    assert bps_core.simulate(bps_core.load_model(tmp_path), cases=30).equals(bps_core.simulate(office, cases=30))
 
 
 @pytest.mark.parametrize(

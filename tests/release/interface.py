@@ -82,7 +82,7 @@ def _dags_here():
 
     files = sorted((Path(bps_core.__file__).parents[1] / "dags").glob("*.py"))
     found = [each for file in files for each in runpy.run_path(str(file)).values() if isinstance(each, DAG)]
-    return {dag.dag_id: {name: dag.params.get_param(name).value for name in dag.params} for dag in found}
+    return {dag.dag_id: {name: dag.params.get_param(name).dump()["value"] for name in dag.params} for dag in found}
 
 
 def _printed(*arguments):

@@ -20,7 +20,8 @@ def promised(kind):
 def test_a_command_keeps_its_flags_and_asks_for_no_more(command, released):
     now = interface.commands()[command]
     for flag, was in released.items():
-        assert (now[flag]["default"], now[flag]["multiple"]) == (was["default"], was["multiple"]), flag
+        assert was["default"] in (None, now[flag]["default"]), flag  # a release left some defaults to its DAGs
+        assert now[flag]["multiple"] == was["multiple"], flag
     assert [flag for flag, each in now.items() if each["required"] and not released.get(flag, {}).get("required")] == []
 
 
@@ -42,7 +43,9 @@ def test_bad_input_is_still_a_value_error():
 def test_the_dags_keep_their_ids_and_parameters():
     now = interface.dags()
     for dag, parameters in (item for release in RELEASES for item in release["dags"].items()):
-        assert {name: now[dag][name] for name in parameters} == parameters, dag
+        assert now[dag].keys() >= parameters.keys(), dag
+        stated = {name: default for name, default in parameters.items() if default not in (None, "", [])}
+        assert {name: now[dag][name] for name in stated} == stated, dag
 
 
 def test_the_commands_keep_their_json_keys(bps, tmp_path):

@@ -96,7 +96,7 @@ def test_the_stored_model_and_seed_give_back_the_stored_log(compared):
     seed = int(re.findall(r"\d+", stored.params["run_seeds"])[0])
     again = bps_core.simulate(artifacts.load_job_model(stored), arrivals=test, seed=seed)
     with stored.loading("simulated/holdout/run-0.parquet") as path:
-        assert read_archive(path).to_frame().equals(again)
+        assert read_archive(path).ordered().to_frame().equals(again)
 
 
 def test_scoring_again_tunes_nothing_and_doubles_nothing(compared):

@@ -3,6 +3,7 @@ import pytest
 from bps_core.base.errors import InputError
 from bps_core.studies.nightly import steps as nightly
 from bps_core.studies.nightly.config import checked_config, read_config
+from bps_core.studies.nightly.request import NightlyRequest
 
 
 def test_paths_count_from_the_file_and_names_narrow_the_list(tmp_path):
@@ -13,7 +14,7 @@ def test_paths_count_from_the_file_and_names_narrow_the_list(tmp_path):
 
 
 def test_a_scheduled_night_without_a_config_does_nothing():
-    assert nightly.configure({"config": None, "datasets": []}) is None
+    assert nightly.configure(NightlyRequest()) is None
 
 
 @pytest.mark.parametrize(
@@ -32,9 +33,9 @@ def test_a_scheduled_night_without_a_config_does_nothing():
         ("datasets: [{name: a/b, log: x.csv}]", "cannot name a registered model"),
         ("datasets: [{name: mine, log: x.csv}]", "x.csv"),
         ("datasets: [acr]\nvariants: [crsip]", "Did you mean 'crisp'"),
-        ("datasets: [acr]\nruns: 1", "runs: '1' should be greater than or equal to 3"),
+        ("datasets: [acr]\nruns: 0", "runs: '0' is too small"),
         ("datasets: [acr]\nseed: yes", "seed: it is not a matter of yes or no"),
-        ("datasets: [acr]\nwatch: [red, cdt]", "watch 2: there is no choice 'cdt'"),
+        ("datasets: [acr]\nwatch: [red, cdt]", "watch 2: Unknown score 'cdt'"),
         ("datasets: [{name: acr, bpmn: x.bpmn}]", "dataset 1: `bpmn` goes with a log of your own"),
         ("datasets: [{name: mine, connection: shop}]", "`connection` needs either `query`"),
         ("datasets: [{name: mine, log: x.csv, query: log}]", "dataset 1: A query needs a database"),

@@ -86,7 +86,7 @@ def test_a_roster_holds_for_the_baseline_and_for_whoever_is_added():
     answer = Experiment(desk, question).compare([[{"resources": "R", "add": 1}]], 2)
     assert [each.estimates["cycle_time"].mean for each in answer.results] == [(1 + 2 + 11 + 12) / 4, 1.5]
     with pytest.raises(InputError, match="The roster is outside the run"):
-        Experiment(desk, replace(question, start="2025-03-03")).compare([])
+        Experiment(desk, question.changed(start="2025-03-03")).compare([])
 
 
 def test_a_run_starts_from_the_open_work():

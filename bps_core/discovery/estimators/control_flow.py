@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Settings
+from bps_core.base.settings import Settings
+from bps_core.discovery.estimators.estimator import Draft, Estimator
 from bps_core.discovery.evidence.censoring import all_steps
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.mining.follows import is_follows_process

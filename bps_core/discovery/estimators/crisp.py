@@ -1,77 +1,71 @@
 """Crisp calendars, by confidence, support and participation."""
 
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bps_core.base.clock import HOUR
+from bps_core.base.clock import WEEK
 from bps_core.base.compiled import Array, kernel
-from bps_core.discovery.durations import working_time
-from bps_core.discovery.estimators.estimator import Draft, Estimator
+from bps_core.discovery.estimators.estimator import Draft, setting
+from bps_core.discovery.estimators.granules import GranuleCalendars
 from bps_core.discovery.evidence.log import Evidence, remembered
-from bps_core.model.availability import Calendar
-from bps_core.model.model import Model, Resource
+from bps_core.model.model import Resource
+
+_TUNED = {"within": (0.0, 1.0), "is_tuned": True, "tuned_within": (0.1, 1.0)}
 
 
-class HourCounts(NamedTuple):
-    """For each performer and hour of the week."""
+class GranuleCounts(NamedTuple):
+    """For each performer and granule of the week."""
 
     stamps: Array
     confidence: Array
 
 
 @dataclass(frozen=True)
-class CrispCalendars(Estimator):
-    """Sets the resources, their calendars and their durations."""
-
-    confidence: float = 0.1
-    support: float = 0.1
-    participation: float = 0.1
-    ranges: ClassVar = dict.fromkeys(("confidence", "support", "participation"), (0.1, 1.0))
+class NaiveCalendars(GranuleCalendars):
+    """Sets crisp calendars in which every granule with a timestamp is open."""
 
     def fit(self, draft: Draft) -> Draft:
-        staffed = crisp_model(draft.log, self.confidence, self.support, self.participation)
-        return replace(draft, model=replace(draft.model, resources=staffed.resources, durations=staffed.durations))
+        return CrispCalendars(0.0, 0.0, 0.0, granule=self.granule, kappa=self.kappa).fit(draft)
 
 
 @dataclass(frozen=True)
-class NaiveCalendars(Estimator):
-    """Sets crisp calendars in which every hour with a timestamp is open."""
+class CrispCalendars(GranuleCalendars):
+    """Sets crisp calendars, and joins the resources that take little part."""
+
+    confidence: float = setting(0.1, "The share of a weekday's working dates that opens a granule.", **_TUNED)
+    support: float = setting(0.1, "The least share of a resource's timestamps inside its calendar.", **_TUNED)
+    participation: float = setting(0.1, "A resource with a smaller share of its activities is pooled.", **_TUNED)
 
     def fit(self, draft: Draft) -> Draft:
-        return CrispCalendars(0.0, 0.0, 0.0).fit(draft)
+        log = draft.log
+        performer, resources = _with_joint_resources(log, _participation(log) < self.participation)
+        counts = count_granules(log, performer, len(resources), self.slots)
+        return self.staffed(draft, resources, performer, open_granules(counts, self.confidence, self.support))
 
 
-def crisp_model(log: Evidence, confidence: float, support: float, participation: float) -> Model:
-    performer, resources = _with_joint_resources(log, _participation(log) < participation)
-    hours = open_hours(gather_evidence(log, performer, len(resources)), confidence, support)
-    calendars = Calendar.from_grids(hours)
-    staff = [replace(each, availability=calendar) for each, calendar in zip(resources, calendars, strict=True)]
-    return log.model(staff, performer, working_time(hours, performer, log.wall_start, log.wall_end))
-
-
-def gather_evidence(log: Evidence, performer: Array, performers: int) -> HourCounts:
-    activities = len(log.events.activities)
+def count_granules(log: Evidence, performer: Array, performers: int, slots: int) -> GranuleCounts:
+    activities, a_day = len(log.events.activities), slots // 7
     pair, keys = pd.factorize(np.tile(performer * activities + log.events.activity, 2))
-    hour = (np.concatenate([log.wall_start, log.wall_end]) // HOUR).astype(np.int64)
-    hour -= hour.min() // 168 * 168
-    stamps = np.bincount(np.tile(performer, 2) * 168 + hour % 168, minlength=performers * 168)
+    granule = (np.concatenate([log.wall_start, log.wall_end]) // (WEEK / slots)).astype(np.int64)
+    granule -= granule.min() // slots * slots
+    stamps = np.bincount(np.tile(performer, 2) * slots + granule % slots, minlength=performers * slots)
 
-    span = (hour.max() // 168 + 1) * 168
-    pair_hours = pd.unique(pair * span + hour)
-    pair_days = pd.unique(pair_hours // 24)
-    dates_in_hour = np.bincount(pair_hours // span * 168 + pair_hours % 168, minlength=len(keys) * 168)
-    dates_on_weekday = np.bincount(pair_days // (span // 24) * 7 + pair_days % 7, minlength=len(keys) * 7)
-    by_pair = (dates_in_hour / np.maximum(np.repeat(dates_on_weekday, 24), 1)).reshape(-1, 168)
-    confidence = np.zeros((performers, 168))
+    span = (granule.max() // slots + 1) * slots
+    pair_granules = pd.unique(pair * span + granule)
+    pair_days = pd.unique(pair_granules // a_day)
+    dates_in_granule = np.bincount(pair_granules // span * slots + pair_granules % slots, minlength=len(keys) * slots)
+    dates_on_weekday = np.bincount(pair_days // (span // a_day) * 7 + pair_days % 7, minlength=len(keys) * 7)
+    by_pair = (dates_in_granule / np.maximum(np.repeat(dates_on_weekday, a_day), 1)).reshape(-1, slots)
+    confidence = np.zeros((performers, slots))
     np.maximum.at(confidence, keys // activities, by_pair)
-    return HourCounts(stamps.reshape(-1, 168), confidence)
+    return GranuleCounts(stamps.reshape(-1, slots), confidence)
 
 
-def open_hours(evidence: HourCounts, confidence: float, support: float) -> Array:
-    """The hours that reach the confidence, and then the most frequent others until the support is reached."""
+def open_granules(evidence: GranuleCounts, confidence: float, support: float) -> Array:
+    """Mark the granules that reach the confidence, and then the most frequent others until the support is reached."""
     stamps = evidence.stamps
     confident = (evidence.confidence >= confidence) & (stamps > 0)
     others = np.where(confident, 0, stamps)

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from bps_core.base.compiled import Array
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Period, Settings
+from bps_core.base.settings import Settings
+from bps_core.discovery.estimators.estimator import Draft, Estimator, Period
 from bps_core.discovery.estimators.held_out import Task
 from bps_core.discovery.estimators.recency import possible_halvings
 from bps_core.discovery.evidence.censoring import eras, recency

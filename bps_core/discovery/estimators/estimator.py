@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bps_core.base.compiled import Array
+from bps_core.base.settings import Setting, Settings
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.logs.events import Events
 from bps_core.model.model import Model
-
-Settings = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +39,31 @@ class Period:
         return float(last if last < events.arrival.max() else math.inf)
 
 
+def setting(default: Any, meaning: str, **kind: Any) -> Any:
+    """Declare a field of an estimator as a setting that users can fix. `kind` has further fields of `Setting`."""
+    usual = {"choices": (False, True)} if isinstance(default, bool) else {"is_whole": isinstance(default, int)}
+    return field(default=default, metadata={"setting": Setting("", meaning, **usual | kind)})
+
+
 @dataclass(frozen=True)
 class Estimator:
     """Learns one part of a model. Its fields are its settings, and it never judges whether it is worth having."""
 
-    ranges: ClassVar[dict[str, tuple[float, float]]] = {}  # of the numeric settings that Bayesian optimisation tunes
-    switches: ClassVar[tuple[str, ...]] = ()  # the settings of true or false that it tunes with them
+    fixed: Settings = field(default_factory=dict, kw_only=True, compare=False, repr=False)  # by the user
     is_last_resort: ClassVar[bool] = False  # its fallback costs the user much, so all others are tried first
+
+    def __post_init__(self) -> None:
+        """Put the fixed settings in force, so that no candidate and no trial can differ in them."""
+        vars(self).update(self.fixed)
+
+    @classmethod
+    def declared(cls) -> list[Setting]:
+        return [replace(own.metadata["setting"], name=own.name) for own in fields(cls) if "setting" in own.metadata]
+
+    @property
+    def tuned(self) -> list[Setting]:
+        """The settings that Bayesian optimisation is to search."""
+        return [own for own in self.declared() if own.is_tuned and own.name not in self.fixed]
 
     def fit(self, draft: Draft) -> Draft:
         raise NotImplementedError
@@ -68,7 +85,7 @@ class Estimator:
 
     def settings(self) -> Settings:
         """Return its settings under the keys that the commands print."""
-        return asdict(self)
+        return {own.name: getattr(self, own.name) for own in fields(self) if own.name != "fixed"}
 
 
 def fitted(log: Evidence, estimators: Sequence[Estimator]) -> Draft:

@@ -8,7 +8,8 @@ import numpy as np
 
 from bps_core.base.clock import MINUTE
 from bps_core.base.compiled import Array
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Period, Settings
+from bps_core.base.settings import Settings
+from bps_core.discovery.estimators.estimator import Draft, Estimator, Period
 from bps_core.discovery.evidence.censoring import Steps, followed_up, recency, weighted_steps
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.waiting import outside_waits

@@ -11,8 +11,9 @@ import numpy as np
 
 from bps_core.base.errors import some
 from bps_core.base.replication import on_threads
+from bps_core.base.settings import Settings
 from bps_core.discovery.caveats import UNCHANGING
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Period, Settings
+from bps_core.discovery.estimators.estimator import Draft, Estimator, Period
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.team.alternatives import accounts_of
 from bps_core.discovery.team.habits import by_task, resource_ids, with_habits

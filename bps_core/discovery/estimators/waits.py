@@ -10,8 +10,9 @@ import numpy as np
 from bps_core.base.clock import HOUR, WEEK, whole
 from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
+from bps_core.base.settings import Settings
 from bps_core.discovery.estimators.calibration import Waits, calibrated
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Settings
+from bps_core.discovery.estimators.estimator import Draft, Estimator
 from bps_core.discovery.estimators.held_out import Task
 from bps_core.discovery.evidence.censoring import Steps, all_steps, eras
 from bps_core.discovery.evidence.context import context_of

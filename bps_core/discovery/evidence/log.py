@@ -15,7 +15,7 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, some
 from bps_core.discovery.arrival_gaps import discover_arrivals
 from bps_core.discovery.caveats import caveats_of
-from bps_core.discovery.durations import fit_durations
+from bps_core.discovery.durations import KAPPA, fit_durations
 from bps_core.discovery.evidence.replay import previous_moments, replay
 from bps_core.discovery.mining.follows import follows_process
 from bps_core.discovery.mining.selection import forking_like, spelt_like, usable_branching
@@ -109,11 +109,13 @@ class Evidence:
     def model(self, resources: Sequence[Resource], performer: Array, seconds: Array) -> Model:
         return self.staffed(self.outline, resources, performer, seconds)
 
-    def staffed(self, model: Model, resources: Sequence[Resource], performer: Array, seconds: Array) -> Model:
+    def staffed(
+        self, model: Model, resources: Sequence[Resource], performer: Array, seconds: Array, kappa: int = KAPPA
+    ) -> Model:
         """Give a model resources, of which `performer` did each event in so many working seconds."""
         by_activity = {
             self.events.activities[activity]: {resources[who].id: time for who, time in times.items()}
-            for activity, times in fit_durations(self.events.activity, performer, seconds).items()
+            for activity, times in fit_durations(self.events.activity, performer, seconds, kappa).items()
         }
         instant: dict[str, Distribution] = {_INSTANT.id: fixed(0.0)}
         durations = {task.id: by_activity.get(task.name, instant) for task in self.process.tasks}

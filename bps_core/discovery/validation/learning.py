@@ -9,9 +9,10 @@ import numpy as np
 from bps_core.base.errors import InputError
 from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.base.settings import Settings
 from bps_core.choices import PAPER_RUNS
 from bps_core.discovery.caveats import with_tail_caveat
-from bps_core.discovery.estimators.estimator import Settings, fitted
+from bps_core.discovery.estimators.estimator import fitted
 from bps_core.discovery.evidence.censoring import all_steps
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.request import Training
@@ -20,7 +21,7 @@ from bps_core.discovery.validation.origins import origins
 from bps_core.discovery.validation.search import Trial
 from bps_core.discovery.validation.tuning import Journal, middle_runs
 from bps_core.discovery.validation.validator import Validator, settings_of
-from bps_core.discovery.variants import Variant, variant_named
+from bps_core.discovery.variants import Variant, is_from_the_paper, variant_named
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.edges import Edges, find_edges
 from bps_core.logs.events import Events
@@ -46,6 +47,57 @@ class Learnt:
         return settings_of(self.variant)
 
 
+class Learner:
+    """Learns models of one ordered log. They share whatever evidence does not depend on their settings."""
+
+    def __init__(
+        self, train: Events, training: Training, process: Process | None = None, tune_on: Events | None = None
+    ) -> None:
+        """Read the log. Only the protocol `paper` gives test cases to tune on."""
+        if train.cases < 2:
+            raise InputError(f"The log has {train.cases} case, too few to learn from. Give a log with more cases.")
+        progress("Reading the control flow")
+        self._train, self._training, self._process, self._tune_on = train, training, process, tune_on
+        # The paper takes every case as whole, and its halves of a file need not be spans of time.
+        self._edges = Edges.none(train) if training.is_paper else find_edges(train, training.boundaries)
+        self._log = self._read(train, self._edges)
+        self._log.report_mismatches()
+        self._validators: dict[bool, Validator] = {}
+
+    def learn(self, variant: Variant, journal: Journal | None = None) -> Learnt:
+        """Choose and tune the settings that are not fixed, and fit the model to the whole log."""
+        log, training = self._log, self._training
+        is_of_the_paper, is_tuned = is_from_the_paper(variant), any(part.tuned for part in variant)
+        validator = self._validator(any(own.is_tuned for part in variant for own in part.declared()))
+        validator.begin(journal or Journal())
+        variant = validator.choose(variant, training.iterations)
+        if training.is_paper and is_of_the_paper:
+            measure = partial(_as_published, log, Reference(self._tune_on or self._train), training.seed)
+            best = validator.tune(variant, measure, training.iterations)[0] if is_tuned else variant
+            _, model, fitness = _first_faithful(log, [best])
+            return Learnt(_tossing_per_request(model), best, validator.trials, fitness)
+        best, *others = validator.tune(variant, validator.red, training.iterations) if is_tuned else [variant]
+        chosen, model, fitness = _first_faithful(log, [best, *others[:_RUNNERS_UP], *_fallbacks(best)])
+        model = with_tail_caveat(model, all_steps(log).tail_share)
+        backtest = validator.backtest(validator.measure(chosen) if is_tuned else validator.trial(chosen))
+        return Learnt(_with_backtest(model, backtest), chosen, validator.trials, fitness)
+
+    def forget(self) -> None:
+        """Free the evidence now, and not when the garbage collector next runs."""
+        for validator in self._validators.values():
+            validator.forget()
+
+    def _validator(self, for_search: bool) -> Validator:
+        if for_search not in self._validators:
+            cuts = origins(replace(self._train, attributes={}), self._edges, for_search=for_search)
+            self._validators[for_search] = Validator(self._log, cuts, self._read, self._training.seed)
+        return self._validators[for_search]
+
+    def _read(self, events: Events, edges: Edges | None = None) -> Evidence:
+        events = adjusted(events) if self._training.adjust_multitasking else events
+        return Evidence(events, self._process, edges or Edges.as_marked(events), on_trial=edges is None)
+
+
 def learn(
     variant: str | Variant,
     train: Events,
@@ -54,37 +106,12 @@ def learn(
     tune_on: Events | None = None,
     journal: Journal | None = None,
 ) -> Learnt:
-    """Learn a model of an ordered log. Only the protocol `paper` gives test cases to tune on."""
+    """Learn one model of an ordered log. A variant's name may have settings, as in `crisp:support=0.5`."""
     estimators = variant_named(variant, training.country) if isinstance(variant, str) else variant
-    if train.cases < 2:
-        raise InputError(f"The log has {train.cases} case, too few to learn from. Give a log with more cases.")
-    progress("Reading the control flow")
-    # The paper takes every case as whole, and its halves of a file need not be spans of time.
-    edges = Edges.none(train) if training.is_paper else find_edges(train, training.boundaries)
-
-    def read(events: Events, edges: Edges | None = None) -> Evidence:
-        events = adjusted(events) if training.adjust_multitasking else events
-        return Evidence(events, process, edges or Edges.as_marked(events), on_trial=edges is None)
-
-    log = read(train, edges)
-    log.report_mismatches()
-    is_tuned = any(each.ranges for each in estimators)
-    cuts = origins(replace(train, attributes={}), edges, for_search=is_tuned)
-    validator = Validator(log, cuts, read, training.seed, journal or Journal())
-    estimators = validator.choose(estimators, training.iterations)
-    if training.is_paper and variant != "contextual":
-        measure = partial(_as_published, log, Reference(train if tune_on is None else tune_on), training.seed)
-        best = validator.tune(estimators, measure, training.iterations)[0] if is_tuned else estimators
-        _, model, fitness = _first_faithful(log, [best])
-        validator.forget()
-        return Learnt(_tossing_per_request(model), best, validator.trials, fitness)
-    best, *others = validator.tune(estimators, validator.red, training.iterations) if is_tuned else [estimators]
-    chosen, model, fitness = _first_faithful(log, [best, *others[:_RUNNERS_UP], *_fallbacks(best)])
-    model = with_tail_caveat(model, all_steps(log).tail_share)
-    log.forget()
-    backtest = validator.backtest(validator.measure(chosen) if is_tuned else validator.trial(chosen))
-    validator.forget()
-    return Learnt(_with_backtest(model, backtest), chosen, validator.trials, fitness)
+    learner = Learner(train, training, process, tune_on)
+    learnt = learner.learn(estimators, journal)
+    learner.forget()
+    return learnt
 
 
 def _fallbacks(variant: Variant) -> Iterator[Variant]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bps_core.discovery.estimators.estimator import Settings
+from bps_core.base.settings import Setting, Settings
 
 RANDOM_TRIALS = 5
 
@@ -35,30 +35,26 @@ def ranked(trials: Sequence[Trial]) -> list[Trial]:
     return sorted((each for each in trials if each.score is not None), key=lambda each: (not each.faithful, each.score))
 
 
-def bayesian_suggestion(
-    ranges: dict[str, tuple[float, float]], trials: Sequence[Trial], seed: int, switches: Sequence[str] = ()
-) -> Settings:
-    """Random at first, then where a Gaussian process expects the lowest score.
+def bayesian_suggestion(space: Sequence[Setting], trials: Sequence[Trial], seed: int) -> Settings:
+    """Suggest settings at random at first, and then where a Gaussian process expects the lowest score.
 
-    A switch is searched as a number and rounded; the library's own categories are slow and lose trials.
+    A whole number or a choice is searched as a real number and rounded. The library's own kinds lose trials.
     """
-    point = _suggested_point(ranges | dict.fromkeys(switches, (0.0, 1.0)), trials, seed)
-    return point | {name: point[name] > 0.5 for name in switches}
-
-
-def _suggested_point(ranges: dict[str, tuple[float, float]], trials: Sequence[Trial], seed: int) -> Settings:
     random = np.random.RandomState([seed, len(trials)])
     scores = [trial.score for trial in trials if trial.score is not None]
     if len(trials) < RANDOM_TRIALS or len(set(scores)) < 2:
-        return {name: float(random.uniform(*bounds)) for name, bounds in ranges.items()}
+        return {setting.name: setting.value_at(random.uniform(*setting.axis)) for setting in space}
     from bayes_opt import BayesianOptimization
 
-    optimiser = BayesianOptimization(None, ranges, random_state=random, verbose=0, allow_duplicate_points=True)
+    axes = {setting.name: setting.axis for setting in space}
+    optimiser = BayesianOptimization(None, axes, random_state=random, verbose=0, allow_duplicate_points=True)
     optimiser.set_gp_params(alpha=1e-3, n_restarts_optimizer=1)  # scores are noisy
     # A point that was tried twice had the same seeds, and the library would print a complaint about it.
     for trial in {tuple(trial.settings.values()): trial for trial in trials}.values():
         # A failure counts as the worst score. The logarithm keeps one wild trial from flattening the rest.
         score = max(scores) if trial.score is None else trial.score
-        optimiser.register({name: float(trial.settings[name]) for name in ranges}, -math.log(score + 1e-3))
+        point = {setting.name: setting.point_of(trial.settings[setting.name]) for setting in space}
+        optimiser.register(point, -math.log(max(score, 0) + 1e-3))
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):  # on tiny matrices more threads only spin
-        return {name: float(value) for name, value in optimiser.suggest().items()}
+        point = optimiser.suggest()
+    return {setting.name: setting.value_at(point[setting.name]) for setting in space}

@@ -1,13 +1,15 @@
 """Running a search over settings, trial by trial, so that it can be taken up again."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from bps_core.base.errors import InputError
 from bps_core.base.progress import progress
-from bps_core.discovery.estimators.estimator import Settings
+from bps_core.base.settings import Setting, Settings
 from bps_core.discovery.validation.search import Trial, bayesian_suggestion, best_trial
 
 
@@ -42,17 +44,25 @@ def run_trials(
     return trials
 
 
-def bayesian_search(
-    ranges: dict[str, tuple[float, float]],
-    measure: Callable[[Settings], Trial],
+def search(
+    space: Sequence[Setting],
+    measure: Callable[[Settings], Sequence[float] | Trial],
     iterations: int,
     seed: int,
     journal: Journal | None = None,
-    switches: Sequence[str] = (),
 ) -> list[Trial]:
+    """Search by Bayesian optimisation, or try every combination of values if there are no more than `iterations`."""
+    names, grids = [setting.name for setting in space], [setting.grid or () for setting in space]
+    combinations = list(product(*grids)) if math.prod(map(len, grids)) <= iterations else []
+    count = len(combinations) or iterations
+
     def suggest(trials: list[Trial]) -> Settings | None:
-        progress("Tuning", len(trials), max(iterations, len(trials)))
-        return bayesian_suggestion(ranges, trials, seed, switches) if len(trials) < iterations else None
+        progress("Tuning", len(trials), max(count, len(trials)))
+        if len(trials) >= count:
+            return None
+        if combinations:
+            return dict(zip(names, combinations[len(trials)], strict=True))
+        return bayesian_suggestion(space, trials, seed)
 
     return run_trials(suggest, measure, journal)
 

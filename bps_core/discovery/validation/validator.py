@@ -11,12 +11,13 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads, replication_seeds
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Period, Settings, fitted
+from bps_core.base.settings import Settings
+from bps_core.discovery.estimators.estimator import Draft, Estimator, Period, fitted
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.self_check import check_fidelity
 from bps_core.discovery.validation.origins import DISTANCES, Origin
 from bps_core.discovery.validation.search import Trial, ranked
-from bps_core.discovery.validation.tuning import Journal, bayesian_search
+from bps_core.discovery.validation.tuning import Journal, search
 from bps_core.discovery.variants import Variant
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
@@ -49,13 +50,15 @@ def settings_of(variant: Variant) -> Settings:
 class Validator:
     """Chooses the settings of a variant's estimators, at some origins within a training log."""
 
-    def __init__(
-        self, log: Evidence, origins: Sequence[Origin], read: Callable[[Events], Evidence], seed: int, journal: Journal
-    ) -> None:
+    def __init__(self, log: Evidence, origins: Sequence[Origin], read: Callable[[Events], Evidence], seed: int) -> None:
         """`read` gives the evidence of an origin's training cases."""
-        self._log, self._origins, self._read, self._journal = log, origins, read, journal
+        self._log, self._origins, self._read = log, origins, read
         self._seed, self._seeds = seed, replication_seeds(seed, _RUNS)
-        self.trials: list[Trial] = []
+        self.begin(Journal())
+
+    def begin(self, journal: Journal) -> None:
+        """Start on another variant. The evidence of the origins is kept."""
+        self._journal, self.trials = journal, list[Trial]()
 
     def choose(self, variant: Variant, most_trials: int) -> Variant:
         """Settle each estimator in turn: by its own score where it has one, and then the rest by whole runs."""
@@ -64,7 +67,7 @@ class Validator:
             progress("Choosing the parts of the model", place, len(variant))
             if type(estimator).candidates is not Estimator.candidates:
                 draft = fitted(self._log, variant[:place])
-                candidates = estimator.candidates(draft)
+                candidates = list(dict.fromkeys(estimator.candidates(draft)))
                 losses = self._own_losses(candidates, draft)
                 by_runs |= {place: candidates} if losses is None and candidates[1:] else {}
                 variant = _with(variant, place, candidates[0 if losses is None else simplest_within_error(losses)])
@@ -79,17 +82,12 @@ class Validator:
 
     def tune(self, variant: Variant, measure: Callable[[Variant], Trial], iterations: int) -> list[Variant]:
         """Search the numeric settings. Return the variant with those of each trial that worked, the best first."""
-        ranges = {name: bounds for each in variant for name, bounds in each.ranges.items()}
-        switches = [name for each in variant for name in each.switches]
 
         def tried(settings: Settings) -> Variant:
-            return tuple(
-                replace(each, **{name: settings[name] for name in (*each.ranges, *each.switches)}) for each in variant
-            )
+            return tuple(replace(part, **{own.name: settings[own.name] for own in part.tuned}) for part in variant)
 
-        self.trials = bayesian_search(
-            ranges, lambda settings: measure(tried(settings)), iterations, self._seed, self._journal, switches
-        )
+        space = [setting for part in variant for setting in part.tuned]
+        self.trials = search(space, lambda settings: measure(tried(settings)), iterations, self._seed, self._journal)
         return [tried(each.settings) for each in ranked(self.trials)]
 
     def trial(self, variant: Variant) -> Trial:

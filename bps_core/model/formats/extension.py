@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from itertools import groupby
 from typing import Any
 
 from bps_core.base.clock import format_instant, parse_instant, zone
@@ -40,7 +41,7 @@ def extension_to_json(model: Model) -> Json:
         "timezone": timezone,
         "learnt_until": model.learnt_until and format_instant(model.learnt_until, timezone),
         "allocation": model.allocation and list(ALLOCATIONS)[model.allocation],
-        "resources": {each.id: extra for each in model.resources if (extra := resource_to_json(each, timezone))},
+        "resources": _resources_to_json(model),
         "arrivals": profile and profile_to_json(profile, timezone),
         "shares": model.shares,
         "shared_queues": model.shared_queues,
@@ -96,6 +97,13 @@ def _service_to_json(model: Model) -> Json:
     }
 
 
+def _resources_to_json(model: Model) -> Json:
+    """List all resources if the pools of Prosimos would change their order, which settles who gets which draws."""
+    pools = [pool for pool, _ in groupby(resource.pool or resource.name for resource in model.resources)]
+    extras = {resource.id: resource_to_json(resource, model.timezone) for resource in model.resources}
+    return {name: extra for name, extra in extras.items() if extra or len(set(pools)) < len(pools)}
+
+
 def extended(model: Model, stored: Json) -> Model:
     """The model with what a `bps` section adds to it."""
     if stored["format_version"] > FORMAT_VERSION:
@@ -115,7 +123,9 @@ def extended(model: Model, stored: Json) -> Model:
 
     def resources(extras: Json) -> tuple[Resource, ...]:
         extras = {known(name, ids, "resource"): extra for name, extra in extras.items()}
-        return tuple(extended_resource(each, extras.get(each.id, {}), timezone) for each in model.resources)
+        by_id = {resource.id: resource for resource in model.resources}
+        order = extras if len(extras) == len(by_id) else by_id
+        return tuple(extended_resource(by_id[name], extras.get(name, {}), timezone) for name in order)
 
     readers: dict[str, Callable[[Any], Any]] = {
         "timezone": lambda _: timezone,

@@ -14,13 +14,13 @@ from bps_core import datasets
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
 from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.base.settings import Setting, Settings
 from bps_core.choices import PAPER_RUNS
-from bps_core.discovery.estimators.estimator import Settings
 from bps_core.discovery.estimators.pools import pooled_model
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.mining.selection import try_split_miner
-from bps_core.discovery.validation.search import Trial, bayesian_suggestion, best_trial
-from bps_core.discovery.validation.tuning import Journal, run_trials
+from bps_core.discovery.validation.search import Trial, best_trial
+from bps_core.discovery.validation.tuning import Journal, search
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.edges import Edges
@@ -34,7 +34,7 @@ from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.model.model import Model
 from bps_core.model.process import Process
 
-_RANGES = {"epsilon": (0.0, 1.0), "eta": (0.0, 1.0)}
+_MINER_SETTINGS = [Setting("epsilon", within=(0, 1)), Setting("eta", within=(0, 1))]
 
 
 class Treatment(NamedTuple):
@@ -135,10 +135,7 @@ def _search(log: Events, measure: str, iterations: int, seed: int, journal: Jour
             )
         return scored[diagram]
 
-    def suggest(trials: list[Trial]) -> Settings | None:
-        return bayesian_suggestion(_RANGES, trials, seed) if len(trials) < iterations else None
-
-    return run_trials(suggest, distances, journal)
+    return search(_MINER_SETTINGS, distances, iterations, seed, journal)
 
 
 def _pooled(log: Events, process: Process) -> Model:

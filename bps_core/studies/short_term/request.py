@@ -37,7 +37,10 @@ class ShortTermRequest(StudyRequest, Protocol, ReadsLogs):
             raise BadOption("variants", f"only the paper's data sets come with a model. Leave out `{AUTHORS}`.")
         for name in ("read_options", "start_activities", "end_activities"):
             if getattr(self, name) and not self.log:
-                raise BadOption(name, "it applies to a log of your own. Give one, or leave this out.")
+                raise BadOption(
+                    next(iter(self.read_options)) if name == "read_options" else name,
+                    "it applies to a log of your own. Give one, or leave this out.",
+                )
         return self
 
     def used_settings(self) -> dict[str, object]:

@@ -93,4 +93,4 @@ def test_a_user_can_backtest_on_their_own_log(bps_process):
 
 @pytest.mark.parametrize("options", [["--log", SAMPLE, "--dataset", "bpic12"], ["--timezone", "UTC"]])
 def test_options_that_would_be_ignored_are_refused(bps, options):
-    assert "--log" in bps("run", "short-term", *options, expect=2).stderr
+    assert "a log of your own" in bps("run", "short-term", *options, expect=2).stderr

@@ -12,7 +12,7 @@ from bps_core.model.distribution import LEVELS, Distribution, exponential, fixed
 from bps_core.model.model import Allocation, Resource
 from bps_core.simulation.forecast.continuations import Continuations
 from bps_core.simulation.forecast.forecaster import Forecaster
-from tests.builders import MONDAY, events, in_hours, model, models, process, weekdays
+from tests.builders import MONDAY, events, in_hours, model, models, ongoing_at, process, weekdays
 
 NEVER = fixed(1e5 * HOUR)  # a gap so long that no new case arrives
 
@@ -154,7 +154,7 @@ def test_no_case_is_lost_and_no_resource_does_two_things_at_once(simulated, shar
     simulator = Simulator(simulated)
     run = simulator.run_cases(12, MONDAY, 0).events.ordered()
     at = float(np.quantile(run.start, share)) + 0.5
-    each = replace(Forecaster.of(simulator(run, at), at, DAY), elapsed=elapsed)
+    each = replace(Forecaster.of(simulator, ongoing_at(run, at), at, DAY), elapsed=elapsed)
     log = each.continuation(each.run(1))
     recorded = each.recorded.to_frame()
     past = log[to_instants(log["start_time"]) < at - 0.01]
