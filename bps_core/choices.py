@@ -4,6 +4,7 @@ DEFAULT_VARIANTS = ["naive-crisp", "crisp", "probabilistic", "contextual"]
 RIVALS = ["simod", "prosit"]
 YARDSTICKS = HISTORY, RECENT, REPLAY = ["history", "recent", "replay"]  # rows of a comparison that are no models
 PROTOCOLS = ["rolling", "holdout", "paper", "agentsimulator"]
+METRICS = ("red", "ctd", "mmr", "ngd2", "ngd3", "aed", "ced", "car", "cwd", "wip")  # the distances in every row
 PAPER_RUNS = 5  # of each trial and each model, in the calendars paper
 TIME_LIMIT = "30m"  # for each call of a method's function
 MOST_REPEATS = 100_000  # of runs, trials or teams. The number of cases is limited by the machine's memory instead.

@@ -24,6 +24,7 @@ from bps_core.logs.edges import find_edges, known_to_be_cut
 from bps_core.logs.events import Events
 from bps_core.methods.process import MethodProcess
 from bps_core.metrics import yardsticks
+from bps_core.metrics.scores import DISTANCES
 from bps_core.model.model import Model
 from bps_core.model.process import Process
 
@@ -113,7 +114,12 @@ class MethodFile(Entrant):
             errors = []
             for origin in validation:
                 self.process.fit(origin.train, protocol.seed, settings)
-                errors.append([origin.red(self._run(split, origin.start, origin.test, seed)) for seed in seeds])
+                errors.append(
+                    [
+                        origin.distance(DISTANCES["red"], self._run(split, origin.start, origin.test, seed))
+                        for seed in seeds
+                    ]
+                )
             return Trial(settings, float(np.mean(errors)))
 
         trials = search(

@@ -16,7 +16,7 @@ from bps_core.evaluation.splits import Split
 from bps_core.logs.events import Events
 from bps_core.metrics.margins import Margin, distance_margin
 from bps_core.metrics.scores import Estimate, Reference, estimate
-from bps_core.metrics.yardsticks import resampled
+from bps_core.metrics.yardsticks import copies
 
 JUDGED_METRICS = ("red", "ctd")  # those that get a margin over each yardstick
 
@@ -107,3 +107,7 @@ def _mean_of(estimates: Sequence[tuple[float, float]]) -> tuple[float, float]:
     """Return the mean of independent estimates, and its half-width."""
     values, half_widths = zip(*estimates, strict=True)
     return float(np.mean(values)), math.hypot(*half_widths) / len(values)
+
+
+def resampled(test: Events, seed: int) -> Events:
+    return copies(test, np.sort(np.random.default_rng(seed).integers(test.cases, size=test.cases)))

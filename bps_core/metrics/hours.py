@@ -1,6 +1,7 @@
 """Distances between distributions of whole hours: RED, CTD, R-CTD, AED, CED and CAR."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,14 +51,26 @@ def timestamps(events: Events) -> list[Array]:
     return [each for each in known if len(each)]
 
 
-def absolute_distance(real: list[Array], simulated: list[Array]) -> float:
-    """AED for timestamps, and CAR for arrivals."""
-    origin = float(min(each.min() for each in (*real, *simulated)) // HOUR * HOUR)
-    return wasserstein(*(_hours_since(origin, *side) for side in (real, simulated)))
+class Timeline(NamedTuple):
+    """An amount for each hour from an instant on."""
+
+    origin: float
+    amounts: Array
+
+    def since(self, origin: float) -> Array:
+        """Return the amounts from an earlier origin."""
+        return np.concatenate([np.zeros(round((self.origin - origin) / HOUR)), self.amounts])
 
 
-def circadian_distance(real: list[Array], simulated: list[Array], timezone: str) -> float:
-    return distance_by_weekday(*(hours_of_the_week(side, timezone) for side in (real, simulated)))
+def timeline(stamps: list[Array]) -> Timeline:
+    origin = float(min(part.min() for part in stamps) // HOUR * HOUR)
+    return Timeline(origin, _hours_since(origin, *stamps))
+
+
+def absolute_distance(real: Timeline, simulated: Timeline) -> float:
+    """Return AED for the hours of all timestamps, and CAR for those of the arrivals."""
+    origin = min(real.origin, simulated.origin)
+    return wasserstein(real.since(origin), simulated.since(origin))
 
 
 def hours_of_the_week(stamps: list[Array], timezone: str) -> Array:

@@ -8,19 +8,40 @@ from bps_core.base.memory import in_parts
 from bps_core.base.names import activity_key
 from bps_core.logs.events import Events, trace_order
 
+_PADDING = 2  # zeros around each trace, so no n-gram is longer than three
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class NGrams:
+    """How often each run of two or three activities occurs in a log."""
+
+    def __init__(self, events: Events) -> None:
+        keys = [activity_key(name) for name in events.activities]
+        symbols = {name: code for code, name in enumerate(dict.fromkeys(keys), start=1)}
+        self._hashes = pd.util.hash_array(np.array(["", *symbols], object), categorize=False)
+        self._text, self._counts = _text(events, symbols, _PADDING), dict[int, tuple[Array, Array]]()
+
+    def distance(self, other: "NGrams", length: int) -> float:
+        """Return the sum of the differences between two logs' counts, over the sum of the counts."""
+        (grams, counts), (other_grams, other_counts) = self._of_length(length), other._of_length(length)
+        difference = np.bincount(pd.factorize(np.append(grams, other_grams))[0], np.append(counts, -other_counts))
+        return float(np.abs(difference).sum() / (counts.sum() + other_counts.sum()))
+
+    def _of_length(self, length: int) -> tuple[Array, Array]:
+        """Return n-grams and their counts. An n-gram goes by a hash of its names, which is the same in every log."""
+        if length not in self._counts:
+            base = len(self._hashes)
+            grams, counts = _counts(self._text, length, base)
+            hashes = np.zeros(len(grams), np.uint64)
+            for place in range(length):
+                hashes = hashes * _MIXER + self._hashes[grams // base**place % base]
+            self._counts[length] = hashes, counts
+        return self._counts[length]
+
 
 def ngram_distances(real: Events, simulated: Events, lengths: tuple[int, ...]) -> list[float]:
-    names = sorted({activity_key(name) for log in (real, simulated) for name in log.activities})
-    symbols = {name: code for code, name in enumerate(names, start=1)}
-    padding = max(lengths) - 1
-    texts = [_text(log, symbols, padding) for log in (real, simulated)]
-    distances = []
-    for length in lengths:
-        first, second = (_counts(text, length, len(symbols) + 1) for text in texts)
-        grams, counts = np.hstack([first, second * [[1], [-1]]])
-        difference = np.bincount(pd.factorize(grams)[0], counts)
-        distances.append(float(np.abs(difference).sum() / np.abs(counts).sum()))
-    return distances
+    first, second = NGrams(real), NGrams(simulated)
+    return [first.distance(second, length) for length in lengths]
 
 
 def _text(events: Events, symbols: dict[str, int], padding: int) -> Array:

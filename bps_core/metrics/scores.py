@@ -1,70 +1,112 @@
 """All distances between two logs, and their summary over replications."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from bps_core.base.compiled import Array
 from bps_core.base.memory import in_parts
 from bps_core.base.names import resource_key
+from bps_core.choices import METRICS
 from bps_core.logs.events import NOBODY, Events
 from bps_core.metrics import hours, load
-from bps_core.metrics.ngrams import ngram_distances
-
-METRICS = ("red", "ctd", "mmr", "ngd2", "ngd3", "aed", "ced", "car", "cwd", "wip")
+from bps_core.metrics.ngrams import NGrams
 
 
-class Reference:
-    """A real log, with what every comparison needs of it computed once."""
+class Profile:
+    """What the distances compare of one log. Each part is computed on first use, and kept."""
 
-    def __init__(self, real: Events) -> None:
-        self.events = real
-        self._relative_hours = hours.relative_hours(real)
-        self._cycle_times = hours.cycle_times(real)
+    def __init__(self, events: Events, timezone: str | None = None) -> None:
+        """Hours of the day are those of `timezone`, which is the real log's."""
+        self.events, self.timezone = events, timezone or events.timezone
+
+    @cached_property
+    def relative_hours(self) -> Array:
+        return hours.relative_hours(self.events)
+
+    @cached_property
+    def cycle_times(self) -> Array:
+        return hours.cycle_times(self.events)
+
+    @cached_property
+    def resources(self) -> set[str]:
+        events = self.events
+        codes = {code for part in in_parts(len(events)) for code in pd.unique(events.resource[part]).tolist()}
+        return {resource_key(events.resources[code]) for code in codes - {NOBODY}}
+
+    @cached_property
+    def ngrams(self) -> NGrams:
+        return NGrams(self.events)
+
+    @cached_property
+    def event_hours(self) -> hours.Timeline:
+        return hours.timeline(hours.timestamps(self.events))
+
+    @cached_property
+    def arrival_hours(self) -> hours.Timeline:
+        return hours.timeline([self.events.arrival])
+
+    @cached_property
+    def week(self) -> Array:
+        return hours.hours_of_the_week(hours.timestamps(self.events), self.timezone)
+
+    @cached_property
+    def workforce(self) -> Array:
+        return load.workforce(self.events, self.timezone)
+
+    @cached_property
+    def open_cases(self) -> hours.Timeline:
+        return load.open_cases(self.events, self.timezone)
+
+
+Distance: TypeAlias = Callable[[Profile, Profile], float]  # from a real log to a simulated one
+
+
+def _cfld(real: Profile, simulated: Profile) -> float:
+    from bps_core.metrics.traces import control_flow_distance
+
+    return control_flow_distance(real.events, simulated.events)
+
+
+DISTANCES: dict[str, Distance] = {
+    "red": lambda real, run: hours.wasserstein(real.relative_hours, run.relative_hours),
+    "ctd": lambda real, run: hours.cycle_time_distance(real.cycle_times, run.cycle_times),
+    "mmr": lambda real, run: len(real.resources - run.resources) / max(len(real.resources), 1),
+    "ngd2": lambda real, run: real.ngrams.distance(run.ngrams, 2),
+    "ngd3": lambda real, run: real.ngrams.distance(run.ngrams, 3),
+    "aed": lambda real, run: hours.absolute_distance(real.event_hours, run.event_hours),
+    "ced": lambda real, run: hours.distance_by_weekday(real.week, run.week),
+    "car": lambda real, run: hours.absolute_distance(real.arrival_hours, run.arrival_hours),
+    "cwd": lambda real, run: hours.distance_by_weekday(real.workforce, run.workforce),
+    "wip": lambda real, run: load.work_in_progress_distance(real.open_cases, run.open_cases),
+    "cfld": _cfld,  # only on request, since its cost grows with the square of the cases
+}
+
+
+class Reference(Profile):
+    """A real log, against which simulated ones are scored."""
+
+    def distance(self, measure: Distance, simulated: Events) -> float:
+        return measure(self, Profile(simulated, self.timezone))
 
     def red(self, simulated: Events) -> float:
-        return hours.wasserstein(self._relative_hours, hours.relative_hours(simulated))
+        return self.distance(DISTANCES["red"], simulated)
 
     def ctd(self, simulated: Events) -> float:
-        return hours.cycle_time_distance(self._cycle_times, hours.cycle_times(simulated))
+        return self.distance(DISTANCES["ctd"], simulated)
 
     def ngd2(self, simulated: Events) -> float:
-        return ngram_distances(self.events, simulated, (2,))[0]
+        return self.distance(DISTANCES["ngd2"], simulated)
 
     def scores(self, simulated: Events, *, cfld: bool = False) -> dict[str, float]:
-        """Return every distance in `METRICS`, and on request CFLD, whose cost grows with the square of the cases."""
-        real = self.events
-        ngd2, ngd3 = ngram_distances(real, simulated, (2, 3))
-        stamps = hours.timestamps(real), hours.timestamps(simulated)
-        scores = {
-            "red": self.red(simulated),
-            "ctd": self.ctd(simulated),
-            "mmr": _mismatch(_resources(real), _resources(simulated)),
-            "ngd2": ngd2,
-            "ngd3": ngd3,
-            "aed": hours.absolute_distance(*stamps),
-            "ced": hours.circadian_distance(*stamps, real.timezone),
-            "car": hours.absolute_distance([real.arrival], [simulated.arrival]),
-            "cwd": load.workforce_distance(real, simulated),
-            "wip": load.work_in_progress_distance(real, simulated),
-        }
-        if cfld:
-            from bps_core.metrics.traces import control_flow_distance
-
-            scores["cfld"] = control_flow_distance(real, simulated)
-        return scores
-
-
-def _resources(events: Events) -> set[str]:
-    codes = {code for part in in_parts(len(events)) for code in pd.unique(events.resource[part]).tolist()}
-    return {resource_key(events.resources[code]) for code in codes - {NOBODY}}
-
-
-def _mismatch(real: set[str], simulated: set[str]) -> float:
-    return len(real - simulated) / len(real) if real else 0.0
+        """Return every distance in `METRICS`, and on request CFLD."""
+        run = Profile(simulated, self.timezone)
+        return {name: DISTANCES[name](self, run) for name in (*METRICS, *["cfld"] * cfld)}
 
 
 class Estimate(NamedTuple):

@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
+from bps_core.choices import METRICS
 from bps_core.datasets import SAMPLE
 from bps_core.datasets.sample import repair_shop
 from bps_core.logs.read import read_log
-from bps_core.metrics.scores import METRICS
 from bps_core.model.formats.folder import save_model
 
 

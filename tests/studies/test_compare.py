@@ -12,7 +12,7 @@ import pytest
 
 import bps_core
 from bps_core.base.files import checksum
-from bps_core.choices import DEFAULT_VARIANTS
+from bps_core.choices import DEFAULT_VARIANTS, METRICS
 from bps_core.datasets import SAMPLE
 from bps_core.evaluation import entrants
 from bps_core.evaluation.protocol import Protocol
@@ -21,7 +21,6 @@ from bps_core.evaluation.splits import split_log
 from bps_core.logs.archive import read_archive
 from bps_core.logs.events import Events
 from bps_core.logs.write import write_log
-from bps_core.metrics.scores import METRICS
 from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.report.page import number
 from bps_core.studies import artifacts

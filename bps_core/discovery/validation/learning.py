@@ -26,7 +26,7 @@ from bps_core.engine.simulator import Simulator
 from bps_core.logs.edges import Edges, find_edges
 from bps_core.logs.events import Events
 from bps_core.logs.multitasking import adjusted
-from bps_core.metrics.scores import Reference
+from bps_core.metrics.scores import DISTANCES, Distance, Reference
 from bps_core.model.availability import Calendar
 from bps_core.model.fidelity import Backtest
 from bps_core.model.model import Model
@@ -64,19 +64,20 @@ class Learner:
         self._log.report_mismatches()
         self._validators: dict[bool, Validator] = {}
 
-    def learn(self, variant: Variant, journal: Journal | None = None) -> Learnt:
-        """Choose and tune the settings that are not fixed, and fit the model to the whole log."""
+    def learn(self, variant: Variant, journal: Journal | None = None, objective: Distance = DISTANCES["red"]) -> Learnt:
+        """Choose the settings that are not fixed, tune some for the lowest `objective`, and fit the model to the whole log."""
         log, training = self._log, self._training
         is_of_the_paper, is_tuned = is_from_the_paper(variant), any(part.tuned for part in variant)
         validator = self._validator(any(own.is_tuned for part in variant for own in part.declared()))
         validator.begin(journal or Journal())
         variant = validator.choose(variant, training.iterations)
         if training.is_paper and is_of_the_paper:
-            measure = partial(_as_published, log, Reference(self._tune_on or self._train), training.seed)
+            measure = partial(_as_published, log, Reference(self._tune_on or self._train), objective, training.seed)
             best = validator.tune(variant, measure, training.iterations)[0] if is_tuned else variant
             _, model, fitness = _first_faithful(log, [best])
             return Learnt(_tossing_per_request(model), best, validator.trials, fitness)
-        best, *others = validator.tune(variant, validator.red, training.iterations) if is_tuned else [variant]
+        measure = partial(validator.distance, objective)
+        best, *others = validator.tune(variant, measure, training.iterations) if is_tuned else [variant]
         chosen, model, fitness = _first_faithful(log, [best, *others[:_RUNNERS_UP], *_fallbacks(best)])
         model = with_tail_caveat(model, all_steps(log).tail_share)
         backtest = validator.backtest(validator.measure(chosen) if is_tuned else validator.trial(chosen))
@@ -152,11 +153,11 @@ def _with_backtest(model: Model, backtest: Backtest | None) -> Model:
     return replace(model, fidelity=replace(model.fidelity, backtest=backtest), uncertainty=uncertainty)
 
 
-def _as_published(log: Evidence, target: Reference, seed: int, variant: Variant) -> Trial:
-    """Score a trial as the calendars paper does: by RED on the test cases, without the best and the worst run."""
+def _as_published(log: Evidence, target: Reference, objective: Distance, seed: int, variant: Variant) -> Trial:
+    """Score a trial as the calendars paper does: on the test cases, without the best and the worst run."""
     simulator = Simulator(_tossing_per_request(fitted(log, variant).model))
     seeds = replication_seeds(seed, PAPER_RUNS)
-    runs = on_threads(lambda each: target.red(simulator.run(target.events.arrival, each).events), seeds)
+    runs = on_threads(lambda each: target.distance(objective, simulator.run(target.events.arrival, each).events), seeds)
     return Trial(settings_of(variant), float(np.mean([runs[run] for run in middle_runs(runs)])))
 
 

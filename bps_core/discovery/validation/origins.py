@@ -11,7 +11,7 @@ from bps_core.logs.cuts import Cut, cuts_at_midnight
 from bps_core.logs.edges import Edges
 from bps_core.logs.events import Events
 from bps_core.logs.split import cut_off
-from bps_core.metrics.scores import Reference
+from bps_core.metrics.scores import Distance, Reference
 
 DISTANCES = ("red", "ctd", "ngd2")
 
@@ -46,8 +46,8 @@ class Origin:
         overall = np.mean([_distances(whole, each) for each in seen], axis=0)
         return np.append(overall, np.log(means[0] / means[1])), np.mean(by_block, axis=0)
 
-    def red(self, run: Events) -> float:
-        return self._references[0].red(self._as_far_as_the_log(run))
+    def distance(self, objective: Distance, run: Events) -> float:
+        return self._references[0].distance(objective, self._as_far_as_the_log(run))
 
     def _as_far_as_the_log(self, log: Events) -> Events:
         """Cut each case off at the age at which the training log leaves the test case of the same number."""

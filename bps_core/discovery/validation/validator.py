@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -21,6 +21,7 @@ from bps_core.discovery.validation.tuning import Journal, search
 from bps_core.discovery.variants import Variant
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
+from bps_core.metrics.scores import Distance
 from bps_core.metrics.yardsticks import Replay
 from bps_core.model.fidelity import Backtest
 from bps_core.model.model import Model
@@ -129,13 +130,13 @@ class Validator:
             errors=np.transpose(whole).tolist(),
         )
 
-    def red(self, variant: Variant) -> Trial:
+    def distance(self, objective: Distance, variant: Variant) -> Trial:
         """Measure only what a search needs."""
         drafts, scores = self._drafts(variant), []
         if not drafts:
             return Trial(settings_of(variant), 0.0)
         for draft, origin in zip(drafts, self._origins, strict=True):
-            scores += on_threads(origin.red, self._runs(draft.model, origin))
+            scores += on_threads(partial(origin.distance, objective), self._runs(draft.model, origin))
         is_faithful = check_fidelity(drafts[-1].model, drafts[-1].log).is_good
         return Trial(settings_of(variant), float(np.mean(scores)), faithful=is_faithful)
 

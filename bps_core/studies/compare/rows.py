@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from bps_core.choices import HISTORY, REPLAY
+from bps_core.choices import HISTORY, METRICS, REPLAY
 from bps_core.evaluation.leaderboard import leaderboard
-from bps_core.metrics.scores import METRICS
 from bps_core.report.findings import Row
 from bps_core.report.leaderboard import COSTS
 from bps_core.report.page import Table, number

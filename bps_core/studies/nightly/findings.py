@@ -3,8 +3,7 @@
 from collections import Counter
 from datetime import datetime
 
-from bps_core.choices import REPLAY
-from bps_core.metrics.scores import METRICS
+from bps_core.choices import METRICS, REPLAY
 from bps_core.report import leaderboard
 from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number

@@ -9,12 +9,11 @@ from bps_core.base.addresses import CONNECTION, Address, is_address, refuse_secr
 from bps_core.base.errors import InputError, shown
 from bps_core.base.requests import Count, OneOf, Seed
 from bps_core.base.sections import ReadBy, Schema, Section
-from bps_core.choices import DEFAULT_VARIANTS, TIME_LIMIT
+from bps_core.choices import DEFAULT_VARIANTS, METRICS, TIME_LIMIT
 from bps_core.discovery.request import Iterations
 from bps_core.evaluation.protocol import ProtocolName, TrainShare
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.sources import with_query
-from bps_core.metrics.scores import METRICS
 from bps_core.studies.compare.request import TimeLimit
 
 _TEXT: Schema = {"type": "string", "minLength": 1}

@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 
 from bps_core.base.errors import InputError
 from bps_core.base.version import RESULTS_VERSION
-from bps_core.choices import YARDSTICKS
-from bps_core.metrics.scores import METRICS, Estimate
+from bps_core.choices import METRICS, YARDSTICKS
+from bps_core.metrics.scores import Estimate
 from bps_core.report.page import number
 from bps_core.studies.artifacts import MODEL, describe_for_mlflow, has_model
 from bps_core.studies.compare.data import holder_of
