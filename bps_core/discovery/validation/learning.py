@@ -65,7 +65,7 @@ class Learner:
         self._validators: dict[bool, Validator] = {}
 
     def learn(self, variant: Variant, journal: Journal | None = None, objective: Distance = DISTANCES["red"]) -> Learnt:
-        """Choose the settings that are not fixed, tune some for the lowest `objective`, and fit the model to the whole log."""
+        """Choose the settings that are not fixed, tune some for the lowest `objective`, and fit the whole log."""
         log, training = self._log, self._training
         is_of_the_paper, is_tuned = is_from_the_paper(variant), any(part.tuned for part in variant)
         validator = self._validator(any(own.is_tuned for part in variant for own in part.declared()))
