@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,10 +28,15 @@ _FLAGS = [
     "--window-size=1440,900",
 ]
 _PATIENCE = 400  # seconds
-_APPEARANCE = """const [selector, done] = arguments;
-const look = () => document.querySelector(selector) && (observer.disconnect(), done());
+_CLICK = "arguments[0].click()"
+_APPEARANCE = """const [selector, words, done] = arguments;
+const look = () => {
+    const texts = [...document.querySelectorAll(selector)].map(element => element.innerText ?? element.textContent);
+    const text = texts.find(text => text.includes(words));
+    if (text !== undefined) observer.disconnect(), done(text);
+};
 const observer = new MutationObserver(look);
-observer.observe(document, {subtree: true, childList: true, attributes: true});
+observer.observe(document, {subtree: true, childList: true, attributes: true, characterData: true});
 look();"""
 
 
@@ -62,43 +67,55 @@ class Visitor:
         self.browser = browser
 
     def wait_for(self, selector: str) -> None:
-        """Without polling, which would take processor time from the page."""
-        self.browser.execute_async_script(_APPEARANCE, selector)
+        self.wait_until(selector, "")
 
     def find(self, selector: str) -> WebElement:
         self.wait_for(selector)
         return self.browser.find_element(By.CSS_SELECTOR, selector)
 
+    def wait_until(self, selector: str, words: str) -> str:
+        """Wait until an element's text has some words in it, and return that text. It does not poll."""
+        return str(self.browser.execute_async_script(_APPEARANCE, selector, words))
+
     def click(self, selector: str, by: str = By.CSS_SELECTOR) -> None:
-        """The page may redraw an element between its being found and clicked, so it is then found again."""
-
-        def attempt(browser: webdriver.Chrome) -> bool:
-            browser.find_element(by, selector).click()
-            return True
-
-        WebDriverWait(self.browser, _PATIENCE, ignored_exceptions=[StaleElementReferenceException]).until(attempt)
+        self._attempt(lambda: self.browser.find_element(by, selector).click())
 
     def read(self, selector: str) -> str:
-        self.wait_for(selector)
-        return str(self.browser.execute_script("return document.querySelector(arguments[0]).innerText", selector))
+        return self.wait_until(selector, "")
 
     def read_all(self, selector: str) -> list[str]:
-        script = "return [...document.querySelectorAll(arguments[0])].map(each => each.innerText)"
+        script = "return [...document.querySelectorAll(arguments[0])].map(element => element.innerText)"
         return list(self.browser.execute_script(script, selector))
 
+    def value(self, label: str) -> str:
+        return str(self.find(f'[aria-label="{label}"]').get_attribute("value"))
+
     def choose(self, label: str, option: str) -> None:
-        self.browser.find_element(By.XPATH, f"//label[.//div[normalize-space(text())='{label}']]").click()
+        self.click(f"//label[.//div[normalize-space(text())='{label}']]", By.XPATH)
         self.press(option)
 
+    def type(self, label: str, keys: str) -> None:
+        """Type over what a field holds."""
+        self._attempt(lambda: self.find(f'input[aria-label="{label}"]').send_keys(Keys.CONTROL, "a", Keys.NULL, keys))
+
     def press(self, label: str) -> None:
-        """A button, a tab or an option of an open list."""
+        """Press a button, a tab or an option of an open list."""
         kinds = "self::button[not(@disabled)] or @role='tab' or @role='option'"
-        element = self.browser.find_element(By.XPATH, f"//*[{kinds}][.//*[normalize-space(text())='{label}']]")
-        self.browser.execute_script("arguments[0].click()", element)
+        path = f"//*[{kinds}][.//*[normalize-space(text())='{label}']]"
+        self._attempt(lambda: self.browser.execute_script(_CLICK, self.browser.find_element(By.XPATH, path)))
 
     def slide(self, dial: str, steps: int) -> None:
-        handle = self.find(f'[data-dial="{dial}"] [tabindex="0"]:not(button)')
-        handle.send_keys((Keys.ARROW_RIGHT if steps > 0 else Keys.ARROW_LEFT) * abs(steps))
+        keys = (Keys.ARROW_RIGHT if steps > 0 else Keys.ARROW_LEFT) * abs(steps)
+        self._attempt(lambda: self.find(f'[data-dial="{dial}"] [tabindex="0"]:not(button)').send_keys(keys))
 
     def upload(self, button: str, path: Path) -> None:
         self.find(f'[data-for="{button}"] input').send_keys(str(path))
+
+    def resize(self, width: int, height: int) -> None:
+        screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+
+    def _attempt(self, move: Callable[[], object]) -> None:
+        """Make a move, and again if the page redraws its element between finding and using it."""
+        patient = WebDriverWait(self.browser, _PATIENCE, ignored_exceptions=[StaleElementReferenceException])
+        patient.until(lambda _: move() or True)

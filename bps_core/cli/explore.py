@@ -39,14 +39,16 @@ def explore(
         existing(log)
     model = None if is_log else open_model(reference, read_options.get("timezone"))
     with listen(port) as listener:
-        session = Session(fetch(source) if is_log else log, read_options)
+        session = Session(read_options)
         if model:
             session.open_model(model, reference)
-        else:
-            session.read()
+        if log := fetch(source) if is_log else log:
+            session.open_log(log)
+        if model:
+            session.show_model()
         serve(session, listener, browse=not no_browser, announce=_announce)
-    if isinstance(session.log, Copy):
-        session.log.unlink()
+    if isinstance(log, Copy):
+        log.unlink()
     os._exit(0)  # a usual exit would wait for the runs under way, which nobody will see
 
 

@@ -16,7 +16,7 @@ from bps_core.studies.forecast.request import USUAL_RUNS, Question
 
 
 def _model_and_log(command: Command) -> Command:
-    """Click cannot leave out the first of two arguments."""
+    """Let MODEL be left out, which Click cannot do for the first of two arguments."""
 
     @wraps(command)
     def with_both(model: str, ongoing_log: str | None, **arguments: Any) -> None:
@@ -86,7 +86,9 @@ def forecast(
     if asked["every"] or answer.gives_finishes:
         result |= answer.summary() | {"outlook": outlook.rows_to_json(answer.outlook)}
         result["verdict"] = outlook.backtest_sentence(answer.outlook.record)
-        lines += [outlook.table(answer.outlook).as_text() + "\n"] * bool(asked["every"]) + verdicts(answer)
+        result["verdicts"] = verdicts(answer)
+        lines += [outlook.table(answer.outlook).as_text() + "\n"] if asked["every"] else []
+        lines += verdicts(answer, with_table=bool(asked["every"]))
     lines += answer.doubts
     if out:
         write_log(continuation := answer.continuation, out)

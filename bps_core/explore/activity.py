@@ -37,7 +37,7 @@ class Topic(NamedTuple):
 
 
 def describe_activity(model: Model, activity: str) -> list[Topic]:
-    """Of its first task, if several share the name."""
+    """Describe an activity by topic. If several tasks share its name, the first stands for them."""
     task = model.process.tasks_named(activity)[0]
     topics = [_performers(model, task), Topic("How it is served", list(_service(model, task)))]
     if task.id in model.waits:
@@ -110,7 +110,7 @@ def _factors(factors: list[float]) -> str:
 
 
 def _exits(process: Process, branchings: list[Branching]) -> str:
-    """Each exit's probability, or its range over the leaves."""
+    """List each exit's probability, or its range over the leaves."""
     flows = dict.fromkeys(flow for each in branchings for flow in each)
     chances = {flow: [each.get(flow, 0.0) for each in branchings] for flow in flows}
     likeliest = sorted(chances, key=lambda flow: -fmean(chances[flow]))[:_MOST_EXITS]

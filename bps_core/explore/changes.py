@@ -12,7 +12,7 @@ _MOST_LISTED = 3
 
 
 def describe_change(change: dict[str, Any]) -> str:
-    """Such as `Clerk: headcount 3`. The change is as a scenario's YAML has it."""
+    """Put a change of a scenario's YAML into a phrase, such as `Clerk: headcount 3`."""
     subject = next((key for key in _SUBJECTS if key in change), None)
     effects = ", ".join(
         f"{_EFFECTS.get(key, key.replace('_', ' '))} {_value(value)}" for key, value in change.items() if key != subject

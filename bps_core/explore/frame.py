@@ -1,4 +1,4 @@
-"""The page's header, and the view under it."""
+"""Shows the page's header, and the view under it."""
 
 from importlib.resources import files
 
@@ -8,34 +8,44 @@ from bps_core.explore.session import Session
 from bps_core.explore.views import coming, overview, reading, team, what_if
 from bps_core.explore.widgets import box, clipped, icon_button, live, text, watch
 from bps_core.explore.workspace import View, Workspace
-from bps_core.report.colours import ACCENT
-
-_VIEWS = {View.TIME: overview.show, View.WHAT_IF: what_if.show, View.COMING: coming.show, View.TEAM: team.show}
+from bps_core.report.colours import ACCENT, WORSE
 
 
 def show_page(session: Session) -> None:
-    ui.colors(primary=ACCENT, negative="#b8321f")
+    ui.colors(primary=ACCENT, negative=WORSE)
     ui.add_head_html(f"<style>{files(__package__).joinpath('page.css').read_text(encoding='utf-8')}</style>")
-    live(lambda: (session.workspace, session.is_reading), lambda: _fill(session), "page")
+    live(lambda: (session.workspace, session.is_reading, session.log), lambda: _fill(session), "page")
 
 
 def _fill(session: Session) -> None:
-    workspace = None if session.is_reading else session.workspace
-    name = workspace.name if workspace else session.log.name if session.log else ""
+    workspace, log = None if session.is_reading else session.workspace, session.log
+    name = workspace.name if workspace else log.path.name if log else ""
     ui.page_title(f"{name} · bps")
     with ui.element("header"):
         with box("line"):
             text("bps", "brand")
             clipped(name, "subject")
-            if workspace and session.reading.value:
-                icon_button("tune", "Read the log in another way", lambda: setattr(session, "is_reading", True))
+            if workspace and log:
+                icon_button("tune", "How the log is read", lambda: setattr(session, "is_reading", True))
         if workspace:
             _tabs(workspace)
-            _verdict(workspace)
+            live(lambda: (workspace.fidelity, workspace.comparison.is_running), lambda: _badge(workspace), "line end")
     if workspace:
-        live(lambda: workspace.view, lambda: _VIEWS[workspace.view](workspace))
-    else:
-        reading.show(session)
+        live(lambda: workspace.view, lambda: _view(session, workspace))
+    elif log:
+        reading.show(session, log)
+
+
+def _view(session: Session, workspace: Workspace) -> None:
+    match workspace.view:
+        case View.TIME:
+            overview.show(session, workspace)
+        case View.WHAT_IF:
+            what_if.show(workspace)
+        case View.COMING:
+            coming.show(session, workspace)
+        case View.TEAM:
+            team.show(workspace)
 
 
 def _tabs(workspace: Workspace) -> None:
@@ -46,11 +56,7 @@ def _tabs(workspace: Workspace) -> None:
     watch(lambda: workspace.view, lambda: tabs.set_value(workspace.view.name))
 
 
-def _verdict(workspace: Workspace) -> None:
-    def fill() -> None:
-        fidelity = workspace.fidelity
-        badge = text(f"Fidelity: {fidelity.verdict if fidelity else 'unchecked'}", "badge")
-        if fidelity:
-            badge.classes(fidelity.verdict).props["title"] = fidelity.sentence()
-
-    live(lambda: workspace.fidelity, fill, "line end")
+def _badge(workspace: Workspace) -> None:
+    unknown = "checking" if workspace.comparison.is_running else "unchecked"
+    verdict = workspace.fidelity.verdict if workspace.fidelity else unknown
+    text(f"Fidelity: {verdict}", f"badge {verdict}").props["title"] = workspace.fidelity_sentence

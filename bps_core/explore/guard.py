@@ -37,7 +37,7 @@ def guarded(app: ASGIApp) -> ASGIApp:
 
 
 def _is_ours(headers: Headers) -> bool:
-    """A foreign host is a name that was made to point here. Another site may link to the page, but not use it."""
+    """Tell whether a request names this machine and comes from the page. Another site may only link to it."""
     host = headers.get("host", "")
     own_origin = headers.get("origin", f"http://{host}").lower() == f"http://{host}".lower()
     own_request = headers.get("sec-fetch-site", "none") in _OWN_OR_TYPED or headers.get("sec-fetch-dest") == "document"

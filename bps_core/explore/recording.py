@@ -1,4 +1,4 @@
-"""Putting the page's scenarios on record, by the command that a user would give."""
+"""Records the page's scenarios in MLflow, by the command that a user would give."""
 
 import json
 import subprocess
@@ -18,7 +18,7 @@ class Recorded(NamedTuple):
 
 
 class Recorder:
-    """In a process of its own: Airflow takes over the signals and the logging of the one that it runs in."""
+    """Runs the study in a process of its own, since Airflow takes over a process's signals and logging."""
 
     def __init__(self, model: str, timezone: str | None, scratch: Path) -> None:
         self._options = ["--model", model, *(["--timezone", timezone] if timezone else [])]
@@ -29,7 +29,7 @@ class Recorder:
         command = [sys.executable, "-P", "-m", "bps_core", "run", "what-if", "--json", *self._options]
         for number, draft in enumerate(drafts, start=1):
             path = self._scratch / uuid.uuid4().hex[:8] / f"scenario-{number}.yaml"
-            write_text(path, draft.scenario().to_yaml())
+            write_text(path, draft.to_yaml())
             command += ["--scenario", str(path)]
         pipe = subprocess.PIPE
         with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, text=True) as self._process:

@@ -1,9 +1,10 @@
-"""The scenarios on the page, and their answers as these sharpen."""
+"""Holds the scenarios on the page, and their answers as further runs sharpen them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
+from typing import NamedTuple
 
 from bps_core.base.errors import InputError
 from bps_core.explore.draft import Draft
@@ -14,103 +15,127 @@ from bps_core.simulation.process_map import ProcessMap
 from bps_core.simulation.runs import start_of
 from bps_core.studies.what_if.experiment import Experiment
 from bps_core.studies.what_if.request import USUAL_RUNS
-from bps_core.studies.what_if.results import BASELINE, Answer
+from bps_core.studies.what_if.results import BASELINE, Answer, Result
 
 _AS_IT_IS = Draft(BASELINE)
 _STEPS = (1, *range(2, USUAL_RUNS, 2), USUAL_RUNS)  # the counts of runs after which an answer is shown
 
 
+class Outcome(NamedTuple):
+    """What has come of a scenario so far."""
+
+    runs: int = 0
+    answer: Answer | None = None
+    refusal: str = ""  # why it cannot be run
+
+
 class Scenarios:
-    """The draft is the one that the controls show. The kept ones stand beside it."""
+    """The draft is the scenario that the controls show. The kept ones stand beside it."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self.kept: list[Draft] = []
-        self.draft = Draft(self._free_name())
+        self.draft = Draft("")  # it has a name only while the user has given one that is not kept yet
         self.loads = 0  # how often the draft was replaced, and not moved by a control
         self.work: Work[None] = Work()
-        self.baseline: Answer | None = None
+        self.baseline: Result | None = None
         self.first_map: ProcessMap | None = None  # maps are laid out by it, so that later runs move nothing
-        self.shown: Answer | None = None  # the draft's answer, or until that comes the last one
-        self._answers: dict[str, tuple[int, Answer]] = {}
-        self._answer()
+        self._outcomes: dict[str, Outcome] = {}
+        self._last_shown: Answer | None = None
+        self._simulate()
 
-    def answer_to(self, draft: Draft) -> Answer | None:
-        return self._answers.get(draft.key, (0, None))[1]
+    @property
+    def named(self) -> Draft:
+        """The draft under its own name, or that of the kept scenario with the same changes, or a free one."""
+        same = (kept.name for kept in self.kept if kept.key == self.draft.key)
+        return replace(self.draft, name=self.draft.name or next(same, "") or self._free_name("Scenario", 1))
 
-    def runs_of(self, draft: Draft) -> int:
-        return self._answers.get(draft.key, (0, None))[0]
+    @property
+    def listed(self) -> list[Draft]:
+        """The kept scenarios and the draft, without those that cannot be run."""
+        drafts = self._with_draft() if self.draft.changes else self.kept
+        return [draft for draft in drafts if not self.outcome(draft).refusal]
+
+    @property
+    def shown(self) -> Answer | None:
+        """The draft's answer or, until its first run is done, the answer before. A refused draft has none."""
+        outcome = self.outcome(self.draft)
+        self._last_shown = None if outcome.refusal or self.work.error else outcome.answer or self._last_shown
+        return self._last_shown
+
+    def outcome(self, draft: Draft) -> Outcome:
+        return self._outcomes.get(draft.key, Outcome())
+
+    def rename(self, name: str) -> None:
+        if name != self.named.name:
+            self.draft = replace(self.draft, name=name)
 
     def edit(self, draft: Draft) -> None:
         before, self.draft = self.draft, draft
         if draft.key != before.key:
-            self._answer()
+            self._simulate()
+
+    def replace(self, draft: Draft) -> None:
+        """Edit the draft in a way that the controls have yet to show."""
+        self.edit(replace(draft, name="") if draft in self.kept else draft)
+        self.loads += 1
 
     def load(self, draft: Draft) -> None:
-        """The draft that it replaces is kept, if it holds any work."""
-        if self.draft.changes and self.draft.key not in [draft.key, *(each.key for each in self.kept)]:
+        """Replace the draft, and keep the old one if it holds any work."""
+        if self.draft.changes and self.draft.key != draft.key:
             self.keep()
         self.replace(draft)
 
-    def replace(self, draft: Draft) -> None:
-        self.loads += 1
-        self.edit(draft)
-
-    def clear(self) -> None:
-        self.replace(Draft(self._free_name()))
-
     def keep(self) -> None:
-        """The controls stay as they are, to go on from there under a new name."""
+        """Keep the draft. The controls stay as they are, and moving one begins another scenario."""
         if not self.draft.changes:
             raise InputError("This scenario changes nothing yet. Move a control first.")
-        others = [each for each in self.kept if each.key != self.draft.key]
-        taken = self.draft.name in (BASELINE, *(each.name for each in others))
-        self.kept = [*others, replace(self.draft, name=self._free_name(self.draft.name)) if taken else self.draft]
-        self.replace(replace(self.draft, name=self._free_name()))
+        self.kept, self.draft = self._with_draft(), replace(self.draft, name="")
 
     def forget(self, draft: Draft) -> None:
-        self.kept = [each for each in self.kept if each is not draft]
+        self.kept = [kept for kept in self.kept if kept != draft]
 
-    def check(self, scenario: Scenario) -> None:
-        """Refuses one that does not fit the model."""
+    def checked(self, scenario: Scenario) -> Draft:
+        """Return a scenario as a draft, or refuse it if it does not fit the model."""
         scenario.timeline(self._model, start_of(self._model, None))
+        return Draft.of(scenario)
 
     def take_over(self, other: "Scenarios") -> None:
         self.kept, self.draft = other.kept, other.draft
-        self._answer()
-
-    @property
-    def listed(self) -> list[Draft]:
-        """The kept ones, and the draft if it is another."""
-        is_new = self.draft.changes and all(each.key != self.draft.key for each in self.kept)
-        taken = any(each.name == self.draft.name for each in self.kept)
-        draft = replace(self.draft, name=self._free_name(self.draft.name)) if taken else self.draft
-        return [*self.kept, draft] if is_new else self.kept
+        self._simulate()
 
     @cached_property
     def _experiment(self) -> Experiment:
         return Experiment(self._model)
 
-    def _free_name(self, stem: str = "Scenario") -> str:
-        names = (f"{stem} {number}" for number in count(1 if stem == "Scenario" else 2))
-        return next(name for name in names if all(each.name != name for each in self.kept))
+    def _with_draft(self) -> list[Draft]:
+        """Return the kept scenarios with the draft among them, under a name that no other has."""
+        draft = self.named
+        if draft.name in (BASELINE, *(kept.name for kept in self.kept if kept.key != draft.key)):
+            draft = replace(draft, name=self._free_name(draft.name, 2))
+        return list(({kept.key: kept for kept in self.kept} | {draft.key: draft}).values())
 
-    def _answer(self) -> None:
+    def _free_name(self, stem: str, first: int) -> str:
+        taken = {kept.name for kept in self.kept}
+        return next(name for number in count(first) if (name := f"{stem} {number}") not in taken)
+
+    def _simulate(self) -> None:
         drafts = [self.draft, _AS_IT_IS, *self.kept]
-        self._answers = {each.key: self._answers[each.key] for each in drafts if each.key in self._answers}
-        self.shown = self.answer_to(self.draft) or self.shown
-        self.work.stream("Simulating", lambda: self._sharpened(drafts))
+        self._outcomes = {draft.key: self.outcome(draft) for draft in drafts}
+        self.work.stream("Simulating", lambda: (step for draft in drafts for step in self._sharpened(draft)))
 
-    def _sharpened(self, drafts: list[Draft]) -> Iterator[None]:
-        for draft in drafts:
-            # Under one name, so that a new name does not cost new runs.
+    def _sharpened(self, draft: Draft) -> Iterator[None]:
+        try:
+            # All run under one name, so that a new name costs no new runs.
             scenarios = [replace(draft, name="this scenario").scenario()] if draft.changes else []
-            for runs in (each for each in _STEPS if each > self.runs_of(draft)):
+            for runs in (runs for runs in _STEPS if runs > self.outcome(draft).runs):
                 answer = self._experiment.compare(scenarios, runs)
-                self._answers[draft.key] = runs, answer
                 self.first_map = self.first_map or answer.baseline.map
                 if not scenarios or self.baseline is None:
-                    self.baseline = replace(answer, scenarios=[])
-                if draft.key == self.draft.key:
-                    self.shown = answer
+                    self.baseline = answer.baseline
+                self._outcomes[draft.key] = Outcome(runs, answer)
                 yield None
+        except InputError as error:
+            if not draft.changes:
+                raise
+            self._outcomes[draft.key] = Outcome(refusal=str(error).removeprefix("scenario: "))

@@ -27,7 +27,7 @@ _ICON = (
 
 
 def listen(port: int | None) -> socket.socket:
-    """Without a port, on the usual one, or on any if that is taken."""
+    """Listen on the given port. Without one, take the usual port, or any if that is in use."""
     try:
         return socket.create_server((_HOST, USUAL_PORT if port is None else port))
     except OSError as error:
@@ -37,7 +37,7 @@ def listen(port: int | None) -> socket.socket:
 
 
 def serve(session: Session, listener: socket.socket, *, browse: bool, announce: Callable[[str], None]) -> None:
-    """Until the process is interrupted."""
+    """Serve the page until the process is interrupted."""
     address = f"http://{_HOST}:{listener.getsockname()[1]}/"
     site = FastAPI(openapi_url=None)
 

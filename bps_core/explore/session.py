@@ -1,4 +1,4 @@
-"""What one `bps explore` has open. All of a browser's tabs share it."""
+"""What one `bps explore` has open: a log, a model, or both. All of a browser's tabs share it."""
 
 import tempfile
 import time
@@ -7,75 +7,77 @@ from typing import Any
 
 from bps_core.base.files import stem_of
 from bps_core.base.home import home_folder
+from bps_core.base.progress import progress
+from bps_core.discovery.request import Training
+from bps_core.explore.log_file import LogFile
 from bps_core.explore.work import Work
 from bps_core.explore.workspace import Workspace
 from bps_core.logs.events import Events
-from bps_core.logs.formats.opening import open_table
-from bps_core.logs.formats.table import Notes
-from bps_core.logs.options import ReadOptions
-from bps_core.logs.read import Reading, inspect_log
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Model
 
-_ROWS_SHOWN = 30
-
 
 class Session:
-    """It begins with a model, or with a log from which the user discovers one."""
-
-    def __init__(self, log: Path | None, read_options: dict[str, Any]) -> None:
-        self.log, self.read_options = log, read_options
-        self.rows: Work[dict[str, list[str]]] = Work()  # the file's first, as it has them
-        self.reading: Work[Reading] = Work()
-        self.discovery: Work[Workspace] = Work()
+    def __init__(self, read_options: dict[str, Any]) -> None:
+        self._read_options = read_options  # as the command gave them
+        self.log: LogFile | None = None
+        self.training = Training()  # the activities with which cases begin and end
+        self.discovery: Work[None] = Work()
         self.workspace: Workspace | None = None
-        self.is_reading = False  # the page shows the log, and not a model
+        self.is_reading = False  # the page shows how the log is read, and not the model
+        self.is_log_new = False  # it has changed since the model last got it
         self._scratch = tempfile.TemporaryDirectory(prefix="bps-explore-", ignore_cleanup_errors=True)
         self.scratch = Path(self._scratch.name)
 
     def open_model(self, model: Model, reference: str) -> None:
-        self.workspace = Workspace(
-            model, stem_of(Path(reference).resolve()), reference, self.read_options, self.scratch
-        )
-        if self.log:
-            self.workspace.open_log(self.log)
+        name = stem_of(Path(reference).resolve())
+        self.workspace = Workspace(model, name, reference, self._read_options.get("timezone"), self.scratch)
 
-    def read(self, **changed: str | list[str] | None) -> None:
-        """With these options changed. None leaves one to be detected."""
-        path = self.log
-        assert path is not None
-        given = {name: value for name, value in (self.read_options | changed).items() if value is not None}
-        self.read_options, self.is_reading = given, True
-        if self.rows.value is None or changed.keys() & {"sheet", "encoding", "header"}:
-            self.rows.start("Opening the file", lambda: _first_rows(path, ReadOptions.of(given)))
-        self.reading.start("Reading the log", lambda: inspect_log(path, ReadOptions.of(given)))
+    def open_log(self, path: Path) -> None:
+        """Show how a log is read. A later log takes over the options, but not the list of open cases."""
+        options = self.log.options | {"open_cases": None} if self.log else self._read_options
+        if self.workspace and not self.log:  # as `bps forecast` reads a log for a model
+            options = {"timezone": self.workspace.model.timezone, "unended": "running"} | options
+        self.log = LogFile(path, options)
+        self._changed()
 
-    def discover(self, **protocol: Any) -> None:
-        """The model is saved and opened again, so that the page runs exactly what the commands will."""
-        path, reading, options = self.log, self.reading.value, self.read_options
-        assert path is not None and reading is not None
+    def read(self, **options: Any) -> None:
+        assert self.log is not None
+        self.log.read(**options)
+        self._changed()
 
-        def learn() -> Workspace:
-            from bps_core.discovery.request import Training
+    def train(self, **options: Any) -> None:
+        self.training = self.training.changed(**options)
+        self._changed()
+
+    def show_model(self) -> None:
+        """Go to the model, and give it the log as that is read now."""
+        if self.workspace and self.log and self.is_log_new:
+            self.workspace.use_log(self.log, self.training)
+        self.is_reading = self.is_log_new = False
+
+    def discover(self) -> None:
+        """Learn a model and show it. It is saved and opened again, so that the page runs what the commands will."""
+        log, training = self.log, self.training
+        assert log is not None
+
+        def learn() -> None:
             from bps_core.simulation.discover import discover
 
-            folder = home_folder("models") / f"{stem_of(path)}-{time.strftime('%Y%m%d-%H%M%S')}"
-            learnt = discover(Events.of(reading.log).ordered(), "contextual", None, Training(**protocol))
+            if (reading := log.reading.wait()) is None:
+                return
+            learnt = discover(Events.of(reading.log).ordered(), "contextual", None, training)
+            folder = home_folder("models") / f"{stem_of(log.path)}-{time.strftime('%Y%m%d-%H%M%S')}"
             save_model(learnt.model, folder, export=False)
-            workspace = Workspace(load_model(folder), stem_of(path), str(folder), options, self.scratch)
-            workspace.open_log(path, Events.of(reading.log))
-            return workspace
+            model = load_model(folder)
+            progress("Opening the model")  # work that has been superseded ends here
+            workspace = Workspace(model, stem_of(log.path), str(folder), None, self.scratch)
+            workspace.use_log(log, training, is_own=True)
+            if self.workspace:
+                workspace.take_over(self.workspace)
+            self.workspace, self.is_reading, self.is_log_new = workspace, False, False
 
         self.discovery.start("Preparing", learn)
-
-    def show_discovered(self) -> None:
-        """Scenarios that were made for an earlier model stay."""
-        workspace, earlier = self.discovery.value, self.workspace
-        if workspace and workspace is not earlier:
-            self.workspace, self.is_reading = workspace, False
-            if earlier:
-                earlier.close()
-                workspace.scenarios.take_over(earlier.scenarios)
 
     def close(self) -> None:
         self.discovery.stop()
@@ -83,8 +85,10 @@ class Session:
             self.workspace.close()
         self._scratch.cleanup()
 
-
-def _first_rows(path: Path, options: ReadOptions) -> dict[str, list[str]]:
-    """By header. They can be shown even if the file cannot be read as a log yet."""
-    table = open_table(path, options, Notes()).head(_ROWS_SHOWN)
-    return {header: table.text(header).to_pylist() for header in table.all}
+    def _changed(self) -> None:
+        """Show the log, and let a discovery that is under way begin again with the change."""
+        self.is_reading = self.is_log_new = True
+        if self.discovery.is_running:
+            self.discover()
+        else:
+            self.discovery.stop()  # its error was about the log as it was

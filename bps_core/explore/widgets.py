@@ -1,4 +1,4 @@
-"""The parts that the views share. Texts go through `ui.label`, which never reads them as markup."""
+"""Makes the parts that the views share. Texts go through `ui.label`, which never reads them as markup."""
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 from nicegui import events, ui
 
 from bps_core.base.errors import InputError
+from bps_core.explore.labels import for_the_page
 from bps_core.explore.work import Work
+from bps_core.report.page import Table
 
 Value = TypeVar("Value")
 
@@ -27,18 +29,17 @@ def text(words: str, classes: str = "") -> ui.label:
 
 
 def clipped(words: str, classes: str = "") -> ui.label:
-    """On one line, with the whole of it on hovering."""
+    """Show a text on one line, and the whole of it on hovering."""
     label = text(words, f"clipped {classes}")
     label.props["title"] = words
     return label
 
 
-@contextmanager
-def card(title: str = "", classes: str = "") -> Iterator[ui.element]:
+def card(title: str = "", classes: str = "") -> ui.element:
     with box(f"card {classes}") as element:
         if title:
             text(title, "heading")
-        yield element
+    return element
 
 
 def button(label: str, action: Callable[..., Any], icon: str | None = None, *, main: bool = False) -> ui.button:
@@ -52,7 +53,7 @@ def icon_button(icon: str, purpose: str, action: Callable[..., Any]) -> ui.butto
 
 
 def field(label: str, value: str, changed: Callable[[str], Any], hint: str = "") -> ui.input:
-    """Reports its text on Enter and on leaving it, not on each key."""
+    """Show a text field that reports its text on Enter and on leaving it, not on each key."""
     element, reported = ui.input(label, value=value, placeholder=hint).props(f"{FIELD} stack-label"), value
 
     def report() -> None:
@@ -64,20 +65,25 @@ def field(label: str, value: str, changed: Callable[[str], Any], hint: str = "")
     return element.on("blur", report).on("keydown.enter", report)
 
 
-def notes(sentences: Iterable[str], kind: str = "warning") -> None:
-    for sentence in sentences:
-        text(sentence, f"note {kind}")
+def notes(messages: Iterable[object], kind: str = "warning") -> None:
+    """Show messages. One of the kind `brief` shows two lines until it is clicked."""
+    for message in messages:
+        with box(f"note {kind}").props("tabindex=0" if "brief" in kind else "role=alert" if kind == "error" else ""):
+            text(for_the_page(message))
 
 
-def brief_notes(sentences: Iterable[str]) -> None:
-    """Each shows two lines until it is clicked."""
-    for sentence in sentences:
-        with box("note warning brief").props("tabindex=0"):
-            text(sentence)
+def table(content: Table) -> ui.table:
+    """Show the table of a report. Each row has its number as its `id`."""
+    columns = [
+        {"name": str(place), "field": str(place), "label": header, "align": "right" if numeric else "left"}
+        for place, (header, numeric) in enumerate(zip(content.headers, content.numeric, strict=True))
+    ]
+    rows = [{"id": n} | {str(place): cell for place, cell in enumerate(row)} for n, row in enumerate(content.rows)]
+    return ui.table(rows=rows, columns=columns).props("flat dense hide-bottom")
 
 
 def bar(parts: Iterable[tuple[float, str]], classes: str = "") -> None:
-    """Each part is a share of the whole width, and a colour."""
+    """Draw a bar. Each part is a share of the whole width, and a colour."""
     with box(f"bar {classes}"):
         for share, colour in parts:
             box().style(f"width: {100 * min(max(share, 0), 1):.2f}%; background: {colour}")
@@ -91,7 +97,7 @@ def swatch(name: str, colour: str, meaning: str = "") -> None:
 
 
 class Same:
-    """A state that differs once another object takes this one's place, however large or alike the two are."""
+    """Compares by identity, for watching an object that is large or cannot be compared."""
 
     def __init__(self, value: object) -> None:
         self._value = value
@@ -101,7 +107,7 @@ class Same:
 
 
 def watch(state: Callable[[], object], changed: Callable[[], Any]) -> None:
-    """Calls `changed` now, and again whenever the state differs."""
+    """Call `changed` now, and again whenever the state differs."""
     seen = state()
 
     def check() -> None:
@@ -115,7 +121,7 @@ def watch(state: Callable[[], object], changed: Callable[[], Any]) -> None:
 
 
 def live(state: Callable[[], object], fill: Callable[[], Any], classes: str = "contents") -> ui.element:
-    """A part of the page that is made anew whenever the state differs."""
+    """Make a part of the page, and make it anew whenever the state differs."""
     holder = box(classes)
 
     def refill() -> None:
@@ -127,55 +133,58 @@ def live(state: Callable[[], object], fill: Callable[[], Any], classes: str = "c
 
 
 def showing(value: Callable[[], Value | None], fill: Callable[[Value], Any]) -> None:
-    """A part of the page for the latest value, if there is one."""
+    """Make a part of the page for the latest value, if there is one."""
     live(lambda: Same(value()), lambda: None if (now := value()) is None else fill(now))
 
 
 def status(work: Work, *, may_stop: bool = False) -> None:
-    """How far the work has come, or why it failed."""
+    """Show how far the work has come, or why it failed."""
     with box("status") as running:
         with box("line"):
             doing = text("", "grow quiet")
             if may_stop:
                 button("Stop", work.stop)
         progress = ui.linear_progress(show_value=False).props("rounded animation-speed=200")
-    failure = text("", "note error").props("role=alert")
 
     def update() -> None:
         stage = work.stage
-        running.visible, failure.visible, failure.text = bool(stage), bool(work.error), work.error or ""
+        running.visible = bool(stage)
         if stage:
             doing.text = f"{stage.doing}: {stage.done:,} of {stage.total:,}" if stage.total else f"{stage.doing}…"
             progress.value = stage.done / (stage.total or 1)
             progress.props["indeterminate"] = not (stage.total and stage.done)
 
-    watch(lambda: (work.stage, work.error), update)
+    watch(lambda: work.stage, update)
+    showing(lambda: work.error, lambda error: notes([error], "error"))
 
 
 @contextmanager
 def telling() -> Iterator[None]:
-    """Bad input becomes a message, and nothing else happens."""
+    """Show bad input as a message, and let nothing else happen. It also serves as a decorator."""
     try:
         yield
     except InputError as error:
-        ui.notify(str(error), type="negative", multi_line=True, close_button="Close", timeout=20_000)
+        ui.notify(for_the_page(error), type="negative", multi_line=True, close_button="Close", timeout=20_000)
 
 
-def file_button(label: str, scratch: Path, received: Callable[[Path], Any], *, main: bool = False) -> None:
-    """The browser sends the file, so the page never opens a path that a request names."""
+def file_button(label: str, scratch: Path, received: Callable[[Path], Any]) -> None:
+    """Show a button that uploads a file. The browser sends it, so the page never opens a path that a request names."""
 
     async def receive(upload: events.UploadEventArguments) -> None:
         path = scratch / uuid.uuid4().hex[:8] / (Path(upload.file.name).name.strip(".") or "file")
         await upload.file.save(path)
-        uploader.reset()
-        try:
-            received(path)
-        except InputError as error:
-            with telling():
-                raise InputError(str(error).replace(str(path), path.name)) from error
+        uploaders[label].reset()
+        with telling():
+            receivers[label](path)
 
-    uploader = ui.upload(on_upload=receive, auto_upload=True).classes("hidden")
-    uploader.props["data-for"] = label
-    # In the browser itself, since only a click may open its dialogue.
-    opener = ui.button(label, icon="folder_open").props(f"no-caps {'unelevated' if main else 'flat dense'}")
-    opener.on("click", js_handler=f"() => getHtmlElement({uploader.id}).querySelector('input').click()")
+    # The view may be redrawn while the user chooses a file, so the uploader stays outside it.
+    client = ui.context.client
+    uploaders, receivers = (client.storage.setdefault(key, {}) for key in ("uploaders", "receivers"))
+    if label not in uploaders:
+        with client.content:
+            uploaders[label] = ui.upload(on_upload=receive, auto_upload=True).classes("hidden")
+            uploaders[label].props["data-for"] = label
+    receivers[label] = received
+    opener = ui.button(label, icon="folder_open").props("no-caps flat dense")
+    # This runs in the browser itself, since only a click may open its dialogue.
+    opener.on("click", js_handler=f"() => getHtmlElement({uploaders[label].id}).querySelector('input').click()")

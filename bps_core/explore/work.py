@@ -1,8 +1,9 @@
-"""Work that goes on behind the page, and outlives a tab that is closed or loaded again."""
+"""Runs work behind the page, so that it outlives a tab that is closed or loaded again."""
 
 import logging
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
 from bps_core.base.errors import InputError
@@ -20,61 +21,69 @@ class Stage(NamedTuple):
 
 
 class _Superseded(BaseException):
-    """Not an `Exception`, so that a search which survives a failed trial does not swallow it."""
+    """Ends work that nobody waits for. It is no `Exception`, or a search would take it for a failed trial."""
 
 
 class Work(Generic[Value]):
-    """Answers the latest request only, one request at a time. After a failure the last good value stays."""
+    """Answers one request at a time. Its value and its error always belong to the latest request."""
 
     def __init__(self) -> None:
         self.value: Value | None = None
-        self.error: str | None = None
+        self.error: InputError | None = None
         self.stage: Stage | None = None  # None while there is nothing to do
-        self.version = 0  # rises with each new value or error
-        self._requests = 0
-        self._turn = threading.Lock()
+        self._request = 0
+        self._turn, self._change = threading.Lock(), threading.Condition()
 
     @property
     def is_running(self) -> bool:
         return self.stage is not None
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether nothing has been asked, or the request has been stopped."""
+        return self.stage is None and self.value is None and self.error is None
+
     def start(self, doing: str, answer: Callable[[], Value]) -> None:
         self.stream(doing, lambda: [answer()])
 
     def stream(self, doing: str, answers: Callable[[], Iterable[Value]]) -> None:
-        """Each answer replaces the one before. Earlier work stops at its next answer or report of progress."""
-        self._requests += 1
-        self.stage, self.error = Stage(doing), None
-        threading.Thread(target=self._run, args=[self._requests, answers], daemon=True).start()
+        """Start work that gives ever better answers. Earlier work stops at its next answer or report of progress."""
+        self._supersede(Stage(doing))
+        threading.Thread(target=self._run, args=[self._request, answers], daemon=True).start()
 
     def stop(self) -> None:
-        self._requests += 1
-        self.stage = None
+        """End the work, and forget its answer."""
+        self._supersede(None)
+
+    def wait(self) -> Value | None:
+        """Wait for the latest request, and return its last answer if it has one."""
+        with self._change:
+            self._change.wait_for(lambda: not self.is_running)
+            return self.value
+
+    def _supersede(self, stage: Stage | None) -> None:
+        with self._change:
+            self._request += 1
+            self.value, self.error, self.stage = None, None, stage
+            self._change.notify_all()
 
     def _run(self, request: int, answers: Callable[[], Iterable[Value]]) -> None:
-        def go_on() -> None:
-            if request != self._requests:
-                raise _Superseded
+        def publish(**state: object) -> None:
+            with self._change:
+                if request != self._request:
+                    raise _Superseded
+                vars(self).update(state)
+                self._change.notify_all()
 
-        def listen(*stage: object) -> None:
-            go_on()
-            self.stage = Stage(*stage)  # type: ignore[arg-type]
-
-        error = None
-        with self._turn, listening(listen):
+        with self._turn, suppress(_Superseded), listening(lambda *stage: publish(stage=Stage(*stage))):
             try:
-                go_on()
+                publish()
                 for value in answers():
-                    go_on()
-                    self.value = value
-                    self.version += 1
-            except _Superseded:
-                return
-            except InputError as bad_input:
-                error = str(bad_input)
+                    publish(value=value)
+                publish(stage=None)
+            except InputError as error:
+                publish(value=None, error=error, stage=None)
             except Exception as fault:
                 logger.exception("The page met a fault in bps: %r", fault)
-                error = f"bps has a fault here ({fault!r}). Your work so far is kept."
-            if request == self._requests:
-                self.error, self.stage = error, None
-                self.version += 1
+                apology = InputError(f"bps has a fault here ({fault!r}). Your work so far is kept.")
+                publish(value=None, error=apology, stage=None)

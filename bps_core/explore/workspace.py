@@ -1,4 +1,4 @@
-"""A model, the questions that the user has put to it, and their answers."""
+"""Holds a model, the questions that the user has put to it, and their answers."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from bps_core.base.clock import format_instant
 from bps_core.base.errors import InputError
-from bps_core.explore.against_log import Likeness, is_history
+from bps_core.discovery.request import Training
+from bps_core.explore.against_log import Comparison, is_history, require_same_process
+from bps_core.explore.log_file import LogFile
 from bps_core.explore.recording import Recorded, Recorder
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.work import Work
@@ -19,14 +21,14 @@ from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Model
 from bps_core.report.diagram import Diagram
 from bps_core.simulation.process_map import map_of
-from bps_core.simulation.runs import read_events
 from bps_core.studies.staffing.people import Role, roles
 
 if TYPE_CHECKING:
     from bps_core.studies.forecast.answer import Forecast
-    from bps_core.studies.staffing.solve import Staffing
+    from bps_core.studies.staffing.answer import Staffing
 
 _FIRST_FORECAST_RUNS = 5
+_OF_THE_LOG = ("at", "with_finished")  # the settings of a forecast that hold for one log only
 
 
 class View(Enum):
@@ -40,35 +42,35 @@ class View(Enum):
 class OpenLog:
     name: str
     events: Events
+    training: Training
     is_history: bool  # it holds finished cases, and not only those under way
-    likeness: Likeness | None = None
 
     @property
     def cut(self) -> dict[str, Any]:
-        """What counts as now. A history is cut at its last arrival, after which it only runs empty."""
-        if self.events.is_open.any():
-            return {"at": None, "with_finished": self.is_history}
+        """What counts as now. A history without open cases is cut at its last arrival, after which it runs empty."""
         last_arrival = format_instant(math.ceil(self.events.arrival.max()), self.events.timezone)[:19].replace("T", " ")
-        return {"at": last_arrival if self.is_history else None, "with_finished": self.is_history}
+        runs_empty = self.is_history and not self.events.is_open.any()
+        return {"at": last_arrival if runs_empty else None, "with_finished": self.is_history}
 
 
 class Workspace:
-    def __init__(self, model: Model, name: str, reference: str, read_options: dict[str, Any], scratch: Path) -> None:
+    def __init__(self, model: Model, name: str, reference: str, timezone: str | None, scratch: Path) -> None:
         self.model, self.name, self.reference, self.scratch = model, name, reference, scratch
-        self._read_options = read_options
         self.view = View.TIME
         self.detail: int | None = None  # the activities on the map, if the user has chosen how many
         self.activity: str | None = None  # the one that was clicked
         self.scenarios = Scenarios(model)
         self.log: Work[OpenLog] = Work()
+        self.comparison: Work[Comparison] = Work()  # it has no value if the log is no history
         self.forecast: Work[Forecast] = Work()
-        self.forecast_question: dict[str, Any] = {}
-        self.total = ""  # the title of the forecast's chart
+        self.forecast_form: dict[str, Any] = {}  # the forecast's settings, but for those that the log decides
+        self.total = 0  # the number of the forecast's chart
         self.staffing: Work[Staffing] = Work()
         self.team_form: dict[str, Any] = {}
         self.recording: Work[Recorded] = Work()
-        self._recorder = Recorder(reference, read_options.get("timezone"), scratch)
+        self._recorder = Recorder(reference, timezone, scratch)
         self._diagrams: dict[int | None, Diagram] = {}
+        self._file: LogFile | None = None
 
     @cached_property
     def roles(self) -> list[Role]:
@@ -76,8 +78,21 @@ class Workspace:
 
     @property
     def fidelity(self) -> Fidelity | None:
-        likeness = self.log.value and self.log.value.likeness
-        return likeness.fidelity if likeness else self.model.fidelity
+        """The model's fidelity to the history that is open, or else to the log that it was learnt from."""
+        if comparison := self.comparison.value:
+            return comparison.fidelity
+        return None if self.comparison.is_running else self.model.fidelity
+
+    @property
+    def fidelity_sentence(self) -> str:
+        sentence, log = self.fidelity.sentence() if self.fidelity else "", self.log.value
+        return sentence.replace("its own log", log.name) if log and self.comparison.value else sentence
+
+    @property
+    def doubts(self) -> list[str]:
+        """What every answer repeats: a poor fidelity, and what the model's log could not show."""
+        is_poor = self.fidelity is not None and not self.fidelity.is_good
+        return [self.fidelity_sentence] * is_poor + replace(self.model, fidelity=None).doubts()
 
     @property
     def diagram(self) -> Diagram | None:
@@ -85,46 +100,57 @@ class Workspace:
             self._diagrams[self.detail] = Diagram.of(process, self.detail)
         return self._diagrams.get(self.detail)
 
-    def open_log(self, path: Path, events: Events | None = None) -> None:
-        """`events` are the file's, if it has been read already."""
+    def use_log(self, file: LogFile, training: Training, *, is_own: bool = False) -> None:
+        """Open a log once it is read, and compare the model with it. `is_own` says that the model is learnt from it."""
 
-        def opened() -> Iterator[OpenLog]:
-            try:
-                log = read_events(path, self.model, self._read_options) if events is None else events
-            except InputError as error:
-                raise InputError(str(error).replace(str(path), path.name)) from error
-            history = events is not None or is_history(log, self.scenarios.first_map or map_of(self.model))
-            plain = OpenLog(path.name, log, history)
-            self.forecast_question = {}
-            self.forecast.stop()
-            self.forecast.value = None
-            yield plain
-            if history:
-                yield replace(plain, likeness=Likeness.of(self.model, log))
+        def opened() -> OpenLog:
+            if (reading := file.reading.wait()) is None:
+                raise file.reading.error or InputError("The log has not been read.")
+            require_same_process(self.model, events := Events.of(reading.log))
+            history = is_own or is_history(events, self.scenarios.first_map or map_of(self.model))
+            return OpenLog(file.path.name, events, training, history)
 
-        self.log.stream("Reading the log", opened)
+        def compared() -> Iterator[Comparison]:
+            if (log := self.log.wait()) and log.is_history:
+                known = self.model.fidelity if is_own else None
+                yield Comparison.of(self.model, log.events, training.boundaries, known)
 
-    def ask_forecast(self, **changed: Any) -> None:
-        """A rough answer first, and then the one that `bps forecast` gives."""
-        log, asked = self.log.value, self.forecast_question | changed
-        assert log is not None
-        self.forecast_question = asked
+        if self._file not in (None, file):  # another log has another today
+            self.forecast_form = {key: value for key, value in self.forecast_form.items() if key not in _OF_THE_LOG}
+        self._file = file
+        self.forecast.stop()
+        if self.team_form.get("from_today"):
+            self.staffing.stop()
+        self.log.start("Reading the log", opened)
+        self.comparison.stream("Comparing the model with the log", compared)
+
+    def take_over(self, earlier: "Workspace") -> None:
+        """Go on with what the user has made for an earlier model."""
+        earlier.close()
+        self.view = earlier.view
+        self.forecast_form = {key: value for key, value in earlier.forecast_form.items() if key not in _OF_THE_LOG}
+        self.team_form = {key: value for key, value in earlier.team_form.items() if key != "levers"}
+        self.scenarios.take_over(earlier.scenarios)
+
+    def ask_forecast(self, log: OpenLog, asked: dict[str, Any]) -> None:
+        """Give a rough answer first, and then the one that `bps forecast` gives."""
 
         def answers() -> Iterator["Forecast"]:
             from bps_core.studies.forecast import answer
             from bps_core.studies.forecast.request import USUAL_RUNS, Question
 
-            question = Question(**asked | {"scenario": asked["scenario"] and asked["scenario"].scenario()})
-            first = answer.forecast(self.model, log.events, question.changed(runs=_FIRST_FORECAST_RUNS))
+            scenario = asked["scenario"] and asked["scenario"].scenario()
+            question = Question.of(dict(log.training) | asked | {"scenario": scenario, "runs": _FIRST_FORECAST_RUNS})
+            first = answer.forecast(self.model, log.events, question)
             yield first.simulated()
             yield replace(first, question=first.question.changed(runs=USUAL_RUNS)).simulated()
 
         self.forecast.stream("Finding where each case stands", answers)
 
-    def find_team(self, plan: Any, *, from_today: bool) -> None:
-        """The plan is a path, or the same data."""
-        log = self.log.value if from_today else None
-        cut = {key: self.forecast_question.get(key, usual) for key, usual in log.cut.items()} if log else {}
+    def find_team(self, plan: Any) -> None:
+        """Search by a plan, which is a path or the same data."""
+        log = self.log.value if self.team_form["from_today"] else None
+        cut = {key: self.forecast_form.get(key, usual) for key, usual in log.cut.items()} if log else {}
 
         def search() -> "Staffing":
             from bps_core.studies.staffing.request import Question
@@ -137,10 +163,9 @@ class Workspace:
     def record(self) -> None:
         if not (drafts := self.scenarios.listed):
             raise InputError("There is no scenario to record yet. Move a control first.")
-        self.recording.value = None
         self.recording.start("Recording the study", lambda: self._recorder.record(drafts))
 
     def close(self) -> None:
-        for work in (self.scenarios.work, self.log, self.forecast, self.staffing, self.recording):
+        for work in (self.scenarios.work, self.log, self.comparison, self.forecast, self.staffing, self.recording):
             work.stop()
         self._recorder.stop()

@@ -15,7 +15,7 @@ from bps_core.simulation.process_map import EDGE, ProcessMap
 START, END = -1, -2
 
 _USUAL_DETAIL = 12  # activities
-_RAREST_ACTIVITY = 0.01  # per case, and of all time
+_RAREST_ACTIVITY, _QUICKEST_ACTIVITY = 0.05, 0.01  # per case; of all time
 
 _LETTER, LINE = 7.1, 15  # the width of a letter and the height of a line, in an activity's name
 _NARROWEST, _LONGEST_LINE = 160, 26  # a box; the letters in a line
@@ -24,6 +24,7 @@ _DOT, _BETWEEN_LAYERS, _MARGIN, _LOOP = 16, 34, 26, 44
 _FOR_A_FLOW = 6  # more room between two layers, for each flow beyond three
 _FLOWS_PER_ACTIVITY = 1.7
 _RAREST_FLOW = 0.02  # per case, unless an activity needs the flow
+_COMMON_FLOW = 0.1  # per case; such a flow is always drawn
 _LABEL = (34, 13)
 ARROWHEAD = 7
 
@@ -64,7 +65,7 @@ class Diagram:
 
     @classmethod
     def of(cls, process: ProcessMap, detail: int | None = None) -> Self:
-        """The `detail` most important activities, and the frequent flows among them."""
+        """Lay out the `detail` most important activities, and the frequent flows among them."""
         shown = process.by_importance()[: detail or usual_detail(process)]
         flows = _frequent(flows_shown(process, shown), round(_FLOWS_PER_ACTIVITY * len(shown)) + 2)
         lines = {each: _lines(process.activities[each]) for each in shown}
@@ -89,9 +90,9 @@ class Diagram:
 
 
 def usual_detail(process: ProcessMap) -> int:
-    """How many activities a map shows unless it is asked for more: a dozen, but none that hardly matters."""
+    """Return how many activities a map shows by default: a dozen, but none that is both rare and quick."""
     time = process.seconds.sum(axis=1)
-    matters = (process.counts >= _RAREST_ACTIVITY * process.cases) | (time > _RAREST_ACTIVITY * time.sum())
+    matters = (process.counts >= _RAREST_ACTIVITY * process.cases) | (time > _QUICKEST_ACTIVITY * time.sum())
     return min(int(matters.sum()), _USUAL_DETAIL)
 
 
@@ -103,9 +104,13 @@ def flows_shown(process: ProcessMap, shown: list[int]) -> dict[tuple[int, int], 
 
 
 def _frequent(flows: dict[tuple[int, int], float], most: int) -> dict[tuple[int, int], float]:
-    """Enough to lead from the start to every activity and on to the end, then the most frequent of the others."""
+    """Choose the flows to draw: the common ones, and enough to lead from the start to each activity and the end.
+
+    The most frequent of the others fill them up to `most`.
+    """
     backwards = {(target, source): weight for (source, target), weight in flows.items()}
     needed = {*spanning_tree(flows, START), *((source, target) for target, source in spanning_tree(backwards, END))}
+    needed |= {pair for pair, per_case in flows.items() if per_case >= _COMMON_FLOW}
     in_order = sorted(flows, key=lambda pair: -flows[pair])
     others = [pair for pair in in_order if pair not in needed and flows[pair] >= _RAREST_FLOW]
     kept = needed | set(others[: max(most - len(needed), 0)])
@@ -113,14 +118,14 @@ def _frequent(flows: dict[tuple[int, int], float], most: int) -> dict[tuple[int,
 
 
 def _letters(text: str) -> float:
-    """Its width, in small Latin letters."""
+    """Measure a text's width, in small Latin letters."""
     return sum(
         1.8 if east_asian_width(sign) in "WF" else 1.2 if sign.isupper() or sign.isdigit() else 1 for sign in text
     )
 
 
 def _lines(name: str) -> tuple[str, ...]:
-    """At most two. A longer name loses its middle, since names tend to differ at their ends."""
+    """Wrap a name into at most two lines. A longer name loses its middle, since names tend to differ at their ends."""
     name = printable(name) or "(no name)"
     most = int(_LONGEST_LINE * len(name) / _letters(name))
     lines = textwrap.wrap(name, most)
@@ -155,7 +160,7 @@ def _loop(box: Box) -> Arrow:
 
 
 def _ports(layout: Layout, boxes: dict[int, Box]) -> dict[tuple[tuple[int, int], int], float]:
-    """Where each flow meets each of its boxes: side by side, in the order of the places that they come from."""
+    """Place the ends of the flows side by side on each box, in the order of the places that they come from."""
     sides: dict[tuple[int, bool], list[tuple[float, tuple[int, int]]]] = {}
     for pair, route in layout.routes.items():
         for node, (here, beyond) in zip(pair, (route[:2], route[:-3:-1]), strict=True):
@@ -174,7 +179,7 @@ def _ports(layout: Layout, boxes: dict[int, Box]) -> dict[tuple[tuple[int, int],
 
 
 def _label_place(points: list[Point], taken: list[Box]) -> Point | None:
-    """The middle of the first stretch at which a label hides nothing. That room is then taken."""
+    """Find the first stretch of an arrow at whose middle a label hides nothing, and add that room to `taken`."""
     for (x, y), (to_x, to_y) in pairwise(points):
         middle = (x + to_x) / 2, (y + to_y) / 2
         room = Box(middle[0] - _LABEL[0] / 2, middle[1] - _LABEL[1] / 2, *_LABEL)

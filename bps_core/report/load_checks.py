@@ -7,10 +7,11 @@ import numpy as np
 
 from bps_core.base.errors import counted, shown
 from bps_core.model.uncertainty import LoadCheck
+from bps_core.report.charts import Axis, Chart, Series
+from bps_core.report.colours import ACCENT, INK
 from bps_core.report.page import Figure, Section
 from bps_core.report.words import unit_for
 
-LOAD_LABEL = "Tasks that come for each hour on duty"
 MOST_TEAMS = 3
 
 _UNCHECKED = "The model's waits have not been checked against the busy and calm periods of a log."
@@ -26,18 +27,18 @@ def sentences(checks: Sequence[LoadCheck]) -> list[str]:
 
 
 def sections(checks: Sequence[LoadCheck]) -> list[Section]:
-    figures = [Figure(_plot(each), each.team) for each in checks[:MOST_TEAMS]]
+    from bps_core.report.canvas import draw  # Matplotlib is slow to import
+
+    figures = [Figure(draw(chart(each)), each.team) for each in checks[:MOST_TEAMS]]
     text = "The held-out periods in order of their load, in groups of equal size. Waits count opening hours only."
     return [Section("Waits against load", text, figures=figures)] if figures else []
 
 
-def _plot(check: LoadCheck) -> bytes:
-    from bps_core.report.canvas import ACCENT, INK, new_axes, png  # Matplotlib is slow to import
-
-    unit, size = unit_for(max(*check.real, *check.simulated))
-    axes = new_axes(LOAD_LABEL, f"Mean wait ({unit})")
-    for name, waits, colour in (("real", check.real, INK), ("simulated", check.simulated, ACCENT)):
-        axes.plot(check.loads, np.array(waits) / size, "o-", color=colour, label=name, markersize=4)
-    axes.set_ylim(bottom=0)
-    axes.legend(frameon=False)
-    return png(axes)
+def chart(check: LoadCheck) -> Chart:
+    """Chart a team's real and simulated waits against its load."""
+    unit, seconds = unit_for(max(*check.real, *check.simulated))
+    series = [
+        Series(name, np.array(check.loads), np.array(waits) / seconds, colour, dots=6)
+        for name, waits, colour in (("Real", check.real, INK), ("Simulated", check.simulated, ACCENT))
+    ]
+    return Chart(Axis("Tasks that come for each hour on duty"), Axis(f"Mean wait ({unit})", (0, None)), series)

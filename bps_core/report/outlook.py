@@ -1,7 +1,6 @@
-"""An outlook in words, as a table, and as the panels of its picture."""
+"""Tells an outlook in words, as a table and as charts. All show the figures of `Outlook.by_period`."""
 
-import json
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,40 +9,39 @@ from bps_core.base.clock import DAY
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted
 from bps_core.model.track_record import TOTALS, TrackRecord
+from bps_core.report.charts import Axis, Chart, Guide, Series
+from bps_core.report.colours import ACCENT, INK, WARM
 from bps_core.report.page import Table
+from bps_core.report.words import duration
 from bps_core.simulation.forecast.outlook import Outlook
-
-YARDSTICK = "Like the last four weeks"
 
 _NAMES = ("arrivals", "finished cases", "open cases")
 _LEVEL = 0.05  # the share by which two errors may differ and still count as level
 _PAST_SHARE, _FEWEST_PAST_DAYS = 2, 28  # of the horizon
-
-
-class Panel(NamedTuple):
-    """One total. Times are the ends of its periods."""
-
-    title: str
-    today: pd.Timestamp
-    past_times: pd.DatetimeIndex
-    past: Array
-    times: pd.DatetimeIndex
-    band: Array  # its low end, the median and its high end
-    usual: Array | None  # the yardstick
+_FEW_POINTS = 15  # which are then drawn as dots
 
 
 def sentences(outlook: Outlook) -> list[str]:
-    rows = outlook.table()
-    last, came, left = rows.iloc[-1], rows["arrivals_median"].sum(), rows["finished_median"].sum()
+    arrivals, finished, open_cases = outlook.by_period.values
+    low, left, high = open_cases[:, -1]
     now = "About " * outlook.forecaster.with_finished + counted(outlook.open_now, "case", "is/are")
     lines = [
-        f"{now} open. By {last['end']:{_spelling(outlook)}} about {came:,} "
-        f"more arrive and {left:,} finish, which leaves {last['open_median']:,} "
-        f"(80% band: {last['open_low']:,} to {last['open_high']:,})."
+        f"{now} open. By {_dates(outlook, outlook.periods)[-1]} about {arrivals[1].sum():,} more arrive and "
+        f"{finished[1].sum():,} finish, which leaves {_with_band(low, left, high)}."
     ]
     if outlook.forecaster.pace != 1:
         lines.append(f"Going by the cases' ages, waits are {outlook.forecaster.pace:.2f} times as long as when learnt.")
     return [*lines, backtest_sentence(outlook.record)]
+
+
+def short_period(outlook: Outlook) -> list[str]:
+    """Return a remark if the horizon cuts the last period short, since its totals then look like a fall."""
+    if _whole_periods(outlook) == len(lengths := np.diff(outlook.periods)):
+        return []
+    return [
+        f"The horizon cuts the last period to {duration(lengths[-1])}, where the others have {duration(lengths[0])}, "
+        "so fewer cases arrive and finish in it."
+    ]
 
 
 def backtest_sentence(record: TrackRecord | None) -> str:
@@ -62,60 +60,72 @@ def backtest_sentence(record: TrackRecord | None) -> str:
 
 
 def table(outlook: Outlook) -> Table:
-    spelling = _spelling(outlook)
-    rows = [
-        [
-            *(f"{row[edge]:{spelling}}" for edge in ("start", "end")),
-            *(
-                cell
-                for each in TOTALS
-                for cell in (f"{row[f'{each}_median']:,}", f"{row[f'{each}_low']:,} to {row[f'{each}_high']:,}")
-            ),
-        ]
-        for row in outlook.table().to_dict("records")
-    ]
-    headers = ["from", "to", *(header for each in TOTALS for header in (each, "80% band"))]
-    return Table(headers, rows, "Medians. Open cases are counted at each period's end.")
+    dates = _dates(outlook, outlook.periods)
+    columns = [dates[:-1], dates[1:]]
+    for band in outlook.by_period.values:
+        columns += [[f"{median:,}" for median in band[1]], [f"{low:,} to {high:,}" for low, _, high in band.T]]
+    headers = ["from", "to", *(header for total in TOTALS for header in (total, "80% band"))]
+    legend = "Medians, balanced so that they add up. Open cases are counted at each period's end."
+    return Table(headers, [list(row) for row in zip(*columns, strict=True)], legend)
 
 
 def rows_to_json(outlook: Outlook) -> list[dict[str, Any]]:
     rows = outlook.table()
-    return list(
-        json.loads(
-            rows.assign(**{each: rows[each].map(pd.Timestamp.isoformat) for each in ("start", "end")}).to_json(
-                orient="records"
-            )
-        )
-    )
+    return rows.assign(**{edge: rows[edge].map(pd.Timestamp.isoformat) for edge in ("start", "end")}).to_dict("records")
 
 
-def panels(outlook: Outlook) -> list[Panel]:
-    """Return the open cases day by day, and then the arrivals and the finished cases of each whole period."""
-    forecaster, fan, periods = outlook.forecaster, outlook.fan(), outlook.periods
+def charts(outlook: Outlook) -> dict[str, Chart]:
+    """Chart the open cases day by day, and the arrivals and the finished cases of each whole period, by title."""
+    at, horizon, periods = outlook.forecaster.at, outlook.forecaster.horizon, outlook.by_period
     ends, past = outlook.past() or (np.empty(0), np.empty((len(TOTALS), 0)))
-    shown = ends > forecaster.at - max(
-        _PAST_SHARE * forecaster.horizon, _FEWEST_PAST_DAYS * DAY * (forecaster.horizon >= 7 * DAY)
-    )
-    today, earlier = forecaster.times(periods)[0], shown & (ends < forecaster.at)
-    band = np.column_stack([np.full(3, outlook.open_now), fan.values[2]])
-    usual = None if fan.usual is None else np.full(len(fan.edges), outlook.open_now)
-    history = forecaster.times(np.append(ends[earlier], forecaster.at)), np.append(past[2, earlier], outlook.open_now)
-    found = [Panel("Open cases", today, *history, forecaster.times(fan.edges), band, usual)]
+    is_recent = ends > at - max(_PAST_SHARE * horizon, _FEWEST_PAST_DAYS * DAY * (horizon >= 7 * DAY))
+    earlier, (moments, band) = is_recent & (ends < at), outlook.open_cases()
+    so_far = np.append(ends[earlier], at), np.append(past[2, earlier], outlook.open_now)
+    usual = None if periods.usual is None else np.full(len(moments), outlook.open_now)
+    found = {"Open cases": _fan(outlook, so_far, (moments, band), usual)}
 
-    length = periods[1] - periods[0]
-    bands = outlook.bands(periods if np.isclose(periods[-1] - periods[-2], length) else periods[:-1])
+    length, whole = periods.edges[1] - periods.edges[0], _whole_periods(outlook)
     days = round(length / DAY) if np.isclose(length % DAY, 0) else 0
     stops = np.arange(len(ends), days - 1, -days)[::-1] if days else np.empty(0, int)
-    stops = stops[shown[stops - 1]]
+    stops = stops[is_recent[stops - 1]]
     unit = {1: "a day", 7: "a week"}.get(days, "a period")
-    for number, title in enumerate(("Arrivals", "Finished cases")):
-        sums = np.array([past[number, stop - days : stop].sum() for stop in stops])
-        usual = None if bands.usual is None else bands.usual[number]
-        times = forecaster.times(ends[stops - 1]), forecaster.times(bands.edges[1:])
-        found.append(Panel(f"{title} {unit}", today, times[0], sums, times[1], bands.values[number], usual))
+    for total, title in enumerate(("Arrivals", "Finished cases")):
+        so_far = ends[stops - 1], np.array([past[total, stop - days : stop].sum() for stop in stops])
+        coming = periods.edges[1 : whole + 1], periods.values[total, :, :whole]
+        usual = None if periods.usual is None else periods.usual[total, :whole]
+        found[f"{title} {unit}"] = _fan(outlook, so_far, coming, usual)
     return found
 
 
-def _spelling(outlook: Outlook) -> str:
-    times = outlook.forecaster.times(outlook.periods)
-    return "%Y-%m-%d" if (times == times.normalize()).all() else "%Y-%m-%d %H:%M"
+def _fan(outlook: Outlook, past: tuple[Array, Array], coming: tuple[Array, Array], usual: Array | None) -> Chart:
+    """Chart one total: its past, the forecast with its band, and the yardstick. Each pair is moments and values."""
+    moments, band = coming
+    dots = 5 * (len(moments) < _FEW_POINTS)
+
+    def series(name: str, moments: Array, cases: Array, colour: str, figures: Any = None, **look: Any) -> Series:
+        figures = figures or [f"{count:,.0f}" for count in cases]
+        tips = [f"{name}, {date}: {figure}" for date, figure in zip(_dates(outlook, moments), figures, strict=True)]
+        return Series(name, outlook.forecaster.times(moments).tz_localize(None), cases, colour, tips=tips, **look)
+
+    figures = [_with_band(*point) for point in band.T]
+    drawn = [series("So far", *past, INK, dots=dots)] if len(past[0]) else []
+    drawn.append(series("Forecast", moments, band[1], ACCENT, figures, dots=dots, band=(band[0], band[2])))
+    if usual is not None:
+        drawn.append(series("Like the last four weeks", moments, usual, WARM, line="dashed"))
+    today = outlook.forecaster.times(outlook.periods).tz_localize(None)[0]
+    return Chart(Axis(), Axis("Cases", (0, None)), drawn, Guide("Today", "x", today))
+
+
+def _with_band(low: int, median: int, high: int) -> str:
+    return f"{median:,} (80% band: {low:,} to {high:,})"
+
+
+def _whole_periods(outlook: Outlook) -> int:
+    lengths = np.diff(outlook.periods)
+    return int(np.isclose(lengths, lengths[0]).sum())
+
+
+def _dates(outlook: Outlook, moments: Array) -> list[str]:
+    """Write moments as dates, with the time of day unless all are at midnight."""
+    times = outlook.forecaster.times(moments)
+    return list(times.strftime("%Y-%m-%d" if (times == times.normalize()).all() else "%Y-%m-%d %H:%M"))

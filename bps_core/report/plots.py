@@ -13,35 +13,28 @@ from bps_core.logs.events import Events
 from bps_core.metrics import hours
 from bps_core.model.availability import Availability
 from bps_core.model.model import Model
-from bps_core.report.canvas import ACCENT, INK, MUTED, WARM, new_axes, png, tick_label
+from bps_core.report import charts
+from bps_core.report.canvas import ACCENT, INK, MUTED, WARM, draw, new_axes, png, tick_label
 
 
 def cycle_times(logs: dict[str, Events]) -> bytes:
-    """The real log, the yardstick and the simulated log, in that order."""
-    axes = new_axes("Cycle time (h)", "Share of cases finished")
-    levels = np.linspace(0, 0.995, 200)
-    for (name, events), colour in zip(logs.items(), (INK, MUTED, ACCENT), strict=True):
-        axes.plot(np.quantile(hours.cycle_times(events), levels) / HOUR, levels, color=colour, label=name)
-    axes.legend(frameon=False, loc="lower right")
-    return png(axes)
+    """Plot the cycle times of the real log, the yardstick and the simulated log, given in that order."""
+    curves = {name: np.percentile(hours.cycle_times(events), range(100)) / HOUR for name, events in logs.items()}
+    return draw(charts.cycle_times(curves, (INK, MUTED, ACCENT)))
 
 
 def quantile_curves(curves: dict[str, Array]) -> bytes:
-    """Each curve lists the cycle time's percentiles from 0 up, in hours."""
-    axes = new_axes("Cycle time (h)", "Share of cases finished")
-    for name, quantiles in curves.items():
-        axes.plot(quantiles, np.arange(len(quantiles)) / 100, label=tick_label(name))
-    axes.legend(frameon=False, loc="lower right")
-    return png(axes)
+    """Plot cycle times from their percentiles, in hours."""
+    return draw(charts.cycle_times(curves))
 
 
 def calendars(model: Model) -> bytes:
-    """A heat map of the week, averaged over twelve so that other cycles even out."""
+    """Plot how many are on duty in each hour of the week. Twelve weeks are averaged, so that other cycles even out."""
     staff: Counter[Availability] = Counter()
     for resource in model.resources:
         staff[resource.availability] += resource.amount * (resource.leaves == np.inf)
     edges = np.arange(12 * 168 + 1) * HOUR
-    on_duty = np.sum([amount * np.diff(each.open_seconds(edges)) for each, amount in staff.items()], axis=0)
+    on_duty = np.sum([amount * np.diff(calendar.open_seconds(edges)) for calendar, amount in staff.items()], axis=0)
     axes = new_axes(f"Hour ({model.timezone})")
     week = on_duty.reshape(-1, 7, 24).mean(axis=0) / HOUR
     image = axes.imshow(week, aspect="auto", cmap="Blues", vmin=0, extent=(0, 24, 6.5, -0.5))
@@ -66,7 +59,7 @@ def tuning(scores: Sequence[float | None], label: str, *, higher_is_better: bool
 
 
 def waiting(causes: Sequence[str], hours: dict[str, Array]) -> bytes:
-    """For each activity, a row of real hours and a row of simulated ones, with a column for each cause."""
+    """Plot waits by cause. Each activity has a row of real hours and a row of simulated ones."""
     axes, table = new_axes("Mean waiting (h)"), np.array(list(hours.values()))
     places = np.arange(len(hours))
     for side, (shift, alpha) in enumerate(((-0.2, 1.0), (0.2, 0.55))):

@@ -26,9 +26,9 @@ _LISTED = 12
 
 
 def draw(process: ProcessMap, diagram: Diagram, against: ProcessMap | None = None, chosen: int | None = None) -> str:
-    """With `against`, colours keep the scale of both maps, and each activity shows the change in its wait."""
+    """Draw a map as SVG. With `against`, colours keep the scale of both, and activities show their change in wait."""
     maps = [process, against or process]
-    longest = max(each.each_time[diagram.shown, : len(WAITS)].sum(axis=1).max(initial=1) for each in maps)
+    longest = max(mapped.waits[diagram.shown].max(initial=1) for mapped in maps)
     heaviest = max(each.per_case[diagram.shown, : len(WAITS)].sum(axis=1).max(initial=1) for each in maps)
     boxes = []
     for number in diagram.shown:
@@ -41,7 +41,7 @@ def draw(process: ProcessMap, diagram: Diagram, against: ProcessMap | None = Non
                 "colour": COLOURS[WAITS[waits.argmax()]],
                 "tint": _DEEPEST_TINT * process.per_case[number, : len(WAITS)].sum() / heaviest,
                 "bar": list(zip(np.cumsum(lengths) - lengths, lengths, KEY.values(), strict=True)),
-                "wait": f"waits {duration(waits.sum())}" if waits.sum() >= 0.5 else "no wait",
+                "wait": f"waits {duration(process.waits[number])}" if process.waits[number] >= 0.5 else "no wait",
                 "frequency": frequency(process.counts[number] / process.cases),
                 "change": _change(process, against, number) if against else None,
                 "title": _title(process, number),
@@ -53,23 +53,27 @@ def draw(process: ProcessMap, diagram: Diagram, against: ProcessMap | None = Non
 
 
 def coverage(process: ProcessMap, diagram: Diagram) -> str:
-    """What the map leaves out, if anything."""
-    shown = diagram.shown
-    if len(shown) >= np.count_nonzero(process.counts):
-        return ""
-    events = process.counts[shown].sum() / process.counts.sum()
-    time = process.seconds[shown].sum() / max(process.seconds.sum(), 1)
-    total = len(process.activities)
-    return f"{len(shown)} of {total:,} activities, with {share(events)} of the events and {share(time)} of the time."
+    """Say which activities and flows the map leaves out, if any."""
+    shown, sentences = diagram.shown, []
+    if len(shown) < np.count_nonzero(process.counts):
+        events = process.counts[shown].sum() / process.counts.sum()
+        time = process.seconds[shown].sum() / max(process.seconds.sum(), 1)
+        sentences.append(
+            f"It shows {len(shown)} of {len(process.activities):,} activities, with {share(events)} of the events "
+            f"and {share(time)} of the time."
+        )
+    if omitted := [per_case for pair, per_case in flows_shown(process, shown).items() if pair not in diagram.arrows]:
+        sentences.append(f"The largest flow left out has {frequency(max(omitted))}.")
+    return " ".join(sentences)
 
 
 def map_section(process: ProcessMap, title: str = "Where the time goes", against: ProcessMap | None = None) -> Section:
-    """For any report that has a model."""
+    """Make a report's section of the map and a table of where the time goes."""
     diagram = Diagram.of(against or process)
-    caption = "The frequent paths. A percentage is how often something happens for each case, and a wait is a mean. "
+    caption = "A percentage is how often something happens for each case, and a wait is the mean of each time. "
     caption += "The deeper an activity's colour, the more of a case's time is lost before it. "
     caption += "A signed figure is the change from the baseline. " if against else ""
-    caption += f"It shows {left_out}" if (left_out := coverage(process, diagram)) else ""
+    caption += coverage(process, diagram)
     drawing = Drawing(draw(process, diagram, against), caption.strip(), KEY)
     return Section(title, tables=[_table(process)], drawing=drawing)
 
@@ -88,7 +92,7 @@ def _table(process: ProcessMap) -> Table:
 
 
 def _change(process: ProcessMap, against: ProcessMap, number: int) -> dict[str, Any] | None:
-    now, before = (each.each_time[number, : len(WAITS)].sum() for each in (process, against))
+    now, before = process.waits[number], against.waits[number]
     effect = abs(now - before) * against.counts[number] / max(against.seconds[:, : len(WAITS)].sum(), 1)
     if not process.counts[number] or abs(now - before) < _LEAST_CHANGE * before or effect < _LEAST_EFFECT:
         return None

@@ -41,7 +41,7 @@ class ProcessMap:
 
     @classmethod
     def of(cls, outcome: Outcome, timeline: Timeline, counted: Array | None = None) -> Self:
-        """`counted` is a mask over the run's awaited cases. By default all of them count."""
+        """Tally a run. `counted` is a mask over its awaited cases, and by default all of them count."""
         spells, is_counted = outcome.spells, np.zeros(len(outcome.run.world.cases), bool)
         is_counted[outcome.awaited.start : outcome.awaited.stop] = True if counted is None else counted
         of_counted = is_counted[spells["case"]]
@@ -66,7 +66,7 @@ class ProcessMap:
 
     @classmethod
     def pooled(cls, maps: Iterable["ProcessMap"]) -> Self:
-        """Of runs of one process."""
+        """Add up the maps of several runs of one process."""
         runs, flows = list(maps), Counter[tuple[int, int]]()
         for each in runs:
             flows.update(each.flows)
@@ -83,13 +83,18 @@ class ProcessMap:
         """Like `seconds`, for one time that the activity is done."""
         return self.seconds / np.maximum(self.counts, 1)[:, None]
 
+    @property
+    def waits(self) -> Array:
+        """Each activity's seconds of waiting of all kinds, for one time that it is done."""
+        return self.each_time[:, : len(WAITS)].sum(axis=1)
+
     def frame(self) -> pd.DataFrame:
-        """By activity: its `count` in a case, and the mean hours of each part, each time that it is done."""
+        """Tabulate each activity's `count` in a case, and the mean hours of each part for one time that it is done."""
         columns = {"count": self.counts / max(self.cases, 1)} | dict(zip(PARTS, self.each_time.T / HOUR, strict=True))
         return pd.DataFrame(columns, index=pd.Index(self.activities, name="activity"))
 
     def by_importance(self) -> list[int]:
-        """The activities that were done: in turn, two of the most frequent and one of those that take most time."""
+        """Rank the activities that were done, taking in turn two of the most frequent and one of the slowest."""
         frequent, slow = (
             np.argsort(np.argsort(-each, kind="stable")) for each in (self.counts, self.seconds.sum(axis=1))
         )
@@ -97,7 +102,7 @@ class ProcessMap:
         return [each for each in in_order.tolist() if self.counts[each]]
 
     def flows_among(self, shown: list[int]) -> dict[tuple[int, int], float]:
-        """Flows per case if the other activities are left out. What enters one leaves it in the usual proportions."""
+        """Return the flows per case among some activities. Cases leave a hidden one in its usual proportions."""
         direct = np.zeros((len(self.activities) + 1,) * 2)
         for pair, count in self.flows.items():
             direct[pair] = count / max(self.cases, 1)
@@ -120,7 +125,7 @@ class ProcessMap:
 
 
 def map_of(model: Model | Timeline, start: float | None = None) -> ProcessMap:
-    """From one run, in which cases arrive as the model says. By default it begins where the model's log ends."""
+    """Map one run, in which cases arrive as the model says. By default it begins where the model's log ends."""
     simulator = Simulator(model)
     begin = start_of(simulator.model, None) if start is None else start
     return ProcessMap.of(simulator.run_cases(_USUAL_CASES, begin, seed=0), simulator.timeline)
@@ -136,7 +141,7 @@ def _moments(items: Records, time: str) -> Array:
 
 
 def _predecessors(items: Records) -> Array:
-    """For items in order of case and end, the one that its case had ended last when each was enabled."""
+    """Find for each item the one that its case had ended last when it was enabled. Items are by case and end."""
     last = np.searchsorted(_moments(items, "ended"), _moments(items, "enabled"), side="right") - 1
     last = np.minimum(last, np.arange(len(items)) - 1)
     return np.where((last >= 0) & (items["case"][last] == items["case"]), last, EDGE)

@@ -70,6 +70,12 @@ def test_runs_give_finish_times_a_report_and_the_state(bps, folder):
     assert (folder / "next-report.html").read_text().count("data:image/png") == 4
 
 
+def test_a_short_last_period_gets_a_remark(bps, folder):
+    command = ["forecast", folder / "model", folder / "seen.csv", "--runs", 5, "--every", "1w", "--horizon"]
+    assert "cuts the last period to 3.0 d, where the others have 7.0 d" in bps(*command, "10d").stdout
+    assert "last period" not in bps(*command, "2w").stdout + bps(*command, "3d").stdout
+
+
 @pytest.mark.parametrize(
     ("name", "read"),
     [

@@ -2,7 +2,7 @@
 
 import socket
 import threading
-import time
+from dataclasses import replace
 
 import pytest
 
@@ -10,12 +10,14 @@ import bps_core
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
 from bps_core.base.progress import progress
-from bps_core.explore.against_log import is_history
+from bps_core.explore.against_log import Comparison, is_history
 from bps_core.explore.draft import Draft
+from bps_core.explore.labels import for_the_page
+from bps_core.explore.log_file import LogFile
 from bps_core.explore.scenarios import Scenarios
-from bps_core.explore.session import Session
 from bps_core.explore.work import Work
 from bps_core.model.distribution import exponential
+from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Resource
 from bps_core.simulation.process_map import map_of
 from tests.builders import model, traces
@@ -25,10 +27,7 @@ OFFICE = model("start A B end", exponential(HOUR / 3), [Resource("c", "Ann", poo
 
 
 def finished(work):
-    deadline = time.monotonic() + 300
-    while work.is_running:
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
+    work.wait()
     return work
 
 
@@ -61,7 +60,7 @@ def test_a_new_request_ends_the_old_one_at_its_next_report():
     assert (finished(work).value, went_on) == ("new", [])
 
 
-def test_the_pages_answer_is_that_of_what_if_and_outlives_bad_input():
+def test_the_pages_answer_is_that_of_what_if_and_a_refused_draft_has_none():
     scenarios = Scenarios(OFFICE)
     scenarios.edit(scenarios.draft.setting(CLERKS, "headcount", "2"))
     finished(scenarios.work)
@@ -72,30 +71,64 @@ def test_the_pages_answer_is_that_of_what_if_and_outlives_bad_input():
     assert row["cycle_time_change_low"] == expected["cycle_time_change_low"]
 
     scenarios.edit(scenarios.draft.setting(CLERKS, "calendar", ["Mon-Fri all day"]))
-    assert "'Mon-Fri all day' is not a shift" in finished(scenarios.work).error
-    assert scenarios.shown is good and scenarios.answer_to(scenarios.kept[0]) is good
+    finished(scenarios.work)
+    assert "'Mon-Fri all day' is not a shift" in scenarios.outcome(scenarios.draft).refusal
+    assert scenarios.shown is None and scenarios.outcome(scenarios.kept[0]).answer is good
+    assert scenarios.listed == scenarios.kept
 
 
 def test_loading_keeps_the_draft_that_it_replaces_and_names_stay_apart():
     scenarios = Scenarios(OFFICE)
     for headcount in "234":
         scenarios.load(Draft("Team", (CLERKS | {"headcount": headcount},)))
+    assert [draft.name for draft in scenarios.listed] == ["Team", "Team 2", "Team 3"]
+    scenarios.replace(Draft(""))
     scenarios.work.stop()
-    assert [each.name for each in scenarios.listed] == ["Team", "Team 2", "Team 3"]
     with pytest.raises(InputError, match="changes nothing"):
-        scenarios.clear(), scenarios.work.stop(), scenarios.keep()
+        scenarios.keep()
 
 
 def test_a_log_that_cannot_be_read_shows_its_rows_until_it_is_corrected(tmp_path):
     path = tmp_path / "log.csv"
     path.write_text("wer,was,wann\n7,Open,2025-01-06 09:00\n7,Close,2025-01-06 10:00\n")
-    session = Session(path, {"case_column": "nobody"})
-    session.read()
-    assert "there is no column 'nobody'" in finished(session.reading).error
-    assert finished(session.rows).value["was"] == ["Open", "Close"]
-    session.read(case_column="wer", activity_column="was", end_column="wann")
-    assert finished(session.reading).value.log["activity"].tolist() == ["Open", "Close"]
-    session.close()
+    log = LogFile(path, {"case_column": "nobody"})
+    assert "there is no column 'nobody'" in str(finished(log.reading).error)
+    assert log.rows["was"] == ["Open", "Close"]
+    log.read(case_column="wer", activity_column="was", end_column="wann")
+    assert log.reading.wait().log["activity"].tolist() == ["Open", "Close"]
+
+
+@pytest.mark.parametrize(
+    ("message", "on_the_page"),
+    [
+        ("If it has events, give --shape events.", "If it has events, set “Each row is” to “An event”."),
+        ("Give --date-order dmy or mdy.", "Set “Dates like 01/02/03” to “Day first” or “Month first”."),
+        ("If not, give --lifecycle-column ''.", "If not, set “Lifecycle” to “(none)”."),
+        ("It's '--at', so give --end-column '--at'.", "It's '--at', so set “End” to '--at'."),
+        ("Give --open-cases or --end-activity.", "Set “List of open cases” or “A case ends with”."),
+        ("horizon: '20' is not a duration.", "“For the next”: '20' is not a duration."),
+        ("The plan: goal: share: 90 is over 100%.", "“Share”: 90 is over 100%."),
+        ("None run in parallel. For another flow, give --bpmn.", "None run in parallel."),
+        ("/tmp/bps-explore-x_1/0a1b2c3d/my log.csv: no rows.", "my log.csv: no rows."),
+    ],
+)
+def test_a_message_names_the_pages_controls(message, on_the_page):
+    assert for_the_page(message) == on_the_page
+
+
+@pytest.mark.parametrize(
+    ("facts", "mean", "reason"),
+    [
+        ({}, 10.3, None),
+        ({"has_weekend": False}, 20, "no weekend"),
+        ({"demand": 1.2}, 20, "20% more arrivals"),
+        ({"whole_mean": 20 * HOUR, "unfinished": 30}, 20, "30 cases are still open"),
+        ({"fidelity": Fidelity("poor", 0.5), "has_weekend": False}, 5, "0.50 times as long"),
+    ],
+)
+def test_a_gap_between_the_means_gets_the_reason_that_explains_it(facts, mean, reason):
+    alike = Comparison(None, None, Fidelity("good", 1.0), 100, 0, 10 * HOUR, 10 * HOUR, True, 1.0)
+    assert [reason in sentence for sentence in replace(alike, **facts).reasons(mean * HOUR)] == [True] * bool(reason)
 
 
 def test_a_history_is_told_from_cases_under_way():
@@ -120,11 +153,9 @@ def test_bad_arguments_end_the_command_before_it_serves(bps, tmp_path):
 def test_the_reading_of_a_list_is_shown_and_can_be_corrected(tmp_path):
     rows = "2025-01-06 09:00,2025-01-06 10:00,2025-01-06 11:00,Done\n2025-01-07 09:00,,,New\n"
     (tmp_path / "list.csv").write_text(f"opened,seen,closed,status\n{rows}")
-    session = Session(tmp_path / "list.csv", {})
-    session.read()
-    reading = finished(session.reading).value
+    log = LogFile(tmp_path / "list.csv", {})
+    reading = log.reading.wait()
     assert (reading.shape, reading.milestones) == ("cases", ["opened", "seen", "closed"])
     assert (reading.statuses, reading.open_statuses) == (["Done", "New"], ["New"])
-    session.read(milestones=["opened", "closed"])
-    assert finished(session.reading).value.log["activity"].tolist() == ["opened", "closed", "opened"]
-    session.close()
+    log.read(milestones=["opened", "closed"])
+    assert log.reading.wait().log["activity"].tolist() == ["opened", "closed", "opened"]

@@ -100,10 +100,19 @@ def test_hundreds_of_activities_give_a_small_map_of_the_frequent_ones():
             {(step, following): 61} | {pair: 1 for each in detours for pair in ((step, each), (each, following))}
         )
     mapped = made_up([str(each) for each in range(400)], flows)
-    diagram = Diagram.of(mapped)
+    assert sorted(Diagram.of(mapped).shown) == list(range(10))
+    diagram = Diagram.of(mapped, detail=12)
     assert set(range(10)) < set(diagram.shown)
     assert diagram.width < 700 and diagram.height < 1200
-    assert coverage(mapped, diagram).startswith("12 of 400 activities, with 72% of the events")
+    assert coverage(mapped, diagram).startswith("It shows 12 of 400 activities, with 72% of the events")
+
+
+def test_no_common_flow_gives_way_to_the_rare_ones_that_an_activity_needs():
+    flows = {(a, b): 20 for a in range(3) for b in range(3)} | {(EDGE, 0): 99, (2, EDGE): 99, (1, EDGE): 3}
+    mapped = made_up("ABCD", flows | {(EDGE, 3): 1, (3, EDGE): 1})
+    diagram = Diagram.of(mapped, detail=4)
+    assert {pair for pair, count in flows.items() if count == 20} < set(diagram.arrows)
+    assert coverage(mapped, diagram) == "The largest flow left out has 3%."
 
 
 def test_names_are_text_in_the_map_and_in_its_report():

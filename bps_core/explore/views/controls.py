@@ -1,4 +1,4 @@
-"""The controls of a scenario. Each stands for one change of its YAML."""
+"""Shows the controls of a scenario. Each stands for one change of its YAML."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,7 @@ from bps_core.base.errors import InputError
 from bps_core.explore.activity import ORDERS
 from bps_core.explore.draft import Change
 from bps_core.explore.scenarios import Scenarios
-from bps_core.explore.views.parts import chosen_activity
+from bps_core.explore.views.parts import activity_choice, chosen_activity
 from bps_core.explore.widgets import FIELD, box, card, clipped, icon_button, live, showing, text
 from bps_core.explore.workspace import Workspace
 from bps_core.model.attributes import Choice
@@ -73,7 +73,7 @@ def _shifts(scenarios: Scenarios, about: Change) -> ui.select:
     value = given if isinstance(given, str) else "; ".join(map(str, given))
 
     def changed(choice: str | None) -> None:
-        shifts = [each.strip() for each in (choice or "").split(";") if each.strip()]
+        shifts = [shift.strip() for shift in (choice or "").split(";") if shift.strip()]
         _set(scenarios, about, "calendar", shifts if shifts and choice != _AS_TODAY else None)
 
     options = list(dict.fromkeys([_AS_TODAY, *_SHIFTS, value]))
@@ -82,15 +82,14 @@ def _shifts(scenarios: Scenarios, about: Change) -> ui.select:
 
 
 def _activity(workspace: Workspace) -> None:
-    scenarios, names, name = workspace.scenarios, workspace.model.process.activities, workspace.activity
+    scenarios, name = workspace.scenarios, workspace.activity
     if name is None:
         return
     about = {"activities": name}
-    choice = ui.select(names, value=name, with_input=len(names) > 20).props(f"{FIELD} aria-label=Activity")
-    choice.on_value_change(lambda event: setattr(workspace, "activity", event.value or name))
+    activity_choice(workspace)
     _scale(scenarios, "Time of the work", about, "duration", 0)
     _scale(scenarios, "Outside wait", about, "wait", 0)
-    orders = {"": _AS_TODAY} | {key: ORDERS[each] for key, each in DISCIPLINES.items()}
+    orders = {"": _AS_TODAY} | {key: ORDERS[discipline] for key, discipline in DISCIPLINES.items()}
     given = scenarios.draft.value(about, "order")
     with box("line"):
         order = ui.select(orders, label="Order", value=given if given in list(orders) else "").props(FIELD)
@@ -101,11 +100,11 @@ def _activity(workspace: Workspace) -> None:
 
 
 def _first_cases(scenarios: Scenarios, model: Model) -> None:
-    """If cases have attributes that tell them apart."""
+    """Offer to serve one kind of case first, if cases have attributes that tell them apart."""
     kinds: dict[str, Change] = {}
     for attribute, rule in model.case_attributes.items():
-        choices = (each for each in leaves(rule) if isinstance(each, Choice))
-        texts = dict.fromkeys(str(value) for each in choices for value in each.probabilities if value != "")
+        choices = (leaf for leaf in leaves(rule) if isinstance(leaf, Choice))
+        texts = dict.fromkeys(str(value) for choice in choices for value in choice.probabilities if value != "")
         kinds |= {f"{attribute}: {value}": {"cases": {attribute: value}} for value in list(texts)[:_MOST_VALUES]}
     if not kinds:
         return
@@ -122,7 +121,7 @@ def _first_cases(scenarios: Scenarios, model: Model) -> None:
 
 
 def _scale(scenarios: Scenarios, label: str, about: Change, effect: str, least: int) -> None:
-    """In percent of today's."""
+    """Show a slider in percent of today's value."""
     given = _number(scenarios.draft.value(about, effect), fields.scale)
 
     def moved(percent: float) -> None:
@@ -138,7 +137,7 @@ def _dial(
     spell: Callable[[float], str],
     moved: Callable[[float], None],
 ) -> ui.element:
-    """`scale` is the least value, today's, the most and the step. Gives the line above the slider."""
+    """Show a slider, and return the line above it. `scale` is the least value, today's, the most and the step."""
     least, today, most, step = scale
     least, most = min(least, value), max(most, value)
     with box("dial from-today") as dial:
@@ -151,7 +150,7 @@ def _dial(
     def show(now: float) -> None:
         figure.text = spell(now)
         figure.classes(replace="number" if now == today else "number moved")
-        low, high = sorted((each - least) / (most - least) for each in (today, now))
+        low, high = sorted((end - least) / (most - least) for end in (today, now))
         dial.style(f"--from: {low:.1%}; --to: {high:.1%}")
 
     show(value)
@@ -164,7 +163,7 @@ def _set(scenarios: Scenarios, about: Change, effect: str, value: Any) -> None:
 
 
 def _number(given: Any, read: Callable[[Any], float]) -> float | None:
-    """None also for what a slider cannot show, such as a fixed time. The list of changes shows that."""
+    """Read a change's value for a slider. Return None for what it cannot show, such as a fixed time."""
     try:
         return None if given is None else read(given)
     except InputError:

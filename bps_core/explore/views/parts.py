@@ -1,11 +1,26 @@
-"""What more than one view shows: the map, and the roles' loads."""
+"""Shows what several views have: the map, the roles' loads, and the choice of an activity or a log."""
 
 from collections.abc import Callable
 
 import numpy as np
 from nicegui import events, ui
 
-from bps_core.explore.widgets import Same, bar, box, card, clipped, swatch, text, watch
+from bps_core.explore.session import Session
+from bps_core.explore.widgets import (
+    FIELD,
+    Same,
+    bar,
+    box,
+    button,
+    card,
+    clipped,
+    file_button,
+    live,
+    status,
+    swatch,
+    text,
+    watch,
+)
 from bps_core.explore.workspace import Workspace
 from bps_core.report.colours import ACCENT, MUTED, WARM, WORSE
 from bps_core.report.diagram import usual_detail
@@ -23,8 +38,37 @@ _PICK = """(event) => {
 }"""
 
 
+def once_simulated(workspace: Workspace, fill: Callable[[Result], None]) -> None:
+    """Show a view that needs the model's first run, and until then how far that has come."""
+
+    def fill_or_wait() -> None:
+        if baseline := workspace.scenarios.baseline:
+            fill(baseline)
+            return
+        with box("columns one"), box("stack"), card():
+            status(workspace.scenarios.work)
+            text("The first run after installing also compiles the engine, which takes about a minute.", "quiet")
+
+    live(lambda: workspace.scenarios.baseline is None, fill_or_wait)
+
+
+def log_controls(session: Session, workspace: Workspace) -> None:
+    status(workspace.log)
+    with box("line"):
+        if session.log:
+            clipped(session.log.path.name, "whole")
+            button("How it is read", lambda: setattr(session, "is_reading", True), "tune")
+        file_button("Another log" if session.log else "Choose a log", session.scratch, session.open_log)
+
+
+def activity_choice(workspace: Workspace) -> None:
+    names, name = workspace.model.process.activities, workspace.activity
+    choice = ui.select(names, value=name, with_input=len(names) > 20).props(f"{FIELD} aria-label=Activity")
+    choice.on_value_change(lambda event: setattr(workspace, "activity", event.value or name))
+
+
 def chosen_activity(workspace: Workspace) -> str | None:
-    """The one that was clicked, or else the one at which cases spend most time."""
+    """Return the activity that was clicked, or else the one at which cases spend most time."""
     if workspace.activity is None and (process := workspace.scenarios.first_map):
         workspace.activity = process.activities[process.seconds.sum(axis=1).argmax()]
     return workspace.activity
@@ -35,7 +79,7 @@ def process_map(workspace: Workspace, result: Callable[[], Result | None]) -> No
         workspace.activity = workspace.model.process.activities[event.args]
 
     with card(classes="fill"):
-        with box("line wraps"):
+        with box("line"):
             text("Waiting", "heading")
             for part in WAITS:
                 swatch(NAMES[part], COLOURS[part], MEANINGS[part].capitalize())
@@ -61,14 +105,14 @@ def process_map(workspace: Workspace, result: Callable[[], Result | None]) -> No
             process, chosen = shown.map, shown.map.activities.index(chosen_activity(workspace) or "")
             drawing.content = draw(process, diagram, shown.baseline.map if shown.baseline else None, chosen)
             drawing.style(f"--width: {diagram.width}px; --height: {diagram.height}px")
-            caption.text = coverage(process, diagram) or "Waits are means. Percentages are per case. Click an activity."
+            caption.text = f"A wait is the mean of each time. A percentage is per case. {coverage(process, diagram)}"
 
     watch(lambda: workspace.scenarios.first_map, offer_detail)
     watch(lambda: (Same(result()), workspace.detail, workspace.activity), update)
 
 
 def loads(result: Result) -> None:
-    """The busiest roles, with a thin bar for the baseline if this is a scenario. Nothing, if work takes no time."""
+    """Show the busiest roles, with a thin bar for the baseline if this is a scenario, unless work takes no time."""
     before = result.baseline.roles["load"] if result.baseline else None
     roles = result.roles.query("load > 0").sort_values("load", ascending=False, kind="stable")
     if roles.empty:

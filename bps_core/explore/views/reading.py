@@ -1,36 +1,40 @@
-"""How a log was read, and the way from there to a model."""
-
-from typing import Any
+"""Shows how a log is read, and leads from there to a model."""
 
 from nicegui import ui
 
+from bps_core.base.errors import Ambiguous
+from bps_core.explore.labels import LABELS
+from bps_core.explore.log_file import LogFile
 from bps_core.explore.session import Session
-from bps_core.explore.views import reading_form
-from bps_core.explore.widgets import FIELD, box, button, card, live, notes, showing, status, text, watch
+from bps_core.explore.views.reading_form import Form
+from bps_core.explore.widgets import FIELD, Same, box, button, card, live, notes, showing, status, text, watch
 from bps_core.logs.events import OPEN
 from bps_core.logs.read import Reading
 
 
-def show(session: Session) -> None:
-    def state() -> object:
-        return session.reading.version, session.rows.version
-
+def show(session: Session, log: LogFile) -> None:
     with box("columns two"):
         with box("stack"):
-            live(state, lambda: reading_form.show(session))
-        with box("stack"):
+            Form(session, log).show()
+        with box("stack first"):
             with card():
-                status(session.reading)
-                showing(lambda: _good_reading(session), lambda reading: _summary(session, reading))
-            live(state, lambda: _rows(session))
-    watch(lambda: session.discovery.value, session.show_discovered)
+                status(log.reading)
+                showing(lambda: log.reading.error, lambda error: _choices(session, error))
+                showing(lambda: log.reading.value, _counts)
+                _next_steps(session, log)
+                showing(lambda: log.reading.value, _remarks)
+                showing(lambda: log.last_good, lambda reading: _boundaries(session, reading))
+            live(lambda: (Same(log.reading.value), Same(log.rows)), lambda: _rows(log))
 
 
-def _good_reading(session: Session) -> Reading | None:
-    return None if session.reading.error else session.reading.value
+def _choices(session: Session, error: Exception) -> None:
+    """Offer a button for each way to read a log that could mean several things."""
+    for meaning, options in error.readings if isinstance(error, Ambiguous) else ():
+        choice = ui.button(meaning, on_click=lambda options=options: session.read(**options))
+        choice.props("no-caps outline align=left").classes("choice")
 
 
-def _summary(session: Session, reading: Reading) -> None:
+def _counts(reading: Reading) -> None:
     log = reading.log
     counts = {"cases": log["case_id"].nunique(), "events": len(log)}
     counts |= {"activities": log["activity"].nunique(), "resources": log["resource"].nunique()}
@@ -41,35 +45,44 @@ def _summary(session: Session, reading: Reading) -> None:
             with box():
                 text(f"{count:,}", "figure").props(f"id={noun}")
                 text(noun, "quiet")
-        with box("grow"):
-            text(f"{log['start_time'].min():%d %b %Y} to {log['start_time'].max():%d %b %Y}", "strong")
+        text(f"{log['start_time'].min():%d %b %Y} to {log['start_time'].max():%d %b %Y}", "strong")
+
+
+def _next_steps(session: Session, log: LogFile) -> None:
+    with box("line"):
         if session.workspace:
-            button("Back to the model", lambda: setattr(session, "is_reading", False))
-        start = button("Discover a model", lambda: session.discover(**_edges(edges)), "auto_awesome", main=True)
+            back = button("", session.show_model, main=True)
+            labels = {True: "Use it with the model", False: "Back to the model"}
+            watch(lambda: session.is_log_new, lambda: back.set_text(labels[session.is_log_new]))
+        start = button("Discover a model", session.discover, "auto_awesome", main=not session.workspace)
 
-    def is_idle() -> bool:
-        return not (session.discovery.is_running or session.reading.is_running)
+    def is_ready() -> bool:
+        return log.reading.value is not None and not session.discovery.is_running
 
-    watch(is_idle, lambda: start.set_enabled(is_idle()))
+    watch(is_ready, lambda: start.set_enabled(is_ready()))
     status(session.discovery, may_stop=True)
+
+
+def _remarks(reading: Reading) -> None:
     notes(reading.warnings)
     notes([note for note in reading.notes if note not in reading.warnings], "plain")
-    with ui.expansion("If the export cuts cases off").props("dense").classes("quiet"), box("line full"):
-        names = sorted(log["activity"].unique())
-        edges = {
-            key: ui.select(names, label=label, multiple=True, with_input=True).props(f"{FIELD} use-chips")
-            for key, label in (("start_activities", "A case begins with"), ("end_activities", "A case ends with"))
-        }
 
 
-def _edges(selects: dict[str, ui.select]) -> dict[str, Any]:
-    return {key: tuple(select.value or ()) for key, select in selects.items()}
+def _boundaries(session: Session, reading: Reading) -> None:
+    chosen = {option: getattr(session.training, option) for option in ("start_activities", "end_activities")}
+    expansion = ui.expansion("If the export cuts cases off", value=any(chosen.values()))
+    with expansion.props("dense").classes("quiet"), box("line full"):
+        for option, names in chosen.items():
+            activities = sorted({*reading.log["activity"].unique(), *names})
+            select = ui.select(activities, label=LABELS[option], value=names, multiple=True, with_input=True)
+            select.props(f"{FIELD} use-chips")
+            select.on_value_change(lambda event, option=option: session.train(**{option: event.value}))
 
 
-def _rows(session: Session) -> None:
-    if not (cells := session.rows.value):
+def _rows(log: LogFile) -> None:
+    if not (cells := log.rows):
         return
-    reading = _good_reading(session)
+    reading = log.reading.value
     named = [*reading.columns.values(), *reading.milestones] if reading else []
     used = {*named, *(header for name in named for header in name.split(" + "))}
     headers = sorted(cells, key=lambda header: header not in used)
@@ -79,7 +92,7 @@ def _rows(session: Session) -> None:
         for number, header in enumerate(headers)
     ]
     rows = [
-        dict(zip(map(str, range(len(row))), row, strict=True)) for row in zip(*map(cells.get, headers), strict=True)
+        {str(number): cell for number, cell in enumerate(row)} for row in zip(*map(cells.get, headers), strict=True)
     ]
     with card("The file's first rows", "fill"):
         ui.table(rows=rows, columns=columns).props("flat dense hide-bottom")

@@ -1,19 +1,19 @@
-"""What team?"""
+"""Shows the view "What team?"."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from nicegui import ui
+from nicegui import events, ui
 
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
-from bps_core.explore import charts
+from bps_core.explore import echarts
 from bps_core.explore.draft import Draft
+from bps_core.explore.labels import LABELS
+from bps_core.explore.views.parts import once_simulated
 from bps_core.explore.widgets import (
     FIELD,
     Same,
     box,
-    brief_notes,
     button,
     card,
     clipped,
@@ -21,52 +21,60 @@ from bps_core.explore.widgets import (
     live,
     notes,
     status,
-    telling,
+    table,
     text,
     watch,
 )
 from bps_core.explore.workspace import View, Workspace
 from bps_core.model.scenario.file import Scenario
+from bps_core.report import load_checks
 from bps_core.report.words import written
 from bps_core.studies.staffing.people import label_of
+from bps_core.studies.what_if.results import Result as Baseline
 
 if TYPE_CHECKING:
     from bps_core.studies.staffing.answer import Result, Staffing
 
 _GOALS = {"cycle_time": "A mean cycle time", "within": "A share within a time", "budget": "The best for a budget"}
-_FIELDS = {
-    "cycle_time": {"cycle_time": "At most"},
-    "within": {"share": "Share", "within": "Within"},
-    "budget": {"budget": "Cost a week, or hours if nobody has a cost"},
-}
+_FIELDS = {"cycle_time": ("cycle_time",), "within": ("share", "within"), "budget": ("budget",)}
 _FIRST_GOAL = 0.9  # of today's cycle time
 
 
 def show(workspace: Workspace) -> None:
-    def fill() -> None:
-        if workspace.scenarios.baseline is None:
-            with box("columns one"), box("stack"), card():
-                status(workspace.scenarios.work)
-            return
+    def fill(baseline: Baseline) -> None:
         try:
-            workspace.team_form = workspace.team_form or _first_form(workspace)
+            if "levers" not in workspace.team_form:
+                workspace.team_form = _first_form(workspace, baseline) | workspace.team_form
         except InputError as error:
             with box("columns one"), box("stack"), card():
-                notes([str(error)])
+                notes([error])
             return
         with box("columns two"):
             with box("stack"):
                 _form(workspace)
-            live(lambda: Same(workspace.staffing.value), lambda: _answer(workspace), "stack")
+            live(lambda: (Same(workspace.staffing.value), workspace.doubts), lambda: _answer(workspace), "stack")
 
-    live(lambda: workspace.scenarios.baseline is None, fill)
+    once_simulated(workspace, fill)
 
 
-def _first_form(workspace: Workspace) -> dict[str, Any]:
+def team_figures(workspace: Workspace, draft: Draft) -> dict[str, tuple[str, str]]:
+    """Return the cost and the goal's measure, today and with a draft, if that is a team of the last search."""
+    answer = workspace.staffing.value
+    team = next((team for team in answer.teams if _as_draft(team).key == draft.key), None) if answer else None
+    if not (answer and team):
+        return {}
+    from bps_core.studies.staffing.findings import against_today
+
+    pairs = list(against_today(answer, team).items())
+    if answer.goal.key == "cycle_time" and not answer.from_today:  # the what-if has that as its headline
+        del pairs[1:]
+    return {header[0].upper() + header[1:]: pair for header, pair in pairs}
+
+
+def _first_form(workspace: Workspace, baseline: Baseline) -> dict[str, Any]:
     from bps_core.studies.staffing.plan import default_plan
 
-    assert workspace.scenarios.baseline is not None
-    today = workspace.scenarios.baseline.baseline.estimates
+    today = baseline.estimates
     mean, slow = (written(_FIRST_GOAL * today[name].mean * HOUR) for name in ("cycle_time", "cycle_time_p90"))
     goal = {"goal": "cycle_time", "cycle_time": mean, "within": slow, "share": "90%", "budget": ""}
     return goal | {"levers": default_plan(workspace.model)["levers"], "from_today": False}
@@ -77,34 +85,30 @@ def _form(workspace: Workspace) -> None:
 
     def search() -> None:
         goal = {key: form[key].strip() for key in _FIELDS[form["goal"]] if form[key].strip()}
-        plan = {"levers": [dict(each) for each in form["levers"]]} | ({"goal": goal} if goal else {})
-        workspace.find_team(plan, from_today=form["from_today"])
-
-    def search_by(plan: Path) -> None:
-        workspace.find_team(plan, from_today=form["from_today"])
+        workspace.find_team({"levers": list(map(dict, form["levers"]))} | ({"goal": goal} if goal else {}))
 
     def fields() -> None:
-        for key, label in _FIELDS[form["goal"]].items():
-            entry = ui.input(label, value=form[key], placeholder="today's").props(f"{FIELD} stack-label")
+        for key in _FIELDS[form["goal"]]:
+            entry = ui.input(LABELS[key], value=form[key], placeholder="today's").props(f"{FIELD} stack-label")
             entry.on_value_change(lambda event, key=key: form.update({key: event.value or ""}))
             entry.on("keydown.enter", search)
 
     with card("The goal"):
-        kind = ui.select(_GOALS, value=form["goal"]).props(f"{FIELD} aria-label=Goal")
+        kind = ui.select(_GOALS, label="Goal", value=form["goal"]).props(FIELD)
         kind.on_value_change(lambda event: form.update(goal=event.value))
         live(lambda: form["goal"], fields, "line")
-        if workspace.log.value:
-            today = ui.switch("Start from the open cases", value=form["from_today"]).props("dense")
-            today.on_value_change(lambda event: form.update(from_today=event.value))
+        today = ui.switch(LABELS["log"], value=form["from_today"]).props("dense")
+        today.on_value_change(lambda event: form.update(from_today=event.value))
         with box("line spread"):
             start = button("Find the team", search, "search", main=True)
-            file_button("Use a plan", workspace.scratch, search_by)
+            file_button("Use a plan", workspace.scratch, workspace.find_team)
         status(workspace.staffing, may_stop=True)
+    watch(lambda: workspace.log.value, lambda: today.set_enabled(workspace.log.value is not None))
     watch(lambda: workspace.staffing.is_running, lambda: start.set_enabled(not workspace.staffing.is_running))
     with card():
         with box("line"):
             text("Headcounts to try", "heading grow")
-            text("Cost an hour", "heading")
+            text(LABELS["cost_per_hour"], "heading")
         headcounts = {role.label: role.headcount for role in workspace.roles}
         for lever in form["levers"]:
             _lever(lever, headcounts[label_of(lever["resources"])])
@@ -127,65 +131,48 @@ def _lever(lever: dict[str, Any], today: int) -> None:
                 figure = text("", "number")
             slider = ui.range(min=0, max=max(2 * today, today + 4), value=span).props("dense")
             slider.on_value_change(lambda event: moved(event.value))
-        cost = ui.number(value=lever.get("cost_per_hour"), min=0, placeholder="as is").props(
-            f"{FIELD} aria-label='Cost an hour'"
-        )
+        cost = ui.number(value=lever.get("cost_per_hour"), min=0, placeholder="as is").props(FIELD)
+        cost.props["aria-label"] = f"{LABELS['cost_per_hour']} of {label_of(lever['resources'])}"
         cost.on_value_change(lambda event: priced(event.value))
     moved(span)
 
 
 def _answer(workspace: Workspace) -> None:
-    if (answer := workspace.staffing.value) is None:
-        with card(classes="fill empty"):
-            text("The cheapest team that meets your goal", "title")
-            text("Set the goal and press Find the team. Every team on the front then opens as a scenario.", "quiet")
-            notes(workspace.model.doubts())
+    if answer := workspace.staffing.value:
+        _front(workspace, answer)
+        own = [doubt for doubt in answer.doubts if doubt not in workspace.model.doubts()]
+        notes([*workspace.doubts, *own], "warning brief")
+        notes([" ".join(load_checks.sentences(answer.checks))], "plain brief")
         return
-    from bps_core.studies.staffing import findings as report
+    with card(classes="fill empty"):
+        text("The cheapest team that meets your goal", "title")
+        text("Set the goal and press Find the team. Every team on the front then opens as a scenario.", "quiet")
+        notes(workspace.doubts)
 
-    def open_team(number: int) -> None:
-        with telling():
-            workspace.scenarios.load(_as_draft(answer.teams[number]))
-            workspace.view = View.WHAT_IF
 
-    first, *others = (each for each in report.sentences(answer) if each not in answer.doubts)
-    headline, _, rest = first.partition(". It ")
+def _front(workspace: Workspace, answer: "Staffing") -> None:
+    from bps_core.studies.staffing.findings import front_chart, point_of, table_of
+    from bps_core.studies.staffing.sentences import verdict
+
+    def open_team(team: "Result") -> None:
+        workspace.scenarios.load(_as_draft(team))
+        workspace.view = View.WHAT_IF
+
+    def open_point(click: events.EChartPointClickEventArguments) -> None:
+        open_team(next(team for team in answer.teams if point_of(answer, team) == click.value))
+
+    headline, *others = verdict(answer)
     with card(classes="fill tall"):
-        text(headline + "." * bool(rest), "title").props("id=recommendation")
-        text(" ".join([f"It {rest}" * bool(rest), *others]))
-        chart = ui.echart(_front(answer), renderer="svg")
-        chart.on_point_click(lambda event: open_team(event.data_index) if event.series_index == 0 else None)
+        text(headline, "title").props("id=recommendation")
+        text(" ".join(others)).props("id=reasons")
+        echarts.draw(front_chart(answer)).on_point_click(open_point)
     with card(classes="fill short"):
         with box("line"):
             text("The front", "heading")
             text("Click a point or a row to open it as a scenario.", "quiet grow")
             button("Plan", lambda: ui.download.content(answer.plan.to_yaml(), "plan.yaml"), "download")
-        table = report.table_of(answer, answer.teams)
-        columns = [
-            {"name": str(number), "field": str(number), "label": header, "align": "right" if numeric else "left"}
-            for number, (header, numeric) in enumerate(zip(table.headers, table.numeric, strict=True))
-        ]
-        rows = [{"id": team} | {str(n): cell for n, cell in enumerate(row)} for team, row in enumerate(table.rows)]
-        listing = ui.table(rows=rows, columns=columns).props("flat dense hide-bottom").classes("pickable")
-        listing.on("rowClick", lambda event: open_team(event.args), js_handler="(_, row) => emit(row.id)")
-    brief_notes(answer.doubts)
-
-
-def _front(answer: "Staffing") -> charts.Options:
-    from bps_core.studies.staffing import findings as report
-
-    measure, scale = report.measure_unit(answer)
-    points = [
-        {
-            "name": report.differences(answer, team, spelt_out=False) or "Today's team",
-            "value": [team.cost, scale * team.value],
-            "mark": "Recommended" if team.recommended else "Today" if team.today else "",
-            "on_front": team.on_front,
-        }
-        for team in answer.teams
-    ]
-    goal = None if answer.goal.target is None else scale * answer.goal.target
-    return charts.front((report.cost_header(answer).capitalize(), measure.capitalize()), points, goal)
+        listing = table(table_of(answer, answer.teams)).classes("pickable")
+        listing.on("rowClick", lambda event: open_team(answer.teams[event.args]), js_handler="(_, row) => emit(row.id)")
 
 
 def _as_draft(team: "Result") -> Draft:

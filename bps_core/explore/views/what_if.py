@@ -1,27 +1,28 @@
-"""What if?"""
+"""Shows the view "What if?"."""
 
 import re
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from nicegui import ui
 
 from bps_core.base.clock import HOUR
-from bps_core.base.errors import InputError, counted
-from bps_core.explore import charts
+from bps_core.base.errors import InputError, counted, shown
+from bps_core.explore import echarts
 from bps_core.explore.changes import describe_change
 from bps_core.explore.draft import Draft
+from bps_core.explore.recording import Recorded
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.views.controls import show_controls
 from bps_core.explore.views.parts import loads, process_map
+from bps_core.explore.views.team import team_figures
 from bps_core.explore.widgets import (
+    FIELD,
     Same,
     box,
-    brief_notes,
     button,
     card,
     clipped,
-    field,
     file_button,
     icon_button,
     live,
@@ -46,46 +47,50 @@ def show(workspace: Workspace) -> None:
     scenarios = workspace.scenarios
 
     def result() -> Result | None:
-        return scenarios.shown.results[-1] if scenarios.shown else None
+        answer = scenarios.shown
+        return answer.results[-1] if answer else scenarios.baseline
 
     def state() -> object:
-        return Same(scenarios.shown), scenarios.draft.key, scenarios.work.error
+        draft = scenarios.draft
+        return Same(scenarios.shown), draft.key, scenarios.outcome(draft).refusal, scenarios.work.error
 
     with box("columns"):
         live(lambda: scenarios.loads, lambda: show_controls(workspace), "stack")
-        with box("stack"):
+        with box("stack last"):
             process_map(workspace, result)
         with box("stack"):
-            live(state, lambda: _answer(scenarios))
-            brief_notes(workspace.model.doubts())
-            showing(result, loads)
+            live(state, lambda: _answer(workspace))
+            live(lambda: workspace.doubts, lambda: notes(workspace.doubts, "warning brief"))
+            showing(lambda: result() if scenarios.shown else None, loads)
             _draft(workspace)
             _side_by_side(workspace)
             _load_checks(workspace.model.load_checks)
 
 
 def _load_checks(checks: tuple[LoadCheck, ...]) -> None:
-    with card():
-        text("Waits against load", "heading")
+    with card("Waits against load"):
         text(load_checks.sentences(checks)[0], "quiet")
         if checks:
-            ui.echart(charts.waits_against_load(checks[0]), renderer="svg").style("height: 180px")
+            echarts.draw(load_checks.chart(checks[0]))
 
 
-def _answer(scenarios: Scenarios) -> None:
-    answer, runs = scenarios.shown, scenarios.runs_of(scenarios.draft)
-    with card() as element:
-        element.props.update({"id": "answer", "data-runs": runs, "data-changes": len(scenarios.draft.changes)})
+def _answer(workspace: Workspace) -> None:
+    scenarios = workspace.scenarios
+    answer, (runs, _, refusal) = scenarios.shown, scenarios.outcome(scenarios.draft)
+    with card().props(f"id=answer data-runs={runs} data-changes={len(scenarios.draft.changes)}"):
         with box("line"):
             text("Mean cycle time", "heading grow")
             text(counted(runs, "run") if runs == USUAL_RUNS else f"{runs} of {USUAL_RUNS} runs", "quiet")
+        if refusal:
+            notes([f"This scenario cannot be run: {refusal}"], "error")
+            text("The map shows the process as it is today.", "quiet")
         notes(filter(None, [scenarios.work.error]), "error")
         if answer:
             with box("contents" if runs else "contents stale"):
-                _figures(answer, runs)
+                _figures(answer, runs, team_figures(workspace, scenarios.draft))
 
 
-def _figures(answer: Answer, runs: int) -> None:
+def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> None:
     result = answer.results[-1]
     before, now = (each.estimates["cycle_time"].mean * HOUR for each in (answer.baseline, result))
     if result.ratio is None:
@@ -103,15 +108,29 @@ def _figures(answer: Answer, runs: int) -> None:
         text(f"{noise}80% interval: {change_in_percent(ratio.low)} to {change_in_percent(ratio.high)}", "quiet").props(
             "id=interval"
         )
-    with box("grid"):
-        slow = [each.estimates["cycle_time_p90"].mean * HOUR for each in (answer.baseline, result)]
-        text("90% end within")
-        text(" → ".join(duration(each, min(slow)) for each in slow), "number")
-        for measure, label, spell in (("gave_up", "Give up", share), ("cost", "Cost of a case", "{:,.2f}".format)):
-            if any(means := [each.estimates[measure].mean for each in (answer.baseline, result)]):
-                text(label)
-                text(" → ".join(map(spell, means)), "number")
+    slow, gave_up, cost = (
+        [side.estimates[measure].mean for side in (answer.baseline, result)]
+        for measure in ("cycle_time_p90", "gave_up", "cost")
+    )
+    pairs = {"90% end within": [duration(hours * HOUR, min(slow) * HOUR) for hours in slow]}
+    if any(gave_up):
+        pairs["Give up"] = list(map(share, gave_up))
+    if any(cost) and not of_team:  # the search has priced today's team too, which the baseline has not
+        pairs["Cost of a case"] = [f"{amount:,.2f}" if amount else "\N{EN DASH}" for amount in cost]
+    _pairs(pairs)
+    if of_team:
+        text("As the search found it", "heading later")
+        _pairs(of_team).props("id=team")
     notes(each[0].upper() + each[1:] for each in warnings(answer) if each not in answer.doubts)
+
+
+def _pairs(pairs: Mapping[str, Sequence[str]]) -> ui.element:
+    """List figures as they are today and under the scenario."""
+    with box("grid") as grid:
+        for label, pair in pairs.items():
+            text(label)
+            text(" → ".join(pair), "number")
+    return grid
 
 
 def _tone(result: Result, runs: int) -> str:
@@ -128,21 +147,12 @@ def _tone(result: Result, runs: int) -> str:
 def _draft(workspace: Workspace) -> None:
     scenarios = workspace.scenarios
 
-    def rename(name: str) -> None:
-        scenarios.edit(replace(scenarios.draft, name=name or scenarios.draft.name))
-
-    def keep() -> None:
-        with telling():
-            scenarios.keep()
-
     def save() -> None:
-        with telling():
-            draft = next((each for each in scenarios.kept if each.key == scenarios.draft.key), scenarios.draft)
-            name = re.sub(r"\W+", "-", draft.name).strip("-").lower() or "scenario"
-            ui.download.content(draft.scenario().to_yaml(), f"{name}.yaml", "application/yaml")
+        stem = re.sub(r"\W+", "-", scenarios.named.name).strip("-").lower() or "scenario"
+        ui.download.content(scenarios.named.to_yaml(), f"{stem}.yaml", "application/yaml")
 
     def load(path: Path) -> None:
-        scenarios.load(_checked(workspace, Scenario.read(path)))
+        scenarios.load(scenarios.checked(Scenario.read(path)))
 
     def changes() -> None:
         for number, change in enumerate(scenarios.draft.changes):
@@ -152,39 +162,39 @@ def _draft(workspace: Workspace) -> None:
 
     with card():
         with box("line"):
-            live(lambda: scenarios.loads, lambda: field("Scenario", scenarios.draft.name, rename))
-            button("Keep", keep, main=True).props["title"] = "Keep it, to compare others with it"
+            name = ui.input("Scenario").props(f"{FIELD} stack-label")
+            button("Keep", telling()(scenarios.keep), main=True).props["title"] = "Keep it, to compare others with it"
         live(lambda: scenarios.draft.key, changes)
         with box("line spread"):
             button("Save", save, "download")
             file_button("Load", workspace.scratch, load)
-            button("YAML", _editor(workspace).open, "code")
-            button("Reset", scenarios.clear, "restart_alt")
+            button("YAML", _editor(scenarios).open, "code")
+            button("Reset", lambda: scenarios.replace(Draft("")), "restart_alt")
+    # Each key is reported, so that a button pressed at once finds the whole name.
+    name.on_value_change(lambda event: scenarios.rename((event.value or "").strip()))
+    watch(lambda: (scenarios.loads, scenarios.draft.key, scenarios.kept), lambda: name.set_value(scenarios.named.name))
 
 
-def _checked(workspace: Workspace, scenario: Scenario) -> Draft:
-    """So that a scenario for another model does not replace the draft."""
-    workspace.scenarios.check(scenario)
-    return Draft.of(scenario)
-
-
-def _editor(workspace: Workspace) -> ui.dialog:
-    scenarios = workspace.scenarios
-
+def _editor(scenarios: Scenarios) -> ui.dialog:
     def fill() -> None:
-        source.value, problem.visible = scenarios.draft.scenario().to_yaml(), False
+        source.value = scenarios.named.to_yaml()
+        tell(scenarios.outcome(scenarios.draft).refusal)
 
     def apply() -> None:
         try:
-            scenarios.replace(_checked(workspace, Scenario.parse(source.value, scenarios.draft.name)))
+            scenarios.replace(scenarios.checked(Scenario.parse(source.value, scenarios.named.name)))
             dialog.close()
         except InputError as error:
-            problem.text, problem.visible = str(error), True
+            tell(error)
+
+    def tell(problem: object) -> None:
+        with problems.clear():
+            notes(filter(None, [problem]), "error")
 
     with ui.dialog().props("no-backdrop-dismiss") as dialog, card("The scenario as YAML", "editor"):
         text("Here a change can also have dates, teach people an activity, make batches and more.", "quiet")
         source = ui.textarea().props("outlined rows=14 spellcheck=false aria-label=YAML")
-        problem = text("", "note error")
+        problems = box("contents")
         with box("line end"):
             button("Cancel", dialog.close)
             button("Apply", apply, main=True)
@@ -194,33 +204,37 @@ def _editor(workspace: Workspace) -> ui.dialog:
 def _side_by_side(workspace: Workspace) -> None:
     scenarios = workspace.scenarios
 
-    def record() -> None:
-        with telling():
-            workspace.record()
+    def state() -> object:
+        outcomes = map(scenarios.outcome, scenarios.kept)
+        return scenarios.draft.key, scenarios.kept, [(outcome.runs, outcome.refusal) for outcome in outcomes]
 
     def rows() -> None:
         for draft in scenarios.kept:
+            runs, answer, refusal = scenarios.outcome(draft)
             with box("item pickable" + " current" * (draft.key == scenarios.draft.key)) as row:
                 clipped(draft.name, "grow")
-                if answer := scenarios.answer_to(draft):
-                    _brief(answer.results[-1], scenarios.runs_of(draft))
+                if answer:
+                    _brief(answer.results[-1], runs)
                 icon_button("close", "Forget it", lambda draft=draft: scenarios.forget(draft))
             row.on("click", lambda draft=draft: scenarios.load(draft))
+            notes([f"{shown(draft.name)} cannot be run: {refusal}"] if refusal else [], "error")
 
-    def recorded() -> None:
-        if study := workspace.recording.value:
-            with box("line"):
-                text(f"Recorded as run {study.run_id[:8]}.", "quiet grow").props(f"id=recorded title={study.run_id}")
-                ui.link("Open the report", "/report", new_tab=True)
+    def recorded(study: Recorded) -> None:
+        with box("line"):
+            text(f"Recorded as run {study.run_id[:8]}.", "quiet grow").props(f"id=recorded title={study.run_id}")
+            ui.link("Open the report", "/report", new_tab=True)
 
-    with card() as element:
+    def is_needed() -> bool:
+        return bool(scenarios.kept or scenarios.listed)
+
+    with card().props("id=kept") as element:
         with box("line"):
             text("Side by side", "heading grow")
-            recorder = button("Record in MLflow", record, "history_edu")
-        live(lambda: (scenarios.kept, scenarios.draft.key, [*map(scenarios.runs_of, scenarios.kept)]), rows)
+            recorder = button("Record in MLflow", telling()(workspace.record), "history_edu")
+        live(state, rows)
         status(workspace.recording)
-        live(lambda: workspace.recording.value, recorded)
-    watch(lambda: bool(scenarios.listed), lambda: element.set_visibility(bool(scenarios.listed)))
+        showing(lambda: workspace.recording.value, recorded)
+    watch(is_needed, lambda: element.set_visibility(is_needed()))
     watch(lambda: workspace.recording.is_running, lambda: recorder.set_enabled(not workspace.recording.is_running))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,7 +24,7 @@ _FEWEST_BACKTESTS = 2  # that have seen a period, for their errors to set its ba
 
 
 class Bands(NamedTuple):
-    """For each total and period: the low end of the 80% band, the median and the high end."""
+    """Holds whole cases for each total and period: the low end of the 80% band, the median and the high end."""
 
     edges: Array
     values: Array
@@ -40,7 +41,10 @@ class Outlook:
 
     @classmethod
     def of(cls, forecaster: Forecaster, seeds: list[int], every: float, as_it_is: Forecaster | None = None) -> Self:
-        """Under a scenario, `as_it_is` is the forecast without it. Both get the same shift, so its effect is kept."""
+        """Run the forecast, and combine it with the other sources.
+
+        Under a scenario, `as_it_is` is the forecast without it. Both get the same shift, so its effect is kept.
+        """
         at, record = forecaster.at, forecaster.simulator.model.track_record
         if forecaster.horizon / every > _MOST_PERIODS:
             raise InputError(f"That makes over {_MOST_PERIODS:,} periods. Give a longer --every.")
@@ -71,32 +75,46 @@ class Outlook:
         """How many of today's cases have finished by each moment."""
         return np.median(self.runs.todays, axis=0) + self.extra_finishes
 
+    @cached_property
+    def by_period(self) -> Bands:
+        """The figures that every table, sentence and chart of this outlook shows."""
+        return self.bands(self.periods)
+
     def table(self) -> pd.DataFrame:
-        times, values = self.forecaster.times(self.periods), np.round(self.bands(self.periods).values).astype(int)
+        times = self.forecaster.times(self.periods)
         columns = {
-            f"{total}_{end}": values[number, place]
+            f"{total}_{end}": self.by_period.values[number, place]
             for number, total in enumerate(TOTALS)
             for place, end in enumerate(("low", "median", "high"))
         }
         return pd.DataFrame({"start": times[:-1], "end": times[1:]} | columns)
 
-    def fan(self) -> Bands:
-        """Return the bands at moments close enough together to draw them."""
-        return self.bands(_points(self.forecaster))
+    def open_cases(self) -> tuple[Array, Array]:
+        """Return moments from the cut on, close enough together to draw, and the band of the open cases at each."""
+        moments = np.union1d(_points(self.forecaster), self.periods)
+        band = np.column_stack([np.full(3, self.open_now), self.bands(moments, balanced=False).values[2]])
+        band[:, np.searchsorted(moments, self.periods[1:])] = self.by_period.values[2]
+        return moments, band
 
-    def bands(self, edges: Array) -> Bands:
-        """The runs give a band its shape. It is widened to the backtests' errors where those are the larger."""
+    def bands(self, edges: Array, *, balanced: bool = True) -> Bands:
+        """Return the totals between some moments, by default `balanced` so that they add up.
+
+        The runs give a band its shape. It is widened to the backtests' errors where those are the larger.
+        """
         runs, shift = self.runs.at(edges), self.shift[:, np.searchsorted(self.runs.moments, edges)]
         own = totals.by_period(np.array([runs.arrived, runs.finished]), self.open_now)
         low, median, high = interval(own.transpose(1, 0, 2))
-        centre = np.maximum(median + totals.by_period(shift, 0), 0)
         under, over = median - low, high - median
         if self.record and self.record.errors:
             more = np.maximum(_half_widths(self.record, (edges - edges[0]) / DAY) - (under + over) / 2, 0)
             more[0] *= (under + over)[0] > 0  # arrivals that are stated, or on a closed day
             under, over = under + more, over + more
-        values = np.stack([np.maximum(centre - under, 0), centre, centre + over], axis=1)
-        return Bands(edges, values, self._yardstick(edges))
+        extra = totals.by_period(shift, 0)
+        centre = np.maximum(median + extra, 0)
+        if balanced:
+            arrived, most_finished = np.median(runs.arrived, axis=0) + shift[0], own[1].max(axis=0) + extra[1]
+            centre = _balanced(self.open_now, arrived, centre[2], most_finished)
+        return Bands(edges, _whole(np.stack([centre - under, centre, centre + over], axis=1)), self._yardstick(edges))
 
     def past(self) -> tuple[Array, Array] | None:
         """Return the ends of the last days, and the three totals of each, if the track record reaches to the cut."""
@@ -125,8 +143,28 @@ def leans(forecaster: Forecaster) -> bool:
     return bool(record and record.errors) and not forecaster.with_finished
 
 
+def _whole(cases: Array) -> Array:
+    """Round to whole cases. Halves go up, so that the step between two running totals is kept."""
+    return np.floor(np.maximum(cases, 0) + 0.5).astype(int)
+
+
+def _balanced(open_now: int, arrived: Array, open_cases: Array, most_finished: Array) -> Array:
+    """Return each period's three totals such that open before + arrivals - finished = open after.
+
+    Medians do not add up by themselves. So the arrivals are the steps of their running total, and the finished cases
+    are what leads to the median of the open ones, but no more than any run has: none on a closed day.
+    """
+    rows, still_open = [], open_now
+    arrivals = _whole(np.diff(_whole(arrived)))
+    for came, wanted, most in zip(arrivals, _whole(open_cases), _whole(most_finished), strict=True):
+        finished = np.clip(still_open + came - wanted, 0, most)
+        still_open += came - finished
+        rows.append((came, finished, still_open))
+    return np.transpose(rows)
+
+
 def _points(forecaster: Forecaster) -> Array:
-    """The ends of days, as the past has them, unless the horizon has too few or too many."""
+    """Return the ends of days, as the past has them, unless the horizon has too few or too many."""
     days = forecaster.horizon / DAY
     if days < 7:
         return np.linspace(forecaster.at, forecaster.until, _POINTS + 1)
@@ -139,8 +177,8 @@ def _days_before(record: TrackRecord, at: float) -> int | None:
 
 
 def _usual(record: TrackRecord, moments: Array) -> Array | None:
-    """Return the yardstick's running totals from the first moment on."""
-    if (days := _days_before(record, moments[0])) is None:
+    """Return the yardstick's running totals from the first moment on, if it has seen every day of the week."""
+    if (days := _days_before(record, moments[0])) is None or days < 7:
         return None
     ago = (moments[0] - record.until) / DAY + len(record.arrivals) - days
     past = np.array([record.arrivals, record.finished])[:, :days]

@@ -31,7 +31,7 @@ def finishes_to_json(cases: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def finishes_format(path: Path) -> Callable[[pd.DataFrame], bytes]:
-    """By the end of the name xlsx, Parquet, JSON or TSV, and otherwise CSV."""
+    """Return the writer that a file's name asks for: xlsx, Parquet, JSON or TSV, and otherwise CSV."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix in _FOREIGN_SUFFIXES:
         raise InputError(
@@ -47,7 +47,7 @@ def finishes_format(path: Path) -> Callable[[pd.DataFrame], bytes]:
 
 
 def write_finishes(cases: pd.DataFrame, path: Path) -> None:
-    """A name that ends in `.gz` is gzipped."""
+    """Write the finish times, gzipped if the name ends in `.gz`."""
     content = finishes_format(path)(cases)
     with replacing(path) as draft:
         draft.write_bytes(gzip.compress(content, mtime=0) if path.name.lower().endswith(".gz") else content)
@@ -58,13 +58,13 @@ def _with_iso_times(cases: pd.DataFrame) -> pd.DataFrame:
 
 
 def _delimited(cases: pd.DataFrame, separator: str = ",") -> bytes:
-    """A spreadsheet would run an id that begins like a formula, so such an id gets an apostrophe."""
+    """Write CSV or TSV. An id that begins like a formula gets an apostrophe, or a spreadsheet would run it."""
     as_text = cases["case_id"].astype("str").str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
     return str(_with_iso_times(cases).assign(case_id=as_text).to_csv(index=False, sep=separator)).encode()
 
 
 def _workbook(cases: pd.DataFrame) -> bytes:
-    """Ids are typed as text, so none becomes a formula. So are times, since a sheet's own have no offset."""
+    """Write xlsx. Ids are text so that none becomes a formula, and times because a sheet's own have no offset."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 

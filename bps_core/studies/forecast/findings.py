@@ -18,11 +18,11 @@ _LISTED = 15  # cases in the table, and resources in the plot
 
 
 def forecast_findings(answer: Forecast) -> Findings:
-    from bps_core.report import forecast_plots  # matplotlib is slow to import, and the sentences need none
+    from bps_core.report.canvas import draw  # matplotlib is slow to import, and the sentences need none
 
     forecaster, row = answer.forecaster, answer.summary() | {"doubts": answer.doubts}
-    figures = [Figure(forecast_plots.fan(each), each.title) for each in outlook.panels(answer.outlook)]
-    sections = [Section("The coming periods", figures=figures)]
+    figures = [Figure(draw(chart), title) for title, chart in outlook.charts(answer.outlook).items()]
+    sections = [Section("The coming periods", "The shaded band holds 80% of what may happen.", figures=figures)]
     sections += _of_cases(answer.continuations) if answer.gives_finishes else []
     sections.append(map_section(map_of(forecaster.simulator.timeline, forecaster.at), "Where new cases' time goes"))
     if forecaster.untidy:
@@ -32,8 +32,10 @@ def forecast_findings(answer: Forecast) -> Findings:
     return Findings([row], outlook.table(answer.outlook), [*verdicts(answer), *answer.doubts], sections, keys)
 
 
-def verdicts(answer: Forecast) -> list[str]:
+def verdicts(answer: Forecast, *, with_table: bool = True) -> list[str]:
+    """Tell a forecast in sentences. Beside its table of periods they also remark on a short last one."""
     first, *others = outlook.sentences(answer.outlook)
+    others = outlook.short_period(answer.outlook) * with_table + others
     if not answer.gives_finishes:
         return [first, *others]
     figures = answer.summary()
@@ -69,7 +71,7 @@ def _of_cases(runs: Continuations) -> list[Section]:
 
 
 def _table(runs: Continuations) -> Table:
-    """The cases that need attention first."""
+    """Tabulate the cases that need attention first."""
     cases = runs.cases()
     order = [column for column in ("miss_chance", "finish_median") if column in cases]
     shown = cases.sort_values(order, ascending=False, kind="stable").head(_LISTED)

@@ -158,10 +158,13 @@ def _result(jury: Jury, team: Team, recommended: Team | None, *, on_front: bool)
 
 
 def _chance(jury: Jury, team: Team, recommended: Team | None) -> float | None:
-    """Under a budget, it is the chance that the team is the best buy."""
+    """Return the chance that a team meets the goal or, under a budget, that it is the best buy.
+
+    Once some teams have run under the other models that the log allows, the chances of the rest are not comparable.
+    """
     if (budget := jury.goal.budget) is not None:
         return jury.chance_of_being_best(team, budget) if team == recommended else None
-    return jury.chance(team) if team in jury.shifts or jury.problem.teams.model.uncertainty is None else None
+    return jury.chance(team) if team in jury.shifts or not (jury.shifts and recommended) else None
 
 
 def _dropped(problem: Problem) -> float:

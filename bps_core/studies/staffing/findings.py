@@ -2,33 +2,35 @@
 
 from dataclasses import asdict
 from textwrap import shorten
+from typing import Any
 
 import numpy as np
 
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import counted
 from bps_core.report import load_checks
-from bps_core.report.canvas import ACCENT, INK, MUTED, WARM, new_axes, png
+from bps_core.report.charts import Axis, Chart, Guide, Series
+from bps_core.report.colours import ACCENT, BETTER, MUTED, WARM
 from bps_core.report.findings import Findings
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.report.process_map import map_section
 from bps_core.report.words import shortened, unit_for
 from bps_core.studies.staffing.answer import Result, Staffing
 from bps_core.studies.staffing.goal import Measure
-from bps_core.studies.staffing.sentences import differences, sentences, setting_of
-
-__all__ = ["cost_header", "differences", "findings", "front_plot", "measure_unit", "sentences", "table", "table_of"]
+from bps_core.studies.staffing.sentences import chance_of, differences, sentences, setting_of
 
 _MOST_ROWS, _MOST_COLUMNS_OF_LEVERS, _WIDEST_CELL = 14, 4, 60
 
 
 def findings(answer: Staffing) -> Findings:
+    from bps_core.report.canvas import draw  # matplotlib is slow to import, and the page needs none
+
     searched = (
         f"The levers span {counted(answer.allowed, 'team')}, of which {answer.dropped:.0%} have more work than time "
         f"and need no run. The search simulated {len(answer.others):,} in {counted(answer.runs, 'run')}."
     )
-    caption = "Grey teams had a first look. The front was run again on fresh seeds; bars are 95% intervals."
-    sections = [Section("The front", searched, figures=[Figure(front_plot(answer), caption)])]
+    caption = "Grey teams had a first look. The front was run again on fresh seeds; its band is the 95% interval."
+    sections = [Section("The front", searched, figures=[Figure(draw(front_chart(answer)), caption)])]
     if len(answer.teams) > _MOST_ROWS or len(answer.plan.levers) > _MOST_COLUMNS_OF_LEVERS:
         sections.append(Section("Every team of the front", tables=[table_of(answer, answer.teams, in_full=True)]))
     whose = "the recommended team" if answer.recommended else "the best team"
@@ -39,7 +41,7 @@ def findings(answer: Staffing) -> Findings:
 
 
 def table(answer: Staffing) -> Table:
-    """A long front is thinned, but not next to the recommended team."""
+    """Tabulate the Pareto front, keeping the rows around the recommendation and sampling the rest."""
     teams = answer.teams
     near = {place + step for place, each in enumerate(teams) if each.recommended for step in (-2, -1, 0, 1)}
     kept = near | {teams.index(answer.today)}
@@ -47,46 +49,49 @@ def table(answer: Staffing) -> Table:
     return table_of(answer, [each for place, each in enumerate(teams) if place in kept or len(teams) <= _MOST_ROWS])
 
 
-def front_plot(answer: Staffing) -> bytes:
-    header, scale = measure_unit(answer)
-    axes = new_axes(cost_header(answer).capitalize(), header.capitalize(), height=3.4)
-    front = [each for each in answer.teams if each.on_front]
-    if answer.others:
-        axes.plot(
-            *(np.array(answer.others) * (1, scale)).T, ".", color=MUTED, alpha=0.45, markersize=4, markeredgewidth=0
-        )
-    costs, values, halves = ([getattr(each, key) for each in front] for key in ("cost", "value", "value_half_width"))
-    axes.errorbar(
-        costs, scale * np.array(values), scale * np.array(halves), fmt=".-", color=ACCENT, lw=1, ds="steps-post"
-    )
-    for team, name, marker, colour in (
-        (answer.today, "today", "s", INK),
-        (answer.recommended, "recommended", "*", WARM),
-    ):
-        if team:
-            axes.plot(
-                team.cost, scale * team.value, marker, color=colour, ms=13 if marker == "*" else 6, label=name, zorder=5
-            )
-    goal = answer.goal
-    if goal.budget is not None:
-        axes.axvline(goal.budget, color=WARM, linewidth=0.9, linestyle="--", label="budget")
-    elif goal.target is not None:
-        axes.axhline(scale * goal.target, color=WARM, linewidth=0.9, linestyle="--", label="goal")
-    shown = scale * np.array([each.value for each in answer.teams] + [goal.target] * (goal.target is not None))
-    if not goal.is_share and shown.max() > 8 * shown.min() > 0:
-        axes.set_yscale("log")
-        axes.set_ylim(shown.min() / 1.25, shown.max() * 1.25)
-        axes.yaxis.set_major_formatter("{x:,g}")
-    elif np.ptp(shown) > 0:  # the worst of the grey teams would flatten the front
-        axes.set_ylim(shown.min() - 0.08 * np.ptp(shown), shown.max() + 0.08 * np.ptp(shown))
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.locator_params(axis="x", nbins=6)
-    axes.legend(edgecolor=MUTED, fontsize=9, loc="lower right" if goal.is_share else "upper right")
-    return png(axes)
+def front_chart(answer: Staffing) -> Chart:
+    """Chart the goal's measure against the cost: of the front, of today's team, and of all that had a first look."""
+    (header, scale), goal = measure_unit(answer), answer.goal
+
+    def series(name: str, teams: list[Result], colour: str, **look: Any) -> Series:
+        costs, values = np.array([point_of(answer, team) for team in teams]).reshape(-1, 2).T
+        tips = [differences(answer, team, spelt_out=False) or "Today's team" for team in teams]
+        return Series(name, costs, values, colour, tips=tips, **look)
+
+    front = [team for team in answer.teams if team.on_front]
+    values, errors = scale * np.array([(team.value, team.value_half_width) for team in front]).reshape(-1, 2).T
+    costs, first_looks = np.reshape(answer.others, (-1, 2)).T
+    drawn = [
+        Series("", costs, scale * first_looks, MUTED, line=None, dots=4),
+        series("The front", front, ACCENT, dots=9, band=(values - errors, values + errors)),
+        series("Today", [answer.today], WARM, line=None, dots=15),
+    ]
+    if answer.recommended:
+        drawn.append(series("Recommended", [answer.recommended], BETTER, line=None, dots=12))
+    target = [] if goal.target is None else [goal.target]
+    guide = Guide("Goal", "y", scale * target[0]) if target else Guide("Budget", "x", goal.budget or 0)
+    # The worst of the grey teams would flatten the front, so the limits leave them out.
+    shown = scale * np.array([team.value for team in answer.teams] + target)
+    low, high = float(shown.min()), float(shown.max())
+    is_log, margin = not goal.is_share and high > 8 * low > 0, 0.08 * (high - low) or 1
+    limits = (low / 1.25, high * 1.25) if is_log else (low - margin, high + margin)
+    return Chart(Axis(cost_header(answer).capitalize()), Axis(header.capitalize(), limits, is_log), drawn, guide)
+
+
+def point_of(answer: Staffing, team: Result) -> list[float]:
+    """Return where a team lies in the chart of the front."""
+    return [team.cost, measure_unit(answer)[1] * team.value]
+
+
+def against_today(answer: Staffing, team: Result) -> dict[str, tuple[str, str]]:
+    """Return the cost and the goal's measure of today's team and of another, by header, as the table has them."""
+    both = table_of(answer, [answer.today, team])
+    columns, headers = zip(both.headers, *both.rows, strict=True), (cost_header(answer), measure_unit(answer)[0])
+    return {header: (today, other) for header, today, other in columns if header in headers}
 
 
 def measure_unit(answer: Staffing) -> tuple[str, float]:
-    """The header of the goal's measure, and the factor on its values."""
+    """Return the header of the goal's measure, and the factor on its values."""
     goal = answer.goal
     if goal.measure == Measure.CYCLE_TIME:
         return _time_unit(answer)
@@ -108,7 +113,7 @@ def cost_header(answer: Staffing) -> str:
 
 
 def table_of(answer: Staffing, teams: list[Result], *, in_full: bool = False) -> Table:
-    """With many levers, each has a column only `in_full`."""
+    """Tabulate some teams. If there are many levers, they get a column each only `in_full`."""
 
     def marks(team: Result) -> str:
         return ", ".join(name for name in ("recommended", "today", "overloaded") if getattr(team, name))
@@ -120,7 +125,7 @@ def table_of(answer: Staffing, teams: list[Result], *, in_full: bool = False) ->
     if any(each.gave_up for each in teams):
         columns["gave up (%)"] = [number(100 * each.gave_up) for each in teams]
     if answer.goal.target is not None:
-        columns["chance"] = ["" if each.chance is None else f"{each.chance:.0%}" for each in teams]
+        columns["chance"] = [chance_of(team.chance) for team in teams]
     headers, cells = list(columns), list(columns.values())
     if len(levers := answer.plan.levers) <= _MOST_COLUMNS_OF_LEVERS or in_full:
         headers += [shortened(lever.title, _WIDEST_CELL if in_full else 28) for lever in levers]

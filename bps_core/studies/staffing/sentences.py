@@ -14,6 +14,7 @@ from bps_core.studies.staffing.obstacles import Obstacles, Wait
 
 _MOST_WAITS = 3
 _NEAR_MISS = 0.25  # the chance from which a cheaper team is worth a word
+_SLIGHT_CHANCE = 0.05  # up to which a team is said to miss the goal
 _CAUSES = {
     "outside": "waiting on others before {}",
     "off_duty": "waiting for working hours before {}",
@@ -23,13 +24,21 @@ _CAUSES = {
 
 
 def sentences(answer: Staffing) -> list[str]:
-    """The recommendation, or why there is none; then today's team, and what the answer is unsure of."""
+    """Return the verdict, and then what the answer is unsure of."""
+    return verdict(answer) + load_checks.sentences(answer.checks) + answer.doubts
+
+
+def verdict(answer: Staffing) -> list[str]:
+    """Say which team is recommended or why none is, and how today's does. The first sentence is the headline."""
     team, today = answer.recommended, answer.today
     lines = _recommendation(answer, team) if team else _refusal(answer)
     if not today.recommended:
-        overloaded = " It has more work than time, so its backlog grows without end." * today.overloaded
-        lines.append(f"Today's team {_pay(answer, today.cost)}: {_outcome(answer, today.value)}.{overloaded}")
-    return lines + load_checks.sentences(answer.checks) + answer.doubts
+        lines.append(f"Today's team {_pay(answer, today.cost)}: {_outcome(answer, today.value)}.")
+        if today.overloaded:
+            lines[-1] += " It has more work than time, so its backlog grows without end."
+        elif _reaches(answer, today) and not any(_reaches(answer, other) for other in _front(answer)):
+            lines[-1] += " It reaches the goal, but the plan's levers or limits do not allow it."
+    return lines
 
 
 def _recommendation(answer: Staffing, team: Result) -> list[str]:
@@ -43,49 +52,65 @@ def _recommendation(answer: Staffing, team: Result) -> list[str]:
         else f"it meets the goal of {_aim(answer)}"
     )
     lines = [
-        f"{what}. It {_pay(answer, team.cost)}{against}, and {_outcome(answer, team.value)}. "
-        f"The chance that {aim} is {_chance(team.chance)}."
+        f"{what}.",
+        f"It {_pay(answer, team.cost)}{against}, and {_outcome(answer, team.value)}. "
+        f"The chance that {aim} is {chance_of(team.chance)}.",
     ]
     if goal.target is not None and team.chance is not None and team.chance < goal.chance:
         lines.append(f"The log leaves so much open that no team near this cost has a chance of {goal.chance:.0%}.")
     cheaper = [each for each in answer.teams if each.cost < team.cost and (each.chance or 0) >= _NEAR_MISS]
     if cheaper:
         rival = cheaper[0]
-        lines.append(f"A team for {team.cost - rival.cost:,.0f} less has a chance of {_chance(rival.chance)}.")
+        lines.append(f"A team for {team.cost - rival.cost:,.0f} less has a chance of {chance_of(rival.chance)}.")
     if team.overloaded:
         lines.append("In the long run this team has more work than time, so a backlog would build up again.")
     return lines
 
 
 def _refusal(answer: Staffing) -> list[str]:
-    goal, front = answer.goal, [each for each in answer.teams if each.on_front]
+    goal, front = answer.goal, _front(answer)
     aim = f"within {goal.budget:,.0f} a week can keep up" if goal.budget else f"can meet the goal of {_aim(answer)}"
-    lines = [f"No team of the plan {aim}."]
+    headline = f"No team of the plan {aim}."
     if answer.short_of_time and not front:
-        lines.append(
-            f"Even its largest has more work than time for {some(answer.short_of_time)}. Let a lever add to them."
-        )
+        reason = f"Even its largest has more work than time for {some(answer.short_of_time)}. Let a lever add to them."
     elif not front:
-        lines.append("Every team within its limits has more work than time, or loses too many cases. Raise the limits.")
+        reason = "Every team within its limits has more work than time, or loses too many cases. Raise the limits."
     elif goal.budget:
-        lines.append(f"The cheapest that can {_pay(answer, front[0].cost)}.")
+        reason = f"The cheapest that can {_pay(answer, front[0].cost)}."
     else:
         best = front[-1]
-        chance = (
-            f" Its chance is {_chance(best.chance)}, and {goal.chance:.0%} is asked for."
-            if (best.chance or 0) > 0.05
-            else ""
-        )
-        lines.append(f"The best {_pay(answer, best.cost)}: {_outcome(answer, best.value)}.{chance}")
-    return lines + (_obstacles(answer, answer.obstacles) if answer.obstacles else [])
+        reason = f"The best {_pay(answer, best.cost)}: {_outcome(answer, best.value)}."
+        if _reaches(answer, best) or (best.chance or 0) > _SLIGHT_CHANCE:
+            reason += (
+                f" That is so close to the goal that some runs meet it and others miss it. The team's chance is "
+                f"{chance_of(best.chance)}, and {goal.chance:.0%} is asked for."
+            )
+            # The few runs without queues cannot tell so small a gap.
+            left = [f"More staff cannot shorten {_waits(answer.obstacles.unshortened)}."] if answer.obstacles else []
+            return [f"No team of the plan is sure enough to meet the goal of {_aim(answer)}.", reason, *left]
+    return [headline, reason, *(_obstacles(answer, answer.obstacles) if answer.obstacles else [])]
+
+
+def _front(answer: Staffing) -> list[Result]:
+    return [team for team in answer.teams if team.on_front]
+
+
+def _reaches(answer: Staffing, team: Result) -> bool:
+    """Tell whether the mean of a team's runs is at least as good as the goal."""
+    goal = answer.goal
+    return goal.target is not None and bool(goal.loss(team.value) <= goal.loss(goal.target))
 
 
 def _obstacles(answer: Staffing, found: Obstacles) -> list[str]:
     outcome, left = _outcome(answer, answer.goal.loss(found.loss)), _waits(found.unshortened)
     if found.loss > answer.goal.loss(answer.goal.target):
-        # Cases that give up end early, so today's queues can look quicker than none.
-        staying = " and so no case gave up in a queue" * any(each.gave_up for each in answer.teams)
-        return [f"Even if nothing ever queued{staying}, {outcome}. More staff cannot shorten {left}."]
+        if any(team.gave_up for team in answer.teams):  # those end early, so queues can look quicker than none
+            without_queues = f"Even if nothing ever queued and so no case gave up in a queue, {outcome}."
+        elif any(answer.goal.loss(team.value) <= found.loss for team in answer.teams):
+            without_queues = "Queues add next to nothing to that."
+        else:
+            without_queues = f"Even if nothing ever queued, {outcome}."
+        return [f"{without_queues} More staff cannot shorten {left}."]
     longest = f" The longest queues are at {_waits(found.queues)}." if found.queues else ""
     return [
         f"If nothing ever queued, {outcome}, so wider levers or limits would do.{longest}",
@@ -132,7 +157,7 @@ def _pay(answer: Staffing, cost: float) -> str:
     return f"costs {cost:,.0f} a week" if answer.has_costs else f"is on duty for {cost:,.0f} hours a week"
 
 
-def _chance(chance: float | None) -> str:
+def chance_of(chance: float | None) -> str:
     return "" if chance is None else "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
@@ -141,7 +166,7 @@ def _listed(parts: list[str]) -> str:
 
 
 def differences(answer: Staffing, team: Result, *, spelt_out: bool) -> str:
-    """From today's team."""
+    """Say how a team differs from today's."""
     parts = []
     for lever in answer.plan.levers:
         name = printable(lever.label) if spelt_out else shortened(lever.label, 24)

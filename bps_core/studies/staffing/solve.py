@@ -14,6 +14,7 @@ from bps_core.studies.staffing.answer import Staffing
 from bps_core.studies.staffing.confirmation import Jury, confirm
 from bps_core.studies.staffing.problem import Problem
 from bps_core.studies.staffing.request import Question
+from bps_core.studies.staffing.sentences import verdict
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ def staffing_frame(model: Model, question: Question, log: Events | None = None) 
     for doubt in answer.doubts:
         logger.warning("%s", doubt)
     if answer.recommended is None:
-        logger.warning("No team that the plan allows meets the goal.")
+        logger.warning("%s", " ".join(verdict(answer)))
     frame = answer.frame()
     frame.attrs["load_checks"] = load_checks.sentences(model.load_checks)
     return frame

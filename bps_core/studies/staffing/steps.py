@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from bps_core.base.errors import counted
 from bps_core.base.files import stem_of
+from bps_core.report.canvas import draw
 from bps_core.report.findings import Findings
 from bps_core.report.page import Table
 from bps_core.simulation.runs import read_events
@@ -151,7 +152,7 @@ def _record_answer(job: Record, answer: Staffing) -> None:
     for row in answer.rows():
         for part in (each for each in ("today", "recommended") if row[each]):
             study.log_metrics({f"{part}/{key}": row[key] for key in (*shown, "chance") if row[key] is not None})
-    job.save_bytes("front.png", report.front_plot(answer))
+    job.save_bytes("front.png", draw(report.front_chart(answer)))
     study.save_bytes(PLAN, answer.plan.to_yaml().encode())
     if scenario := answer.scenario_yaml():
         study.save_bytes(SCENARIO, scenario.encode())

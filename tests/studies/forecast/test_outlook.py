@@ -23,7 +23,7 @@ from bps_core.studies.forecast import past, steps
 from bps_core.studies.forecast.request import ForecastRequest
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
-from tests.builders import MONDAY, model, process, weekdays
+from tests.builders import MONDAY, events, model, process, weekdays
 
 A_WEEK = 100  # cases
 OFFICE_HOURS = tuple(A_WEEK / 40 * (hour < 120 and 9 <= hour % 24 < 17) for hour in range(168))
@@ -121,13 +121,20 @@ def test_the_totals_add_up_and_agree_with_each_cases_finish(steady):
     ongoing, asked = frame[frame["case_id"].isin(ids)], {"at": at, "volumes": volumes(20, 0, 0)}
     rows = bps_core.forecast_outlook(found, ongoing, at=at)
     assert list(rows["end"] - rows["start"]) == [pd.Timedelta(weeks=1)] * 4
-    assert (len(ids) + (rows["arrivals_median"] - rows["finished_median"]).cumsum()).tolist() == pytest.approx(
-        rows["open_median"], abs=8
-    )
+    assert (len(ids) + (rows["arrivals_median"] - rows["finished_median"]).cumsum()).equals(rows["open_median"])
     first = bps_core.forecast_outlook(found, ongoing, horizon="1w", **asked).iloc[0]
     late = bps_core.forecast_finishes(found, ongoing, horizon="1w", deadline=first["end"], **asked)["miss_chance"].sum()
     assert late == pytest.approx(first["open_median"], abs=3)
     assert "With that rule's error as 1" in rows.attrs["verdict"]
+
+
+def test_rare_arrivals_add_up_over_short_periods():
+    """A case comes every third day, so the median of each single day is none."""
+    quiet = model("start A B end", fixed(60), gap=exponential(3 * DAY), waits={"B": fixed(6 * DAY)})
+    rows = bps_core.forecast_outlook(quiet, events((1, "A", "R", 0, 1)).to_frame(), every="1d", horizon="60d")
+    assert rows["arrivals_median"].sum() == pytest.approx(20, abs=2)
+    assert rows["open_median"].iloc[-1] == pytest.approx(2, abs=1)
+    assert (1 + (rows["arrivals_median"] - rows["finished_median"]).cumsum()).equals(rows["open_median"])
 
 
 def test_a_fresh_export_renews_the_level_and_a_stored_model_keeps_its_record(tmp_path):
