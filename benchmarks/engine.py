@@ -6,15 +6,17 @@ from functools import cache
 from pathlib import Path
 from statistics import geometric_mean, median
 
-import psutil
-
 from benchmarks.markdown import at_least, at_most, figure, megabytes, table
 from benchmarks.measuring import Timing, both_sides, last_release, scratch, worker
 from bps_core import datasets
+from bps_core.base.costs import metered
 from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.discovery.validation.learning import learn
 from bps_core.engine.simulator import Simulator
+from bps_core.evaluation.entrants import BuiltIn, Tuned
+from bps_core.evaluation.files import entrant_of
 from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.splits import Split
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.logs.split import finished_cases
@@ -60,11 +62,12 @@ def prosit() -> None:
         cases = finished_cases(Events.of(read_log(datasets.log_files(name)[0]))).ordered().first_cases(_PROSIT_CASES)
         save_model(learn("contextual", cases, Protocol(iterations=3)).model, folder / name)
         own, start = _rate(ours("simulate", folder / name, _CASES, None)), float(cases.arrival.max())
-        with running(find_method("prosit"), _PROSIT_SECONDS, []) as rival:
-            rival.fit(cases, 0, {})
-            used = psutil.Process(rival.pid).cpu_times
-            before, run = sum(used()[:2]), rival.simulate(start, cases.timezone, _PROSIT_CASES, None, 0)
-            theirs = len(run) / (sum(used()[:2]) - before)
+        task = Split("rival", cases, cases, start)
+        with running(find_method("prosit"), _PROSIT_SECONDS) as rival:
+            (run,) = entrant_of(rival, {}, BuiltIn(())).runs(task, Protocol(runs=1), Tuned())
+            with metered(rival.pid) as cost:
+                events = len(run())
+        theirs = events / cost.cpu_seconds
         return [name, figure(own), figure(theirs), figure(own / theirs)]
 
     with scratch() as folder, worker("benchmarks.ours", 9) as ours:

@@ -13,7 +13,7 @@ from bps_core.evaluation.entrants import marked
 from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
-from bps_core.metrics.margins import paired_margin
+from bps_core.metrics.paired import verdict_on_parts
 from bps_core.metrics.yardsticks import history as finished
 from bps_core.simulation.forecast.continuations import work_in_progress
 from bps_core.studies.short_term import scoring
@@ -45,7 +45,7 @@ def finishes() -> None:
             ratios.append(ours["mae"] / trees["mae"])
             coverages.append(ours["coverage"])
             errors = (figure(each["mae"]) for each in (ours, trees, history))
-            verdict = paired_margin(found[0].block_errors, found[1].block_errors).verdict
+            verdict = verdict_on_parts(found[0].block_errors, found[1].block_errors)
             yield [name, figure(ours["cases"]), *errors, f"{ratios[-1]:.2f}", verdict, f"{coverages[-1]:.0%}"]
 
     table(["Log", "Cases at a cut", "bps", "Trees", "History by age", "Over the trees'", "Verdict", "Coverage"], rows())

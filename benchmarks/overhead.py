@@ -9,7 +9,7 @@ from bps_core import datasets
 from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.evaluation import entrants
 from bps_core.evaluation.protocol import Protocol
-from bps_core.evaluation.scoring import evaluate
+from bps_core.evaluation.scoring import Scorer, evaluate
 from bps_core.evaluation.splits import split_log
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
@@ -35,7 +35,7 @@ def _compare_in_the_library(log: Path) -> None:
     protocol = Protocol()
     (split,) = split_log(Events.of(read_log(log)), protocol).splits
     for variant in DEFAULT_VARIANTS:
-        evaluate(entrants.BuiltIn(variant), split, protocol)
+        evaluate(entrants.BuiltIn(variant), split, Scorer(split, protocol), protocol)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 DEFAULT_VARIANTS = ["naive-crisp", "crisp", "probabilistic", "contextual"]
 RIVALS = ["simod", "prosit"]
-YARDSTICKS = HISTORY, RECENT, REPLAY = ["history", "recent", "replay"]  # rows of a comparison that are no models
+# The rows of a comparison that are no models. Only `rolling` has the last.
+YARDSTICKS = HISTORY, RECENT, REPLAY, HINDSIGHT = ["history", "recent", "replay", "hindsight"]
 PROTOCOLS = ["rolling", "holdout", "paper", "agentsimulator"]
 METRICS = ("red", "ctd", "mmr", "ngd2", "ngd3", "aed", "ced", "car", "cwd", "wip")  # the distances in every row
 PAPER_RUNS = 5  # of each trial and each model, in the calendars paper
@@ -29,7 +30,9 @@ XES_DATASETS = [
     "bpic20-international",
 ]
 LOG_DATASETS = [*CALENDARS_DATASETS, *XES_DATASETS]  # those that are one whole log, which `nightly` can run
-REAL_DATASETS = ["acr", "bpic12", "bpic17", *XES_DATASETS]
+# It holds only the cases that closed in one month, so its early cases are there only because they were slow.
+SELECTED_BY_OUTCOME = ["bpic13-incidents"]
+REAL_DATASETS = ["acr", "bpic12", "bpic17", *(name for name in XES_DATASETS if name not in SELECTED_BY_OUTCOME)]
 AGENTSIMULATOR_DATASETS = ["loan", "p2p", "acr", "production", "bpic12", "bpic17"]
 BENCHMARK_DATASETS = list(dict.fromkeys(["sample", *LOG_DATASETS, *AGENTSIMULATOR_DATASETS]))
 

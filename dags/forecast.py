@@ -11,6 +11,7 @@ from typing import Any
 from airflow.sdk import Variable
 from airflow.sdk.exceptions import AirflowSkipException
 
+from bps_core.airflow.assets import forecast_schedule
 from bps_core.airflow.forms import study_dag
 from bps_core.airflow.operator import bps_task
 from bps_core.airflow.tasks import open_study, report_task
@@ -53,7 +54,7 @@ def report(job: JobRef) -> str:
     return steps.report(job)
 
 
-@study_dag(ForecastRequest, __doc__, schedule=os.environ.get("BPS_FORECAST_SCHEDULE", "0 6 * * *"))
+@study_dag(ForecastRequest, __doc__, schedule=forecast_schedule(os.environ.get("BPS_FORECAST_SCHEDULE", "0 6 * * *")))
 def forecast() -> None:
     report(forecast_and_score(discover(open_study(ForecastRequest, configure()))))
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from airflow.sdk import get_current_context, task_group
 
+from bps_core.airflow.assets import CHAMPIONS, announce_champion
 from bps_core.airflow.operator import bps_task
 from bps_core.airflow.tasks import AFTER_ANY_SUCCESS, opened, report_task
 from bps_core.studies.compare.refs import LogRef, RowsRef, SplitsRef, VariantRef, logs_of
@@ -92,14 +93,17 @@ def report(splits: SplitsRef | Sequence[SplitsRef]) -> str:
     return findings.report(splits if isinstance(splits, dict) else splits[0])
 
 
-@bps_task
-def promote(splits: SplitsRef, registered_model: str | None = None) -> None:
-    """Register the best model that was scored on these splits, as `nightly` would.
+@bps_task(outlets=[CHAMPIONS])
+def promote(splits: SplitsRef, registered_model: str | None = None, accept: bool = False) -> None:
+    """Defend a registered model's champion against the models that were scored on these splits, as `nightly` does.
 
     Args:
         splits: What `split` returned.
         registered_model: The name in MLflow's registry. Default: the log's name.
+        accept: Go on though the protocol has changed, or the export has lost much.
     """
-    from bps_core.studies.nightly import steps
+    from bps_core.studies.nightly import champion
 
-    steps.promote(splits, registered_model)
+    with Record(splits["run_id"]).parent.attempt(finishes=False):
+        if champion.promote(splits, name := registered_model or splits["label"], accept=accept):
+            announce_champion(name)

@@ -3,6 +3,7 @@
 from bps_core.api.logs import read_log, score, split_log, write_log
 from bps_core.api.models import discover, load_model, save_model, simulate
 from bps_core.api.questions import forecast, forecast_finishes, forecast_outlook, staffing, what_if
+from bps_core.api.studies import results
 from bps_core.model.model import Model
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "forecast_outlook",
     "load_model",
     "read_log",
+    "results",
     "save_model",
     "score",
     "simulate",

@@ -1,10 +1,6 @@
-"""Measuring and sparing memory, and refusing work that cannot fit in it."""
+"""Sparing memory, and refusing work that cannot fit in it."""
 
-import ctypes
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -37,33 +33,3 @@ def _available() -> int:
     if hasattr(psutil, "RLIMIT_AS") and (addresses := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
         room.append(addresses - used.vms)
     return max(min(room), 0)
-
-
-@dataclass
-class Peak:
-    bytes: int = 0
-
-
-@contextmanager
-def peak_memory(pid: int | None = None) -> Iterator[Peak]:
-    """Watch by how much a process and its children grow during the block."""
-    process, peak, over = psutil.Process(pid), Peak(), threading.Event()
-    if pid is None and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)  # or the block would reuse what earlier work has freed, and seem to need nothing
-
-    def resident() -> int:
-        total = 0
-        with suppress(psutil.Error):
-            for each in (process, *(process.children(recursive=True) if pid else ())):
-                total += each.memory_info().rss
-        return total
-
-    def watch(before: int) -> None:
-        while not over.wait(_SAMPLING_SECONDS):
-            peak.bytes = max(peak.bytes, resident() - before)
-
-    threading.Thread(target=watch, args=[resident()], daemon=True).start()
-    try:
-        yield peak
-    finally:
-        over.set()

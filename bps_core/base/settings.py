@@ -27,6 +27,8 @@ class Setting:
     is_tuned: bool = False
     tuned_within: tuple[float, float] | None = None  # if that is narrower
     is_part: bool = False  # `false` switches a part of the model off
+    default: Any = None
+    is_chosen: bool = False  # the validator may choose another value than the default
 
     def parse(self, given: Any) -> Any:
         """Return the value that a user's text or value stands for, or refuse it with the nearest right one."""
@@ -51,7 +53,9 @@ class Setting:
         """The values that it takes, in words."""
         low, high = self.within
         bounds = f"{low:g} or more" if high == math.inf else f"{low:g} to {high:g}"
-        return (", ".join(map(spelt, self.choices)) or bounds) + " minutes" * self.in_minutes
+        choices = list(map(spelt, self.choices))
+        choices = [*choices[:6], "...", choices[-1]] if len(choices) > 12 else choices
+        return (", ".join(choices) or bounds) + " minutes" * self.in_minutes
 
     @property
     def grid(self) -> Sequence[Any] | None:

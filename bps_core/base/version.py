@@ -1,13 +1,17 @@
 """Which code produced a result."""
 
 import hashlib
+import json
+import platform
+import sys
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 # Raised by a release that is meant to change scores: an engine that draws in another order, or variants that learn
 # differently. `nightly` then starts its norm anew, where it would otherwise raise an alarm.
-RESULTS_VERSION = 3
+RESULTS_VERSION = 4
 
 
 @cache
@@ -22,3 +26,21 @@ def source_digest(*parts: str) -> str:
     paths = (Path(__file__).parents[1] / part for part in parts)
     sources = sorted(file for path in paths for file in (path.rglob("*.py") if path.is_dir() else [path]))
     return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()[:12]
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """Return the version of Python, and of each library that it can import."""
+    return {"python": platform.python_version()} | libraries_in(map(Path, sys.path))
+
+
+def libraries_in(folders: Iterable[Path]) -> dict[str, str]:
+    """Read the versions off the names of the libraries' folders, which is far quicker than opening them."""
+    records = (record for folder in reversed(list(folders)) for record in folder.glob("*-*.dist-info"))
+    found = {name.lower(): release for name, release in (record.stem.split("-", 1) for record in records)}
+    return dict(sorted(found.items()))
+
+
+def digest_of(*values: object) -> str:
+    """Return a short digest of some values that JSON can hold."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:32]

@@ -15,9 +15,10 @@ from bps_core.cli.terminal import Remarks, bar
 AIRFLOW = "bps.airflow"  # the key of `--airflow` in the context's `meta`
 
 # For each command, the modules that define it.
-_MODULES = {"run": ["studies", "nightly"], "prune": ["nightly"], "add-multitasking": ["multitasking"]} | {
+_MODULES = {"run": ["studies", "nightly"], "prune": ["nightly"], "add-multitasking": ["multitasking"]}
+_MODULES |= {"rerun": ["results"], "results": ["results"], "variants": ["variants"], "up": ["up"]} | {
     name: [name]
-    for name in "datasets discover explore forecast inspect multitasking schema score simulate splits up".split()  # noqa: SIM905
+    for name in "datasets discover explore forecast inspect multitasking schema score simulate splits".split()  # noqa: SIM905
 }
 
 

@@ -1,7 +1,7 @@
 """What each `bps run` command does with its request."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -55,19 +55,23 @@ def with_user_files(request: Asked) -> Asked:
     return with_read_option_files(request.with_files(located), existing)
 
 
-def entered(given: Sequence[str]) -> dict[str, list[Any]]:
-    """Sort the values of `--variant` into a DAG's `variants` and `results`, and refuse a wrong one before it starts."""
+def entered(request: Comparison) -> Comparison:
+    """Return the request with the user's files permitted, and their folders as `results`. A mistake is refused now."""
     from bps_core.airflow.hosting.notice import Notice
-    from bps_core.methods.catalogue import find_method, permit
+    from bps_core.methods.catalogue import permitted
 
-    built_in, is_remote = (*DEFAULT_VARIANTS, *YARDSTICKS), click.get_current_context().meta.get(AIRFLOW)
-    results = [name for name in given if name not in (*built_in, *RIVALS) and Path(name).is_dir()]
-    variants = [permit(Path(name)) if name.endswith(".py") else name for name in given if name not in results]
-    for name in variants:
-        if name not in built_in and not is_remote and not (Notice.read() and "@" not in name):
-            find_method(name)
+    folders = [
+        name
+        for name in request.variants
+        if name not in (*DEFAULT_VARIANTS, *YARDSTICKS, *RIVALS) and Path(name).is_dir()
+    ]
     # A DAG that is given no variants takes its default ones.
-    return {"variants": variants or [REPLAY] * bool(results), "results": list(map(Path, results))}
+    variants = [permitted(text) for text in request.variants if text not in folders] or [REPLAY]
+    results = [*request.results, *map(Path, folders)]
+    request = request.changed(variants=variants, results=results, metrics=list(map(permitted, request.metrics)))
+    if not click.get_current_context().meta.get(AIRFLOW) and not Notice.read():  # a server may know other names
+        request.check_entries()
+    return request
 
 
 def require_unix(command: str) -> None:
@@ -76,14 +80,19 @@ def require_unix(command: str) -> None:
         raise InputError(f"`bps {command}` needs Airflow, which does not run on Windows. {remedy}")
 
 
-def launch(request: StudyRequest, as_json: bool, fetch: Fetch | None = None) -> None:
-    """Run a study and print its result. `fetch` writes further files, which are named beside the report."""
+def launch(
+    request: StudyRequest,
+    as_json: bool,
+    fetch: Fetch | None = None,
+    differences: Callable[["Record"], list[str]] | None = None,
+) -> None:
+    """Run a study and print its result. `fetch` writes further files, and `differences` compares it with another."""
     require_unix("run")
     from bps_core.airflow.hosting.launch import run_study
     from bps_core.report.page import Table
     from bps_core.tracking.record import Record
 
-    request = request.changed(**entered(request.variants)) if isinstance(request, Comparison) else request
+    request = entered(request) if isinstance(request, Comparison) else request
     fields = type(request).model_fields
     params = {name: value for name, value in with_user_files(request) if value != fields[name].default}
     study = run_study(request.study, params, click.get_current_context().meta.get(AIRFLOW))
@@ -95,7 +104,10 @@ def launch(request: StudyRequest, as_json: bool, fetch: Fetch | None = None) -> 
             *(f"{name.capitalize()}: {path}" for name, path in files.items()),
             f"MLflow: {study.result['mlflow']}",
         ]
-        lines = [*(f"{table.as_text()}\n" for table in tables if table.rows), *study.result["verdicts"], *places]
+        compared = differences(Record(study.result["run_id"])) if differences else []
+        study.result.update({"differences": compared} if compared else {})
+        lines = [*(f"{table.as_text()}\n" for table in tables if table.rows), *study.result["verdicts"]]
+        lines += [*compared, *places, f"Study: {study.result['run_id']}"]
         show(study.result | files, as_json, "\n".join(lines))
     if study.failure:
         raise (InputError if study.failure.bad_input else click.ClickException)(study.failure.message)

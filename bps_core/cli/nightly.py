@@ -7,37 +7,44 @@ import click
 
 from bps_core.base.addresses import is_address
 from bps_core.base.errors import InputError, counted
+from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.cli.group import main
 from bps_core.cli.launching import entered, existing, launch, require_unix
 from bps_core.cli.options import PATH, json_option, show
 from bps_core.cli.studies import study_command
-from bps_core.studies.nightly.request import NightlyRequest
+from bps_core.studies.nightly.request import Night, NightlyRequest, default_config_path
 
 
 @click.option("--config", "path", type=PATH, help="The config file. Default: nightly.yaml in BPS_HOME.")
 @click.option("--variant", "variants", metavar="NAME|FILE.py", multiple=True, help="Repeatable. Default: the config's.")
 def _nightly(path: Path | None, variants: tuple[str, ...], as_json: bool, **asked: Any) -> None:
     require_unix("run")
-    from bps_core.studies.nightly.config import default_path, read_config, registered_names, with_files
-    from bps_core.tracking import registry, store
+    from bps_core.studies.nightly.config import read_config
 
     request = NightlyRequest(**asked)
     config = read_config(path, request.datasets)
     if not config["datasets"]:
         raise InputError(
-            f"There is no data set to run. List some in {path or default_path()}, as in `datasets: [acr]`, "
+            f"There is no data set to run. List some in {path or default_config_path()}, as in `datasets: [acr]`, "
             "or give --dataset."
         )
+    for folder in (name for name in variants if name not in DEFAULT_VARIANTS and Path(name).is_dir()):
+        raise InputError(f"{folder}: a night computes afresh. Give stored results to `bps run benchmark`.")
+    launch(with_users_config(request, config | {"variants": list(variants or config["variants"])}), as_json)
+
+
+def with_users_config(request: NightlyRequest, config: dict[str, Any]) -> NightlyRequest:
+    """Return the request with a config as the tasks take it, and refuse a mistake in that before the night starts."""
+    from bps_core.studies.nightly.config import registered_names, with_files, with_permitted_files
+    from bps_core.tracking import registry, store
+
     # The tasks read an address, as on a scheduled night.
-    config = with_files(config, lambda file: file if is_address(file) else existing(file))
-    given = entered(variants)
-    if given["results"]:
-        raise InputError(f"{given['results'][0]}: a night computes afresh. Give stored results to `bps run benchmark`.")
-    config |= {"variants": list(given["variants"] or config["variants"])}
+    config = with_files(with_permitted_files(config, Path()), lambda file: file if is_address(file) else existing(file))
+    entered(Night(**config))
     store.check_store()
     for name in registered_names(config["datasets"]).values():
         registry.check_name(name)
-    launch(request.changed(config=config), as_json)
+    return request.changed(config=config)
 
 
 study_command(NightlyRequest, _nightly)

@@ -10,7 +10,6 @@ from bps_core.cli.group import main
 from bps_core.cli.launching import with_user_files
 from bps_core.cli.options import json_option, show
 from bps_core.cli.outputs import OUTPUT
-from bps_core.logs.options import ReadOptions
 from bps_core.studies.benchmark.request import SplitsRequest
 
 
@@ -21,14 +20,11 @@ from bps_core.studies.benchmark.request import SplitsRequest
 def splits(out: Path, as_json: bool, **given: Any) -> None:
     from bps_core.evaluation.exchange import write_split
     from bps_core.evaluation.splits import split_log
-    from bps_core.logs.events import Events
-    from bps_core.logs.read import read_log
-    from bps_core.studies.compare.data import files_of
+    from bps_core.studies.compare.data import Export
 
     request, written = with_user_files(SplitsRequest(**given)), []
     for source in request.sources():
-        log = read_log(files_of(source, request.protocol)[0], ReadOptions.of(source.get("read_options", {})))
-        found = split_log(Events.of(log), request)
+        found = split_log(Export.of(source, request.protocol).read(), request)
         for note in found.notes:
             click.echo(f"{source['name']}: {note}", err=True)
         for split in found.splits:

@@ -11,7 +11,7 @@ from bps_core.base.files import replacing
 from bps_core.base.requests import StudyRequest
 from bps_core.cli.flags import flags_of
 from bps_core.cli.group import run
-from bps_core.cli.launching import launch
+from bps_core.cli.launching import Fetch, launch
 from bps_core.cli.options import Command, json_option
 from bps_core.cli.outputs import OUTPUT
 from bps_core.studies.benchmark.request import TABLES, BenchmarkRequest
@@ -29,18 +29,29 @@ if TYPE_CHECKING:
     from bps_core.tracking.record import Record
 
 
+KINDS: dict[str, type[StudyRequest]] = {}  # by the name of their study
+
+
 def study_command(kind: type[StudyRequest], command: Command | None = None) -> None:
     """Add a study to `bps run`. By default its command does nothing but launch the request."""
 
     def launch_it(as_json: bool, **given: Any) -> None:
         launch(kind(**given), as_json)
 
+    KINDS[kind.study] = kind
     run.command(kind.study, help=kind.__doc__)(flags_of(kind)(json_option(command or launch_it)))
+
+
+def fetch_of(request: StudyRequest, out: Path | None = None) -> Fetch | None:
+    """Return what writes a study's further files, if it has any."""
+    if isinstance(request, StaffingRequest):
+        return partial(_fetch_team, out, request.plan is None)
+    return partial(_fetch_tables, out) if isinstance(request, BenchmarkRequest) else None
 
 
 @click.option("--out", type=OUTPUT, help="The folder for the tables and the plot. Default: beside the report.")
 def _benchmark(out: Path | None, as_json: bool, **given: Any) -> None:
-    launch(BenchmarkRequest(**given), as_json, partial(_fetch_tables, out))
+    launch(request := BenchmarkRequest(**given), as_json, fetch_of(request, out))
 
 
 def _fetch_tables(out: Path | None, study: "Record", report: Path) -> dict[str, Path]:
@@ -58,7 +69,7 @@ def _fetch_tables(out: Path | None, study: "Record", report: Path) -> dict[str, 
 def _staffing(out: Path | None, as_json: bool, **given: Any) -> None:
     if out and out.is_dir():
         raise InputError(f"{out}: --out is a folder. Give the name of a new file, such as team.yaml.")
-    launch(StaffingRequest(**given), as_json, partial(_fetch_team, out, given["plan"] is None))
+    launch(request := StaffingRequest(**given), as_json, fetch_of(request, out))
 
 
 def _fetch_team(out: Path | None, with_plan: bool, study: "Record", report: Path) -> dict[str, Path]:

@@ -14,7 +14,7 @@ from bps_core.base.errors import counted
 from bps_core.base.names import activity_key, resource_key
 from bps_core.discovery.evidence.markings import MarkingIndex, Step
 from bps_core.discovery.evidence.token_game import Marking, Status
-from bps_core.logs.enablement import concurrent_activities, enablement_times
+from bps_core.logs.enablement import OVERLAP_SHARE, concurrent_activities, enablement_times
 from bps_core.logs.events import NOBODY, Events
 from bps_core.model.model import Model
 from bps_core.model.process import Kind, Process
@@ -72,9 +72,10 @@ def as_of(events: Events, at: float) -> Events:
 class StateFinder:
     """It keeps the process's index and the last state's cases, so further states cost little."""
 
-    def __init__(self, process: Process, attributes: Collection[str] = ()) -> None:
+    def __init__(self, process: Process, attributes: Collection[str] = (), concurrency: float = OVERLAP_SHARE) -> None:
         """A state keeps each case's latest values of the named attributes."""
         self._process, self._index, self._attributes = process, MarkingIndex(process), attributes
+        self._concurrency = concurrency
         self._is_sequential = all(
             len(exits) <= 1 or process.nodes[node].kind == Kind.EXCLUSIVE for node, exits in process.exits.items()
         )
@@ -86,13 +87,13 @@ class StateFinder:
         self._meanings: object = None  # the concurrent activities and the names of the codes, when those were found
 
     @classmethod
-    def of(cls, model: Model) -> "StateFinder":
+    def of(cls, model: Model, concurrency: float = OVERLAP_SHARE) -> "StateFinder":
         set_by_tasks = (name for assignments in model.event_attributes.values() for name in assignments)
-        return cls(model.process, dict.fromkeys([*model.case_attributes, *set_by_tasks]))
+        return cls(model.process, dict.fromkeys([*model.case_attributes, *set_by_tasks]), concurrency)
 
     def derive(self, events: Events, at: float) -> Derived:
         """The events are ordered, and hold nothing later than `at`."""
-        concurrent = concurrent_activities(events) & (not self._is_sequential)
+        concurrent = concurrent_activities(events, self._concurrency) & (not self._is_sequential)
         beside = {
             activity_key(name): set(np.flatnonzero(row).tolist())
             for name, row in zip(events.activities, concurrent, strict=True)

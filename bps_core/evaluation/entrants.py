@@ -1,4 +1,4 @@
-"""Whatever can have a row in a comparison: a variant of bps, a yardstick, or a method in a file."""
+"""Whatever can have a row in a comparison: its interface, the variants of bps, and the yardsticks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -8,27 +8,28 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bps_core.base.errors import InputError
 from bps_core.base.replication import replication_seeds
-from bps_core.base.settings import Setting, Settings
-from bps_core.choices import HISTORY, REPLAY
+from bps_core.base.settings import Settings
+from bps_core.choices import HINDSIGHT, HISTORY, RECENT
 from bps_core.discovery.request import Training
-from bps_core.discovery.validation.learning import learn
+from bps_core.discovery.validation.learning import Learner
 from bps_core.discovery.validation.origins import Origin, origins
-from bps_core.discovery.validation.search import Trial, best_trial
-from bps_core.discovery.validation.tuning import Journal, search
+from bps_core.discovery.validation.search import Trial
+from bps_core.discovery.validation.tuning import Journal
+from bps_core.discovery.variants import Variant, variant_named
 from bps_core.engine.simulator import Simulator
 from bps_core.evaluation.protocol import Protocol
 from bps_core.evaluation.splits import Split
 from bps_core.logs.edges import find_edges, known_to_be_cut
 from bps_core.logs.events import Events
-from bps_core.methods.process import MethodProcess
 from bps_core.metrics import yardsticks
-from bps_core.metrics.scores import DISTANCES
+from bps_core.metrics.scores import DISTANCES, Distance, Profile
 from bps_core.model.model import Model
 from bps_core.model.process import Process
 
 Run: TypeAlias = Callable[[], Events]  # makes one simulated log
+
+_WINDOWS = (yardsticks.USUAL_WINDOW, 0.5, 1.0, 0.1)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,17 @@ class Entrant(ABC):
     """Takes part in a comparison in two stages, which may run in different processes."""
 
     runs_in_turn = False  # whether its runs must not be made at once
+    has_model = False  # whether tuning gives a model of bps
+
+    @property
+    def has_own_arrivals(self) -> bool:
+        """Whether its runs need more than that model."""
+        return False
+
+    @property
+    def pid(self) -> int | None:
+        """The id of its own process, if it has one."""
+        return None
 
     def tune(self, split: Split, protocol: Protocol, journal: Journal) -> Tuned:
         """Discover and tune on the split's training cases."""
@@ -59,13 +71,27 @@ class Entrant(ABC):
 class BuiltIn(Entrant):
     """A variant of bps, with the control flow if the user gave one."""
 
-    name: str
+    variant: str | Variant
     process: Process | None = None
+    objective: Distance = DISTANCES["red"]
+    learners: dict[str, Learner] | None = None  # by split, if several entrants are to share their evidence
+    has_model = True
 
     def tune(self, split: Split, protocol: Protocol, journal: Journal) -> Tuned:
-        tune_on = split.test if protocol.is_paper else None
-        learnt = learn(self.name, split.train, protocol, self.process, tune_on, journal)
+        variant = variant_named(self.variant, protocol.country) if isinstance(self.variant, str) else self.variant
+        learner = self.learner(split, protocol)
+        learnt = learner.learn(variant, journal, self.objective)
+        if self.learners is None:
+            learner.forget()
         return Tuned(learnt.settings, learnt.trials, learnt.model, learnt.fitness)
+
+    def learner(self, split: Split, protocol: Protocol) -> Learner:
+        learners = {} if self.learners is None else self.learners
+        if split.name not in learners:
+            learners[split.name] = Learner(
+                split.train, protocol, self.process, split.test if protocol.is_paper else None
+            )
+        return learners[split.name]
 
     def runs(self, split: Split, protocol: Protocol, tuned: Tuned) -> Sequence[Run]:
         assert tuned.model is not None
@@ -81,64 +107,49 @@ class BuiltIn(Entrant):
 
 @dataclass(frozen=True)
 class Yardstick(Entrant):
-    """What a user knows without a simulator."""
+    """What a user knows without a simulator. `hindsight` is the replay, told how the open training cases ended."""
 
     name: str
 
+    def tune(self, split: Split, protocol: Protocol, journal: Journal) -> Tuned:
+        if self.name in (HISTORY, RECENT):
+            return Tuned()
+        return Tuned({"window": _chosen_window(marked(split.train, protocol), protocol)})
+
     def runs(self, split: Split, protocol: Protocol, tuned: Tuned) -> Sequence[Run]:
         train = marked(split.train, protocol)
-        if self.name != REPLAY:
+        if self.name in (HISTORY, RECENT):
             return [partial(yardsticks.history if self.name == HISTORY else yardsticks.recent, train)]
-        replay = yardsticks.Replay(train)
+        known = marked(split.hindsight, protocol) if self.name == HINDSIGHT and split.hindsight else train
+        replay = yardsticks.Replay(known, **tuned.settings)
         arrivals = replay.arrivals(split.start, split.test.cases) if split.arrivals is None else split.arrivals
         return [partial(replay.run, arrivals, seed) for seed in protocol.seeds]
 
 
-@dataclass(frozen=True)
-class MethodFile(Entrant):
-    """A method in its own process. It is tuned as bps's variants are: by RED, at the same origins, as many times."""
+def validation_origins(train: Events, training: Training) -> list[Origin]:
+    """Return the cuts within a training log at which settings are chosen."""
+    return origins(train, find_edges(train, training.boundaries), for_search=True)
 
-    process: MethodProcess
-    runs_in_turn = True
 
-    def tune(self, split: Split, protocol: Protocol, journal: Journal) -> Tuned:
-        if not self.process.ranges:
-            return Tuned()
-        train, seeds = marked(split.train, protocol), replication_seeds(protocol.seed, 2)
-        if protocol.is_paper:
-            validation = [Origin(train, split.test, split.start, np.inf)]
-        elif not (validation := origins(train, find_edges(train, protocol.boundaries), for_search=True)):
-            raise InputError("The training log is too short to tune SETTINGS on. Give a longer log.")
+def _chosen_window(train: Events, training: Training) -> float:
+    """Keep the usual window, unless another has the lower RED and CTD at every origin within the training log."""
+    errors = []
+    for origin in validation_origins(replace(train, attributes={}), training):
+        errors.append([_replay_error(origin, window, training.seed) for window in _WINDOWS])
+    if len(errors) < 2:
+        return _WINDOWS[0]
+    excess = np.array(errors) - np.array(errors)[:, :1]
+    return _WINDOWS[int(np.argmin(np.where(excess.max(axis=0) < 0, excess.mean(axis=0), 0)))]
 
-        def measure(settings: Settings) -> Trial:
-            errors = []
-            for origin in validation:
-                self.process.fit(origin.train, protocol.seed, settings)
-                errors.append(
-                    [
-                        origin.distance(DISTANCES["red"], self._run(split, origin.start, origin.test, seed))
-                        for seed in seeds
-                    ]
-                )
-            return Trial(settings, float(np.mean(errors)))
 
-        trials = search(
-            [Setting(name, within=ends) for name, ends in self.process.ranges.items()],
-            measure,
-            protocol.iterations,
-            protocol.seed,
-            journal,
-        )
-        return Tuned((best_trial(trials) or trials[0]).settings, trials)
+def _replay_error(origin: Origin, window: float, seed: int) -> float:
+    replay = yardsticks.Replay(origin.train, window)
+    runs = [replay.run(origin.test.arrival, own) for own in replication_seeds(seed, 2)]
+    return float(np.mean([np.log(origin.distance(_in_a_case, run) + 1e-3) for run in runs]))
 
-    def runs(self, split: Split, protocol: Protocol, tuned: Tuned) -> Sequence[Run]:
-        """Fit the method with the settings that tuning chose, since its model cannot leave its process."""
-        self.process.fit(marked(split.train, protocol), protocol.seed, tuned.settings)
-        return [partial(self._run, split, split.start, split.test, seed) for seed in protocol.seeds]
 
-    def _run(self, split: Split, start: float, test: Events, seed: int) -> Events:
-        arrivals = test.arrival if split.gives_arrivals else None
-        return self.process.simulate(start, split.train.timezone, test.cases, arrivals, seed)
+def _in_a_case(real: Profile, run: Profile) -> float:
+    return float(np.sqrt(DISTANCES["red"](real, run) * DISTANCES["ctd"](real, run)))
 
 
 def marked(train: Events, training: Training) -> Events:

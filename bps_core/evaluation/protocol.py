@@ -5,7 +5,7 @@ from typing import Annotated, TypeAlias
 from pydantic import Field
 
 from bps_core.base.requests import Count, OneOf, Share, flag
-from bps_core.choices import PAPER_RUNS, PROTOCOLS
+from bps_core.choices import METRICS, PAPER_RUNS, PROTOCOLS
 from bps_core.discovery.request import Training
 
 ProtocolName: TypeAlias = Annotated[
@@ -29,6 +29,10 @@ class Protocol(Training):
     @property
     def is_paper(self) -> bool:
         return self.protocol == "paper"
+
+    @property
+    def distances(self) -> list[str]:
+        return [*METRICS, *["cfld"] * self.cfld]
 
     @property
     def seeds(self) -> list[int]:

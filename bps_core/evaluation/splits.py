@@ -10,6 +10,7 @@ from bps_core.base.clock import HOUR, format_instant
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted
 from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.withholding import notes_on, without_the_future
 from bps_core.logs.cuts import cuts_at_midnight
 from bps_core.logs.edges import Boundaries, known_to_be_cut
 from bps_core.logs.events import Events
@@ -29,6 +30,7 @@ class Split:
     test: Events
     start: float
     gives_arrivals: bool = False
+    hindsight: Events | None = None  # the training cases with their true futures, which no method gets
 
     @property
     def arrivals(self) -> Array | None:
@@ -57,7 +59,7 @@ def _rolling(log: Events, shares: Sequence[float], named: Boundaries) -> Splits:
     began_before, unfinished = known_to_be_cut(log, named)
     log, cut_off = replace(log, open=unfinished[log.case]), began_before | unfinished
     count, notes = max(round(_ROLLING_TEST_SHARE * log.cases), 1), []
-    found: list[Split] = []
+    found, changes = list[Split](), dict[str, str]()
     for cut in cuts_at_midnight(log, shares):
         following, date = cut.next_cases(count), format_instant(cut.at, log.timezone)[:10]
         hidden = _hidden_share(log, following)
@@ -70,13 +72,16 @@ def _rolling(log: Events, shares: Sequence[float], named: Boundaries) -> Splits:
         if lost := int((following & cut_off).sum()):
             notes.append(f"After the cut of {date}, not scored as an end of the log cuts it: {counted(lost, 'case')}.")
         if (following & ~cut_off).any():
-            found.append(Split(date, cut.before, log.of_cases(following & ~cut_off), cut.at))
+            train, changed = without_the_future(cut.before, cut.at)
+            whole = replace(log, attributes={}).of_cases(log.arrival < cut.at)
+            found.append(Split(date, train, log.of_cases(following & ~cut_off), cut.at, hindsight=whole))
+            changes |= changed
     if not found:
         raise InputError(
             "`rolling` finds no midnight with cases before it and finished cases after it. "
             "Give a longer log, or use --protocol holdout."
         )
-    return Splits(found, notes)
+    return Splits(found, notes + notes_on(changes))
 
 
 def _hidden_share(log: Events, chosen: Array) -> float:

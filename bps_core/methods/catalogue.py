@@ -15,6 +15,7 @@ from pathlib import Path
 from bps_core.base.errors import InputError, shown, suggest
 from bps_core.base.files import checksum, read_bytes, write_text
 from bps_core.base.home import home, home_folder
+from bps_core.base.settings import name_and_settings
 from bps_core.choices import DEFAULT_VARIANTS, RIVALS, YARDSTICKS
 
 ENTRY_POINTS = "bps.methods"
@@ -39,6 +40,12 @@ def name_of(reference: str) -> str:
     return reference.partition("@")[0]
 
 
+def permitted(text: str, folder: Path = Path()) -> str:
+    """Turn a user's `FILE.py` or `FILE.py:KEY=VALUE` into a reference. Any other name stays as it is."""
+    name, _ = name_and_settings(text)
+    return permit(folder / Path(name).expanduser()) + text.removeprefix(name) if name.endswith(".py") else text
+
+
 def checked_name(name: str, place: object) -> str:
     if name in (*DEFAULT_VARIANTS, *YARDSTICKS):
         raise InputError(f"{place}: bps has a row of its own called '{name}'. Rename it.")
@@ -61,7 +68,7 @@ def find_method(reference: str) -> Method:
         return _permitted(reference, *found.groups())
     if reference.endswith(".py") or not _NAME.fullmatch(reference):
         raise InputError(
-            f"{shown(reference)}: a server runs no file that a form names. Give it to `bps run` with --variant, or "
+            f"{shown(reference)}: a server runs no file that a form names. Give it to `bps run`, or "
             "have the operator put it in BPS_METHODS_DIR, and give its name without `.py`."
         )
     if (file := _operators_files().get(reference)) is not None:

@@ -1,4 +1,4 @@
-"""The process in which a method runs. It answers one request a line, in JSON.
+"""The process in which a method, a part or a distance runs. It answers one request a line, in JSON.
 
 It is started as a script in the method's own environment, so it imports nothing of bps and suits Python 3.8 and any
 pandas. Frames travel as NumPy archives, which every version reads.
@@ -7,21 +7,31 @@ pandas. Frames travel as NumPy archives, which every version reads.
 from __future__ import annotations
 
 import faulthandler
-import importlib.util
+import importlib
 import json
+import numbers
 import os
 import random
-import signal
 import sys
-import threading
+import sysconfig
 import traceback
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-COLUMNS = ["case_id", "activity", "resource", "start_time", "end_time"]
+_RESULTS = {
+    "simulate": ["case_id", "activity", "resource", "start_time", "end_time"],
+    "calendars": ["resource", "weekday", "start", "end", "probability"],
+    "durations": ["activity", "seconds"],
+    "arrivals": ["start_time"],
+}
+_FUNCTIONS = ["fit", "distance", *_RESULTS]
+_RESERVED = ("train", "seed", "start", "cases", "dataset", "variant", "protocol")
+_PACKAGES = {"site-packages", "dist-packages"}
+_SETTINGS_REMEDY = 'Give a rising range (0.5, 2.0), whole numbers range(1, 4), or choices ["gaussian", "box"].'
 
 
 def save_frame(frame: pd.DataFrame, path: Path) -> None:
@@ -58,90 +68,117 @@ def load_frame(path: Path) -> pd.DataFrame:
 
 
 class _Refusal(Exception):
-    """The method breaks the contract."""
+    """The file breaks the contract."""
 
 
 class _Host:
-    def __init__(self, file: Path, module: str) -> None:
-        self._file, self._name = file, module
-        self._method: Any = None
+    def __init__(self, file: Path, module: str, folder: Path) -> None:
+        self._file, self._name, self._folder = file, module, folder
+        self._module: Any = None
         self._fitted: Any = None
-
-    def load(self) -> dict[str, Any]:
-        if self._name:
-            self._method = importlib.import_module(self._name)
-        else:
-            sys.path.append(str(self._file.parent))  # last, so that `simod.py` does not hide the package `simod`
-            spec: Any = importlib.util.spec_from_file_location("bps_method", self._file)
-            self._method = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(self._method)
-        for name in ("fit", "simulate"):
-            if not callable(getattr(self._method, name, None)):
-                raise _Refusal(f"it has no function `{name}`. A method defines `fit` and `simulate`.")
-        try:
-            ranges = {str(name): _range(*ends) for name, ends in getattr(self._method, "SETTINGS", {}).items()}
-        except (AttributeError, TypeError, ValueError):
-            raise _Refusal('SETTINGS must map each name to a rising range, as in {"stretch": (0.5, 2.0)}.') from None
-        return {"ranges": ranges}
-
-    def fit(self, train: str, seed: int, settings: dict[str, float]) -> dict[str, Any]:
-        _seed(seed)
-        self._fitted = self._method.fit(load_frame(Path(train)), seed=seed, **settings)
-        return {}
-
-    def simulate(self, start: float, zone: str, cases: int, arrivals: str, seed: int, out: str) -> dict[str, Any]:
-        _seed(seed)
-        begin = pd.Timestamp(round(start * 1e6), unit="us", tz="UTC").tz_convert(zone)
-        given = load_frame(Path(arrivals)) if arrivals else None
-        log = self._method.simulate(self._fitted, start=begin, cases=cases, arrivals=given, seed=seed)
-        if not isinstance(log, pd.DataFrame):
-            raise _Refusal(f"`simulate` returned a {type(log).__name__}. Return a pandas DataFrame.")
-        if any(list(log.columns).count(name) != 1 for name in COLUMNS):
-            raise _Refusal(f"`simulate` returned the columns {list(log.columns)}. Return each of {COLUMNS} once.")
-        save_frame(log[COLUMNS], Path(out))
-        return {}
 
     def answer(self, call: str, **arguments: Any) -> dict[str, Any]:
         try:
-            return dict(getattr(self, call)(**arguments))
+            return self._load() if call == "load" else self._call(call, **arguments)
         except _Refusal as error:
             return {"error": str(error)}
         except Exception as error:
             traceback.print_exc()
-            own = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == str(self._file)]
+            own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(self._file)]
             place = f" at line {own[-1].lineno}" if own else ""
             return {
                 "error": f"{'loading it' if call == 'load' else call} raised {type(error).__name__}{place}: {error}"
             }
 
+    def imports(self) -> list[str]:
+        """List the loaded files that belong neither to Python, nor to an installed package, nor to bps."""
+        others = (sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]) + os.sep, str(self._folder))
+        modules = (module for module in list(sys.modules.values()) if isinstance(module, ModuleType))
+        files = {object.__getattribute__(module, "__dict__").get("__file__") for module in modules}  # wakes no lazy one
+        own = (file for file in files if isinstance(file, str) and not file.startswith(others))
+        return [file for file in own if not _PACKAGES & set(Path(file).parts) and Path(file).is_file()]
 
-def _range(low: float, high: float) -> tuple[float, float]:
-    if not -np.inf < float(low) < float(high) < np.inf:
-        raise ValueError
-    return float(low), float(high)
+    def _load(self) -> dict[str, Any]:
+        if not self._name:
+            # The file goes by a name of its own, so that `simod.py` does not hide the package `simod`. A pool of
+            # processes finds it under that name too.
+            source = f"compile(open({str(self._file)!r}, 'rb').read(), __file__, 'exec')"
+            (self._folder / "bps_method.py").write_bytes(f"__file__ = {str(self._file)!r}\nexec({source})\n".encode())
+            sys.path += [str(self._folder), str(self._file.parent)]
+        self._module = importlib.import_module(self._name or "bps_method")
+        declared, base = getattr(self._module, "SETTINGS", {}), getattr(self._module, "BASE", None)
+        if not isinstance(declared, dict):
+            raise _Refusal(f"SETTINGS must be a dict. {_SETTINGS_REMEDY}")
+        return {
+            "functions": [name for name in _FUNCTIONS if callable(getattr(self._module, name, None))],
+            "base": None if base is None else str(base),
+            "settings": [{"name": name, "is_tuned": True, **_values(name, declared[name])} for name in declared],
+        }
+
+    def _call(self, function: str, given: list[Any], named: dict[str, Any]) -> dict[str, Any]:
+        arguments = [self._fitted] * (function == "simulate") + list(map(_received, given))
+        options = {name: _received(value) for name, value in named.items()}
+        random.seed(options.get("seed", 0))
+        np.random.seed(options.get("seed", 0))
+        result = getattr(self._module, function)(*arguments, **options)
+        if function == "fit":
+            self._fitted = result
+            return {}
+        if function == "distance":
+            if not isinstance(result, numbers.Real) or not np.isfinite(float(result)) or result < 0:
+                raise _Refusal(f"`distance` returned {result!r:.60}. Return a number of 0 or more.")
+            return {"value": float(result)}
+        save_frame(_frame_from(function, result), path := self._folder / "result.npz")
+        return {"frame": str(path)}
 
 
-def _seed(seed: int) -> None:
-    random.seed(seed)
-    np.random.seed(seed)
+def _frame_from(function: str, result: Any) -> pd.DataFrame:
+    """Return the columns of the contract from a function's result."""
+    if function == "arrivals":
+        result = pd.DataFrame({"start_time": list(result)}) if not isinstance(result, pd.DataFrame) else result
+    if not isinstance(result, pd.DataFrame):
+        raise _Refusal(f"`{function}` returned a {type(result).__name__}. Return a pandas DataFrame.")
+    found = list(result.columns)
+    needed = _RESULTS[function] + ["resource"] * (function == "durations" and "resource" in found)
+    if any(found.count(name) != 1 for name in needed):
+        raise _Refusal(f"`{function}` returned the columns {found}. Return each of {needed} once.")
+    return result[needed]
 
 
-def _end_with_parent(lifeline: int) -> None:
-    os.read(lifeline, 1)
-    os.killpg(0, signal.SIGKILL)
+def _received(sent: dict[str, Any]) -> Any:
+    if "frame" in sent:
+        return load_frame(Path(sent["frame"]))
+    if "zone" in sent:
+        return pd.Timestamp(sent["microseconds"], unit="us", tz="UTC").tz_convert(sent["zone"])
+    return sent["value"]
 
 
-def main(file: str, module: str, *descriptors: str) -> None:
-    requests, answers, lifeline = map(int, descriptors)
-    for descriptor in (requests, answers, lifeline):
+def _values(name: Any, values: Any) -> dict[str, Any]:
+    """Return the fields of a `Setting` for one entry of SETTINGS."""
+    if not str(name).isidentifier() or name in _RESERVED:
+        raise _Refusal(f"SETTINGS: {name!r} cannot name a setting. Choose another Python name.")
+    if isinstance(values, range) and values.step == 1 and values:
+        return {"within": [values[0], values[-1]], "is_whole": True}
+    if isinstance(values, (list, range)) and values and all(isinstance(one, (str, int, float)) for one in values):
+        return {"choices": list(values)}
+    is_pair = isinstance(values, tuple) and len(values) == 2 and all(isinstance(end, numbers.Real) for end in values)
+    if is_pair and -np.inf < values[0] < values[1] < np.inf:
+        return {"within": list(map(float, values))}
+    raise _Refusal(f"SETTINGS: {name} is {values!r:.60}. {_SETTINGS_REMEDY}")
+
+
+def main(file: str, module: str, folder: str, descriptors: str) -> None:
+    requests, answers = map(int, descriptors.split(","))
+    for descriptor in (requests, answers):
         os.set_inheritable(descriptor, False)
     faulthandler.enable()
-    threading.Thread(target=_end_with_parent, args=[lifeline], daemon=True).start()
     sys.path.remove(str(Path(__file__).parent))
-    host = _Host(Path(file), module)
+    host, loaded = _Host(Path(file), module, Path(folder)), 0
     with os.fdopen(requests) as lines, os.fdopen(answers, "w") as pipe:
         for line in lines:
-            print(json.dumps(host.answer(**json.loads(line))), file=pipe, flush=True)
+            answer = host.answer(**json.loads(line))
+            imports, loaded = host.imports() if len(sys.modules) != loaded else [], len(sys.modules)
+            print(json.dumps({**answer, "imports": imports}), file=pipe, flush=True)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,27 @@
 """What an experiment found, as it is shown."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal
 
 from pydantic import ConfigDict, TypeAdapter
 
-from bps_core.report.page import Section, Table, number
-
-if TYPE_CHECKING:  # a study is launched sooner without NumPy
-    from bps_core.metrics.margins import Margin
+from bps_core.base.errors import counted
+from bps_core.report.page import Section, Table
 
 Row = dict[str, Any]
 
-_VERBS = {"beats": "beats", "level": "is level with", "behind": "is behind"}
+VERBS = {"better": "beats", "cannot tell": "cannot be told from", "worse": "is behind"}
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A claim of a paper, with its figure and ours."""
+
+    claim: str
+    paper: str
+    ours: str
+    verdict: Literal["holds", "does not hold", "cannot tell"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,8 @@ class Findings:
     sections: list[Section] = field(default_factory=list)
     keys: dict[str, Any] = field(default_factory=dict)  # further ones for scripts
     printed: list[Table] = field(default_factory=list)  # further tables for the terminal, above `table`
+    problems: list[tuple[str, str]] = field(default_factory=list)  # a job's label, and a part of it that failed
+    claims: list[Claim] = field(default_factory=list)
 
     __pydantic_config__ = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants")
 
@@ -37,7 +48,23 @@ class Findings:
         return TypeAdapter(Findings).dump_json(self)
 
 
-def against_yardsticks(subject: str, metric: str, score: float, others: dict[str, tuple[float, "Margin"]]) -> str:
-    """The verdict on a model, from each yardstick's score and the model's margin over it."""
-    *first, last = (f"{_VERBS[margin.verdict]} {name} ({number(theirs)})" for name, (theirs, margin) in others.items())
-    return f"{subject} has {metric} {number(score)}. It {', '.join(first)}{' and ' if first else ''}{last}."
+def against(verdicts: Mapping[str, str]) -> str:
+    """Word the paired test's verdicts over some others, as in `beats history and is behind replay`."""
+    others = {verb: [name for name in verdicts if verdicts[name] == verdict] for verdict, verb in VERBS.items()}
+    return ", and ".join(f"{verb} {listed(names)}" for verb, names in others.items() if names)
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def on_most_logs(claim: str, papers: Sequence[bool], ours: Sequence[bool], verdicts: Sequence[str]) -> Claim:
+    """Judge a claim that one method beats another on most logs, from who is ahead on each and the paired test there.
+
+    It holds if the method is better on over half of them. It does not if it is worse on half or more.
+    """
+    logs, better, worse = len(verdicts), verdicts.count("better"), verdicts.count("worse")
+    figure = f"{sum(ours)} of {logs}; beyond the noise it wins {better} and loses {worse}"
+    is_decided = better > logs / 2 or worse >= logs / 2
+    verdict: Any = ("holds" if better > logs / 2 else "does not hold") if is_decided else "cannot tell"
+    return Claim(claim, f"{sum(papers)} of {counted(logs, 'log')}", figure, verdict)

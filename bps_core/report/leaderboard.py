@@ -1,89 +1,146 @@
-"""A leaderboard as tables, a sentence and a plot."""
+"""A leaderboard as tables, sentences and a plot."""
 
 from collections.abc import Callable, Sequence
 from itertools import cycle
-from statistics import geometric_mean
+from typing import Any
 
-from bps_core.base.errors import counted
-from bps_core.choices import HISTORY, RECENT, REPLAY
+from bps_core.base.errors import counted, some
+from bps_core.choices import HINDSIGHT, REPLAY
 from bps_core.report.canvas import MUTED, new_axes, png, tick_label
-from bps_core.report.findings import Row
-from bps_core.report.page import Table, number
+from bps_core.report.findings import VERBS, Row
+from bps_core.report.page import UNKNOWN, Table, number
 
-COSTS: dict[str, Callable[[list[float]], float]] = {"seconds": geometric_mean, "memory_mb": max}  # over data sets
-
+_MOST_SIDE_BY_SIDE = 8  # methods, in a plot or in the columns of a table
+_MARKS = {"better": " beats", "worse": " behind", "cannot tell": ""}
 _LEGEND = (
-    "Skill is 1 less the geometric mean of a method's distance over that of replay: 0 is level with it, and 1 is "
+    "Skill is 1 less the geometric mean of a method's distances over those of replay: 0 is as good as it, and 1 is "
     "perfect. The win rate is the share of its meetings with the others that it wins. Control flow, time in a case, "
-    "the clock and load count alike. In brackets: the 95% interval. Seconds are for tuning, learning and one run, as a "
-    "geometric mean, and MB is the most memory that this added."
+    "the clock and load count alike. In brackets: the 95% interval. CPU seconds are for tuning, learning and one run, "
+    "as a geometric mean, and MB is the most memory that this added."
 )
 
 
 def overall(board: Sequence[Row]) -> Table:
-    rows = [
-        [
-            *(_name(each), _interval(each, "skill"), _interval(each, "win_rate"), number(each["seconds"])),
-            *("" if each["memory_mb"] is None else f"{each['memory_mb']:,.0f}", str(each["failures"])),
-        ]
-        for each in board
-    ]
-    return Table(["variant", "skill", "win rate", "seconds", "MB", "failures"], rows, _LEGEND)
+    """Tabulate the overall figures. With several data sets, also give the range of the skill without any one."""
+    has_several = any(entry["skill_without"] for entry in board)
+
+    def cells(entry: Row) -> list[str]:
+        without = [skill for skill in entry["skill_without"].values() if skill is not None]
+        moves = f"{_rounded(min(without))} to {_rounded(max(without))}" if without else UNKNOWN
+        memory = UNKNOWN if entry["memory_mb"] is None else f"{entry['memory_mb']:,.0f}"
+        figures = [_interval(entry, "skill"), *[moves] * has_several, _interval(entry, "win_rate")]
+        return [name_of(entry), *figures, number(entry["cpu_seconds"]), memory, str(entry["failures"])]
+
+    headers = ["variant", "skill", *["without any one log"] * has_several, "win rate", "CPU seconds", "MB", "failures"]
+    highest = best_cells([[entry["skill"], entry["win_rate"]] for entry in board], max)
+    best = [(row, headers.index(["skill", "win rate"][column])) for row, column in highest]
+    return Table(headers, list(map(cells, board)), _LEGEND, best)
 
 
 def by_distance(board: Sequence[Row], figure: str = "skill") -> Table:
-    shown = [each for each in board if each["variant"] != REPLAY or figure != "skill"]
-    rows = [
-        [name.upper(), *(_interval(each["distances"][name], figure) for each in shown)]
-        for name in board[0]["distances"]
-    ]
-    return Table([figure.replace("_", " "), *map(_name, shown)], rows)
+    names = list(board[0]["distances"])
+    rows = [[name_of(entry), *(_interval(entry["distances"][name], figure) for name in names)] for entry in board]
+    highest = best_cells([[entry["distances"][name][figure] for name in names] for entry in board], max)
+    legend = f"The {figure.replace('_', ' ')} by each distance, with its 95% interval."
+    return Table(["variant", *map(str.upper, names)], rows, legend, [(row, 1 + column) for row, column in highest])
 
 
-def by_dataset(rows: Sequence[Row]) -> Table:
-    found = {(row["dataset"], row["variant"]): row for row in rows if row["variant"] not in (HISTORY, RECENT)}
-    datasets, variants = (sorted(set(names)) for names in zip(*found, strict=True))
+def by_dataset(board: Sequence[Row], rows: dict[str, dict[str, Row]]) -> Table:
+    variants = [entry["variant"] for entry in board][:_MOST_SIDE_BY_SIDE]
+    variants += [HINDSIGHT] * any(HINDSIGHT in own for own in rows.values())
 
     def cell(row: Row | None) -> str:
         return " / ".join(number(row[name]) for name in ("red", "ctd", "ngd2")) if row else "failed"
 
-    cells = [[dataset, *(cell(found.get((dataset, variant))) for variant in variants)] for dataset in datasets]
+    cells = [[dataset, *(cell(own.get(variant)) for variant in variants)] for dataset, own in rows.items()]
     return Table(["data set", *variants], cells, "RED in hours / CTD in hours / NGD2, as means over the cuts.")
 
 
-def verdict(board: Sequence[Row], datasets: int) -> str:
-    best = next((each for each in board if each["variant"] != REPLAY), None)
-    if best is None or best["failures"] == datasets:
-        return "No method has a result to set beside replay."
-    verb = "beats" if best["skill_low"] > 0 else "is behind" if best["skill_high"] < 0 else "is level with"
-    lead = " leads the methods, and" if len(board) > 2 else ""
-    subject = f"On {counted(datasets, 'data set')}, {best['variant']}{lead}"
-    return f"{subject} {verb} replay: its skill is {_interval(best, 'skill')}."
+def pair_tables(board: Sequence[Row], pairs: Sequence[Row]) -> list[Table]:
+    """Tabulate the skill of each of the leading methods over each other one: overall, and in RED."""
+    names = [entry["variant"] for entry in board if entry["skill"] is not None][:_MOST_SIDE_BY_SIDE]
+    found = {(pair["variant"], pair["other"]): pair for pair in pairs}
+
+    def table(title: str, figures_of: Callable[[Row], Row]) -> Table:
+        def cell(pair: Row | None) -> str:
+            return _interval(figures_of(pair), "skill") + _MARKS[figures_of(pair)["verdict"]] if pair else ""
+
+        cells = [[name, *(cell(found.get((name, other))) for other in names)] for name in names]
+        legend = f"The {title} of each row over each column. Where the 95% interval holds 0, the test cannot tell."
+        return Table([title, *names], cells, legend)
+
+    return [table("overall skill", lambda pair: pair), table("skill in RED", lambda pair: pair["distances"]["red"])]
+
+
+def verdicts(board: Sequence[Row], pairs: Sequence[Row], datasets: int) -> list[str]:
+    """Say how the most skilful method stands against the replay and the others, and which log matters most to that."""
+    methods = [entry for entry in board if entry["variant"] != REPLAY and entry["skill"] is not None]
+    if not methods:
+        return ["No method has a result to set beside replay."]
+    first, *others = methods
+    name = first["variant"]
+    beaten = {pair["other"] for pair in pairs if pair["variant"] == name and pair["verdict"] == "better"}
+    lines = [
+        f"On {counted(datasets, 'data set')}, {name} {VERBS[first['verdict']]} replay: "
+        f"its skill is {_interval(first, 'skill')}."
+    ]
+    if tied := [entry["variant"] for entry in others if entry["skill"] == first["skill"]]:
+        lines[0] += f" It ties with {some(tied)}."
+    elif near := [entry["variant"] for entry in others if entry["variant"] not in beaten]:
+        lines[0] += f" That is the highest of the methods, but it cannot be told from {some(near)}."
+    elif others:
+        lines[0] += " It is the best of the methods, and beats each other one."
+    if without := {log: skill for log, skill in first["skill_without"].items() if skill is not None}:
+        log = max(without, key=lambda log: abs(without[log] - first["skill"]))
+        lines.append(f"Its skill moves most without {log}, to {_rounded(without[log])}.")
+    return lines
 
 
 def skill_against_time(board: Sequence[Row]) -> bytes:
-    axes = new_axes("Seconds to learn and run", "Skill over replay")
+    axes = new_axes("CPU seconds to learn and run", "Skill over replay")
     axes.axhline(0, color=MUTED, linewidth=0.8)
-    timed, marks = [each for each in board if each["seconds"]], []
-    for each, shape in zip(timed, cycle("osD^vPX")):
-        x, y, colour = each["seconds"], each["skill"], MUTED if each["variant"] == REPLAY else None
-        reach = [[y - each["skill_low"]], [each["skill_high"] - y]]
-        marks.append(axes.errorbar(x, y, reach, fmt=shape, color=colour, linewidth=1).lines[0])
+    timed = [entry for entry in board if entry["cpu_seconds"] and entry["skill"] is not None]
+    timed, marks = timed[:_MOST_SIDE_BY_SIDE], []
+    for entry, shape in zip(timed, cycle("osD^vPX")):
+        skill, colour = entry["skill"], MUTED if entry["variant"] == REPLAY else None
+        reach = None if entry["skill_low"] is None else [[skill - entry["skill_low"]], [entry["skill_high"] - skill]]
+        marks.append(axes.errorbar(entry["cpu_seconds"], skill, reach, fmt=shape, color=colour, linewidth=1).lines[0])
     # Beside the plot, since methods that take about as long would write over one another.
-    names = [tick_label(each["variant"]) for each in timed]
+    names = [tick_label(entry["variant"]) for entry in timed]
     axes.legend(marks, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
     axes.set_xscale("log")
-    if min(each["skill_low"] for each in board) < -2:  # or one poor method would squeeze the others together
+    if axes.get_ylim()[0] < -2:  # or one poor method would squeeze the others together
         axes.set_yscale("symlog", linthresh=1)
         axes.yaxis.set_major_formatter("{x:g}")
     axes.margins(x=0.2)
     return png(axes)
 
 
-def _name(entry: Row) -> str:
-    return str(entry["variant"] + " (results only)" * entry["external"])
+def best_cells(values: Sequence[Sequence[float | None]], best: Callable[..., Any]) -> list[tuple[int, int]]:
+    """Return the row and the column of each column's best value. Unknown values and ties have none."""
+    cells = []
+    for column, own in enumerate(zip(*values, strict=True)):
+        known = [value for value in own if value is not None]
+        if known[1:] and known.count(best(known)) == 1:
+            cells.append((own.index(best(known)), column))
+    return cells
+
+
+def name_of(row: Row) -> str:
+    return str(row["variant"] + " (results only)" * row["external"])
+
+
+def interval(value: float | None, low: float | None, high: float | None) -> str:
+    if value is None:
+        return UNKNOWN
+    if low is None or high is None:
+        return f"{_rounded(value)} (interval unknown)"
+    return "0" if value == low == high == 0 else f"{_rounded(value)} ({_rounded(low)} to {_rounded(high)})"
 
 
 def _interval(entry: Row, figure: str) -> str:
-    value, low, high = (round(entry[figure + end], 2) + 0.0 for end in ("", "_low", "_high"))
-    return f"{value:.2f} ({low:.2f} to {high:.2f})"
+    return interval(*(entry[figure + end] for end in ("", "_low", "_high")))
+
+
+def _rounded(value: float) -> str:
+    return f"{round(value, 2) + 0.0:.2f}"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from jinja2 import Environment, PackageLoader, Template
 
+UNKNOWN = "\N{EN DASH}"  # stands in a table for a figure that is not known
 _TEMPLATES = Environment(loader=PackageLoader("bps_core.report"), autoescape=True, trim_blocks=True)
 
 
@@ -15,12 +16,13 @@ class Table:
     headers: list[str]
     rows: list[list[str]]
     legend: str = ""
+    best: list[tuple[int, int]] = field(default_factory=list)  # the row and the column of each cell to stress
 
     @property
     def numeric(self) -> list[bool]:
         """The columns to align on the right."""
         return [
-            all(re.fullmatch(r"([-+]?\d[-+\d.,%±e ]*( h| min)?)?", row[column]) for row in self.rows)
+            all(re.fullmatch(rf"([-+]?\d[-+\d.,%±e ]*( h| min| \(.*\))?|{UNKNOWN})?", row[column]) for row in self.rows)
             for column in range(len(self.headers))
         ]
 
@@ -105,7 +107,7 @@ def _plain(value: object) -> str:
 def number(value: float | None, half_width: float | None = None) -> str:
     """About three digits; an interval gets as many decimals as its value."""
     if value is None:
-        return ""
+        return UNKNOWN
     decimals = (
         0 if abs(value) >= 1000 or not (value or half_width) else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
     )

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from bps_core.report.page import Table
+from bps_core.report.page import UNKNOWN, Table
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-_LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"}
+_LATEX |= {UNKNOWN: "--", "→": r"$\to$"} | {sign: f"\\{sign}" for sign in "&%$#_{}"}
 
 
 def as_csv(rows: Sequence[dict[str, Any]]) -> str:
@@ -22,26 +22,36 @@ def as_csv(rows: Sequence[dict[str, Any]]) -> str:
     return text.getvalue()
 
 
-def as_latex(*tables: Table) -> str:
-    """The rules are those of the package `booktabs`."""
+def as_latex(table: Table, label: str) -> str:
+    """Write a float for the package `booktabs`. Its caption is the legend, and the best values are bold."""
+    numeric, best = table.numeric, set(map(tuple, table.best))
 
-    def line(cells: list[str]) -> str:
-        return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+    def cell(text: str, row: int, column: int) -> str:
+        text = text.translate(str.maketrans(_LATEX))
+        text = re.sub(r"(?<![\w.])-(?=\d)", "$-$", text) if numeric[column] else text
+        return f"\\textbf{{{text}}}" if (row, column) in best else text
 
-    def tabular(table: Table) -> str:
-        opening = "\\begin{tabular}{" + "".join("r" if numeric else "l" for numeric in table.numeric) + "}"
-        body = [r"\toprule", line(table.headers), r"\midrule", *map(line, table.rows), r"\bottomrule"]
-        return "\n".join([opening, *body, "\\end{tabular}\n"])
-
-    return "\n".join(map(tabular, tables))
+    head, *body = (
+        " & ".join(cell(text, row, column) for column, text in enumerate(cells)) + r" \\"
+        for row, cells in enumerate([table.headers, *table.rows], start=-1)
+    )
+    caption = table.legend.translate(str.maketrans(_LATEX)) + " The best value is in bold." * bool(best)
+    columns = "".join("r" if is_number else "l" for is_number in numeric)
+    opening = [r"\begin{table}", r"\centering", f"\\caption{{{caption}}}", f"\\label{{tab:{label}}}"]
+    tabular = [f"\\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    return "\n".join([*opening, *tabular, r"\end{tabular}", "\\end{table}\n"])
 
 
 def as_markdown(table: Table) -> str:
     def line(cells: list[str]) -> str:
-        return "| " + " | ".join(re.sub(r"([\\|*_`<\[\]])", r"\\\1", " ".join(cell.split())) for cell in cells) + " |"
+        return "| " + " | ".join(map(markdown_text, cells)) + " |"
 
     rule = "|" + "".join("--:|" if numeric else "---|" for numeric in table.numeric)
     return "\n".join([line(table.headers), rule, *map(line, table.rows), "", table.legend]).strip()
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\|*_`<\[\]])", r"\\\1", " ".join(text.split()))
 
 
 def _cells(row: dict[str, Any]) -> Iterator[tuple[str, Any]]:

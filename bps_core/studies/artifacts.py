@@ -45,19 +45,19 @@ def load_process(record: Record) -> Process:
         return read_bpmn(path)
 
 
-def save_job_model(job: Record, model: Model, place: str = "") -> None:
+def save_job_model(job: Record, model: Model, place: str = "", *, to_serve: bool = False) -> None:
     """Store a model in the run. A further model names the folder that is its `place`."""
     with job.saving(f"{place}/{MODEL}" if place else MODEL) as folder:
         save_model(model, folder, export=False)
-        flavor.describe(folder, job.id)
+        flavor.describe(folder, job.id, model, to_serve=to_serve)
 
 
-def describe_for_mlflow(job: Record) -> None:
-    """Let MLflow load a model that was stored without a descriptor."""
-    if not job.has(f"{MODEL}/{flavor.DESCRIPTOR}"):
+def describe_for_mlflow(job: Record, place: str) -> None:
+    """Let MLflow serve a registered model that an earlier release stored without an environment."""
+    if not place and not job.has(f"{MODEL}/requirements.txt"):
         with job.saving(MODEL) as folder:
             folder.mkdir()
-            flavor.describe(folder, job.id)
+            flavor.describe(folder, job.id, load_job_model(job), to_serve=True)
 
 
 def has_model(job: Record) -> bool:

@@ -1,6 +1,7 @@
 """The user's files, on their way to a task. To a worker on another machine they travel through MLflow."""
 
 import itertools
+import json
 import os
 import re
 import shutil
@@ -14,11 +15,13 @@ from bps_core.base.copies import Copy
 from bps_core.base.errors import InputError
 from bps_core.base.files import checksum
 from bps_core.base.requests import SENT, Option, Request
+from bps_core.base.version import digest_of
 from bps_core.logs.sources import fetch
 from bps_core.tracking.record import Record
 
 _FOLDER = ".folder.zip"
 FILE_OPTIONS = ("cases_table", "open_cases")
+_KEPT = "bps.kept."  # a study's tag, before the digest of a file's name
 _SOURCE, _SHA256 = "bps.source.", "bps.sha256."  # tags of a run, before the folder in which it stores a `Copy`
 
 Asked = TypeVar("Asked", bound=Request)
@@ -76,12 +79,35 @@ def has_files(params: dict[str, Any], kind: type[Path] = Path) -> bool:
     return any(isinstance(path, kind) for path in found)
 
 
+def keep(study: Record, name: str, path: Path | None = None, *, is_log: bool = True) -> str:
+    """Store the file or the folder of that name in the study, and return the reference to the copy.
+
+    Pruning deletes a log, and leaves the other files. `path` is the file, if the caller has fetched it.
+    """
+    key, path = digest_of(name)[:12], path or local(name)
+    sha256, known = checksum(path) if path.is_file() else "", about_kept(study, name)
+    if not (known and sha256 and known["sha256"] == sha256):
+        is_stored = is_log and name.startswith(SENT)
+        copy = name if is_stored else _store(path, study, f"{'data/' * is_log}inputs/{key}")
+        known = {"copy": copy, "sha256": sha256, "source": as_recorded(name)}
+        study.set_tags({_KEPT + key: json.dumps(known)})
+    return known["copy"]
+
+
+def about_kept(study: Record, name: str) -> dict[str, str]:
+    """Return the `copy`, the `sha256` and the `source` of a file that the study has kept, or nothing."""
+    return dict(json.loads(study.tags.get(_KEPT + digest_of(name)[:12], "{}")))
+
+
+def kept(study: Record, name: str) -> str:
+    return about_kept(study, name)["copy"]
+
+
 def with_snapshots(request: Asked, study: Record) -> Asked:
     """Store what each address now holds in the study, and refer to that, so that all its jobs read the same rows."""
-    numbers = itertools.count(1)
 
     def snapshot(name: str, _: Option | None = None) -> str:
-        return _store(fetch(name), study, f"data/sources/{next(numbers)}") if is_address(name) else name
+        return keep(study, name) if is_address(name) else name
 
     return with_read_option_files(request.with_files(snapshot), snapshot)
 

@@ -1,5 +1,6 @@
 """Finding the model that a user names."""
 
+import logging
 from dataclasses import replace
 
 from bps_core.base.clock import zone
@@ -8,6 +9,8 @@ from bps_core.base.requests import REGISTERED
 from bps_core.model.formats.folder import load_model
 from bps_core.model.model import Model
 from bps_core.studies.inputs import local
+
+logger = logging.getLogger(__name__)
 
 
 def open_model(reference: str, timezone: str | None = None) -> Model:
@@ -22,7 +25,10 @@ def _registered(reference: str) -> Model:
     from bps_core.tracking.store import check_store
 
     check_store()
-    job = resolve(reference).job
+    version = resolve(reference)
+    job = version.job
     if not has_model(job):
         raise InputError(f"{reference}: its MLflow run {job.id} holds no model of bps. Choose another version.")
-    return load_job_model(job)
+    if version.warning:
+        logger.warning("%s: %s", reference, version.warning)
+    return load_job_model(job, version.place)

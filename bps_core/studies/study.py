@@ -6,25 +6,29 @@ A step that is retried or resumed writes to the same runs. But once a run is in 
 Airflow's Clear asks for it again, perhaps with a changed log, a new run takes its place.
 """
 
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from bps_core.base.addresses import refuse_secrets
+from bps_core.base.errors import counted
 from bps_core.base.requests import StudyRequest
 from bps_core.base.version import code_version
 from bps_core.choices import YARDSTICKS
-from bps_core.report.findings import Findings
+from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Page, Section, Table, render
-from bps_core.report.tables import as_markdown
+from bps_core.report.tables import as_markdown, markdown_text
 from bps_core.studies.inputs import as_recorded
+from bps_core.studies.provenance import keep_request
 from bps_core.studies.refs import JobRef, StudyRef
-from bps_core.tracking.record import Failure, Record
+from bps_core.tracking.record import NOTE, Failure, Record
 from bps_core.tracking.store import DEFAULT_UI, ui_address
 
 RESULT, REPORT = "result.json", "report.html"
 DAG = "bps.dag"  # a study's tag: the id of the DAG that ran it
 _LEADING = ("red", "ctd", "ngd2", "wip", "seconds")  # as many as fit on a screen
-_CONCLUDING, _REPORTED = "bps.concluding", "bps.reported"
+_CONCLUDING, _REPORTED, _VIEW, _KIND = "bps.concluding", "bps.reported", "bps.view", "kind"
+_MOST_SETTINGS_SHOWN = 6
 
 
 def open_study(request: StudyRequest, key: str, tags: dict[str, str] | None = None, name: str = "") -> StudyRef:
@@ -38,6 +42,7 @@ def open_study(request: StudyRequest, key: str, tags: dict[str, str] | None = No
     with study.attempt(finishes=False):
         study.log_params(params)
         study.set_tags({"code_version": code_version(), _CONCLUDING: False})
+        keep_request(study, request)
     return StudyRef(run_id=study.id, request=given)
 
 
@@ -45,7 +50,7 @@ def is_opened(study: Record) -> bool:
     return _CONCLUDING in study.tags
 
 
-def add_job(study_id: str, dataset: str, variant: str) -> Record:
+def add_job(study_id: str, dataset: str, variant: str, tags: dict[str, str] | None = None) -> Record:
     """Make a job, or find it again. It gets the study's seed and the code version, so that its run explains itself."""
     study = Record(study_id)
     job = study.child(dataset, variant)
@@ -53,7 +58,8 @@ def add_job(study_id: str, dataset: str, variant: str) -> Record:
         job.set_aside()
         job = study.child(dataset, variant)
     job.log_params({"dataset": dataset, "variant": variant, "seed": study.params.get("seed")})
-    job.set_tags({"code_version": code_version()})
+    kind = "yardstick" if variant in (*YARDSTICKS, "trees") else "entrant"
+    job.set_tags({"code_version": code_version(), _KIND: kind} | (tags or {}))
     return job
 
 
@@ -92,18 +98,18 @@ def conclude(
         failures = [(job.label, _cause(job)) for job in jobs if job not in finished]
         failures += [(study.tags["bps.study"], earlier)] if earlier else []
         findings = findings_of(finished) if finished or always else Findings([], Table([], []))
+        failures += [(label, Failure(cause, bad_input=True)) for label, cause in findings.problems]
         problems = [f"{name}: {cause.message}" for name, cause in failures]
-        facts = {**study.params, "code version": study.tags["code_version"], "MLflow run": study.id}
-        sections = [*(_maps(findings, finished) if maps else ()), *findings.sections]
-        view = _side_by_side(study, findings, finished)
+        findings = _with_claims(findings) if findings.claims else findings
+        facts = {**study.params, "code version": study.tags["code_version"], "to repeat it": f"bps rerun {study.id}"}
+        sections = [*findings.sections, *(_maps(findings, finished) if maps else ())]
+        view = _describe(study, findings, jobs, finished)
         link = f"{ui_address() or DEFAULT_UI}{view}"
         page = Page(title, findings.table, findings.verdicts, problems, sections, facts, link)
         study.save_bytes(REPORT, render(page).encode())
         result = {"rows": findings.rows, "verdicts": findings.verdicts, "table": asdict(findings.table)}
         result |= {"printed": list(map(asdict, findings.printed)), "mlflow": view, "failures": problems}
         study.save_json(RESULT, result | findings.keys)
-        for job in jobs:
-            job.set_tags({_REPORTED: True})
     if failures:
         study.fail(_summary(failures))
     return study.id
@@ -117,18 +123,51 @@ def close_unreported(study: Record) -> None:
     study.abandon()
 
 
-def _side_by_side(study: Record, findings: Findings, jobs: list[Record]) -> str:
-    """Give the study its best scores and a table with a link, since MLflow lists it as one collapsed row."""
-    scores = [job.metrics for job in jobs if job.variant not in YARDSTICKS]
+def _with_claims(findings: Findings) -> Findings:
+    """Put a paper's claims first in the report, and last in the terminal, where they are seen."""
+    claims = list(map(asdict, findings.claims))
+    table = Table(["the paper's claim", "paper", "ours", "verdict"], [list(claim.values()) for claim in claims])
+    counts = Counter(claim.verdict for claim in findings.claims)
+    summary = (
+        f"Of {counted(len(claims), 'claim')} of the paper, {counts['holds']} held here and {counts['does not hold']} "
+        f"did not. Of {counts['cannot tell']} we cannot tell."
+    )
+    return replace(
+        findings,
+        table=table,
+        verdicts=[summary, *findings.verdicts],
+        sections=[Section("Every row", tables=[findings.table]), *findings.sections],
+        keys={"claims": claims} | findings.keys,
+        printed=[*findings.printed, findings.table],
+    )
+
+
+def _describe(study: Record, findings: Findings, jobs: list[Record], finished: list[Record]) -> str:
+    """Give the study its verdict, its best scores and a view of each data set. Return the first view's place."""
+    scores = [job.metrics for job in finished if job.variant not in YARDSTICKS]
     names = [name for name in dict.fromkeys(name for metrics in scores for name in metrics) if _is_score(name)]
     names.sort(key=lambda name: _LEADING.index(name) if name in _LEADING else len(_LEADING))
-    if len({job.dataset for job in jobs}) == 1 and (ranked := [metrics for metrics in scores if "red" in metrics]):
+    datasets = list(dict.fromkeys(job.dataset for job in jobs)) or [""]
+    if len(datasets) == 1 and (ranked := [metrics for metrics in scores if "red" in metrics]):
         best = min(ranked, key=lambda metrics: metrics["red"])
         study.log_metrics({name: best[name] for name in names if name in best})
-    view = study.share_comparison(names[: len(_LEADING)])
-    table = as_markdown(findings.table) if findings.table.rows else ""
-    study.set_tags({"mlflow.note.content": f"[The runs side by side]({view[1:]})\n\n{table}"})
-    return view
+    keys = {dataset: f"{study.id}-{number}" if number else study.id for number, dataset in enumerate(datasets)}
+    for job in jobs:
+        job.set_tags({_REPORTED: True, _VIEW: keys[job.dataset]})
+    columns = [f"metrics.`{name}`" for name in names[: len(_LEADING)]]
+    columns += [f"tags.`{_KIND}`", *(f"params.`{name}`" for name in _telling_settings(findings.rows))]
+    views = {dataset: study.share_view(_VIEW, key, columns) for dataset, key in keys.items()}
+    links = ", ".join(f"[{markdown_text(dataset)}]({view[1:]})" for dataset, view in views.items())
+    lines = [*map(markdown_text, findings.verdicts[:1]), f"The runs side by side: {links}"]
+    lines += [as_markdown(findings.table)] * bool(findings.table.rows)
+    study.set_tags({NOTE: "\n\n".join(lines)})
+    return views[datasets[0]]
+
+
+def _telling_settings(rows: list[Row]) -> list[str]:
+    """List the settings that take the most values among the rows."""
+    values = {(name, str(value)) for row in rows if "run_id" in row for name, value in row.get("settings", {}).items()}
+    return [name for name, _ in Counter(sorted(name for name, _ in values)).most_common(_MOST_SETTINGS_SHOWN)]
 
 
 def _is_score(metric: str) -> bool:

@@ -35,9 +35,11 @@ class RunFiles:
             yield Path(self._artifacts.download_artifacts(artifact, scratch))
 
     def has(self, artifact: str) -> bool:
-        folder = PurePosixPath(artifact).parent
-        listed = self._artifacts.list_artifacts(str(folder) if folder.name else None)
-        return any(item.path == artifact for item in listed)
+        return artifact in self.listing(artifact.rpartition("/")[0])
+
+    def listing(self, folder: str = "") -> list[str]:
+        """List the paths of the artifacts in a folder."""
+        return [item.path for item in self._artifacts.list_artifacts(folder or None)]
 
     def save_bytes(self, artifact: str, content: bytes) -> None:
         with self.saving(artifact) as path:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bps_core.model.model import Model
+from bps_core.tracking import serving
 from bps_core.tracking.store import load_mlflow
 
 DESCRIPTOR = "MLmodel"
@@ -32,16 +33,22 @@ class Simulation:
         return self._model
 
 
-def describe(folder: Path, run_id: str) -> None:
-    """Add to a model folder the files by which MLflow loads it."""
+def describe(folder: Path, run_id: str, model: Model, *, to_serve: bool = False) -> None:
+    """Add to a model folder the files by which MLflow loads it and, `to_serve` it, builds its environment."""
     mlflow = load_mlflow()
     from mlflow.models import ModelSignature
-    from mlflow.types import ParamSchema, ParamSpec
+    from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+    from mlflow.types.schema import AnyType
 
-    signature = ModelSignature(params=ParamSchema([ParamSpec("seed", "long", 0)]))
+    # A time may come as text or with its zone, which MLflow's own type for times would drop.
+    attributes = (ColSpec(AnyType(), name, required=False) for name in model.case_attributes)
+    arrivals = Schema([ColSpec("string", "case_id"), ColSpec(AnyType(), "start_time"), *attributes])
+    signature = ModelSignature(arrivals, params=ParamSchema([ParamSpec("seed", "long", 0)]))
     descriptor = mlflow.models.Model(artifact_path=folder.name, run_id=run_id, signature=signature)
-    mlflow.pyfunc.add_to_model(descriptor, loader_module=__name__)
+    mlflow.pyfunc.add_to_model(descriptor, loader_module=__name__, **serving.FILES if to_serve else {})
     descriptor.save(str(folder / DESCRIPTOR))
+    if to_serve:
+        serving.write_environment(folder)
 
 
 def _load_pyfunc(path: str) -> Simulation:

@@ -14,7 +14,7 @@ from bps_core.tracking.files import RunFiles
 from bps_core.tracking.store import TRAINING_VIEW, account, client, unless_missing
 
 _VIEW = "mlflow.sharedViewState."
-USER, _PARENT = "mlflow.user", "mlflow.parentRunId"
+USER, NOTE, _PARENT = "mlflow.user", "mlflow.note.content", "mlflow.parentRunId"
 _KEY, _ERROR, _BAD_INPUT, _REPLACED = "bps.key", "bps.error", "bps.bad_input", "bps.replaced"
 _CHANGED = "bps.changed."  # before the name of a parameter, which MLflow itself never changes
 _LONGEST_VALUE = 5000
@@ -127,16 +127,15 @@ class Record(RunFiles):
         """Where MLflow's UI shows the run, after the UI's own address."""
         return f"/#/experiments/{self._info.experiment_id}/runs/{self.id}{TRAINING_VIEW}"
 
-    def share_comparison(self, metrics: Sequence[str]) -> str:
-        """Store a view of the run's children with those metrics. Return its place, after the UI's own address.
+    def share_view(self, tag: str, key: str, columns: Sequence[str]) -> str:
+        """Store a view of the runs whose tag has that key, ordered by the first column. Return its place in the UI.
 
         An address cannot name columns, so the view is a tag of the experiment, as the UI's own Share button makes it.
         """
-        columns = [f"metrics.`{name}`" for name in metrics]
-        view: dict[str, Any] = {"searchFilter": f"tags.`{_PARENT}` = '{self.id}'", "selectedColumns": columns}
-        view |= {"orderByKey": columns[0] if metrics else "attributes.start_time", "orderByAsc": True}
-        client().set_experiment_tag(self._info.experiment_id, _VIEW + self.id, json.dumps(view))
-        return f"/#/experiments/{self._info.experiment_id}/runs{TRAINING_VIEW}&viewStateShareKey={self.id}"
+        view: dict[str, Any] = {"searchFilter": f"tags.`{tag}` = '{key}'", "selectedColumns": columns}
+        view |= {"orderByKey": columns[0], "orderByAsc": True}
+        client().set_experiment_tag(self._info.experiment_id, _VIEW + key, json.dumps(view))
+        return f"/#/experiments/{self._info.experiment_id}/runs{TRAINING_VIEW}&viewStateShareKey={key}"
 
     @property
     def parent(self) -> Self:
@@ -236,6 +235,14 @@ class Record(RunFiles):
 
     def log_metrics(self, metrics: Mapping[str, float]) -> None:
         self.log_steps([metrics])
+
+    def history(self, metric: str) -> list[float]:
+        """Return a metric's latest value at each step."""
+        points = sorted(client().get_metric_history(self.id, metric), key=lambda point: (point.step, point.timestamp))
+        return list({point.step: point.value for point in points}.values())
+
+    def rename(self, name: str) -> None:
+        client().update_run(self.id, name=name)
 
     def log_steps(self, steps: Sequence[Mapping[str, float]], first: int = 0) -> None:
         """MLflow drops an exact repeat of a point, and of two points at one step it shows the later.

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from bps_core.base.errors import InputError, suggest
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client, unless_missing
 
-CHAMPION = "champion"
+CHAMPION, WARNING = "champion", "warning"
 _OURS = "bps.registered"
 _DESCRIPTION = "Simulation models of the data set {}, by bps."
 _REFERENCE = re.compile(r"models:/(?P<name>[^/@:]+)(@(?P<alias>[\w-]+)|/(?P<number>\d{1,9}|latest))")
@@ -20,10 +20,20 @@ class Version:
     name: str
     number: int
     job: Record
+    place: str = field(default="", compare=False)  # the folder of the job's artifacts that has the model
+    tags: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, found: Any) -> Self:
-        return cls(found.name, int(found.version), Record(found.run_id))
+        place = (
+            found.source.partition(f"{found.run_id}/")[2].rpartition("/")[0] if found.source.startswith("runs:") else ""
+        )
+        return cls(found.name, int(found.version), Record(found.run_id), place, dict(found.tags))
+
+    @property
+    def warning(self) -> str:
+        """Why it should not be relied on, or nothing."""
+        return self.tags.get(WARNING, "")
 
 
 class NameTaken(InputError):
@@ -56,7 +66,8 @@ def crown(name: str, job: Record, artifact: str, tags: Mapping[str, str]) -> Non
     """Makes the job's model the champion. A repeat finds the version that it made before."""
     _register(name)
     made = [each for each in client().search_model_versions(f"run_id = '{job.id}'") if each.name == name]
-    version = made[0] if made else client().create_model_version(name, f"runs:/{job.id}/{artifact}", job.id, dict(tags))
+    source, about = f"runs:/{job.id}/{artifact}", tags.get(WARNING)
+    version = made[0] if made else client().create_model_version(name, source, job.id, dict(tags), description=about)
     client().set_registered_model_alias(name, CHAMPION, str(version.version))
 
 

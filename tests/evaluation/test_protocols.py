@@ -8,9 +8,9 @@ import pytest
 import bps_core
 from bps_core.base.clock import DAY, HOUR, WEEK, to_wall
 from bps_core.datasets import SAMPLE
-from bps_core.evaluation.leaderboard import leaderboard
+from bps_core.evaluation.entrants import Tuned, Yardstick
 from bps_core.evaluation.protocol import Protocol
-from bps_core.evaluation.splits import split_log
+from bps_core.evaluation.splits import Split, split_log
 from bps_core.logs.cuts import export_at
 from bps_core.logs.events import Events
 from bps_core.metrics.scores import Reference
@@ -100,18 +100,25 @@ def test_replay_draws_the_same_cases_on_any_processor():
     assert usual == plain
 
 
-def test_skill_and_win_rate_are_those_of_their_definitions():
-    def cut(red, ctd, ngd2):
-        return [{"red": red, "ctd": ctd, "ngd2": ngd2}]
+def test_replay_takes_each_recent_case_equally_often_whatever_the_times_of_the_arrivals():
+    train = events(*two_steps(np.arange(400) * 7.0, 1 + np.arange(400) % 10))
+    run = Replay(train).run(MONDAY + HOUR * (3000 + np.arange(200) / 100), seed=0)
+    assert np.bincount(np.rint((run.finish - run.arrival) / HOUR).astype(int))[2:].tolist() == [20] * 10
 
-    errors = {
-        "a": {"replay": cut(4, 4, 0.2), "good": cut(1, 2, 0.2), "shaky": cut(8, 8, 0.4)},
-        "b": {"replay": cut(1, 1, 0.1), "good": cut(1, 0.5, 0.025)},
-    }
-    good, replay, shaky = leaderboard(errors, ["replay", "good", "shaky"], ["red", "ctd", "ngd2"])
-    assert [each["skill"] for each in good["distances"].values()] == pytest.approx([0.5] * 3, abs=1e-4)
-    assert (good["skill_low"], good["skill_high"]) == pytest.approx((0.3125, 0.5), abs=1e-4)
-    assert good["distances"]["red"]["win_rate"] == 3.5 / 4
-    assert good["win_rate"] == pytest.approx((3.5 / 4 + (3.5 / 4 + 1) / 2) / 2)
-    assert (replay["skill"], replay["skill_low"], replay["skill_high"]) == (0, 0, 0)
-    assert (shaky["failures"], shaky["win_rate"], shaky["skill"]) == (1, 0, pytest.approx(-1, abs=1e-4))
+
+@pytest.mark.parametrize(("drift", "windows"), [(0, [0.5, 1.0]), (0.05, [0.1])])
+def test_replay_looks_far_back_on_a_steady_log_and_not_far_on_a_drifting_one(drift, windows):
+    hours = np.random.default_rng(0).exponential(20 if drift == 0 else 1, 600) + drift * np.arange(600)
+    log = events(*two_steps(np.arange(600) * 24.0, hours))
+    assert Yardstick("replay").tune(Split("all", log, log, 0), Protocol(), None).settings["window"] in windows
+
+
+def test_hindsight_knows_how_the_open_cases_ended():
+    """The cases just before the cut are the first that are slow, and are all still open."""
+    hours = np.where(np.arange(400) < 175, 2, 30 * 24)
+    protocol = Protocol(protocol="rolling", cuts=[0.5], runs=1)
+    (split,), _ = split_log(events(*two_steps(np.arange(400) * 24.0, hours)), protocol)
+    replay, hindsight = (
+        Yardstick(name).runs(split, protocol, Tuned({"window": 0.1}))[0]() for name in ("replay", "hindsight")
+    )
+    assert Reference(split.test).ctd(hindsight) < 1 and Reference(split.test).ctd(replay) > 500

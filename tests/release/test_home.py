@@ -9,7 +9,7 @@ import pytest
 import bps_core
 from bps_core.studies import artifacts
 from bps_core.studies.models import open_model
-from bps_core.studies.nightly import steps as nightly
+from bps_core.studies.nightly.nights import series_of
 from bps_core.studies.study import RESULT
 from bps_core.tracking import registry
 from bps_core.tracking.record import Record
@@ -40,6 +40,9 @@ def test_its_runs_and_its_champion_open(printed, bps, tmp_path):
     assert artifacts.load_job_model(model).process.tasks_named("Diagnose")
     assert len(artifacts.load_trials(model)) == 1
 
+    tidy = bps_core.results(printed["compare"]["run_id"]).query("variant == 'naive-crisp' and distance == 'red'")
+    assert tidy["value"].mean() == pytest.approx(model.metrics["red"])
+
     assert registry.champion("shop") == registry.Version("shop", 1, Record(crisp(printed["nightly"])["run_id"]))
     bps("simulate", "models:/shop@champion", "--cases", 20, "--out", tmp_path / "log.csv")
     assert bps_core.read_log(tmp_path / "log.csv")["activity"].tolist().count("Diagnose") == 20
@@ -55,7 +58,7 @@ def test_a_further_night_continues_its_series_without_an_alarm(printed, bps_proc
     assert home.keys_of(printed["nightly"]) <= home.keys_of(tonight)
     assert crisp(tonight)["verdict"] in ("steady", "accepted")
     assert crisp(tonight)["usual"]["red"] == crisp(printed["nightly"])["red"]
-    assert len(nightly.series_of(Record(crisp(tonight)["run_id"]))) == 2
+    assert len(series_of(Record(crisp(tonight)["run_id"]))) == 2
     assert any(verdict.startswith("models:/shop@champion is version") for verdict in tonight["verdicts"])
     with closing(sqlite3.connect(tmp_path / "airflow/airflow.db")) as airflow:
         states = airflow.execute("select state from dag_run where dag_id = 'nightly'").fetchall()

@@ -1,13 +1,20 @@
 """Runs the steps of a study in this process, in the order of its DAG, which is quicker than through Airflow."""
 
 import uuid
+from contextlib import suppress
 
 from pydantic import create_model
 
+from bps_core.base.errors import InputError
 from bps_core.base.requests import StudyRequest
+from bps_core.studies.benchmark import findings as benchmark_findings
+from bps_core.studies.benchmark.request import BenchmarkRequest
 from bps_core.studies.compare import steps
 from bps_core.studies.compare.refs import logs_of
-from bps_core.studies.study import open_study
+from bps_core.studies.nightly import findings as nightly_findings
+from bps_core.studies.nightly import steps as nightly
+from bps_core.studies.nightly.request import NightlyRequest
+from bps_core.studies.study import RESULT, open_study, study_of
 from bps_core.tracking.record import Record
 
 
@@ -23,6 +30,32 @@ def split_all(request):
 
 
 def score_all(all_splits):
-    """Take each planned variant through its three stages, and return the rows."""
-    tuned = [steps.discover_and_tune(**planned) for planned in steps.plan(all_splits)]
-    return [row for rows in tuned for row in steps.score(steps.simulate(rows))]
+    """Take each planned variant through its three stages, and return the plan."""
+    planned = steps.plan(all_splits)
+    for arguments in planned:
+        with suppress(InputError):  # its job has the cause
+            steps.score(steps.simulate(steps.discover_and_tune(**arguments)))
+    return planned
+
+
+def benchmark(**options):
+    """Run a whole benchmark, and return its result."""
+    all_splits = split_all(BenchmarkRequest(**options))
+    score_all(all_splits)
+    study = Record(benchmark_findings.report(all_splits[0]))
+    return study.load_json(RESULT) | {"run_id": study.id}
+
+
+def night(config, *, accept=False, report=False):
+    """Run a night, and return its jobs by variant."""
+    all_splits = split_all(nightly.configure(NightlyRequest(config=config, accept=accept)))
+    for planned in score_all(all_splits):
+        nightly.recheck(**planned)
+    nightly.judge(all_splits)
+    nightly.crown_champions(all_splits)
+    study = study_of(all_splits[0])
+    if report:
+        with suppress(nightly.Alarm):
+            nightly.check({"run_id": study.id, "request": all_splits[0]["request"]})
+        nightly_findings.report(all_splits[0])
+    return {job.variant: job for job in study.children()}

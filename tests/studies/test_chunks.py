@@ -1,7 +1,5 @@
 """The experiments on availability in chunks."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -10,8 +8,11 @@ from bps_core import datasets
 from bps_core.choices import CHUNKS_DATASETS
 from bps_core.metrics.scores import estimate
 from bps_core.studies import artifacts
+from bps_core.studies.chunks import steps
 from bps_core.studies.chunks.experiment import SCENARIOS, Terms, flow_times, scenario_model, steady_flow_time
-from bps_core.studies.chunks.findings import trend
+from bps_core.studies.chunks.findings import report, trend
+from bps_core.studies.chunks.request import ChunksRequest
+from bps_core.studies.study import open_study
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 
@@ -26,12 +27,13 @@ def measured(dataset, terms):
     [("availability", "falls"), ("chunk", "rises"), ("horizon", "falls"), ("utilisation", "rises")],
 )
 def test_the_sweeps_show_the_papers_trends(sweep, expected):
-    assert trend([measured(sweep, terms) for terms in SCENARIOS[sweep].values()]) == expected
+    models = (scenario_model(sweep, terms) for terms in SCENARIOS[sweep].values())
+    assert trend([flow_times(model, 10_000, list(range(10))) for model in models]) == expected
 
 
-@pytest.mark.parametrize("flow_times", [(10, 10.5, 11), (10, 30, 20)])
-def test_noise_or_a_turn_is_no_trend(flow_times):
-    assert trend([{"flow_time": minutes, "half_width": 1} for minutes in flow_times]) == "shows no clear trend"
+@pytest.mark.parametrize("subruns", [[(9, 12, 10), (12, 9, 11)], [(10, 11, 12), (30, 31, 33), (20, 22, 22)]])
+def test_noise_or_a_turn_is_no_trend(subruns):
+    assert trend(subruns) == "shows no clear trend"
 
 
 @pytest.mark.parametrize("terms", [Terms(5, 2000, 1, 50), Terms(0.5, 5, 0.4, 70)])
@@ -48,9 +50,20 @@ def test_every_experiment_is_on_offer():
     assert list(SCENARIOS) == CHUNKS_DATASETS
 
 
-def test_the_study_gives_table_1_and_keeps_its_evidence(bps_process):
-    arguments = ["--dataset", "claims", "--dataset", "availability", "--cases", 300, "--subruns", 4]
-    result = bps_process("run", "chunks", *arguments, "--json").json
+def test_a_sweep_takes_the_users_terms(bps_process):
+    terms = ["--availability", 1, "--service-time", 50, "--chunk", 10, "--chunk", 20]
+    result = bps_process("run", "chunks", "--dataset", "chunk", *terms, "--subruns", 2, "--json").json
+    assert [row["chunk"] for row in result["rows"]] == [10, 20]
+    assert [row["flow_time"] for row in result["rows"]] == pytest.approx([1 / (1 / 50 - 1 / 100)] * 2, rel=0.1)
+
+
+def test_the_study_gives_table_1_and_its_claims_and_keeps_its_evidence():
+    scenarios = steps.plan(open_study(ChunksRequest(datasets=["claims", "availability"], cases=3000, subruns=4), "key"))
+    for scenario in scenarios:
+        steps.simulate(scenario)
+    study = Record(report(scenarios[0]))
+    result = study.load_json("result.json")
+    assert [claim["verdict"] for claim in result["claims"]] == [*["holds"] * 4, "does not hold"]
     claims = [row for row in result["rows"] if row["dataset"] == "claims"]
     terms = ("chunk", "horizon", "availability", "inter_arrival")
     ours, theirs = (
@@ -63,8 +76,8 @@ def test_the_study_gives_table_1_and_keeps_its_evidence(bps_process):
     low, high = stats.t.interval(0.9, 3, np.mean(subruns), stats.sem(subruns))
     assert (claims[0]["flow_time"], claims[0]["half_width"]) == pytest.approx(((low + high) / 2, (high - low) / 2))
     seeds = [int(seed) for seed in base.params["run_seeds"].strip("[]").split(",")]
-    assert flow_times(artifacts.load_job_model(base), 300, seeds) == pytest.approx(subruns)
+    assert flow_times(artifacts.load_job_model(base), 3000, seeds) == pytest.approx(subruns)
 
-    page = Path(result["report"]).read_text()
+    page = study.load_bytes("report.html").decode()
     assert page.count("data:image/png") == 2
     assert "757.6 ± 65.0" in page

@@ -16,13 +16,12 @@ from bps_core.choices import DEFAULT_VARIANTS, METRICS
 from bps_core.datasets import SAMPLE
 from bps_core.evaluation import entrants
 from bps_core.evaluation.protocol import Protocol
-from bps_core.evaluation.scoring import evaluate
+from bps_core.evaluation.scoring import Scorer, evaluate
 from bps_core.evaluation.splits import split_log
 from bps_core.logs.archive import read_archive
 from bps_core.logs.events import Events
 from bps_core.logs.write import write_log
 from bps_core.model.formats.bpmn_write import bpmn_text
-from bps_core.report.page import number
 from bps_core.studies import artifacts
 from bps_core.studies.compare import steps as comparison
 from bps_core.studies.compare.data import holder_of
@@ -54,24 +53,33 @@ def test_there_is_a_row_for_each_variant_and_for_each_yardstick(compared):
     assert rows["recent"]["red"] == pytest.approx(bps_core.score(test, bps_core.split_log(train)[1])["red"])
 
 
-def test_the_verdict_follows_from_the_margins(compared):
+def test_the_verdict_follows_from_the_paired_test(compared):
     rows = {row["variant"]: row for row in compared["rows"]}
     best = min((row for row in rows.values() if "against" in row), key=lambda row: row["red"])
-    for name in ("history", "recent", "replay"):
-        gain, half_width = rows[name]["red"] - best["red"], best["against"][name]["red"]["half_width"]
-        assert best["against"][name]["red"]["gain"] == pytest.approx(gain)
-        assert half_width > best["red_half_width"]
-        verb = "is level with" if abs(gain) <= half_width else "beats" if gain > 0 else "is behind"
-        assert f"{verb} {name} ({number(rows[name]['red'])})" in compared["verdicts"][0]
     assert compared["verdicts"][0].startswith(f"On sample, {best['variant']} ")
+    for name in ("history", "recent", "replay"):
+        assert best["against"][name]["red"]["gain"] == pytest.approx(rows[name]["red"] - best["red"])
+    pairs = {(pair["variant"], pair["other"]): pair["distances"]["red"] for pair in compared["pairs"]}
+    assert len(pairs) == 20 and pairs["naive-crisp", "replay"]["verdict"] == "worse"
+    assert rows["naive-crisp"]["against"]["replay"]["red"]["verdict"] == "behind"
+    is_best = all(
+        pairs[best["variant"], other]["verdict"] == "better" for other in {*DEFAULT_VARIANTS} - {best["variant"]}
+    )
+    assert ("is the best model" in compared["verdicts"][0]) == is_best
+    assert Record(compared["run_id"]).tags["mlflow.note.content"].startswith("On sample, ")
+
+
+def test_the_real_side_of_where_it_is_wrong_is_the_same_for_every_variant(compared):
+    found = (job(compared, name).load_json("details.json")["breakdown"]["activities"] for name in DEFAULT_VARIANTS)
+    assert len({json.dumps(sorted((row["name"], row["real"]) for row in rows)) for rows in found}) == 1
 
 
 def test_in_memory_a_comparison_gives_what_the_study_records(compared):
     protocol = Protocol(iterations=3, runs=4)
     (split,) = split_log(Events.of(bps_core.read_log(SAMPLE)), protocol).splits
-    tuned, found = evaluate(entrants.BuiltIn("naive-crisp"), split, protocol)
+    tuned, found, _ = evaluate(entrants.BuiltIn("naive-crisp"), split, Scorer(split, protocol), protocol)
     row = next(row for row in compared["rows"] if row["variant"] == "naive-crisp")
-    assert found.summary["red"].mean == pytest.approx(row["red"])
+    assert found.measured.means["red"] == pytest.approx(row["red"])
     fidelity = tuned.model.fidelity
     assert row["fidelity"] == json.loads(json.dumps(fidelity and fidelity.to_json()))
 
@@ -164,7 +172,8 @@ def test_cases_without_a_named_end_count_for_no_yardstick():
     )
 
     def ctd(name, protocol):
-        return evaluate(entrants.Yardstick(name), split_log(log, protocol).splits[0], protocol)[1].summary["ctd"].mean
+        (split,), _ = split_log(log, protocol)
+        return evaluate(entrants.Yardstick(name), split, Scorer(split, protocol), protocol).scored.measured.means["ctd"]
 
     assert ctd("recent", Protocol()) > 0
     assert [ctd(name, Protocol(end_activities=["C"])) for name in ("history", "recent", "replay")] == [0, 0, 0]

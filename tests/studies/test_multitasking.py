@@ -11,7 +11,6 @@ from bps_core.discovery.estimators.pools import pooled_model
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.logs.write import write_log
 from bps_core.studies.multitasking.experiment import EXPERIMENTS
-from bps_core.studies.multitasking.findings import noise
 from bps_core.studies.multitasking.steps import PROFILE
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
@@ -31,13 +30,28 @@ def study(bps_process, tmp_path_factory):
     write_log(couples(lag=0), folder / "logs/acr-disco.csv.gz")
     write_log(couples(lag=4), folder / "logs/purchasing.csv.gz")
     environment = os.environ | {"BPS_DATA_DIR": str(folder)}
-    result = bps_process("run", "multitasking", "--iterations", 3, "--runs", 4, "--json", env=environment).json
+    result = bps_process(
+        "run",
+        "multitasking",
+        "--iterations",
+        3,
+        "--runs",
+        4,
+        "--shift",
+        0,
+        "--shift",
+        0.15,
+        "--eta",
+        0.4,
+        "--json",
+        env=environment,
+    ).json
     return result | {"by_variant": {row["variant"]: row for row in result["rows"]}}
 
 
 def test_the_shifted_logs_have_the_overlap_asked_for(study):
     shifted = [row for row in study["rows"] if row["dataset"] == "purchasing"]
-    assert [row["shift"] for row in shifted] == [0, 0.05, 0.1, 0.15, 0.2, 0.25]
+    assert [row["shift"] for row in shifted] == [0, 0.15]
     assert [row["mtwii"] for row in shifted] == pytest.approx([row["shift"] for row in shifted])
     assert {row["adjacent_pairs"] for row in shifted} == {20}
 
@@ -55,27 +69,28 @@ def test_the_adjustment_halves_work_that_is_done_two_at_a_time(study):
 
 
 def test_mlflow_holds_the_trials_and_the_runs(study):
-    row = study["by_variant"]["shift-10"]
+    row = study["by_variant"]["shift-15"]
     runs = [point.value for point in client().get_metric_history(row["run_id"], "run/dl_mae")]
     assert len(set(runs)) == 4
     assert row["dl_mae"] == pytest.approx(np.mean(runs))
     tried = [point.value for point in client().get_metric_history(row["run_id"], "trial/epsilon")]
     assert len(tried) == 3
-    assert row["settings"]["epsilon"] in tried
+    assert row["settings"]["epsilon"] in tried and row["settings"]["eta"] == 0.4
 
 
-def test_the_report_sets_the_papers_gain_against_the_noise(study):
+def test_the_claims_have_the_papers_figures_and_ours(study):
     assert list(EXPERIMENTS) == MULTITASKING_DATASETS
-    assert "paper's gain in TSD is +0.0230, beyond the noise of 5 runs" in study["verdicts"][0]
-    assert "paper's gain in DL-MAE is +0.0012, within the noise of 5 runs" in study["verdicts"][1]
+    similarity, cycle_time, _ = study["claims"]
+    original, adjusted = (study["by_variant"][name] for name in ("original", "adjusted"))
+    assert (similarity["paper"], similarity["ours"]) == (
+        "0.9060 to 0.9290",
+        f"{original['tsd']:.4f} to {adjusted['tsd']:.4f}",
+    )
+    assert cycle_time["verdict"] == "holds" and cycle_time["ours"].startswith(
+        f"{1 - adjusted['cycle_time'] / original['cycle_time']:.0%}"
+    )
     page = Path(study["report"]).read_text()
-    assert all(part in page for part in ("0.9290", "1,073,208", "duration per activity", "utilisation"))
-
-
-def test_chance_exceeds_the_noise_one_time_in_twenty():
-    draws = np.random.default_rng(0).normal(size=(4000, 2, 15))
-    beyond = [abs(pair[0, 10:].mean() - pair[1, 10:].mean()) > noise(pair[:, :10].tolist(), 5) for pair in draws]
-    assert np.mean(beyond) == pytest.approx(0.05, abs=0.01)
+    assert all(part in page for part in ("MAE, h", "298.1", "duration per activity", "utilisation"))
 
 
 def test_resources_that_do_the_same_work_share_a_pool():

@@ -1,140 +1,196 @@
-"""A week of nights in real MLflow. The night that goes wrong also runs through real Airflow."""
+"""Nights of a growing log in real MLflow. The service tests run a night through Airflow."""
 
 import importlib
-import os
 import time
-from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
 
 import bps_core
-from bps_core.datasets import SAMPLE
-from bps_core.discovery.variants import VARIANTS
+from bps_core.base.clock import DAY
+from bps_core.logs.cuts import export_at
+from bps_core.methods.catalogue import permit
 from bps_core.model.formats.bpmn_write import bpmn_text
-from bps_core.studies import artifacts, study
+from bps_core.studies import artifacts
 from bps_core.studies.compare import data
 from bps_core.studies.models import open_model
-from bps_core.studies.nightly import findings
 from bps_core.studies.nightly import steps as nightly
-from bps_core.studies.nightly.config import read_config
-from bps_core.studies.nightly.request import NightlyRequest
+from bps_core.studies.nightly.regression import allowance
+from bps_core.studies.study import REPORT, RESULT
 from bps_core.tracking import registry
-from bps_core.tracking.record import Record
 from bps_core.tracking.store import client, load_mlflow, tracking_uri
-from tests.builders import process
-from tests.studies.steps import score_all, split_all
+from tests.builders import MONDAY, events, process
+from tests.studies.steps import night
 
-# Python runs a `sitecustomize` module on starting, and so do Airflow's tasks.
-SPOIL_CRISP = """
-from dataclasses import replace
-from bps_core.discovery.estimators.estimator import Estimator
-from bps_core.discovery.variants import VARIANTS
-from bps_core.model.distribution import fixed
-
-class Spoiler(Estimator):
-    def fit(self, draft):
-        slow = {task: dict.fromkeys(times, fixed(4 * 3600)) for task, times in draft.model.durations.items()}
-        return replace(draft, model=replace(draft.model, durations=slow))
-
-VARIANTS["crisp"] = (*VARIANTS["crisp"], Spoiler())
+# It is a little slow on purpose, so that a change of its stretch changes its scores in proportion.
+METHOD = """
+import time
+def fit(train, *, seed):
+    began = time.process_time()
+    while time.process_time() - began < {seconds}:
+        pass
+    return train[~train["open"]]
+def simulate(log, *, start, cases, arrivals, seed):
+    log = log[log["case_id"].isin(log["case_id"].drop_duplicates().sample(frac=0.9, random_state=seed))]
+    ids = log["case_id"].unique()
+    drawn = arrivals.assign(case_id=[ids[number % len(ids)] for number in range(cases)], new=range(cases))
+    log = log.assign(first=log.groupby("case_id")["start_time"].transform("min"))
+    log = log.merge(drawn.rename(columns={{"start_time": "arrival"}}), on="case_id")
+    times = {{name: log["arrival"] + (log[name] - log["first"]) * {stretch} for name in ("start_time", "end_time")}}
+    return log.assign(case_id=log["new"], **times)
 """
-SPLITS = {}  # by a job's id
+CRISP = "crisp:confidence=0.1,support=1,participation=0.1"
+PROBABILISTIC = "probabilistic:beta=0,performer_test=false"
+
+
+def shop(days=70, slower_from=np.inf):
+    """Six cases a day. Each has its own clerk, who takes hours of work over two steps."""
+    random = np.random.default_rng(0)
+    arrivals = np.sort(random.uniform(0, days * 24, 6 * days))
+    hours = random.gamma(4, 1, (len(arrivals), 2)) * np.where(arrivals > slower_from * 24, 8, 1)[:, None]
+    steps = ((case, f"R{case % 8}", at, *took) for case, (at, took) in enumerate(zip(arrivals, hours, strict=True)))
+    return events(
+        *(
+            row
+            for case, who, at, a, b in steps
+            for row in ((case, "A", who, at, at + a), (case, "B", who, at + a, at + a + b))
+        )
+    )
+
+
+class Shop:
+    def __init__(self, folder, name, variants=(CRISP,), **entry):
+        self.folder, self.name, self.variants = folder, name, list(variants)
+        (folder / "shop.bpmn").write_text(bpmn_text(process("start A B end")))
+        self.entry = {"name": name, "log": str(folder / f"{name}.csv"), "bpmn": str(folder / "shop.bpmn"), **entry}
+
+    def night(self, day=None, log=None, *, report=False, accept=False, **config):
+        """Export the log up to a day, or leave the export as it is, and return the night's jobs by variant."""
+        if day:
+            frame = export_at(log or shop(), MONDAY + day * DAY).to_frame()
+            bps_core.write_log(frame[~frame["open"]].drop(columns="open"), self.entry["log"])
+        config = {"datasets": [self.entry], "variants": self.variants, "runs": 4, "iterations": 1} | config
+        return night(config, accept=accept, report=report)
+
+    def method(self, stretch=2.0, seconds=0.2):
+        (self.folder / "mine.py").write_text(METHOD.format(stretch=stretch, seconds=seconds))
+        return [*self.variants, permit(self.folder / "mine.py")]
+
+    @property
+    def champion(self):
+        return registry.champion(self.entry.get("registered_model", self.name))
+
+
+def verdicts(jobs):
+    return {
+        name.partition(":")[0]: job.tags[nightly.VERDICT] for name, job in jobs.items() if job.tags["kind"] == "entrant"
+    }
+
+
+def alarms(jobs):
+    return " ".join(nightly.alarms(jobs["history"].parent))
 
 
 @pytest.fixture(scope="module")
-def config(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("nightly")
-    log = bps_core.read_log(SAMPLE).query("activity in ('Register', 'Diagnose')")
-    bps_core.write_log(log, folder / "shop.csv")
-    (folder / "shop.bpmn").write_text(bpmn_text(process("start Register Diagnose end")))
-    shop = {"name": "shop", "log": str(folder / "shop.csv"), "bpmn": str(folder / "shop.bpmn")}
-    return {"datasets": [shop], "variants": ["crisp"], "iterations": 1, "runs": 5}
+def calm(tmp_path_factory):
+    """Twenty nights of a log that grows by a day."""
+    calm = Shop(tmp_path_factory.mktemp("nightly"), "shop", [CRISP, PROBABILISTIC])
+    calm.nights = [calm.night(day) for day in range(30, 50)]
+    return calm
 
 
-def night(config, accept=False):
-    """The DAG's steps up to the check. Gives the variant's job."""
-    all_splits = split_all(nightly.configure(NightlyRequest(config=config, accept=accept)))
-    first, *_ = score_all(all_splits)
-    nightly.judge(all_splits[0])
-    nightly.crown_champions(all_splits)
-    SPLITS[first["run_id"]] = all_splits[0]
-    return Record(first["run_id"])
+def test_twenty_nights_of_a_growing_log_raise_no_alarm_and_keep_the_champions_variant(calm):
+    assert [set(verdicts(jobs).values()) for jobs in calm.nights] == [{"first"}, *[{"steady"}] * 19]
+    versions = client().search_model_versions("name = 'shop'")
+    assert len(versions) == 20 and len({version.tags["variant"] for version in versions}) == 1
+    assert calm.champion.tags.keys() >= {"settings", "protocol", "red", "ctd", "fidelity", "skill"}
+    assert open_model("models:/shop@champion").learnt_until > MONDAY + 48 * DAY  # it knows the whole export
 
 
-def verdict(job):
-    return job.tags[nightly.VERDICT]
+def test_then_each_fault_is_caught_on_its_first_night_and_named(calm):
+    assert verdicts(calm.night(50, variants=calm.method()))["mine"] == "first"
+
+    worse = calm.night(51, variants=calm.method(stretch=2.25), report=True)
+    assert verdicts(worse) == {"crisp": "steady", "probabilistic": "steady", "mine": "worse"}
+    assert worse["mine"].metrics["recheck/ctd"] == pytest.approx(1.25 * worse["mine"].metrics["usual/ctd"], rel=0.05)
+    study = worse["mine"].parent
+    assert study.load_json(RESULT)["verdicts"][0].startswith("shop / mine got worse: RED from")
+    assert not study.failure.bad_input and b"Skill over replay on each night" in study.load_bytes(REPORT)
+
+    assert alarms(calm.night(52, variants=calm.method(seconds=1.0))).startswith(
+        "shop / mine got worse: CPU seconds from"
+    )
+
+    champion, cut_off = calm.champion, calm.night(10, variants=calm.method())
+    assert set(verdicts(cut_off).values()) == {"broken"} and calm.champion == champion
+    assert "The export of shop is broken: it has" in alarms(cut_off)
+
+    assert set(verdicts(calm.night(53, variants=calm.method())).values()) == {"steady"}
+
+    moved = calm.night(62, shop(slower_from=53), variants=calm.method(seconds=0.21), report=True)
+    assert set(verdicts(moved).values()) == {"moved"} and alarms(moved) == ""
+    assert "The process behind shop has moved" in moved["mine"].parent.load_json(RESULT)["verdicts"][0]
 
 
-@pytest.fixture(scope="module")
-def calm_nights(config):
-    return [night(config) for _ in range(5)]
+def test_an_alarm_lasts_until_it_is_accepted_and_an_upgrade_raises_none(tmp_path, monkeypatch):
+    own = Shop(tmp_path, "lasting", [])
+    found = [own.night(30, variants=own.method(seconds=0))]
+    found += [own.night(variants=own.method(3, 0), accept=accept) for accept in (False, False, True, False)]
+    monkeypatch.setattr(nightly, "RESULTS_VERSION", nightly.RESULTS_VERSION + 1)
+    found.append(own.night(variants=own.method(4, 0)))
+    assert [verdicts(jobs)["mine"] for jobs in found] == ["first", "worse", "worse", "accepted", "steady", "accepted"]
+    assert own.champion is None  # a method leaves no model
 
 
-@pytest.fixture(scope="module")
-def bad_night(config, calm_nights, bps_process, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("spoilt")
-    (folder / "sitecustomize.py").write_text(SPOIL_CRISP)
-    (folder / "nightly.yaml").write_text(yaml.safe_dump(config))
-    search_path = os.pathsep.join([str(folder), str(Path(bps_core.__file__).parents[1])])
-    arguments = ["run", "nightly", "--config", folder / "nightly.yaml", "--json"]
-    return bps_process(*arguments, expect=1, env=os.environ | {"PYTHONPATH": search_path})
+def test_an_export_that_stops_growing_or_loses_a_column_is_broken(tmp_path):
+    own = Shop(tmp_path, "stalled", ["replay"])
+    found = [alarms(own.night(day)) for day in (30, 31, None, None, None, None)]
+    assert found[:3] == ["", "", ""] and "it has not grown for" in found[-1]
+    assert alarms(own.night(32)) == ""
+    bps_core.write_log(bps_core.read_log(own.entry["log"]).assign(resource=None), own.entry["log"])
+    assert "lost the values of 'resource'" in alarms(own.night())
 
 
-def test_five_unchanged_nights_raise_no_alarm(calm_nights):
-    assert list(map(verdict, calm_nights)) == ["first", *["steady"] * 4]
-    for job in calm_nights:
-        nightly.check(SPLITS[job.id])
+def test_a_champion_is_defended_and_gives_way_only_to_a_model_that_beats_it(tmp_path):
+    (part := tmp_path / "slow.py").write_text(
+        "BASE = 'naive-crisp'\ndurations = lambda train, seed: train.assign(seconds=9 * 3600)[['activity', 'seconds']]"
+    )
+    own = Shop(tmp_path, "defended", [permit(part)])
+    own.night(30)
+    assert own.champion.job.variant == "slow" and "behind replay" in own.champion.warning
+
+    beaten = own.night(31, variants=[CRISP])
+    assert "slow" in beaten and own.champion.job == beaten[CRISP] and own.champion.warning == ""
+    assert "it beat slow in RED" in beaten["history"].tags["bps.champion"]
+
+    twin = own.night(32, variants=[f"{CRISP},kappa=10"])
+    assert own.champion.job == twin[CRISP]
+    trial = own.night(33, protocol="rolling")
+    assert own.champion.job == twin[CRISP] and "unless it is accepted" in trial["history"].tags["bps.champion"]
+    assert own.night(protocol="rolling", accept=True)[CRISP] == own.champion.job
 
 
-def test_a_worsened_variant_fails_the_run_and_is_named(bad_night, calm_nights):
-    assert "shop / crisp got worse: RED from" in bad_night.stderr
-    (row,) = (row for row in bad_night.json["rows"] if row["variant"] == "crisp")
-    assert row["usual"]["red"] == pytest.approx(calm_nights[0].metrics["red"])
-    assert {"red", "ctd"} <= set(row["over_limit"])
-    assert "ngd2" not in row["over_limit"]
-    page = Path(bad_night.json["report"]).read_text()
-    assert all(words in page for words in ("got worse", "Leaderboard", "RED on each night"))
-
-
-def test_neither_an_equal_nor_a_worse_model_ousts_the_champion(bad_night, calm_nights):
-    assert registry.champion("shop") == registry.Version("shop", 1, calm_nights[0])
-
-
-@pytest.mark.parametrize("reference", ["models:/shop@champion", "models:/shop/1", "models:/shop/latest"])
-def test_a_registered_model_simulates_like_its_folder(calm_nights, bps, tmp_path, reference):
-    bps_core.save_model(artifacts.load_job_model(calm_nights[0]), tmp_path / "model")
-    assert bps_core.load_model(reference).durations == bps_core.load_model(tmp_path / "model").durations
+@pytest.mark.parametrize("reference", ["models:/shop@champion", "models:/shop/latest"])
+def test_a_registered_model_simulates_like_its_folder(calm, bps, tmp_path, reference):
+    bps_core.save_model(artifacts.load_job_model(calm.champion.job, "whole"), tmp_path / "model")
     for model, out in ((reference, "registered.csv"), (tmp_path / "model", "folder.csv")):
         bps("simulate", model, "--cases", 20, "--out", tmp_path / out)
     assert (tmp_path / "registered.csv").read_text() == (tmp_path / "folder.csv").read_text()
 
 
-def test_mlflows_own_client_loads_the_champion_and_predicts_a_log(calm_nights, monkeypatch):
+def test_mlflows_own_client_loads_the_champion_and_predicts_a_log(calm, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", tracking_uri())
     champion = load_mlflow().pyfunc.load_model("models:/shop@champion")
     arrivals = pd.DataFrame(
-        {"case_id": ["b", "a"], "start_time": pd.to_datetime(["2025-06-03 10:00Z", "2025-06-02 10:00Z"])}
+        {"case_id": ["b", "007"], "start_time": pd.to_datetime(["2025-06-03 10:00Z", "2025-06-02 10:00Z"])}
     )
     log = champion.predict(arrivals)
-    assert log[["case_id", "activity"]].to_numpy().tolist() == [
-        [case, each] for case in "ab" for each in ("Register", "Diagnose")
-    ]
+    assert log[["case_id", "activity"]].to_numpy().tolist() == [[case, step] for case in ("007", "b") for step in "AB"]
     assert log["enable_time"].iloc[[2, 0]].tolist() == arrivals["start_time"].tolist()
     assert not log.equals(champion.predict(arrivals, params={"seed": 1}))
-
-
-def test_a_night_takes_a_protocol_and_judges_a_method_but_never_crowns_it(config, tmp_path):
-    example = Path(__file__).parents[2] / "docs/examples/stretch.py"
-    given = renamed(config, name="rolled") | {"protocol": "rolling", "variants": [str(example), "naive-crisp"]}
-    (tmp_path / "nightly.yaml").write_text(yaml.safe_dump(given))
-    job = night(read_config(tmp_path / "nightly.yaml"))
-    assert (job.tags["variant"], job.params["protocol"], verdict(job)) == ("stretch", "rolling", "first")
-    assert registry.champion("rolled").job.tags["variant"] == "naive-crisp"
-    with pytest.raises(bps_core.InputError, match="no file that a form names"):
-        night(given)
 
 
 @pytest.mark.parametrize(
@@ -146,64 +202,37 @@ def test_a_night_takes_a_protocol_and_judges_a_method_but_never_crowns_it(config
         ("models:/shop", "Write models:/NAME@champion"),
     ],
 )
-def test_a_wrong_reference_gets_a_remedy(calm_nights, reference, remedy):
+def test_a_wrong_reference_gets_a_remedy(calm, reference, remedy):
     with pytest.raises(bps_core.InputError, match=remedy):
         open_model(reference)
 
 
-def test_a_worse_score_stays_an_alarm_until_it_is_accepted(config, bad_night, monkeypatch):
-    monkeypatch.setitem(VARIANTS, "crisp", VARIANTS["crisp"])  # so that it is put back
-    exec(SPOIL_CRISP, {})
-    again = night(config | {"nights": 1})
-    with pytest.raises(nightly.Regression, match="--accept"):
-        nightly.check(SPLITS[again.id])
-    accepted = night(config, accept=True)
-    assert list(map(verdict, [again, accepted, night(config)])) == ["worse", "accepted", "steady"]
-    assert registry.champion("shop").job == accepted
-
-
-def test_a_changed_log_is_no_regression_and_gets_a_new_champion(config, calm_nights, tmp_path):
-    (shop,) = config["datasets"]
-    bps_core.write_log(bps_core.read_log(shop["log"]).iloc[:200], tmp_path / "fewer.csv")
-    job = night(config | {"datasets": [shop | {"log": str(tmp_path / "fewer.csv")}]})
-    assert verdict(job) == "first"
-    assert registry.champion("shop").job == job
-
-
-def renamed(config, **keys):
-    return config | {"datasets": [config["datasets"][0] | keys]}
-
-
-def test_another_teams_registered_model_is_left_alone(config, bps, tmp_path):
+def test_another_teams_registered_model_is_left_alone(bps, tmp_path):
     client().create_registered_model("claims", description="Detects fraud.")
     client().create_model_version("claims", "s3://models/fraud")
     client().set_registered_model_alias("claims", "champion", "1")
-    before = client().get_registered_model("claims")
-
-    (tmp_path / "nightly.yaml").write_text(yaml.safe_dump(renamed(config, name="claims")))
+    before, own = client().get_registered_model("claims"), Shop(tmp_path, "claims")
+    with pytest.raises(bps_core.InputError, match="'claims' that bps did not make"):
+        own.night(20, accept=True)  # as a scheduled night does it
+    (tmp_path / "nightly.yaml").write_text(yaml.safe_dump({"datasets": [own.entry]}))
     assert (
         "registered_model: claims-sim" in bps("run", "nightly", "--config", tmp_path / "nightly.yaml", expect=2).stderr
     )
-    with pytest.raises(bps_core.InputError, match="'claims' that bps did not make"):
-        night(renamed(config, name="claims"), accept=True)  # as a scheduled night does it
-    job = night(renamed(config, name="claims", registered_model="claims-simulation"))
 
-    assert registry.champion("claims-simulation").job == job
+    own = Shop(tmp_path, "claims", registered_model="claims-simulation")
+    assert own.night()[CRISP] == own.champion.job
     assert client().get_registered_model("claims") == before
-    assert len(client().search_model_versions("name = 'claims'")) == 1
-
-
-def test_a_prompt_and_a_model_without_versions_are_not_ours_either(calm_nights):
     client().create_registered_model("reserved")
     client().register_prompt("greeting", "Hello")
     for name in ("reserved", "greeting"):
         with pytest.raises(registry.NameTaken):
-            registry.crown(name, calm_nights[0], artifacts.MODEL, {})
+            registry.crown(name, own.champion.job, artifacts.MODEL, {})
 
 
-def test_a_champion_whose_run_is_erased_is_explained_and_replaced(config, bps, tmp_path, monkeypatch):
+def test_a_champion_whose_run_is_erased_is_explained_and_replaced(bps, tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", tracking_uri())  # `gc` sets it, and this puts it back
-    erased = night(renamed(config, name="erased"))
+    own = Shop(tmp_path, "erased")
+    erased = own.night(20)[CRISP]
     client().delete_run(erased.id)
     assert open_model("models:/erased@champion").resources
     options = ["--backend-store-uri", tracking_uri(), "--tracking-uri", tracking_uri(), "--run-ids", erased.id]
@@ -211,29 +240,14 @@ def test_a_champion_whose_run_is_erased_is_explained_and_replaced(config, bps, t
 
     simulating = ["simulate", "models:/erased@champion", "--cases", 5, "--out", tmp_path / "log.csv"]
     assert "the MLflow run that held version 1 was deleted" in bps(*simulating, expect=2).stderr
-    assert registry.champion("erased") is None
-    job = night(renamed(config, name="erased"))
-    assert registry.champion("erased") == registry.Version("erased", 2, job)
+    assert own.champion is None
+    job = own.night()[CRISP]
+    assert own.champion == registry.Version("erased", 2, job)
     bps(*simulating)
 
 
-def test_an_upgrade_raises_no_alarm_but_a_regression_after_it_does(config, monkeypatch):
-    config = renamed(config, name="upgraded")
-    first = night(config)
-    monkeypatch.setattr(nightly, "RESULTS_VERSION", nightly.RESULTS_VERSION + 1)
-    monkeypatch.setitem(VARIANTS, "crisp", VARIANTS["crisp"])  # so that it is put back
-    exec(SPOIL_CRISP, {})
-    upgraded = night(config)
-    nightly.check(SPLITS[upgraded.id])
-    findings.report(SPLITS[upgraded.id])
-    assert "so that is the new norm" in upgraded.parent.load_json(study.RESULT)["verdicts"][1]
-    exec(SPOIL_CRISP.replace("4 * 3600", "40 * 3600"), {})
-    assert list(map(verdict, [first, upgraded, night(config)])) == ["first", "accepted", "worse"]
-    assert registry.champion("upgraded").job == first
-
-
-def test_pruning_deletes_old_logs_and_nothing_else(calm_nights, bps):
-    old, recent = calm_nights[:2]
+def test_pruning_deletes_old_logs_and_nothing_else(calm, bps):
+    old, recent = (jobs[CRISP] for jobs in calm.nights[:2])
     history, scores = data.holder_of(old), old.metrics
     for job in (old, history):
         client().set_terminated(job.id, end_time=int(time.time() - 40 * 86400) * 1000)
@@ -246,3 +260,9 @@ def test_pruning_deletes_old_logs_and_nothing_else(calm_nights, bps):
     assert old.metrics == scores
     assert open_model("models:/shop/1").resources
     assert bps("prune", "--json").json == {"runs": 0, "bytes": 0}
+
+
+def test_other_random_numbers_seldom_pass_for_worse_code():
+    then, now = np.random.default_rng(0).normal(100, 20, (2, 1000, 10))
+    rises = [new.mean() - old.mean() > allowance("red", old, new, 0.05) for old, new in zip(then, now, strict=True)]
+    assert np.mean(rises) == pytest.approx(0.025, abs=0.015)

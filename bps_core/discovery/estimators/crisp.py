@@ -43,7 +43,7 @@ class CrispCalendars(GranuleCalendars):
         log = draft.log
         performer, resources = _with_joint_resources(log, _participation(log) < self.participation)
         counts = count_granules(log, performer, len(resources), self.slots)
-        return self.staffed(draft, resources, performer, open_granules(counts, self.confidence, self.support))
+        return self.staffed(draft, resources, performer, [open_granules(counts, self.confidence, self.support)])
 
 
 def count_granules(log: Evidence, performer: Array, performers: int, slots: int) -> GranuleCounts:

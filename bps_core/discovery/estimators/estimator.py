@@ -58,7 +58,11 @@ class Estimator:
 
     @classmethod
     def declared(cls) -> list[Setting]:
-        return [replace(own.metadata["setting"], name=own.name) for own in fields(cls) if "setting" in own.metadata]
+        public = (own for own in fields(cls) if "setting" in own.metadata)
+        is_chosen = cls.candidates is not Estimator.candidates
+        return [
+            replace(own.metadata["setting"], name=own.name, default=own.default, is_chosen=is_chosen) for own in public
+        ]
 
     @property
     def tuned(self) -> list[Setting]:

@@ -38,7 +38,7 @@ class ProbabilisticCalendars(GranuleCalendars):
 
     def fit(self, draft: Draft) -> Draft:
         chances = availability_probabilities(draft.log, self.beta, self.performer_test, self.slots)
-        return self.staffed(draft, draft.log.performers, draft.log.performer, *chances)
+        return self.staffed(draft, draft.log.performers, draft.log.performer, chances)
 
 
 def availability_probabilities(

@@ -56,5 +56,5 @@ def bayesian_suggestion(space: Sequence[Setting], trials: Sequence[Trial], seed:
         point = {setting.name: setting.point_of(trial.settings[setting.name]) for setting in space}
         optimiser.register(point, -math.log(max(score, 0) + 1e-3))
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):  # on tiny matrices more threads only spin
-        point = optimiser.suggest()
-    return {setting.name: setting.value_at(point[setting.name]) for setting in space}
+        best = optimiser.suggest()
+    return {setting.name: setting.value_at(float(best[setting.name])) for setting in space}

@@ -63,7 +63,7 @@ class Validator:
 
     def choose(self, variant: Variant, most_trials: int) -> Variant:
         """Settle each estimator in turn: by its own score where it has one, and then the rest by whole runs."""
-        by_runs: dict[int, Sequence[Estimator]] = {}
+        by_runs: dict[int, list[Estimator]] = {}
         for place, estimator in enumerate(variant):
             progress("Choosing the parts of the model", place, len(variant))
             if type(estimator).candidates is not Estimator.candidates:

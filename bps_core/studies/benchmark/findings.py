@@ -1,15 +1,18 @@
 """The findings of `benchmark`: the leaderboard, and the rows behind it."""
 
-from collections.abc import Sequence
+import re
 
 from bps_core import datasets
 from bps_core.base.errors import counted
+from bps_core.choices import HINDSIGHT, HISTORY, RECENT, REPLAY
 from bps_core.report import leaderboard
 from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number
-from bps_core.report.tables import as_csv, as_latex, as_markdown
+from bps_core.report.tables import as_csv, as_latex, as_markdown, markdown_text
 from bps_core.studies.benchmark.request import TABLES, BenchmarkRequest
-from bps_core.studies.compare import rows as shared
+from bps_core.studies.compare import variations
+from bps_core.studies.compare.findings import pair_sections, row_sections, score_table
+from bps_core.studies.compare.rows import Standings
 from bps_core.studies.refs import JobRef
 from bps_core.studies.study import conclude, failures_of, study_of
 from bps_core.tracking.record import Record
@@ -20,43 +23,64 @@ _PUBLISHED = ("ngd3", "aed", "ced", "red", "ctd")
 def report(splits: JobRef) -> str:
     study, request = study_of(splits), BenchmarkRequest.of(splits["request"])
     title = f"Benchmark under {request.protocol}"
-    return conclude(study, title, lambda jobs: _findings(study, jobs, request), always=True, maps=False)
+    return conclude(study, title, lambda _: _findings(study, request), always=True, maps=False)
 
 
-def _findings(study: Record, jobs: list[Record], request: BenchmarkRequest) -> Findings:
-    rows = shared.ranked_rows(jobs)
-    (floors, notes), board = shared.about(rows), shared.standings(rows, request)
-    published, beside = _beside_agentsimulator(rows, request)
-    keys = {"leaderboard": board, "noise_floor": floors, "notes": notes, "published": published}
-    keys |= {"failures": failures_of(study)}
+def _findings(study: Record, request: BenchmarkRequest) -> Findings:
+    standings = Standings(study.children(), request)
+    rows, board = standings.rows, standings.board
+    published, beside = _beside_agentsimulator(standings.by_dataset, request)
+    keys = standings.keys | {"published": published, "failures": failures_of(study)}
     if not board:
         return Findings(rows, Table([], []), keys=keys)
     overall, by_distance = leaderboard.overall(board), leaderboard.by_distance(board)
-    scores, plot = shared.score_table(rows, floors), leaderboard.skill_against_time(board)
-    reused = sum(row["cached"] for row in rows)
-    verdicts = [leaderboard.verdict(board, len(floors)), *notes]
+    order = [entry["variant"] for entry in board] + [HINDSIGHT, RECENT, HISTORY]
+    scores = score_table(standings, sorted(rows, key=lambda row: order.index(row["variant"])))
+    plot, reused = leaderboard.skill_against_time(board), sum(row["cached"] for row in rows)
+    claims = [*leaderboard.verdicts(board, standings.pairs, len(standings.by_dataset)), *_hindsight(standings)]
+    verdicts = [*claims, *standings.notes]
     verdicts += [f"Taken from earlier runs: {reused:,} of {counted(len(rows), 'row')}."] * bool(reused)
+    varied, paired = variations.sections(standings), pair_sections(standings)
+    ablations = [table for section in varied for table in section.tables]
 
     with study.saving(TABLES) as folder:
         folder.mkdir()
-        texts = {"leaderboard.csv": as_csv(board), "rows.csv": as_csv(rows)}
-        texts |= {"leaderboard.tex": as_latex(overall, by_distance), "rows.tex": as_latex(scores)}
-        texts |= {
-            "leaderboard.md": _page(request, [overall, by_distance, leaderboard.by_dataset(rows)], verdicts, keys)
-        }
+        shown = [overall, by_distance, *(section.tables[0] for section in paired), *ablations]
+        texts = {"leaderboard.csv": as_csv(board), "rows.csv": as_csv(rows), "pairs.csv": as_csv(standings.pairs)}
+        texts["leaderboard.tex"] = f"{as_latex(overall, 'leaderboard')}\n{as_latex(by_distance, 'by-distance')}"
+        texts["rows.tex"] = as_latex(scores, "rows")
+        texts["leaderboard.md"] = _page(
+            request, [*shown, leaderboard.by_dataset(board, standings.by_dataset)], claims, keys
+        )
         for name, text in texts.items():
             (folder / name).write_text(text, encoding="utf-8", newline="")
         (folder / "skill.png").write_bytes(plot)
-    study.log_metrics({f"{each['variant']}/{name}": each[name] for each in board for name in ("skill", "win_rate")})
+    named = {re.sub(r"[^\w. -]", "_", entry["variant"])[:200]: entry for entry in board}
+    figures = {f"{name}/{key}": entry[key] for name, entry in named.items() for key in ("skill", "win_rate")}
+    study.log_metrics({name: value for name, value in figures.items() if value is not None})
 
     sections = [
+        *varied,
         Section("By distance", tables=[by_distance, leaderboard.by_distance(board, "win_rate")]),
+        *paired,
         Section("Skill against time", figures=[Figure(plot, "Overall skill with its 95% interval")]),
         *beside,
         Section("Every row", tables=[scores]),
+        *row_sections(standings),
     ]
-    printed = [*(each.tables[0] for each in beside), *[scores] * (not beside), by_distance]
-    return Findings(rows, overall, verdicts, sections, keys, printed)
+    printed = [*(section.tables[0] for section in beside), *[scores] * (not beside), *ablations]
+    return Findings(rows, overall, verdicts, sections, keys, printed, standings.problems)
+
+
+def _hindsight(standings: Standings) -> list[str]:
+    if not standings.test.logs_of(HINDSIGHT):
+        return []
+    _, skills = standings.test.skills(HINDSIGHT, REPLAY)
+    red, ctd, ngd = (leaderboard.interval(*skills[name]) for name in ("red", "ctd", "ngd2"))
+    return [
+        f"Told how its open cases ended, the replay has a skill of {red} in RED, {ctd} in CTD and {ngd} in NGD2. "
+        "The rest of its error is drift and chance."
+    ]
 
 
 def _page(request: BenchmarkRequest, tables: list[Table], verdicts: list[str], keys: dict) -> str:
@@ -66,7 +90,7 @@ def _page(request: BenchmarkRequest, tables: list[Table], verdicts: list[str], k
         if getattr(request, name) is not None
     )
     parts = [f"# Leaderboard under `{request.protocol}`", f"Written by `bps run benchmark`, with {settings}."]
-    parts += [verdicts[0], *map(as_markdown, tables), "![Skill against time](skill.png)"]
+    parts += [" ".join(map(markdown_text, verdicts)), *map(as_markdown, tables), "![Skill against time](skill.png)"]
     remarks = [
         *(f"{each['dataset']} / {each['variant']} failed: {each['cause']}" for each in keys["failures"]),
         *keys["notes"],
@@ -74,15 +98,17 @@ def _page(request: BenchmarkRequest, tables: list[Table], verdicts: list[str], k
     return "\n\n".join([*parts, *["\n".join(f"- {each}" for each in remarks)] * bool(remarks)]) + "\n"
 
 
-def _beside_agentsimulator(rows: Sequence[Row], request: BenchmarkRequest) -> tuple[list[Row], list[Section]]:
+def _beside_agentsimulator(
+    found: dict[str, dict[str, Row]], request: BenchmarkRequest
+) -> tuple[list[Row], list[Section]]:
     """Return the published rows for a study's public logs, and a table of them among ours."""
     published = datasets.published()["agentsimulator"] if request.protocol == "agentsimulator" else {}
     public = request.datasets or list(published)
-    names = [name for name in shared.by_dataset(rows) if name in published and name in public]
+    names = [name for name in found if name in published and name in public]
     theirs = [{"dataset": name, "variant": each} | scores for name in names for each, scores in published[name].items()]
     if not theirs:
         return [], []
-    lines = [*(row for row in rows if row["dataset"] in names), *(each | {"run_id": None} for each in theirs)]
+    lines = [*(row for name in names for row in found[name].values()), *(each | {"run_id": None} for each in theirs)]
     cells = [
         [row["dataset"], row["variant"] + " (published)" * (not row["run_id"]), *(number(row[n]) for n in _PUBLISHED)]
         for row in sorted(lines, key=lambda row: (row["dataset"], row["ctd"]))

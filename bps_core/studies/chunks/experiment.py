@@ -1,7 +1,8 @@
 """The experiments of van der Aalst et al. (2008) on availability in chunks. Times are in minutes."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,6 @@ class Desk(NamedTuple):
     visits: float = 1.0
 
 
-_ONE_DESK = {"work": Desk(1, SERVICE_MINUTES)}
 _CLAIMS_DESKS = {
     "register": Desk(1, 18),
     "classify": Desk(2, 36),
@@ -56,6 +56,7 @@ class Terms:
     horizon: float = 1000
     availability: float = 0.8
     inter_arrival: float = 100
+    service_time: float = SERVICE_MINUTES
 
 
 def _claims(chunk: float = 5, horizon: float = 2000, availability: float = 0.4) -> Terms:
@@ -78,8 +79,18 @@ SCENARIOS: dict[str, dict[str, Terms]] = {
 }
 
 
+def scenarios(dataset: str, given: Mapping[str, Sequence[float]]) -> dict[str, Terms]:
+    """Return a data set's scenarios by name, with each combination of the given values in place of the paper's."""
+    given = {name: values for name, values in given.items() if (dataset, name) != (CLAIMS, "service_time")}
+    if not given:
+        return SCENARIOS[dataset]
+    changes = [dict(zip(given, values, strict=True)) for values in product(*given.values())]
+    changed = (replace(terms, **change) for change in changes for terms in SCENARIOS[dataset].values())
+    return {"c={:g},h={:g},a={:g},i={:g},s={:g}".format(*astuple(terms)): terms for terms in changed}
+
+
 def scenario_model(dataset: str, terms: Terms) -> Model:
-    desks = _CLAIMS_DESKS if dataset == CLAIMS else _ONE_DESK
+    desks = _CLAIMS_DESKS if dataset == CLAIMS else {"work": Desk(1, terms.service_time)}
     paths = _CLAIMS_PATHS if dataset == CLAIMS else ["start work end"]
     steps = [step for path in paths for step in pairwise(path.split())]
     process = Process.of(
@@ -102,14 +113,18 @@ def scenario_model(dataset: str, terms: Terms) -> Model:
     )
 
 
-def steady_flow_time(dataset: str, inter_arrival: float, availability: float) -> float:
+def steady_flow_time(
+    dataset: str, inter_arrival: float, availability: float, service_time: float = SERVICE_MINUTES
+) -> float:
     """By queueing theory, as the horizon shrinks to nothing. At full availability each desk is an M/M/c queue.
 
     The two parallel stays of a claim are taken as independent and exponential.
     """
     if dataset != CLAIMS:
-        return _stay(_ONE_DESK["work"], inter_arrival, availability)
+        return _stay(Desk(1, service_time), inter_arrival, availability)
     stays = {task: _stay(desk, inter_arrival, availability) for task, desk in _CLAIMS_DESKS.items()}
+    if np.inf in stays.values():
+        return np.inf
     shorter_branch = 1 / (1 / stays["phone_garage"] + 1 / stays["check_insurance"])
     return sum(stays.values()) - shorter_branch
 
@@ -119,6 +134,8 @@ def _stay(desk: Desk, inter_arrival: float, availability: float) -> float:
 
     Colleagues take over interrupted work, so the cases at a desk share all its people's time, up to one person each.
     """
+    if desk.visits * desk.minutes / inter_arrival >= desk.people * availability:
+        return np.inf
     present = np.arange(1, _LONGEST_QUEUE)
     rates = np.minimum(present, desk.people * availability) / desk.minutes
     odds = np.cumprod(desk.visits / inter_arrival / rates)  # of each number present, against none

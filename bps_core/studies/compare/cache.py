@@ -1,63 +1,115 @@
 """Notes what a job's result depends on, and takes the result of an earlier job that depended on the same."""
 
-import hashlib
-import json
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
 
 from bps_core.base.errors import InputError
 from bps_core.base.files import checksum
-from bps_core.base.version import code_version, source_digest
+from bps_core.base.version import code_version, digest_of, library_versions, source_digest
+from bps_core.choices import HINDSIGHT, RIVALS
 from bps_core.evaluation.protocol import Protocol
 from bps_core.methods.catalogue import find_method
 from bps_core.methods.environment import Needs
 from bps_core.studies.compare import data
 from bps_core.studies.compare.entries import Entry
 from bps_core.studies.compare.request import Comparison
-from bps_core.studies.compare.stages import DETAILS
 from bps_core.studies.inputs import local
-from bps_core.tracking.record import Record
+from bps_core.studies.provenance import keep_code
+from bps_core.tracking.record import NOTE, Record
 
 REUSED = "bps.reused_from"  # a job's tag: the run that computed its result
-_FINGERPRINT = "bps.fingerprint"
+DETAILS = "details.json"
+_FINGERPRINT, _CODE, _IMPORTS = "bps.fingerprint", "bps.code", "imports.json"
 
-# All of bps that bears on the scores of a method with an environment of its own.
-_SCORING = ("metrics", "methods/frames.py", "methods/host.py", "evaluation/scoring.py")
-_TUNING = ("evaluation/entrants.py", "discovery/validation")
+# All of bps that bears on the scores of a rival.
+_SCORING = ("metrics", "methods", "evaluation", "discovery/validation/origins.py", "discovery/validation/search.py")
+
+Imports = dict[str, dict[str, str]]  # by a file's reference: the checksum of each file that it loaded
 
 
-def reuse_or_describe(job: Record, entry: Entry, request: Comparison) -> bool:
-    """Record a job's inputs. If the request allows it and an earlier job had the same, copy its result and say so."""
+def describe(job: Record, entry: Entry, request: Comparison) -> str:
+    """Record a job's inputs, and return the digest of all that its result depends on but the files that it imports."""
     holder = data.holder_of(job)
-    held = holder.params
+    held, splits = holder.params, holder.load_json(data.SPLITS)
     given = {name: held[name] for name in ("protocol", "input_sha256", "bpmn_sha256")}
-    splits = [split["fingerprint"] for split in holder.load_json(data.SPLITS)]
-    basis = [job.label, splits, given["bpmn_sha256"], Protocol.of(request).model_dump(), _code_of(entry)]
-    fingerprint = hashlib.sha256(json.dumps(basis).encode()).hexdigest()[:32]
+    code = digest_of(*(_code_of(own) for own in (entry, *map(Entry, request.metrics))), library_versions())
+    future = held["input_sha256"] if entry.name == HINDSIGHT else None
+    rules = Protocol.of(request).model_dump(), request.objective
+    fingerprint = digest_of(
+        job.label, [split["fingerprint"] for split in splits], future, held["bpmn_sha256"], rules, code
+    )
     job.log_params(given)
-    job.log_inputs(data.inputs(holder))
-    earlier = None if request.fresh else job.finished_twin(_FINGERPRINT, fingerprint)
-    job.set_tags({_FINGERPRINT: fingerprint})
-    if earlier is None:
+    job.log_inputs(data.inputs(holder, splits))
+    job.set_tags({_FINGERPRINT: fingerprint, _CODE: code})
+    return fingerprint
+
+
+def reuse(job: Record, entry: Entry, request: Comparison) -> bool:
+    """Describe a job. If the request allows it and an earlier job had the same inputs, copy its result and say so."""
+    fingerprint = describe(job, entry, request)
+    if request.fresh or (earlier := job.finished_twin(_FINGERPRINT, fingerprint)) is None:
         return False
-    with job.attempt(finishes=job != holder):
+    imports, details = _imports_of(earlier), earlier.load_json(DETAILS)
+    loaded = {
+        reference: [find_method(reference).file.parent / name for name in own] for reference, own in imports.items()
+    }
+    if details["failures"] or any(_checksums(name, files) != imports[name] for name, files in loaded.items()):
+        return False
+    original = Record(earlier.tags.get(REUSED, earlier.id))
+    with job.attempt(finishes=job != data.holder_of(job)):
         job.log_params(earlier.params)
         job.log_metrics({name: value for name, value in earlier.metrics.items() if "/" not in name})
-        job.save_json(DETAILS, earlier.load_json(DETAILS))
-        job.set_tags({REUSED: earlier.tags.get(REUSED, earlier.id)})
+        job.save_json(DETAILS, details)
+        link = job.page.replace(job.id, original.id)[1:]
+        job.set_tags({REUSED: original.id, NOTE: f"Taken from [an earlier run]({link}), which has its files."})
+        for reference, files in loaded.items():
+            note_imports(job, reference, map(str, files))
     return True
 
 
-def _code_of(entry: Entry) -> list[str]:
+def note_imports(job: Record, reference: str, files: Iterable[str]) -> None:
+    """Record which files a user's file has loaded, and keep their source in the study."""
+    with suppress(InputError):  # the file has changed meanwhile, which its job reports
+        known, method = _imports_of(job), find_method(reference)
+        loaded = _checksums(reference, [method.file, *map(Path, files)])
+        if not loaded.items() <= known.get(reference, {}).items():
+            job.save_json(_IMPORTS, known | {reference: known.get(reference, {}) | loaded})
+            if reference not in RIVALS:
+                keep_code(job.parent, reference, method.file, loaded, Needs.of(method.file).libraries())
+
+
+def code_behind(job: Record) -> str | None:
+    """Return a digest of the code and the libraries that made a job's scores. An earlier release's job has none."""
+    code = job.tags.get(_CODE)
+    return code and digest_of(code, _imports_of(job))
+
+
+def _imports_of(job: Record) -> Imports:
+    return dict(job.load_json(_IMPORTS)) if job.has(_IMPORTS) else {}
+
+
+def _checksums(reference: str, files: Iterable[Path]) -> dict[str, str]:
+    """Return the checksum of each file that exists, by its path from the folder of the user's file if it lies there."""
+    folder = find_method(reference).file.parent
+    return {
+        str(file.relative_to(folder) if file.is_relative_to(folder) else file): checksum(file)
+        for file in files
+        if file.is_file()
+    }
+
+
+def _code_of(entry: Entry) -> list[object]:
     """Return what identifies the code, or the files, behind a row's scores."""
     if entry.is_stored:
         files = sorted(filter(lambda path: path.is_file(), local(entry.reference).rglob("*")))
         return [code_version(), *(f"{file.parent.parts[-2:]} {checksum(file)}" for file in files)]
-    if not entry.is_method:
+    if not entry.is_file:
         return [code_version()]
     try:
         method = find_method(entry.reference)
         needs = Needs.of(method.file)
     except InputError:  # its own job will say why, and the others go on
         return []
-    if not needs.has_own_environment:  # it may import bps
-        return [method.digest, code_version()]
-    return [method.digest, source_digest(*_SCORING, *_TUNING * (b"SETTINGS" in method.file.read_bytes()))]
+    is_whole_method = needs.has_own_environment and b"def fit" in method.file.read_bytes()
+    return [method.digest, needs.libraries(), source_digest(*_SCORING) if is_whole_method else code_version()]

@@ -1,16 +1,19 @@
-"""The findings of a comparison of models."""
+"""The findings of a comparison of models, and the sections that all comparisons share."""
 
 from dataclasses import replace
 
-from bps_core.choices import YARDSTICKS
-from bps_core.metrics.margins import Margin
-from bps_core.report.findings import Findings, Row, against_yardsticks
+from bps_core.base.errors import some
+from bps_core.choices import HISTORY, RECENT, REPLAY
+from bps_core.report import leaderboard
+from bps_core.report.breakdown import breakdown_tables
+from bps_core.report.findings import Findings, Row, against
 from bps_core.report.learning import describe
 from bps_core.report.page import Figure, Section, Table, number
-from bps_core.report.waiting import explain
 from bps_core.studies.artifacts import TUNING_PLOT
-from bps_core.studies.compare import rows as shared
-from bps_core.studies.compare.stages import CALENDARS_PLOT, CYCLE_TIMES_PLOT, WAITING
+from bps_core.studies.compare import variations
+from bps_core.studies.compare.request import Comparison
+from bps_core.studies.compare.rows import HEADLINE, Standings
+from bps_core.studies.compare.stages import CALENDARS_PLOT, CYCLE_TIMES_PLOT
 from bps_core.studies.refs import JobRef
 from bps_core.studies.study import conclude, study_of
 from bps_core.tracking.record import Record
@@ -20,28 +23,85 @@ _PLOTS = {
     CALENDARS_PLOT: "Resources expected on duty",
     TUNING_PLOT: "Each trial's score, and the best so far",
 }
+_FLOOR = "(noise floor)"
 _LEGEND = (
-    f"{shared.LEGEND} Fidelity is how a model does on its own training log, with its mean cycle time over the log's. A "
-    "model beats a yardstick, or is behind it, only by more than the noise of the runs and of the log together."
+    "Distances to the test cases; lower is better. RED, CTD, AED, CED, CAR and CWD are in hours. ± is half the 95% "
+    "interval over the runs. Replay moves recent training cases onto the arrivals, and hindsight also knows how the "
+    "open ones ended. History scores the finished training cases as they are, and recent the later half of them, so "
+    "their dates and their number count against them. The noise floor is the mean distance between two samples of the "
+    "test cases. A perfect model would score about that, and in 9 of 10 logs within the range in brackets."
 )
+_FIDELITY = " Fidelity is the model's own check on its training log, with its mean cycle time over the log's."
 
 
 def report(splits: JobRef) -> str:
-    return conclude(study_of(splits), "Comparison of models", findings)
+    study, request = study_of(splits), Comparison.of(splits["request"])
+    return conclude(study, "Comparison of models", lambda _: findings(Standings(study.children(), request)))
 
 
-def findings(jobs: list[Record]) -> Findings:
-    rows = shared.ranked_rows(jobs)
-    floors, notes = shared.about(rows)
-    scores, fidelity = (
-        shared.score_table(rows, floors),
-        {(row["dataset"], row["variant"]): _fidelity(row) for row in rows},
-    )
+def findings(standings: Standings) -> Findings:
+    rows, scores = standings.rows, score_table(standings, standings.rows)
+    fidelity = {(row["dataset"], row["variant"]): _fidelity(row) for row in rows}
     cells = [[*line, fidelity.get((line[0], line[1]), "")] for line in scores.rows]
-    table = replace(scores, headers=[*scores.headers, "fidelity"], rows=cells, legend=_LEGEND)
-    sections = [_details(row) for row in rows if row["variant"] not in YARDSTICKS]
-    verdicts = [line for group in shared.by_dataset(rows).values() for line in _verdicts(group)]
-    return Findings(rows, table, [*verdicts, *notes], sections, {"noise_floor": floors, "notes": notes})
+    table = replace(scores, headers=[*scores.headers, "fidelity"], rows=cells, legend=_LEGEND + _FIDELITY)
+    verdicts = [line for dataset in standings.by_dataset for line in _verdicts(standings, dataset)]
+    varied = variations.sections(standings)
+    sections = [*varied, *pair_sections(standings), *row_sections(standings, plots=True)]
+    printed = [table for section in varied for table in section.tables]
+    return Findings(
+        rows,
+        table,
+        [*verdicts, *standings.champions, *standings.notes],
+        sections,
+        standings.keys,
+        printed,
+        standings.problems,
+    )
+
+
+def score_table(standings: Standings, rows: list[Row]) -> Table:
+    """Tabulate the distances of some rows, with each data set's noise floor after its rows."""
+    names, cells, best = standings.distances, list[list[str]](), []
+    for floor in standings.floors:
+        own = [row for row in rows if row["dataset"] == floor["dataset"]]
+        values = [[row.get(name) if row["variant"] in standings.ranked else None for name in names] for row in own]
+        best += [(len(cells) + row, 2 + column) for row, column in leaderboard.best_cells(values, min)]
+        for row in own:
+            figures = (
+                number(row.get(name), row.get(f"{name}_half_width") if name in HEADLINE else None) for name in names
+            )
+            cells.append([row["dataset"], leaderboard.name_of(row), *figures])
+        ranges = {name: f" ({number(floor[f'{name}_low'])} to {number(floor[f'{name}_high'])})" for name in HEADLINE}
+        cells.append([floor["dataset"], _FLOOR, *(number(floor.get(name)) + ranges.get(name, "") for name in names)])
+    return Table(["data set", "variant", *map(str.upper, names)], cells, _LEGEND, best)
+
+
+def pair_sections(standings: Standings) -> list[Section]:
+    """Set each of the leading methods against each other, if there are two besides the replay."""
+    return [Section("One against another", tables=leaderboard.pair_tables(standings.board, standings.pairs))] * (
+        len(standings.board) > 2
+    )
+
+
+def row_sections(standings: Standings, *, plots: bool = False) -> list[Section]:
+    """Say where each row is wrong. Of the rows of a sweep or an ablation, only the one with the lowest RED is shown."""
+    sections = []
+    for dataset in standings.by_dataset:
+        models = standings.models(dataset)
+        varied = [row for row in models if standings.entries[row["variant"]].varies]
+        for row in (row for row in models if row not in varied[1:]):
+            job, tables = Record(row["run_id"]), breakdown_tables(standings.details[row["run_id"]]["breakdown"])
+            figures = [Figure(job.load_bytes(plot), _PLOTS[plot]) for plot in _PLOTS if plots and job.has(plot)]
+            text = " ".join([_learnt(row, standings.entries[row["variant"]].is_file), *row["doubts"]]).strip()
+            sections.append(Section(f"{dataset}: where {row['variant']} is wrong", text, tables, figures))
+    return sections
+
+
+def _learnt(row: Row, is_file: bool) -> str:
+    if "fitness" in row and not is_file:
+        return describe(row["fitness"], row["settings"])
+    values = {name: number(value) if isinstance(value, float) else value for name, value in row["settings"].items()}
+    return f"Its settings: {', '.join(f'{name} {value}' for name, value in values.items())}." * bool(values)
 
 
 def _fidelity(row: Row) -> str:
@@ -49,38 +109,19 @@ def _fidelity(row: Row) -> str:
     return f"{fidelity['verdict']} ({fidelity['cycle_time_ratio']:.2f})" if fidelity else ""
 
 
-def _verdicts(rows: list[Row]) -> list[str]:
-    """On a data set's best model, and then what there is to doubt of it."""
-    models = [row for row in rows if row["variant"] not in YARDSTICKS]
-    if not models:
+def _verdicts(standings: Standings, dataset: str) -> list[str]:
+    """Say how the model with the lowest RED stands on a data set, and then what there is to doubt of it."""
+    if not (models := standings.models(dataset)):
         return []
-    best, scores = models[0], {row["variant"]: row["red"] for row in rows}
-    others = {
-        name: (scores[name], Margin(margins["red"]["gain"], margins["red"]["half_width"]))
-        for name, margins in best["against"].items()
-    }
-    subject = f"On {best['dataset']}, {best['variant']}{' is the best model and' if models[1:] else ''}"
-    doubts = (f"{best['dataset']} / {best['variant']}: {doubt}" for doubt in best["doubts"])
-    return [against_yardsticks(subject, "RED", best["red"], others), *doubts]
-
-
-def _details(row: Row) -> Section:
-    job = Record(row["run_id"])
-    figures = [Figure(job.load_bytes(plot), caption) for plot, caption in _PLOTS.items() if job.has(plot)]
-    title = f"{row['dataset']}: {row['variant']}"
-    if not job.has(WAITING):  # it is no model of bps
-        tuned = ", ".join(f"{name} {number(value)}" for name, value in row["settings"].items())
-        return Section(title, tuned and f"Tuned to {tuned}.", [_margins(row)], figures)
-    table, figure = explain(**job.load_json(WAITING))
-    text = describe(row["fitness"], row["settings"])
-    return Section(title, " ".join([text, *row["doubts"]]), [_margins(row), table], [*figures, figure])
-
-
-def _margins(row: Row) -> Table:
-    cells = [
-        [yardstick, metric.upper(), number(margin["gain"], margin["half_width"]), margin["verdict"]]
-        for yardstick, margins in row["against"].items()
-        for metric, margin in margins.items()
-    ]
-    legend = "Hours by which the model is nearer to the test cases. ± is half the 95% interval, with the log's noise."
-    return Table(["against", "distance", "gain", "verdict"], cells, legend)
+    rows, (first, *others) = standings.by_dataset[dataset], models
+    name, red = first["variant"], number(first["red"])
+    verdicts = {other: standings.tests[dataset].skills(name, other)[1]["red"].verdict for other in rows}
+    if tied := [row["variant"] for row in others if row["red"] == first["red"]]:
+        lead = f"ties with {some(tied)} for the lowest RED, {red}"
+    elif near := [row["variant"] for row in others if verdicts[row["variant"]] != "better"]:
+        lead = f"has the lowest RED of the models, {red}, but cannot be told from {some(near)}"
+    else:
+        lead = f"is the best model, with RED {red}" if others else f"has RED {red}"
+    yardsticks = {f"{other} ({number(rows[other]['red'])})": verdicts[other] for other in (HISTORY, RECENT, REPLAY)}
+    doubts = (f"{dataset} / {name}: {doubt}" for doubt in first["doubts"][:1])
+    return [f"On {dataset}, {name} {lead}. It {against(yardsticks)}.", *doubts]

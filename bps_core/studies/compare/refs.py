@@ -16,6 +16,8 @@ class LogRef(StudyRef):
 class SplitsRef(JobRef):
     """A data set's splits, which the job with that run holds. The label is the data set's name."""
 
+    source: Source
+
 
 class VariantRef(TypedDict):
     """One or more settings of a variant, which one task takes in turn."""

@@ -1,14 +1,15 @@
 """What a comparison is asked."""
 
+import re
 from collections import Counter
-from typing import Annotated, Any, ClassVar, NotRequired, TypedDict
+from typing import Annotated, Any, ClassVar, NotRequired, Self, TypedDict
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from bps_core.base.errors import BadOption, InputError
+from bps_core.base.errors import BadOption, InputError, shown, suggest
 from bps_core.base.files import stem_of
 from bps_core.base.requests import File, Log, StudyRequest, flag
-from bps_core.choices import DEFAULT_VARIANTS, RIVALS, TIME_LIMIT, YARDSTICKS
+from bps_core.choices import DEFAULT_VARIANTS, METRICS, RIVALS, TIME_LIMIT, YARDSTICKS
 from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.request import ReadsLogs
 
@@ -20,6 +21,7 @@ class Source(TypedDict):
     log: NotRequired[str]
     bpmn: NotRequired[str | None]
     read_options: NotRequired[dict[str, Any]]
+    defenders: NotRequired[list[str]]  # variants that enter on this data set alone
 
 
 def _checked_time_limit(text: str) -> str:
@@ -30,6 +32,18 @@ def _checked_time_limit(text: str) -> str:
     return text
 
 
+def _name_and_values(sweep: str) -> tuple[str, list[str]]:
+    name, _, written = sweep.partition("=")
+    values = [value.strip() for value in written.split(",")]
+    if not (name.strip() and all(values)):
+        raise InputError(f"{shown(sweep)} is no sweep. Write it like beta=0,0.5,1.")
+    return name.strip(), list(dict.fromkeys(values))
+
+
+_TAKEN = {*METRICS, "cfld", "dataset", "variant", "run_id", "cached", "cut", "cuts", "external", "settings", "fidelity"}
+_TAKEN |= {"doubts", "against", "fitness", "seconds", "cpu_seconds", "memory_mb", "method", "verdict", "usual", "limit"}
+
+Sweep = Annotated[str, AfterValidator(lambda sweep: _name_and_values(sweep) and sweep)]
 TimeLimit = Annotated[
     str,
     AfterValidator(_checked_time_limit),
@@ -46,8 +60,19 @@ class Comparison(StudyRequest, Protocol):
     variants: Annotated[
         list[str],
         flag("--variant", "NAME|FILE.py"),
-        Field(description=f"Variants of bps, the rivals {' and '.join(RIVALS)}, or methods of your own."),
+        Field(
+            description=f"Variants of bps, the rivals {' and '.join(RIVALS)}, or methods and parts of your own. "
+            "Fix settings as in `probabilistic:beta=0.25,granule=30m`."
+        ),
     ] = DEFAULT_VARIANTS
+    sweeps: Annotated[list[Sweep], flag("--sweep", "KEY=A,B,C")] = Field(default=[])
+    """A row for each value of a setting, as in `beta=0,0.5,1`. Several make a grid."""
+    ablate: bool = False
+    """Add a row for each part that can be switched off."""
+    metrics: Annotated[list[str], flag("--metric", "FILE.py")] = Field(default=[])
+    """Distances of your own."""
+    objective: Annotated[str, flag("--objective", "NAME")] = "red"
+    """The distance that tuning minimises: a built-in one, or one of your own."""
     results: Annotated[list[File], flag(None)] = Field(default=[])
     """Folders of logs from tools that bps cannot run."""
     time_limit: TimeLimit = TIME_LIMIT
@@ -57,21 +82,55 @@ class Comparison(StudyRequest, Protocol):
         """List the data sets to compare on."""
         raise NotImplementedError
 
+    @property
+    def grid(self) -> dict[str, list[str]]:
+        """The values of each swept setting, as they were written."""
+        return dict(map(_name_and_values, self.sweeps))
+
+    @property
+    def own_distances(self) -> dict[str, str]:
+        """The reference of each of the user's distances, by its name."""
+        return {
+            stem_of(reference) if reference.endswith(".py") else reference.partition("@")[0]: reference
+            for reference in self.metrics
+        }
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> Self:
+        if len(self.grid) < len(self.sweeps):
+            raise BadOption("sweeps", "a setting is swept twice. Give all its values at once.")
+        for name in self.own_distances:
+            if name in _TAKEN or not re.fullmatch(r"[\w-]+", name) or len(self.own_distances) < len(set(self.metrics)):
+                raise BadOption("metrics", f"{shown(name)} cannot name a distance, or is taken. Rename its file.")
+        if self.objective not in (known := [*self.distances, *self.own_distances]):
+            raise BadOption(
+                "objective", f"there is no distance {shown(self.objective)}. {suggest(self.objective, known)}"
+            )
+        return self
+
     def check_inputs(self) -> None:
-        """Also refuse two rows of one name, and a method's name that this machine does not know."""
+        super().check_inputs()
+        self.check_entries()
+
+    def check_entries(self) -> None:
+        """Refuse a wrong setting, two rows of one name, and a name of a file that this machine does not know."""
         from bps_core.methods.catalogue import find_method
         from bps_core.studies.compare.entries import entries
 
-        super().check_inputs()
-        try:
-            for entry in entries(self):
-                if entry.is_method and "@" not in entry.reference:  # a file that a server lacks fails its own row
-                    find_method(entry.reference)
-        except InputError as error:
-            raise BadOption("variants", str(error)) from error
+        named = {"variants": [entry.reference for entry in entries(self) if entry.is_file], "metrics": self.metrics}
+        for option, references in named.items():
+            try:
+                for reference in references:
+                    if "@" not in reference:  # a file that a server lacks fails its own row
+                        find_method(reference)
+            except InputError as error:
+                raise BadOption(option, str(error)) from error
 
     def used_settings(self) -> dict[str, Any]:
-        has_methods = set(self.variants) - {*DEFAULT_VARIANTS, *YARDSTICKS}
+        has_methods = {text.partition(":")[0] for text in self.variants + self.metrics} - {
+            *DEFAULT_VARIANTS,
+            *YARDSTICKS,
+        }
         unused = self.ignored | (set() if has_methods else {"time_limit"})
         return {name: value for name, value in super().used_settings().items() if name not in unused}
 

@@ -1,81 +1,138 @@
-"""The rows of a comparison, and the tables and sections that all comparisons share."""
+"""The rows of a comparison, and how they stand against one another."""
 
+import json
 from collections.abc import Sequence
+from functools import cached_property
+from statistics import geometric_mean
+from typing import Any
 
-from bps_core.choices import HISTORY, METRICS, REPLAY
-from bps_core.evaluation.leaderboard import leaderboard
+from bps_core.choices import HINDSIGHT, HISTORY, METRICS, RECENT, REPLAY, YARDSTICKS
+from bps_core.evaluation.leaderboard import leaderboard, pairs
+from bps_core.metrics.paired import Measured, PairedTest
 from bps_core.report.findings import Row
-from bps_core.report.leaderboard import COSTS
-from bps_core.report.page import Table, number
-from bps_core.studies.compare.cache import REUSED
-from bps_core.studies.compare.entries import entries
+from bps_core.studies.compare.cache import DETAILS, REUSED
+from bps_core.studies.compare.data import ABOUT
+from bps_core.studies.compare.entries import Entry
 from bps_core.studies.compare.request import Comparison
-from bps_core.studies.compare.stages import DETAILS
 from bps_core.tracking.record import Record
 
-ABOUT = "dataset.json"  # of the job that holds the splits: their notes and their noise floor
-NOISE_FLOOR = "(noise floor)"
-LEGEND = (
-    "Distances to the test cases; lower is better. RED, CTD, AED, CED, CAR and CWD are in hours. ± is half the 95% "
-    "interval over the runs. Replay moves recent training cases onto the arrivals. History scores the finished "
-    "training cases as they are, and recent the later half of them, so their dates and their number count against "
-    "them. The noise floor is how far two samples of the test cases lie from each other."
-)
+ENTRY = "bps.entry"  # a job's tag: its `Entry`, as JSON
+CHAMPION = "bps.champion"  # a holder's tag: why its data set's champion stayed or changed
+HEADLINE = ("red", "ctd")
+_OWN_KEYS = ("measured", "breakdown", "failures")  # of a job's details, which are no part of its row
+_AGAINST = {"better": "beats", "worse": "behind", "cannot tell": "cannot tell"}
+_COSTS: dict[str, Any] = {"seconds": geometric_mean, "cpu_seconds": geometric_mean, "memory_mb": max}  # over the logs
 
 
-def job_row(job: Record) -> Row:
-    tags, metrics = job.tags, job.metrics
-    row: Row = {"dataset": tags["dataset"], "variant": tags["variant"], "run_id": job.id, "cached": REUSED in tags}
-    row |= {name: metrics[name] for name in METRICS} | {name: each for name, each in metrics.items() if "/" not in name}
-    return row | dict(job.load_json(DETAILS))
+def job_row(job: Record) -> tuple[Row, dict[str, Any]]:
+    """Return a finished job's row, and the details behind it. A figure that is unknown is None."""
+    metrics, details = job.metrics, job.load_json(DETAILS)
+    row: Row = {"dataset": job.dataset, "variant": job.variant, "run_id": job.id, "cached": REUSED in job.tags}
+    row |= dict.fromkeys([*METRICS, *(f"{name}_half_width" for name in METRICS), *details["failures"]])
+    row |= {name: value for name, value in metrics.items() if "/" not in name}
+    return row | {name: details[name] for name in details if name not in _OWN_KEYS}, details
 
 
-def ranked_rows(jobs: Sequence[Record]) -> list[Row]:
-    return sorted(map(job_row, jobs), key=lambda row: (row["dataset"], row["red"]))
+def entry_of(job: Record) -> Entry:
+    return Entry(**json.loads(job.tags[ENTRY]))
 
 
-def by_dataset(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    groups: dict[str, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(row["dataset"], []).append(row)
-    return groups
+class Standings:
+    """The finished rows of a comparison. Every verdict on them comes from one paired test."""
 
+    def __init__(self, jobs: Sequence[Record], request: Comparison) -> None:
+        """A job that has not finished counts as a failure."""
+        self.request = request
+        self.entries = {job.variant: entry_of(job) for job in jobs if ENTRY in job.tags}
+        self.ranked = [name for name in self.entries if name not in (HISTORY, RECENT, HINDSIGHT)]
+        found = sorted(
+            (job_row(job) for job in jobs if job.is_finished), key=lambda pair: (pair[0]["dataset"], pair[0]["red"])
+        )
+        is_whole = {row["dataset"] for row, _ in found if row["variant"] == HISTORY}  # its task `split` has ended
+        self.rows = [row for row, _ in found if row["dataset"] in is_whole]
+        self.details = {row["run_id"]: details for row, details in found}
+        self.distances = [*request.distances, *request.own_distances]
+        self.by_dataset: dict[str, dict[str, Row]] = {}
+        for row in self.rows:
+            self.by_dataset.setdefault(row["dataset"], {})[row["variant"]] = row
+        # The replay is often perfect by these, which leaves nothing to divide by.
+        unranked = ["mmr", "car"] if request.protocol in ("holdout", "paper") else ["mmr"]
+        self._ranked_by = [name for name in self.distances if name not in unranked]
+        self.test = self.test_on(*self.by_dataset)
+        self._add_margins()
 
-def about(rows: Sequence[Row]) -> tuple[list[Row], list[str]]:
-    """Return each data set's noise floor, and the notes on what the protocol left out."""
-    stored = {row["dataset"]: Record(row["run_id"]).load_json(ABOUT) for row in rows if row["variant"] == HISTORY}
-    floors = [{"dataset": name} | each["noise_floor"] for name, each in stored.items()]
-    return floors, [f"{name}: {note}" for name, each in stored.items() for note in each["notes"]]
+    def test_on(self, *datasets: str) -> PairedTest:
+        def cuts(row: Row) -> list[Measured]:
+            return [Measured(**cut) for cut in self.details[row["run_id"]]["measured"]]
 
+        results = {log: {name: cuts(row) for name, row in self.by_dataset[log].items()} for log in datasets}
+        return PairedTest(results, self._ranked_by)
 
-def distances_of(rows: Sequence[Row]) -> list[str]:
-    return [name for name in (*METRICS, "cfld") if all(name in row for row in rows)]
+    @cached_property
+    def tests(self) -> dict[str, PairedTest]:
+        """The test on each data set alone."""
+        return {name: self.test if len(self.by_dataset) == 1 else self.test_on(name) for name in self.by_dataset}
 
+    @cached_property
+    def board(self) -> list[Row]:
+        """The leaderboard, with each method's mean time and its largest need of memory."""
+        board = leaderboard(self.test, self.ranked) if self.rows else []
+        for entry in board:
+            own = [row for row in self.rows if row["variant"] == entry["variant"] and "seconds" in row]
+            entry |= {
+                name: mean([max(row[name], 1e-3) for row in own]) if own else None for name, mean in _COSTS.items()
+            }
+            entry["external"] = self.entries[entry["variant"]].is_stored
+        return board
 
-def score_table(rows: Sequence[Row], floors: Sequence[Row]) -> Table:
-    names = distances_of(rows)
+    @cached_property
+    def pairs(self) -> list[Row]:
+        return pairs(self.test, [entry["variant"] for entry in self.board])
 
-    def cells(row: Row) -> list[str]:
-        half_widths = (row.get(f"{name}_half_width") if name in ("red", "ctd") else None for name in names)
-        variant = row["variant"] + " (results only)" * row.get("external", False)
-        return [row["dataset"], variant, *map(number, (row[name] for name in names), half_widths)]
+    @cached_property
+    def floors(self) -> list[Row]:
+        return [{"dataset": name} | about["noise_floor"] for name, about in self._about.items()]
 
-    lines = sorted([*rows, *(each | {"variant": NOISE_FLOOR} for each in floors)], key=lambda row: row["dataset"])
-    return Table(["data set", "variant", *map(str.upper, names)], list(map(cells, lines)), LEGEND)
+    @cached_property
+    def notes(self) -> list[str]:
+        """What the protocol left out of each data set."""
+        return [f"{name}: {note}" for name, about in self._about.items() for note in about["notes"]]
 
+    @property
+    def champions(self) -> list[str]:
+        """What became of each data set's champion, if the study has promoted one."""
+        holders = (Record(rows[HISTORY]["run_id"]) for rows in self.by_dataset.values())
+        return [sentence for holder in holders if (sentence := holder.tags.get(CHAMPION))]
 
-def standings(rows: Sequence[Row], request: Comparison) -> list[Row]:
-    """Return the leaderboard, with each method's mean time and its largest need of memory."""
-    given = {entry.name: entry for entry in entries(request) if entry.name == REPLAY or not entry.is_yardstick}
-    errors = {name: {row["variant"]: row["cuts"] for row in group} for name, group in by_dataset(rows).items()}
-    if not (errors := {name: own for name, own in errors.items() if REPLAY in own}):
-        return []
-    # Replay is often perfect by these, which leaves nothing to divide by.
-    unranked = ["mmr", "car"] if request.protocol in ("holdout", "paper") else ["mmr"]
-    names = [name for name in distances_of(rows) if name not in unranked]
-    board = leaderboard(errors, list(given), names)
-    for entry in board:
-        own = [row for row in rows if row["variant"] == entry["variant"] and "seconds" in row]
-        entry |= {name: summary([row[name] for row in own]) if own else None for name, summary in COSTS.items()}
-        entry["external"] = given[entry["variant"]].is_stored
-    return board
+    @property
+    def keys(self) -> dict[str, Any]:
+        """What every comparison gives to scripts beside its rows."""
+        return {"leaderboard": self.board, "pairs": self.pairs, "noise_floor": self.floors, "notes": self.notes}
+
+    @property
+    def problems(self) -> list[tuple[str, str]]:
+        """Each row on which a user's distance failed, with the cause."""
+        failed = ((row, self.details[row["run_id"]]["failures"]) for row in self.rows)
+        return [(f"{row['dataset']} / {row['variant']}", cause) for row, own in failed for cause in own.values()]
+
+    def models(self, dataset: str) -> list[Row]:
+        """Return a data set's rows that are no yardsticks, the lowest RED first."""
+        return [row for name, row in self.by_dataset[dataset].items() if name not in YARDSTICKS]
+
+    @cached_property
+    def _about(self) -> dict[str, Any]:
+        return {name: Record(rows[HISTORY]["run_id"]).load_json(ABOUT) for name, rows in self.by_dataset.items()}
+
+    def _add_margins(self) -> None:
+        """Give each model's row, under `against`, its gain in hours over each yardstick."""
+        for dataset, rows in self.by_dataset.items():
+            test = self.tests[dataset]
+            for row in self.models(dataset):
+                row["against"] = {}
+                for other in (HISTORY, RECENT, REPLAY):
+                    _, skills = test.skills(row["variant"], other)
+                    row["against"][other] = {
+                        name: {"gain": rows[other][name] - row[name], "verdict": _AGAINST[skills[name].verdict]}
+                        | {"half_width": test.half_width(row["variant"], other, dataset, name)}
+                        for name in HEADLINE
+                    }

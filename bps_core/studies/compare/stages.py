@@ -1,169 +1,156 @@
-"""The three stages of one row of a comparison. Each stores all that the next needs, so each can be repeated alone."""
+"""The three stages of a row of a comparison. Each stores all that the next needs, so each can be repeated alone."""
 
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bps_core.base.clock import parse_duration
-from bps_core.base.memory import Peak, peak_memory
-from bps_core.choices import REPLAY
-from bps_core.evaluation import scoring
-from bps_core.evaluation.entrants import BuiltIn, Entrant, MethodFile, Run, Tuned, Yardstick
-from bps_core.evaluation.exchange import StoredResults
+from bps_core.base.costs import Cost, metered
+from bps_core.base.settings import Settings
+from bps_core.choices import HISTORY, RECENT, REPLAY
+from bps_core.discovery.validation.learning import Learner
+from bps_core.evaluation.entrants import BuiltIn, Run, Tuned, Yardstick
+from bps_core.evaluation.scoring import Scored, Scorer, evaluate, make_runs
 from bps_core.evaluation.splits import Split
-from bps_core.evaluation.waiting import waiting_causes
 from bps_core.logs.archive import read_archive, write_archive
 from bps_core.logs.events import Events
-from bps_core.methods.catalogue import find_method
-from bps_core.methods.process import running
+from bps_core.metrics.scores import estimate
+from bps_core.model.process import Process
 from bps_core.report import plots
 from bps_core.studies import artifacts
-from bps_core.studies.compare.data import holder_of
+from bps_core.studies.compare import data
+from bps_core.studies.compare.cache import DETAILS, describe
+from bps_core.studies.compare.entering import Files
 from bps_core.studies.compare.entries import Entry
 from bps_core.studies.compare.request import Comparison
-from bps_core.studies.inputs import local
 from bps_core.tracking.record import Record
 
-DETAILS, WAITING = "details.json", "waiting.json"
 CYCLE_TIMES_PLOT, CALENDARS_PLOT = "plots/cycle-times.png", "plots/calendars.png"
-_TUNED, _RUNS, _OUTPUT = "tuned.json", "runs.json", "method.log"
+_TUNED = "tuned.json"
 
 
-@dataclass(frozen=True)
 class Stages:
-    """Takes one entry through the splits of one data set, and records it in a job."""
+    """Takes rows through the splits of one data set, and records each in its job."""
 
-    job: Record
-    entry: Entry
-    splits: Sequence[Split]
-    request: Comparison
+    def __init__(
+        self, holder: Record, request: Comparison, splits: Sequence[Split] = (), *, shares: bool = False
+    ) -> None:
+        """`holder` is the job that has the splits. With `shares`, the rows keep their evidence for one another."""
+        self.holder, self.request, self.splits = holder, request, splits or data.load_splits(holder)
+        self.scorers = [Scorer(split, request) for split in self.splits]
+        self._learners = dict[str, Learner]() if shares else None
 
-    def discover_and_tune(self) -> None:
+    def discover_and_tune(self, job: Record, entry: Entry) -> None:
         """Store each split's settings and, for a variant of bps, its model."""
-        stored = []
-        with self._entrant("discover_and_tune") as (entrant, peak):
+        stored, objective = [], self.request.objective
+        with Files(job, self.request) as files:
+            try:
+                entrant = files.entrant(entry, self.diagram, self._learners, tunes=True)
+            finally:  # by now a file's own environment has been built
+                describe(job, entry, self.request)
             for split in self.splits:
-                journal, began = artifacts.journal(self.job, place=self._place(split)), time.perf_counter()
-                tuned = entrant.tune(split, self.request, journal)
-                stored.append({"settings": tuned.settings, "seconds": time.perf_counter() - began})
+                with metered(entrant.pid) as cost:
+                    tuned = entrant.tune(split, self.request, artifacts.journal(job, objective, self._place(split)))
+                stored.append({"settings": tuned.settings, "cost": asdict(cost)})
                 if tuned.model:
-                    artifacts.save_job_model(self.job, tuned.model, self._place(split))
-        self.job.save_json(_TUNED, {"splits": stored, "bytes": peak.bytes})
-        self.job.log_params(tuned.settings)
-        if len(tuned.trials) > 1:
-            plot = plots.tuning([trial.score for trial in tuned.trials], "RED while tuning (h)")
-            self.job.save_bytes(artifacts.TUNING_PLOT, plot)
-        if tuned.model and tuned.fitness is not None:
-            self.job.log_metrics({"fitness": tuned.fitness})
-            self.job.save_bytes(CALENDARS_PLOT, plots.calendars(tuned.model))
+                    artifacts.save_job_model(job, tuned.model, self._place(split))
+        model = tuned.model
+        about: dict[str, Any] = {"fidelity": None, "doubts": list[str](), "is_model": False}
+        if model and tuned.fitness is not None:
+            job.log_metrics({"fitness": tuned.fitness})
+            about = {"fidelity": model.fidelity and model.fidelity.to_json(), "doubts": model.doubts()}
+            about["is_model"] = not entrant.has_own_arrivals
+        job.save_json(_TUNED, {"splits": stored, "about": about})
+        job.log_params(tuned.settings)
+        if not entry.varies and len(tuned.trials) > 1:
+            plot = plots.tuning([trial.score for trial in tuned.trials], f"{objective.upper()} while tuning")
+            job.save_bytes(artifacts.TUNING_PLOT, plot)
+        if not entry.varies and model:
+            job.save_bytes(CALENDARS_PLOT, plots.calendars(model))
 
-    def simulate(self) -> None:
+    def simulate(self, job: Record, entry: Entry) -> None:
         """Store the log of every run on every split, and what the row has cost."""
-        tuning, stored = self.job.load_json(_TUNED), []
-        with self._entrant("simulate") as (entrant, peak):
+        tuning, costs = job.load_json(_TUNED), []
+        with Files(job, self.request) as files:
+            entrant = BuiltIn(()) if tuning["about"]["is_model"] else files.entrant(entry, tunes=False)
             for split, chosen in zip(self.splits, tuning["splits"], strict=True):
-                has_model = isinstance(entrant, BuiltIn)
-                model = artifacts.load_job_model(self.job, self._place(split)) if has_model else None
-                began = time.perf_counter()
-                runs = entrant.runs(split, self.request, Tuned(chosen["settings"], model=model))
-                fit_seconds = chosen["seconds"] + time.perf_counter() - began
-                with self.job.saving(f"simulated/{split.name}") as folder:
+                model = artifacts.load_job_model(job, self._place(split)) if entrant.has_model else None
+                with metered(entrant.pid) as fitting:
+                    runs = entrant.runs(split, self.request, Tuned(chosen["settings"], model=model))
+                with job.saving(f"simulated/{split.name}") as folder, metered(entrant.pid) as running:
                     folder.mkdir()
-                    seconds = scoring.make_runs(entrant, runs, partial(_write_run, folder))
-                stored.append({"runs": len(runs), "fit_seconds": fit_seconds, "run_seconds": float(np.mean(seconds))})
-        self.job.save_json(_RUNS, stored)
-        self.job.log_params({"run_seeds": self.request.seeds})
-        if not self.entry.is_stored:  # nothing is known of the time and the memory behind stored results
-            self._record_costs(stored, max(tuning["bytes"], peak.bytes))
+                    make_runs(runs, partial(_write_run, folder), in_turn=entrant.runs_in_turn)
+                costs.append((Cost(**chosen["cost"]) + fitting, running / len(runs)))
+        job.log_params({"run_seeds": self.request.seeds})
+        if not entry.is_stored:  # nothing is known of the time and the memory behind stored results
+            job.log_metrics(cost_metrics(costs))
 
-    def score(self) -> None:
+    def score(self, job: Record, entry: Entry) -> None:
         """Measure the distances from the stored logs to the test cases."""
-        results = []
-        for split, made in zip(self.splits, self.job.load_json(_RUNS), strict=True):
-            with self.job.loading(f"simulated/{split.name}") as folder:
-                runs: list[Run] = [partial(read_archive, _run_file(folder, run)) for run in range(made["runs"])]
-                results.append(scoring.score_runs(runs, split, self.request))
-        self._record_scores(results)
+        results, tuning = [], job.load_json(_TUNED)
+        with Files(job, self.request) as files:
+            own = files.own_distances()
+            for split, scorer in zip(self.splits, self.scorers, strict=True):
+                with job.loading(f"simulated/{split.name}") as folder:
+                    numbers = range(len(list(folder.iterdir())))
+                    runs: list[Run] = [partial(read_archive, _run_file(folder, number)) for number in numbers]
+                    results.append(scorer.score(runs, own))
+        self._record(job, entry, results, tuning["splits"][-1]["settings"], tuning["about"])
+        if not entry.varies:
+            replayed = Yardstick(REPLAY).runs(split, self.request, Tuned(self._replay_settings))[0]()
+            logs = {"real": split.test, REPLAY: replayed, "simulated": results[-1].first_run}
+            job.save_bytes(CYCLE_TIMES_PLOT, plots.cycle_times(logs))
 
-    def score_in_memory(self) -> None:
+    def score_in_memory(self, job: Record, entry: Entry) -> None:
         """Run and score a yardstick at once. Its logs are quicker to make again than to store."""
-        results, costs = [], []
-        with self._entrant("simulate") as (entrant, peak):
-            for split in self.splits:
-                began = time.perf_counter()
-                runs = entrant.runs(split, self.request, Tuned())
-                fit_seconds, (run_seconds,) = time.perf_counter() - began, scoring.make_runs(entrant, runs[:1])
-                costs.append({"fit_seconds": fit_seconds, "run_seconds": run_seconds})
-                results.append(scoring.score_runs(runs, split, self.request))
-        self._record_costs(costs, peak.bytes)
-        self._record_scores(results)
+        with Files(job, self.request) as files:
+            entrant, own = files.entrant(entry, tunes=False), files.own_distances()
+            done = [evaluate(entrant, *pair, self.request, own) for pair in zip(self.splits, self.scorers, strict=True)]
+        job.log_params(done[-1].tuned.settings)
+        job.log_metrics(cost_metrics([one.costs for one in done]))
+        self._record(job, entry, [one.scored for one in done], done[-1].tuned.settings, {})
 
-    def _record_costs(self, by_split: Sequence[dict[str, float]], peak_bytes: int) -> None:
-        costs = {name: float(np.mean([own[name] for own in by_split])) for name in ("fit_seconds", "run_seconds")}
-        self.job.log_metrics({"seconds": sum(costs.values()), **costs, "memory_mb": peak_bytes / 1e6})
+    @cached_property
+    def diagram(self) -> Process | None:
+        return artifacts.load_process(self.holder) if self.holder.has(artifacts.PROCESS) else None
 
-    def _record_scores(self, results: Sequence[scoring.Scored]) -> None:
-        job = self.job
-        summary = scoring.overall(results)
-        runs_scores = (scores for result in results for scores in result.runs)
-        job.log_steps([{f"run/{metric}": value for metric, value in scores.items()} for scores in runs_scores])
-        job.log_metrics({metric: estimate.mean for metric, estimate in summary.items()})
-        if not self.entry.is_yardstick or self.entry.name == REPLAY:
-            job.log_metrics({f"{metric}_half_width": estimate.half_width for metric, estimate in summary.items()})
-        cuts = [
-            {"cut": split.name} | {metric: estimate.mean for metric, estimate in result.summary.items()}
-            for split, result in zip(self.splits, results, strict=True)
-        ]
-        details = {"cuts": cuts, "external": self.entry.is_stored}
-        job.save_json(DETAILS, details if self.entry.is_yardstick else details | self._diagnose(results))
+    @cached_property
+    def _replay_settings(self) -> Settings:
+        return dict(self.holder.parent.child(self.holder.dataset, REPLAY).load_json(DETAILS)["settings"])
 
-    def _diagnose(self, results: Sequence[scoring.Scored]) -> dict[str, Any]:
-        """Store the plots of the last split, and return the margins and what is to be said of its model."""
-        job, split = self.job, self.splits[-1]
-        against = {
-            yardstick: {metric: margin._asdict() | {"verdict": margin.verdict} for metric, margin in margins.items()}
-            for yardstick, margins in scoring.margins(results, self.splits, self.request).items()
-        }
-        details = {"settings": job.load_json(_TUNED)["splits"][-1]["settings"], "against": against}
-        replayed = Yardstick(REPLAY).runs(split, self.request, Tuned())[0]()
-        logs = {"real": split.test, REPLAY: replayed, "simulated": results[-1].first_run}
-        job.save_bytes(CYCLE_TIMES_PLOT, plots.cycle_times(logs))
-        if not artifacts.has_model(job):
-            return details | {"fidelity": None, "doubts": []}
-        model = artifacts.load_job_model(job)
-        job.save_json(WAITING, {side: waiting_causes(logs[side], model.process) for side in ("real", "simulated")})
-        return details | {"fidelity": model.fidelity and model.fidelity.to_json(), "doubts": model.doubts()}
+    def _record(
+        self, job: Record, entry: Entry, results: Sequence[Scored], settings: Settings, about: dict[str, Any]
+    ) -> None:
+        """Store the means over the splits, each with half its 95% interval over the runs if there are several."""
+        cuts = [result.measured for result in results]
+        failures = {name: cause for result in results for name, cause in result.failures.items()}
+        names = [name for name in cuts[0].means if name not in failures]
+        job.log_steps([{f"run/{name}": run[name] for name in names} for cut in cuts for run in cut.runs])
+        metrics = {name: float(np.mean([cut.means[name] for cut in cuts])) for name in names}
+        if entry.name not in (HISTORY, RECENT) and all(cut.runs[1:] for cut in cuts):
+            widths = {name: [estimate([run[name] for run in cut.runs]).half_width for cut in cuts] for name in names}
+            metrics |= {f"{name}_half_width": math.hypot(*widths[name]) / len(cuts) for name in names}
+        job.log_metrics(metrics)
+        public = [{"cut": split.name} | cut.means for split, cut in zip(self.splits, cuts, strict=True)]
+        row = {"cuts": public, "external": entry.is_stored, "settings": settings} | about
+        measured = {"measured": list(map(asdict, cuts)), "breakdown": results[-1].breakdown, "failures": failures}
+        job.save_json(DETAILS, row | measured)
 
     def _place(self, split: Split) -> str:
         """Return the folder of a split's trials and model. Those of the last split are at the top."""
         return "" if split is self.splits[-1] else split.name
 
-    @contextmanager
-    def _entrant(self, stage: str) -> Iterator[tuple[Entrant, Peak]]:
-        """Start the entrant, and watch the memory that it takes meanwhile."""
-        job, entry = self.job, self.entry
-        if entry.is_stored:
-            yield StoredResults(local(entry.reference) / job.dataset, f"{entry.name}/{job.dataset}"), Peak()
-        elif entry.is_method:
-            earlier = [job.load_bytes(_OUTPUT)] if stage == "simulate" and job.has(_OUTPUT) else []
-            output, limit = list[bytes](), parse_duration(self.request.time_limit)
-            try:
-                with running(find_method(entry.reference), limit, output) as process, peak_memory(process.pid) as peak:
-                    yield MethodFile(process), peak
-            finally:
-                if any(output):
-                    job.save_bytes(_OUTPUT, b"".join([*earlier, *output])[-(1 << 20) :])
-        else:
-            holder = holder_of(job)
-            diagram = artifacts.load_process(holder) if holder.has(artifacts.PROCESS) else None
-            with peak_memory() as peak:
-                yield Yardstick(entry.name) if entry.is_yardstick else BuiltIn(entry.name, diagram), peak
+
+def cost_metrics(by_split: Sequence[tuple[Cost, Cost]]) -> dict[str, float]:
+    """Return what learning and one run cost on a mean split."""
+    fitting, running = (sum(costs, Cost()) / len(by_split) for costs in zip(*by_split, strict=True))
+    both = fitting + running
+    times = {"seconds": both.seconds, "fit_seconds": fitting.seconds, "run_seconds": running.seconds}
+    return times | {"cpu_seconds": both.cpu_seconds, "memory_mb": both.bytes / 1e6}
 
 
 def _run_file(folder: Path, number: int) -> Path:

@@ -3,6 +3,7 @@
 As in Estrada-Torres et al. (2020), a model is compared with the whole log that it was discovered from.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -43,20 +44,19 @@ class Treatment(NamedTuple):
 
 
 class Experiment(NamedTuple):
-    """The first treatment is the one that the others are compared with."""
-
     file: str
     measure: str
     trials: int
-    treatments: dict[str, Treatment]
 
 
-EXPERIMENTS = {
-    "acr": Experiment("acr-disco", "tsd", 50, {"original": Treatment(0, False), "adjusted": Treatment(0, True)}),
-    "purchasing": Experiment(
-        "purchasing", "dl_mae", 100, {f"shift-{percent}": Treatment(percent / 100, True) for percent in range(0, 30, 5)}
-    ),
-}
+EXPERIMENTS = {"acr": Experiment("acr-disco", "tsd", 50), "purchasing": Experiment("purchasing", "dl_mae", 100)}
+
+
+def treatments(dataset: str, shifts: Sequence[float]) -> dict[str, Treatment]:
+    """Return a data set's treatments by name. The others are compared with the first."""
+    if dataset == "acr":
+        return {"original": Treatment(0, False), "adjusted": Treatment(0, True)}
+    return {f"shift-{100 * shift:g}": Treatment(shift, True) for shift in sorted(shifts)}
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,6 @@ class Logs:
 
     experiment: Experiment
     treatment: Treatment
-
-    @classmethod
-    def of(cls, dataset: str, treatment: str) -> "Logs":
-        return cls(EXPERIMENTS[dataset], EXPERIMENTS[dataset].treatments[treatment])
 
     @property
     def file(self) -> Path:
@@ -101,9 +97,9 @@ class Scored(NamedTuple):
     first_run: Events
 
 
-def tune_miner(logs: Logs, iterations: int, seed: int, journal: Journal) -> Tuned:
-    trials = _search(logs.treated, logs.experiment.measure, iterations, seed, journal)
-    settings = (best_trial(trials) or trials[0]).settings
+def tune_miner(logs: Logs, fixed: Settings, iterations: int, seed: int, journal: Journal) -> Tuned:
+    trials = _search(logs.treated, logs.experiment.measure, fixed, iterations, seed, journal)
+    settings = fixed | (best_trial(trials) or trials[0]).settings
     return Tuned(_pooled(logs.treated, _mined(logs.treated, settings)), settings, trials)
 
 
@@ -115,6 +111,7 @@ def score_model(logs: Logs, model: Model, seed: int, runs: int) -> Scored:
 
     def scores(outcome: Outcome) -> dict[str, float]:
         similarities = {name: similarity(treated, outcome.events) for name, similarity in MEASURES.items()}
+        similarities["cycle_time"] = float(np.mean(outcome.events.finish - outcome.events.arrival) / HOUR)
         return similarities | {f"{measure}_recorded": MEASURES[measure](recorded, outcome.events)}
 
     by_kind = {"recorded": [recorded], "treated": [treated], "simulated": [each.events for each in outcomes]}
@@ -122,12 +119,12 @@ def score_model(logs: Logs, model: Model, seed: int, runs: int) -> Scored:
     return Scored(seeds, on_threads(scores, outcomes), hours, _pools(model, outcomes), outcomes[0].events)
 
 
-def _search(log: Events, measure: str, iterations: int, seed: int, journal: Journal) -> list[Trial]:
+def _search(log: Events, measure: str, fixed: Settings, iterations: int, seed: int, journal: Journal) -> list[Trial]:
     """Many settings give the same process, and all trials have the same seeds, so each process is run once."""
     seeds, scored = replication_seeds(seed, PAPER_RUNS), dict[str, list[float]]()
 
     def distances(settings: Settings) -> list[float]:
-        process = _mined(log, settings)
+        process = _mined(log, fixed | settings)
         if (diagram := bpmn_text(process)) not in scored:
             simulator = Simulator(_pooled(log, process))
             scored[diagram] = on_threads(
@@ -135,7 +132,7 @@ def _search(log: Events, measure: str, iterations: int, seed: int, journal: Jour
             )
         return scored[diagram]
 
-    return search(_MINER_SETTINGS, distances, iterations, seed, journal)
+    return search([own for own in _MINER_SETTINGS if own.name not in fixed], distances, iterations, seed, journal)
 
 
 def _pooled(log: Events, process: Process) -> Model:

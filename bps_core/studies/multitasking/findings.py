@@ -1,30 +1,32 @@
 """The findings of `multitasking`."""
 
-import math
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy.special import stdtrit
-
 from bps_core import datasets
-from bps_core.choices import PAPER_RUNS
+from bps_core.base.clock import HOUR
+from bps_core.metrics.paired import Skill, skill_on_parts
 from bps_core.report import contrasts
-from bps_core.report.findings import Findings, Row
-from bps_core.report.page import Figure, Section, Table, number
+from bps_core.report.findings import Claim, Findings, Row
+from bps_core.report.page import UNKNOWN, Figure, Section, Table, number
 from bps_core.studies.artifacts import TUNING_PLOT
-from bps_core.studies.multitasking.experiment import EXPERIMENTS
+from bps_core.studies.multitasking.experiment import EXPERIMENTS, treatments
+from bps_core.studies.multitasking.request import MultitaskingRequest
 from bps_core.studies.multitasking.steps import PROFILE
 from bps_core.studies.refs import JobRef
 from bps_core.studies.study import conclude, study_of
 from bps_core.tracking.record import Record
 
 _NAMES = {"tsd": "TSD", "dl_mae": "DL-MAE"}
+_COMPARED = {"acr": ("original", "adjusted"), "purchasing": ("shift-0", "shift-15")}  # where the paper gains most
+_PAPERS_SHORTENING = 0.14
+_HOLDS: dict[str, Any] = {"better": "holds", "worse": "does not hold", "cannot tell": "cannot tell"}
 _INDEXES = {"overlapping_pairs": ",.0f", "mtli": ".4g", "mtwii": ".4f"}
 _COUNTS = ("pairs", "events", "activities", "resources")
 _LEGEND = (
     "Higher similarity is better; ± is half the 95% interval over fresh runs of the tuned model. As in the paper, a "
     "model is compared with the log that it was discovered from. 'as recorded' compares it with that log before "
-    "the adjustment. MAE is the cycle-time error in seconds."
+    "the adjustment. MAE is the mean error of a case's cycle time."
 )
 # The hours that the adjustment takes off an activity's mean, from the paper's text on its Figure 3.
 _PAPER_HOURS = {
@@ -53,27 +55,39 @@ class _Result(NamedTuple):
 
 
 def report(job: JobRef) -> str:
-    return conclude(study_of(job), "Multitasking", _findings)
+    request = MultitaskingRequest.of(job["request"])
+    return conclude(study_of(job), "Multitasking", lambda jobs: _findings(jobs, request))
 
 
-def _findings(jobs: list[Record]) -> Findings:
+def _findings(jobs: list[Record], request: MultitaskingRequest) -> Findings:
     found = {(job.dataset, job.variant): job for job in jobs}
-    results, verdicts, sections = [], [], []
-    for dataset, experiment in EXPERIMENTS.items():
-        own = [_result(found[dataset, variant]) for variant in experiment.treatments if (dataset, variant) in found]
-        results += own
-        if len(own) == len(experiment.treatments):
-            verdicts.append(_verdict(dataset, own))
-        if own:
+    results, claims, verdicts, sections = [], list[Claim](), [], []
+    for dataset in EXPERIMENTS:
+        wanted = {(dataset, variant): own.shift for variant, own in treatments(dataset, request.shifts).items()}
+        if own := [_result(found[key], shift) for key, shift in wanted.items() if key in found]:
+            results += own
+            claims += _claims(dataset, {result.row["variant"]: result for result in own})
+            verdicts.append(_on_cycle_times(own[0].row))
             sections += [_durations(dataset, own[-1]), _utilisation(dataset, own), _tuning(dataset, own)]
-    headers = ["data set", "variant", "measure", "similarity", "paper", "as recorded", "MAE", "paper"]
+    headers = [
+        "data set",
+        "variant",
+        "measure",
+        "similarity",
+        "paper",
+        "as recorded",
+        "MAE, h",
+        "paper",
+        "cycle time, h",
+        "real",
+    ]
     table = Table(headers, list(map(_cells, results)), _LEGEND)
-    return Findings([result.row for result in results], table, verdicts, [_indexes(results), *sections])
+    return Findings([result.row for result in results], table, verdicts, [_indexes(results), *sections], claims=claims)
 
 
-def _result(job: Record) -> _Result:
+def _result(job: Record, shift: float) -> _Result:
     dataset, variant = job.dataset, job.variant
-    shift, params, profile = EXPERIMENTS[dataset].treatments[variant].shift, job.params, job.load_json(PROFILE)
+    params, profile = job.params, job.load_json(PROFILE)
     row: Row = {"dataset": dataset, "variant": variant, "run_id": job.id, "shift": shift}
     for name, value in sorted(job.metrics.items()):
         if "/" not in name:
@@ -82,44 +96,58 @@ def _result(job: Record) -> _Result:
     row["utilisation"] = {name: pool["utilisation"] for name, pool in profile["pools"].items()}
     published = datasets.published()["multitasking"][dataset]
     if "shifted" in published:
-        return _Result(row, next(each for each in published["shifted"] if each["shift"] == shift), profile)
+        return _Result(row, next((own for own in published["shifted"] if own["shift"] == shift), {}), profile)
     return _Result(row | {f"tsd_{variant}": row["tsd"]}, published | {"tsd": published[f"tsd_{variant}"]}, profile)
 
 
 def _cells(result: _Result) -> list[str]:
     row, measure = result.row, EXPERIMENTS[result.row["dataset"]].measure
     ours, recorded = (f"{row[name]:.4f} ± {row[f'{name}_half_width']:.4f}" for name in (measure, f"{measure}_recorded"))
-    errors = (number(side.get("mae_seconds")) for side in (row, result.paper))
-    return [row["dataset"], row["variant"], _NAMES[measure], ours, f"{result.paper[measure]:.4f}", recorded, *errors]
+    errors = (number(side["mae_seconds"] / HOUR if "mae_seconds" in side else None) for side in (row, result.paper))
+    similarities = [ours, _spelt(result.paper.get(measure), ".4f"), recorded]
+    cycle_times = (number(row[name]) for name in ("cycle_time", "real_cycle_time"))
+    return [row["dataset"], row["variant"], _NAMES[measure], *similarities, *errors, *cycle_times]
 
 
-def noise(samples: list[list[float]], runs: int) -> float:
-    """How far apart, 95 times in 100, two means of so many runs lie by chance. The samples are equally long."""
-    variance = np.var(samples, axis=1, ddof=1).mean()
-    return float(stdtrit(len(samples) * (len(samples[0]) - 1), 0.975) * math.sqrt(2 * variance / runs))
+def _spelt(value: float | None, spelling: str) -> str:
+    return UNKNOWN if value is None else format(value, spelling)
 
 
-def _verdict(dataset: str, results: list[_Result]) -> str:
-    """About the treatment that gains most in the paper."""
-    measure, base = EXPERIMENTS[dataset].measure, results[0]
-    best = max(results[1:], key=lambda result: result.paper[measure])
-    samples = [result.profile["runs"] for result in results]
+def _claims(dataset: str, results: dict[str, _Result]) -> Iterator[Claim]:
+    """Judge the paper's claims on a data set by the paired test over the runs."""
+    measure, names = EXPERIMENTS[dataset].measure, _COMPARED[dataset]
+    if not results.keys() >= set(names):
+        return
+    before, after = (results[name] for name in names)
 
-    def judged(gain: float, runs: int) -> str:
-        chance = noise(samples, runs)
-        return f"{gain:+.4f}, {'beyond' if abs(gain) > chance else 'within'} the noise of {runs} runs (±{chance:.4f})"
+    def gain(metric: str, as_error: Callable[[float], float]) -> Skill:
+        runs = (Record(side.row["run_id"]).history(f"run/{metric}") for side in (after, before))
+        return skill_on_parts(*(list(map(as_error, own)) for own in runs))
 
+    figures = (
+        f"{old[measure]:.4f} to {new[measure]:.4f}" for old, new in zip(before[1::-1], after[1::-1], strict=True)
+    )
+    claim = f"Adjusting for multitasking raises {_NAMES[measure]} on {dataset}, from {names[0]} to {names[1]}"
+    yield Claim(claim, next(figures), next(figures), _HOLDS[gain(measure, lambda similarity: 1 - similarity).verdict])
+    if dataset == "acr":
+        shorter = gain("cycle_time", float)
+        ours = "{:.0%} ({:.0%} to {:.0%})".format(*shorter)
+        verdict = "worse" if round(shorter.skill_high or 0, 2) < _PAPERS_SHORTENING else shorter.verdict
+        claim = "It shortens the simulated mean cycle time on acr by about 14%"
+        yield Claim(claim, f"{_PAPERS_SHORTENING:.0%}", ours, _HOLDS[verdict])
+
+
+def _on_cycle_times(row: Row) -> str:
     return (
-        f"On {dataset}, from {base.row['variant']} to {best.row['variant']}, the paper's gain in {_NAMES[measure]} is "
-        f"{judged(best.paper[measure] - base.paper[measure], PAPER_RUNS)}. "
-        f"Ours is {judged(best.row[measure] - base.row[measure], len(samples[0]))}."
+        f"On {row['dataset']} a simulated case takes {number(row['cycle_time'])} h on average, and a real one "
+        f"{number(row['real_cycle_time'])} h. As in the paper, the models have neither calendars nor outside waits."
     )
 
 
 def _indexes(results: list[_Result]) -> Section:
     cells = [
         [row["dataset"], row["variant"]]
-        + [format(side[name], spelling) for name, spelling in _INDEXES.items() for side in (row, paper)]
+        + [_spelt(side.get(name), spelling) for name, spelling in _INDEXES.items() for side in (row, paper)]
         for row, paper, _ in results
     ]
     table = Table(["data set", "variant", "overlapping pairs", "paper", "MTLI", "paper", "MTWII", "paper"], cells)

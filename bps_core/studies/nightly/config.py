@@ -12,23 +12,19 @@ import yaml
 from bps_core.base.addresses import is_address
 from bps_core.base.errors import InputError, naming, suggest
 from bps_core.base.files import read_bytes
-from bps_core.base.home import home
-from bps_core.choices import LOG_DATASETS, YARDSTICKS
-from bps_core.discovery.variants import VARIANTS
-from bps_core.methods.catalogue import find_method, permit
+from bps_core.base.settings import name_and_settings
+from bps_core.choices import DEFAULT_VARIANTS, LOG_DATASETS, YARDSTICKS
+from bps_core.methods.catalogue import find_method, permitted
 from bps_core.studies.inputs import with_option_files
 from bps_core.studies.nightly.form import NightlyForm
+from bps_core.studies.nightly.request import default_config_path
 
 Config = dict[str, Any]
 
 
-def default_path() -> Path:
-    return Path(os.environ.get("BPS_NIGHTLY_CONFIG") or home() / "nightly.yaml").expanduser()
-
-
 def read_config(path: Path | None, only: Sequence[str] = ()) -> Config:
     """Without a path, the default file is read if there is one. A path counts from the file's folder."""
-    file = path or default_path()
+    file = path or default_config_path()
     named = path or os.environ.get("BPS_NIGHTLY_CONFIG")
     try:
         given = yaml.safe_load(read_bytes(file)) if named or file.exists() else None
@@ -37,11 +33,17 @@ def read_config(path: Path | None, only: Sequence[str] = ()) -> Config:
         mark = getattr(error, "problem_mark", None)
         place, problem = f"line {mark.line + 1}: " if mark else "", getattr(error, "problem", "it is not text")
         raise InputError(f"{file}: {place}not YAML ({problem}). Check the indentation and the quotes.") from None
-    if isinstance(given, dict) and isinstance(variants := given.get("variants"), list):
-        files = {each: file.parent / Path(each).expanduser() for each in map(str, variants) if each.endswith(".py")}
-        given["variants"] = [permit(files[each]) if str(each) in files else each for each in variants]
+    given = with_permitted_files(given, file.parent) if isinstance(given, dict) else given
     config = checked_config({} if given is None else given, only, str(file))
     return with_files(config, lambda name: _from(file.parent, name))
+
+
+def with_permitted_files(given: Config, folder: Path) -> Config:
+    """Allow the tasks to run the files that the user's own config names."""
+    lists = {key: given[key] for key in ("variants", "metrics") if isinstance(given.get(key), list)}
+    return given | {
+        key: [permitted(text, folder) if isinstance(text, str) else text for text in own] for key, own in lists.items()
+    }
 
 
 def checked_config(given: Any, only: Sequence[str] = (), place: str = "config") -> Config:
@@ -50,9 +52,9 @@ def checked_config(given: Any, only: Sequence[str] = (), place: str = "config") 
         if not isinstance(given, dict):
             raise InputError("not a mapping of settings. Begin with `datasets:` and a list.")
         form = NightlyForm.of(given)
-        for variant in form.variants:
-            if variant not in (*VARIANTS, *YARDSTICKS):
-                find_method(variant)
+        for name in (*(name_and_settings(text)[0] for text in form.variants), *form.metrics):
+            if name not in (*DEFAULT_VARIANTS, *YARDSTICKS):
+                find_method(name)
         listed = _by_name(_entries(form))
     known = {name: name for name in LOG_DATASETS} | listed
     for name in only:
@@ -62,12 +64,18 @@ def checked_config(given: Any, only: Sequence[str] = (), place: str = "config") 
     for name, count in Counter(map(_registered_name, (listed | chosen).values())).items():
         if count > 1:
             raise InputError(f"{place}: two data sets would be registered as '{name}'. Give each its own name.")
-    return dict(form) | {"datasets": list(chosen.values())}
+    return dict(form) | {"datasets": list(chosen.values()), "notify": list(map(dict, form.notify))}
 
 
 def registered_names(datasets: list[Any]) -> dict[str, str]:
     """For each data set, the name of its model in MLflow's registry."""
     return {_name(entry): _registered_name(entry) for entry in datasets}
+
+
+def asset_of(entry: Any) -> str | None:
+    """Return the name of the asset on which a data set runs, if it has one."""
+    asset = None if isinstance(entry, str) else entry.get("asset")
+    return asset["name"] if isinstance(asset, dict) else asset
 
 
 def with_files(config: Config, convert: Callable[[str], str]) -> Config:

@@ -1,111 +1,124 @@
-"""The findings of the nightly run: tonight beside the usual, a leaderboard, and trends."""
+"""The findings of a night: what each check found, the champions, a leaderboard, and trends."""
 
 from collections import Counter
 from datetime import datetime
 
-from bps_core.choices import METRICS, REPLAY
+from bps_core.choices import HISTORY, REPLAY, YARDSTICKS
 from bps_core.report import leaderboard
 from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number
-from bps_core.studies.compare import rows as shared
-from bps_core.studies.nightly.config import registered_names
-from bps_core.studies.nightly.request import Night
-from bps_core.studies.nightly.steps import (
+from bps_core.studies.compare import variations
+from bps_core.studies.compare.rows import HEADLINE, Standings
+from bps_core.studies.nightly.nights import (
     ACCEPTED,
+    BROKEN,
     FIRST,
+    MOVED,
     NIGHT,
+    REASON,
     STEADY,
-    UPGRADED,
     VERDICT,
     WORSE,
-    over_limit,
-    rises,
     series_of,
 )
+from bps_core.studies.nightly.regression import over_limit
+from bps_core.studies.nightly.request import Night
+from bps_core.studies.nightly.steps import alarms
 from bps_core.studies.nightly.trends import Point, trend
 from bps_core.studies.refs import JobRef
 from bps_core.studies.study import conclude, study_of
-from bps_core.tracking import registry
 from bps_core.tracking.history import Snapshot
 from bps_core.tracking.record import Record
 
-_TREND_NIGHTS = 60
-_HEADLINE = ("red", "ctd")
-_VERDICTS = {STEADY: "within their limits", WORSE: "worse", FIRST: "new on their input", ACCEPTED: "accepted"}
+_TREND_NIGHTS, _TREND_LINES = 60, 6
+_VERDICTS = {
+    STEADY: "steady",
+    WORSE: "worse",
+    BROKEN: "on a broken export",
+    MOVED: "on a process that has moved",
+    FIRST: "on their first night",
+    ACCEPTED: "accepted",
+}
 _LEGEND = (
-    "Hours; lower is better. ± is half the 95% interval over the runs. The usual score is the median of the recent "
-    "nights with the same input. Replay, recent and history are yardsticks, and get no verdict."
+    "Hours; lower is better. ± is half the 95% interval over the runs. Skill is the share of the replay's RED that a "
+    "variant takes away, with its 95% interval. The yardsticks get no verdict."
 )
 
 
 def report(splits: JobRef) -> str:
-    return conclude(study_of(splits), "Nightly run", lambda jobs: _findings(jobs, Night.of(splits["request"])))
+    study, tonight = study_of(splits), Night.of(splits["request"])
+    return conclude(study, "Nightly run", lambda _: _findings(study, Standings(study.children(), tonight)))
 
 
-def _findings(jobs: list[Record], tonight: Night) -> Findings:
-    rows = sorted(map(_row, jobs), key=lambda row: (row["dataset"], row["red"]))
-    by_dataset, names = shared.by_dataset(rows), registered_names(tonight.datasets)
-    headers = ["data set", "variant", "RED", "usual", "CTD", "usual", "verdict"]
-    table = Table(headers, list(map(_cells, rows)), _LEGEND)
+def _findings(study: Record, standings: Standings) -> Findings:
+    rows = [row | _judgement(row) for row in standings.rows]
+    table = Table(
+        ["data set", "variant", "RED", "CTD", "skill", "verdict"], [_cells(standings, row) for row in rows], _LEGEND
+    )
     counts = Counter(row["verdict"] for row in rows)
     summary = ", ".join(f"{counts[verdict]} {words}" for verdict, words in _VERDICTS.items() if counts[verdict])
-    if not summary:
-        return Findings(rows, table)
-    judged = {dataset: group for dataset, group in by_dataset.items() if any(row["verdict"] for row in group)}
-    verdicts = [f"Tonight's models: {summary}.", *filter(None, map(_upgrade, jobs))]
-    verdicts += filter(None, (_champion(names.get(dataset, dataset)) for dataset in judged))
-    board, (floors, notes) = shared.standings(rows, tonight), shared.about(rows)
-    standings = Section("Leaderboard", tables=[leaderboard.overall(board), leaderboard.by_distance(board)])
-    sections = [standings, *(_trends(*each) for each in judged.items())]
-    return Findings(rows, table, [*verdicts, *notes], sections, {"leaderboard": board, "noise_floor": floors})
+    verdicts = [
+        *alarms(study),
+        *filter(None, map(_remark, standings.rows)),
+        *[f"Tonight's variants: {summary}."] * bool(summary),
+    ]
+    sections = [*variations.sections(standings), *(_trends(standings, dataset) for dataset in standings.by_dataset)]
+    if board := standings.board:
+        sections.append(Section("Leaderboard", tables=[leaderboard.overall(board), leaderboard.by_distance(board)]))
+    verdicts += [*standings.champions, *standings.notes]
+    return Findings(rows, table, verdicts, sections, standings.keys, problems=standings.problems)
 
 
-def _row(job: Record) -> Row:
-    metrics = job.metrics
-    usual, limit = (
-        {name: metrics[f"{kind}/{name}"] for name in METRICS if f"{kind}/{name}" in metrics}
-        for kind in ("usual", "limit")
-    )
-    judgement = {"verdict": job.tags.get(VERDICT), "usual": usual, "limit": limit, "over_limit": over_limit(metrics)}
-    return shared.job_row(job) | judgement
+def _judgement(row: Row) -> Row:
+    job = Record(row["run_id"])
+    metrics, kinds = job.metrics, ("usual", "recheck", "limit")
+    figures = {
+        kind: {name.removeprefix(f"{kind}/"): metrics[name] for name in metrics if name.startswith(f"{kind}/")}
+        for kind in kinds
+    }
+    verdict = None if row["variant"] in YARDSTICKS else job.tags.get(VERDICT)
+    return {"verdict": verdict, **figures, "over_limit": over_limit(metrics)}
 
 
-def _cells(row: Row) -> list[str]:
-    scores = [(number(row[name], row.get(f"{name}_half_width")), number(row["usual"].get(name))) for name in _HEADLINE]
-    risen = " ".join(row["over_limit"]).upper()
-    verdict = f"{row['verdict']}: {risen}" if risen else row["verdict"] or ""
-    return [row["dataset"], row["variant"], *(cell for pair in scores for cell in pair), verdict]
+def _cells(standings: Standings, row: Row) -> list[str]:
+    scores = (number(row[name], row[f"{name}_half_width"]) for name in HEADLINE)
+    skill = standings.tests[row["dataset"]].skills(row["variant"], REPLAY)[1]["red"]
+    risen = f": {' '.join(row['over_limit']).upper()}" * (row["verdict"] == WORSE and bool(row["over_limit"]))
+    return [row["dataset"], row["variant"], *scores, leaderboard.interval(*skill), (row["verdict"] or "") + risen]
 
 
-def _upgrade(job: Record) -> str | None:
-    if job.tags.get(UPGRADED) != "True" or not (risen := rises(job)):
+def _remark(row: Row) -> str | None:
+    """Word what is worth knowing of a row and raises no alarm."""
+    tags = Record(row["run_id"]).tags
+    if not (reason := tags.get(REASON)) or row["variant"] == HISTORY or tags.get(VERDICT) == WORSE:
         return None
-    return f"{job.label}: {risen}. This version of bps learns or simulates differently, so that is the new norm."
+    if row["variant"] == REPLAY:
+        return f"The process behind {row['dataset']} has moved, since the error of replay itself has risen: {reason}."
+    return f"{row['dataset']} / {row['variant']}: {reason}. As accepted, or after an upgrade, that is the new norm."
 
 
-def _champion(name: str) -> str | None:
-    version = registry.champion(name)
-    if version is None or "red" not in (metrics := version.job.metrics) or "variant" not in version.job.tags:
-        return None
-    details = f"version {version.number}: {version.job.variant}, RED {number(metrics['red'])}"
-    return f"models:/{name}@{registry.CHAMPION} is {details}."
+def _trends(standings: Standings, dataset: str) -> Section:
+    rows = standings.by_dataset[dataset]
+    names = [*(row["variant"] for row in standings.models(dataset)[:_TREND_LINES]), REPLAY]
+    nights = {name: series_of(Record(rows[name]["run_id"]))[:_TREND_NIGHTS] for name in names}
+    replayed = {night.study_id: night.metrics["red"] for night in nights[REPLAY]}
+    dates = {night.study_id: night.tags[NIGHT] for own in nights.values() for night in own if NIGHT in night.tags}
 
+    def point(night: Snapshot, value: float, half_width: float | None = None) -> Point:
+        return Point(datetime.fromisoformat(dates[night.study_id]), value, half_width, night.tags.get(VERDICT))
 
-def _trends(dataset: str, rows: list[Row]) -> Section:
-    nights = {row["variant"]: series_of(Record(row["run_id"]))[:_TREND_NIGHTS] for row in rows if row["verdict"]}
+    nights = {name: [night for night in own if night.study_id in dates] for name, own in nights.items()}
     figures = []
-    for metric in _HEADLINE:
-        lines = {variant: [_point(night, metric) for night in series] for variant, series in nights.items()}
-        plot = trend(lines, f"{metric.upper()} (h)", _replay(rows)[metric])
-        figures.append(Figure(plot, f"{metric.upper()} on each night with this input. A ring marks an alarm."))
-    return Section(dataset, figures=figures)
-
-
-def _point(night: Snapshot, metric: str) -> Point:
-    metrics = night.metrics
-    worse = night.tags.get(VERDICT) == WORSE and metric in over_limit(metrics)
-    return Point(datetime.fromisoformat(night.tags[NIGHT]), metrics[metric], metrics[f"{metric}_half_width"], worse)
-
-
-def _replay(rows: list[Row]) -> Row:
-    return next(row for row in rows if row["variant"] == REPLAY)
+    for metric in HEADLINE:
+        lines = {
+            name: [point(night, night.metrics[metric], night.metrics.get(f"{metric}_half_width")) for night in own]
+            for name, own in nights.items()
+        }
+        figures.append(Figure(trend(lines, f"{metric.upper()} (h)"), f"{metric.upper()} on each night"))
+    skills = {
+        name: [point(night, 1 - night.metrics["red"] / base) for night in own if (base := replayed.get(night.study_id))]
+        for name, own in nights.items()
+    }
+    figures.append(Figure(trend(skills, "Skill in RED"), "Skill over replay on each night"))
+    text = "A red ring marks code that got worse, a cross a broken export, and a grey ring a process that moved."
+    return Section(dataset, text, figures=figures) if dates else Section(dataset, "There is no night on record yet.")

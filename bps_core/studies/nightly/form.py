@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StrictBool
 
 from bps_core.base.addresses import CONNECTION, Address, is_address, refuse_secrets
 from bps_core.base.errors import InputError, shown
@@ -14,7 +14,7 @@ from bps_core.discovery.request import Iterations
 from bps_core.evaluation.protocol import ProtocolName, TrainShare
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.sources import with_query
-from bps_core.studies.compare.request import TimeLimit
+from bps_core.studies.compare.request import Sweep, TimeLimit
 
 _TEXT: Schema = {"type": "string", "minLength": 1}
 
@@ -48,6 +48,17 @@ def _read_options_schema() -> Schema:
     return {"type": "object", "properties": keys, "additionalProperties": False}
 
 
+def _asset(value: Any) -> Any:
+    if isinstance(value, dict) and value.keys() != {"name", "uri"}:
+        raise InputError("give the asset's name, or both its `name` and its `uri`.")
+    return {key: _text(text) for key, text in value.items()} if isinstance(value, dict) else _text(value)
+
+
+_ASSET: Schema = {
+    "type": ["string", "object"],
+    "properties": {"name": _TEXT, "uri": _TEXT},
+    "additionalProperties": False,
+}
 _Text = Annotated[str, ReadBy(_text, _TEXT)]
 
 
@@ -70,6 +81,8 @@ class DatasetForm(Section):
     """How to read the log."""
     registered_model: _Text | None = None
     """Its name in MLflow's registry. By default it is `name`."""
+    asset: Annotated[Any, ReadBy(_asset, _ASSET)] = None
+    """The Airflow asset on whose updates it runs, in place of the clock: its name, or its `name` and its `uri`."""
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> None:
@@ -91,6 +104,21 @@ class DatasetForm(Section):
         return entry | {"log": with_query(self.log, self.query)} if self.log else entry
 
 
+def _listed(written: Any) -> Any:
+    return [written] if isinstance(written, str) else written
+
+
+class RecipientForm(Section):
+    """Where an alarm is sent."""
+
+    example = "{connection: mail, to: [team@example.org]}"
+
+    connection: _Text
+    """The id of an Airflow connection of the type `smtp` or `slackwebhook`."""
+    to: Annotated[list[_Text], BeforeValidator(_listed, json_schema_input_type=str | list[str])] = Field([])
+    """The addresses of an e-mail."""
+
+
 def _named(written: Any) -> Any:
     return {"name": written} if isinstance(written, str) else written
 
@@ -103,27 +131,37 @@ class NightlyForm(Section):
     )
     """Public logs by name, and your own."""
     variants: list[_Text] = Field(DEFAULT_VARIANTS, min_length=1)
-    """The kinds of model to discover, rivals, and methods in files."""
+    """The kinds of model to discover, rivals, and files. Each may fix settings, as in `crisp:support=0.5`."""
+    sweeps: list[Sweep] = Field([])
+    """A row for each value of a setting, as in `beta=0,0.5,1`."""
+    ablate: StrictBool = False
+    """Add a row for each part that can be switched off."""
+    metrics: list[_Text] = Field([])
+    """Distances of your own, in files."""
+    objective: _Text = "red"
+    """The distance that tuning minimises."""
     protocol: ProtocolName = "holdout"
     time_limit: TimeLimit = TIME_LIMIT
     iterations: Iterations = 30
-    runs: Count = Field(10, ge=3)
-    """Scored runs of each model. Fewer than three say too little about the noise."""
+    runs: Count = 10
+    """Scored runs of each model."""
     train_share: TrainShare = 0.5
     seed: Seed = 0
     watch: list[Annotated[str, OneOf(list(METRICS), "score")]] = Field(list(METRICS))
     """The scores that can raise an alarm."""
     nights: int = Field(7, ge=1)
-    """How many earlier nights make the norm."""
+    """How many earlier nights make the norm of the replay's error."""
     tolerance: float = Field(0.05, ge=0, allow_inf_nan=False)
     """The share by which a score may always rise."""
     keep_days: int | None = Field(30, ge=1)
     """Older nights lose their stored logs. With null they keep them."""
+    notify: list[RecipientForm] = Field([])
+    """Where an alarm or a failure is sent."""
 
     @classmethod
     def check_keys(cls, given: dict[str, Any]) -> None:
         for key, value in given.items():
-            if isinstance(value, bool):  # pydantic would take it for 0 or 1
+            if isinstance(value, bool) and key != "ablate":  # pydantic would take it for 0 or 1
                 raise InputError(f"{key}: it is not a matter of yes or no. Give a value, or leave the key out.")
             if value is None and key != "keep_days":
                 raise InputError(f"{key}: it is empty. Give a value, or leave the key out.")

@@ -1,12 +1,19 @@
 """What a nightly run is asked, and what that comes to once its config file has been read."""
 
+import os
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
+from bps_core.base.home import home
 from bps_core.base.requests import OneOf, StudyRequest, flag
 from bps_core.choices import PROTOCOLS
 from bps_core.studies.compare.request import Comparison, Source
+
+
+def default_config_path() -> Path:
+    return Path(os.environ.get("BPS_NIGHTLY_CONFIG") or home() / "nightly.yaml").expanduser()
 
 
 class NightlyRequest(StudyRequest):
@@ -19,7 +26,9 @@ class NightlyRequest(StudyRequest):
     protocol: Annotated[str, OneOf(PROTOCOLS, "protocol")] | None = None
     """In place of the config's."""
     accept: bool = False
-    """Take tonight's scores as the new norm."""
+    """Take tonight's scores, export and protocol as the new norm."""
+    trial: bool = False
+    """Give the verdicts, but leave the norm and the champions as they are, and notify nobody."""
     config: Annotated[dict[str, Any] | None, flag(None)] = None
     """The settings, in place of the config file's."""
 
@@ -34,10 +43,15 @@ class Night(Comparison):
     nights: int
     tolerance: float
     keep_days: int | None = None
+    notify: list[dict[str, Any]] = Field(default=[])
+    defenders: dict[str, str] = Field(default={})  # by data set: the variant of its champion
     accept: bool = False
+    trial: bool = False
 
     def sources(self) -> list[Source]:
-        return [Source(name=entry) if isinstance(entry, str) else entry for entry in self.datasets]
+        sources = [Source(name=entry) if isinstance(entry, str) else entry for entry in self.datasets]
+        return [own | {"defenders": [text]} if (text := self.defenders.get(own["name"])) else own for own in sources]
 
     def check_inputs(self) -> None:
-        """Check nothing more, so that a missing export fails only its own data set."""
+        """Look for no export, so that a missing one fails only its own data set."""
+        self.check_entries()

@@ -10,9 +10,7 @@ from bps_core.discovery.ongoing import as_of
 from bps_core.logs.cuts import Cut
 from bps_core.logs.events import Events
 from bps_core.simulation.forecast.continuations import work_in_progress
-
-_SHARES_OF_PEAK = (0.1, 0.5, 0.9)
-_INTERVALS = 10
+from bps_core.studies.short_term.request import HORIZON_QUANTILE, ShortTermRequest
 
 
 @dataclass(frozen=True)
@@ -41,23 +39,25 @@ def after(events: Events, at: float, horizon: float) -> Events:
     return events.take((events.end >= at) & (events.arrival < at + horizon)[events.case])
 
 
-def horizon_of(log: Events) -> float:
-    return float(np.quantile(log.finish - log.arrival, 0.9))
+def horizon_of(log: Events, quantile: float = HORIZON_QUANTILE) -> float:
+    return float(np.quantile(log.finish - log.arrival, quantile))
 
 
-def by_workload(log: Events, seed: int, not_before: float) -> list[Backtest]:
+def by_workload(log: Events, request: ShortTermRequest, not_before: float) -> list[Backtest]:
     """At shares of the peak since then. Of the moments nearest each, one is drawn that leaves a horizon of arrivals."""
-    horizon, random = horizon_of(log), np.random.default_rng(seed)
+    horizon, random = horizon_of(log, request.horizon_quantile), np.random.default_rng(request.seed)
     changes = np.unique(np.concatenate([log.arrival, log.finish]))
     moments = ((changes[1:] + changes[:-1]) / 2)[changes[:-1] >= not_before]
     workload = work_in_progress(log.arrival, log.finish, moments)
     usable = (moments + horizon <= log.arrival.max()) & (workload > 0)
-    gaps = (np.abs(workload[usable] - round(share * workload.max())) for share in _SHARES_OF_PEAK)
+    gaps = (np.abs(workload[usable] - round(share * workload.max())) for share in request.workloads)
     return [Backtest(log, float(random.choice(moments[usable][gap == gap.min()])), horizon) for gap in gaps]
 
 
-def by_interval(log: Events, seed: int) -> list[Backtest]:
-    """As in the paper: one in each of ten equal intervals, leaving out a horizon at either end of the log."""
-    horizon = horizon_of(log)
-    edges = np.linspace(log.arrival.min() + horizon, log.finish.max() - horizon, _INTERVALS + 1)
-    return [Backtest(log, float(at), horizon) for at in np.random.default_rng(seed).uniform(edges[:-1], edges[1:])]
+def by_interval(log: Events, request: ShortTermRequest) -> list[Backtest]:
+    """As in the paper: one in each of some equal intervals, leaving out a horizon at either end of the log."""
+    horizon = horizon_of(log, request.horizon_quantile)
+    edges = np.linspace(log.arrival.min() + horizon, log.finish.max() - horizon, request.intervals + 1)
+    return [
+        Backtest(log, float(at), horizon) for at in np.random.default_rng(request.seed).uniform(edges[:-1], edges[1:])
+    ]

@@ -2,10 +2,10 @@
 
 from bps_core import datasets
 from bps_core.choices import AUTHORS
-from bps_core.metrics.margins import paired_margin
+from bps_core.metrics.paired import verdict_on_parts
 from bps_core.model.track_record import TOTALS
 from bps_core.report import forecast_plots
-from bps_core.report.findings import Findings, Row, against_yardsticks
+from bps_core.report.findings import Claim, Findings, Row, against, on_most_logs
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.studies.refs import JobRef
 from bps_core.studies.short_term.scoring import CONDITION, HISTORY, RECENT, TREES, WARM_UP
@@ -41,21 +41,42 @@ def _findings(jobs: list[Record], on_own_log: bool) -> Findings:
     by_dataset: dict[str, list[Record]] = {}
     for job in jobs:
         by_dataset.setdefault(job.dataset, []).append(job)
-    rows, verdicts, figures = [], [], []
+    rows, verdicts, figures, by_log = list[Row](), [], [], {}
     for dataset, group in by_dataset.items():
         own, parts = _rows(group)
-        rows += own
+        rows, by_log[dataset] = [*rows, *own], parts
         verdicts += _verdicts(own, parts)
         figures.append(Figure(forecast_plots.by_cut(_curves(own, parts)), dataset))
     table = _own_table(rows) if on_own_log else _papers_table(rows)
     totals = [each] if (each := _totals_table(rows)).rows else []
     sections = [Section("The totals of the next four periods", tables=totals)] * len(totals)
-    return Findings(rows, table, verdicts, [*sections, Section("R-CTD at each cut", figures=figures)], printed=totals)
+    sections.append(Section("R-CTD at each cut", figures=figures))
+    return Findings(rows, table, verdicts, sections, printed=totals, claims=[] if on_own_log else _claims(by_log))
+
+
+def _claims(by_log: dict[str, _Parts]) -> list[Claim]:
+    """Judge, by each of the paper's measures, its forecast from the current state against its warm-up."""
+    names = [f"{AUTHORS} / {method}" for method in ("subtract", WARM_UP)]
+    logs, published = (
+        [log for log, parts in by_log.items() if names[0] in parts["rctd"]],
+        datasets.published()["short-term"],
+    )
+
+    def claim(metric: str, label: str) -> Claim:
+        by_cut = [[by_log[log][metric][name] for name in names] for log in logs]
+        return on_most_logs(
+            f"A forecast from the current state beats a warm-up in {label}",
+            [published[log]["current-state"][metric] < published[log]["warm-up"][metric] for log in logs],
+            [sum(state) < sum(warm_up) for state, warm_up in by_cut],
+            [verdict_on_parts(*pair) for pair in by_cut],
+        )
+
+    return [claim(*named) for named in _PAPERS_METRICS.items() if logs]
 
 
 def _rows(jobs: list[Record]) -> tuple[list[Row], _Parts]:
     rows: list[Row] = []
-    parts: _Parts = {"mae": {}, "rctd": {}}
+    parts: _Parts = {name: {} for name in ("mae", *_PAPERS_METRICS)}
     for job in jobs:
         tags, scores = job.tags, job.load_json(SCORES)
         doubts = job.load_json(DOUBTS) if job.has(DOUBTS) else []
@@ -64,7 +85,8 @@ def _rows(jobs: list[Record]) -> tuple[list[Row], _Parts]:
             row = {"dataset": tags["dataset"], "variant": tags["variant"], "method": method, "start": start}
             rows.append(row | {"run_id": job.id, "doubts": doubts} | means)
             parts["mae"][_name(row)] = scores["block_errors"][method]
-            parts["rctd"][_name(row)] = [each["rctd"] for each in scores["cuts"][method]]
+            for metric in _PAPERS_METRICS.keys() & means.keys():
+                parts[metric][_name(row)] = [cut[metric] for cut in scores["cuts"][method]]
     return rows, parts
 
 
@@ -78,8 +100,13 @@ def _verdicts(rows: list[Row], parts: _Parts) -> list[str]:
             continue
         best = min(models, key=lambda row: row[metric])
         ours = parts[metric][_name(best)]
-        others = {name: (yardsticks[name][metric], paired_margin(ours, parts[metric][name])) for name in names}
-        verdicts.append(against_yardsticks(f"On {best['dataset']}, {_name(best)}", label, best[metric], others))
+        others = {
+            f"{name} ({number(yardsticks[name][metric])})": verdict_on_parts(ours, parts[metric][name])
+            for name in names
+        }
+        verdicts.append(
+            f"On {best['dataset']}, {_name(best)} has {label} {number(best[metric])}. It {against(others)}."
+        )
         doubts += [f"{best['dataset']} / {best['variant']}: {doubt}" for doubt in best["doubts"]]
     return [*verdicts, *dict.fromkeys(doubts)]
 

@@ -9,7 +9,6 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.replication import replication_seeds
 from bps_core.engine.simulator import Simulator
-from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.cuts import Cut, cuts_at_midnight
 from bps_core.logs.edges import find_edges, known_to_be_cut
 from bps_core.logs.events import Events
@@ -21,26 +20,27 @@ from bps_core.simulation.forecast.forecaster import Forecaster
 from bps_core.simulation.forecast.outlook import Outlook
 from bps_core.simulation.forecast.totals import by_period, running_total
 from bps_core.studies.short_term.cuts import Backtest, horizon_of
+from bps_core.studies.short_term.request import ShortTermRequest
 from bps_core.studies.short_term.scoring import Scores
 
 _PERIODS = 4
 
 
-def rolling_cuts(log: Events, protocol: Protocol) -> list[tuple[Export, Backtest]]:
+def rolling_cuts(log: Events, request: ShortTermRequest) -> list[tuple[Export, Backtest]]:
     """Return each export of an ordered log, and its cut. Only the cases whose end the log shows get an error each.
 
     If no case is open at a midnight, the cut moves on to the middle of the next one.
     """
-    ended, cuts = finished_cases(log, protocol.boundaries), {}
-    log = replace(log, open=known_to_be_cut(log, protocol.boundaries)[1][log.case])
-    midnights = [cut.at for cut in cuts_at_midnight(log, protocol.cuts)]
-    for moment in midnights or np.quantile(log.arrival, protocol.cuts).tolist():
+    ended, cuts = finished_cases(log, request.boundaries), {}
+    log = replace(log, open=known_to_be_cut(log, request.boundaries)[1][log.case])
+    midnights = [cut.at for cut in cuts_at_midnight(log, request.cuts)]
+    for moment in midnights or np.quantile(log.arrival, request.cuts).tolist():
         if len(later := np.flatnonzero((ended.finish > moment) & (ended.finish > ended.arrival))):
             at = moment if ended.arrival[later[0]] < moment else (ended.arrival + ended.finish)[later[0]] / 2
             if not (export := Cut(log, at).export).is_open.all():
                 cuts[at] = (
-                    Export(export, find_edges(export, protocol.boundaries), at),
-                    Backtest(ended, at, horizon_of(ended)),
+                    Export(export, find_edges(export, request.boundaries), at),
+                    Backtest(ended, at, horizon_of(ended, request.horizon_quantile)),
                 )
     if not cuts:
         raise InputError(

@@ -12,6 +12,7 @@ from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.discovery.ongoing import StateFinder
 from bps_core.engine.simulator import Simulator
+from bps_core.logs.enablement import OVERLAP_SHARE
 from bps_core.logs.events import Events
 from bps_core.metrics.hours import remaining_time_distance
 from bps_core.metrics.ngrams import ngram_distances
@@ -57,9 +58,14 @@ class _Answer(NamedTuple):
 
 
 def score_model(
-    model: Model, cuts: list[Backtest], seed: int, runs: int, methods: Sequence[str] = METHODS
+    model: Model,
+    cuts: list[Backtest],
+    seed: int,
+    runs: int,
+    methods: Sequence[str] = METHODS,
+    concurrency: float = OVERLAP_SHARE,
 ) -> dict[str, Evaluated]:
-    simulator, finder = Simulator(model), StateFinder.of(model)
+    simulator, finder = Simulator(model), StateFinder.of(model, concurrency)
     answers: dict[str, list[_Answer]] = {method: [] for method in methods}
     for done, (cut, cut_seed) in enumerate(zip(cuts, replication_seeds(seed, len(cuts)), strict=True)):
         progress("Forecasting from cuts", done, len(cuts))
@@ -107,6 +113,8 @@ def over_cuts(evaluated: Evaluated) -> Scores:
         else float(np.mean([each[name] for each in cuts if name in each]))
         for name in cuts[0]
     }
+    if "rctd_half_width" not in means:
+        return means
     # The cuts' runs are independent, so the half widths add as errors do.
     return means | {"rctd_half_width": float(np.linalg.norm([each["rctd_half_width"] for each in cuts]) / len(cuts))}
 
@@ -132,13 +140,13 @@ def _distances(cut: Backtest, guess: Callable[[int], _Guess], seeds: list[int]) 
 
     def run(seed: int) -> tuple[Array, list[float]]:
         remaining, simulated = guess(seed)
-        return remaining, [] if simulated is None else ngram_distances(future, simulated, (3,))
+        return remaining, [] if simulated is None else ngram_distances(future, simulated, (2, 3))
 
     guessed, ngrams = zip(*on_threads(run, seeds), strict=True)
     rctd = estimate([remaining_time_distance(real, each) for each in guessed])
     ocd = float(np.mean([abs(len(each) - len(real)) for each in guessed]))
-    scores = {"ocd": ocd, "rctd": rctd.mean, "rctd_half_width": rctd.half_width}
-    return scores | {"ngd3": float(np.mean(ngrams))} if any(ngrams) else scores
+    scores = {"ocd": ocd, "rctd": rctd.mean} | ({"rctd_half_width": rctd.half_width} if seeds[1:] else {})
+    return scores | dict(zip(("ngd2", "ngd3"), np.mean(ngrams, axis=0).tolist(), strict=False))
 
 
 def _from_state(cut: Backtest, forecaster: Forecaster, seed: int, runs: int) -> _Answer:
@@ -168,6 +176,9 @@ def _warmed_up(simulator: Simulator, cut: Backtest) -> Callable[[int], _Guess]:
         moments = np.sort(events.arrival[events.arrival < cut.at])
         reached = moments[work_in_progress(events.arrival, events.finish, moments) >= len(cut.remaining)]
         at = reached[0] if len(reached) else cut.at
-        return _Guess(events.finish[(events.arrival <= at) & (at < events.finish)] - at, after(events, at, cut.horizon))
+        ongoing = np.flatnonzero((events.arrival <= at) & (at < events.finish))
+        # Many cases may arrive at that one instant. Those beyond the real number count as coming just after it.
+        ongoing = ongoing[np.argsort(events.arrival[ongoing], kind="stable")][: len(cut.remaining)]
+        return _Guess(events.finish[ongoing] - at, after(events, at, cut.horizon))
 
     return guess

@@ -63,7 +63,7 @@ def discover_and_tune(row: JobRef) -> JobRef:
         elif job.variant == AUTHORS:
             artifacts.save_job_model(job, load_model(_papers_folder(job)))
         else:
-            train, _ = training_and_cuts(_papers_folder(job), request.seed)
+            train, _ = training_and_cuts(_papers_folder(job), request)
             artifacts.save_job_model(job, _discovered(job, train, request))
     return row
 
@@ -85,14 +85,14 @@ def forecast_and_score(row: JobRef) -> None:
         logger.info("%s: R-CTD %.2f, each case's error %.2f", job.label, default["rctd"], default["mae"])
 
 
-def training_and_cuts(folder: Path, seed: int) -> tuple[Events, list[Backtest]]:
+def training_and_cuts(folder: Path, request: ShortTermRequest) -> tuple[Events, list[Backtest]]:
     """A synthetic log trains on its first half, and is cut only after all of those cases have ended."""
     if (folder / "train.csv.gz").exists():
         train, test = (Events.of(read_log(folder / f"{part}.csv.gz")).ordered() for part in ("train", "test"))
-        return train, by_interval(test, seed)
+        return train, by_interval(test, request)
     halves = [read_log(folder / f"{part}-half.csv.gz") for part in ("first", "second")]
     first = Events.of(halves[0]).ordered()
-    return first, by_workload(Events.of(pd.concat(halves)).ordered(), seed, not_before=first.finish.max())
+    return first, by_workload(Events.of(pd.concat(halves)).ordered(), request, not_before=first.finish.max())
 
 
 def _papers_folder(job: Record) -> Path:
@@ -112,10 +112,12 @@ def _places(cuts: int) -> list[str]:
 
 
 def _on_papers_log(job: Record, request: ShortTermRequest) -> dict[str, Evaluated]:
-    train, cuts = training_and_cuts(_papers_folder(job), request.seed)
+    train, cuts = training_and_cuts(_papers_folder(job), request)
     if job.variant in YARDSTICKS:
         return {job.variant: _of_yardstick(job.variant, history(marked(train, request)), cuts, request)}
-    return scoring.score_model(artifacts.load_job_model(job), cuts, request.seed, request.runs, METHODS)
+    return scoring.score_model(
+        artifacts.load_job_model(job), cuts, request.seed, request.runs, METHODS, request.concurrency
+    )
 
 
 def _on_own_log(job: Record, request: ShortTermRequest) -> dict[str, Evaluated]:
@@ -129,7 +131,7 @@ def _on_own_log(job: Record, request: ShortTermRequest) -> dict[str, Evaluated]:
             found.append(_of_yardstick(variant, history(export.events), [cut], request))
         else:
             model = artifacts.load_job_model(job, place)
-            found.append(scoring.score_model(model, [cut], seed, runs, [CONDITION])[CONDITION])
+            found.append(scoring.score_model(model, [cut], seed, runs, [CONDITION], request.concurrency)[CONDITION])
             found[-1].cuts[0].update(score_totals(model, log, cut, seed, _RUNS_OF_TOTALS * runs))
     cuts, errors = ([item for one in found for item in getattr(one, part)] for part in ("cuts", "block_errors"))
     return {variant if variant in YARDSTICKS else CONDITION: Evaluated(cuts, errors)}

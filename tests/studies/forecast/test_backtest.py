@@ -14,6 +14,7 @@ from bps_core.model.distribution import Distribution, fixed
 from bps_core.studies.short_term import scoring
 from bps_core.studies.short_term.cuts import Backtest, by_interval
 from bps_core.studies.short_term.own_log import rolling_cuts
+from bps_core.studies.short_term.request import ShortTermRequest
 from bps_core.studies.short_term.steps import training_and_cuts
 from tests.builders import MONDAY, events, model, process
 
@@ -44,7 +45,7 @@ def test_the_true_model_and_the_trees_come_near_the_least_possible_error_and_his
     waits = {f"timer{n}": Distribution("uniform", (low * HOUR, (low + 20) * HOUR)) for n, low in ((1, 40), (2, 100))}
     true = model(process("start xor1 A timer1 Last end", "xor1 B timer2 Last"), fixed(0), timers=waits)
     train, test = split_cases(Simulator(true).run_cases(2000, MONDAY, 0).events, 0.5)
-    cuts = by_interval(test, 0)[::3]
+    cuts = by_interval(test, ShortTermRequest())[::3]
     ours, trees, history = map(
         scoring.over_cuts,
         (
@@ -72,7 +73,7 @@ def test_a_log_of_instants_has_nothing_to_forecast():
 
 @pytest.mark.parametrize("name", SHORT_TERM_DATASETS[:6])
 def test_no_synthetic_cut_is_trained_on_its_own_future(data, name):
-    train, cuts = training_and_cuts(data / "short-term" / name, seed=0)
+    train, cuts = training_and_cuts(data / "short-term" / name, ShortTermRequest())
     assert len(cuts) == 3
     assert train.finish.max() < min(cut.at for cut in cuts)
 
