@@ -125,11 +125,11 @@ def test_xes_in_any_encoding(read, declared, saved):
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        (xes(trace("1", event("A", 8), event("", 9))), "line 3 has no activity"),
+        (xes(trace("1", event("A", 8), event("", 9))), "event 2 has no activity"),
         (xes(trace("1", event("A", 8, "schedule"))), "no row starts or completes an activity"),
         (xes(trace("1", event("A", 8)))[:-3], "not well-formed XML"),
         (xes(trace("1", event("&a;", 8)), prologue='<!DOCTYPE log [<!ENTITY a "A">]>'), "declares XML entities"),
-        (xes("<list>" * 300 + "</list>" * 300), "nested over 256 deep"),
+        (xes(trace("1", event("R&D", 8))), "not well-formed XML"),
         ("<definitions><process/></definitions>", "'definitions' and not an XES log"),
         (xes(), "has no events"),
     ],
@@ -143,7 +143,8 @@ def test_faulty_xes_is_refused(read, content, complaint):
 def test_an_outside_document_type_is_not_loaded(read, tmp_path):
     (tmp_path / "log.dtd").write_text('<!ENTITY a "loaded">')
     content = xes(trace("1", event("A&a;", 8)), prologue=f'<!DOCTYPE log SYSTEM "{tmp_path}/log.dtd">')
-    assert read(content).log["activity"][0] == "A"
+    with pytest.raises(InputError, match="unrecognized entity"):
+        read(content)
 
 
 def test_bpic12_as_xes_and_as_csv_differ_only_as_the_docs_say(data):

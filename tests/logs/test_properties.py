@@ -1,6 +1,7 @@
 import csv
 import io
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import pandas as pd
@@ -75,6 +76,7 @@ def test_a_log_in_any_dialect_reads_back(original, data, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / "dialect"
     path.write_bytes(text.getvalue().encode(encoding))
     options = ReadOptions(timezone=str(original["start_time"].dt.tz), date_order=SPELLINGS[spelling])
+    options = replace(options, shared_tasks="keep", encoding=encoding if encoding == "cp1252" else None)
     assert_frame_equal(read_log(path, options)[COLUMNS], original)
 
 

@@ -148,6 +148,12 @@ def test_a_database_that_cannot_hold_a_query_to_reading_gets_a_stricter_check(qu
     assert reading_statement(f"{plain}; -- all", is_read_only=False, takes_one_statement=False) == plain
 
 
+def test_a_hash_is_a_comment_only_in_mysql():
+    query, guards = "SELECT * FROM log WHERE flags # 1 = 0", {"is_read_only": True, "takes_one_statement": True}
+    assert reading_statement(query, **guards) == query
+    assert reading_statement(query, **guards, hash_comments=True) == "SELECT * FROM log WHERE flags"
+
+
 def test_batches_of_different_types_make_one_table(tmp_path):
     write_rows(["a", "a", "b"], [[(None, 1, 1)], [("x", 1.5, "y")]], tmp_path / "rows")
     assert pyarrow.parquet.read_table(tmp_path / "rows").to_pydict() == {

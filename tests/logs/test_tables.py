@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from datetime import datetime
 
@@ -51,7 +52,6 @@ SAME_LOG = {
     "a remark of several lines": CLEAN.replace("\n", ',"one\ntwo"\n'),
     "separate accents, odd spaces": CLEAN.replace("é", "e\u0301").replace("n f", "n\u00a0f").replace("NA", "NA\0"),
     "a line break in a name": CLEAN.replace("Zahlen für", '"Zahlen\r\nfür"'),
-    "one byte of a code page": CLEAN.encode().replace("é".encode(), b"\xe9"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
@@ -92,14 +92,21 @@ def test_flags_name_other_columns_below_a_title(read):
         read(content, **names, end_column="Biss")
 
 
-def test_a_guessed_encoding_is_shown_and_can_be_overruled(read):
-    content = CLEAN.replace("Prüfen", "Kőnig").encode("cp1250")
-    assert "read as cp1252, as in 'Kõnig'. If that is wrong, give --encoding" in read(content).said
-    assert read(content, encoding="cp1250").log["activity"][0] == "Kőnig"
+@pytest.mark.parametrize("content", [CLEAN.encode("cp1252"), CLEAN.encode().replace("é".encode(), b"\xe9")])
+def test_a_guessed_encoding_is_shown_and_can_be_overruled(read, content):
+    assert re.search("It is not UTF-8, .* as in '.+'. If that is wrong, give --encoding", read(content).said)
+    assert read(CLEAN.replace("Prüfen", "Kőnig").encode("cp1250"), encoding="cp1250").log["activity"][0] == "Kőnig"
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Анна Петров", "cp1251"), ("申請の確認", "cp932"), ("신청 확인", "cp949")]
+    ("name", "encoding"),
+    [
+        ("Gonçalves", "cp1252"),
+        ("Dvořák", "cp1250"),
+        ("Анна Петров", "cp1251"),
+        ("申請の確認", "cp932"),
+        ("신청 확인", "cp949"),
+    ],
 )
 def test_a_few_words_tell_a_code_page(read, name, encoding):
     assert read((HEADER + FIRST.replace("Prüfen", name)).encode(encoding)).log["activity"][0] == name

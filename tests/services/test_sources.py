@@ -88,6 +88,19 @@ def test_the_types_of_postgresql_keep_their_meaning(database):
     assert first["end_time"].isoformat() == "2025-03-04T08:30:00+00:00"
 
 
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Amsterdam", "America/New_York"])
+@pytest.mark.parametrize("kind", ["timestamptz", "timestamp", "date"])
+def test_the_times_of_postgresql_are_read_as_those_of_a_file(database, caplog, monkeypatch, zone, kind):
+    monkeypatch.setenv("PGTZ", zone)
+    ends = "'2025-03-04 12:00Z', 'infinity', '-infinity', '0001-01-01 00:00Z', '9999-12-31 23:59:59Z'"
+    query = f"""
+        SELECT n AS case_id, 'A' AS activity, timestamptz '2025-03-03 09:00Z' AS start_time, at::{kind} AS end_time
+        FROM unnest(ARRAY[{ends}]) WITH ORDINALITY AS ends (at, n) WHERE n # 0 > 0
+    """
+    assert read_log(database, query=query)["end_time"].isna().tolist() == [False, True, True, True, True]
+    assert "A placeholder" in caplog.text and "For calendars in local time, give --timezone" in caplog.text
+
+
 @pytest.mark.parametrize(
     "query",
     [

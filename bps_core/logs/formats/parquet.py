@@ -13,6 +13,8 @@ from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, joined
 from bps_core.logs.formats.unpack import refuse_growth, refuse_rows
 from bps_core.logs.options import ReadOptions
 
+FROM_DATABASE = b"bps.database"  # in the metadata of a query's rows, whose UTC says nothing of the process's zone
+
 
 def read_parquet(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     try:
@@ -32,6 +34,9 @@ def read_parquet(content: bytes, options: ReadOptions, notes: Notes) -> Table:
             refuse_growth(size)
     except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
         raise InputError(f"not a readable Parquet file ({error}). Export the log again.") from error
+    zones = {field.type.tz for field in file.schema_arrow if pa.types.is_timestamp(field.type)} - {None}
+    if zones and not options.timezone and (zones != {"UTC"} or FROM_DATABASE in (file.schema_arrow.metadata or ())):
+        notes.warn("Times with a zone are converted to UTC. For calendars in local time, give --timezone.")
     columns = {name: pa.concat_arrays(column) if column else as_text([]) for name, column in chunks.items()}
     return Table(headers, columns, np.arange(rows) + 1, "parquet", _required(file), frozenset(columns))
 

@@ -80,7 +80,7 @@ _PATTERNS = [
 @lru_cache(maxsize=1000)
 def spelling_of(shape: str) -> Spelling | None:
     """None if no time is spelt so."""
-    if shape.lower() in MISSING:
+    if shape.lower() in MISSING or shape in ("infinity", "-infinity"):  # as PostgreSQL writes them
         return Spelling(Form.MISSING)
     for form, pattern in _PATTERNS if len(shape) <= _LONGEST else ():
         if (match := pattern.fullmatch(shape)) and (spelling := _spelling(form, match)):

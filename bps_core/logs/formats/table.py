@@ -127,7 +127,7 @@ class Table:
         return replace(self, all=every, cells=cells, places=self.places[:rows])
 
     def place(self, row: int | np.integer) -> str:
-        return f"{'line' if self.kind == 'xes' else 'row'} {self.places[row]}"
+        return f"{'event' if self.kind == 'xes' else 'row'} {self.places[row]}"
 
     def where(self, rows: Array) -> str:
         """The first of the rows in a mask, and how many more there are."""

@@ -1,34 +1,41 @@
 """XES files as tables with one row per XES event."""
 
-from collections import Counter
+import json
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from xml2arrow import XmlToArrowParser
+from xml2arrow.exceptions import Xml2ArrowError
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, shown
-from bps_core.base.markup import MOST_DEPTH, require_well_formed, unescaped, xml_as_utf8
+from bps_core.base.markup import first_tag, xml_as_utf8
 from bps_core.base.memory import require_memory
 from bps_core.base.names import loose_key
-from bps_core.logs.events import COLUMNS
 from bps_core.logs.formats.headers import wanted_keys
-from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, distinct, is_ascii, with_nulls
-from bps_core.logs.formats.xes_scan import BOOLEANS, ESCAPED, KEY, NO_TRACE, NUMBERS, OWNER, TEXTS, TRACE_SHIFT, scan
+from bps_core.logs.formats.table import OWN_HEADERS, TEXT, Notes, Table, as_text, distinct, is_ascii, with_nulls
 from bps_core.logs.options import ReadOptions
 
 MOST_KEYS = 100_000
 
 _CASE = "case:concept:name"
 _ESCAPE = "attribute:"  # written before the name of an attribute that would be taken for something else
+_TEXTS, _NUMBERS, _TRUTHS = 1, 2, 4
+_TYPES = {"string": _TEXTS, "date": _TEXTS, "id": _TEXTS, "int": _NUMBERS, "float": _NUMBERS, "boolean": _TRUTHS}
+_OWNERS = ["/log/trace/event", "/log/event", "/log/trace"]  # an event outside any trace may name its own case
+_PLACES = 1 << 32  # within a trace; an event's number is its trace's times this, plus its place
 _BYTES_A_CELL = 24  # of memory, in the table and then in the frame
 _LARGEST_EXACT = 1e15
 _MOST_CODES = 100
-_PIECE = 1 << 18
 _AGAIN = "Export the log again."
 
 
@@ -39,30 +46,23 @@ def read_xes(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     """
     content, guess = xml_as_utf8(content, options.encoding)
     notes.warn_of_encoding(guess)
-    traces, events, attributes, values, keys, seen = _scanned(content)
-    require_memory(_BYTES_A_CELL * len(events) * len(keys), "reading it", "Export it with fewer attributes.")
-    trace, lines = events.T
-    of_events: dict[str, pa.Array] = {}
-    of_traces: dict[str, pa.Array] = {}
-    types: dict[str, int] = {}
-    for key, is_of_trace, rows in _by_key(attributes, keys):
-        owners = attributes[:, OWNER][rows]
-        owners = -1 - owners if is_of_trace else owners
-        column = _column(values.take(2 * rows), seen[key] & ESCAPED > 0, owners, traces if is_of_trace else len(events))
-        header = f"case:{key}" if is_of_trace else key
-        types[header] = (seen[key] >> TRACE_SHIFT * is_of_trace) % (1 << TRACE_SHIFT) & ~ESCAPED
-        (of_traces if is_of_trace else of_events)[header] = _truths(column) if types[header] == BOOLEANS else column
-    if traces:
-        of_traces[_CASE] = _case_names(of_traces.get(_CASE, as_text([""] * traces)), notes)
-    if empty := traces - int(np.count_nonzero(np.bincount(trace[trace != NO_TRACE]))):
+    *of_events, of_traces = _attributes(content)
+    events, traces = (np.sort(pd.unique(rows["owner"].to_numpy())) for rows in (pa.concat_tables(of_events), of_traces))
+    columns, types = {}, {}
+    for key, cells, declared in _columns(pa.concat_tables(of_events), events):
+        columns[key], types[key] = cells, declared
+    inherited = {f"case:{key}": (cells, declared) for key, cells, declared in _columns(of_traces, traces)}
+    if len(traces):
+        inherited[_CASE] = _case_names(inherited.get(_CASE, [as_text([""] * len(traces))])[0], notes), _TEXTS
+    require_memory(_BYTES_A_CELL * len(events) * len(inherited), "reading it", "Export it with fewer attributes.")
+    trace = pc.index_in(events - events % _PLACES, pa.array(traces))
+    if empty := len(traces) - len(trace.drop_null().unique()):
         notes.warn(f"Skipped, for want of events: {counted(empty, 'trace')}.")
-    owner = pa.array(trace, mask=trace == NO_TRACE)
-    inherited = {key: column.take(owner) for key, column in of_traces.items()}
-    if owner.null_count:  # an event outside any trace may name its own case
-        inherited = {key: pc.coalesce(column, of_events.get(key, "")) for key, column in inherited.items()}
-    typed = frozenset(header for header, kind in types.items() if kind in (TEXTS, BOOLEANS))
-    numeric = frozenset(header for header, kind in types.items() if kind == NUMBERS)
-    return Table(list(of_events | inherited), of_events | inherited, lines.copy(), "xes", typed=typed, numeric=numeric)
+    for key, (cells, declared) in inherited.items():
+        columns[key], types[key] = pc.coalesce(cells.take(trace), columns.get(key, "")), declared
+    typed = frozenset(key for key, declared in types.items() if declared in (_TEXTS, _TRUTHS))
+    numeric = frozenset(key for key, declared in types.items() if declared == _NUMBERS)
+    return Table(list(columns), columns, np.arange(len(events)) + 1, "xes", typed=typed, numeric=numeric)
 
 
 def key_for(name: str) -> str:
@@ -79,7 +79,7 @@ def with_own_names(table: Table) -> Table:
 
     def own(key: str) -> str:
         name = key.removeprefix(_ESCAPE if key.startswith(_ESCAPE) else "case:")
-        return key if key.startswith("case:") and (name in table.headers or name in COLUMNS) else name
+        return key if key.startswith("case:") and (name in table.headers or name in OWN_HEADERS) else name
 
     names = distinct(map(own, table.further))
     keys = dict(zip(names, table.further, strict=True))
@@ -110,91 +110,70 @@ def _holds_amounts(table: Table, key: str) -> bool:
     return len(words) > _MOST_CODES and len(pc.binary_length(words).unique()) > 2
 
 
-def _truths(cells: pa.Array) -> pa.Array:
-    """Spell booleans as `true` and `false`, since XML Schema also allows 1 and 0."""
-    words = cells.dictionary_encode()
-    spelt = [{"1": "true", "0": "false"}.get(word, word.lower()) for word in words.dictionary.to_pylist()]
-    return pa.array(spelt, TEXT).take(words.indices)
+@cache
+def _parser() -> XmlToArrowParser:
+    """Build a parser that gives a row for each attribute, with its key and value in the two columns of its type."""
+    tables = [{"name": "log", "xml_path": "/log", "levels": ["child"], "fields": []}]
+    for owner in _OWNERS:
+        paths = [f"{owner}/{tag}/@{part}" for tag in _TYPES for part in ("key", "value")]
+        fields = [
+            {"name": path[len(owner) :], "xml_path": path, "data_type": "Utf8", "nullable": True} for path in paths
+        ]
+        levels = ["child", "place", "attribute"][: owner.count("/")]
+        tables.append({"name": owner, "xml_path": owner, "levels": levels, "fields": fields})
+    with TemporaryDirectory() as folder:
+        (settings := Path(folder, "xes.yaml")).write_bytes(json.dumps({"tables": tables}).encode())
+        return XmlToArrowParser(settings)
 
 
-class _Scan(NamedTuple):
-    traces: int
-    events: Array  # each one's trace and line
-    attributes: Array  # each one's owner and key
-    values: pa.Array  # an attribute's is at twice its row
-    keys: list[str]
-    seen: dict[str, int]  # by key, the bits of its types and of whether its values may hold escapes
-
-
-def _scanned(content: bytes) -> _Scan:
-    text = np.frombuffer(content, np.uint8)
-    most = _count_markup(text) + 1  # rows that stay unused take no memory
-    events, values, attributes = (np.empty((most, 2), kind) for kind in (np.int64, np.int64, np.int32))
-    remainder = np.empty_like(text)
-    keys, slots = np.empty((MOST_KEYS + 1, 3), np.int64), np.full(2 << MOST_KEYS.bit_length(), -1, np.int32)
-    traces, event_count, count, key_count, depth, kept, *root = scan(
-        text, remainder, events, attributes, values, keys, slots
-    )
+def _attributes(content: bytes) -> list[pa.Table]:
+    """Return a table for each of the `_OWNERS`, with the `owner`, `key`, `value` and `type` of each attribute."""
+    if (root := first_tag(content)).rpartition(b":")[2] != b"log":
+        raise InputError(f"it is XML, but {shown(root.decode())} and not an XES log. Export it as XES or CSV.")
+    if not re.search(rb"</%s\s*>" % re.escape(root), content[-10_000:]):  # the parser lets that pass
+        raise InputError(f"not well-formed XML (it lacks its end, </log>). {_AGAIN}")
+    kinds = {"owner": pa.int64(), "key": TEXT, "value": TEXT, "type": pa.int8()}
+    found = {owner: [pa.schema(kinds).empty_table()] for owner in _OWNERS}
     try:
-        require_well_formed(remainder[:kept].tobytes(), _AGAIN)
-    except InputError:
-        require_well_formed(content, _AGAIN)  # which names the true line
-    if depth > MOST_DEPTH:
-        raise InputError(f"its elements are nested over {MOST_DEPTH} deep. {_AGAIN}")
-    if (tag := content[slice(*root)].decode()) != "log":
-        raise InputError(f"it is XML, but {shown(tag)} and not an XES log. Export it as XES or CSV.")
-    if key_count > MOST_KEYS:
+        for owner, rows in _parser().parse_batches(content, max_rows_per_batch=1 << 16):
+            keys, values = ([rows[f"/{tag}/@{part}"] for tag in _TYPES] for part in ("key", "value"))
+            number = _PLACES * rows["<child>"].to_numpy().astype(np.int64)
+            number += rows["<place>"].to_numpy() if owner == _OWNERS[0] else 0
+            declared = sum(
+                np.int8(bit) * np.asarray(key.is_valid()) for key, bit in zip(keys, _TYPES.values(), strict=True)
+            )
+            key, value = (
+                pc.coalesce(*[cells for cells in part if cells.null_count < len(rows)] or part).cast(TEXT)
+                for part in (keys, values)
+            )
+            found[owner].append(pa.table([number, key, value, declared], list(kinds)))
+    except Xml2ArrowError as error:
+        raise InputError(f"not well-formed XML ({error}). {_AGAIN}") from error
+    return [pa.concat_tables(parts) for parts in found.values()]
+
+
+def _columns(attributes: pa.Table, owners: Array) -> Iterator[tuple[str, pa.Array, int]]:
+    """Yield each key, its value for each owner, and the bits of its types. Of a repeated key, the last counts."""
+    keys = attributes["key"].dictionary_encode().combine_chunks()
+    if (count := len(keys.dictionary)) > MOST_KEYS:
         raise InputError(f"it has over {MOST_KEYS:,} different attributes. Export it with fewer.")
-    # Without a copy: the text, cut into the values and what lies between them.
-    values[count] = len(content)
-    pieces = pa.Array.from_buffers(TEXT, 2 * count, [None, pa.py_buffer(values), pa.py_buffer(content)])
-    names = [unescaped(content[begin:end].decode()) for begin, end, _ in keys[:key_count]]
-    seen = dict.fromkeys(names, 0)
-    for name, bits in zip(names, keys[:key_count, 2].tolist(), strict=True):
-        seen[name] |= bits
-    return _Scan(traces, events[:event_count], attributes[:count], pieces, names, seen)
-
-
-def _count_markup(text: Array) -> int:
-    """Several times as fast as `bytes.count`."""
-    return sum(int(np.count_nonzero(text[at : at + _PIECE] == ord("<"))) for at in range(0, len(text), _PIECE))
-
-
-def _by_key(attributes: Array, keys: list[str]) -> Iterator[tuple[str, bool, Array]]:
-    """Each key, whether traces or events have it, and the rows of those attributes."""
-    numbers = {key: number for number, key in enumerate(keys)}  # escapes may spell one key in two ways
-    group = 2 * np.array([numbers[key] for key in keys], np.int32)[attributes[:, KEY]] + (attributes[:, OWNER] < 0)
-    order = np.argsort(group.astype(np.min_scalar_type(2 * len(keys))), kind="stable")
-    for number, rows in enumerate(np.split(order, np.cumsum(np.bincount(group))[:-1])):
-        if len(rows):
-            yield keys[number // 2], bool(number % 2), rows
-
-
-def _column(cells: pa.Array, is_escaped: bool, owners: Array, size: int) -> pa.Array:
-    """Where an owner has a key twice, the last counts."""
-    if is_escaped:
-        words = cells.dictionary_encode()
-        cells = pa.array(map(unescaped, words.dictionary.to_pylist()), TEXT).take(words.indices)
-    if not (np.diff(owners) > 0).all():
-        is_last = np.append(np.diff(owners) > 0, True)
-        cells, owners = cells.filter(is_last), owners[is_last]
-    cells = as_text(cells)
-    # Owners come in order, so an empty cell for each of the others needs no copy of the text.
-    bounds = np.frombuffer(cells.buffers()[1], np.int64, len(cells) + 1)
-    spread = np.repeat(bounds, np.diff(owners, prepend=-1, append=size))
-    return pa.Array.from_buffers(TEXT, size, [None, pa.py_buffer(spread), cells.buffers()[2]])
+    require_memory(_BYTES_A_CELL * len(owners) * count, "reading it", "Export it with fewer attributes.")
+    code = keys.indices.fill_null(count).to_numpy().astype(np.min_scalar_type(count))
+    owner, values = np.searchsorted(owners, attributes["owner"].to_numpy()), attributes["value"].combine_chunks()
+    types, groups = attributes["type"].to_numpy(), np.split(np.argsort(code, kind="stable"), np.bincount(code).cumsum())
+    for key, rows in zip(keys.dictionary.to_pylist(), groups, strict=False):
+        source = np.full(len(owners), -1)
+        source[owner[rows]] = rows
+        cells, declared = as_text(values.take(pa.array(source, mask=source < 0))), np.bitwise_or.reduce(types[rows])
+        if declared == _TRUTHS:  # XML Schema also allows 1 and 0
+            cells = pc.replace_substring(pc.replace_substring(pc.utf8_lower(cells), "1", "true"), "0", "false")
+        yield key, cells, int(declared)
 
 
 def _case_names(names: pa.Array, notes: Notes) -> pa.Array:
-    """Every trace is a case of its own, whatever its name."""
-    if len(names.unique()) == len(names) and pc.min(pc.binary_length(names)).as_py():
+    """Make every trace a case of its own, whatever its name."""
+    spelt = pd.Series(names, dtype="str")
+    if not (unclear := spelt.duplicated() | (spelt == "")).any():
         return names
-    spelt, seen, renamed = names.to_pylist(), Counter[str](), 0
-    for number, name in enumerate(spelt):
-        seen[name] += 1
-        if seen[name] > 1 or not name:
-            spelt[number] = f"{name} (trace {number + 1})".strip()
-            renamed += 1
-    if renamed:
-        notes.warn(f"Numbered, for want of a name of their own: {counted(renamed, 'trace')}.")
-    return as_text(spelt)
+    notes.warn(f"Numbered, for want of a name of their own: {counted(unclear.sum(), 'trace')}.")
+    return as_text(spelt.mask(unclear, spelt + " (trace " + (spelt.index + 1).astype("str") + ")").tolist())

@@ -1,6 +1,8 @@
 """Running a query through SQLAlchemy, in a transaction that cannot write and is never committed."""
 
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import fsspec
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, dialects, exc, make_url
@@ -26,10 +28,15 @@ def export(access: Access, copy: Path) -> str:
         )
     guard = _READ_ONLY.get(engine.dialect.name)
     statement = reading_statement(
-        access.address.query, is_read_only=bool(guard), takes_one_statement=engine.driver in _ONE_STATEMENT_DRIVERS
+        access.address.query,
+        is_read_only=bool(guard),
+        takes_one_statement=engine.driver in _ONE_STATEMENT_DRIVERS,
+        hash_comments=engine.dialect.name in ("mysql", "mariadb"),
     )
     with _connected(engine) as connection:  # closing it rolls the transaction back
         try:
+            if engine.driver == "psycopg":
+                _allow_endless_times(connection.connection.driver_connection)
             if guard:
                 connection.exec_driver_sql(guard)
             # Without parameters, `%` and `:name` in the query stay text.
@@ -40,6 +47,23 @@ def export(access: Access, copy: Path) -> str:
             if error.connection_invalidated:
                 raise Unreachable(f"the connection was lost ({cause(error.orig or error)}). Try again.") from error
             raise InputError(f"the database refused the query ({cause(error.orig or error)}). Correct it.") from error
+
+
+def _allow_endless_times(connection: Any) -> None:
+    """Load `infinity`, and any other time that Python cannot hold, as the placeholder 9999-12-31."""
+    from psycopg import DataError
+    from psycopg.types.datetime import DateLoader, TimestampLoader, TimestamptzLoader
+
+    for name, usual in {"date": DateLoader, "timestamp": TimestampLoader, "timestamptz": TimestamptzLoader}.items():
+
+        class Loader(usual):  # type: ignore[valid-type, misc]
+            def load(self, data: Any) -> Any:
+                try:
+                    return super().load(data)
+                except DataError:
+                    return datetime.max
+
+        connection.adapters.register_loader(name, Loader)
 
 
 def _engine(access: Access) -> Engine:

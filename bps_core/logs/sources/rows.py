@@ -14,12 +14,19 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from bps_core.base.errors import InputError
+from bps_core.logs.formats.parquet import FROM_DATABASE
 from bps_core.logs.formats.table import distinct
 from bps_core.logs.formats.unpack import MOST_LOG_BYTES, refuse_rows
 
+
+def _in_utc(moment: datetime) -> datetime:
+    """Convert a time with a zone to UTC. A placeholder in the year 1 or 9999 would overflow, and loses its zone."""
+    return moment.astimezone(UTC) if moment.tzinfo and 1 < moment.year < 9999 else moment.replace(tzinfo=None)
+
+
 # Values that the reader would not understand, or that depend on the settings of the database's session.
 _CONVERTERS: dict[type, Callable[[Any], Any]] = {
-    datetime: lambda moment: moment.astimezone(UTC) if moment.tzinfo else moment,
+    datetime: _in_utc,
     timedelta: lambda length: f"{length.total_seconds():f}s",
     time: time.isoformat,
     Decimal: lambda number: int(number) if number.is_finite() and number == int(number) else float(number),
@@ -45,7 +52,8 @@ def write_rows(headers: list[str], batches: Iterable[Sequence[Sequence[Any]]], p
             raise InputError(f"its rows take over {MOST_LOG_BYTES >> 20:,} MiB. Select fewer rows or columns.")
     if not count:
         raise InputError("the query gave no rows. Check its conditions.")
-    pyarrow.parquet.write_table(pa.table(list(map(_joined, columns)), distinct(headers)), os.fspath(path))
+    table = pa.table(list(map(_joined, columns)), distinct(headers), metadata={FROM_DATABASE: ""})
+    pyarrow.parquet.write_table(table, os.fspath(path))
     return digest.hexdigest()
 
 
@@ -60,7 +68,8 @@ def _array(values: Sequence[Any]) -> pa.Array:
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {int, float} or kinds in ({str}, {bool}, {bytes}, {datetime}):
         with suppress(pa.ArrowException, OverflowError):
-            return pa.array(values)
+            is_zoned = kinds == {datetime} and any(value and value.tzinfo for value in values)
+            return pa.array(values, pa.timestamp("us", "UTC") if is_zoned else None)
     return pa.array([None if value is None else str(value) for value in values], pa.string())
 
 

@@ -15,18 +15,19 @@ _WRITING = {
 }
 
 
-def reading_statement(query: str, *, is_read_only: bool, takes_one_statement: bool) -> str:
+def reading_statement(query: str, *, is_read_only: bool, takes_one_statement: bool, hash_comments: bool = False) -> str:
     """Return the SQL for a query or a table's name, and refuse what could write.
 
     `is_read_only` says that the database will refuse to write, so that a column may be called `commit`.
     `takes_one_statement` says that the driver will refuse a second statement, so that a text may hold a semicolon.
+    `hash_comments` says that `#` begins a comment, as in MySQL. Elsewhere it is an operator.
     """
     if TABLE.fullmatch(query):
         return f"SELECT * FROM {query}"
-    parts = list(tokenize(query))
+    parts = list(tokenize(query if hash_comments else query.replace("#", "^")))
     while parts and (_is_idle(parts[-1][0]) or parts[-1][1] == ";"):
         parts.pop()
-    statement = "".join(text for _, text in parts)
+    statement = query[: sum(len(text) for _, text in parts)]
     code = " ".join(text for kind, text in parts if not _is_idle(kind) and not _is_quoted(kind, text))
     words = re.findall(r"\w+", code.upper())
     if words[:1] not in (["SELECT"], ["WITH"]):
