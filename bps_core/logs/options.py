@@ -1,10 +1,11 @@
 """What a user can say about how to read a log."""
 
+import shlex
 from dataclasses import dataclass, field, fields
 from os import PathLike
 from typing import Any
 
-from bps_core.base.errors import InputError, shown, suggest
+from bps_core.base.errors import Ambiguous, InputError, Reading, shown, suggest
 
 
 def _option(flag: str, help: str, *choices: str) -> Any:
@@ -45,7 +46,7 @@ class ReadOptions:
     )
     unended: str | None = _option(
         "--unended",
-        "Whether a case's last event, if it has no end, is running or a final status. Default: as the log shows.",
+        "Whether a last event or an old case without an end is running or final. Default: as the log shows.",
         "running",
         "final",
     )
@@ -120,3 +121,16 @@ class ReadOptions:
         for name in given.keys() - known:
             raise InputError(f"Unknown option '{name}' for reading a log. {suggest(name, known)}")
         return cls(**given)
+
+
+def as_flags(options: dict[str, Any]) -> list[str]:
+    """Return the words of a command that give these fields of `ReadOptions`."""
+    flags = {option.name: option.metadata["flag"] for option in fields(ReadOptions)}
+    values = ((name, [value] if isinstance(value, str) else value or ()) for name, value in options.items())
+    return [word for name, several in values for value in several for word in (flags[name], value)]
+
+
+def ambiguous(question: str, readings: list[Reading]) -> Ambiguous:
+    """Return a refusal that shows each reading with the flags that choose it."""
+    lines = (f"\n  {reading.meaning} Give {shlex.join(as_flags(reading.options))}" for reading in readings)
+    return Ambiguous(question + "".join(lines), readings)

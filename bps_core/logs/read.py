@@ -13,13 +13,12 @@ from bps_core.logs.formats import further
 from bps_core.logs.formats.case_list import read_case_list
 from bps_core.logs.formats.cases_table import with_cases_table
 from bps_core.logs.formats.changes import status_changes, with_history_roles
-from bps_core.logs.formats.columns import with_roles
+from bps_core.logs.formats.columns import has_status_as_activity, with_roles
 from bps_core.logs.formats.creation import creation_column, with_creations
-from bps_core.logs.formats.days import with_time
 from bps_core.logs.formats.event_rows import log_of, require_rows, starts_of
-from bps_core.logs.formats.free_text import require_activities
 from bps_core.logs.formats.headers import ARRIVAL, USUAL
-from bps_core.logs.formats.histories import has_status_as_activity, only_work
+from bps_core.logs.formats.histories import only_work
+from bps_core.logs.formats.labels import require_activities
 from bps_core.logs.formats.oddities import tell_of_lost_cases
 from bps_core.logs.formats.open_cases import statuses_of, with_status
 from bps_core.logs.formats.opening import open_table
@@ -27,7 +26,7 @@ from bps_core.logs.formats.rows import without_remarks
 from bps_core.logs.formats.shapes import CASES, CHANGES, EVENTS, ROWS, asked_shape, shape_of
 from bps_core.logs.formats.suggestions import require_columns
 from bps_core.logs.formats.table import OPEN, Notes, Table, matching, warning_of
-from bps_core.logs.formats.time_columns import tell_of_unused_times
+from bps_core.logs.formats.time_columns import tell_of_unused_times, with_time
 from bps_core.logs.formats.xes import with_own_names
 from bps_core.logs.frames import first_rows
 from bps_core.logs.options import ReadOptions
@@ -91,7 +90,7 @@ def _reading(path: Path, options: ReadOptions, notes: Notes) -> Reading:
 
 def _laid_out(table: Table, options: ReadOptions, notes: Notes, *, for_arrivals: bool = False) -> tuple[str, Table]:
     """Return the table's shape, and the table with roles for its columns unless each row is a case."""
-    require_rows(table)
+    require_rows(table := without_remarks(table, notes))
     shape, as_events, of_events = asked_shape(options), table, Notes()
     if shape in (None, EVENTS):
         as_events = with_roles(table, options, of_events)
@@ -105,7 +104,10 @@ def _laid_out(table: Table, options: ReadOptions, notes: Notes, *, for_arrivals:
         return shape, table
     if shape == EVENTS:
         notes.add(of_events)
-    table = without_remarks(as_events if shape == EVENTS else with_history_roles(table, options, notes), notes)
+    table = as_events if shape == EVENTS else with_history_roles(table, options, notes)
+    if table.cells and (idle := ~np.any([table.filled(role) for role in table.cells], axis=0)).any():
+        notes.tell(f"Skipped, with no case, activity or time: {table.where(idle)}.")
+        table = table.only(~idle)
     require_rows(table)
     return shape, table
 
@@ -137,7 +139,7 @@ def _events(shape: str, table: Table, options: ReadOptions, notes: Notes) -> Tab
             table = with_creations(table, column, every, ~every, options, notes)
     table = with_status(table, options)
     further.check_names(table.further, options, notes)
-    require_activities(table, options, notes)
+    require_activities(table, notes, is_asked=bool(options.activity_column))
     tell_of_unused_times(table, options, notes)
     return table
 

@@ -11,6 +11,7 @@ from bps_core.base.clock import to_instants
 from bps_core.base.errors import InputError, naming, shown, some
 from bps_core.logs import frames
 from bps_core.logs.formats.opening import open_table
+from bps_core.logs.formats.rows import without_remarks
 from bps_core.logs.formats.table import matching, warning_of
 from bps_core.logs.formats.times import read_times, zoned
 from bps_core.logs.options import ReadOptions
@@ -45,7 +46,7 @@ def read_volumes(source: str | Path | pd.DataFrame, timezone: str) -> list[tuple
 def _of_file(path: Path, timezone: str) -> pd.DataFrame:
     options = ReadOptions(timezone=timezone)
     with warning_of(path) as notes:
-        table = replace(open_table(path, options, notes), has_flags=False)
+        table = without_remarks(replace(open_table(path, options, notes), has_flags=False), notes)
         for role, usual in _HEADERS.items():
             if not (found := matching(usual, table.further)):
                 raise InputError(f"no column {shown(role)} among {some(table.all)}. Call them {some(_HEADERS)}.")
@@ -57,7 +58,7 @@ def _of_file(path: Path, timezone: str) -> pd.DataFrame:
 
 
 def _of_frame(frame: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    given = frames.with_columns(frame, list(_HEADERS))
+    given = frames.with_columns(frame, list(_HEADERS)).dropna(how="all")
     times = {
         name: each.dt.tz_convert(timezone)
         for name, each in frames.zoned_times(given, ["start", "end"], timezone).items()

@@ -142,7 +142,7 @@ def test_the_flaws_of_a_list_are_named(read):
     flaws = "0,2025-01-13 09:00,2025-01-13 14:00\n,2025-01-13 09:00,\n20,,\n21,2025-01-13 09:00,2025-01-02 09:00\n"
     reading = read(f"{good}{flaws}Total,15 tickets,\n")
     assert (reading.log["case_id"].nunique(), cycle_times(reading)) == (14, {0, 5})
-    for words in ("earlier row: row 14", "by its row: row 15", "no time: row 16 (and 1 more)", "that time: row 17"):
+    for words in ("earlier row: row 14", "by its row: row 15", "no time: row 16", "table: row 18", "that time: row 17"):
         assert words in reading.said
 
 

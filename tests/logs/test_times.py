@@ -78,7 +78,7 @@ def test_one_cell_decides_the_order_of_day_and_month_for_the_whole_file(read):
     unclear = ("01/02/2025 08:00", "01/02/2025 09:00")
     assert starts(read(table(unclear, ("01/02/2025 08:00", "13/02/2025 08:00"))))[0].startswith("2025-02-01")
     assert starts(read(table(unclear, ("01/02/2025 08:00", "02/13/2025 08:00"))))[0].startswith("2025-01-02")
-    with pytest.raises(InputError, match=r"'01/02/2025 08:00' in row 2 has the day or the month .* --date-order"):
+    with pytest.raises(InputError, match=r"'01/02/2025 08:00' in row 2 has the day or the month .*\s.* --date-order"):
         read(table(unclear))
     assert starts(read(table(unclear), date_order="mdy"))[0].startswith("2025-01-02")
 

@@ -7,27 +7,35 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bps_core.base.clock import to_times, zone
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, shown, some
-from bps_core.logs.formats import further, labels, list_columns, list_endings
+from bps_core.logs.formats import further, labels, list_statuses, list_times
 from bps_core.logs.formats.cases_table import with_cases_table
-from bps_core.logs.formats.durations import is_measure
+from bps_core.logs.formats.columns import candidates, is_prose
+from bps_core.logs.formats.contents import codes, sample
+from bps_core.logs.formats.durations import duration_headers, is_measure
+from bps_core.logs.formats.evidence import FEWEST_CASES, Evidence, Moments
+from bps_core.logs.formats.headers import VAGUE_CASE
 from bps_core.logs.formats.milestones import (
+    Choice,
     Milestone,
-    Moments,
-    closing_ones,
+    choose_steps,
+    closing_steps,
+    from_the_opening,
     in_sequence,
     milestones_of,
-    of_the_process,
+    reached,
 )
 from bps_core.logs.formats.open_cases import with_mark, with_status
-from bps_core.logs.formats.people import with_single_people
+from bps_core.logs.formats.people import case_worker, own_worker, with_single_people
 from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, distinct, matching
-from bps_core.logs.formats.time_columns import TimeColumn, named_time, time_columns
-from bps_core.logs.formats.times import read_times, zoned
-from bps_core.logs.formats.vocabulary import Says
+from bps_core.logs.formats.time_columns import TimeColumn, empty_closings, named_time, require_times, time_columns
+from bps_core.logs.formats.times import read_times
+from bps_core.logs.formats.vocabulary import Says, ends_a_case, event_name, is_id, is_person, says
 from bps_core.logs.options import ReadOptions
 
+_LEAST_DISTINCT_IDS = 0.95
 _FEWEST_TO_SHOW_AN_OUTCOME = 5
 _MOST_WORDS_FOR_OPEN = 3
 
@@ -42,119 +50,185 @@ def read_case_list(table: Table, options: ReadOptions, notes: Notes) -> CaseList
     """Make an event of each milestone that a case has passed, and mark the cases that are open."""
     if options.activity_column:
         raise InputError("--activity-column does not go with --shape cases, whose activities are its columns of times.")
-    every, (columns, update) = time_columns(table), list_columns.step_columns(table, options)
-    first, last = (
-        named_time(table, name, "").name if name else None for name in (options.start_column, options.end_column)
-    )
+    first, last = (named_time(table, name, flag).name if name else None for flag, name in _end_flags(options))
     if first and first == last:
         raise InputError(f"--start-column and --end-column both name {shown(first)}. Name two columns, or one of them.")
-    for column in filter(None, [*columns, update]):
-        table = column.given(table, _role(column.name))
-    table = list_columns.without_remarks(table, [_role(each.name) for each in columns], notes)
-    table = list_columns.with_ids(table, options, notes)
-    table = with_cases_table(table, options, notes)
-    table = with_status(list_columns.with_list_status(table, options), options)
-    table = list_columns.with_list_duration(table, columns, options)
-    further.check_names([*table.further, *table.used], options, notes)
-    table = _with_distinct_ids(table, [_role(each.name) for each in columns], options, notes)
-    table, moments, updated = _timed(table, columns, update, options, notes)
-    moments = in_sequence(moments) if options.milestones else of_the_process(in_sequence(moments), first, last)
-    list_endings.put_in_order(moments, table, notes)
-    steps = milestones_of(moments, options, (first, last) if first and last and not options.milestones else None)
-    if "duration" in table.cells:
-        steps = list_endings.with_duration(steps, table, options, notes)
-    closing = closing_ones(steps, last)
-    is_open = list_endings.open_rows(closing, updated, table, options, notes)
-    lacking = list_endings.lacking_ends(steps, closing, is_open)
-    if updated and (dated := lacking & ~np.isnan(updated.times)).any():
-        steps, lacking = (
-            list_endings.ended_at_last_update(steps, closing, dated, updated, table, notes),
-            lacking & ~dated,
-        )
-        every = [each for each in every if each.name != updated.column]
-    if lacking.any():
-        notes.warn(f"Ended without a closing time, and taken to end at their last step: {table.where(lacking)}.")
-    used = {part.column for each in steps for part in (each.start, each.last)}
-    _tell_of_steps(steps, [each for each in every if each.name not in used], options, notes)
+    every = time_columns(table)
+    table, columns, update = _timed(table, every, options, notes)
+    columns = in_sequence(columns) if options.milestones else from_the_opening(in_sequence(columns), first, last)
+    opening, *later = columns
+    arrival = Evidence(opening, later, np.zeros(len(table), bool)).arrival
+    table, said_open = list_statuses.with_open_marks(table, arrival, later, options, notes)
+    facts = Evidence(opening, [*later, *filter(None, [update])], said_open)
+    choice = Choice(columns, update, {}) if options.milestones else choose_steps(later, update, facts, last)
+    list_times.move_past_midnight(choice.steps, table, notes)
+    facts = replace(facts, later=[*choice.steps[1:], *filter(None, [choice.update])])
+    mistyped = list_times.mend_strays([opening, *facts.later], facts, table, _zone(options), notes)
+    steps = milestones_of(choice.steps, (first, last) if first and last and not options.milestones else None)
+    facts = replace(facts, later=choice.steps[1:])
+    table, steps = list_times.with_duration(table, steps, choice.update, facts, options, notes)
+    closing = closing_steps(steps, facts, last)
+    table, steps, is_open = _ended(table, steps, closing, choice, mistyped, facts, options, notes)
+    _tell_of_steps(steps, every, choice.reasons, options, notes)
     table, people = _with_people(table, steps, options, notes)
     log = _events(table, steps, people, is_open, options, notes)
-    ends = {"start": steps[0].start.column}
-    if closing and closing[-1].last in moments:
+    ends = {"start": opening.column}
+    if closing and closing[-1].last in choice.steps:
         ends["end"] = closing[-1].last.column
-    return CaseList(log, replace(table, columns=table.columns | ends), [each.column for each in moments])
+    return CaseList(log, replace(table, columns=table.columns | ends), [column.column for column in choice.steps])
 
 
-def _role(column: str) -> str:
-    return f"time + {column}"
+def _end_flags(options: ReadOptions) -> list[tuple[str, str | None]]:
+    return [("--start-column", options.start_column), ("--end-column", options.end_column)]
 
 
-def _with_distinct_ids(table: Table, roles: list[str], options: ReadOptions, notes: Notes) -> Table:
-    """Skip a row that repeats an id and its times. With other times, or without an id, it is a case of its own."""
-    ids = pd.Series(table.cells["case"], dtype="str")
-    if not (doubtful := (ids.duplicated() | (ids == "")).to_numpy()).any():
-        return table
-    rows = pd.DataFrame({role: pd.Series(table.cells[role], dtype="str") for role in ("case", *roles)})
-    repeats = (rows.duplicated() & (ids != "")).to_numpy() & (options.duplicates != "keep")
+def _zone(options: ReadOptions) -> str:
+    return zone(options.timezone or "UTC").key
+
+
+def _timed(
+    table: Table, found: list[TimeColumn], options: ReadOptions, notes: Notes
+) -> tuple[Table, list[Moments], Moments | None]:
+    """Return a row for each case, with its id. Also return the times that may be steps, and the last update."""
+    flags = [*_end_flags(options), *(("--milestone", name) for name in options.milestones)]
+    wanted = [named_time(table, name, flag) for flag, name in flags if name]
+    if not (options.milestones or (options.start_column and (options.end_column or options.duration_column))):
+        ignored = matching(options.ignore_attributes, table.further)
+        usual = [column for column in found if column.says not in (Says.PLAN, Says.UPDATE)]
+        wanted = [*(column for column in usual if column.name not in ignored), *wanted]
+        wanted += [] if any(ends_a_case(column.header) for column in wanted) else empty_closings(table)[:1]
+    steps = {f"time + {column.name}": column for column in wanted}
+    if not any(sample(column.cells) for column in wanted):
+        require_times(table)
+        raise InputError(f"no column of times among {some(table.all, 20)} is a step. Name each with --milestone.")
+    updates = [column for column in found if column.says == Says.UPDATE and f"time + {column.name}" not in steps]
+    updates.sort(key=lambda column: len(event_name(column.header).split()))
+    columns = steps | {f"time + {column.name}": column for column in updates[:1]}
+    for role, column in columns.items():
+        table = column.given(table, role)
+    times = read_times(table, list(columns), options, notes)
+    if (timeless := np.all([np.isnat(times.utc[role]) for role in steps], axis=0)).all():
+        raise InputError("no row has a time. Name the columns of times with --milestone.")
+    if timeless.any():
+        notes.warn(f"Skipped, with no time: {table.where(timeless)}.")
+    table, times = table.only(~timeless), times.only(~timeless)
+    same_times = pd.DataFrame({role: times.utc[role] for role in steps}).groupby(list(steps), dropna=False).ngroup()
+    table, repeats = _with_ids(table, same_times, options, notes)
+    table = with_status(with_cases_table(table.only(~repeats), options, notes), options)
+    further.check_names([*table.further, *table.used], options, notes)
+    times, moments = times.only(~repeats), []
+    for role, column in columns.items():
+        instants = (times.utc[role] - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+        dateless = times.clockless[role] | (times.midnight[role] | np.isnan(instants)).all()  # a date as its midnight
+        moments.append(Moments(column.name, column.header, instants, dateless))
+    return table, moments[: len(steps)], moments[-1] if updates else None
+
+
+def _with_ids(table: Table, same_times: pd.Series, options: ReadOptions, notes: Notes) -> tuple[Table, Array]:
+    """Give each row an id, and mark those that repeat an id and its times. With other times, a row is a case."""
+    if not (header := _id_header(table, same_times, options)):
+        notes.tell("No column has the cases' ids, so they go by their rows. If one has, give --case-column.")
+        return replace(table, cells=table.cells | {"case": as_text(list(map(str, table.places)))}), np.zeros(
+            len(table), bool
+        )
+    ids = pd.Series(table.text(header), dtype="str")
+    repeats = np.asarray(pd.concat([ids, same_times], axis=1).duplicated() & (ids != "")) & (
+        options.duplicates != "keep"
+    )
     if repeats.any():
         notes.warn(
             f"Skipped, with the id and times of an earlier row: {table.where(repeats)}. "
             "If each is a case, give --duplicates keep."
         )
-    if (others := doubtful & ~repeats).any():
+    if (others := np.asarray(ids.duplicated() | (ids == "")) & ~repeats).any():
         notes.warn(
-            f"Without an id of its own in {shown(table.columns['case'])}, and so named by its row: "
-            f"{table.where(others)}. If cases have several rows, give --shape events."
+            f"Without an id of its own in {shown(header)}, and so named by its row: {table.where(others)}. "
+            "If cases have several rows, give --shape events."
         )
-        ids = ids.mask(others, (ids + " (row " + pd.Series(table.places).astype("str") + ")").str.strip())
-    return replace(table, cells=table.cells | {"case": as_text(pa.array(ids, TEXT))}).only(~repeats)
+        ids = ids.mask(others, ids + " (row " + pd.Series(table.places).astype("str") + ")")
+    return table.giving("case", header, cells=as_text(pa.array(ids, TEXT))), repeats
 
 
-def _timed(
-    table: Table, columns: list[TimeColumn], update: TimeColumn | None, options: ReadOptions, notes: Notes
-) -> tuple[Table, list[Moments], Moments | None]:
-    """Read the times of the steps and of the last update. Rows that turn out to have no step are left out."""
-    timed = [*columns, *filter(None, [update])]
-    times = read_times(table, [_role(each.name) for each in timed], options, notes)
-    if (lost := np.all([np.isnat(times.utc[_role(each.name)]) for each in columns], axis=0)).all():
-        raise InputError("no row has a time. Name the columns of times with --milestone.")
-    if lost.any():
-        notes.warn(f"Skipped, with no time but a placeholder: {table.where(lost)}.")
-        table, times = table.only(~lost), times.only(~lost)
+def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str | None:
+    """Return a column that has a value for each case, and the same on the rows that repeat a case's times."""
+    if options.case_column is not None:
+        return table.header(options.case_column, "--case-column") if options.case_column else None
 
-    def moments(column: TimeColumn) -> Moments:
-        utc, clockless, midnight = (part[_role(column.name)] for part in (times.utc, times.clockless, times.midnight))
-        dateless = clockless | (midnight | np.isnat(utc)).all()  # many systems write a date as its midnight
-        return Moments(column.name, column.header, np.where(np.isnat(utc), np.nan, utc.view(np.int64)), dateless)
+    def is_code(header: str) -> bool:
+        return all(
+            " " not in word and "." not in word and any(map(str.isdigit, word)) for word in sample(table.text(header))
+        )
 
-    return table, list(map(moments, columns)), moments(update) if update else None
+    def tells_cases_apart(header: str) -> bool:
+        ids = codes(table.text(header))
+        pairs = len(pd.unique(ids * len(table) + same_times.to_numpy()))
+        return ids.max() + 1 >= _LEAST_DISTINCT_IDS * pairs and bool(sample(table.text(header)))
+
+    usual = [header for header in candidates(table, "case") if not is_prose(table.giving("case", header))]
+    unnamed = table.further if same_times.duplicated().any() else [h for h in list(table.all)[:1] if h in table.further]
+    likely = dict.fromkeys([*usual, *filter(is_id, table.further), *filter(is_code, unnamed)])
+    found = [header for header in likely if not is_person(header) and tells_cases_apart(header)]
+    # Beside the ids of the cases, there may be one for each row.
+    repeating = [h for h in found if len(table.text(h).unique()) == same_times.nunique() < len(table) - FEWEST_CASES]
+    sure = [header for header in usual if not matching([header], VAGUE_CASE)]
+    return next(iter([*(h for h in found if h in sure), *repeating, *found, *sure]), None)
 
 
-def _tell_of_steps(steps: list[Milestone], unused: list[TimeColumn], options: ReadOptions, notes: Notes) -> None:
-    spelt = [
-        f"{shown(each.name)} from {shown(each.start.column)} to {shown(each.end.column)}"
-        if each.end
-        else shown(each.name)
-        for each in steps
-    ]
-    notes.tell(f"A case's steps are {', '.join(spelt)}.")
-    if not any(each.end for each in steps):
+def _ended(
+    table: Table,
+    steps: list[Milestone],
+    closing: list[Milestone],
+    choice: Choice,
+    mistyped: Array,
+    facts: Evidence,
+    options: ReadOptions,
+    notes: Notes,
+) -> tuple[Table, list[Milestone], Array]:
+    """Mark the open cases and take their closing times away. Give an end to each other case that lacks one."""
+    update, is_open = choice.update, facts.said_open
+    if not list_statuses.is_told(options):
+        ends = [step.last for step in closing] or filter(None, [update])
+        finish = np.fmax.reduce([np.full(len(table), np.nan), *(column.times for column in ends)])
+        closed = reached(closing, len(table)) | mistyped if closing else None
+        table, is_open = list_statuses.open_rows(table, closed, finish, facts, options, notes)
+    for step in closing:
+        step.last.times[is_open] = np.nan
+    said_closed = [step for step in steps if says(step.last.header) == Says.CLOSING and not step.end]
+    lacking = ~is_open & ~reached([*closing, *said_closed], len(table))
+    if update and (dated := lacking & update.filled).any():
+        steps, lacking = list_times.ended_at_last_update(steps, closing, dated, update, table, notes), lacking & ~dated
+    elif not closing and not steps[1:] and (refuted := [*choice.reasons, *duration_headers(table, of_cases=True)]):
+        flag = "--end-column" if choice.reasons else "--duration-column"
+        if lacking.any() or "status" not in table.cells:
+            raise InputError(
+                f"no column tells when cases ended. {shown(refuted[0])} does not, since "
+                f"{choice.reasons.get(refuted[0], 'it is booked effort')}. Export the closing time, or give {flag}."
+            )
+    if lacking.any():
+        notes.warn(f"Ended without a closing time, and taken to end at their last step: {table.where(lacking)}.")
+    return table, steps, is_open
+
+
+def _tell_of_steps(
+    steps: list[Milestone], every: list[TimeColumn], reasons: dict[str, str], options: ReadOptions, notes: Notes
+) -> None:
+    spans = [f" from {shown(step.start.column)} to {shown(step.end.column)}" if step.end else "" for step in steps]
+    notes.tell(f"A case's steps are {', '.join(shown(s.name) + span for s, span in zip(steps, spans, strict=True))}.")
+    if not any(spans):
         notes.tell("A milestone takes no time, so the log cannot tell work from waiting.")
-    if unused:
-        say = (
-            notes.tell
-            if options.milestones or all(each.says in (Says.PLAN, Says.UPDATE) for each in unused)
-            else notes.warn
-        )
-        say(
-            f"Times that are not used as milestones: {some((each.name for each in unused), 12)}. "
-            "To choose the milestones, name each with --milestone."
+    used = {part.column for step in steps for part in (step.start, step.last)}
+    if unused := [column for column in every if column.name not in used]:
+        is_expected = options.milestones or all(column.says in (Says.PLAN, Says.UPDATE) for column in unused)
+        spelt = (shown(c.name) + (f" (as {reasons[c.name]})" if c.name in reasons else "") for c in unused)
+        (notes.tell if is_expected else notes.warn)(
+            f"Times that are not used as milestones: {', '.join(spelt)}. To choose, name each with --milestone."
         )
 
 
 def _with_people(table: Table, steps: list[Milestone], options: ReadOptions, notes: Notes) -> tuple[Table, pd.Series]:
     """Return who did each step of each case, step after step. Nobody does a case's arrival."""
-    own = [None if options.resource_column is not None else list_columns.own_worker(table, each.name) for each in steps]
-    usual = list_columns.case_worker(table, own, options)
+    own = [None if options.resource_column is not None else own_worker(table, step.name) for step in steps]
+    usual = case_worker(table, own, options)
     headers = [header or usual for header in own]
     if steps[1:] and not steps[0].end:
         headers[0] = None
@@ -164,9 +238,7 @@ def _with_people(table: Table, steps: list[Milestone], options: ReadOptions, not
     main = usual if usual in named else named[0]
     stacked = Table([], {}, np.tile(table.places, len(steps)), columns={"resource": main}, cells={"resource": cells})
     if named[1:]:
-        pairs = (
-            f"{shown(each.name)} by {shown(header)}" for each, header in zip(steps, headers, strict=True) if header
-        )
+        pairs = (f"{shown(step.name)} by {shown(by)}" for step, by in zip(steps, headers, strict=True) if by)
         notes.tell(f"Who does what: {', '.join(pairs)}. For one column, give --resource-column.")
     table = replace(table.giving("resource", main), used=table.used.union(named))
     return table, labels.resources(with_single_people(stacked, options, notes), notes)
@@ -176,9 +248,7 @@ def _events(
     table: Table, steps: list[Milestone], people: pd.Series, is_open: Array, options: ReadOptions, notes: Notes
 ) -> pd.DataFrame:
     """Return the events case after case. Only the last work of an open case can be in progress."""
-    start, end = (
-        np.array([part.times for part in parts]) for parts in zip(*((s.start, s.last) for s in steps), strict=True)
-    )
+    start, end = np.array([step.start.times for step in steps]), np.array([step.last.times for step in steps])
     start = np.where(np.isnan(start), end, start)
     if (backwards := np.logical_or.reduce(end < start)).any():
         notes.warn(f"With work that ends before it starts, and so takes no time: {table.where(backwards)}.")
@@ -187,24 +257,16 @@ def _events(
     case, step = np.nonzero(~np.isnan(start.T))
     order = np.lexsort((start[step, case], case))
     case, step = case[order], step[order]
-
-    def times(moments: Array) -> pd.DatetimeIndex:
-        missing = np.isnan(moments)
-        utc = np.where(missing, 0, moments).astype(np.int64).view("M8[us]")
-        return zoned(np.where(missing, np.datetime64("NaT", "us"), utc), options)
-
     columns = {
         "case_id": labels.case_ids(table, notes).array.take(case),
-        "activity": pd.array(distinct(each.name for each in steps), "str").take(step),
+        "activity": pd.array(distinct(milestone.name for milestone in steps), "str").take(step),
         "resource": people.array.take(step * len(table) + case),
-        "enable_time": times(np.full(len(case), np.nan)),
-        "start_time": times(start[step, case]),
-        "end_time": times(end[step, case]),
+        "enable_time": to_times(np.full(len(case), np.nan), _zone(options)),
+        "start_time": to_times(start[step, case], _zone(options)),
+        "end_time": to_times(end[step, case], _zone(options)),
     }
-    attributes = {
-        name: values.array.take(case) for name, values in _known_early(table, is_open, options, notes).items()
-    }
-    return with_mark(pd.DataFrame(columns | attributes), is_open[case], notes)
+    columns |= {name: values.array.take(case) for name, values in _known_early(table, is_open, options, notes).items()}
+    return with_mark(pd.DataFrame(columns), is_open[case], notes)
 
 
 def _known_early(table: Table, is_open: Array, options: ReadOptions, notes: Notes) -> dict[str, pd.Series]:
@@ -222,7 +284,5 @@ def _known_early(table: Table, is_open: Array, options: ReadOptions, notes: Note
 
     wanted = matching(options.attributes, attributes)
     if outcomes := [name for name in attributes if name not in wanted and is_outcome(name)]:
-        notes.tell(
-            f"Left out, since they are known only afterwards: {some(outcomes, 12)}. To use one, give --attribute."
-        )
+        notes.tell(f"Left out, as known only afterwards: {some(outcomes, 12)}. To use one, give --attribute.")
     return {name: values for name, values in attributes.items() if name not in outcomes}

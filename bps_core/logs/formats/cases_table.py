@@ -50,7 +50,9 @@ def with_cases_table(table: Table, options: ReadOptions, notes: Notes) -> Table:
 def _by_case(cases: Table, header_in_log: str) -> Table:
     found = matching([header_in_log], cases.all) or candidates(cases, "case") or matching(["id", "key"], cases.all)
     if not found:
-        raise InputError(f"no case column among {some(cases.all, 20)}. Call it 'case_id'.")
+        raise InputError(
+            f"no case column among {some(cases.all, 20)}. Call it as the log does, and name that with --case-column."
+        )
     cases = cases.giving("case", found[0])
     cases = cases.only(cases.filled("case"))
     if not len(cases) or not cases.further:

@@ -2,20 +2,23 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, shown, some, suggest
 from bps_core.base.names import loose_key
-from bps_core.logs.formats.assignees import with_assignees
 from bps_core.logs.formats.columns import with_roles
-from bps_core.logs.formats.contents import HEAD_ROWS, belongs_to_cases
+from bps_core.logs.formats.contents import HEAD_ROWS, belongs_to_cases, codes, rows_where
 from bps_core.logs.formats.creation import CREATED, creation_column, with_creations
 from bps_core.logs.formats.headers import VAGUE_CASE
-from bps_core.logs.formats.people import without_requesters
-from bps_core.logs.formats.statuses import rows_where
-from bps_core.logs.formats.table import Notes, Table, matching
+from bps_core.logs.formats.order import row_ranks
+from bps_core.logs.formats.people import is_nobody, without_requesters
+from bps_core.logs.formats.table import TEXT, Notes, Table, matching
 from bps_core.logs.formats.time_columns import time_columns
+from bps_core.logs.formats.times import read_times
 from bps_core.logs.formats.vocabulary import Says, has_words, is_person, is_worker, says
 from bps_core.logs.options import ReadOptions
 
@@ -43,6 +46,7 @@ _STATUS_FIELDS = [
 ]  # ServiceNow has two states
 _CREATION_FIELDS = "^((case|ticket|issue|record) )?(created?|creation|opened)$"
 _ASSIGNEE_FIELDS = "^(assignee|assigned ?to|((case|opportunity|lead) )?owner)( (id|name|assignment|accepted))?$"
+_SALESFORCE_ID = r"00[5G]\w{12}(?:\w{3})?"
 
 
 def is_history(table: Table, as_events: Table, options: ReadOptions) -> bool:
@@ -91,7 +95,7 @@ def status_changes(table: Table, options: ReadOptions, notes: Notes) -> Table:
         notes.warn(f"Skipped, since their {shown(table.columns['field'])} is not the status: {counted(others, 'row')}.")
     table = replace(table, cells=table.cells | {"activity": pc.if_else(created, CREATED, table.cells["activity"])})
     if assigned.any() and options.resource_column is None:
-        table = with_assignees(table, assigned, options, notes)
+        table = _with_assignees(table, assigned, options, notes)
     if column := creation_column(table, options):
         table = with_creations(table, column, status | created, created, options, notes)
     else:
@@ -119,9 +123,7 @@ def _new_values(table: Table, options: ReadOptions) -> str | None:
 def _fields(table: Table, new: str, options: ReadOptions) -> str | None:
     """Return the column that names the changed field: by a flag, by its header, or because `status` is in it."""
     if (name := options.field_column) is not None:
-        if name and not matching([name], table.further):
-            raise InputError(f"--field-column: there is no column {shown(name)}. {suggest(name, table.further)}")
-        return matching([name], table.further)[0] if name else None
+        return table.header(name, "--field-column") if name else None
     wanted = {loose_key(options.status_field)} if options.status_field else {"status", "state"}
     others = (header for header in table.further if header != new)
     holding = (
@@ -167,3 +169,32 @@ def _assignee_rows(table: Table, options: ReadOptions) -> Array:
     if options.assignee_field:
         return _named_rows(table, options.assignee_field, "--assignee-field")
     return _rows_of(table, _ASSIGNEE_FIELDS) & (options.assignee_field is None)
+
+
+def _with_assignees(table: Table, assigned: Array, options: ReadOptions, notes: Notes) -> Table:
+    """Make each row's resource the assignee of its case at that time. `assigned` marks the changes of assignee."""
+
+    def text(cells: pa.Array | None) -> pd.Series:
+        return pd.Series("", range(len(table)), "str") if cells is None else pd.Series(cells, dtype="str")
+
+    new, old, author = (text(table.cells.get(role)) for role in ("activity", "old", "resource"))
+    if (by_name := assigned & (new != "") & ~new.str.fullmatch(_SALESFORCE_ID)).any():
+        assigned = np.asarray(by_name | (assigned & (new == "")))  # Salesforce logs each change by name and by id
+    case, moment = codes(table.cells["case"]), read_times(table, ["end"], options, Notes()).utc["end"].view(np.int64)
+    order = np.lexsort((row_ranks(moment, case, np.arange(len(table)), table, Notes()), ~assigned, moment, case))
+    since, until = (each.where(assigned).take(order).groupby(case[order]) for each in (new, old))
+    assignee = since.ffill().fillna(until.bfill()).sort_index()
+    # A case that never changed hands was assigned when it was created, which a history does not show.
+    current = [each for each in filter(is_worker, table.further) if belongs_to_cases(table, table.text(each), 0)]
+    assignee = assignee.fillna(text(table.text(current[0])) if current else "")
+    known = assignee.mask(rows_where(pa.array(assignee, TEXT), lambda name: is_nobody(name, len(table), options)), "")
+    # Where most cases have an assignee, an author who never is one is likely the requester.
+    if len(np.unique(case[known != ""])) >= (case.max() + 1) / 2:
+        author = author.where(author.isin(known.unique()), "")
+    field = table.cells["field"][assigned.argmax()].as_py()
+    notes.tell(
+        f"The resource is the assignee at the time, by the changes of {shown(field)}. "
+        "For whoever made the change, give --assignee-field ''."
+    )
+    cells = pa.array(known.where(known != "", author), TEXT)
+    return table.giving("resource", f"{table.columns['field']}: {field}", cells=cells)

@@ -6,16 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bps_core.base.errors import InputError, shown, some, suggest
+from bps_core.base.errors import shown, some
 from bps_core.base.names import loose_key
-from bps_core.logs.formats.contents import Holds, belongs_to_cases, codes, holds, sample
-from bps_core.logs.formats.days import with_time
-from bps_core.logs.formats.free_text import is_free_text
+from bps_core.logs.formats.contents import HEAD_ROWS, Holds, belongs_to_cases, codes, holds, is_free_text, sample
 from bps_core.logs.formats.headers import ANY_MOMENT, STATUS, USUAL, VAGUE_CASE, XES_KEYS, named
 from bps_core.logs.formats.people import with_workers
 from bps_core.logs.formats.spans import with_duration, with_paired_times, with_transitions_from_names
-from bps_core.logs.formats.table import Notes, Table, joined, matching
-from bps_core.logs.formats.time_columns import named_time
+from bps_core.logs.formats.table import Notes, Table, joined
+from bps_core.logs.formats.time_columns import named_time, with_time
 from bps_core.logs.formats.transitions import Step, has_own_words, looks_like_lifecycle, steps_of
 from bps_core.logs.options import ReadOptions
 
@@ -26,8 +24,10 @@ _LEAST_CASES_OF_ONE_TIME = 2  # in a single case, all activities may well start 
 def with_roles(table: Table, options: ReadOptions, notes: Notes) -> Table:
     """Flags come first. In a log that bps wrote, the further columns are attributes whatever they are called."""
     for role in USUAL:
-        if name := named(role, options):
-            table = _as_named(table, role, name)
+        if (name := named(role, options)) and role in _TIME_ROLES:
+            table = named_time(table, name, f"--{role}-column").given(table, role)
+        elif name:
+            table = table.giving(role, table.header(name, f"--{role}-column"))
     open_roles = [role for role in USUAL if named(role, options) is None and role not in table.cells]
     if table.is_own:
         for role in open_roles:
@@ -64,12 +64,16 @@ def _key(table: Table, header: str) -> str:
     return loose_key(header if header in table.headers else re.sub(r" \(\d+\)$", "", header))
 
 
-def _as_named(table: Table, role: str, name: str) -> Table:
-    if role in _TIME_ROLES:
-        return named_time(table, name, f"--{role}-column").given(table, role)
-    if found := matching([name], table.all):
-        return table.giving(role, found[0])
-    raise InputError(f"--{role}-column: there is no column {shown(name)}. {suggest(name, table.all)}")
+def has_status_as_activity(table: Table, options: ReadOptions) -> bool:
+    """Tell whether a status is the activity, for want of a better column."""
+    return options.activity_column is None and loose_key(table.columns.get("activity", "")) in STATUS
+
+
+def is_prose(table: Table) -> bool:
+    """Tell whether what a header such as `Issue` gave for case ids are rather descriptions."""
+    words = sample(table.cells["case"][:HEAD_ROWS])
+    prose = sum(" " in word and not any(map(str.isdigit, word)) for word in words) > len(words) / 2
+    return prose and loose_key(table.columns["case"]) in ("issue", "case", "ticket")
 
 
 def _by_header(table: Table, role: str, notes: Notes) -> Table:
@@ -97,7 +101,9 @@ def _by_header(table: Table, role: str, notes: Notes) -> Table:
 
 def _suits(table: Table, role: str, cells: pa.Array) -> bool:
     if role not in _TIME_ROLES:
-        return bool(sample(cells)) and not (role == "activity" and is_free_text(table.giving(role, "", cells=cells)))
+        return bool(sample(cells)) and not (
+            role == "activity" and "case" in table.cells and is_free_text(cells, table.cells["case"])
+        )
     timely = holds(cells) in (Holds.TIMES, Holds.DAYS, Holds.NOTHING)
     return timely and not belongs_to_cases(table, cells, _LEAST_CASES_OF_ONE_TIME)
 

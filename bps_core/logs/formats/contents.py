@@ -1,6 +1,7 @@
 """What the cells of a column show about it, whatever its header says."""
 
 import re
+from collections.abc import Callable
 from enum import Enum, auto
 from functools import lru_cache
 
@@ -17,6 +18,9 @@ HEAD_ROWS = 20_000
 DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-01)[ T]"
 
 _SAMPLE_CELLS = 100
+_FEWEST_NAMES = 20
+_LONE_NAMES = 0.8  # the share of the names that occur in one case only
+_LONE_ROWS = 0.25  # a hospital has many rare activities too, but they are few of its events
 _ZEROED = str.maketrans("123456789", "0" * 9)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|uhr|z|[-+]\d\d(:?\d\d)?)?", re.IGNORECASE)
 
@@ -62,6 +66,26 @@ def codes(cells: pa.Array) -> Array:
     return np.asarray(cells.dictionary_encode().indices, np.int64)
 
 
+def has_fractions(cells: pa.Array) -> bool:
+    return any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in sample(cells))
+
+
+def rows_where(cells: pa.Array, test: Callable[[str], object]) -> Array:
+    """Return a mask of the cells that pass a test, which is run once for each distinct value."""
+    words = cells.dictionary_encode()
+    return np.array([bool(test(word)) for word in words.dictionary.to_pylist()], bool)[words.indices.to_numpy()]
+
+
+def is_free_text(activities: pa.Array, cases: pa.Array | None) -> bool:
+    """Tell whether nearly every activity occurs in one case only, as titles do. Without cases, each row is one."""
+    for size in sorted({min(HEAD_ROWS, len(activities)), len(activities)}):  # the head nearly always shows otherwise
+        name, case = codes(activities[:size]), np.arange(size) if cases is None else codes(cases[:size])
+        lone = ~_varies(name, case)
+        if min(len(lone), case.max(initial=0) + 1) < _FEWEST_NAMES or lone.mean() < _LONE_NAMES:
+            return False
+    return bool(lone[name].mean() >= _LONE_ROWS)
+
+
 def belongs_to_cases(table: Table, cells: pa.Array, least_cases: int = 1) -> bool:
     """Whether each case has one value for all its activities, and enough cases have several to show it."""
     if "case" not in table.cells:
@@ -69,14 +93,14 @@ def belongs_to_cases(table: Table, cells: pa.Array, least_cases: int = 1) -> boo
     for size in sorted({min(HEAD_ROWS, len(table)), len(table)}):  # the head alone nearly always shows that it varies
         filled = mask(pc.not_equal(cells[:size], ""))
         case = codes(table.cells["case"][:size])[filled]
-        if _varying(case, codes(cells[:size])[filled]):
+        if _varies(case, codes(cells[:size])[filled]).any():
             return False
     steps = codes(table.cells["activity"]) if "activity" in table.cells else np.arange(len(table))
-    return _varying(case, steps[filled]) >= least_cases
+    return bool(_varies(case, steps[filled]).sum() >= least_cases)
 
 
-def _varying(case: Array, values: Array) -> int:
-    """How many cases have several values."""
-    one_of = np.zeros(case.max(initial=0) + 1, np.int64)
-    one_of[case] = values
-    return int(np.count_nonzero(np.bincount(case[one_of[case] != values])))
+def _varies(group: Array, values: Array) -> Array:
+    """Tell for each group whether it has several values."""
+    one_of = np.zeros(group.max(initial=0) + 1, np.int64)
+    one_of[group] = values
+    return np.bincount(group, one_of[group] != values, len(one_of)) > 0

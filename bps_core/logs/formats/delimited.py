@@ -40,7 +40,7 @@ def read_delimited(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     columns = _regular_columns(content, separator, header, lines)
     if columns is None:
         columns = header.gather(_checked_rows(content, separator, header, options, notes))
-    return header.table(columns)
+    return header.table(columns, notes)
 
 
 def _reader(text: io.TextIOBase, separator: str, strict: bool = False) -> Iterator[list[str]]:

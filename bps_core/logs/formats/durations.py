@@ -9,12 +9,12 @@ import pyarrow as pa
 
 from bps_core.base.clock import DAY, HOUR, MINUTE, WEEK, is_duration, parse_duration
 from bps_core.base.compiled import Array
-from bps_core.base.errors import InputError, shown
+from bps_core.base.errors import Reading, shown
 from bps_core.logs.formats.contents import sample
 from bps_core.logs.formats.spellings import MISSING
 from bps_core.logs.formats.table import Table
 from bps_core.logs.formats.vocabulary import Says, has_words, says
-from bps_core.logs.options import ReadOptions
+from bps_core.logs.options import ReadOptions, ambiguous
 
 UNITS = {"milliseconds": 0.001, "seconds": 1.0, "minutes": MINUTE, "hours": HOUR, "days": DAY, "weeks": WEEK}
 
@@ -31,6 +31,7 @@ _OF_A_CASE = (
     "stay|los|length|turnaround|tat|(resolution|cycle|lead|throughput|total) time|to (close|resolve|resolution)"
     "|(days|hours|time) open"
 )
+_OF_EFFORT = "spent|effort|booked|billable|worked|logged"
 _OF_A_WAIT = "wait(ing)?|queue|hold|delay|response|reply"
 _OF_OTHERS = "date|at|on|id|number|type|name|category"
 _NUMBER = re.compile(r"\d+([.,]\d*)?|\.\d+")
@@ -42,6 +43,14 @@ def is_measure(header: str) -> bool:
     """Tell whether a header names a length of time."""
     units = "|".join(_UNIT_WORDS[unit] for unit in ("minutes", "hours", "days")) + "|secs|seconds"
     return has_words(header, f"{_OF_WORK}|{_OF_A_CASE}|{_OF_A_WAIT}|{units}") and not has_words(header, _OF_OTHERS)
+
+
+def is_effort(header: str) -> bool:
+    return has_words(header, _OF_EFFORT)
+
+
+def is_of_a_case(header: str) -> bool:
+    return has_words(header, _OF_A_CASE)
 
 
 def duration_headers(table: Table, *, of_cases: bool = False) -> list[str]:
@@ -71,10 +80,8 @@ def durations(table: Table, options: ReadOptions) -> Array:
     if (unread := ~missing & ~((seconds >= 0) & (seconds < _LONGEST))).any():
         cell = spelt[places[unread.argmax()]]
         if unit is None and _seconds(cell, 1.0) >= 0:
-            raise InputError(
-                f"nothing tells the unit of {shown(cell)} in {shown(header)}. "
-                "Give --duration-unit seconds, minutes, hours or days."
-            )
+            readings = [Reading(f"They are {name}.", {"duration_unit": name}) for name in list(UNITS)[1:-1]]
+            raise ambiguous(f"nothing tells the unit of numbers such as {shown(cell)} in {shown(header)}.", readings)
         table.refuse(
             unread, f"has {shown(cell)} in {shown(header)}, which is no duration. Write it like 90m or 1:30:00."
         )

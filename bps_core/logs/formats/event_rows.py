@@ -5,15 +5,21 @@ import pandas as pd
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, shown
-from bps_core.logs.formats import further, labels, twelve_hours
+from bps_core.logs.formats import further, labels
 from bps_core.logs.formats.durations import durations
 from bps_core.logs.formats.lifecycle import pair_transitions, with_resumptions
-from bps_core.logs.formats.oddities import alike_rows, repeated_rows, with_final_statuses, without_work_in_ended_cases
+from bps_core.logs.formats.oddities import (
+    alike_rows,
+    repeated_rows,
+    tell_of_strays,
+    with_final_statuses,
+    without_work_in_ended_cases,
+)
 from bps_core.logs.formats.open_cases import latest_statuses, open_ids, with_mark
 from bps_core.logs.formats.order import in_order
 from bps_core.logs.formats.people import with_shared_tasks_once, with_single_people
 from bps_core.logs.formats.table import OPEN, Notes, Table
-from bps_core.logs.formats.times import Times, read_times, zoned
+from bps_core.logs.formats.times import TWELVE_HOURS, Times, read_times, zoned
 from bps_core.logs.formats.transitions import Step, are_states, steps_of, tell_of_transitions
 from bps_core.logs.options import ReadOptions
 
@@ -67,7 +73,7 @@ def log_of(table: Table, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     )
     if (backwards := times.utc["end"] < times.utc["start"]).any():
         start, end = (shown(table.cells[role][backwards.argmax()]) for role in ("start", "end"))
-        remedy = twelve_hours.DOUBT if twelve_hours.DOUBT in notes.warnings else "Correct its times."
+        remedy = TWELVE_HOURS if TWELVE_HOURS in notes.warnings else "Correct its times."
         table.refuse(backwards, f"ends at {end}, before its start at {start}. {remedy}")
     alike = alike_rows(rows, table)
     if (dropped := repeated_rows(alike, table, options, notes)).any():
@@ -83,6 +89,7 @@ def log_of(table: Table, options: ReadOptions, notes: Notes) -> pd.DataFrame:
         log = with_mark(log, log["case_id"].isin(ids).to_numpy(), notes)
         is_as_written = table.columns.get("status") == OPEN and not options.open_cases
         log = log if is_as_written else without_work_in_ended_cases(log, notes)
+    tell_of_strays(log, table, notes)
     return in_order(log, table, times, notes).reset_index(drop=True)
 
 

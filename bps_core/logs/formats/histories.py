@@ -8,8 +8,7 @@ import pyarrow.compute as pc
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, shown
-from bps_core.base.names import loose_key
-from bps_core.logs.formats.headers import STATUS
+from bps_core.logs.formats.columns import has_status_as_activity
 from bps_core.logs.formats.table import Notes, Table, mask, matching
 from bps_core.logs.options import ReadOptions
 
@@ -33,11 +32,6 @@ def only_work(table: Table, options: ReadOptions, notes: Notes) -> Table:
                 "or the history of their changes."
             )
     return _without_routing(table, notes)
-
-
-def has_status_as_activity(table: Table, options: ReadOptions) -> bool:
-    """For want of a better column."""
-    return options.activity_column is None and loose_key(table.columns.get("activity", "")) in STATUS
 
 
 def _without_routing(table: Table, notes: Notes) -> Table:

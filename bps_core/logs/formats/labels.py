@@ -7,9 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bps_core.base.errors import counted, shown, some
+from bps_core.base.errors import InputError, counted, shown, some
 from bps_core.base.names import activity_key, clean_name, loose_key, resource_key
+from bps_core.logs.formats.contents import is_free_text
 from bps_core.logs.formats.table import TEXT, Notes, Table
+
+_MOST_TITLES_IF_ASKED = 500
 
 
 def case_ids(table: Table, notes: Notes) -> pd.Series:
@@ -37,6 +40,23 @@ def activities(table: Table, notes: Notes) -> pd.Series:
     if (nameless := names.isna().to_numpy()).any():
         table.refuse(nameless, f"has no activity in {shown(table.columns['activity'])}. Fill it in or remove the row.")
     return names
+
+
+def require_activities(table: Table, notes: Notes, *, is_asked: bool) -> None:
+    """Refuse titles or ids as activities, since nothing can be learnt from them and discovery would take hours."""
+    if not is_free_text(table.cells["activity"], table.cells["case"]):
+        return None
+    names = table.cells["activity"].unique()
+    complaint = (
+        f"{shown(table.columns['activity'])} has {counted(len(names), 'activity')}, such as {shown(names[0])}, and "
+        "nearly every one occurs in one case only, as titles and ids do."
+    )
+    if is_asked and len(names) <= _MOST_TITLES_IF_ASKED:
+        return notes.warn(complaint)
+    is_list = len(table.cells["case"].unique()) == len(table)
+    otherwise = ", or give --shape cases if each row is a whole case" if is_list else ""
+    remedy = f"Name the column of the steps with --activity-column{otherwise}."
+    raise InputError(f"{complaint} {remedy if table.has_flags else 'Give the steps of the process as activities.'}")
 
 
 def resources(table: Table, notes: Notes) -> pd.Series:

@@ -1,41 +1,31 @@
-"""The steps of a case, from the columns of times in a table with a row for each case."""
+"""Which columns of times in a list of cases are its steps, and which of those close a case."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from bps_core.base.clock import DAY, HOUR
 from bps_core.base.compiled import Array
-from bps_core.logs.formats.stamps import DAY_US
+from bps_core.base.errors import Reading, counted, shown
+from bps_core.logs.formats.evidence import FEWEST_CASES, SELDOM, Evidence, Moments, are_newest, share
 from bps_core.logs.formats.table import distinct
-from bps_core.logs.formats.vocabulary import Says, ends_a_case, event_name, is_end, is_start, says, subject
-from bps_core.logs.options import ReadOptions
+from bps_core.logs.formats.vocabulary import (
+    Says,
+    ends_a_case,
+    event_name,
+    is_end,
+    is_start,
+    names_an_event,
+    says,
+    subject,
+)
+from bps_core.logs.options import ambiguous
 
 WORK = "Work"  # the name of a step whose headers say only that it starts and ends
 
-_SELDOM = 0.05
-_YEARS_APART = 5 * 365 * DAY_US
+_YEAR, _MONTH = 365 * DAY, 31 * DAY
 _FEWEST_TO_BE_CONSTANT = 5
-
-
-@dataclass(frozen=True, eq=False)
-class Moments:
-    """A column's times in microseconds since 1970, with NaN where a case has none."""
-
-    column: str
-    header: str  # the one that says what happened, if a date is joined to a time of day
-    times: Array
-    dateless: Array  # the cell has no time of day
-
-    @property
-    def has_days_only(self) -> bool:
-        return bool((self.dateless | np.isnan(self.times)).all())
-
-    def before(self, other: "Moments") -> Array:
-        """Mark the cases in which this time is surely the earlier. A date alone stands for its whole day."""
-        return np.asarray(self.times + (DAY_US - 1) * self.dateless < other.times)
-
-    def leads(self, other: "Moments") -> bool:
-        return bool(self.before(other).sum() > other.before(self).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,94 +41,183 @@ class Milestone:
         return self.end or self.start
 
 
+class Choice(NamedTuple):
+    steps: list[Moments]  # from the opening on
+    update: Moments | None  # when each case was last touched
+    reasons: dict[str, str]  # why a column is no step
+
+
 def in_sequence(columns: list[Moments]) -> list[Moments]:
     """Sort columns as most cases pass them. Where the times do not tell, the headers do, and then the file's order."""
 
     def place(column: Moments) -> tuple[bool, int, int, bool]:
         by_header = {Says.OPENING: 0, Says.CLOSING: 2}.get(says(column.header), 1)
-        is_empty = bool(np.isnan(column.times).all())
-        return (
-            is_empty,
-            sum(other.leads(column) for other in columns),
-            by_header,
-            by_header < 2 and column.has_days_only,
-        )
+        ahead = sum(other.leads(column) for other in columns)
+        return not column.filled.any(), ahead, by_header, by_header < 2 and column.has_days_only
 
     return sorted(columns, key=place)
 
 
-def of_the_process(columns: list[Moments], first: str | None, last: str | None) -> list[Moments]:
-    """Leave out the times that are no steps, such as the day of the export, a birthday or the month of arrival.
+def from_the_opening(columns: list[Moments], first: str | None, last: str | None) -> list[Moments]:
+    """Leave out the times that only describe a case, such as the day of the export, a birthday or a month of arrival.
 
     The columns are in sequence. `first` and `last` are those that the user has named as the start and the end.
     """
-    columns = [each for each in columns if each.column in (first, last) or not _is_constant(each)] or columns
-    named = {each.column: each for each in columns}
-    openings = [each for each in columns if says(each.header) == Says.OPENING and not is_start(each.header)]
-    opening = next((each for each in openings if np.isnan(each.times).mean() <= _SELDOM), None)
+    full = [column for column in columns if column.filled.mean() >= 1 - SELDOM]
+    openings = [column for column in full if says(column.header) == Says.OPENING and not is_start(column.header)]
+    span = max((np.ptp(column.times[column.filled]) for column in full), default=0)
 
-    def is_step(column: Moments) -> bool:
-        if column.column in (first, last):
+    def describes(column: Moments) -> bool:
+        if first and column.leads(next(other for other in columns if other.column == first)):
             return True
-        if (first and column.leads(named[first])) or (last and named[last].leads(column)):
-            return False
-        if column is opening or not column.has_days_only or says(column.header) == Says.CLOSING:
+        if says(column.header) == Says.NOTHING and column in full and len(column.times) >= _FEWEST_TO_BE_CONSTANT:
+            spread = np.ptp(column.times[column.filled])
+            if spread == 0 or spread < min(HOUR, span / 100):
+                return True
+        if column.has_days_only and openings and column.leads(openings[0]) and says(column.header) != Says.CLOSING:
             return True
-        others = [each for each in columns if each is not column]
-        return not (opening and column.leads(opening)) and not any(_only_dates(column, each) for each in others)
+        others = [other for other in columns if other is not column and (other.filled & column.filled).any()]
+        return columns[2:] != [] and any(
+            _restates(column, other) or _is_ancient(column, other, full) for other in others
+        )
 
-    return list(filter(is_step, columns))
+    return [column for column in columns if column.column in (first, last) or not describes(column)] or columns
 
 
-def milestones_of(columns: list[Moments], options: ReadOptions, work: tuple[str, str] | None) -> list[Milestone]:
+def _restates(days: Moments, other: Moments) -> bool:
+    """Tell whether a column of dates only has the day, the week or the month of another."""
+    if not days.has_days_only or other.has_days_only or says(days.header) not in (Says.NOTHING, says(other.header)):
+        return False
+    both = np.flatnonzero(days.filled & other.filled)
+    gaps, in_order = (other.times - days.times)[both], days.times[both[np.argsort(other.times[both])]]
+    return bool(((gaps >= 0) & (gaps < _MONTH)).all() and (np.diff(in_order) >= 0).all())
+
+
+def _is_ancient(column: Moments, opening: Moments, full: list[Moments]) -> bool:
+    """Tell whether a column lies years before another, and further than the cases of the list lie apart."""
+    if opening not in full or says(opening.header) == Says.CLOSING:
+        return False
+    lead = np.nanmedian(opening.times - column.times)
+    return bool(lead > (5 * _YEAR if opening is full[-1] else max(_YEAR, np.ptp(opening.times[opening.filled]))))
+
+
+def choose_steps(columns: list[Moments], update: Moments | None, facts: Evidence, last: str | None) -> Choice:
+    """Tell the steps after the opening from deadlines and updates. `last` is the closing time, if the user names it."""
+    reasons = {column.column: reason for column in columns if (reason := _why_planned(column, columns, facts))}
+    reasons.pop(last or "", None)
+    steps = [column for column in columns if column.column not in reasons]
+    closing = next((column for column in steps if column.column == last), None) or _closing_time(steps, update, facts)
+    if closing is None:
+        return Choice([facts.opening, *steps], update, reasons)
+    for column in steps:
+        if column is not closing and (reason := _why_beyond(column, closing, facts, is_named=bool(last))):
+            reasons[column.column] = reason
+            if update is None and share(column.times == closing.times, closing.filled) > 0.1:
+                update = column
+    if facts.is_filled_while_open(closing) and not (last or ends_a_case(closing.header)):
+        update, reasons[closing.column] = closing, "open cases have it too"
+    return Choice([facts.opening, *(column for column in steps if column.column not in reasons)], update, reasons)
+
+
+def _why_planned(column: Moments, columns: list[Moments], facts: Evidence) -> str | None:
+    """Say why a column holds plans. One that looks so is spared if it is the best sign of a closing that there is."""
+
+    def merit(rival: Moments) -> int:
+        return 2 if says(rival.header) == Says.CLOSING else facts.shows_open_cases(rival) and not facts.is_fixed(rival)
+
+    runs_ahead = facts.runs_ahead(column)
+    if not runs_ahead and not facts.is_fixed(column):
+        return None
+    rivals = [rival for rival in columns if not facts.runs_ahead(rival) and not facts.is_fixed(rival)]
+    is_vouched_for = merit(column) or (not runs_ahead and (not column.filled.all() or any(map(merit, columns))))
+    if is_vouched_for and not facts.is_filled_while_open(column) and all(merit(r) < merit(column) for r in rivals):
+        return None
+    return "it runs past the moment of the export" if runs_ahead else "it lies a fixed span after the opening"
+
+
+def _closing_time(steps: list[Moments], update: Moments | None, facts: Evidence) -> Moments | None:
+    """Return the column that closes most cases or, failing that, the last update. Ask if the values leave two."""
+    named = [column for column in steps if ends_a_case(column.header)]
+    proven = [column for column in steps if facts.shows_open_cases(column)]
+    if named and proven and named[-1] not in proven and _outlasts(named[-1], proven[-1], facts):
+        return proven[-1] if facts.is_filled_while_open(named[-1]) else _only_one([proven[-1], named[-1]], facts)
+    if named:
+        return named[-1]
+    if proven:  # a later time takes its place if the cases that wait for it could still be going on
+        closing, *later = steps[steps.index(proven[0]) :]
+        rivals = [closing]
+        for column in later:
+            waiting = closing.filled & ~column.filled
+            if column.excludes(closing) or _outlasts(column, closing, facts) or not closing.leads(column):
+                continue
+            if names_an_event(column.header) or not waiting.any() or are_newest(waiting, facts.arrival):
+                closing, rivals = column, [column]
+            else:
+                rivals.append(column)
+        return _only_one(rivals, facts)
+    pool = [column for column in steps if not facts.is_filled_while_open(column)]
+    if not pool and not update and not facts.said_open.all():
+        pool = steps
+    if not pool or names_an_event(pool[-1].header):
+        return None
+    return _only_one([*(column for column in pool[:-1] if not column.excludes(pool[-1])), pool[-1]], facts)
+
+
+def _only_one(rivals: list[Moments], facts: Evidence) -> Moments:
+    """Return the last of the columns that could each be the closing time, if they all give the same answers."""
+    ended = [column.filled & ~facts.said_open for column in rivals]
+    counts = [int((~rows).sum()) for rows in ended]
+    lags = [(column.times - facts.arrival)[rows] / HOUR for column, rows in zip(rivals, ended, strict=True)]
+    hours = [float(np.median(lag)) if len(lag) else 0.0 for lag in lags]
+    if len(set(counts)) == 1 and all(np.array_equal(lag, lags[0]) for lag in lags):
+        return rivals[-1]
+    readings = [
+        Reading(
+            f"Cases close at {shown(column.column)}: {counted(count, 'case', 'is/are')} open, "
+            f"and the others took a median of {median:,.1f} hours.",
+            {"end_column": column.column},
+        )
+        for column, count, median in zip(rivals, counts, hours, strict=True)
+    ]
+    raise ambiguous("the values do not show which time closes a case.", readings)
+
+
+def _outlasts(column: Moments, closing: Moments, facts: Evidence) -> bool:
+    """Tell whether a column is filled on the rows that lack a closing time."""
+    return column.is_filled_on(facts.lacking(closing))
+
+
+def _why_beyond(column: Moments, closing: Moments, facts: Evidence, *, is_named: bool) -> str | None:
+    """Say why a column is no step on the way to the closing time. A further step that every case takes is spared."""
+    both, is_event = column.filled & closing.filled, names_an_event(column.header)
+    outlasts = _outlasts(column, closing, facts) or facts.is_filled_while_open(column)
+    is_later = share(closing.before(column), both) > (0.2 if is_event else SELDOM)
+    is_never_earlier = both.any() and share(column.before(closing), both) < 0.1 and (outlasts or not is_event)
+    if column.excludes(closing) or not (is_later or is_never_earlier):
+        return None
+    if outlasts:
+        return "open cases have it too"
+    if is_event and not is_named and share(column.filled, closing.filled) > 0.9:
+        return None
+    return f"it comes after {shown(closing.column)}"
+
+
+def milestones_of(columns: list[Moments], work: tuple[str, str] | None) -> list[Milestone]:
     """Name each column's step. A start and an end of the same thing, or the two columns in `work`, make one step."""
     found: list[Milestone] = []
     ends: list[Moments] = []
     for column in columns:
-        partners = (each for each in columns if each not in ends and _are_pair(column, each, work))
-        if end := next(partners, None):
+        if end := next((other for other in columns if other not in ends and _are_pair(column, other, work)), None):
             ends.append(end)
             same = subject(column.header).lower() == subject(end.header).lower()
             found.append(Milestone((same and subject(column.header)) or WORK, column, end))
+        elif (name := event_name(column.header)) and not name.startswith("Column "):
+            found.append(Milestone(name, column))
         else:
-            found.append(Milestone(_name(column, columns), column))
-    found = [each for each in found if each.start not in ends]
-    names = distinct(each.name for each in found)
-    return [Milestone(name, each.start, each.end) for name, each in zip(names, found, strict=True)]
-
-
-def closing_ones(milestones: list[Milestone], last: str | None) -> list[Milestone]:
-    """Return the steps with which a case ends: those that are seldom followed by another, or that say so."""
-    if named := [each for each in milestones if each.last.column == last]:
-        return named
-
-    def is_closing(place: int) -> bool:
-        moments, later = milestones[place].last, milestones[place + 1 :]
-        if ends_a_case(moments.header) and not any(says(each.last.header) == Says.CLOSING for each in later):
-            return True  # what follows, such as a survey, is not part of the case
-        if any(np.isnan(each.last.times).all() for each in later if says(each.last.header) == Says.CLOSING):
-            return ends_a_case(moments.header)  # no case has got that far yet
-        reached = ~np.isnan(moments.times)
-        passed = np.any([~np.isnan(each.start.times) & ~each.start.before(moments) for each in later], axis=0)
-        return bool((reached & passed).sum() <= (0.5 if ends_a_case(moments.header) else _SELDOM) * reached.sum())
-
-    return [each for place, each in enumerate(milestones) if (place or each.end) and is_closing(place)]
-
-
-def _is_constant(column: Moments) -> bool:
-    times = column.times[~np.isnan(column.times)]
-    return len(times) >= _FEWEST_TO_BE_CONSTANT and np.ptp(times) == 0 and says(column.header) == Says.NOTHING
-
-
-def _only_dates(days: Moments, other: Moments) -> bool:
-    """Tell whether a column of dates only repeats the day of another, or lies years before it."""
-    gaps = (other.times - days.times)[~np.isnan(other.times + days.times)]
-    if not len(gaps):
-        return False
-    is_same = event_name(days.header).lower() in ("", event_name(other.header).lower())
-    return bool(
-        np.median(gaps) > _YEARS_APART or (is_same and not other.has_days_only and np.median(abs(gaps)) < DAY_US)
-    )
+            found.append(Milestone({columns[-1]: "Closed", columns[0]: "Opened"}.get(column, column.header), column))
+    found = [step for step in found if step.start not in ends]
+    names = distinct(step.name for step in found)
+    return [Milestone(name, step.start, step.end) for name, step in zip(names, found, strict=True)]
 
 
 def _are_pair(start: Moments, end: Moments, work: tuple[str, str] | None) -> bool:
@@ -148,8 +227,28 @@ def _are_pair(start: Moments, end: Moments, work: tuple[str, str] | None) -> boo
     return start is not end and alike and is_start(start.header) and is_end(end.header)
 
 
-def _name(column: Moments, columns: list[Moments]) -> str:
-    name = event_name(column.header)
-    if name and not name.startswith("Column "):
-        return name
-    return "Opened" if column is columns[0] else "Closed" if column is columns[-1] else column.header
+def closing_steps(steps: list[Milestone], facts: Evidence, last: str | None) -> list[Milestone]:
+    """Return the steps with which a case ends: open cases lack them, and another step seldom follows."""
+    if named := [step for step in steps if step.last.column == last]:
+        return named
+
+    def is_closing(place: int) -> bool:
+        column, later = steps[place].last, steps[place + 1 :]
+        closers = [step.last for step in later if says(step.last.header) == Says.CLOSING]
+        if ends_a_case(column.header) and not closers:
+            return True
+        if not ends_a_case(column.header) and (
+            facts.is_filled_while_open(column) or not all(closer.filled.any() for closer in closers)
+        ):
+            return False
+        went_on = np.any([step.start.filled & ~step.start.before(column) for step in later], axis=0)
+        stopped = column.filled & ~went_on
+        are_over = not closers and stopped.sum() >= 2 * FEWEST_CASES and not are_newest(stopped, facts.arrival)
+        return share(went_on, column.filled) <= (0.5 if are_over or ends_a_case(column.header) else SELDOM)
+
+    return [step for place, step in enumerate(steps) if (place or step.end) and is_closing(place)]
+
+
+def reached(steps: list[Milestone], cases: int) -> Array:
+    """Mark the cases that have finished any of the steps."""
+    return np.asarray(np.any([np.zeros(cases, bool), *(step.last.filled for step in steps)], axis=0))

@@ -1,24 +1,19 @@
 """Rows that are there twice, final statuses that never end, and cases that reading loses."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bps_core.base.clock import to_instants
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, some
 from bps_core.logs.formats.contents import codes
-from bps_core.logs.formats.statuses import says_open
 from bps_core.logs.formats.table import OPEN, TEXT, Notes, Table
+from bps_core.logs.formats.vocabulary import says_open, words_of
+from bps_core.logs.moment import last_before_strays
 from bps_core.logs.options import ReadOptions
 
-_FINAL_WORD = re.compile(
-    r"(\w+ ){0,2}(end|ended|done|closed|completed?|finished|resolved|cancell?ed|rejected|archived)"
-    r"|closed .*|end ?event",
-    re.IGNORECASE,
-)
 _UNENDED_SHARE = 0.8  # of a final status; the others were reopened
 _LEAST_UNENDED = 5  # to tell a final status by its age alone
 
@@ -98,16 +93,28 @@ def without_work_in_ended_cases(log: pd.DataFrame, notes: Notes) -> pd.DataFrame
 
 
 def _is_final(activity: str, log: pd.DataFrame, last: pd.Series) -> bool:
-    """By its name, or because it stays open for longer than other work takes while its people go on to the next."""
-    if _FINAL_WORD.fullmatch(activity.replace("_", " ")):
-        return True
-    if says_open("", activity):
+    """Tell a final status by its name, or because it outlasts other work while its people go on to the next."""
+    name = words_of(activity).lower()
+    if says_open("", name):
         return False
+    if says_open("", name.removesuffix("event").strip().rpartition(" ")[2]) is False or name.startswith("closed "):
+        return True
     events = log[last & (log["activity"] == activity)]
     age = log[["start_time", "end_time"]].max().max() - events["start_time"]
     usual = (log["end_time"] - log["start_time"]).quantile(0.9)
     piled_up = events["resource"].duplicated(keep=False).mean() > 0.5
     return bool(len(events) >= _LEAST_UNENDED and age.median() > usual and piled_up)
+
+
+def tell_of_strays(log: pd.DataFrame, table: Table, notes: Notes) -> None:
+    """Name the few events that lie long after all others. The log's index gives their rows in the table."""
+    start, end = to_instants(log["start_time"]), to_instants(log["end_time"])
+    if (late := np.fmax(start, end) > last_before_strays(np.append(start, end))).any():
+        notes.warn(
+            f"Far after all other events, and so a plan or a typing error: "
+            f"{log[['start_time', 'end_time']][late].iloc[0].max():%Y-%m-%d} in "
+            f"{table.where(np.isin(np.arange(len(table)), log.index[late]))}. A forecast starts before it."
+        )
 
 
 def tell_of_lost_cases(ids: pa.Array, kept: pd.Series, notes: Notes) -> None:

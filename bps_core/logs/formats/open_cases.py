@@ -12,7 +12,6 @@ from bps_core.base.errors import InputError, counted, naming, shown, some, sugge
 from bps_core.base.files import read_bytes
 from bps_core.base.names import loose_key
 from bps_core.base.text import decode
-from bps_core.logs.formats import statuses
 from bps_core.logs.formats.columns import candidates
 from bps_core.logs.formats.contents import codes
 from bps_core.logs.formats.creation import CREATED
@@ -22,6 +21,7 @@ from bps_core.logs.formats.order import row_ranks
 from bps_core.logs.formats.table import OPEN, TEXT, Notes, Table, as_text, distinct, mask, matching
 from bps_core.logs.formats.times import Times
 from bps_core.logs.formats.unpack import MOST_LOG_BYTES
+from bps_core.logs.formats.vocabulary import says_open
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.sources import fetch
 
@@ -91,20 +91,20 @@ def statuses_of(table: Table, log: pd.DataFrame) -> tuple[list[str], list[str]]:
         sorted(filter(None, each.unique()[:_MOST_STATUSES].to_pylist()))
         for each in (cells, cells.filter(pc.is_in(table.cells["case"], ids)))
     )
-    return every, [status for status in of_open if not statuses.says_ended(header, status)]
+    return every, [status for status in of_open if says_open(header, status) is not False]
 
 
 def _open_statuses(present: list[str], table: Table, options: ReadOptions, notes: Notes) -> list[str]:
     header = table.columns["status"]
     if not options.open_statuses:
-        if not any(statuses.is_known(header, status) for status in present):
+        if all(says_open(header, status) is None for status in present):
             raise InputError(
                 f"which of the statuses in {shown(header)} are open is not clear: {some(sorted(present), 12)}. "
                 "Name each with --open-status."
             )
-        found = [status for status in present if status and not statuses.says_ended(header, status)]
+        found = [status for status in present if status and says_open(header, status) is not False]
         if found and header != OPEN:
-            say = notes.tell if all(statuses.says_open(header, status) for status in found) else notes.warn
+            say = notes.tell if all(says_open(header, status) for status in found) else notes.warn
             say(f"A case is open if its {shown(header)} is {some(found, 12)}. For others, give --open-status.")
         return found
     spelt = table.cells["status"].unique().to_pylist()

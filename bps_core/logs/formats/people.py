@@ -13,10 +13,11 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, shown, some
 from bps_core.base.names import loose_key
 from bps_core.logs.formats.contents import HEAD_ROWS, belongs_to_cases, codes, sample
-from bps_core.logs.formats.table import TEXT, Notes, Table, mask
-from bps_core.logs.formats.vocabulary import is_worker
+from bps_core.logs.formats.table import TEXT, Notes, Table, mask, matching
+from bps_core.logs.formats.vocabulary import Says, has_words, is_id, is_person, is_worker, says, words_of
 from bps_core.logs.options import ReadOptions
 
+_FEWEST_CASES_A_USER = 5
 _FEWEST_REQUESTERS = 10
 _SURELY_REQUESTERS = 30  # a few ongoing cases may well have a worker each
 _FEWEST_ROWS_AS_EVIDENCE = 10
@@ -182,3 +183,29 @@ def _parts(marks: re.Pattern[str], name: str) -> list[str]:
         return [name]
     parts = (part.strip("'\" ") for part in marks.split(name[1:-1] if name[0] + name[-1] in ("[]", "{}") else name))
     return [part for part in parts if loose_key(part) and not part.startswith("#")]
+
+
+def own_worker(table: Table, step: str) -> str | None:
+    """Return the column that says who did one step, such as `Closed By` or `Triage Nurse`."""
+    stems = {word[:5] for word in step.lower().split()}
+    people = (header for header in table.further if is_person(header) and sample(table.text(header)))
+    return next((header for header in people if stems < {word[:5] for word in words_of(header).lower().split()}), None)
+
+
+def case_worker(table: Table, of_steps: list[str | None], options: ReadOptions) -> str | None:
+    """Return the column that says who has the case, if need be one of those that say who did a step.
+
+    A `user` is a requester unless header has many cases.
+    """
+    if (name := options.resource_column) is not None:
+        return table.header(name, "--resource-column") if name else None
+    filled = [
+        header for header in table.further if (is_worker(header) or is_person(header)) and sample(table.text(header))
+    ]
+    workers = sorted(filter(is_worker, filled), key=lambda header: (not has_words(header, r"assign\w+"), is_id(header)))
+    closers = [
+        header for header in filled if says(header) == Says.CLOSING or has_words(header, "handled|worked|seen|served")
+    ]
+    users = matching(["user", "username", "userid"], filled)
+    users = [header for header in users if len(table.text(header).unique()) * _FEWEST_CASES_A_USER <= len(table)]
+    return min([*workers, *closers, *users], key=lambda header: header in of_steps, default=None)

@@ -1,5 +1,6 @@
 """Tables that come as rows of cells, with titles above them and totals below: text files and sheets."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -10,13 +11,15 @@ import pyarrow.compute as pc
 
 from bps_core.base.errors import counted
 from bps_core.base.names import clean_name
-from bps_core.logs.formats.contents import Holds, kind_of
+from bps_core.logs.formats.contents import HEAD_ROWS, Holds, holds, kind_of
 from bps_core.logs.formats.headers import Rows, find_header
 from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, distinct, mask
 from bps_core.logs.options import ReadOptions
 
 _ROWS_AT_ONCE = 50_000
 _MOST_FOOTER_ROWS = 10
+_TIMED = (Holds.TIMES, Holds.DAYS)
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum)\b", re.IGNORECASE)
 _ROWS_COMPARED = 5
 
 
@@ -54,38 +57,43 @@ class Header:
                 column.append(pa.array([row[place] if place < len(row) else "" for row in batch], TEXT))
         return [pa.chunked_array(column, TEXT) for column in chunks]
 
-    def table(self, columns: list[pa.ChunkedArray]) -> Table:
-        """Of the rows below the header, and the columns that have a name."""
+    def table(self, columns: list[pa.ChunkedArray], notes: Notes) -> Table:
+        """Return the columns that have a name, without empty rows and repeats of the header."""
         cells = [as_text(column) for name, column in zip(self.names, columns, strict=True) if name]
         by_name = dict(zip(distinct(filter(None, self.names)), cells, strict=True))
-        return Table(self.names, by_name, np.arange(len(columns[0])) + self.row + 1)
+        table = Table(self.names, by_name, np.arange(len(columns[0])) + self.row + 1)
+        empty, repeats = np.ones(len(table), bool), np.full(len(table), len(cells) > 1)
+        for name, column in zip(filter(None, self.names), cells, strict=True):
+            empty &= empty.any() and mask(pc.equal(column, ""))
+            repeats &= repeats.any() and mask(pc.ends_with(column, name))  # a byte-order mark may come first
+        if empty.any():
+            notes.tell(f"Skipped as empty: {counted(int(empty.sum()), 'row')}.")
+        if repeats.any():
+            notes.tell(f"Skipped as a repeat of the header: {table.where(repeats)}.")
+        return table.only(~empty & ~repeats)
 
 
 def without_remarks(table: Table, notes: Notes) -> Table:
-    """Without the rows that are no events."""
-    if table.kind != "rows" or not table.columns:
+    """Leave out the totals and remarks below a table of times: rows without a time, and with at most one word."""
+    if table.kind != "rows":
         return table
-    filled, repeats = np.zeros(len(table), np.int8), np.ones(len(table), bool)
-    for header, role in {header: role for role, header in table.columns.items()}.items():
-        filled += table.filled(role)
-        if " + " not in header:
-            repeats &= mask(pc.ends_with(table.cells[role], header))  # a byte-order mark may come first
-    footer = (filled == 1) & ~np.logical_or.accumulate(filled[::-1] > 1)[::-1]
-    footer &= footer.sum() <= _MOST_FOOTER_ROWS and (filled > 1).any()
-    if empty := int((filled == 0).sum()):
-        notes.tell(f"Skipped as empty: {counted(empty, 'row')}.")
-    if repeats.any():
-        notes.tell(f"Skipped as a repeat of the header: {table.where(repeats)}.")
-    if footer.any():
-        notes.warn(f"Skipped as a remark below the table: {table.where(footer)}.")
-    return table.only((filled > 0) & ~repeats & ~footer)
+    for last in range(len(table) - 1, max(len(table) - _MOST_FOOTER_ROWS - 2, -1), -1):
+        row = {header: cell for header, column in table.all.items() if (cell := column[last].as_py())}
+        cells, timed = list(row.values()), (header for header, cell in row.items() if kind_of(cell) in _TIMED)
+        words = [cell for cell in cells if not re.fullmatch(r"[-\d.,:% ]+", cell)]
+        is_timed = any(holds(table.all[header][:HEAD_ROWS]) in _TIMED for header in timed)
+        if is_timed or not (len(cells) <= 1 or words == cells[:1] or _TOTAL.match(cells[0])):
+            if (footer := np.arange(len(table)) > last).any():
+                notes.warn(f"Skipped as a remark below the table: {table.where(footer)}.")
+            return table.only(~footer)
+    return table
 
 
 def _is_data(rows: Rows, at: int) -> bool:
     """Tell whether a row has a time in a column in which the rows below it have times too."""
 
     def timed(row: Sequence[str]) -> set[int]:
-        return {place for place, cell in enumerate(row) if kind_of(cell.strip()) in (Holds.TIMES, Holds.DAYS)}
+        return {place for place, cell in enumerate(row) if kind_of(cell.strip()) in _TIMED}
 
     own = timed(rows[at])
     return any(own & timed(row) for row in rows[at + 1 : at + 1 + _ROWS_COMPARED]) or (

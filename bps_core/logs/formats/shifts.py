@@ -1,7 +1,6 @@
 """The rows of a roster's file, as people's own tables and Microsoft Teams' Shifts lay them out."""
 
 import io
-import re
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -14,16 +13,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bps_core.base.compiled import Array
-from bps_core.base.errors import InputError, counted, naming, shown, some
+from bps_core.base.errors import Ambiguous, InputError, counted, naming, shown, some
 from bps_core.base.files import read_bytes
 from bps_core.base.names import loose_key
 from bps_core.logs.formats import labels
-from bps_core.logs.formats.days import with_time
 from bps_core.logs.formats.headers import USUAL
 from bps_core.logs.formats.leave import is_leave, leave_among
 from bps_core.logs.formats.opening import open_table
 from bps_core.logs.formats.rows import without_remarks
 from bps_core.logs.formats.table import TEXT, Notes, Table, mask, matching
+from bps_core.logs.formats.time_columns import with_time
 from bps_core.logs.formats.times import read_times, zoned
 from bps_core.logs.formats.unpack import is_workbook
 from bps_core.logs.options import ReadOptions
@@ -60,10 +59,9 @@ class ShiftRows(NamedTuple):
 
 def shift_rows(table: Table, options: ReadOptions, notes: Notes, *, all_away: bool) -> ShiftRows:
     """Read a table's rows. One without times is `blank`, and one with a word such as OFF is `away`; both last a day."""
-    table, worded = _without_words(replace(table, has_flags=False))
+    table, worded = _without_words(without_remarks(replace(table, has_flags=False), notes))
     table, timeless = _with_days_off(_with_roles(table))
     marks = pd.DataFrame({"worded": worded, "timeless": timeless}, index=table.places)
-    table = without_remarks(table, notes)
     table = table.only((table.filled("start") | table.filled("end")) & _is_someones(table, marks))
     words = {} if all_away else {header: table.text(header).to_pandas() for header in table.further}
     away, void = leave_among(words, len(table), notes)
@@ -147,19 +145,17 @@ def _date_order(table: Table, options: ReadOptions, notes: Notes) -> str | None:
     spans = {}
     for order in ("dmy", "mdy"):
         with suppress(InputError):
-            starts = pd.Series(
-                read_times(table, ["start", "end"], replace(options, date_order=order), Notes()).utc["start"]
-            )
-            spans[order] = (starts.max() - starts.min()) / pd.Timedelta(days=1) + 1
+            starts = read_times(table, ["start", "end"], replace(options, date_order=order), Notes()).utc["start"]
+            spans[order] = (pd.Series(starts).max() - pd.Series(starts).min()) / pd.Timedelta(days=1) + 1
+    if len(spans) < 2:
+        return next(iter(spans), None)
+    closest = [order for order, span in spans.items() if _CLOSER * span < max(spans.values())]
+    closest += ["mdy"] * (len(matching(["Member", "Work Email"], table.headers)) == 2)  # as Teams writes them
     try:
         read_times(table, ["start", "end"], options, Notes())
-        return next(iter(spans)) if len(spans) == 1 else None
-    except InputError as error:
-        closest = [order for order, span in spans.items() if _CLOSER * span < max(spans.values())]
-        is_from_teams = len(matching(["Member", "Work Email"], table.headers)) == 2  # which puts the month first
-        if len(spans) < 2 or not (closest or is_from_teams):
-            raise InputError(re.sub("Give --date-order .*", "Write dates like 2025-03-31.", str(error))) from error
-    order = closest[0] if closest else "mdy"
-    first = "day" if order == "dmy" else "month"
-    notes.warn(f"Dates are read with the {first} first. If that is wrong, write them like 2025-03-31.")
-    return order
+    except Ambiguous:
+        if closest:
+            first = "day" if closest[0] == "dmy" else "month"
+            notes.warn(f"Dates are read with the {first} first. If that is wrong, write them like 2025-03-31.")
+            return closest[0]
+    return None

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from bps_core.base.errors import InputError, shown, suggest
-from bps_core.logs.formats.contents import HEAD_ROWS, belongs_to_cases
+from bps_core.base.errors import InputError, shown
+from bps_core.logs.formats.contents import HEAD_ROWS, belongs_to_cases, rows_where
 from bps_core.logs.formats.durations import duration_headers, is_clear
-from bps_core.logs.formats.statuses import rows_where
-from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, matching
+from bps_core.logs.formats.table import TEXT, Notes, Table, as_text
 from bps_core.logs.formats.time_columns import TimeColumn, rough_times, time_columns
 from bps_core.logs.formats.transitions import Step, steps_of
 from bps_core.logs.formats.vocabulary import Says, is_start, says, subject
@@ -55,15 +54,13 @@ def with_paired_times(table: Table, options: ReadOptions, notes: Notes) -> Table
 def with_duration(table: Table, options: ReadOptions, notes: Notes) -> Table:
     """Give the role `duration` to the column that the options name, or to one that stands in for a missing end."""
     if name := options.duration_column:
-        if not (found := matching([name], table.further)):
-            raise InputError(f"--duration-column: there is no column {shown(name)}. {suggest(name, table.further)}")
         if options.start_column and options.end_column:
             raise InputError("--duration-column stands in for the start or the end. Leave out one of the three flags.")
         if table.cells.keys() >= {"start", "end"}:
             table = table.without("start" if options.end_column else "end")
         elif "end" in table.cells and not options.end_column and says(table.columns["end"]) != Says.CLOSING:
             table = TimeColumn.of(table, "end").given(table.without("end"), "start")
-        return table.giving("duration", found[0])
+        return table.giving("duration", table.header(name, "--duration-column"))
     if name == "" or table.cells.keys() >= {"start", "end"} or "lifecycle" in table.cells:
         return table
     for header in duration_headers(table):

@@ -9,18 +9,19 @@ import pandas as pd
 import pyarrow as pa
 
 from bps_core.base.compiled import Array
-from bps_core.base.errors import InputError, shown
-from bps_core.logs.formats.placeholders import YEARS, is_never
+from bps_core.base.errors import Ambiguous, InputError, Reading, shown
 from bps_core.logs.formats.spellings import Form, Spelling, spelling_of
 from bps_core.logs.formats.table import TEXT, Notes, Table
-from bps_core.logs.options import ReadOptions
+from bps_core.logs.options import ReadOptions, ambiguous
 
+YEARS = range(1901, 2200)
 SECOND_US = 10**6
 MINUTE_US, HOUR_US, DAY_US = 60 * SECOND_US, 3600 * SECOND_US, 86400 * SECOND_US
 _SERIAL_1970 = 25569
 _ROWS_AT_ONCE = 250_000
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_NEW_YEAR = (101, 1230, 1231)  # as month and day; an offset moves 1 January into December
 _SHORT = ("first", "second", "third")
 
 
@@ -93,8 +94,13 @@ def date_order(table: Table, groups: list[Group], options: ReadOptions, notes: N
             at -= len(group.rows)
         return f"{shown(table.cells[group.role][group.rows[at]])} in {table.place(group.rows[at])}"
 
+    def asking(question: str, *orders: str) -> InputError:
+        if not table.has_flags:
+            return Ambiguous(f"{question} Write dates like 2025-03-31.")
+        return ambiguous(question, [Reading(f"Dates have the {_ORDERS[key]}.", {"date_order": key}) for key in orders])
+
     if third.max() <= 31 and len(pd.unique(third)) >= len(pd.unique(first)) and second.max() <= 12:
-        raise InputError(f"{example(third > 0)} may have the year first. Give --date-order ymd, dmy or mdy.")
+        raise asking(f"{example(third > 0)} may have the year first.", *_ORDERS)
     if first.max() > 12 and second.max() > 12:
         raise InputError(
             f"{example(first > 12)} has the day first, but {example(second > 12)} the month. Spell all dates alike."
@@ -106,10 +112,7 @@ def date_order(table: Table, groups: list[Group], options: ReadOptions, notes: N
     if all(group.spelling.dotted for group in groups):
         notes.warn("Dates with dots are read with the day first. If the month is first, give --date-order mdy.")
     elif (first != second).any():
-        raise InputError(
-            f"no date shows whether {example(first != second)} has the day or the month first. "
-            "Give --date-order dmy or --date-order mdy."
-        )
+        raise asking(f"no date shows whether {example(first != second)} has the day or the month first.", "dmy", "mdy")
     return "dmy"
 
 
@@ -137,7 +140,9 @@ def wall_of(group: Group, order: str) -> tuple[Array, Array, Array | bool]:
     clock = hour * HOUR_US + minute * MINUTE_US + second * SECOND_US
     valid = (year >= YEARS.start) & (year < YEARS.stop) & (month >= 1) & (month <= 12) & (day >= 1)
     valid &= (day <= closes - opens) & (clock <= DAY_US) & (minute < 60) & (second <= 60)
-    return (opens + day - 1) * DAY_US + clock + group.fraction(SECOND_US), valid, is_never(year, month, day)
+    # Zeros, or the first or last date that some system can hold.
+    never = (100 * month + day == 0) | (year == 9999) | (~np.isin(year, YEARS) & np.isin(100 * month + day, _NEW_YEAR))
+    return (opens + day - 1) * DAY_US + clock + group.fraction(SECOND_US), valid, never
 
 
 def offset_of(group: Group) -> Array:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bps_core.base.compiled import Array
-from bps_core.base.errors import InputError
+from bps_core.base.errors import InputError, shown, suggest
 from bps_core.base.names import loose_key
 
 logger = logging.getLogger(__name__)
@@ -82,6 +82,12 @@ class Table:
     def further(self) -> list[str]:
         return [header for header in self.all if header not in self.used]
 
+    def header(self, name: str, flag: str) -> str:
+        """Return the header of the column that a flag names."""
+        if found := matching([name], self.all):
+            return found[0]
+        raise InputError(f"{flag}: there is no column {shown(name)}. {suggest(name, self.all)}")
+
     def text(self, header: str) -> pa.Array:
         column = self.all[header]
         if pa.types.is_floating(column.type):  # by way of decimals, since large floats are spelt with an exponent
@@ -110,17 +116,12 @@ class Table:
         return mask(pc.not_equal(self.cells[role], "")) if role in self.cells else np.zeros(len(self), bool)
 
     def only(self, rows: Array) -> "Table":
-        if rows.all():
-            return self
-        cells = {role: column.filter(rows) for role, column in self.cells.items()}
-        further = {header: self.all[header].filter(rows) for header in self.further}
-        return replace(self, all=further, cells=cells, places=self.places[rows])
+        return self if rows.all() else self.take(np.flatnonzero(rows))
 
     def take(self, rows: Array) -> "Table":
         """Return the rows with these numbers, in this order."""
-        cells = {role: column.take(rows) for role, column in self.cells.items()}
-        further = {header: self.all[header].take(rows) for header in self.further}
-        return replace(self, all=further, cells=cells, places=self.places[rows])
+        every, cells = ({name: column.take(rows) for name, column in part.items()} for part in (self.all, self.cells))
+        return replace(self, all=every, cells=cells, places=self.places[rows])
 
     def head(self, rows: int) -> "Table":
         every, cells = ({name: column[:rows] for name, column in part.items()} for part in (self.all, self.cells))

@@ -8,12 +8,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bps_core.base.compiled import Array
-from bps_core.base.errors import InputError, shown, some, suggest
-from bps_core.logs.formats.contents import Holds, belongs_to_cases, holds, kind_of, sample
-from bps_core.logs.formats.days import with_day_and_clock, with_time
+from bps_core.base.errors import InputError, shown, some
+from bps_core.base.names import loose_key
+from bps_core.logs.formats.contents import (
+    DAY_ZERO,
+    HEAD_ROWS,
+    Holds,
+    belongs_to_cases,
+    holds,
+    kind_of,
+    rows_where,
+    sample,
+)
 from bps_core.logs.formats.durations import is_measure
-from bps_core.logs.formats.statuses import rows_where
-from bps_core.logs.formats.table import TEXT, Notes, Table, matching
+from bps_core.logs.formats.table import Notes, Table, joined, matching
 from bps_core.logs.formats.times import read_times
 from bps_core.logs.formats.vocabulary import (
     Says,
@@ -30,7 +38,12 @@ from bps_core.logs.options import ReadOptions
 
 _GLANCE = 5  # cells, which show for most columns that they hold no times
 _CLOSING_TIME = r"^(\w+ )?(closed?|(re)?solved|complet(ed|ion)|finish(ed)?|end(ed)?|depart\w*|discharged?|out)$"
+_SERIAL = re.compile(r"4\d{4}[.,]\d{4,}")  # a spreadsheet's days, with more decimals than an amount has
 _PLAUSIBLE_NUMBER = re.compile(r"([345]\d{4}|[12]\d{9}(\d{3})*|(19|20)\d{6}(\d{4}|\d{6})?)([.,]\d+)?")
+
+# What is left of a header without these is the same for a date and its time: UDATE and UTIME, ERDAT and ERZET.
+_DATE_OR_TIME = re.compile("timestamp|date|datum|day|fecha|time|uhrzeit|zeit|tijd|heure|hora|(dat|dt|tim|tm|zet|uhr)$")
+_PACKED_CLOCK = re.compile(r"([01]\d|2[0-4])[0-5]\d[0-5]\d")
 
 
 @dataclass(frozen=True)
@@ -58,18 +71,23 @@ class TimeColumn:
     def says(self) -> Says:
         return says(self.header)
 
+    @property
+    def has_days_only(self) -> bool:
+        return holds(self.cells) == Holds.DAYS
+
     def given(self, table: Table, role: str) -> Table:
         return table.giving(role, *self.headers, cells=self.cells)
 
 
 def named_time(table: Table, name: str, flag: str) -> TimeColumn:
     """Return the column that a flag names, which may be two: `Day+Clock`."""
-    if found := matching([name], table.all):
-        return TimeColumn.of(with_time(table, "end", found[0]), "end")
-    halves = name.split("+")
-    if len(halves) == len(found := matching(halves, table.all)) == 2:
-        return TimeColumn.of(with_day_and_clock(table, "end", *found), "end")
-    raise InputError(f"{flag}: there is no column {shown(name)}. {suggest(name, table.all)}")
+    if (
+        not matching([name], table.all)
+        and name.count("+") == 1
+        and len(halves := matching(name.split("+"), table.all)) == 2
+    ):
+        return TimeColumn.of(with_day_and_clock(table, "end", *halves), "end")
+    return TimeColumn.of(with_time(table, "end", table.header(name, flag)), "end")
 
 
 def time_columns(table: Table) -> list[TimeColumn]:
@@ -88,6 +106,22 @@ def time_columns(table: Table) -> list[TimeColumn]:
         found.setdefault(column.name, column)
     halves = {header for column in found.values() if len(column.headers) > 1 for header in column.headers}
     return [column for name, column in found.items() if name not in halves]
+
+
+def require_times(table: Table) -> None:
+    """Refuse a table in which no column holds times, and name a column that was probably meant to."""
+    head = replace(table.head(HEAD_ROWS), used=frozenset())
+    if time_columns(head):
+        return
+    named = [header for header in head.all if mentions_time(header) and not is_person(header)]
+    cells = {header: cell for header in named for cell in sample(head.text(header))[:1]}
+    example = "".join(
+        f" {shown(header)} has {shown(cell)}, which is no date." for header, cell in list(cells.items())[:1]
+    )
+    raise InputError(
+        f"no column holds dates and times, among {some(table.all, 20)}.{example} "
+        "Export the times with their dates, like 2025-03-31 09:00."
+    )
 
 
 def empty_closings(table: Table) -> list[TimeColumn]:
@@ -135,9 +169,9 @@ def tell_of_unused_times(table: Table, options: ReadOptions, notes: Notes) -> No
 
 
 def _kind(table: Table, header: str) -> Holds:
-    """Numbers are times only under a header that says so, since ids look like them too."""
+    """Tell what a column holds. Whole numbers are times only under a header that says so, since ids look alike."""
     column = table.all[header]
-    if column.type != TEXT and not mentions_time(header):
+    if pa.types.is_integer(column.type) and not mentions_time(header):
         return Holds.OTHER
     cells = table.text(header)
     if all(kind_of(cell) == Holds.OTHER for cell in _glance(cells)):
@@ -146,7 +180,8 @@ def _kind(table: Table, header: str) -> Holds:
     if numbers := [word for word in words if re.fullmatch(r"[\d,.]+", word) and word.count(".") < 2]:
         plausible = sum(_PLAUSIBLE_NUMBER.fullmatch(number) is not None for number in numbers) > len(numbers) / 2
         named = mentions_time(header) and not (is_id(header) or is_person(header) or is_measure(header))
-        if 2 * len(numbers) > len(words) and not (plausible and named):
+        are_days = sum(_SERIAL.fullmatch(number) is not None for number in numbers) > len(numbers) / 2
+        if 2 * len(numbers) > len(words) and not ((plausible and named) or are_days):
             return Holds.OTHER
     kind = holds(cells)
     return Holds.OTHER if kind == Holds.NOTHING or (kind == Holds.CLOCKS and is_measure(header)) else kind
@@ -159,3 +194,49 @@ def _glance(cells: pa.Array) -> list[str]:
         return []
     signs = np.linspace(bounds[0], bounds[-1] - 1, _GLANCE).astype(np.int64)
     return list(cells.take(np.searchsorted(bounds, signs, "right") - 1).to_pylist())
+
+
+def with_time(table: Table, role: str, header: str) -> Table:
+    """Give a role to a column. If it holds half of a time, join it to the one that holds the other half."""
+    cells, others = table.text(header), [each for each in table.all if each != header]
+    if _holds_clocks(cells):
+        days = [each for each in others if holds(table.text(each)) == Holds.DAYS]
+        alike = [each for stem in (_stem(header), "") for each in days if _stem(each) == stem]
+        # Five digits may as well be a spreadsheet's date, so only a header of the same stem joins them.
+        if alike or (len(days) == 1 and holds(cells) == Holds.CLOCKS):
+            return with_day_and_clock(table, role, (alike or days)[0], header)
+    elif holds(cells) == Holds.DAYS:
+        for each in others:
+            if _stem(each) == _stem(header) and _holds_clocks(table.text(each)):
+                return with_day_and_clock(table, role, header, each)
+    return table.giving(role, header)
+
+
+def with_day_and_clock(table: Table, role: str, day: str, clock: str) -> Table:
+    dates = pc.replace_substring_regex(table.text(day), r"[ T]0?0:00(:00(\.0+)?)?Z?$", "")
+    clocks = pc.replace_substring_regex(table.text(clock), DAY_ZERO, "")
+    if holds(clocks) != Holds.CLOCKS:  # 091500, from which a spreadsheet takes the leading zeros
+        padded = pc.utf8_rpad(clocks, 6, "0") if _is_hours_and_minutes(sample(clocks)) else pc.utf8_lpad(clocks, 6, "0")
+        spelt = pc.replace_substring_regex(padded, r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3")
+        clocks = pc.if_else(pc.utf8_is_decimal(clocks), spelt, clocks)
+    # A date without its time of day still says when, unless the date serves another column too.
+    alone = "" if day in table.used or _stem(day) != _stem(clock) else dates
+    cells = pc.if_else(pc.equal(clocks, ""), alone, pc.utf8_ltrim_whitespace(joined(dates, " ", clocks)))
+    return table.giving(role, day, clock, cells=cells)
+
+
+def _stem(header: str) -> str:
+    return re.sub("completed?|completion|finish", "end", _DATE_OR_TIME.sub("", loose_key(header)))
+
+
+def _is_hours_and_minutes(cells: list[str]) -> bool:
+    return all(len(cell) == 4 for cell in cells if cell.isdecimal())
+
+
+def _holds_clocks(cells: pa.Array) -> bool:
+    digits = [cell for cell in sample(cells) if cell.isdecimal()]
+    if not digits:
+        return holds(cells) == Holds.CLOCKS
+    if _is_hours_and_minutes(digits):
+        digits = [cell + "00" for cell in digits]
+    return max(map(len, digits)) > 4 and all(_PACKED_CLOCK.fullmatch(cell.zfill(6)) for cell in digits)

@@ -8,12 +8,12 @@ import pandas as pd
 from bps_core.base.clock import zone
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, shown
-from bps_core.logs.formats import twelve_hours
-from bps_core.logs.formats.placeholders import YEARS, far_off
 from bps_core.logs.formats.spellings import Form
 from bps_core.logs.formats.stamps import (
     DAY_US,
+    HOUR_US,
     MINUTE_US,
+    YEARS,
     Group,
     date_order,
     groups_of,
@@ -23,6 +23,17 @@ from bps_core.logs.formats.stamps import (
 )
 from bps_core.logs.formats.table import Notes, Table
 from bps_core.logs.options import ReadOptions
+
+TWELVE_HOURS = (
+    "No time is after 12:59, as on a 12-hour clock without AM or PM, so afternoons may come before their mornings. "
+    "Export the times on a 24-hour clock, or give --clock 12 to read 1:00 to 6:59 as the afternoon. "
+    "If they are right, give --clock 24."
+)
+
+_LAST_OF_AFTERNOON = 6
+_FEWEST_HOURS = 10
+_LEAST_GAP = np.timedelta64(5 * 365, "D")  # between the log and a date that is not of it
+_UNIX_LIMITS = np.array(["1970-01-01", "2038-01-19"], "M8[D]")
 
 
 @dataclass(frozen=True)
@@ -51,8 +62,8 @@ def read_times(table: Table, roles: list[str], options: ReadOptions, notes: Note
     for group in groups:
         role, rows, offset = group.role, group.rows, offset_of(group)
         wall, valid, never[role][rows] = wall_of(group, order)
-        if options.clock == "12":
-            wall = wall + twelve_hours.afternoon_shift(group)
+        if options.clock == "12" and group.spelling.afternoon is None:
+            wall = wall + 12 * HOUR_US * np.isin(group.numbers.get("hour", 0), range(1, _LAST_OF_AFTERNOON + 1))
         if not (valid := never[role][rows] | (valid & (np.abs(offset) <= 18 * 60))).all():
             refuse_cell(table, role, rows[~valid][0], f"no time between {YEARS[0]} and {YEARS[-1]}")
         times[role][rows] = (wall - offset * MINUTE_US).view("M8[us]")
@@ -60,8 +71,8 @@ def read_times(table: Table, roles: list[str], options: ReadOptions, notes: Note
         clockless[role][rows] = not group.numbers.keys() & {"hour", "whole"}
         midnight[role][rows] = wall % DAY_US == 0
         offsets.update(pd.unique(offset).tolist())
-    if options.clock is None and table.has_flags and twelve_hours.lacks_afternoons(groups):
-        notes.warn(twelve_hours.DOUBT)
+    if options.clock is None and table.has_flags and _lacks_afternoons(groups):
+        notes.warn(TWELVE_HOURS)
     blanked = _blank_placeholders(table, times, never, notes)
     _end_after_starts(table, times, clockless["end"], notes)
     _tell_of_forms(groups, notes, is_log=table.has_flags)
@@ -72,6 +83,42 @@ def read_times(table: Table, roles: list[str], options: ReadOptions, notes: Note
 
 def zoned(utc: Array, options: ReadOptions) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone(options.timezone or "UTC").key)
+
+
+def _lacks_afternoons(groups: list[Group]) -> bool:
+    """Tell whether all hours are from 1 to 12, with both small hours and a late morning among them."""
+    timed = [group for group in groups if "hour" in group.numbers]
+    if not timed or any(group.spelling.afternoon is not None or group.numbers["hour"].max() > 12 for group in timed):
+        return False
+    hours, minutes = (
+        np.concatenate([group.numbers.get(name, 0 * group.numbers["hour"]) for group in timed])
+        for name in ("hour", "minute")
+    )
+    hours = hours[(hours > 0) | (minutes > 0)]  # midnight is often a date alone
+    return len(hours) >= _FEWEST_HOURS and 1 <= hours.min() < _LAST_OF_AFTERNOON and hours.max() >= 9
+
+
+def far_off(times: Array) -> tuple[Array, Array]:
+    """Mark the times that lie years from the rest of the log: those on a round date, and the others."""
+    known, nothing = times[~np.isnat(times)], np.zeros(times.shape, bool)
+    if not len(known) or known.max() - known.min() < _LEAST_GAP:
+        return nothing, nothing
+    days = times.astype("M8[D]")
+    years = days.astype("M8[Y]")
+    day_of_year, left_of_year = days - years, years + np.timedelta64(1, "Y") - days
+    is_round = (day_of_year.view(np.int64) == 0) | (left_of_year.view(np.int64) <= 2) | (days == _UNIX_LIMITS[1])
+    # Placeholders are at a day's first or last minute in some time zone, whereas work is at any minute.
+    minute = times.astype("M8[m]").view(np.int64) % 15
+    is_round &= (minute == 0) | (minute == 14) | np.isin(days, _UNIX_LIMITS)
+    usual = times[~is_round & ~np.isnat(times)]
+    if not len(usual):  # the whole log lies around a New Year
+        usual = known[(known > np.datetime64("2001")) & (known < _UNIX_LIMITS[1])]
+    if not len(usual):
+        return nothing, nothing
+    early, late = np.quantile(usual.view(np.int64), [0.25, 0.75], method="nearest").view(usual.dtype)
+    gap = max(_LEAST_GAP, 3 * (late - early))
+    far = (times < early - gap) | (times > late + gap)
+    return far & is_round, far & ~is_round
 
 
 def _blank_placeholders(table: Table, times: dict[str, Array], never: dict[str, Array], notes: Notes) -> Array:

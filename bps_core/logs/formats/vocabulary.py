@@ -1,8 +1,10 @@
-"""What the words of a header say about its column, where the whole header is not a usual one."""
+"""What the words of a header or of a status suggest. The values of a table must then confirm it."""
 
 import re
 from enum import Enum, auto
 from functools import lru_cache
+
+from bps_core.base.names import loose_key
 
 
 class Says(Enum):
@@ -24,27 +26,35 @@ _OPENS = (
 )
 _CLOSES = (
     r"clos(e|ed|ing|ure)|resol(ved|ution)|solved|done|depart(ed|ure)?|disch(arged?)?|exit|left|check ?out|out$"
-    r"|final(ed|i[sz]ed)?|cancel(l?ed|lation)?|reject(ed|ion)|denied|withdrawn|deliver(ed|y)|decision|decided"
-    r"|(ab)?geschlossen|erledigt|gesloten|fermé|clôture|cerrad[oa]|cierre"
+    r"|final(ed|i[sz]ed)|(ab)?geschlossen|erledigt|gesloten|fermé|clôture|cerrad[oa]|cierre"
 )
 _SAYS = {
     Says.PLAN: r"due|deadline|target|sla|breach|expected|estimated|est|planned|scheduled|promised|proposed|baseline"
-    r"|expir\w+|valid|birth\w*|dob|born|viewed|exported|extract\w*|refresh\w*|snapshot|as of|loaded|next|reminder"
-    r"|required|needed|fällig\w*|frist",
-    Says.UPDATE: r"(last)?(updated?|modified|changed?)|last (activity|action|edit(ed)?)|(current )?status$"
-    r"|modstamp|geändert",
+    r"|expir\w+|valid|birth\w*|dob|born|viewed|exported|next|reminder|required|needed",
+    Says.UPDATE: r"(last)?(updated?|modified|changed?)|last (activity|action|edit(ed)?)|(current )?status$|modstamp",
     Says.CLOSING: f"{_CLOSES}|{_ENDS}",
     Says.OPENING: f"{_OPENS}|{_STARTS}",
 }
 _WHEN = r"date ?time|time ?stamp|date|time|datum|zeit|fecha"
 _FILLERS = re.compile(rf"\b({_WHEN}|day|at|on|of|am|dt|dttm|ts|utc|gmt|local|sys)\b", re.IGNORECASE)
-_ID = re.compile(r"\b(id|key|number|num|no|nr|ref|reference|nummer)$|^(id|no|nr)\b")
-_WORKER = re.compile(
-    r"\b(assignee|assigned( to| user| person)?$|owner|resolver|technician|engineer|handler|agent|operator|clerk|analyst"
+_WORKER = (
+    r"(assignee|assigned( to| user| person)?$|owner|resolver|technician|engineer|handler|agent|operator|clerk|analyst"
     r"|officer|inspector|reviewer|examiner|case ?worker|worker|doctor|physician|clinician|provider|nurse|staff"
     r"|employee|resource|performer|server|bearbeiter|behandelaar|responsible)( (name|id|login|e ?mail))?$"
 )
-_NOT_WORKER = re.compile(r"\b(property|business|home|user|referring|is|has|num|count)\b")
+# The word must lead, since "Review completed" and "Not resolved" end no case.
+_LEAD = r"^(\d+ )?((auto|case|ticket|issue|request|incident|order|permit|application) ?)?"
+_ENDED = (
+    r"closed?|done|(re)?solved|completed?|finished|end(ed)?|fixed|final(ed|i[sz]ed)|cancell?ed|rejected|denied"
+    r"|declined|withdrawn|expired|revoked|void(ed)?|abandoned|discharged|duplicate|merged|deleted|archived"
+    r"|won ?t (do|fix)|geschlossen|abgeschlossen|erledigt|gesloten|fermé|clos|résolu|cerrad[oa]|fechad[oa]|chius[oa]"
+)
+_REOPENED = r"re ?open(ed)?|reabi?ert[oa]|riapert[oa]|r(é)?ouvert|wieder ?(ge|er)öffnet|heropend"
+_OPEN = (
+    r"open(ed)?|new|active|pending|in ?progress|work in progress|ongoing|a?waiting|(on )?hold|assigned|blocked"
+    r"|to ?do|backlog|(in|under) review|unresolved|offen|ouvert|abiert[oa]|abert[oa]|apert[oa]"
+)
+_YES, _NO = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0"}
 
 
 @lru_cache(maxsize=10_000)
@@ -72,6 +82,12 @@ def says(header: str) -> Says:
     return next((kind for kind, pattern in _SAYS.items() if has_words(name, pattern)), Says.NOTHING)
 
 
+def names_an_event(header: str) -> bool:
+    """Tell whether a header is one such as `Approved` or `Ship Date`, and so no foreign word for a plan."""
+    is_english = has_words(header, r"[a-z]{3,}ed|sent|paid|seen|[a-z]{3,} (date|time|at|on)$|^date of [a-z]+")
+    return says(header) == Says.CLOSING or (is_english and says(header) not in (Says.PLAN, Says.UPDATE))
+
+
 def mentions_time(header: str) -> bool:
     return event_name(header) != words_of(header) or says(header) != Says.NOTHING
 
@@ -97,14 +113,33 @@ def ends_a_case(header: str) -> bool:
 
 
 def is_id(header: str) -> bool:
-    return header.endswith("#") or _ID.search(words_of(header).lower()) is not None
+    return header.endswith("#") or has_words(header, "(id|key|number|num|no|nr|ref|reference|nummer)$|^(id|no|nr)")
 
 
 def is_worker(header: str) -> bool:
     """Tell whether a header names who does the work, as opposed to who asks for it."""
-    words = words_of(header).lower()
-    return _WORKER.search(words) is not None and not _NOT_WORKER.search(words)
+    return has_words(header, _WORKER) and not has_words(
+        header, "property|business|home|user|referring|is|has|num|count"
+    )
 
 
 def is_person(header: str) -> bool:
     return is_worker(header) or has_words(header, "by|author|updater|actor|who|user")
+
+
+def is_status(header: str) -> bool:
+    return has_words(header, "status|state|stage")
+
+
+def says_reopened(status: str) -> bool:
+    return has_words(status, f"{_LEAD}({_REOPENED})")
+
+
+def says_open(header: str, status: str) -> bool | None:
+    """Tell whether a status such as `Pending`, or `true` under `active`, says that a case is open. None if unknown."""
+    if status.lower() in _YES | _NO:
+        asked = re.fullmatch("(?:is)?(?:(open|active)|closed|resolved|done|completed)", loose_key(header))
+        return (status.lower() in _YES) == bool(asked[1]) if asked else None
+    if has_words(status, f"{_LEAD}({_ENDED})"):
+        return False
+    return has_words(status, f"{_LEAD}({_OPEN}|{_REOPENED})") or None

@@ -33,7 +33,7 @@ def read_workbook(content: bytes, options: ReadOptions, notes: Notes) -> Table:
         raise
     except Exception as error:  # openpyxl raises all sorts on a damaged file
         raise InputError(f"not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from error
-    return header.table(columns)
+    return header.table(columns, notes)
 
 
 def _chosen_sheet(samples: dict[str, list[list[str]]], options: ReadOptions, notes: Notes) -> str:

@@ -1,0 +1,152 @@
+"""What is mended in the times of a list of cases, and what stands in for a closing time that it lacks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bps_core.base.clock import DAY, HOUR, to_instants, to_times
+from bps_core.base.compiled import Array
+from bps_core.base.errors import Reading, counted, shown
+from bps_core.logs.formats.durations import duration_headers, durations, is_clear, is_effort, is_of_a_case
+from bps_core.logs.formats.evidence import Evidence, Moments, share
+from bps_core.logs.formats.milestones import WORK, Milestone, reached
+from bps_core.logs.formats.table import Notes, Table
+from bps_core.logs.formats.vocabulary import Says, is_start, says, says_open, subject
+from bps_core.logs.moment import last_before_strays
+from bps_core.logs.options import ReadOptions, ambiguous
+
+CLOSED = "Closed"  # the name of a last step that has no column of times
+
+_MOST_OUT_OF_ORDER = 2 * HOUR  # a time of day that is further behind the one before is on the next day
+_MONTH = 31 * DAY
+_SELDOM_EARLY = 0.2
+
+
+def move_past_midnight(columns: list[Moments], table: Table, notes: Notes) -> None:
+    """Move, in place, the times that only seem to precede an earlier step: dates, and times beside a shared date."""
+    latest, days = columns[0].times.copy(), [column.column.partition(" + ")[0] for column in columns]
+    for place, column in enumerate(columns[1:], 1):
+        times = column.times
+        if days[place] in days[:place] and (overnight := times < latest - _MOST_OUT_OF_ORDER).any():
+            notes.warn(f"{shown(column.header)} is read as on the next day: {table.where(overnight)}.")
+            times[overnight] += DAY
+        np.copyto(times, latest, where=column.dateless & (times < latest) & (latest < times + DAY))
+        latest = np.fmax(latest, times)
+
+
+def mend_strays(columns: list[Moments], facts: Evidence, table: Table, timezone: str, notes: Notes) -> Array:
+    """Mend, in place, the times after the export or before their case's opening. Mark the cases that lose a time."""
+    opening, lost = columns[0], np.zeros(len(table), bool)
+    limit = min(facts.limit, last_before_strays(np.concatenate([column.times for column in columns])))
+    earliest = np.full(len(table), np.nanmin(opening.times) - _MONTH)
+    for column in columns:
+        times, name = column.times, shown(column.column)
+        if (late := (times > limit) & (~facts.said_open | (column is opening))).any():
+            dates = to_times(times[late], timezone)
+            years = max(round((times[late].min() - limit) / (365 * DAY)), 1)
+            meant = to_instants(dates.tz_localize(None) - pd.DateOffset(years=years)) - to_instants(
+                dates.tz_localize(None)
+            )
+            meant += times[late]
+            fits = (meant >= earliest[late] - DAY * column.dateless[late]) & (meant <= limit)
+            times[late] = np.where(fits, meant, np.nan if np.isfinite(facts.limit) else times[late])
+            outcome = f"read as in {dates[0].year - years}" if fits[0] else "kept" if times[late][0] > 0 else "left out"
+            notes.warn(
+                f"Far after the last arrival, and {outcome}: {dates[0]:%Y-%m-%d} in {name}, {table.where(late)}. "
+                "If that is a typing error, correct it."
+            )
+            lost |= late & ~column.filled
+        times[times > facts.limit] = np.nan  # what is planned for an open case
+        if 0 < (early := times < opening.times).sum() <= max(_SELDOM_EARLY * column.filled.sum(), 1):
+            notes.warn(
+                f"{name} is before {shown(opening.column)}, and is taken to be at that time: "
+                f"{table.where(early)}. If that is a mistake, correct it."
+            )
+            times[early] = opening.times[early]
+        earliest = opening.times
+    if (
+        ancient := opening.times < min(-last_before_strays(-opening.times), np.nanmedian(opening.times) - 300 * DAY)
+    ).any():
+        notes.warn(
+            f"Opened long before all other cases: {table.where(ancient)}. If that is a typing error, correct it."
+        )
+    return lost
+
+
+def with_duration(
+    table: Table, steps: list[Milestone], update: Moments | None, facts: Evidence, options: ReadOptions, notes: Notes
+) -> tuple[Table, list[Milestone]]:
+    """End a step that starts, or else the whole case, after a duration that is elapsed time and not booked effort."""
+    begun = next((step for step in steps if is_start(step.start.header) and not step.end), steps[0])
+    if not (header := _duration_header(table, steps, options)):
+        return table, steps
+    is_work = is_start(begun.start.header)
+    if not options.duration_column and is_effort(header) and not is_work:
+        notes.tell(f"{shown(header)} is booked effort. If it is elapsed time, give --duration-column {shown(header)}.")
+        return table, steps
+    given = table.giving("duration", header)
+    lengths = durations(given, options) / np.timedelta64(1, "s")
+    end = Moments(header, header, begun.start.times + lengths, np.zeros(len(table), bool))
+    if not options.duration_column:
+        ages, last = facts.last_arrival - begun.start.times, steps[-1].last
+        is_effort_so_far = share(lengths > 0, facts.said_open) > 0.5 > share(lengths > ages / 2, facts.said_open)
+        adds_nothing = share(end.times < last.times + lengths / 10, end.filled & last.filled) > 0.5
+        if (is_effort_so_far and not is_work) or (steps[1:] and adds_nothing):
+            return table, steps
+        if update and not is_work and not is_of_a_case(header):
+            _require_agreement(end, update, begun.start, end.filled & ~facts.said_open)
+    end.times[facts.said_open] = np.nan
+    notes.tell(f"The end is {shown(header)} after {shown(begun.start.column)}. If not, give --duration-column ''.")
+    if not is_work and (steps[1:] or says(begun.start.header) == Says.OPENING):
+        return given, [*steps, Milestone(CLOSED, end)]
+    work = Milestone(subject(begun.start.header) or WORK, begun.start, end)
+    return given, [work if step is begun else step for step in steps]
+
+
+def _duration_header(table: Table, steps: list[Milestone], options: ReadOptions) -> str | None:
+    if options.duration_column is not None:
+        return table.header(options.duration_column, "--duration-column") if options.duration_column else None
+    if options.end_column or options.milestones[1:] or any(says(step.last.header) == Says.CLOSING for step in steps):
+        return None
+    found = duration_headers(table, of_cases=True)
+    return next((header for header in found if not steps[1:] or is_clear(table, header, options)), None)
+
+
+def _require_agreement(end: Moments, update: Moments, start: Moments, ended: Array) -> None:
+    if not (ended := ended & update.filled).any():
+        return
+    by_duration, by_update = (np.median((column.times - start.times)[ended]) / HOUR for column in (end, update))
+    if by_update > 2 * by_duration:
+        readings = [
+            Reading(
+                f"Cases take {shown(end.column)}: a median of {by_duration:,.1f} hours.",
+                {"duration_column": end.column},
+            ),
+            Reading(
+                f"Cases end at {shown(update.column)}: a median of {by_update:,.1f} hours.", {"duration_column": ""}
+            ),
+        ]
+        raise ambiguous(f"{shown(end.column)} may be elapsed time, or booked effort.", readings)
+
+
+def ended_at_last_update(
+    steps: list[Milestone], closing: list[Milestone], rows: Array, update: Moments, table: Table, notes: Notes
+) -> list[Milestone]:
+    """Close the cases in `rows` at their last update. A status that never has a closing time is a step of its own."""
+    notes.warn(
+        f"Closed without a closing time, and taken to end at their last update, {shown(update.column)}: "
+        f"{counted(int(rows.sum()), 'case')}. A later edit makes such a case seem longer."
+    )
+    latest = np.fmax.reduce([update.times, *(part.times for step in steps for part in (step.start, step.last))])
+    usual = max(closing, key=lambda step: step.last.filled.sum(), default=None)
+    names = np.full(len(table), usual.name if usual else CLOSED, object)
+    if usual and not usual.end and "status" in table.cells:
+        status = pd.Series(table.cells["status"], dtype="str")
+        is_own_ending = ~status.isin(status[reached(closing, len(table))]) & status.str.contains(r"\w{3}")
+        names = np.where(is_own_ending & ~status.map(lambda word: bool(says_open("", word))), status, names)
+    by_name = {step.name: step for step in steps}
+    for name in pd.unique(names[rows]):
+        step = by_name.setdefault(name, Milestone(name, replace(update, times=np.full(len(table), np.nan))))
+        np.copyto(step.last.times, latest, where=rows & (names == name))
+    return list(by_name.values())

@@ -1,0 +1,40 @@
+"""The moment at which a log was exported. A time well after it is a plan or a typing error."""
+
+import numpy as np
+
+from bps_core.base.clock import DAY
+from bps_core.base.compiled import Array
+
+_FEWEST_TIMES = 10
+_MOST_STRAYS = 0.05  # of all times
+_LEAST_SILENCE = 14 * DAY
+_SILENCE_FACTOR = 3  # on the longest earlier one
+_RECENT_ARRIVALS = 100
+_LEAST_RATE = 0.5  # of the usual rate of events
+
+
+def last_before_strays(times: Array) -> float:
+    """Return the last instant, but for a few that follow a silence far longer than any before it."""
+    times = np.sort(times[~np.isnan(times)])
+    if len(times) < _FEWEST_TIMES:
+        return float(times.max(initial=-np.inf))
+    gaps = np.diff(times)
+    is_silence = gaps[1:] > np.maximum(_LEAST_SILENCE, _SILENCE_FACTOR * np.maximum.accumulate(gaps[:-1]))
+    is_silence[: -max(2, int(_MOST_STRAYS * len(times)))] = False
+    return float(times[is_silence.argmax() + 1] if is_silence.any() else times[-1])
+
+
+def slack_of(arrivals: Array) -> float:
+    """Return how long after its last arrival a log may well have been exported: a day, and the longest recent lull."""
+    recent = np.sort(arrivals[arrivals <= last_before_strays(arrivals)])[-_RECENT_ARRIVALS:]
+    return float(DAY + np.diff(recent).max(initial=0))
+
+
+def export_moment(arrivals: Array, times: Array) -> float:
+    """Return the last time of a log whose events go on at their usual rate until then, or else its last arrival."""
+    last_arrival, last = last_before_strays(arrivals), last_before_strays(times)
+    if len(arrivals) < _FEWEST_TIMES or last <= last_arrival + slack_of(arrivals):
+        return last
+    usual_rate = np.sum(times <= last_arrival) / max(last_arrival - arrivals.min(), DAY)
+    later_rate = np.sum((last_arrival < times) & (times <= last)) / (last - last_arrival)
+    return last if later_rate >= _LEAST_RATE * usual_rate else last_arrival
