@@ -9,6 +9,7 @@ from bps_core.logs import read, split, write
 from bps_core.logs.events import Events
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.sources import fetch, with_query
+from bps_core.logs.vetting import vetted
 from bps_core.metrics.scores import Reference
 
 
@@ -25,7 +26,8 @@ def read_log(path: str | Path, *, query: str | None = None, **options: Any) -> p
         then the log's further columns.
 
     Raises:
-        InputError: The file cannot be read as a log. The message names the place and the remedy.
+        InputError: The file cannot be read as a log. The message names the place and the remedy. If two
+            readings are possible, its `readings` has the `meaning` and the `options` of each.
 
     Example:
         >>> log = read_log("claims.csv", case_column="Claim", timezone="Europe/Amsterdam")
@@ -61,7 +63,7 @@ def split_log(log: pd.DataFrame, share: float = 0.5) -> tuple[pd.DataFrame, pd.D
     Example:
         >>> train, test = split_log(log, 0.8)
     """
-    earlier, later = split.split_cases(Events.of(log), share)
+    earlier, later = split.split_cases(Events.of(vetted(log)), share)
     return earlier.to_frame(), later.to_frame()
 
 
@@ -86,7 +88,7 @@ def score(
         >>> train, test = split_log(log)
         >>> score(test, simulate(discover(train), arrivals=test))["ctd"]
     """
-    logs = Events.of(real, attributes=False), Events.of(simulated, attributes=False)
+    logs = Events.of(vetted(real), attributes=False), Events.of(simulated, attributes=False)
     scores = Reference(logs[0]).scores(logs[1], cfld=cfld)
     if similarities:
         from bps_core.metrics.similarity import MEASURES

@@ -12,6 +12,7 @@ from bps_core.discovery.request import Training
 from bps_core.logs.events import Events
 from bps_core.logs.frames import checked_arrivals
 from bps_core.logs.open_cases import with_open_cases
+from bps_core.logs.vetting import vetted
 from bps_core.model.formats import folder
 from bps_core.model.model import Model
 from bps_core.simulation.request import Simulation
@@ -67,7 +68,7 @@ def discover(
     from bps_core.simulation.discover import discover
 
     estimators = variant_named(variant, country, settings)
-    log = log if open_cases is None else with_open_cases(log, open_cases)
+    log = vetted(log if open_cases is None else with_open_cases(log, open_cases))
     model = discover(Events.of(log).ordered(), estimators, None if bpmn is None else Path(bpmn), training).model
     for doubt in model.doubts():
         logger.warning("%s", doubt)

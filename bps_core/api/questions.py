@@ -8,8 +8,9 @@ import pandas as pd
 
 from bps_core.api.models import Document, Table
 from bps_core.logs.events import Events
-from bps_core.logs.frames import checked_arrivals, checked_log
+from bps_core.logs.frames import checked_arrivals
 from bps_core.logs.open_cases import with_open_cases
+from bps_core.logs.vetting import vetted
 from bps_core.model.model import Model
 from bps_core.studies.forecast import request as forecast_request
 from bps_core.studies.staffing import request as staffing_request
@@ -258,7 +259,7 @@ def _forecast(model: Model, ongoing: pd.DataFrame, open_cases: Iterable[object] 
 
 
 def _events(log: pd.DataFrame, model: Model, open_cases: Iterable[object] | None = None) -> Events:
-    log = checked_log(log, model.timezone)
+    log = vetted(log, model.timezone)
     return Events.of(log if open_cases is None else with_open_cases(log, open_cases))
 
 

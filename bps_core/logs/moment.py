@@ -24,16 +24,16 @@ def last_before_strays(times: Array) -> float:
     return float(times[is_silence.argmax() + 1] if is_silence.any() else times[-1])
 
 
-def slack_of(arrivals: Array) -> float:
-    """Return how long after its last arrival a log may well have been exported: a day, and the longest recent lull."""
+def longest_lull(arrivals: Array) -> float:
+    """Return the longest recent time without an arrival. A log may have been exported so long after its last."""
     recent = np.sort(arrivals[arrivals <= last_before_strays(arrivals)])[-_RECENT_ARRIVALS:]
-    return float(DAY + np.diff(recent).max(initial=0))
+    return float(np.diff(recent).max(initial=DAY))
 
 
 def export_moment(arrivals: Array, times: Array) -> float:
     """Return the last time of a log whose events go on at their usual rate until then, or else its last arrival."""
     last_arrival, last = last_before_strays(arrivals), last_before_strays(times)
-    if len(arrivals) < _FEWEST_TIMES or last <= last_arrival + slack_of(arrivals):
+    if len(arrivals) < _FEWEST_TIMES or last <= last_arrival + DAY + longest_lull(arrivals):
         return last
     usual_rate = np.sum(times <= last_arrival) / max(last_arrival - arrivals.min(), DAY)
     later_rate = np.sum((last_arrival < times) & (times <= last)) / (last - last_arrival)

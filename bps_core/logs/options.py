@@ -46,7 +46,7 @@ class ReadOptions:
     )
     unended: str | None = _option(
         "--unended",
-        "Whether a last event or an old case without an end is running or final. Default: as the log shows.",
+        "Whether a case's last event, if it has no end, is running or final. In a list, final ends the stale cases.",
         "running",
         "final",
     )

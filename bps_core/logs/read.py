@@ -11,11 +11,10 @@ from bps_core.base.progress import stage
 from bps_core.logs.events import COLUMNS, REQUIRED
 from bps_core.logs.formats import further
 from bps_core.logs.formats.case_list import read_case_list
-from bps_core.logs.formats.cases_table import with_cases_table
-from bps_core.logs.formats.changes import status_changes, with_history_roles
+from bps_core.logs.formats.changes import creation_column, status_changes, with_creations, with_history_roles
 from bps_core.logs.formats.columns import has_status_as_activity, with_roles
-from bps_core.logs.formats.creation import creation_column, with_creations
 from bps_core.logs.formats.event_rows import log_of, require_rows, starts_of
+from bps_core.logs.formats.further import with_cases_table
 from bps_core.logs.formats.headers import ARRIVAL, USUAL
 from bps_core.logs.formats.histories import only_work
 from bps_core.logs.formats.labels import require_activities
@@ -26,7 +25,7 @@ from bps_core.logs.formats.rows import without_remarks
 from bps_core.logs.formats.shapes import CASES, CHANGES, EVENTS, ROWS, asked_shape, shape_of
 from bps_core.logs.formats.suggestions import require_columns
 from bps_core.logs.formats.table import OPEN, Notes, Table, matching, warning_of
-from bps_core.logs.formats.time_columns import tell_of_unused_times, with_time
+from bps_core.logs.formats.time_columns import tell_of_unused_times, whole_time
 from bps_core.logs.formats.xes import with_own_names
 from bps_core.logs.frames import first_rows
 from bps_core.logs.options import ReadOptions
@@ -75,7 +74,7 @@ def read_arrivals(path: Path, options: ReadOptions | None = None) -> pd.DataFram
             if has_status_as_activity(table, options):  # in a list of arrivals, a state or a value is an attribute
                 table = table.without("activity")
             if "start" not in table.cells and (arrival := matching(ARRIVAL, table.further)):
-                table = with_time(table, "start", arrival[0])
+                table = whole_time(table, arrival[0]).given(table, "start")
             require_columns(table, options, "case", "end" if "end" in table.cells else "start")
             starts = starts_of(with_status(_with_attributes(table, options, notes), options), options, notes)
             tell_of_lost_cases(table.cells["case"], starts["case_id"], notes)

@@ -114,3 +114,13 @@ def test_a_roster_as_a_frame():
         assert_frame_equal(checked_roster(frame, "Asia/Tokyo"), SHIFTS)
     with pytest.raises(InputError, match=r"The roster: the row with index 0 .* ends before it starts"):
         checked_roster(SHIFTS.rename(columns={"start": "end", "end": "start"}), "UTC")
+
+
+def test_a_frame_gets_the_refusals_and_warnings_of_a_file(caplog):
+    with pytest.raises(InputError, match=r"The log: 'activity' has 2,500 activities, .* as titles and ids do"):
+        bps_core.discover(log(*((case, f"Fix bug {case}", "R", case, case + 1) for case in range(2500))))
+    rows = [(case, "Pay", "R", case, case + 1) for case in range(12)]
+    frame = log(*rows, rows[0], (12, "pay", "Unassigned", 12, 13), (13, "Pay", "R", 9000, 9001))
+    assert sum(map(len, bps_core.split_log(frame))) == len(frame)
+    for words in ("kept apart: 'pay', 'Pay'", "'Unassigned'", "Identical to an earlier row", "row with index 14"):
+        assert words in caplog.text

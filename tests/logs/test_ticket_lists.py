@@ -87,7 +87,7 @@ def test_a_time_after_the_export_is_named(read):
 def test_a_status_that_never_ends_is_an_ending_if_its_cases_are_far_too_old(read):
     spam = LIST.assign(Status=LIST["Status"].mask(SOME, "Spam"), Closed=LIST["Closed"].mask(SOME))
     assert figures(read(csv(spam)))[1] == (IS_OPEN & ~SOME).sum()
-    assert figures(read(csv(spam), unended="running"))[1] == (IS_OPEN | SOME).sum()
+    assert figures(read(csv(spam), open_statuses=["Open", "Spam"]))[1] == (IS_OPEN | SOME).sum()
     backlog = read(csv(spam.replace("Spam", "On hold")))
     assert figures(backlog)[1] == (IS_OPEN | SOME).sum()
     assert "give --unended final" in backlog.reading.warnings[-1]
@@ -106,7 +106,9 @@ def test_two_readings_are_offered_and_each_can_be_chosen(tmp_path):
     (path := tmp_path / "list.csv").write_text(
         csv(frame.assign(Son=(ended["Closed"] + DAY).clip(upper=EXPORT))), "utf-8"
     )
-    with pytest.raises(Ambiguous, match=r"'Çözüm': 0 cases are open, .* --end-column 'Çözüm'\s.*'Son'") as refusal:
+    with pytest.raises(
+        Ambiguous, match=r"'Çözüm': 0 cases are not closed, .* --end-column 'Çözüm'\s.*'Son'"
+    ) as refusal:
         bps_core.read_log(path)
     logs = [bps_core.read_log(path, **reading.options) for reading in refusal.value.readings]
     assert [log["activity"].unique().tolist() for log in logs] == [["Giriş", "Çözüm"], ["Giriş", "Çözüm", "Son"]]

@@ -1,5 +1,6 @@
 """From a table with a row for each case, and a column of times for each milestone, to a log."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,23 +11,15 @@ import pyarrow as pa
 from bps_core.base.clock import to_times, zone
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, shown, some
-from bps_core.logs.formats import further, labels, list_statuses, list_times
-from bps_core.logs.formats.cases_table import with_cases_table
-from bps_core.logs.formats.columns import candidates, is_prose
+from bps_core.base.names import loose_key
+from bps_core.logs.formats import further, labels, list_statuses, list_times, milestones
+from bps_core.logs.formats.columns import candidates
 from bps_core.logs.formats.contents import codes, sample
 from bps_core.logs.formats.durations import duration_headers, is_measure
-from bps_core.logs.formats.evidence import FEWEST_CASES, Evidence, Moments
+from bps_core.logs.formats.evidence import FEWEST_CASES, Evidence, Moments, arrivals
+from bps_core.logs.formats.further import with_cases_table
 from bps_core.logs.formats.headers import VAGUE_CASE
-from bps_core.logs.formats.milestones import (
-    Choice,
-    Milestone,
-    choose_steps,
-    closing_steps,
-    from_the_opening,
-    in_sequence,
-    milestones_of,
-    reached,
-)
+from bps_core.logs.formats.milestones import Choice, Milestone, reached
 from bps_core.logs.formats.open_cases import with_mark, with_status
 from bps_core.logs.formats.people import case_worker, own_worker, with_single_people
 from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, distinct, matching
@@ -55,19 +48,18 @@ def read_case_list(table: Table, options: ReadOptions, notes: Notes) -> CaseList
         raise InputError(f"--start-column and --end-column both name {shown(first)}. Name two columns, or one of them.")
     every = time_columns(table)
     table, columns, update = _timed(table, every, options, notes)
-    columns = in_sequence(columns) if options.milestones else from_the_opening(in_sequence(columns), first, last)
-    opening, *later = columns
-    arrival = Evidence(opening, later, np.zeros(len(table), bool)).arrival
-    table, said_open = list_statuses.with_open_marks(table, arrival, later, options, notes)
+    columns = milestones.in_sequence(columns)
+    opening, *later = columns if options.milestones else milestones.from_the_opening(columns, first, last)
+    table, said_open = list_statuses.with_open_marks(table, arrivals(opening, later), later, options, notes)
     facts = Evidence(opening, [*later, *filter(None, [update])], said_open)
-    choice = Choice(columns, update, {}) if options.milestones else choose_steps(later, update, facts, last)
+    choice = Choice(columns, update, {}) if options.milestones else milestones.choose_steps(later, update, facts, last)
     list_times.move_past_midnight(choice.steps, table, notes)
     facts = replace(facts, later=[*choice.steps[1:], *filter(None, [choice.update])])
-    mistyped = list_times.mend_strays([opening, *facts.later], facts, table, _zone(options), notes)
-    steps = milestones_of(choice.steps, (first, last) if first and last and not options.milestones else None)
-    facts = replace(facts, later=choice.steps[1:])
+    mistyped = list_times.mend_strays([opening, *facts.later], facts, table, notes)
+    work = (first, last) if first and last and not options.milestones else None
+    steps = milestones.milestones_of(choice.steps, work)
     table, steps = list_times.with_duration(table, steps, choice.update, facts, options, notes)
-    closing = closing_steps(steps, facts, last)
+    closing = milestones.closing_steps(steps, facts, last)
     table, steps, is_open = _ended(table, steps, closing, choice, mistyped, facts, options, notes)
     _tell_of_steps(steps, every, choice.reasons, options, notes)
     table, people = _with_people(table, steps, options, notes)
@@ -80,10 +72,6 @@ def read_case_list(table: Table, options: ReadOptions, notes: Notes) -> CaseList
 
 def _end_flags(options: ReadOptions) -> list[tuple[str, str | None]]:
     return [("--start-column", options.start_column), ("--end-column", options.end_column)]
-
-
-def _zone(options: ReadOptions) -> str:
-    return zone(options.timezone or "UTC").key
 
 
 def _timed(
@@ -113,7 +101,7 @@ def _timed(
         notes.warn(f"Skipped, with no time: {table.where(timeless)}.")
     table, times = table.only(~timeless), times.only(~timeless)
     same_times = pd.DataFrame({role: times.utc[role] for role in steps}).groupby(list(steps), dropna=False).ngroup()
-    table, repeats = _with_ids(table, same_times, options, notes)
+    table, repeats = _with_ids(table, same_times, not wanted[0].has_days_only, options, notes)
     table = with_status(with_cases_table(table.only(~repeats), options, notes), options)
     further.check_names([*table.further, *table.used], options, notes)
     times, moments = times.only(~repeats), []
@@ -124,17 +112,19 @@ def _timed(
     return table, moments[: len(steps)], moments[-1] if updates else None
 
 
-def _with_ids(table: Table, same_times: pd.Series, options: ReadOptions, notes: Notes) -> tuple[Table, Array]:
+def _with_ids(
+    table: Table, same_times: pd.Series, is_timed: bool, options: ReadOptions, notes: Notes
+) -> tuple[Table, Array]:
     """Give each row an id, and mark those that repeat an id and its times. With other times, a row is a case."""
     if not (header := _id_header(table, same_times, options)):
         notes.tell("No column has the cases' ids, so they go by their rows. If one has, give --case-column.")
-        return replace(table, cells=table.cells | {"case": as_text(list(map(str, table.places)))}), np.zeros(
-            len(table), bool
-        )
+        if is_timed and (alike := same_times.duplicated().to_numpy()).sum() >= FEWEST_CASES:
+            notes.warn(f"With the times of an earlier row, but no id to show one case: {table.where(alike)}.")
+        numbers = as_text(list(map(str, table.places)))
+        return replace(table, cells=table.cells | {"case": numbers}), np.zeros(len(table), bool)
     ids = pd.Series(table.text(header), dtype="str")
-    repeats = np.asarray(pd.concat([ids, same_times], axis=1).duplicated() & (ids != "")) & (
-        options.duplicates != "keep"
-    )
+    repeats = pd.concat([ids, same_times], axis=1).duplicated().to_numpy() & np.asarray(ids != "")
+    repeats &= options.duplicates != "keep"
     if repeats.any():
         notes.warn(
             f"Skipped, with the id and times of an earlier row: {table.where(repeats)}. "
@@ -155,23 +145,21 @@ def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str
         return table.header(options.case_column, "--case-column") if options.case_column else None
 
     def is_code(header: str) -> bool:
-        return all(
-            " " not in word and "." not in word and any(map(str.isdigit, word)) for word in sample(table.text(header))
-        )
+        return all(re.fullmatch(r"[^ .]*\d[^ .]*", word) for word in sample(table.text(header)))
 
     def tells_cases_apart(header: str) -> bool:
         ids = codes(table.text(header))
         pairs = len(pd.unique(ids * len(table) + same_times.to_numpy()))
         return ids.max() + 1 >= _LEAST_DISTINCT_IDS * pairs and bool(sample(table.text(header)))
 
-    usual = [header for header in candidates(table, "case") if not is_prose(table.giving("case", header))]
-    unnamed = table.further if same_times.duplicated().any() else [h for h in list(table.all)[:1] if h in table.further]
+    usual = candidates(table, "case")
+    unnamed = table.further if same_times.duplicated().any() else matching(table.headers[:1], table.further)
     likely = dict.fromkeys([*usual, *filter(is_id, table.further), *filter(is_code, unnamed)])
     found = [header for header in likely if not is_person(header) and tells_cases_apart(header)]
-    # Beside the ids of the cases, there may be one for each row.
-    repeating = [h for h in found if len(table.text(h).unique()) == same_times.nunique() < len(table) - FEWEST_CASES]
-    sure = [header for header in usual if not matching([header], VAGUE_CASE)]
-    return next(iter([*(h for h in found if h in sure), *repeating, *found, *sure]), None)
+    sure = [header for header in usual if loose_key(header) not in VAGUE_CASE]
+    if (cases := same_times.nunique()) <= len(table) - FEWEST_CASES:  # a column may then number the rows instead
+        found.sort(key=lambda header: header not in sure and len(table.text(header).unique()) != cases)
+    return next(iter([*found, *sure]), None)
 
 
 def _ended(
@@ -212,14 +200,17 @@ def _ended(
 def _tell_of_steps(
     steps: list[Milestone], every: list[TimeColumn], reasons: dict[str, str], options: ReadOptions, notes: Notes
 ) -> None:
-    spans = [f" from {shown(step.start.column)} to {shown(step.end.column)}" if step.end else "" for step in steps]
-    notes.tell(f"A case's steps are {', '.join(shown(s.name) + span for s, span in zip(steps, spans, strict=True))}.")
-    if not any(spans):
+    spans = [
+        shown(step.name) + (f" from {shown(step.start.column)} to {shown(step.end.column)}" if step.end else "")
+        for step in steps
+    ]
+    notes.tell(f"A case's steps are {', '.join(spans)}.")
+    if not any(step.end for step in steps):
         notes.tell("A milestone takes no time, so the log cannot tell work from waiting.")
     used = {part.column for step in steps for part in (step.start, step.last)}
-    if unused := [column for column in every if column.name not in used]:
-        is_expected = options.milestones or all(column.says in (Says.PLAN, Says.UPDATE) for column in unused)
-        spelt = (shown(c.name) + (f" (as {reasons[c.name]})" if c.name in reasons else "") for c in unused)
+    if unused := {column.name: column.says for column in every if column.name not in used}:
+        is_expected = options.milestones or set(unused.values()) <= {Says.PLAN, Says.UPDATE}
+        spelt = (shown(name) + (f" (as {reasons[name]})" if name in reasons else "") for name in unused)
         (notes.tell if is_expected else notes.warn)(
             f"Times that are not used as milestones: {', '.join(spelt)}. To choose, name each with --milestone."
         )
@@ -261,10 +252,9 @@ def _events(
         "case_id": labels.case_ids(table, notes).array.take(case),
         "activity": pd.array(distinct(milestone.name for milestone in steps), "str").take(step),
         "resource": people.array.take(step * len(table) + case),
-        "enable_time": to_times(np.full(len(case), np.nan), _zone(options)),
-        "start_time": to_times(start[step, case], _zone(options)),
-        "end_time": to_times(end[step, case], _zone(options)),
     }
+    times = {"enable_time": np.full(len(case), np.nan), "start_time": start[step, case], "end_time": end[step, case]}
+    columns |= {name: to_times(instants, zone(options.timezone or "UTC").key) for name, instants in times.items()}
     columns |= {name: values.array.take(case) for name, values in _known_early(table, is_open, options, notes).items()}
     return with_mark(pd.DataFrame(columns), is_open[case], notes)
 

@@ -10,13 +10,14 @@ from bps_core.base.errors import shown, some
 from bps_core.base.names import loose_key
 from bps_core.logs.formats.contents import HEAD_ROWS, Holds, belongs_to_cases, codes, holds, is_free_text, sample
 from bps_core.logs.formats.headers import ANY_MOMENT, STATUS, USUAL, VAGUE_CASE, XES_KEYS, named
+from bps_core.logs.formats.lifecycle import Step, has_own_words, looks_like_lifecycle, steps_of
 from bps_core.logs.formats.people import with_workers
 from bps_core.logs.formats.spans import with_duration, with_paired_times, with_transitions_from_names
 from bps_core.logs.formats.table import Notes, Table, joined
-from bps_core.logs.formats.time_columns import named_time, with_time
-from bps_core.logs.formats.transitions import Step, has_own_words, looks_like_lifecycle, steps_of
+from bps_core.logs.formats.time_columns import TimeColumn, named_time, whole_time
 from bps_core.logs.options import ReadOptions
 
+_CLOCKED = (Holds.TIMES, Holds.CLOCKS)
 _TIME_ROLES = ("enable", "start", "end")
 _LEAST_CASES_OF_ONE_TIME = 2  # in a single case, all activities may well start together
 
@@ -38,12 +39,15 @@ def with_roles(table: Table, options: ReadOptions, notes: Notes) -> Table:
         table = _by_header(table, role, notes)
     if "resource" in open_roles and "resource" in table.cells and table.kind != "xes":
         table = with_workers(table, candidates(table, "resource"), notes)
-    if "start" in open_roles and "start" in table.cells:
-        table = _with_true_start(table, notes)
+    if "start" in open_roles and table.cells.keys() >= {"start", "end"}:
+        table = _with_true_time(table, "start", notes)
     if "field" not in table.cells and (table.kind != "xes" or options.duration_column):
         table = with_duration(with_paired_times(table, options, notes), options, notes)
     if "end" in open_roles and "start" in table.cells and "duration" not in table.cells:
-        table = _with_true_end(table, notes)
+        may_have_end = "end" not in table.cells and any(holds(table.text(name)) in _CLOCKED for name in table.further)
+        table = _with_true_time(table, "end", notes) if "end" in table.cells else table
+        if "end" not in table.cells and not may_have_end:  # otherwise the user is asked
+            table = TimeColumn.of(table, "start").given(table.without("start"), "end")
     if "lifecycle" in open_roles and not table.cells.keys() & {"start", "lifecycle"} and table.kind != "xes":
         table = _with_lifecycle_by_contents(table, notes)
     if options.lifecycle_column or ("lifecycle" in open_roles and table.kind != "xes"):
@@ -57,7 +61,17 @@ def candidates(table: Table, role: str) -> list[str]:
     """The free columns with a usual header, the likeliest first."""
     keys = {header: _key(table, header) for header in table.further}
     usual = sorted(USUAL[role], key=lambda key: table.kind == "xes" and key not in XES_KEYS)
-    return [header for key in usual for header in keys if keys[header] == key]
+    found = [header for key in usual for header in keys if keys[header] == key]
+    return [
+        header for header in found if keys[header] not in ("issue", "case", "ticket") or not _is_prose(table, header)
+    ]
+
+
+def _is_prose(table: Table, header: str) -> bool:
+    """Tell whether a column such as `Issue` holds descriptions. Beside activities, any text may name a case."""
+    words = sample(table.text(header)[:HEAD_ROWS])
+    is_prose = sum(" " in word and not any(map(str.isdigit, word)) for word in words) > len(words) / 2
+    return is_prose and all(_key(table, name) in STATUS for name in candidates(table, "activity"))
 
 
 def _key(table: Table, header: str) -> str:
@@ -69,13 +83,6 @@ def has_status_as_activity(table: Table, options: ReadOptions) -> bool:
     return options.activity_column is None and loose_key(table.columns.get("activity", "")) in STATUS
 
 
-def is_prose(table: Table) -> bool:
-    """Tell whether what a header such as `Issue` gave for case ids are rather descriptions."""
-    words = sample(table.cells["case"][:HEAD_ROWS])
-    prose = sum(" " in word and not any(map(str.isdigit, word)) for word in words) > len(words) / 2
-    return prose and loose_key(table.columns["case"]) in ("issue", "case", "ticket")
-
-
 def _by_header(table: Table, role: str, notes: Notes) -> Table:
     """The first candidate whose contents suit the role, or else the first that they do not rule out."""
     fallback, headers = None, candidates(table, role)
@@ -83,7 +90,7 @@ def _by_header(table: Table, role: str, notes: Notes) -> Table:
         key = _key(table, header)
         if table.kind == "xes" and key in XES_KEYS:  # the standard says what these hold
             return table.giving(role, header)
-        given = with_time(table, role, header) if role in _TIME_ROLES else table.giving(role, header)
+        given = whole_time(table, header).given(table, role) if role in _TIME_ROLES else table.giving(role, header)
         cells = given.cells[role]
         if _is_ruled_out(table, role, key, cells):
             continue
@@ -129,43 +136,25 @@ def _are_only_starts_and_ends(cells: pa.Array) -> bool:
     return set(steps_of(cells.unique())) == {Step.START, Step.COMPLETE}
 
 
-def _with_true_start(table: Table, notes: Notes) -> Table:
-    if "end" not in table.cells:
-        return table
-    start, end, header = table.cells["start"], table.cells["end"], table.columns["start"]
-    custom = table.kind == "xes" or loose_key(header) == "startdate"
-    least_cases = 1 if custom else _LEAST_CASES_OF_ONE_TIME
-    if "lifecycle" in table.cells and loose_key(table.columns["end"]) in ANY_MOMENT and _links_starts_to_ends(table):
+def _with_true_time(table: Table, role: str, notes: Notes) -> Table:
+    """Take the role `start` or `end` from a column whose values belie it. The other is then an event's one time."""
+    header, own = table.columns[role], table.cells[role]
+    other = table.cells["end" if role == "start" else "start"]
+    is_custom = role == "start" and (table.kind == "xes" or loose_key(header) == "startdate")
+    has_moments = role == "start" and "lifecycle" in table.cells and loose_key(table.columns["end"]) in ANY_MOMENT
+    least_cases = 1 if is_custom else _LEAST_CASES_OF_ONE_TIME
+    if has_moments and _links_starts_to_ends(table):
         reason = f"{shown(table.columns['lifecycle'])} tells the starts"
-    elif belongs_to_cases(table, start, least_cases) and not belongs_to_cases(table, end, least_cases):
+    elif belongs_to_cases(table, own, least_cases) and not belongs_to_cases(table, other, least_cases):
         reason = "it is the same throughout each case"
-    elif custom and holds(start) == Holds.DAYS and holds(end) == Holds.TIMES:
+    elif is_custom and holds(own) == Holds.DAYS and holds(other) == Holds.TIMES:
         reason = "it has no times of day"
     else:
         return table
     notes.warn(
-        f"{shown(header)} is not read as the start, since {reason}. If it is, give --start-column {shown(header)}."
+        f"{shown(header)} is not read as the {role}, since {reason}. If it is, give --{role}-column {shown(header)}."
     )
-    return table.without("start")
-
-
-def _with_true_end(table: Table, notes: Notes) -> Table:
-    """Where only the start belongs to an event, it is the event's one time."""
-    header = table.columns["start"]
-    if "end" not in table.cells:
-        if any(holds(table.text(each)) in (Holds.TIMES, Holds.CLOCKS) for each in table.further):
-            return table  # one of these may be the end, and the user is asked
-    else:
-        of_cases = [belongs_to_cases(table, table.cells[role], _LEAST_CASES_OF_ONE_TIME) for role in ("end", "start")]
-        if of_cases != [True, False]:
-            return table
-        end = shown(table.columns["end"])
-        notes.warn(
-            f"{end} is not read as the end, since it is the same throughout each case. "
-            f"If it is, give --end-column {end}."
-        )
-        table = table.without("end")
-    return table.without("start").giving("end", *header.split(" + "), cells=table.cells["start"])
+    return table.without(role)
 
 
 def _with_lifecycle_by_contents(table: Table, notes: Notes) -> Table:

@@ -7,7 +7,14 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, shown
 from bps_core.logs.formats import further, labels
 from bps_core.logs.formats.durations import durations
-from bps_core.logs.formats.lifecycle import pair_transitions, with_resumptions
+from bps_core.logs.formats.lifecycle import (
+    Step,
+    are_states,
+    pair_transitions,
+    steps_of,
+    tell_of_transitions,
+    with_resumptions,
+)
 from bps_core.logs.formats.oddities import (
     alike_rows,
     repeated_rows,
@@ -20,7 +27,6 @@ from bps_core.logs.formats.order import in_order
 from bps_core.logs.formats.people import with_shared_tasks_once, with_single_people
 from bps_core.logs.formats.table import OPEN, Notes, Table
 from bps_core.logs.formats.times import TWELVE_HOURS, Times, read_times, zoned
-from bps_core.logs.formats.transitions import Step, are_states, steps_of, tell_of_transitions
 from bps_core.logs.options import ReadOptions
 
 

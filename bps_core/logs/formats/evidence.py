@@ -9,7 +9,7 @@ import pandas as pd
 from bps_core.base.clock import DAY, MINUTE
 from bps_core.base.compiled import Array
 from bps_core.logs.formats.vocabulary import names_an_event
-from bps_core.logs.moment import last_before_strays, slack_of
+from bps_core.logs.moment import last_before_strays, longest_lull
 
 SELDOM = 0.05
 FEWEST_CASES = 10  # that can prove anything
@@ -58,6 +58,11 @@ def share(marks: Array, among: Array) -> float:
     return float((marks & among).sum() / max(among.sum(), 1))
 
 
+def arrivals(opening: Moments, later: list[Moments]) -> Array:
+    """Return each case's opening or, failing that, its first time."""
+    return np.where(opening.filled, opening.times, np.fmin.reduce([column.times for column in [opening, *later]]))
+
+
 def are_newest(rows: Array, arrival: Array) -> bool:
     """Tell whether some cases arrived later than chance explains, as open ones do.
 
@@ -81,8 +86,7 @@ class Evidence:
 
     @cached_property
     def arrival(self) -> Array:
-        first = np.fmin.reduce([column.times for column in [self.opening, *self.later]])
-        return np.where(self.opening.filled, self.opening.times, first)
+        return arrivals(self.opening, self.later)
 
     @cached_property
     def last_arrival(self) -> float:
@@ -101,7 +105,7 @@ class Evidence:
             ages = (stop + DAY * column.has_days_only - self.arrival)[self.arrival <= stop]
             if np.sum(len(lags) - np.searchsorted(lags, ages, "right")) >= _LEAST_MISSED * len(ages):
                 stops.append(stop)
-        return max(stops, default=np.inf) + slack_of(self.arrival)
+        return max(stops, default=np.inf) + DAY + longest_lull(self.arrival)
 
     def lacking(self, column: Moments) -> Array:
         """Mark the cases with neither this time nor one that excludes it."""
@@ -136,6 +140,6 @@ class Evidence:
         """
         limit = self.limit
         if self.is_filled_while_open(column) and not names_an_event(column.header):
-            limit = min(limit, self.last_arrival + slack_of(self.arrival))
+            limit = min(limit, self.last_arrival + DAY + longest_lull(self.arrival))
         times = column.times[~self.said_open]
         return bool(np.sum((limit < times) & (times <= last_before_strays(times))) >= max(3, 0.02 * len(times)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bps_core.base.clock import DAY, HOUR, to_instants, to_times
+from bps_core.base.clock import DAY, HOUR
 from bps_core.base.compiled import Array
 from bps_core.base.errors import Reading, counted, shown
 from bps_core.logs.formats.durations import duration_headers, durations, is_clear, is_effort, is_of_a_case
@@ -19,7 +19,7 @@ from bps_core.logs.options import ReadOptions, ambiguous
 CLOSED = "Closed"  # the name of a last step that has no column of times
 
 _MOST_OUT_OF_ORDER = 2 * HOUR  # a time of day that is further behind the one before is on the next day
-_MONTH = 31 * DAY
+_MOST_OF_A_YEAR = 250 * DAY
 _SELDOM_EARLY = 0.2
 
 
@@ -35,43 +35,52 @@ def move_past_midnight(columns: list[Moments], table: Table, notes: Notes) -> No
         latest = np.fmax(latest, times)
 
 
-def mend_strays(columns: list[Moments], facts: Evidence, table: Table, timezone: str, notes: Notes) -> Array:
-    """Mend, in place, the times after the export or before their case's opening. Mark the cases that lose a time."""
-    opening, lost = columns[0], np.zeros(len(table), bool)
-    limit = min(facts.limit, last_before_strays(np.concatenate([column.times for column in columns])))
-    earliest = np.full(len(table), np.nanmin(opening.times) - _MONTH)
-    for column in columns:
-        times, name = column.times, shown(column.column)
-        if (late := (times > limit) & (~facts.said_open | (column is opening))).any():
-            dates = to_times(times[late], timezone)
-            years = max(round((times[late].min() - limit) / (365 * DAY)), 1)
-            meant = to_instants(dates.tz_localize(None) - pd.DateOffset(years=years)) - to_instants(
-                dates.tz_localize(None)
-            )
-            meant += times[late]
-            fits = (meant >= earliest[late] - DAY * column.dateless[late]) & (meant <= limit)
-            times[late] = np.where(fits, meant, np.nan if np.isfinite(facts.limit) else times[late])
-            outcome = f"read as in {dates[0].year - years}" if fits[0] else "kept" if times[late][0] > 0 else "left out"
-            notes.warn(
-                f"Far after the last arrival, and {outcome}: {dates[0]:%Y-%m-%d} in {name}, {table.where(late)}. "
-                "If that is a typing error, correct it."
-            )
-            lost |= late & ~column.filled
-        times[times > facts.limit] = np.nan  # what is planned for an open case
+def mend_strays(columns: list[Moments], facts: Evidence, table: Table, notes: Notes) -> Array:
+    """Mend, in place, the times that lie outside the export or before their opening. Mark the cases that lose one.
+
+    A stray time is read in another year, if it then fits between the other times of its case.
+    """
+    opening, lost, every = columns[0], np.zeros(len(table), bool), np.array([column.times for column in columns])
+    latest = min(facts.limit, last_before_strays(every.ravel()))
+    earliest = min(-last_before_strays(-every.ravel()), np.nanmedian(every) - _MOST_OF_A_YEAR)
+    sound = np.where((earliest <= every) & (every <= latest), every, np.nan)
+    longest = np.fmax.reduce(np.fmax.reduce(sound) - np.fmin.reduce(sound))
+    for place, column in enumerate(columns):
+        times, name, typed = column.times, shown(column.column), column.times.copy()
+        strays = column.filled & np.isnan(sound[place]) & (~facts.said_open | (place == 0))
+        for row in np.flatnonzero(strays):
+            after = np.fmin.reduce(sound[:, row])
+            low, high = (opening.times[row] - DAY, latest) if place else (after - longest, after)
+            if np.isnan(low) and typed[row] > latest:
+                low, high = latest - 365 * DAY, latest
+            times[row] = _in_year_of(typed[row], low, high)
+        times[times > facts.limit] = np.nan  # also what is planned for an open case
+        lost |= strays & ~column.filled
+        moved = np.abs(times - typed) > 0
+        for outcome, rows in {
+            "read in the year that fits": moved,
+            "left out": ~column.filled,
+            "kept": times == typed,
+        }.items():
+            if (rows := rows & strays).any():
+                notes.warn(
+                    f"Far from the other times, and {outcome}: {pd.Timestamp(typed[rows][0], unit='s'):%Y-%m-%d} "
+                    f"in {name}, {table.where(rows)}. If that is a typing error, correct it."
+                )
         if 0 < (early := times < opening.times).sum() <= max(_SELDOM_EARLY * column.filled.sum(), 1):
             notes.warn(
                 f"{name} is before {shown(opening.column)}, and is taken to be at that time: "
                 f"{table.where(early)}. If that is a mistake, correct it."
             )
             times[early] = opening.times[early]
-        earliest = opening.times
-    if (
-        ancient := opening.times < min(-last_before_strays(-opening.times), np.nanmedian(opening.times) - 300 * DAY)
-    ).any():
-        notes.warn(
-            f"Opened long before all other cases: {table.where(ancient)}. If that is a typing error, correct it."
-        )
     return lost
+
+
+def _in_year_of(instant: float, low: float, high: float) -> float:
+    """Return the same date and time in the year that puts it between two instants, or else the instant as it is."""
+    years = pd.to_datetime([low, high], unit="s").dropna().year
+    meant = ((pd.Timestamp(instant, unit="s") + pd.DateOffset(year=year)).timestamp() for year in years)
+    return next((time for time in meant if low <= time <= high), instant)
 
 
 def with_duration(

@@ -8,23 +8,14 @@ import numpy as np
 from bps_core.base.clock import DAY, HOUR
 from bps_core.base.compiled import Array
 from bps_core.base.errors import Reading, counted, shown
+from bps_core.logs.formats import vocabulary as words
 from bps_core.logs.formats.evidence import FEWEST_CASES, SELDOM, Evidence, Moments, are_newest, share
 from bps_core.logs.formats.table import distinct
-from bps_core.logs.formats.vocabulary import (
-    Says,
-    ends_a_case,
-    event_name,
-    is_end,
-    is_start,
-    names_an_event,
-    says,
-    subject,
-)
+from bps_core.logs.formats.vocabulary import Says, ends_a_case, names_an_event, says
 from bps_core.logs.options import ambiguous
 
 WORK = "Work"  # the name of a step whose headers say only that it starts and ends
 
-_YEAR, _MONTH = 365 * DAY, 31 * DAY
 _FEWEST_TO_BE_CONSTANT = 5
 
 
@@ -64,41 +55,29 @@ def from_the_opening(columns: list[Moments], first: str | None, last: str | None
     The columns are in sequence. `first` and `last` are those that the user has named as the start and the end.
     """
     full = [column for column in columns if column.filled.mean() >= 1 - SELDOM]
-    openings = [column for column in full if says(column.header) == Says.OPENING and not is_start(column.header)]
-    span = max((np.ptp(column.times[column.filled]) for column in full), default=0)
+    spans = {column: np.ptp(column.times[column.filled]) for column in full}
+    openings = [column for column in full if column is not columns[-1] or says(column.header) == Says.OPENING]
 
     def describes(column: Moments) -> bool:
-        if first and column.leads(next(other for other in columns if other.column == first)):
+        kind = says(column.header)
+        is_constant = column in full and spans[column] <= min(HOUR, max(spans.values()) / 100)
+        if is_constant and kind == Says.NOTHING and len(column.times) >= _FEWEST_TO_BE_CONSTANT:
             return True
-        if says(column.header) == Says.NOTHING and column in full and len(column.times) >= _FEWEST_TO_BE_CONSTANT:
-            spread = np.ptp(column.times[column.filled])
-            if spread == 0 or spread < min(HOUR, span / 100):
+        if first:
+            return any(other.column == first and column.leads(other) for other in columns)
+        for opening in openings:
+            if share(column.times < opening.times, column.filled) < 0.5 or says(opening.header) == Says.CLOSING:
+                continue
+            is_named = says(opening.header) == Says.OPENING and not words.is_start(opening.header)
+            is_same = words.event_name(column.header) == words.event_name(opening.header)
+            is_finer = not opening.has_days_only and not names_an_event(column.header)
+            if column.has_days_only and (is_finer or is_named) and (kind != Says.OPENING or is_same):
                 return True
-        if column.has_days_only and openings and column.leads(openings[0]) and says(column.header) != Says.CLOSING:
-            return True
-        others = [other for other in columns if other is not column and (other.filled & column.filled).any()]
-        return columns[2:] != [] and any(
-            _restates(column, other) or _is_ancient(column, other, full) for other in others
-        )
+            if np.nanmedian(opening.times - column.times) > max(365 * DAY, spans[opening]):
+                return True
+        return False
 
     return [column for column in columns if column.column in (first, last) or not describes(column)] or columns
-
-
-def _restates(days: Moments, other: Moments) -> bool:
-    """Tell whether a column of dates only has the day, the week or the month of another."""
-    if not days.has_days_only or other.has_days_only or says(days.header) not in (Says.NOTHING, says(other.header)):
-        return False
-    both = np.flatnonzero(days.filled & other.filled)
-    gaps, in_order = (other.times - days.times)[both], days.times[both[np.argsort(other.times[both])]]
-    return bool(((gaps >= 0) & (gaps < _MONTH)).all() and (np.diff(in_order) >= 0).all())
-
-
-def _is_ancient(column: Moments, opening: Moments, full: list[Moments]) -> bool:
-    """Tell whether a column lies years before another, and further than the cases of the list lie apart."""
-    if opening not in full or says(opening.header) == Says.CLOSING:
-        return False
-    lead = np.nanmedian(opening.times - column.times)
-    return bool(lead > (5 * _YEAR if opening is full[-1] else max(_YEAR, np.ptp(opening.times[opening.filled]))))
 
 
 def choose_steps(columns: list[Moments], update: Moments | None, facts: Evidence, last: str | None) -> Choice:
@@ -129,8 +108,13 @@ def _why_planned(column: Moments, columns: list[Moments], facts: Evidence) -> st
     if not runs_ahead and not facts.is_fixed(column):
         return None
     rivals = [rival for rival in columns if not facts.runs_ahead(rival) and not facts.is_fixed(rival)]
-    is_vouched_for = merit(column) or (not runs_ahead and (not column.filled.all() or any(map(merit, columns))))
-    if is_vouched_for and not facts.is_filled_while_open(column) and all(merit(r) < merit(column) for r in rivals):
+    may_be_real = not column.filled.all() or any(map(merit, columns)) or column.header.endswith("ed")
+    is_vouched_for = merit(column) or (may_be_real and not runs_ahead)
+    if (
+        is_vouched_for
+        and not facts.is_filled_while_open(column)
+        and max(map(merit, rivals), default=-1) < merit(column)
+    ):
         return None
     return "it runs past the moment of the export" if runs_ahead else "it lies a fixed span after the opening"
 
@@ -173,7 +157,7 @@ def _only_one(rivals: list[Moments], facts: Evidence) -> Moments:
         return rivals[-1]
     readings = [
         Reading(
-            f"Cases close at {shown(column.column)}: {counted(count, 'case', 'is/are')} open, "
+            f"Cases close at {shown(column.column)}: {counted(count, 'case', 'is/are')} not closed, "
             f"and the others took a median of {median:,.1f} hours.",
             {"end_column": column.column},
         )
@@ -209,9 +193,9 @@ def milestones_of(columns: list[Moments], work: tuple[str, str] | None) -> list[
     for column in columns:
         if end := next((other for other in columns if other not in ends and _are_pair(column, other, work)), None):
             ends.append(end)
-            same = subject(column.header).lower() == subject(end.header).lower()
-            found.append(Milestone((same and subject(column.header)) or WORK, column, end))
-        elif (name := event_name(column.header)) and not name.startswith("Column "):
+            same = words.subject(column.header).lower() == words.subject(end.header).lower()
+            found.append(Milestone((same and words.subject(column.header)) or WORK, column, end))
+        elif (name := words.event_name(column.header)) and not name.startswith("Column "):
             found.append(Milestone(name, column))
         else:
             found.append(Milestone({columns[-1]: "Closed", columns[0]: "Opened"}.get(column, column.header), column))
@@ -223,8 +207,8 @@ def milestones_of(columns: list[Moments], work: tuple[str, str] | None) -> list[
 def _are_pair(start: Moments, end: Moments, work: tuple[str, str] | None) -> bool:
     if work and (start.column in work or end.column in work):
         return (start.column, end.column) == work
-    alike = subject(start.header).lower() == subject(end.header).lower()
-    return start is not end and alike and is_start(start.header) and is_end(end.header)
+    alike = words.subject(start.header).lower() == words.subject(end.header).lower()
+    return start is not end and alike and words.is_start(start.header) and words.is_end(end.header)
 
 
 def closing_steps(steps: list[Milestone], facts: Evidence, last: str | None) -> list[Milestone]:

@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bps_core.base.clock import to_instants
+from bps_core.base.clock import DAY, to_instants
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, some
 from bps_core.logs.formats.contents import codes
@@ -14,6 +14,7 @@ from bps_core.logs.formats.vocabulary import says_open, words_of
 from bps_core.logs.moment import last_before_strays
 from bps_core.logs.options import ReadOptions
 
+_LEAST_LEAD = 180 * DAY  # of a stray time; the last events of a complete log may well lie months apart
 _UNENDED_SHARE = 0.8  # of a final status; the others were reopened
 _LEAST_UNENDED = 5  # to tell a final status by its age alone
 
@@ -109,7 +110,7 @@ def _is_final(activity: str, log: pd.DataFrame, last: pd.Series) -> bool:
 def tell_of_strays(log: pd.DataFrame, table: Table, notes: Notes) -> None:
     """Name the few events that lie long after all others. The log's index gives their rows in the table."""
     start, end = to_instants(log["start_time"]), to_instants(log["end_time"])
-    if (late := np.fmax(start, end) > last_before_strays(np.append(start, end))).any():
+    if (late := np.fmax(start, end) > last_before_strays(np.append(start, end)) + _LEAST_LEAD).any():
         notes.warn(
             f"Far after all other events, and so a plan or a typing error: "
             f"{log[['start_time', 'end_time']][late].iloc[0].max():%Y-%m-%d} in "

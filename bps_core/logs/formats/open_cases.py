@@ -12,13 +12,12 @@ from bps_core.base.errors import InputError, counted, naming, shown, some, sugge
 from bps_core.base.files import read_bytes
 from bps_core.base.names import loose_key
 from bps_core.base.text import decode
-from bps_core.logs.formats.columns import candidates
+from bps_core.logs.formats.changes import CREATED
 from bps_core.logs.formats.contents import codes
-from bps_core.logs.formats.creation import CREATED
 from bps_core.logs.formats.headers import STATUS
 from bps_core.logs.formats.opening import open_table
 from bps_core.logs.formats.order import row_ranks
-from bps_core.logs.formats.table import OPEN, TEXT, Notes, Table, as_text, distinct, mask, matching
+from bps_core.logs.formats.table import OPEN, TEXT, Notes, Table, distinct, mask, matching
 from bps_core.logs.formats.times import Times
 from bps_core.logs.formats.unpack import MOST_LOG_BYTES
 from bps_core.logs.formats.vocabulary import says_open
@@ -27,7 +26,6 @@ from bps_core.logs.sources import fetch
 
 _MARKS = {"true", "false", ""}
 _MOST_STATUSES = 100
-_ID_ENDINGS = ("id", "ids", "key", "keys", "number", "numbers", "case", "cases", "open")
 
 
 def with_status(table: Table, options: ReadOptions) -> Table:
@@ -126,7 +124,7 @@ def _key(status: str) -> str:
 def _listed(path: Path, table: Table, options: ReadOptions, notes: Notes) -> pd.Index:
     known = pd.Index(table.cells["case"].unique(), "str")
     with naming("--open-cases"):
-        ids = pd.Index(_ids_in(path, known, table.columns.get("case", "case"), options), "str").unique()
+        ids = pd.Index(_ids_in(path, known, options), "str").unique()
         ids = ids[ids != ""]
         absent = ids.difference(known, sort=False)
         if len(absent) == len(ids) > 0:
@@ -139,22 +137,14 @@ def _listed(path: Path, table: Table, options: ReadOptions, notes: Notes) -> pd.
     return ids
 
 
-def _ids_in(path: Path, known: pd.Index, header_in_log: str, options: ReadOptions) -> pa.Array:
-    """Read a table's case column, or a bare list of ids, whose first line may look like a header."""
+def _ids_in(path: Path, known: pd.Index, options: ReadOptions) -> list[str]:
+    """Read the column, or the only line, that has the most ids of the log. Its first cell may be a header."""
     content = read_bytes(path, MOST_LOG_BYTES)
     if len(content) < 8 and not decode(content, str(path)).strip():
-        return as_text([])
-    listing = open_table(path, ReadOptions(encoding=options.encoding, case_column=header_in_log, header="yes"), Notes())
-    if not len(listing) and known.isin(listing.headers).any():  # all on one line
-        return as_text(listing.headers)
-
-    def matches(header: str) -> int:
-        return int(known.isin([header, *listing.text(header).to_pylist()]).sum())
-
-    named = matching([header_in_log], listing.all) or candidates(listing, "case")
-    if not (headers := [each for each in named if matches(each)] or list(listing.all)):
-        return as_text([])
-    header = max(headers, key=matches)
-    is_header = header in named or len(listing.all) > 1 or loose_key(header).endswith(_ID_ENDINGS)
-    first = [header] if header in known or (not is_header and any(map(str.isdigit, header))) else []
-    return pa.concat_arrays([pa.array(first, TEXT), listing.text(header)])
+        return []
+    listing = open_table(path, ReadOptions(encoding=options.encoding, header="yes"), Notes())
+    columns = [[header, *listing.text(header).to_pylist()] for header in listing.all] if len(listing) else []
+    ids = max(columns or [listing.headers], key=lambda cells: known.isin(cells).sum())
+    if not len(listing) and ids[1:] and not known.isin(ids).any():
+        return []
+    return ids if ids[0] in known or (not columns[1:] and any(map(str.isdigit, ids[0]))) else ids[1:]

@@ -9,7 +9,7 @@ from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.names import loose_key
 from bps_core.logs.formats.changes import is_history
-from bps_core.logs.formats.columns import has_status_as_activity, is_prose
+from bps_core.logs.formats.columns import has_status_as_activity
 from bps_core.logs.formats.contents import HEAD_ROWS, codes, has_fractions, is_free_text, sample
 from bps_core.logs.formats.durations import duration_headers
 from bps_core.logs.formats.headers import VAGUE_CASE
@@ -61,7 +61,7 @@ def _has_activity(table: Table, options: ReadOptions) -> bool:
 
 def _is_list(head: Table, as_events: Table, options: ReadOptions) -> bool:
     """Tell whether each row has two times of a case, and no column gathers rows with different times into cases."""
-    has_ids = "case" in as_events.cells and (bool(options.case_column) or not is_prose(as_events))
+    has_ids = "case" in as_events.cells
     if has_ids and not _has_one_row_a_case(as_events, head):
         if (
             "activity" in as_events.cells

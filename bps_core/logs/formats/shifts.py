@@ -22,7 +22,7 @@ from bps_core.logs.formats.leave import is_leave, leave_among
 from bps_core.logs.formats.opening import open_table
 from bps_core.logs.formats.rows import without_remarks
 from bps_core.logs.formats.table import TEXT, Notes, Table, mask, matching
-from bps_core.logs.formats.time_columns import with_time
+from bps_core.logs.formats.time_columns import whole_time
 from bps_core.logs.formats.times import read_times, zoned
 from bps_core.logs.formats.unpack import is_workbook
 from bps_core.logs.options import ReadOptions
@@ -107,7 +107,7 @@ def _with_roles(table: Table) -> Table:
             table = table.giving(role, found[0])
         else:  # an empty column of times may stand beside a full one of dates
             filled = [header for header in found if pc.any(pc.not_equal(table.text(header), "")).as_py()]
-            table = with_time(table, role, (filled or found)[0])
+            table = whole_time(table, (filled or found)[0]).given(table, role)
     return table
 
 

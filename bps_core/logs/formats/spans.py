@@ -8,9 +8,9 @@ import pyarrow as pa
 from bps_core.base.errors import InputError, shown
 from bps_core.logs.formats.contents import HEAD_ROWS, belongs_to_cases, rows_where
 from bps_core.logs.formats.durations import duration_headers, is_clear
+from bps_core.logs.formats.lifecycle import Step, steps_of
 from bps_core.logs.formats.table import TEXT, Notes, Table, as_text
 from bps_core.logs.formats.time_columns import TimeColumn, rough_times, time_columns
-from bps_core.logs.formats.transitions import Step, steps_of
 from bps_core.logs.formats.vocabulary import Says, is_start, says, subject
 from bps_core.logs.options import ReadOptions
 

@@ -10,10 +10,10 @@ from bps_core.base.addresses import hidden
 from bps_core.base.errors import Ambiguous, InputError, Reading, shown, some
 from bps_core.logs.formats.contents import HEAD_ROWS, belongs_to_cases, codes, has_fractions, is_free_text, sample
 from bps_core.logs.formats.durations import is_measure
+from bps_core.logs.formats.lifecycle import looks_like_lifecycle
 from bps_core.logs.formats.shapes import case_columns
 from bps_core.logs.formats.table import Table
 from bps_core.logs.formats.time_columns import TimeColumn, require_times, rough_times, time_columns
-from bps_core.logs.formats.transitions import looks_like_lifecycle
 from bps_core.logs.formats.vocabulary import Says, is_id, is_person
 from bps_core.logs.options import ReadOptions, as_flags
 
@@ -32,7 +32,7 @@ def require_columns(table: Table, options: ReadOptions, *roles: str) -> None:
             message += " If each row is a whole case, give --shape cases."
             readings.append(Reading(f"Each row is a whole case, of {len(table):,}.", {"shape": "cases"}))
         else:
-            message += " If each row is a whole case, the table lacks a closing time."
+            message += " If each row is a whole case, it lacks a closing time; if all are open, give --shape cases."
     found = _guessed(table.head(HEAD_ROWS)).columns
     if not all(role in found for role in missing):
         raise InputError(message)

@@ -21,6 +21,8 @@ TEXT = pa.large_string()
 OWN_HEADERS = ["case_id", "activity", "resource", "enable_time", "start_time", "end_time"]
 OPEN = "open"  # the header of the mark on the cases that have not ended
 
+_PLACES = {"xes": "event", "frame": "the row with index"}
+
 
 @dataclass
 class Notes:
@@ -60,7 +62,7 @@ class Table:
     headers: list[str]  # as the file has them
     all: dict[str, pa.Array]  # by distinct header; text, unless the file has typed them as numbers
     places: Array  # the number of each row in the file
-    kind: Literal["rows", "parquet", "xes"] = "rows"
+    kind: Literal["rows", "parquet", "xes", "frame"] = "rows"
     required: tuple[str, ...] = ()  # the attributes that the file notes as given with --attribute
     typed: frozenset[str] = frozenset()  # the columns whose text is known not to be numbers
     numeric: frozenset[str] = frozenset()  # the columns whose text is declared to be numbers
@@ -128,7 +130,7 @@ class Table:
         return replace(self, all=every, cells=cells, places=self.places[:rows])
 
     def place(self, row: int | np.integer) -> str:
-        return f"{'event' if self.kind == 'xes' else 'row'} {self.places[row]}"
+        return f"{_PLACES.get(self.kind, 'row')} {self.places[row]}"
 
     def where(self, rows: Array) -> str:
         """The first of the rows in a mask, and how many more there are."""

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, shown, some
 from bps_core.base.names import loose_key
+from bps_core.logs.formats import vocabulary as words
 from bps_core.logs.formats.contents import (
     DAY_ZERO,
     HEAD_ROWS,
@@ -23,21 +24,10 @@ from bps_core.logs.formats.contents import (
 from bps_core.logs.formats.durations import is_measure
 from bps_core.logs.formats.table import Notes, Table, joined, matching
 from bps_core.logs.formats.times import read_times
-from bps_core.logs.formats.vocabulary import (
-    Says,
-    event_name,
-    has_words,
-    is_end,
-    is_id,
-    is_person,
-    is_start,
-    mentions_time,
-    says,
-)
+from bps_core.logs.formats.vocabulary import Says, event_name, is_person, mentions_time, says
 from bps_core.logs.options import ReadOptions
 
 _GLANCE = 5  # cells, which show for most columns that they hold no times
-_CLOSING_TIME = r"^(\w+ )?(closed?|(re)?solved|complet(ed|ion)|finish(ed)?|end(ed)?|depart\w*|discharged?|out)$"
 _SERIAL = re.compile(r"4\d{4}[.,]\d{4,}")  # a spreadsheet's days, with more decimals than an amount has
 _PLAUSIBLE_NUMBER = re.compile(r"([345]\d{4}|[12]\d{9}(\d{3})*|(19|20)\d{6}(\d{4}|\d{6})?)([.,]\d+)?")
 
@@ -81,13 +71,10 @@ class TimeColumn:
 
 def named_time(table: Table, name: str, flag: str) -> TimeColumn:
     """Return the column that a flag names, which may be two: `Day+Clock`."""
-    if (
-        not matching([name], table.all)
-        and name.count("+") == 1
-        and len(halves := matching(name.split("+"), table.all)) == 2
-    ):
-        return TimeColumn.of(with_day_and_clock(table, "end", *halves), "end")
-    return TimeColumn.of(with_time(table, "end", table.header(name, flag)), "end")
+    halves = matching(name.split("+"), table.all)
+    if len(halves) == name.count("+") + 1 == 2 and not matching([name], table.all):
+        return _joined(table, *halves)
+    return whole_time(table, table.header(name, flag))
 
 
 def time_columns(table: Table) -> list[TimeColumn]:
@@ -96,13 +83,11 @@ def time_columns(table: Table) -> list[TimeColumn]:
     days = [header for header, kind in kinds.items() if kind == Holds.DAYS and says(header) != Says.PLAN]
     found: dict[str, TimeColumn] = {}
     for header, kind in kinds.items():
-        column = TimeColumn((header,), table.text(header))
-        if kind != Holds.TIMES:
-            column = TimeColumn.of(with_time(table, "end", header), "end")
+        column = TimeColumn((header,), table.text(header)) if kind == Holds.TIMES else whole_time(table, header)
         if kind == Holds.CLOCKS and len(column.headers) == 1:
             if not days:
                 continue
-            column = TimeColumn.of(with_day_and_clock(table, "end", days[0], header), "end")
+            column = _joined(table, days[0], header)
         found.setdefault(column.name, column)
     halves = {header for column in found.values() if len(column.headers) > 1 for header in column.headers}
     return [column for name, column in found.items() if name not in halves]
@@ -126,7 +111,7 @@ def require_times(table: Table) -> None:
 
 def empty_closings(table: Table) -> list[TimeColumn]:
     """Return the columns such as `Closed` that are empty, as they are in an export of the open cases alone."""
-    named = [each for each in table.further if has_words(event_name(each), _CLOSING_TIME)]
+    named = [each for each in table.further if words.ends_a_case(each) and not is_person(each) and not is_measure(each)]
     return [TimeColumn((header,), table.text(header)) for header in named if not sample(table.text(header))]
 
 
@@ -159,7 +144,7 @@ def tell_of_unused_times(table: Table, options: ReadOptions, notes: Notes) -> No
         events = [each for each in unused if says(each) != Says.PLAN]
         of_cases = [each for each in events if belongs_to_cases(table, table.text(each))]
         if len(of_cases) < len(events) and options.start_column is None:
-            has_rival = any(is_start(each) or is_end(each) for each in events if each not in of_cases)
+            has_rival = any(words.is_start(each) or words.is_end(each) for each in events if each not in of_cases)
             say = notes.warn if has_rival or not table.cells.keys() & {"start", "lifecycle"} else notes.tell
             remedy = " If events start or end then, give --start-column or --end-column."
         if (created := [each for each in of_cases if says(each) == Says.OPENING]) and options.created_column is None:
@@ -176,12 +161,12 @@ def _kind(table: Table, header: str) -> Holds:
     cells = table.text(header)
     if all(kind_of(cell) == Holds.OTHER for cell in _glance(cells)):
         return Holds.OTHER
-    words = sample(cells)
-    if numbers := [word for word in words if re.fullmatch(r"[\d,.]+", word) and word.count(".") < 2]:
+    spelt = sample(cells)
+    if numbers := [word for word in spelt if re.fullmatch(r"[\d,.]+", word) and word.count(".") < 2]:
         plausible = sum(_PLAUSIBLE_NUMBER.fullmatch(number) is not None for number in numbers) > len(numbers) / 2
-        named = mentions_time(header) and not (is_id(header) or is_person(header) or is_measure(header))
+        named = mentions_time(header) and not (words.is_id(header) or is_person(header) or is_measure(header))
         are_days = sum(_SERIAL.fullmatch(number) is not None for number in numbers) > len(numbers) / 2
-        if 2 * len(numbers) > len(words) and not ((plausible and named) or are_days):
+        if 2 * len(numbers) > len(spelt) and not ((plausible and named) or are_days):
             return Holds.OTHER
     kind = holds(cells)
     return Holds.OTHER if kind == Holds.NOTHING or (kind == Holds.CLOCKS and is_measure(header)) else kind
@@ -196,23 +181,23 @@ def _glance(cells: pa.Array) -> list[str]:
     return list(cells.take(np.searchsorted(bounds, signs, "right") - 1).to_pylist())
 
 
-def with_time(table: Table, role: str, header: str) -> Table:
-    """Give a role to a column. If it holds half of a time, join it to the one that holds the other half."""
+def whole_time(table: Table, header: str) -> TimeColumn:
+    """Return a column. If it holds half of a time, join it to the one that holds the other half."""
     cells, others = table.text(header), [each for each in table.all if each != header]
     if _holds_clocks(cells):
         days = [each for each in others if holds(table.text(each)) == Holds.DAYS]
         alike = [each for stem in (_stem(header), "") for each in days if _stem(each) == stem]
         # Five digits may as well be a spreadsheet's date, so only a header of the same stem joins them.
         if alike or (len(days) == 1 and holds(cells) == Holds.CLOCKS):
-            return with_day_and_clock(table, role, (alike or days)[0], header)
+            return _joined(table, (alike or days)[0], header)
     elif holds(cells) == Holds.DAYS:
         for each in others:
             if _stem(each) == _stem(header) and _holds_clocks(table.text(each)):
-                return with_day_and_clock(table, role, header, each)
-    return table.giving(role, header)
+                return _joined(table, header, each)
+    return TimeColumn((header,), cells)
 
 
-def with_day_and_clock(table: Table, role: str, day: str, clock: str) -> Table:
+def _joined(table: Table, day: str, clock: str) -> TimeColumn:
     dates = pc.replace_substring_regex(table.text(day), r"[ T]0?0:00(:00(\.0+)?)?Z?$", "")
     clocks = pc.replace_substring_regex(table.text(clock), DAY_ZERO, "")
     if holds(clocks) != Holds.CLOCKS:  # 091500, from which a spreadsheet takes the leading zeros
@@ -222,7 +207,7 @@ def with_day_and_clock(table: Table, role: str, day: str, clock: str) -> Table:
     # A date without its time of day still says when, unless the date serves another column too.
     alone = "" if day in table.used or _stem(day) != _stem(clock) else dates
     cells = pc.if_else(pc.equal(clocks, ""), alone, pc.utf8_ltrim_whitespace(joined(dates, " ", clocks)))
-    return table.giving(role, day, clock, cells=cells)
+    return TimeColumn((day, clock), cells)
 
 
 def _stem(header: str) -> str:

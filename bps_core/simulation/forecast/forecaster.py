@@ -3,6 +3,7 @@
 import logging
 import math
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from bps_core.base.clock import HOUR, WEEK, format_instant, parse_instant, to_times
 from bps_core.base.compiled import Array
-from bps_core.base.errors import InputError, suggest
+from bps_core.base.errors import InputError, counted, some, suggest
 from bps_core.base.names import activity_key
 from bps_core.choices import ELAPSED
 from bps_core.discovery.ongoing import StateFinder, as_of, untidy_resources, untidy_sentence
@@ -20,7 +21,9 @@ from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.enablement import enablement_times
 from bps_core.logs.events import Events
+from bps_core.logs.moment import export_moment, last_before_strays
 from bps_core.model.model import Arrivals
+from bps_core.model.process import Kind
 from bps_core.model.state import State
 from bps_core.simulation.forecast.pace import pace_of
 
@@ -44,12 +47,23 @@ def interval(by_run: Array) -> Array:
     return np.quantile(by_run, INTERVAL, axis=0, method="weibull")
 
 
-def cut_of(events: Events, at: object | None, timezone: str) -> float:
-    """The moment of a forecast: by default the log's last timestamp."""
+def cut_of(events: Events, at: object | None, timezone: str, *, is_whole: bool = False) -> float:
+    """Return the moment of a forecast, by default that of the export. `is_whole` says that it has all cases."""
     if len(events) == 0:
         raise InputError("The log has no events. Give the open cases, or a whole export.")
     if at is None:
-        return float(max(events.start.max(), events.finish.max()))
+        times = np.append(events.start, events.end)
+        cut = export_moment(events.arrival, times) if is_whole else last_before_strays(times)
+        if (late := np.fmax(events.start, events.end) > cut).any():
+            logger.warning(
+                "The forecast starts on %s, when the log seems to have been exported. Later, and so ignored: %s, up to "
+                "%s, in the cases %s. For another moment, give --at.",
+                format_instant(cut, timezone)[:10],
+                counted(int(late.sum()), "event"),
+                format_instant(np.nanmax(times), timezone)[:10],
+                some(events.case_ids[np.unique(events.case[late])], 3),
+            )
+        return cut
     cut = parse_instant(at, timezone)
     if cut < events.arrival.min():
         first = format_instant(events.arrival.min(), timezone)
@@ -69,6 +83,7 @@ class Forecaster:
     elapsed: str = "condition"
     with_finished: bool = False
     arrivals: Arrivals | None = None  # in place of the model's
+    known_until: float = math.inf  # the end of the log, if the cut is well after it
 
     def __post_init__(self) -> None:
         if self.elapsed not in ELAPSED:
@@ -108,11 +123,23 @@ class Forecaster:
         return np.array([self.at - case.arrival for case in self.state.cases])
 
     @cached_property
+    def ended(self) -> Array:
+        """Marks the cases that are at the end of the model, with no task ahead of them."""
+        return self._can_come_to(lambda kinds: Kind.TASK not in kinds)
+
+    @cached_property
+    def may_have_ended(self) -> Array:
+        """Marks the cases that the model lets end without a further task."""
+        return self._can_come_to(lambda kinds: kinds != {Kind.TASK})
+
+    @cached_property
     def pace(self) -> float:
-        """The ages of cases that may have ended long ago say nothing about today's speed."""
-        return (
-            1.0 if self.with_finished else pace_of(replace(self.simulator.model, arrivals=self._arrivals), self.state)
-        )
+        """The ages of cases that have ended, or may have long ago, say nothing about today's speed."""
+        if self.with_finished:
+            return 1.0
+        ongoing = tuple(case for case, has_ended in zip(self.state.cases, self.ended, strict=True) if not has_ended)
+        state = replace(self.state, at=min(self.at, self.known_until), cases=ongoing)
+        return pace_of(replace(self.simulator.model, arrivals=self._arrivals), state)
 
     def warn(self, *, is_guessing: bool = True) -> None:
         for kind, count in self.untidy.items():
@@ -170,6 +197,12 @@ class Forecaster:
 
     def times(self, instants: Array) -> pd.DatetimeIndex:
         return to_times(instants, self.timezone)
+
+    def _can_come_to(self, test: Callable[[set[Kind]], bool]) -> Array:
+        """Mark the cases in which every token passes a test on the kinds of the nodes that it can come to first."""
+        process = self.simulator.model.process
+        passing = {flow for flow in process.flows if test({node.kind for node in process.next_nodes(flow)})}
+        return np.array([all(token.flow in passing for token in case.tokens) for case in self.state.cases], bool)
 
     def _drifted(self, seed: int, until: float) -> Ongoing:
         """Each run has its own path of demand. Processes drift, so some runs also get another pace."""

@@ -1,18 +1,22 @@
 """Answers a forecast's question. The command, the DAG, the page and the Python API all come through here."""
 
 import logging
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
+from bps_core.base.clock import DAY, WEEK, format_instant
 from bps_core.base.errors import InputError, counted
 from bps_core.base.replication import replication_seeds
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.cuts import Cut
 from bps_core.logs.edges import find_edges
 from bps_core.logs.events import Events
+from bps_core.logs.moment import last_before_strays, longest_lull
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import under_scenario
 from bps_core.simulation.forecast.backtests import Export, renewed
@@ -25,6 +29,7 @@ from bps_core.studies.forecast.request import USUAL_RUNS, Question
 
 logger = logging.getLogger(__name__)
 
+_FEWEST_DAYS, _MOST_DAYS = 7, 28  # from which the level of demand before a cut is taken
 _NONE_OPEN = "No case of the log is open. Name the open ones, or give an earlier --at."
 
 
@@ -88,16 +93,21 @@ class Forecast:
 
 
 def forecast(model: Model, log: Events, question: Question) -> Forecast:
-    """A log that marks its open cases, and has finished ones too, renews the model's demand and its track record."""
-    cut = cut_of(log, question.at, model.timezone)
+    """Forecast with a stored model. A log that has finished cases too renews its demand and its track record."""
+    has_finished = question.with_finished or (log.open is not None and not log.is_open.all())
+    cut = cut_of(log, question.at, model.timezone, is_whole=has_finished)
     if not any(model.process.tasks_named(name) for name in log.activities):
         logger.warning("No activity of the log is a task of the model, so every case starts from the beginning.")
-    log, guess = _marked(log, cut, question) if question.with_finished and question.every is not None else (log, None)
+    model, log, guess = _as_known_at(model, cut, question), _without_strays(log, cut), None
+    if log.open is None and question.with_finished and question.every is not None:
+        log, guess = _marked(log, cut, question)
+    elif log.open is None and not question.with_finished and _gives_figures(question):
+        log = _without_ended_cases(model, log, cut, question)
     if log.open is None:
         return _answer(model, log, cut, question)
     export, ongoing = _export(log, cut, question), _still_open(log, cut, question)
     model = renewed(model, export, question.seed) if export else model
-    return replace(_answer(model, ongoing, cut, question.changed(with_finished=False)), export=export, guess=guess)
+    return replace(_answer(model, ongoing, cut, question.changed(with_finished=False), export), guess=guess)
 
 
 class WholeExport:
@@ -105,15 +115,16 @@ class WholeExport:
 
     def __init__(self, log: Events, question: Question) -> None:
         self._question = question.changed(with_finished=False, every=question.every or "1w")
-        cut = cut_of(log, question.at, log.timezone)
+        self._cut = cut_of(log, question.at, log.timezone, is_whole=True)
+        log = _without_strays(log, self._cut)
         if (
             log.open is None
             and question.at is None
             and not find_edges(log.ordered(), question.boundaries).still_open.any()
         ):
-            cut = float(log.arrival.max())  # after that a log of finished cases only runs empty
-        self._log, self._guess = _marked(log, cut, question)
-        if (export := _export(self._log, cut, question)) is None:
+            self._cut = float(log.arrival.max())  # after that a log of finished cases only runs empty
+        self._log, self._guess = _marked(log, self._cut, question)
+        if (export := _export(self._log, self._cut, question)) is None:
             raise InputError(
                 "The log has no finished case to learn from. Give a whole export, or a model before the log."
             )
@@ -129,20 +140,70 @@ class WholeExport:
 
     def forecast(self, model: Model) -> Forecast:
         """Continue the open cases with the model that `learn` gave."""
-        cut, question = self._export.at, self._question
-        answer = _answer(model, _still_open(self._log, cut, question), cut, question)
-        return replace(answer, export=self._export, guess=self._guess)
+        ongoing = _still_open(self._log, self._cut, self._question)
+        return replace(_answer(model, ongoing, self._cut, self._question, self._export), guess=self._guess)
 
 
-def _answer(model: Model, ongoing: Events, cut: float, question: Question) -> Forecast:
+def _answer(model: Model, ongoing: Events, cut: float, question: Question, export: Export | None = None) -> Forecast:
     plain = Forecaster.of(Simulator(model), ongoing, cut, question.seconds)
-    plain = replace(plain, elapsed=question.elapsed, with_finished=question.with_finished)
+    plain = replace(
+        plain, elapsed=question.elapsed, with_finished=question.with_finished, known_until=export.at if export else cut
+    )
     plain.warn(is_guessing=ongoing.open is None)
-    if all(each is None for each in (question.scenario, question.roster, question.volumes)):
-        return Forecast(plain, None, question, _doubts(model, plain))
+    if all(change is None for change in (question.scenario, question.roster, question.volumes)):
+        return Forecast(plain, None, question, _doubts(model, plain), export)
     stated = with_volumes(model, question.volumes, (cut, plain.until))
     changed = plain.under(Simulator(under_scenario(stated, question.scenario, cut, question.roster)))
-    return Forecast(changed, plain, question, _doubts(model, changed))
+    return Forecast(changed, plain, question, _doubts(model, changed), export)
+
+
+def _gives_figures(question: Question) -> bool:
+    return any(asked is not None for asked in (question.every, question.runs, question.deadline))
+
+
+def _as_known_at(model: Model, cut: float, question: Question) -> Model:
+    """Take from a model the demand and the track record that it has learnt from after the cut."""
+    if model.learnt_until is None or model.learnt_until <= cut + (WEEK if question.at is None else 0):
+        return model
+    logger.warning(
+        "The model has seen data after the forecast's start, up to %s. Its track record is left out and its trend of "
+        "demand stops there, but the rest still knows what came later. For a fair test, give the log without a model.",
+        format_instant(model.learnt_until, model.timezone)[:10],
+    )
+    record, profile = model.track_record, model.arrivals.profile
+    if profile:
+        steady, level = replace(profile, trend=()), float(profile.level(np.array([cut]))[0])
+        if record and (known := len(record.arrivals) - math.ceil((record.until - cut) / DAY)) >= _FEWEST_DAYS:
+            days, until = min(known, _MOST_DAYS), record.until - DAY * (len(record.arrivals) - known)
+            usual = steady.expected(np.array([until - DAY * days, until]), model.timezone)[-1]
+            level = sum(record.arrivals[known - days : known]) / max(usual, 1e-9)
+        profile = replace(steady, trend=((cut, float(level)),))
+    return replace(model, arrivals=replace(model.arrivals, profile=profile), track_record=None)
+
+
+def _without_strays(log: Events, cut: float) -> Events:
+    """Leave out the few times long after the export, which would make every open case seem abandoned."""
+    limit = max(last_before_strays(np.append(log.start, log.end)), cut)
+    return replace(log, end=np.where(log.end > limit, log.start, log.end)).take(log.start <= limit)
+
+
+def _without_ended_cases(model: Model, log: Events, cut: float, question: Question) -> Events:
+    """Mark the cases at the end of the model as ended if they are most, as in a whole export, or else drop them."""
+    found = Forecaster.of(Simulator(model), log, cut, 0)
+    if not found.ended.any():
+        return log
+    logger.warning("At the end of the model, and so not open: %s.", counted(int(found.ended.sum()), "case"))
+    log = log.ordered()
+    ended, may_have = (
+        log.case_ids.isin(found.recorded.case_ids[cases]) & (log.finish <= cut)
+        for cases in (found.ended, found.may_have_ended)
+    )
+    if found.ended.mean() < 0.5:
+        return log.of_cases(~ended)
+    stopped = may_have & ~ended & ~find_edges(log, question.boundaries).still_open
+    if 2 * stopped.sum() > (may_have & ~ended).sum():  # cases often end early, so where and when they stop tells which
+        ended |= stopped
+    return replace(log, open=(~ended & (log.finish <= cut))[log.case])
 
 
 def _doubts(model: Model, forecaster: Forecaster) -> list[str]:
@@ -167,8 +228,19 @@ def _marked(log: Events, cut: float, question: Question) -> tuple[Events, str | 
 
 
 def _export(log: Events, cut: float, question: Question) -> Export | None:
-    seen = Cut(log, cut).export
-    return None if seen.is_open.all() else Export(seen, find_edges(seen, question.boundaries), cut)
+    """Return the log as it stood at the cut, if a case had ended by then. Days after the log's end are unknown."""
+    seen, last = Cut(log, cut).export, float(np.nanmax(np.fmax(log.start, log.end)))
+    if seen.is_open.all():
+        return None
+    if cut > last + longest_lull(log.arrival):
+        logger.warning(
+            "The log ends on %s, %s before --at. Demand is learnt up to then, and the cases that were open then are "
+            "taken to be open still. For those that came and went since, give a fresh export.",
+            format_instant(last, log.timezone)[:10],
+            counted(math.ceil((cut - last) / DAY), "day"),
+        )
+        cut = last
+    return Export(seen, find_edges(seen, question.boundaries), cut)
 
 
 def _still_open(log: Events, cut: float, question: Question) -> Events:

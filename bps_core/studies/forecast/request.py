@@ -33,7 +33,7 @@ class Question(KnownFuture, Training):
     without = ("iterations", "adjust_multitasking")
 
     at: Moment = None
-    """The moment to forecast from, in ISO 8601. Default: the log's last timestamp."""
+    """The moment to forecast from, in ISO 8601. Default: that of the export."""
     horizon: Annotated[Period, AfterValidator(_not_empty)] = None
     """How far to look ahead. Default: four periods or, where no totals are given, 20d."""
     every: Annotated[Period, AfterValidator(_not_empty)] = None
