@@ -29,7 +29,7 @@ from bps_core.model.process import Process
 
 Run: TypeAlias = Callable[[], Events]  # makes one simulated log
 
-_WINDOWS = (yardsticks.USUAL_WINDOW, 0.5, 1.0, 0.1)
+_WINDOWS = (yardsticks.USUAL_WINDOW, 0.5, 1.0)
 
 
 @dataclass(frozen=True)
@@ -132,14 +132,9 @@ def validation_origins(train: Events, training: Training) -> list[Origin]:
 
 
 def _chosen_window(train: Events, training: Training) -> float:
-    """Keep the usual window, unless another has the lower RED and CTD at every origin within the training log."""
-    errors = []
-    for origin in validation_origins(replace(train, attributes={}), training):
-        errors.append([_replay_error(origin, window, training.seed) for window in _WINDOWS])
-    if len(errors) < 2:
-        return _WINDOWS[0]
-    excess = np.array(errors) - np.array(errors)[:, :1]
-    return _WINDOWS[int(np.argmin(np.where(excess.max(axis=0) < 0, excess.mean(axis=0), 0)))]
+    """Return the window with the lowest RED and CTD at the origins within the training log."""
+    found = validation_origins(replace(train, attributes={}), training)
+    return min(_WINDOWS, key=lambda window: sum(_replay_error(origin, window, training.seed) for origin in found))
 
 
 def _replay_error(origin: Origin, window: float, seed: int) -> float:

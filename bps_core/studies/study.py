@@ -15,7 +15,7 @@ from bps_core.base.errors import counted
 from bps_core.base.requests import StudyRequest
 from bps_core.base.version import code_version
 from bps_core.choices import YARDSTICKS
-from bps_core.report.findings import Findings, Row
+from bps_core.report.findings import Findings, Row, listed
 from bps_core.report.page import Page, Section, Table, render
 from bps_core.report.tables import as_markdown, markdown_text
 from bps_core.studies.inputs import as_recorded
@@ -53,13 +53,15 @@ def is_opened(study: Record) -> bool:
 def add_job(study_id: str, dataset: str, variant: str, tags: dict[str, str] | None = None) -> Record:
     """Make a job, or find it again. It gets the study's seed and the code version, so that its run explains itself."""
     study = Record(study_id)
-    job = study.child(dataset, variant)
-    if _REPORTED in job.tags:
-        job.set_aside()
-        job = study.child(dataset, variant)
-    job.log_params({"dataset": dataset, "variant": variant, "seed": study.params.get("seed")})
     kind = "yardstick" if variant in (*YARDSTICKS, "trees") else "entrant"
-    job.set_tags({"code_version": code_version(), _KIND: kind} | (tags or {}))
+    wanted = {"code_version": code_version(), _KIND: kind} | (tags or {})
+    job = study.child(dataset, variant)
+    if _REPORTED in (present := job.tags):
+        job.set_aside()
+        job, present = study.child(dataset, variant), {}
+    if not wanted.items() <= present.items():
+        job.log_params({"dataset": dataset, "variant": variant, "seed": study.params.get("seed")})
+        job.set_tags(wanted)
     return job
 
 
@@ -128,10 +130,9 @@ def _with_claims(findings: Findings) -> Findings:
     claims = list(map(asdict, findings.claims))
     table = Table(["the paper's claim", "paper", "ours", "verdict"], [list(claim.values()) for claim in claims])
     counts = Counter(claim.verdict for claim in findings.claims)
-    summary = (
-        f"Of {counted(len(claims), 'claim')} of the paper, {counts['holds']} held here and {counts['does not hold']} "
-        f"did not. Of {counts['cannot tell']} we cannot tell."
-    )
+    verdicts = {"holds": "holds/hold", "does not hold": "does not hold/do not hold", "cannot tell": "is open/are open"}
+    told = [counted(counts[verdict], "claim", verbs) for verdict, verbs in verdicts.items() if counts[verdict]]
+    summary = f"Of the paper's claims, {listed(told).replace(' claims', '').replace(' claim', '')}."
     return replace(
         findings,
         table=table,

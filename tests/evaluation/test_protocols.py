@@ -106,7 +106,7 @@ def test_replay_takes_each_recent_case_equally_often_whatever_the_times_of_the_a
     assert np.bincount(np.rint((run.finish - run.arrival) / HOUR).astype(int))[2:].tolist() == [20] * 10
 
 
-@pytest.mark.parametrize(("drift", "windows"), [(0, [0.5, 1.0]), (0.05, [0.1])])
+@pytest.mark.parametrize(("drift", "windows"), [(0, [0.5, 1.0]), (0.05, [0.25])])
 def test_replay_looks_far_back_on_a_steady_log_and_not_far_on_a_drifting_one(drift, windows):
     hours = np.random.default_rng(0).exponential(20 if drift == 0 else 1, 600) + drift * np.arange(600)
     log = events(*two_steps(np.arange(600) * 24.0, hours))

@@ -15,6 +15,7 @@ _MOST_TASKS_AT_ONCE = 8  # each needs the memory of a job
 
 # A study's key is the id of its DAG run. An embedded run cannot choose its id, so it gets the key in this variable.
 STUDY_KEY = "BPS_STUDY_KEY"
+DAG_FILE = "BPS_DAG_FILE"
 # Several processes share the database, and each must wait its turn to write.
 SQLITE_ARGUMENTS = {"timeout": 60}
 
@@ -63,6 +64,11 @@ def serving_environment(port: int) -> dict[str, str]:
         "AIRFLOW__LOGGING__NAMESPACE_LEVELS": "http.access=WARNING",  # an open page makes requests all day
         "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "60",  # the first request after a start is slow
     }
+
+
+def is_the_running_dag(file_path: str, zip_file: object = None, conf: object = None) -> bool:
+    """Tell an embedded run's Airflow which file to parse. Storing the other DAGs too would take seconds."""
+    return Path(file_path).name == os.environ[DAG_FILE]
 
 
 def loopback_name() -> str:

@@ -15,17 +15,19 @@ import time
 from contextlib import suppress
 
 from bps_core.airflow.hosting.database import setup_lock
-from bps_core.airflow.hosting.environment import DAGS, LOOPBACK, python
+from bps_core.airflow.hosting.environment import DAG_FILE, DAGS, LOOPBACK, python
 from bps_core.base.own_process import tune_process
 
 
 def main(study: str, params: str) -> None:
+    name = study.replace("-", "_")
+    os.environ[DAG_FILE] = f"{name}.py"
+    os.environ["AIRFLOW__CORE__MIGHT_CONTAIN_DAG_CALLABLE"] = "bps_core.airflow.hosting.environment.is_the_running_dag"
     server = subprocess.Popen(python("bps_core.airflow.hosting.preloaded", "api-server", "--apps", "execution"))
     (waiting := threading.Thread(target=_wake, args=[server])).start()
     tune_process()
     from bps_core.airflow.hosting.preloaded import preload
 
-    name = study.replace("-", "_")
     dag = runpy.run_path(str(DAGS / f"{name}.py"))[f"{name}_dag"]
     preload(name)
     waiting.join()

@@ -4,8 +4,8 @@
 # ///
 """Simod (Chapela-Campa et al.) in its one-shot mode, with its own simulator, Prosimos.
 
-One-shot is Simod's default settings without its search, which takes hours a log. It cannot allow for open cases, so it
-learns from the finished ones. It needs Java 8, on the PATH or in JAVA_HOME.
+One-shot is Simod's default settings without its search, which takes hours a log. Only its kind of calendar is
+tuned. It cannot allow for open cases, so it learns from the finished ones. It needs Java 8, on the PATH or in JAVA_HOME.
 """
 
 import csv
@@ -19,19 +19,31 @@ from pathlib import Path
 
 import pandas as pd
 
+SETTINGS = {"calendars": ["crisp", "fuzzy"]}
+
 _COLUMNS = ["case_id", "activity", "resource", "start_time", "end_time"]
 _REMEDY = (
     "Install it, as with `micromamba create -p ~/java8 -c conda-forge openjdk=8`, and set JAVA_HOME to that folder."
 )
 
 
-def fit(train: pd.DataFrame, *, seed: int) -> Path:
-    path = f"{java_folder()}{os.pathsep}{os.environ['PATH']}"
+def fit(train: pd.DataFrame, *, seed: int, calendars: str) -> Path:
+    os.environ["PATH"] = f"{java_folder()}{os.pathsep}{os.environ['PATH']}"
+    from pix_framework.discovery.resource_calendar_and_performance.calendar_discovery_parameters import CalendarType
+    from simod.event_log.event_log import EventLog
+    from simod.settings.simod_settings import SimodSettings
+    from simod.simod import Simod
+
     folder = Path(tempfile.mkdtemp())
     log = train.loc[~train["open"], _COLUMNS].fillna({"resource": "nobody"})
     log.to_csv(folder / "train.csv", index=False, date_format="%Y-%m-%dT%H:%M:%S.%f%z")
-    command = ["simod", "--one-shot", "--event-log", "train.csv", "--output", "out"]
-    subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, check=True)
+    settings = SimodSettings.one_shot()
+    settings.common.train_log_path = folder / "train.csv"
+    if calendars == "fuzzy":
+        fuzzy = {"discovery_type": CalendarType.DIFFERENTIATED_BY_RESOURCE_FUZZY, "granularity": 60, "fuzzy_angle": 0.5}
+        settings.resource_model = settings.resource_model.model_copy(update=fuzzy)
+    events = EventLog.from_path(folder / "train.csv", settings.common.log_ids, settings.preprocessing)
+    Simod(settings, event_log=events, output_dir=folder / "out").run()
     return folder / "out" / "best_result"
 
 

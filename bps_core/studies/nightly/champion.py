@@ -29,6 +29,7 @@ from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
 
+_LEAST_GAIN = 0.05  # in RED; a test that is repeated every night would sooner or later find a smaller one
 _WHOLE = "whole"  # the folder of a job's model of the whole export
 
 
@@ -84,7 +85,9 @@ class _Contest:
         if not any(row["variant"] == own for row in models):
             return False, "it stays, since its variant failed or got worse tonight, which is no fair contest"
         for row in models:
-            if (skill := test.skills(row["variant"], own)[1]["red"]).verdict == "better":
+            if (skill := test.skills(row["variant"], own)[1]["red"]).verdict == "better" and (
+                skill.skill or 0
+            ) > _LEAST_GAIN:
                 scores = f"{number(row['red'])} to {number(rows[own]['red'])}"
                 reason = f"it beat {own} in RED, {scores}, which is a skill of {interval(*skill)}"
                 if self._crown(row, standings, reason):
