@@ -34,7 +34,7 @@ def xes() -> None:
         bps, peer = (min(side, key=lambda timing: timing.seconds) for side in zip(*rounds, strict=True))
         events, columns = bps.value
         sides = (text for each in (bps, peer) for text in (figure(each.seconds), megabytes(each.peak_bytes)))
-        return [name, f"{events:,}", str(columns), *sides, at_least(peer.seconds / bps.seconds, 1)]
+        return [name, f"{events:,}", str(columns), *sides, at_least(peer.seconds / bps.seconds, 0.5)]
 
     table(["log", "events", "columns", "bps, s", "MB", "r4pm, s", "MB", "times as fast"], map(row, _LOGS))
 

@@ -9,7 +9,7 @@ _FEWEST_TIMES = 10
 _MOST_STRAYS = 0.05  # of all times
 _LEAST_SILENCE = 14 * DAY
 _SILENCE_FACTOR = 3  # on the longest earlier one
-_RECENT_ARRIVALS = 100
+_RECENT_ARRIVALS, _RECENT_TIME = 100, 28 * DAY  # whichever reaches further back
 _LEAST_RATE = 0.5  # of the usual rate of events
 
 
@@ -26,7 +26,8 @@ def last_before_strays(times: Array) -> float:
 
 def longest_lull(arrivals: Array) -> float:
     """Return the longest recent time without an arrival. A log may have been exported so long after its last."""
-    recent = np.sort(arrivals[arrivals <= last_before_strays(arrivals)])[-_RECENT_ARRIVALS:]
+    arrivals = np.sort(arrivals[arrivals <= last_before_strays(arrivals)])
+    recent = arrivals[-max(_RECENT_ARRIVALS, np.sum(arrivals > arrivals[-1] - _RECENT_TIME)) :]
     return float(np.diff(recent).max(initial=DAY))
 
 

@@ -26,8 +26,8 @@ _DAY = pd.DateOffset(days=1)
 
 def read_volumes(source: str | Path | pd.DataFrame, timezone: str) -> list[tuple[float, float, int]]:
     """Return each period's two instants and its cases, in order. Times without an offset are in `timezone`."""
+    rows = _of_frame(source, timezone) if isinstance(source, pd.DataFrame) else _of_file(Path(source), timezone)
     with naming("The volumes" if isinstance(source, pd.DataFrame) else source):
-        rows = _of_frame(source, timezone) if isinstance(source, pd.DataFrame) else _of_file(Path(source), timezone)
         if rows.empty:
             raise InputError("it has no rows. Give one for each period, with its start, end and cases.")
         for name in _HEADERS:
@@ -47,16 +47,18 @@ def _of_file(path: Path, timezone: str) -> pd.DataFrame:
     options = ReadOptions(timezone=timezone)
     with warning_of(path) as notes:
         table = without_remarks(replace(open_table(path, options, notes), has_flags=False), notes)
-        for role, usual in _HEADERS.items():
-            if not (found := matching(usual, table.further)):
-                raise InputError(f"no column {shown(role)} among {some(table.all)}. Call them {some(_HEADERS)}.")
-            table = table.giving(role, found[0])
-        times = read_times(table, ["start", "end"], options, notes)
+        with naming(path):
+            for role, usual in _HEADERS.items():
+                if not (found := matching(usual, table.further)):
+                    raise InputError(f"no column {shown(role)} among {some(table.all)}. Call them {some(_HEADERS)}.")
+                table = table.giving(role, found[0])
+            times = read_times(table, ["start", "end"], options, notes)
     columns = {role: zoned(times.utc[role], options) for role in ("start", "end")}
     frame = pd.DataFrame(columns | {"cases": table.cells["cases"].to_pylist()})
     return frame.set_axis([table.place(row) for row in range(len(table))])
 
 
+@naming("The volumes")
 def _of_frame(frame: pd.DataFrame, timezone: str) -> pd.DataFrame:
     given = frames.with_columns(frame, list(_HEADERS)).dropna(how="all")
     times = {

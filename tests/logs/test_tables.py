@@ -129,7 +129,7 @@ def test_spellings_of_a_name_are_merged_or_pointed_out(read):
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        ("", "the log is empty"),
+        ("", "the file is empty"),
         (HEADER, "has no events"),
         ("title\n\n" + CLEAN + "\n" + FIRST.replace("007", ""), "row 7 has no case in 'case_id'"),
         (CLEAN + FIRST.replace("Prüfen", " "), "row 4 has no activity"),

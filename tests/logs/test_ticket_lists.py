@@ -1,6 +1,7 @@
 """Lists of tickets are read by what their values prove, whatever their headers say."""
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import bps_core
 from bps_core.base.errors import Ambiguous, InputError
 from bps_core.logs.events import OPEN
 
+SAVED = Path(__file__).with_name("exports")
 EXPORT = pd.Timestamp("2025-06-27 17:00")
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
@@ -46,24 +48,10 @@ LIST = tickets()
 IS_OPEN, LAST = LIST["Closed"].isna(), LIST["Closed"].fillna(LIST["Created"])
 SOME = np.arange(len(LIST)) % 3 == 0
 EXPORTS = {
-    "a deadline as the time to resolve": LIST.rename(columns={"Closed": "Resolution date"}).assign(
-        **{"Status": np.where(IS_OPEN, "Processing", "Solved"), "Time to resolve": LIST["Created"] + 10 * DAY}
-    ),
-    "a last update in Portuguese": LIST.assign(
-        Status=np.where(IS_OPEN, "Pendente", "Solucionado"), Updated=(LAST + 20 * DAY).clip(upper=EXPORT)
-    ).set_axis(["ID", "Status", "Técnico", "Data de abertura", "Data da solução", "Última atualização"], axis=1),
-    "effort beside the last update": LIST.drop(columns="Closed").assign(**{"Time Spent (hours)": 1.5, "Updated": LAST}),
     "a duration that open cases have too": LIST.drop(columns="Closed").assign(**{"Duration (h)": 1.5, "Updated": LAST}),
-    "a planned start": LIST.assign(**{"Start date": (LIST["Created"] + 30 * DAY).dt.date.where(SOME)}),
     "a planned closing date": LIST.assign(Closed=LIST["Closed"].fillna(EXPORT + 9 * DAY)),
-    "a mistyped closing": LIST.assign(Closed=LIST["Closed"].mask(LIST.index == 99, LIST["Closed"] + 365 * DAY)),
-    "a mistyped opening": LIST.assign(Created=LIST["Created"].mask(LIST.index == 99, LIST["Created"] + 365 * DAY)),
-    "reopened tickets": LIST.assign(
-        Status=LIST["Status"].mask(IS_OPEN & SOME, "Reopened"), Closed=LIST["Closed"].mask(IS_OPEN & SOME, LAST)
-    ),
-    "a row for each assignee": pd.concat([LIST, LIST[SOME].assign(Assignee="Agent D")])
-    .sort_index()
-    .rename(columns={"Ticket ID": "TaskNumber"}),
+    "a year too early": LIST.assign(Created=LIST["Created"].mask(LIST.index == 99, LIST["Created"] - 365 * DAY)),
+    "a year too late": LIST.assign(Created=LIST["Created"].mask(LIST.index == 99, LIST["Created"] + 365 * DAY)),
     "a customer's status and age": LIST.drop(columns="Status").assign(
         **{"Account Status": "Active", "Kunde seit": LIST["Created"] - 900 * DAY, "Monat": LIST["Created"].dt.date}
     ),
@@ -80,11 +68,21 @@ def test_an_export_gives_the_true_figures(read, kind):
     assert reading.log["end_time"].max().tz_localize(None) <= EXPORT
 
 
+@pytest.mark.parametrize(
+    "name", ["deadline", "portuguese", "effort", "mistyped-year", "planned-start", "reopened", "repeated-rows"]
+)
+def test_one_help_desk_exported_in_several_ways(read, name):
+    reading = read((SAVED / f"{name}.csv").read_bytes())
+    assert figures(reading) == (149, 16, pytest.approx(81.8, abs=0.05))
+    assert reading.log["end_time"].max().date() == EXPORT.date()
+
+
 def test_a_time_after_the_export_is_named(read):
-    assert "in 'Closed', row 101" in " ".join(read(csv(EXPORTS["a mistyped closing"])).reading.warnings)
+    assert "in 'Closed', row 135" in " ".join(read((SAVED / "mistyped-year.csv").read_bytes()).reading.warnings)
 
 
 def test_a_status_that_never_ends_is_an_ending_if_its_cases_are_far_too_old(read):
+    assert figures(read((SAVED / "spam.csv").read_bytes()))[:2] == (149, 13)
     spam = LIST.assign(Status=LIST["Status"].mask(SOME, "Spam"), Closed=LIST["Closed"].mask(SOME))
     assert figures(read(csv(spam)))[1] == (IS_OPEN & ~SOME).sum()
     assert figures(read(csv(spam), open_statuses=["Open", "Spam"]))[1] == (IS_OPEN | SOME).sum()
@@ -94,10 +92,9 @@ def test_a_status_that_never_ends_is_an_ending_if_its_cases_are_far_too_old(read
 
 
 def test_unanswered_calls_are_not_open(read):
-    talk = np.where(SOME, "", "00:03:00")
-    calls = pd.DataFrame({"Call Start": LIST["Created"], "Answered": np.where(SOME, "N", "Y"), "Talk Time": talk})
-    assert figures(read(csv(calls)))[:2] == (150, 0)
-    assert figures(read(csv(calls.drop(columns="Answered")), unended="final"))[:2] == (150, 0)
+    calls = pd.read_csv(SAVED / "calls.csv")
+    assert figures(read(csv(calls)))[:2] == (216, 0)
+    assert figures(read(csv(calls.drop(columns="Answered")), unended="final"))[:2] == (216, 0)
 
 
 def test_two_readings_are_offered_and_each_can_be_chosen(tmp_path):
@@ -133,7 +130,7 @@ def test_a_list_without_usable_times_is_refused_for_that(read, frame, complaint)
 
 def test_a_table_of_cases_is_joined_by_the_lists_own_ids(read, tmp_path):
     (tmp_path / "info.csv").write_text("TaskNumber,Priority\nT1000,High\n")
-    log = read(csv(EXPORTS["a row for each assignee"]), cases_table=tmp_path / "info.csv").log
+    log = read((SAVED / "repeated-rows.csv").read_bytes(), cases_table=tmp_path / "info.csv").log
     assert log["Priority"][0] == "High"
 
 

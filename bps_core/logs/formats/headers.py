@@ -68,5 +68,5 @@ def find_header(rows: Rows, options: ReadOptions) -> tuple[int, int, int]:
 
     merits = [merit(row) for row in rows[: MOST_TITLE_ROWS + 1]]
     if not any(cells for _, cells in merits):
-        raise InputError("the log is empty. Export it again.")
+        raise InputError("the file is empty. Export it again.")
     return *max(merits), merits.index(max(merits))

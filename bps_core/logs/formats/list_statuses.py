@@ -41,7 +41,7 @@ def with_open_marks(
         return table, said_open
     else:
         header, rows = _recent_statuses(table, arrival)
-        is_doubtful = bool(later) and rows.any()
+        is_doubtful = bool(later and rows.any())
     if header and is_doubtful:
         values = table.text(header).filter(rows).unique().to_pylist()
         by_status = f"{counted(int(rows.sum()), 'case', 'is/are')} open, whose {shown(header)} is {some(values)}."

@@ -8,6 +8,7 @@ import pandas as pd
 from bps_core.base.clock import DAY, HOUR
 from bps_core.base.compiled import Array
 from bps_core.base.errors import Reading, counted, shown
+from bps_core.logs.formats.contents import rows_where
 from bps_core.logs.formats.durations import duration_headers, durations, is_clear, is_effort, is_of_a_case
 from bps_core.logs.formats.evidence import Evidence, Moments, share
 from bps_core.logs.formats.milestones import WORK, Milestone, reached
@@ -152,8 +153,8 @@ def ended_at_last_update(
     names = np.full(len(table), usual.name if usual else CLOSED, object)
     if usual and not usual.end and "status" in table.cells:
         status = pd.Series(table.cells["status"], dtype="str")
-        is_own_ending = ~status.isin(status[reached(closing, len(table))]) & status.str.contains(r"\w{3}")
-        names = np.where(is_own_ending & ~status.map(lambda word: bool(says_open("", word))), status, names)
+        are_words = rows_where(table.cells["status"], lambda word: len(word) > 2 and not says_open("", word))
+        names = np.where(are_words & ~status.isin(status[reached(closing, len(table))].unique()), status, names)
     by_name = {step.name: step for step in steps}
     for name in pd.unique(names[rows]):
         step = by_name.setdefault(name, Milestone(name, replace(update, times=np.full(len(table), np.nan))))

@@ -113,7 +113,7 @@ def _holds_amounts(table: Table, key: str) -> bool:
 @cache
 def _parser() -> XmlToArrowParser:
     """Build a parser that gives a row for each attribute, with its key and value in the two columns of its type."""
-    tables = [{"name": "log", "xml_path": "/log", "levels": ["child"], "fields": []}]
+    tables: list[dict[str, object]] = [{"name": "log", "xml_path": "/log", "levels": ["child"], "fields": []}]
     for owner in _OWNERS:
         paths = [f"{owner}/{tag}/@{part}" for tag in _TYPES for part in ("key", "value")]
         fields = [
