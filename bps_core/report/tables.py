@@ -11,6 +11,7 @@ from bps_core.report.page import UNKNOWN, Table
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 _LATEX |= {UNKNOWN: "--", "→": r"$\to$"} | {sign: f"\\{sign}" for sign in "&%$#_{}"}
+_WIDEST = 90  # characters that fit across a page
 
 
 def as_csv(rows: Sequence[dict[str, Any]]) -> str:
@@ -23,7 +24,7 @@ def as_csv(rows: Sequence[dict[str, Any]]) -> str:
 
 
 def as_latex(table: Table, label: str) -> str:
-    """Write a float for the package `booktabs`. Its caption is the legend, and the best values are bold."""
+    """Write a float for `booktabs` and `graphicx`. Its caption is the legend, and the best values are bold."""
     numeric, best = table.numeric, set(map(tuple, table.best))
 
     def cell(text: str, row: int, column: int) -> str:
@@ -39,7 +40,10 @@ def as_latex(table: Table, label: str) -> str:
     columns = "".join("r" if is_number else "l" for is_number in numeric)
     opening = [r"\begin{table}", r"\centering", f"\\caption{{{caption}}}", f"\\label{{tab:{label}}}"]
     tabular = [f"\\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
-    return "\n".join([*opening, *tabular, r"\end{tabular}", "\\end{table}\n"])
+    tabular.append(r"\end{tabular}")
+    if len(table.as_text().partition("\n")[0]) > _WIDEST:
+        tabular = [r"\resizebox{\linewidth}{!}{", *tabular, "}"]
+    return "\n".join([*opening, *tabular, "\\end{table}\n"])
 
 
 def as_markdown(table: Table) -> str:

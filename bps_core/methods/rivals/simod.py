@@ -4,8 +4,8 @@
 # ///
 """Simod (Chapela-Campa et al.) in its one-shot mode, with its own simulator, Prosimos.
 
-One-shot is Simod's default settings without its search, which takes hours a log. Only its kind of calendar is
-tuned. It cannot allow for open cases, so it learns from the finished ones. It needs Java 8, on the PATH or in JAVA_HOME.
+One-shot is Simod's default settings without its search, which takes hours a log. Only its kind of calendar is tuned.
+It cannot allow for open cases, so it learns from the finished ones. It needs Java 8, on the PATH or in JAVA_HOME.
 """
 
 import csv
