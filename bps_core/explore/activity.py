@@ -46,7 +46,7 @@ def describe_activity(model: Model, activity: str) -> list[Topic]:
         topics.append(_rule(model, "Time of the work, against the usual", model.duration_factors[task.id], _factors))
     if gateway := _decision_after(model.process, task):
         routing = model.routing.get(gateway.id, model.branching.get(gateway.id, {}))
-        topics.append(_rule(model, "What comes next", routing, lambda each: _exits(model.process, each)))
+        topics.append(_rule(model, "What comes next", routing, lambda branchings: _exits(model.process, branchings)))
         conditional = [flow.id for flow in model.process.exits[gateway.id] if flow.id in model.conditions]
         lines = [(f"If {_condition(model.conditions[flow])}", _leads_to(model.process, flow)) for flow in conditional]
         topics.append(Topic("Conditions", lines))
@@ -55,25 +55,25 @@ def describe_activity(model: Model, activity: str) -> list[Topic]:
 
 def _performers(model: Model, task: Node) -> Topic:
     times, shares = model.durations.get(task.id, {}), model.shares.get(task.id, {})
-    staff = [each for each in staying(model) if each.id in times]
-    staff.sort(key=lambda each: -shares.get(each.id, 0))
+    staff = [person for person in staying(model) if person.id in times]
+    staff.sort(key=lambda person: -shares.get(person.id, 0))
     roles: dict[str, list[float]] = defaultdict(list)
-    for each in staff:
-        roles["No one named" if each.anonymous else each.pool or "Staff"] += [times[each.id].mean] * each.amount
+    for person in staff:
+        roles["No one named" if person.anonymous else person.pool or "Staff"] += [times[person.id].mean] * person.amount
     lines = [
         (f"{shortened(role)} ({len(means)})", duration(fmean(means)) if any(means) else "no time")
         for role, means in sorted(roles.items(), key=lambda item: -len(item[1]))[:_MOST_ROLES]
     ]
-    names = [shortened(name) for each in staff if not each.anonymous for name in each.member_names]
+    names = [shortened(name) for person in staff if not person.anonymous for name in person.member_names]
     others = f" and {counted(len(names) - _MOST_NAMES, 'other')}" if len(names) > _MOST_NAMES else ""
     return Topic("Who does it, and in what time", lines, ", ".join(names[:_MOST_NAMES]) + others)
 
 
 def _service(model: Model, task: Node) -> Iterator[Line]:
     yield "Order", ORDERS[model.disciplines.get(task.id, Discipline.OLDEST_FIRST)]
-    for each in sorted(model.priorities, key=lambda each: each.level):
-        if not each.tasks or task.id in each.tasks:
-            yield f"Priority {each.level}", _condition(each.condition) or "all its work"
+    for priority in sorted(model.priorities, key=lambda priority: priority.level):
+        if not priority.tasks or task.id in priority.tasks:
+            yield f"Priority {priority.level}", _condition(priority.condition) or "all its work"
     if task.id in model.batching:
         yield "In batches", _batches(model.batching[task.id])
     if task.id in model.patience:
@@ -101,7 +101,7 @@ def _span(values: list[float], spell: Callable[[float], str]) -> str:
 
 
 def _times(times: list[Distribution]) -> str:
-    means = [each.mean for each in times]
+    means = [time.mean for time in times]
     return _span(means, duration) if any(means) else "none"
 
 
@@ -111,8 +111,8 @@ def _factors(factors: list[float]) -> str:
 
 def _exits(process: Process, branchings: list[Branching]) -> str:
     """List each exit's probability, or its range over the leaves."""
-    flows = dict.fromkeys(flow for each in branchings for flow in each)
-    chances = {flow: [each.get(flow, 0.0) for each in branchings] for flow in flows}
+    flows = dict.fromkeys(flow for branching in branchings for flow in branching)
+    chances = {flow: [branching.get(flow, 0.0) for branching in branchings] for flow in flows}
     likeliest = sorted(chances, key=lambda flow: -fmean(chances[flow]))[:_MOST_EXITS]
     return "\n".join(
         f"{_leads_to(process, flow)}: {_span(chances[flow], share)}"
@@ -138,7 +138,7 @@ def _condition(condition: Condition) -> str:
         return shortened(given) if isinstance(given, str) else f"{given:,.6g}"
 
     return " or ".join(
-        " and ".join(f"{shortened(each.attribute)} {each.operator} {value(each.value)}" for each in together)
+        " and ".join(f"{shortened(test.attribute)} {test.operator} {value(test.value)}" for test in together)
         for together in condition
     )
 

@@ -30,7 +30,7 @@ def _value(value: Any) -> str:
             return scale
         return f"at {scale if not scale.replace('.', '', 1).isdigit() else share(float(scale))}"
     if isinstance(value, dict):
-        return ", ".join(f"{shortened(str(key))} {_value(each)}" for key, each in value.items())
+        return ", ".join(f"{shortened(str(key))} {_value(part)}" for key, part in value.items())
     if isinstance(value, list):
         more = f" and {len(value) - _MOST_LISTED} more" if len(value) > _MOST_LISTED else ""
         return ", ".join(map(_value, value[:_MOST_LISTED])) + more

@@ -3,6 +3,7 @@
 import re
 from dataclasses import fields
 
+from bps_core.base.errors import Ambiguous
 from bps_core.logs.options import ReadOptions
 
 NONE = "(none)"  # a control's way to write what a flag gives as ''
@@ -73,6 +74,8 @@ _UPLOADS = re.compile(r"\S*bps-explore-\w+[/\\]\w+[/\\]")  # the folder in which
 
 def for_the_page(message: object) -> str:
     """Name controls in place of flags and keys. A remedy that the page has no control for is left out."""
+    if isinstance(message, Ambiguous) and message.readings:  # its further lines list what the page has buttons for
+        message = str(message).partition("\n")[0]
     first, *others = re.split(r"(?<=[.?]) (?=[A-Z])", _UPLOADS.sub("", str(message)))
     return " ".join(_MENTION.sub(_control, sentence) for sentence in [first, *filter(_has_controls, others)])
 

@@ -36,7 +36,7 @@ class Session:
     def open_log(self, path: Path) -> None:
         """Show how a log is read. A later log takes over the options, but not the list of open cases."""
         options = self.log.options | {"open_cases": None} if self.log else self._read_options
-        if self.workspace and not self.log:  # as `bps forecast` reads a log for a model
+        if self.workspace:  # as `bps forecast` reads a log for a model
             options = {"timezone": self.workspace.model.timezone, "unended": "running"} | options
         self.log = LogFile(path, options)
         self._changed()

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bps_core.base.clock import format_instant
-from bps_core.base.errors import InputError
+from bps_core.base.errors import BadOption, InputError
 from bps_core.discovery.request import Training
 from bps_core.explore.against_log import Comparison, is_history, require_same_process
 from bps_core.explore.log_file import LogFile
@@ -149,14 +149,18 @@ class Workspace:
 
     def find_team(self, plan: Any) -> None:
         """Search by a plan, which is a path or the same data."""
-        log = self.log.value if self.team_form["from_today"] else None
-        cut = {key: self.forecast_form.get(key, usual) for key, usual in log.cut.items()} if log else {}
+        from_today = self.team_form["from_today"]
 
         def search() -> "Staffing":
             from bps_core.studies.staffing.request import Question
             from bps_core.studies.staffing.solve import find_staffing
 
-            return find_staffing(self.model, Question(plan=plan, **cut), log.events if log else None)
+            if not from_today:
+                return find_staffing(self.model, Question(plan=plan))
+            if (log := self.log.wait()) is None:
+                raise BadOption("log", "no log is open. Choose one in another view, or switch this off.")
+            cut = {key: self.forecast_form.get(key, usual) for key, usual in log.cut.items()}
+            return find_staffing(self.model, Question(plan=plan, **cut), log.events)
 
         self.staffing.start("Preparing the search", search)
 

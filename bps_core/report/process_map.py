@@ -29,7 +29,7 @@ def draw(process: ProcessMap, diagram: Diagram, against: ProcessMap | None = Non
     """Draw a map as SVG. With `against`, colours keep the scale of both, and activities show their change in wait."""
     maps = [process, against or process]
     longest = max(mapped.waits[diagram.shown].max(initial=1) for mapped in maps)
-    heaviest = max(each.per_case[diagram.shown, : len(WAITS)].sum(axis=1).max(initial=1) for each in maps)
+    heaviest = max(mapped.per_case[diagram.shown, : len(WAITS)].sum(axis=1).max(initial=1) for mapped in maps)
     boxes = []
     for number in diagram.shown:
         waits = process.each_time[number, : len(WAITS)]
@@ -82,9 +82,9 @@ def _table(process: ProcessMap) -> Table:
     longest = np.argsort(-process.seconds.sum(axis=1), kind="stable")[:_LISTED]
     unit, size = unit_for(process.per_case.max(initial=0))
     rows = [
-        [shortened(process.activities[each]), *(f"{time / size:,.1f}" for time in process.per_case[each])]
-        for each in longest
-        if process.counts[each]
+        [shortened(process.activities[number]), *(f"{time / size:,.1f}" for time in process.per_case[number])]
+        for number in longest
+        if process.counts[number]
     ]
     legend = "A mean case's time at each activity, in the simulation. "
     legend += " ".join(f"{NAMES[part].capitalize()}: {MEANINGS[part]}." for part in WAITS)
@@ -106,7 +106,7 @@ def _title(process: ProcessMap, number: int) -> str:
 
 def _arrows(process: ProcessMap, diagram: Diagram) -> list[dict[str, Any]]:
     flows = flows_shown(process, diagram.shown)
-    names = {START: "Start", END: "End"} | {each: printable(process.activities[each]) for each in diagram.shown}
+    names = {START: "Start", END: "End"} | {number: printable(process.activities[number]) for number in diagram.shown}
     most, arrows = max([1.0, *flows.values()]), []
     for (source, target), arrow in reversed(diagram.arrows.items()):
         per_case = flows.get((source, target), 0.0)

@@ -340,6 +340,18 @@ def test_what_is_said_of_a_log_outlasts_reading_and_discovery(visitor, explore, 
         visitor.wait_for(selector)
 
 
+def test_a_log_that_could_mean_two_things_offers_both(visitor, explore, folder):
+    (folder / "dates.csv").write_text("case,activity,time\n1,Open,01/02/2025 09:00\n1,Close,03/02/2025 10:00\n")
+    explore(folder / "dates.csv")
+    visitor.wait_for(".choice")
+    choices = visitor.read_all(".choice")
+    assert len(choices) == 2 and choices[0] not in visitor.read(ERROR)
+    visitor.press(next(choice for choice in choices if "month first" in choice))
+    visitor.wait_until(".counts", "02 Jan 2025 to 02 Mar 2025")
+    visitor.wait_until(".stack", "Month first")
+    assert visitor.read_all(f".choice, {ERROR}") == []
+
+
 def test_a_short_list_of_tickets_shows_its_own_mean_and_why_the_models_is_longer(visitor, explore, folder):
     """From Monday to Thursday, tickets take a working day and an hour or so. So Friday's would wait for Monday."""
     random = np.random.default_rng(0)

@@ -1,10 +1,12 @@
 """Shows what several views have: the map, the roles' loads, and the choice of an activity or a log."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from nicegui import events, ui
 
+from bps_core.base.errors import Ambiguous, InputError
 from bps_core.explore.session import Session
 from bps_core.explore.widgets import (
     FIELD,
@@ -16,11 +18,13 @@ from bps_core.explore.widgets import (
     clipped,
     file_button,
     live,
+    showing,
     status,
     swatch,
     text,
     watch,
 )
+from bps_core.explore.work import Work
 from bps_core.explore.workspace import Workspace
 from bps_core.report.colours import ACCENT, MUTED, WARM, WORSE
 from bps_core.report.diagram import usual_detail
@@ -52,8 +56,20 @@ def once_simulated(workspace: Workspace, fill: Callable[[Result], None]) -> None
     live(lambda: workspace.scenarios.baseline is None, fill_or_wait)
 
 
+def reading_status(session: Session, work: Work) -> None:
+    """Show how reading a log goes. If the log could mean several things, offer a button for each."""
+
+    def choices(error: InputError) -> None:
+        for meaning, options in error.readings if isinstance(error, Ambiguous) else ():
+            choice = ui.button(meaning, on_click=partial(session.read, **options))
+            choice.props("no-caps outline align=left").classes("choice")
+
+    status(work)
+    showing(lambda: work.error, choices)
+
+
 def log_controls(session: Session, workspace: Workspace) -> None:
-    status(workspace.log)
+    reading_status(session, workspace.log)
     with box("line"):
         if session.log:
             clipped(session.log.path.name, "whole")
@@ -126,6 +142,6 @@ def loads(result: Result) -> None:
                 bar([(load, WORSE if load > _FULL_LOAD else WARM if load > _HIGH_LOAD else ACCENT)])
                 if earlier is not None:
                     bar([(earlier, MUTED)], "thin")
-            text(" → ".join(dict.fromkeys(share(each) for each in (earlier, load) if each is not None)), "number")
+            text(" → ".join(dict.fromkeys(share(value) for value in (earlier, load) if value is not None)), "number")
         if len(roles) > _MOST_ROLES:
             text(f"and {len(roles) - _MOST_ROLES} less busy", "quiet")

@@ -2,14 +2,15 @@
 
 from nicegui import ui
 
-from bps_core.base.errors import Ambiguous
 from bps_core.explore.labels import LABELS
 from bps_core.explore.log_file import LogFile
 from bps_core.explore.session import Session
+from bps_core.explore.views.parts import reading_status
 from bps_core.explore.views.reading_form import Form
-from bps_core.explore.widgets import FIELD, Same, box, button, card, live, notes, showing, status, text, watch
+from bps_core.explore.widgets import FIELD, Same, box, button, card, live, notes, showing, status, table, text, watch
 from bps_core.logs.events import OPEN
 from bps_core.logs.read import Reading
+from bps_core.report.page import Table
 
 
 def show(session: Session, log: LogFile) -> None:
@@ -18,20 +19,12 @@ def show(session: Session, log: LogFile) -> None:
             Form(session, log).show()
         with box("stack first"):
             with card():
-                status(log.reading)
-                showing(lambda: log.reading.error, lambda error: _choices(session, error))
+                reading_status(session, log.reading)
                 showing(lambda: log.reading.value, _counts)
                 _next_steps(session, log)
                 showing(lambda: log.reading.value, _remarks)
                 showing(lambda: log.last_good, lambda reading: _boundaries(session, reading))
             live(lambda: (Same(log.reading.value), Same(log.rows)), lambda: _rows(log))
-
-
-def _choices(session: Session, error: Exception) -> None:
-    """Offer a button for each way to read a log that could mean several things."""
-    for meaning, options in error.readings if isinstance(error, Ambiguous) else ():
-        choice = ui.button(meaning, on_click=lambda options=options: session.read(**options))
-        choice.props("no-caps outline align=left").classes("choice")
 
 
 def _counts(reading: Reading) -> None:
@@ -86,13 +79,7 @@ def _rows(log: LogFile) -> None:
     named = [*reading.columns.values(), *reading.milestones] if reading else []
     used = {*named, *(header for name in named for header in name.split(" + "))}
     headers = sorted(cells, key=lambda header: header not in used)
-    columns = [
-        {"name": str(number), "field": str(number), "label": header, "align": "left"}
-        | ({"classes": "used", "headerClasses": "used"} if header in used else {"classes": "quiet"})
-        for number, header in enumerate(headers)
-    ]
-    rows = [
-        {str(number): cell for number, cell in enumerate(row)} for row in zip(*map(cells.get, headers), strict=True)
-    ]
     with card("The file's first rows", "fill"):
-        ui.table(rows=rows, columns=columns).props("flat dense hide-bottom")
+        rows = [list(row) for row in zip(*map(cells.get, headers), strict=True)]
+        for column in table(Table(headers, rows)).columns:
+            column["classes"] = column["headerClasses"] = "used" if column["label"] in used else "quiet"

@@ -103,7 +103,6 @@ def _form(workspace: Workspace) -> None:
             start = button("Find the team", search, "search", main=True)
             file_button("Use a plan", workspace.scratch, workspace.find_team)
         status(workspace.staffing, may_stop=True)
-    watch(lambda: workspace.log.value, lambda: today.set_enabled(workspace.log.value is not None))
     watch(lambda: workspace.staffing.is_running, lambda: start.set_enabled(not workspace.staffing.is_running))
     with card():
         with box("line"):

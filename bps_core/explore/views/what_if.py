@@ -92,7 +92,7 @@ def _answer(workspace: Workspace) -> None:
 
 def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> None:
     result = answer.results[-1]
-    before, now = (each.estimates["cycle_time"].mean * HOUR for each in (answer.baseline, result))
+    before, now = (side.estimates["cycle_time"].mean * HOUR for side in (answer.baseline, result))
     if result.ratio is None:
         text(duration(now), "figure")
         text("As it is today. Move a control to see what changes.", "quiet")
@@ -121,7 +121,7 @@ def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> 
     if of_team:
         text("As the search found it", "heading later")
         _pairs(of_team).props("id=team")
-    notes(each[0].upper() + each[1:] for each in warnings(answer) if each not in answer.doubts)
+    notes(warning[0].upper() + warning[1:] for warning in warnings(answer) if warning not in answer.doubts)
 
 
 def _pairs(pairs: Mapping[str, Sequence[str]]) -> ui.element:
@@ -240,7 +240,7 @@ def _side_by_side(workspace: Workspace) -> None:
 
 def _brief(result: Result, runs: int) -> None:
     assert result.ratio is not None and result.baseline is not None
-    now, before = (each.estimates["cycle_time"].mean * HOUR for each in (result, result.baseline))
+    now, before = (side.estimates["cycle_time"].mean * HOUR for side in (result, result.baseline))
     text(duration(now, before), "number")
     text(change_in_percent(result.ratio.mean), f"number strong narrow {_tone(result, runs)}")
     text(

@@ -43,10 +43,10 @@ def findings(answer: Staffing) -> Findings:
 def table(answer: Staffing) -> Table:
     """Tabulate the Pareto front, keeping the rows around the recommendation and sampling the rest."""
     teams = answer.teams
-    near = {place + step for place, each in enumerate(teams) if each.recommended for step in (-2, -1, 0, 1)}
+    near = {place + step for place, team in enumerate(teams) if team.recommended for step in (-2, -1, 0, 1)}
     kept = near | {teams.index(answer.today)}
     kept |= set(np.linspace(0, len(teams) - 1, _MOST_ROWS - len(kept)).round().astype(int).tolist())
-    return table_of(answer, [each for place, each in enumerate(teams) if place in kept or len(teams) <= _MOST_ROWS])
+    return table_of(answer, [team for place, team in enumerate(teams) if place in kept or len(teams) <= _MOST_ROWS])
 
 
 def front_chart(answer: Staffing) -> Chart:
@@ -104,7 +104,7 @@ def measure_unit(answer: Staffing) -> tuple[str, float]:
 
 
 def _time_unit(answer: Staffing) -> tuple[str, float]:
-    name, size = unit_for(min(each.cycle_time for each in answer.teams) * HOUR)
+    name, size = unit_for(min(team.cycle_time for team in answer.teams) * HOUR)
     return f"cycle time ({name})", HOUR / size
 
 
@@ -118,24 +118,24 @@ def table_of(answer: Staffing, teams: list[Result], *, in_full: bool = False) ->
     def marks(team: Result) -> str:
         return ", ".join(name for name in ("recommended", "today", "overloaded") if getattr(team, name))
 
-    columns = {"": list(map(marks, teams)), cost_header(answer): [f"{each.cost:,.0f}" for each in teams]}
+    columns = {"": list(map(marks, teams)), cost_header(answer): [f"{team.cost:,.0f}" for team in teams]}
     for key, (header, scale) in (("value", measure_unit(answer)), ("cycle_time", _time_unit(answer))):
-        pairs = ((getattr(each, key), getattr(each, f"{key}_half_width")) for each in teams)
+        pairs = ((getattr(team, key), getattr(team, f"{key}_half_width")) for team in teams)
         columns[header] = [number(scale * value, scale * half_width) for value, half_width in pairs]
-    if any(each.gave_up for each in teams):
-        columns["gave up (%)"] = [number(100 * each.gave_up) for each in teams]
+    if any(team.gave_up for team in teams):
+        columns["gave up (%)"] = [number(100 * team.gave_up) for team in teams]
     if answer.goal.target is not None:
         columns["chance"] = [chance_of(team.chance) for team in teams]
     headers, cells = list(columns), list(columns.values())
     if len(levers := answer.plan.levers) <= _MOST_COLUMNS_OF_LEVERS or in_full:
         headers += [shortened(lever.title, _WIDEST_CELL if in_full else 28) for lever in levers]
-        cells += [[str(setting_of(lever, each)) for each in teams] for lever in levers]
+        cells += [[str(setting_of(lever, team)) for team in teams] for lever in levers]
     else:
         headers += ["people", "what differs from today"]
-        changes = (differences(answer, each, spelt_out=False) for each in teams)
+        changes = (differences(answer, team, spelt_out=False) for team in teams)
         cells += [
-            [str(each.people) for each in teams],
-            [shorten(each, _WIDEST_CELL, placeholder=" …") for each in changes],
+            [str(team.people) for team in teams],
+            [shorten(change, _WIDEST_CELL, placeholder=" …") for change in changes],
         ]
     legend = "No cheaper team did as well as any of these, today's aside. ± is half the 95% interval over the runs."
     return Table(headers, [list(row) for row in zip(*cells, strict=True)], legend)

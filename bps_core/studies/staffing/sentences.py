@@ -58,7 +58,7 @@ def _recommendation(answer: Staffing, team: Result) -> list[str]:
     ]
     if goal.target is not None and team.chance is not None and team.chance < goal.chance:
         lines.append(f"The log leaves so much open that no team near this cost has a chance of {goal.chance:.0%}.")
-    cheaper = [each for each in answer.teams if each.cost < team.cost and (each.chance or 0) >= _NEAR_MISS]
+    cheaper = [other for other in answer.teams if other.cost < team.cost and (other.chance or 0) >= _NEAR_MISS]
     if cheaper:
         rival = cheaper[0]
         lines.append(f"A team for {team.cost - rival.cost:,.0f} less has a chance of {chance_of(rival.chance)}.")
@@ -120,8 +120,8 @@ def _obstacles(answer: Staffing, found: Obstacles) -> list[str]:
 
 def _waits(waits: list[Wait]) -> str:
     named = [
-        f"{_CAUSES[each.cause].format(some([each.activity]))} ({duration(each.hours * HOUR)}{' a case' * (place == 0)})"
-        for place, each in enumerate(waits[:_MOST_WAITS])
+        f"{_CAUSES[wait.cause].format(some([wait.activity]))} ({duration(wait.hours * HOUR)}{' a case' * (place == 0)})"
+        for place, wait in enumerate(waits[:_MOST_WAITS])
     ]
     return _listed(named) if named else "anything"
 
