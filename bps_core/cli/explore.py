@@ -38,20 +38,20 @@ def explore(
     if log:
         existing(log)
     model = None if is_log else open_model(reference, read_options.get("timezone"))
-    with listen(port) as listener:
-        session = Session(read_options)
+
+    def begin(address: str) -> None:
         if model:
             session.open_model(model, reference)
-        if log := fetch(source) if is_log else log:
+        if log:
             session.open_log(log)
         if model:
             session.show_model()
-        serve(session, listener, browse=not no_browser, announce=_announce)
+        show({}, as_json=False, text=address)
+        click.echo("The page is ready. Ctrl-C stops it.", err=True)
+
+    with listen(port) as listener:
+        session, log = Session(read_options), fetch(source) if is_log else log
+        serve(session, listener, browse=not no_browser, begin=begin)
     if isinstance(log, Copy):
         log.unlink()
     os._exit(0)  # a usual exit would wait for the runs under way, which nobody will see
-
-
-def _announce(address: str) -> None:
-    show({}, as_json=False, text=address)
-    click.echo("The page is ready. Ctrl-C stops it.", err=True)

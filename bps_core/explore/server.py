@@ -36,8 +36,12 @@ def listen(port: int | None) -> socket.socket:
         raise InputError(f"--port {port}: it is taken or not allowed. Choose another, or leave it out.") from error
 
 
-def serve(session: Session, listener: socket.socket, *, browse: bool, announce: Callable[[str], None]) -> None:
-    """Serve the page until the process is interrupted."""
+def serve(session: Session, listener: socket.socket, *, browse: bool, begin: Callable[[str], None]) -> None:
+    """Serve the page until the process is interrupted, and call `begin` with its address once it is up.
+
+    No work may start before that. NiceGUI lists all of Python's objects as it starts, which makes another thread
+    fail if that is just building a tuple.
+    """
     address = f"http://{_HOST}:{listener.getsockname()[1]}/"
     site = FastAPI(openapi_url=None)
 
@@ -47,7 +51,7 @@ def serve(session: Session, listener: socket.socket, *, browse: bool, announce: 
         return HTMLResponse(recorded.report) if recorded else PlainTextResponse("Nothing has been recorded yet.", 404)
 
     def started() -> None:
-        announce(address)
+        begin(address)
         if browse:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 

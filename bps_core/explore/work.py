@@ -1,9 +1,11 @@
 """Runs work behind the page, so that it outlives a tab that is closed or loaded again."""
 
 import logging
+import sys
 import threading
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from logging.handlers import BufferingHandler
 from typing import Generic, NamedTuple, TypeVar
 
 from bps_core.base.errors import InputError
@@ -31,6 +33,7 @@ class Work(Generic[Value]):
         self.value: Value | None = None
         self.error: InputError | None = None
         self.stage: Stage | None = None  # None while there is nothing to do
+        self.warnings: list[str] = []  # those that a command would print
         self._request = 0
         self._turn, self._change = threading.Lock(), threading.Condition()
 
@@ -64,7 +67,7 @@ class Work(Generic[Value]):
     def _supersede(self, stage: Stage | None) -> None:
         with self._change:
             self._request += 1
-            self.value, self.error, self.stage = None, None, stage
+            self.value, self.error, self.stage, self.warnings = None, None, stage, []
             self._change.notify_all()
 
     def _run(self, request: int, answers: Callable[[], Iterable[Value]]) -> None:
@@ -75,11 +78,16 @@ class Work(Generic[Value]):
                 vars(self).update(state)
                 self._change.notify_all()
 
-        with self._turn, suppress(_Superseded), listening(lambda *stage: publish(stage=Stage(*stage))):
+        with (
+            self._turn,
+            suppress(_Superseded),
+            listening(lambda *stage: publish(stage=Stage(*stage))),
+            _warnings_of_this_thread() as warnings,
+        ):
             try:
                 publish()
                 for value in answers():
-                    publish(value=value)
+                    publish(value=value, warnings=list(dict.fromkeys(record.getMessage() for record in warnings)))
                 publish(stage=None)
             except InputError as error:
                 publish(value=None, error=error, stage=None)
@@ -87,3 +95,14 @@ class Work(Generic[Value]):
                 logger.exception("The page met a fault in bps: %r", fault)
                 apology = InputError(f"bps has a fault here ({fault!r}). Your work so far is kept.")
                 publish(value=None, error=apology, stage=None)
+
+
+@contextmanager
+def _warnings_of_this_thread() -> Iterator[list[logging.LogRecord]]:
+    handler, thread = BufferingHandler(sys.maxsize), threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread and record.levelno == logging.WARNING)
+    logging.getLogger("bps_core").addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logging.getLogger("bps_core").removeHandler(handler)

@@ -17,6 +17,7 @@ from bps_core.explore.recording import Recorded, Recorder
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.work import Work
 from bps_core.logs.events import Events
+from bps_core.logs.moment import last_before_strays
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Model
 from bps_core.report.diagram import Diagram
@@ -48,7 +49,8 @@ class OpenLog:
     @property
     def cut(self) -> dict[str, Any]:
         """What counts as now. A history without open cases is cut at its last arrival, after which it runs empty."""
-        last_arrival = format_instant(math.ceil(self.events.arrival.max()), self.events.timezone)[:19].replace("T", " ")
+        instant = math.ceil(last_before_strays(self.events.arrival))
+        last_arrival = format_instant(instant, self.events.timezone)[:19].replace("T", " ")
         runs_empty = self.is_history and not self.events.is_open.any()
         return {"at": last_arrival if runs_empty else None, "with_finished": self.is_history}
 

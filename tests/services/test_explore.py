@@ -106,12 +106,18 @@ def shop(visitor, shop_server):
 def what_if(shop):
     """The view, without the scenarios of earlier tests."""
     shop.press("What if?")
-    shop.press("Reset")
-    shop.wait_for('#answer[data-changes="0"]')
+    reset(shop)
     while names := shop.read_all(NAMES_KEPT):
         shop.click('[aria-label="Forget it"]')
         until(lambda: shop.read_all(NAMES_KEPT) != names, "one scenario less", pause=0.05)
     return shop
+
+
+def reset(visitor):
+    """Press Reset, and wait for the new controls, since a move on the old ones would be lost."""
+    old = visitor.find(".dial").get_attribute("id")
+    visitor.press("Reset")
+    visitor.wait_for(f'body:not(:has(#{old})) #answer[data-changes="0"]')
 
 
 def export_at_noon(path, **renamed):
@@ -185,8 +191,7 @@ def test_a_mistyped_shift_has_no_answer_can_be_mended_as_yaml_and_troubles_no_ot
     assert "Mon-Fri all day" in what_if.value("YAML")
     what_if.press("Cancel")
 
-    what_if.press("Reset")
-    what_if.wait_for('#answer[data-changes="0"]')
+    reset(what_if)
     what_if.slide("Tester", 1)
     what_if.wait_for('#answer[data-runs="20"] #change')
     assert what_if.read_all(f"#answer {ERROR}") == []
@@ -237,6 +242,7 @@ def test_a_refused_question_takes_the_old_forecast_off_the_screen(shop):
     assert shop.read_all("#outlook") == []
     shop.type("In periods of", "1w\n")
     shop.wait_for(FORECAST)
+    assert "set “List of open cases” or “Status”" in shop.wait_until(".note", "Taken to be open")
     shop.click("//th[contains(., 'Arrived')]", By.XPATH)
     column = "#finishes td:nth-child(3)"
     until(lambda: len(arrived := shop.read_all(column)) > 3 and arrived == sorted(arrived), "the order")

@@ -10,7 +10,6 @@ from nicegui import ui
 
 from bps_core.base.clock import DAY, HOUR, WEEK
 from bps_core.base.errors import counted
-from bps_core.discovery.ongoing import untidy_sentence
 from bps_core.explore import echarts
 from bps_core.explore.labels import LABELS, for_the_page
 from bps_core.explore.session import Session
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
     from bps_core.studies.forecast.answer import Forecast
 
 _MOST_LISTED = 5000  # cases; the file has them all
-_HINTS = {"at": "the log's last moment", "horizon": "four periods", "every": "1w", "deadline": "10d, or a date"}
+_HINTS = {"at": "the moment of the export", "horizon": "four periods", "every": "1w", "deadline": "10d, or a date"}
 
 
 def show(session: Session, workspace: Workspace) -> None:
@@ -88,9 +87,8 @@ def _question(workspace: Workspace, log: OpenLog, baseline: Result) -> None:
 def _doubts(workspace: Workspace) -> None:
     notes(workspace.doubts)
     if answer := workspace.forecast.value:
-        notes(doubt for doubt in [*answer.doubts, answer.guess] if doubt and doubt not in workspace.model.doubts())
-        untidy = answer.forecaster.untidy.items()
-        notes((untidy_sentence(kind, count) for kind, count in untidy if kind != "ended_cases"), "plain")
+        notes(doubt for doubt in answer.doubts if doubt not in workspace.model.doubts())
+        notes(workspace.forecast.warnings)
 
 
 def _answer(workspace: Workspace, answer: "Forecast") -> None:

@@ -90,7 +90,11 @@ class Problem:
     @classmethod
     def of(cls, model: Model, question: Question, log: Events | None = None) -> Self:
         model = with_stated_capacity(model, question.capacity, question.handling_time)
-        start = start_of(model, question.at) if log is None else cut_of(log, question.at, model.timezone)
+        if log is None:
+            start = start_of(model, question.at)
+        else:
+            has_finished = question.with_finished or (log.open is not None and not log.is_open.all())
+            start = cut_of(log, question.at, model.timezone, is_whole=has_finished)
         plan = Plan.of(question.plan, model, start, from_today=log is not None)
         teams = Teams(model, plan, start)
         teams.check_limits()
