@@ -28,6 +28,7 @@ from bps_core.logs.formats.times import read_times
 from bps_core.logs.formats.vocabulary import Says, ends_a_case, event_name, is_id, is_person, says
 from bps_core.logs.options import ReadOptions
 
+_DATE = re.compile(r"\d+[-/]\d\d?[-/]\d")
 _LEAST_DISTINCT_IDS = 0.95
 _FEWEST_TO_SHOW_AN_OUTCOME = 5
 _MOST_WORDS_FOR_OPEN = 3
@@ -145,7 +146,9 @@ def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str
         return table.header(options.case_column, "--case-column") if options.case_column else None
 
     def is_code(header: str) -> bool:
-        return all(re.fullmatch(r"[^ .]*\d[^ .]*", word) for word in sample(table.text(header)))
+        return all(
+            re.fullmatch(r"[^ .]*\d[^ .]*", word) and not _DATE.match(word) for word in sample(table.text(header))
+        )
 
     def tells_cases_apart(header: str) -> bool:
         ids = codes(table.text(header))
@@ -157,7 +160,9 @@ def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str
     likely = dict.fromkeys([*usual, *filter(is_id, table.further), *filter(is_code, unnamed)])
     found = [header for header in likely if not is_person(header) and tells_cases_apart(header)]
     sure = [header for header in usual if loose_key(header) not in VAGUE_CASE]
-    if (cases := same_times.nunique()) <= len(table) - FEWEST_CASES:  # a column may then number the rows instead
+    if (
+        has_repeats and (cases := same_times.nunique()) <= len(table) - FEWEST_CASES
+    ):  # a column may then number the rows instead
         found.sort(key=lambda header: header not in sure and len(table.text(header).unique()) != cases)
     return next(iter([*found, *sure]), None)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bps_core.base.clock import DAY
 from bps_core.base.compiled import Array
-from bps_core.base.errors import Reading, counted, shown, some
+from bps_core.base.errors import InputError, Reading, counted, shown, some
 from bps_core.logs.formats import vocabulary as words
 from bps_core.logs.formats.contents import HEAD_ROWS, rows_where
 from bps_core.logs.formats.evidence import FEWEST_CASES, SELDOM, Evidence, Moments, are_newest, share
@@ -14,7 +14,7 @@ from bps_core.logs.formats.table import Notes, Table
 from bps_core.logs.options import ReadOptions, ambiguous
 
 _MOST_STATUSES = 50
-_FEWEST_STALE = 2
+_FEWEST_STALE, _MOSTLY_STALE = 2, 0.4  # of the cases of a status
 _MOST_UNNAMED_STATUSES = 12  # in a column that only its values show to be the status
 
 
@@ -75,7 +75,9 @@ def open_rows(
     header, status = table.columns["status"], pd.Series(table.cells["status"], dtype="str")
     open_words, ended_words = _saying(table, True) | facts.said_open, _saying(table, False)
     if closed is None:
-        is_open = ~ended_words if ended_words.any() or not open_words.any() else open_words
+        if not (open_words | ended_words).any():
+            raise InputError(f"which statuses in {shown(header)} are open is not clear. Name each with --open-status.")
+        is_open = ~ended_words if ended_words.any() or not are_newest(open_words, facts.arrival) else open_words
     else:
         usually = pd.Series(closed).groupby(status).transform("mean").to_numpy()  # the share of a status that is closed
         if _tells_closed_rows(table, header, closed) and not are_newest(~closed & (usually >= 0.9), facts.arrival):
@@ -174,9 +176,12 @@ def _without_stale(
     longest = max(np.quantile(lengths, 0.99), 2 * np.quantile(lengths, 0.95), DAY * facts.opening.has_days_only)
     stale, over = is_open & (facts.last_arrival - facts.arrival > longest), np.zeros(len(table), bool)
     status = pd.Series(table.cells.get("status", [""] * len(table)), dtype="str")
-    for value in filter(None, status[stale & ~_saying(table, True) & ~facts.said_open].unique()):
+    has_backlog = share(stale, facts.said_open) > _MOSTLY_STALE  # cases that are surely open are as old
+    for value in filter(None, [] if has_backlog else status[stale & ~_saying(table, True)].unique()):
         rows = (status == value).to_numpy()
-        are_too_old = stale[rows].sum() >= max(_FEWEST_STALE, 0.4 * rows.sum()) and not are_newest(rows, facts.arrival)
+        are_too_old = stale[rows].sum() >= max(_FEWEST_STALE, _MOSTLY_STALE * rows.sum()) and not are_newest(
+            rows, facts.arrival
+        )
         if are_too_old and is_open[rows].mean() >= 1 - SELDOM:
             over |= rows & is_open
     if over.any():

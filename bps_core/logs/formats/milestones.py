@@ -102,13 +102,14 @@ def _why_planned(column: Moments, columns: list[Moments], facts: Evidence) -> st
     """Say why a column holds plans. One that looks so is spared if it is the best sign of a closing that there is."""
 
     def merit(rival: Moments) -> int:
-        return 2 if says(rival.header) == Says.CLOSING else facts.shows_open_cases(rival) and not facts.is_fixed(rival)
+        is_proven = facts.shows_open_cases(rival) and (facts.said_open.any() or not facts.is_fixed(rival))
+        return 2 if says(rival.header) == Says.CLOSING else is_proven or rival.header.endswith("ed")
 
     runs_ahead = facts.runs_ahead(column)
-    if not runs_ahead and not facts.is_fixed(column):
+    if not runs_ahead and (not facts.is_fixed(column) or column.header.endswith("ed")):  # which says it happened
         return None
     rivals = [rival for rival in columns if not facts.runs_ahead(rival) and not facts.is_fixed(rival)]
-    may_be_real = not column.filled.all() or any(map(merit, columns)) or column.header.endswith("ed")
+    may_be_real = not column.filled.all() or any(map(merit, columns))
     is_vouched_for = merit(column) or (may_be_real and not runs_ahead)
     if (
         is_vouched_for
@@ -132,9 +133,12 @@ def _closing_time(steps: list[Moments], update: Moments | None, facts: Evidence)
         rivals = [closing]
         for column in later:
             waiting = closing.filled & ~column.filled
-            if column.excludes(closing) or _outlasts(column, closing, facts) or not closing.leads(column):
+            is_english = words.opens_in_english(facts.opening.header)
+            if column.excludes(closing) or not closing.leads(column) or facts.is_filled_while_open(column):
                 continue
-            if names_an_event(column.header) or not waiting.any() or are_newest(waiting, facts.arrival):
+            if _outlasts(column, closing, facts):  # a deadline or an update, but those are known by name in English
+                rivals += [column] * (is_english and share(closing.before(column), closing.filled) > 0.9)
+            elif is_english or not waiting.any() or are_newest(waiting, facts.arrival):
                 closing, rivals = column, [column]
             else:
                 rivals.append(column)
@@ -144,7 +148,14 @@ def _closing_time(steps: list[Moments], update: Moments | None, facts: Evidence)
         pool = steps
     if not pool or names_an_event(pool[-1].header):
         return None
-    return _only_one([*(column for column in pool[:-1] if not column.excludes(pool[-1])), pool[-1]], facts)
+    last = pool[-1]
+
+    def is_rival(column: Moments) -> bool:
+        """Among English headers, a deadline or an update would be known by its name, unless it ties or crosses."""
+        is_in_order = share(column.times < last.times + DAY * last.dateless, column.filled & last.filled) > 0.9
+        return not (column.excludes(last) or (is_in_order and words.opens_in_english(facts.opening.header)))
+
+    return _only_one([*filter(is_rival, pool[:-1]), last], facts)
 
 
 def _only_one(rivals: list[Moments], facts: Evidence) -> Moments:
@@ -176,7 +187,8 @@ def _why_beyond(column: Moments, closing: Moments, facts: Evidence, *, is_named:
     both, is_event = column.filled & closing.filled, names_an_event(column.header)
     outlasts = _outlasts(column, closing, facts) or facts.is_filled_while_open(column)
     is_later = share(closing.before(column), both) > (0.2 if is_event else SELDOM)
-    is_never_earlier = both.any() and share(column.before(closing), both) < 0.1 and (outlasts or not is_event)
+    may_be_update = (outlasts and not is_event) if column.has_days_only else (outlasts or not is_event)
+    is_never_earlier = may_be_update and both.any() and share(column.before(closing), both) < 0.1
     if column.excludes(closing) or not (is_later or is_never_earlier):
         return None
     if outlasts:
@@ -225,9 +237,10 @@ def closing_steps(steps: list[Milestone], facts: Evidence, last: str | None) -> 
             facts.is_filled_while_open(column) or not all(closer.filled.any() for closer in closers)
         ):
             return False
-        went_on = np.any([step.start.filled & ~step.start.before(column) for step in later], axis=0)
-        stopped = column.filled & ~went_on
-        are_over = not closers and stopped.sum() >= 2 * FEWEST_CASES and not are_newest(stopped, facts.arrival)
+        further = [step.start.filled & ~step.start.before(column) for step in later]
+        went_on = np.any([np.zeros_like(column.filled), *further], axis=0)
+        stopped, times = ~went_on[column.filled], column.times[column.filled]
+        are_over = not closers and stopped.sum() >= 2 * FEWEST_CASES and not are_newest(stopped, times)
         return share(went_on, column.filled) <= (0.5 if are_over or ends_a_case(column.header) else SELDOM)
 
     return [step for place, step in enumerate(steps) if (place or step.end) and is_closing(place)]

@@ -22,8 +22,9 @@ _ENDS = r"end(s|ed|e)?|finish(ed)?|stop(ped)?|complet(e|ed|ion)|einde?|fin"
 _OPENS = (
     r"open(ed|ing)?|creat(e|ed|ion)|arriv(al|e|ed)|submi(t|tted|ssion)|recei(ved|pt)|reported|raised|logged|entered"
     r"|regist(ered|ration)|appl(ied|ication)|fil(ed|ing)|lodged|request(ed)?|order(ed)?|refer(ral|red)|presentation"
-    r"|admi(t|tted|ssion)|check ?in|in$|erstellt|eröffnet|eingang|aangemaakt|cré(é|ation)|cread[oa]|a[bp]ertura"
+    r"|admi(t|tted|ssion)|check ?in|in$"
 )
+_OPENS_ABROAD = "erstellt|eröffnet|eingang|aangemaakt|cré(é|ation)|cread[oa]|a[bp]ertura"
 _CLOSES = (
     r"clos(e|ed|ing|ure)|resol(ved|ution)|solved|done|depart(ed|ure)?|disch(arged?)?|exit|left|check ?out|out$"
     r"|final(ed|i[sz]ed)|(ab)?geschlossen|erledigt|gesloten|fermé|clôture|cerrad[oa]|cierre"
@@ -33,7 +34,7 @@ _SAYS = {
     r"|expir\w+|valid|birth\w*|dob|born|viewed|exported|next|reminder|required|needed",
     Says.UPDATE: r"(last)?(updated?|modified|changed?)|last (activity|action|edit(ed)?)|(current )?status$|modstamp",
     Says.CLOSING: f"{_CLOSES}|{_ENDS}",
-    Says.OPENING: f"{_OPENS}|{_STARTS}",
+    Says.OPENING: f"{_OPENS}|{_OPENS_ABROAD}|{_STARTS}",
 }
 _WHEN = r"date ?time|time ?stamp|date|time|datum|zeit|fecha"
 _FILLERS = re.compile(rf"\b({_WHEN}|day|at|on|of|am|dt|dttm|ts|utc|gmt|local|sys)\b", re.IGNORECASE)
@@ -52,7 +53,7 @@ _ENDED = (
 _REOPENED = r"re ?open(ed)?|reabi?ert[oa]|riapert[oa]|r(é)?ouvert|wieder ?(ge|er)öffnet|heropend"
 _OPEN = (
     r"open(ed)?|new|active|pending|in ?progress|work in progress|ongoing|a?waiting|(on )?hold|assigned|blocked"
-    r"|to ?do|backlog|(in|under) review|unresolved|offen|ouvert|abiert[oa]|abert[oa]|apert[oa]"
+    r"|escalated|to ?do|backlog|(in|under) review|unresolved|offen|ouvert|abiert[oa]|abert[oa]|apert[oa]"
 )
 _YES, _NO = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0"}
 
@@ -88,6 +89,10 @@ def names_an_event(header: str) -> bool:
     return says(header) == Says.CLOSING or (is_english and says(header) not in (Says.PLAN, Says.UPDATE))
 
 
+def opens_in_english(header: str) -> bool:
+    return has_words(event_name(header), _OPENS)
+
+
 def mentions_time(header: str) -> bool:
     return event_name(header) != words_of(header) or says(header) != Says.NOTHING
 
@@ -103,7 +108,7 @@ def is_end(header: str) -> bool:
 def subject(header: str) -> str:
     """Return what it is that starts or ends: `Triage` for both `Triage Start` and `Triage End Time`."""
     rest = re.sub(rf"(?i)\b({_STARTS}|{_ENDS})\b", "", name := event_name(header))
-    rest = re.sub(rf"(?i)\b({_OPENS}|{_CLOSES})\b", "", name) if rest == name else rest
+    rest = re.sub(rf"(?i)\b({_OPENS}|{_OPENS_ABROAD}|{_CLOSES})\b", "", name) if rest == name else rest
     return " ".join(rest.split())
 
 
