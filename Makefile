@@ -36,7 +36,7 @@ test-services: install
 .venv-lowest/.installed: pyproject.toml | install
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv-lowest --resolution lowest-direct --editable . \
-		$$(grep -E '^(check-jsonschema|hypothesis|moto|pytest|pytest-xdist|r4pm|selenium|simpy)==' requirements.txt | cut -d' ' -f1)
+		$$(grep -E '^(aiosmtpd|check-jsonschema|hypothesis|moto|pytest|pytest-xdist|r4pm|selenium|simpy)==' requirements.txt | cut -d' ' -f1)
 	touch $@
 
 test-lowest: .venv-lowest/.installed

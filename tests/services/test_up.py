@@ -1,13 +1,17 @@
 """`bps up`, used from the command line and from a browser. The tests share one service, and the last stops it."""
 
+import json
 import re
 import signal
 import sqlite3
 from contextlib import closing
 from types import SimpleNamespace
+from urllib.parse import quote
 
 import httpx
 import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.handlers import Message
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
@@ -19,6 +23,7 @@ from bps_core.airflow.hosting.served import ServedRun
 from bps_core.base.files import checksum
 from bps_core.choices import DEFAULT_VARIANTS
 from bps_core.datasets import SAMPLE
+from bps_core.tracking import registry
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 from tests.services.processes import PATIENCE, Running, are_gone, comparison, free_ports, listening, scores, until
@@ -27,7 +32,16 @@ from tests.services.records import runs, statuses
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    """Its last night was long ago, so it has one to make up for."""
+    """Its last night was long ago, so it has one to make up for. Its only data set runs on an asset."""
+    export = tmp_path_factory.mktemp("nightly") / "export.csv"
+    night = {"datasets": [{"name": "repairs", "log": export.name, "asset": "repairs-export"}], "runs": 3}
+    night |= {"variants": ["naive-crisp"], "notify": [{"connection": "mail", "to": "team@example.org"}]}
+    export.with_name("nightly.yaml").write_text(json.dumps(night))
+    settings = {
+        "BPS_NIGHTLY_CONFIG": export.with_name("nightly.yaml"),
+        "BPS_FORECAST_SCHEDULE": "models:/repairs@champion",
+        "BPS_OFFLINE": "",  # a method installs its packages
+    }
     ensure_database(tmp_path_factory.mktemp("setup") / "log")
     with closing(sqlite3.connect(airflow_home() / "airflow.db")) as database, database:
         times = "logical_date, run_after, data_interval_start, data_interval_end"
@@ -38,12 +52,13 @@ def service(tmp_path_factory):
         )
     ports = free_ports(2)
     arguments = ["up", "--port", ports[0], "--mlflow-port", ports[1]]
-    command = Running.bps(arguments, tmp_path_factory.mktemp("up"), BPS_OFFLINE="")  # a method installs its packages
+    command = Running.bps(arguments, tmp_path_factory.mktemp("up"), **settings)
     try:
         command.until_it_says("Ready")
         shown = dict(line.split() for line in command.stdout.splitlines())
         api = Airflow(shown["Airflow"], user=shown["user"], password=shown["password"])
-        yield SimpleNamespace(command=command, ports=ports, api=api, **{name.lower(): shown[name] for name in shown})
+        shown = {name.lower(): value for name, value in shown.items()}
+        yield SimpleNamespace(command=command, ports=ports, api=api, export=export, **shown)
     finally:
         command.kill()
 
@@ -224,10 +239,57 @@ class LosingAnAnswer(httpx.HTTPTransport):
 def test_a_trigger_whose_answer_is_lost_is_no_refusal(service):
     airflow, proxy = Airflow(service.airflow, password=service.password), LosingAnAnswer()
     airflow._http = httpx.Client(base_url=service.airflow, transport=proxy, timeout=PATIENCE, trust_env=False)
-    run = ServedRun(airflow, "nightly", "answer-lost")  # with no config, it does nothing
+    run = ServedRun(airflow, "forecast", "answer-lost")  # with no log, it does nothing
     run.start(dict, has_result=False)
     run.follow()
     assert proxy.statuses == [200, 409]
+
+
+class Inbox(Message):
+    def __init__(self):
+        super().__init__()
+        self.messages = []
+
+    def handle_message(self, message):
+        self.messages.append(message)
+
+
+def on_assets(service, dag, count):
+    """Wait until assets have started so many runs of a DAG, and return the last one's study and its state."""
+    runs = f"dags/{dag}/dagRuns"
+
+    def started():
+        return list(service.api.each(runs, "dag_runs", run_type="asset_triggered", order_by="id"))[count - 1 :]
+
+    key = until(started, f"a run of {dag}", pause=1)[0]["dag_run_id"]
+    state, _ = awaited(service, f"{runs}/{quote(key)}")
+    return Record.find_study(dag, key), state
+
+
+def test_an_export_starts_a_night_its_champion_a_forecast_and_a_broken_one_sends_an_alarm(service, request):
+    inbox, (port,), log = Inbox(), free_ports(1), bps_core.read_log(SAMPLE)
+    (server := Controller(inbox, hostname="127.0.0.1", port=port)).start()
+    request.addfinalizer(server.stop)
+    plain = json.dumps({"disable_ssl": True, "disable_tls": True, "from_email": "bps@example.org"})
+    mail = {"connection_id": "mail", "conn_type": "smtp", "host": "127.0.0.1", "port": port, "extra": plain}
+    service.api.send("POST", "connections", json=mail)
+    forecast = {"model": "models:/repairs@champion", "log": str(service.export), "runs": 10}
+    service.api.send("POST", "variables", json={"key": "bps_forecast", "value": json.dumps(forecast)})
+    (asset,) = service.api.find("assets?name_pattern=repairs-export")["assets"]
+
+    bps_core.write_log(log, service.export)
+    service.api.send("POST", "assets/events", json={"asset_id": asset["id"]})
+    study, state = on_assets(service, "nightly", 1)
+    assert state == "success" and registry.champion("repairs").job.parent == study
+    study, state = on_assets(service, "forecast", 1)
+    assert state == "success" and study.is_finished and inbox.messages == []
+
+    bps_core.write_log(log.iloc[:400], service.export)
+    service.api.send("POST", "assets/events", json={"asset_id": asset["id"]})
+    assert on_assets(service, "nightly", 2)[1] == "failed" and registry.champion("repairs").number == 1
+    (message,) = inbox.messages
+    text = "".join(part.get_payload(decode=True).decode() for part in message.get_payload())
+    assert message["To"] == "team@example.org" and "The export of repairs is broken" in text
 
 
 def test_clear_with_a_changed_log_records_the_new_scores(service, bps_process, tmp_path):

@@ -22,7 +22,7 @@ from tests.services.processes import TRIALS, comparison, listening, scores, unti
 from tests.services.records import ONE_FINISHED_STUDY, runs, statuses, trials
 from tests.services.sources import EVENTS, fill, leaks
 
-EXAMPLE = PROJECT / "docs/examples/stretch.py"
+EXAMPLE = PROJECT / "docs/examples/busy_hours.py"
 
 pytestmark = pytest.mark.skipif(
     not all(shutil.which(program, path=PATH) for program in ("initdb", "redis-server")),
@@ -120,17 +120,15 @@ def test_two_workers_give_the_embedded_scores_through_three_failures(cluster, ai
     assert all(each.info.artifact_uri.startswith("mlflow-artifacts:") for each in runs().values())
 
 
-def test_the_workers_run_a_benchmark_with_their_operators_method_and_no_other(airflow, background, tmp_path):
-    options = ["--dataset", SAMPLE, "--cut", 0.5, "--iterations", 2, "--runs", 2, "--json"]
+def test_the_workers_sweep_their_operators_part_file_and_run_no_other_file(airflow, background, tmp_path):
+    options = ["--dataset", SAMPLE, "--cut", 0.5, "--sweep", "threshold=0.2,0.8", "--runs", 2, "--json"]
     (tmp_path / "mine.py").write_text(EXAMPLE.read_text())
     command = background("run", "benchmark", *options, "--variant", EXAMPLE, "--variant", tmp_path / "mine.py")
     assert command.end() == 2
     result = json.loads(command.stdout)
-    assert {each["variant"]: each["failures"] for each in result["leaderboard"]} == {
-        "replay": 0,
-        "stretch": 0,
-        "mine": 1,
-    }
+    red = {row["variant"]: row["red"] for row in result["rows"]}
+    assert red["busy_hours:threshold=0.2"] != red["busy_hours:threshold=0.8"]
+    assert {failure["variant"].partition(":")[0] for failure in result["failures"]} == {"mine"}
     assert "only the methods of its operator" in result["failures"][0]["cause"]
 
 
