@@ -1,7 +1,7 @@
 """What each part of the default model adds: on the training halves of real logs, and on offices with a known truth."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,21 +12,7 @@ from benchmarks.truths import CASES, TRUTHS, log_of
 from bps_core import datasets
 from bps_core.base.clock import DAY
 from bps_core.choices import REAL_DATASETS
-from bps_core.discovery.estimators.allocation import WorkAllocation
-from bps_core.discovery.estimators.arrivals import PoissonArrivals
-from bps_core.discovery.estimators.attributes import Attributes
-from bps_core.discovery.estimators.control_flow import ControlFlow
-from bps_core.discovery.estimators.duration_factors import DurationFactors
-from bps_core.discovery.estimators.estimator import Estimator, fitted
-from bps_core.discovery.estimators.holidays import Holidays
-from bps_core.discovery.estimators.level import DemandLevel
-from bps_core.discovery.estimators.open_work import OpenWork
-from bps_core.discovery.estimators.recency import Recency
-from bps_core.discovery.estimators.routing import RoutingTrees
-from bps_core.discovery.estimators.seasons import Seasons
-from bps_core.discovery.estimators.staff import Queues, Staff
-from bps_core.discovery.estimators.teams import Teams
-from bps_core.discovery.estimators.waits import OutsideWaits
+from bps_core.discovery.estimators.estimator import fitted
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.validation.learning import learn
 from bps_core.discovery.variants import Variant
@@ -45,47 +31,48 @@ _MOST_EVENTS = 60_000  # of a training half, since each part is learnt anew
 _SHOWN = ("red", "ctd", "ngd2")
 
 
-@dataclass(frozen=True)
-class Part:
-    """How to take a part out, and the office and the error in which it should show."""
+class Part(NamedTuple):
+    """The settings that take a part out, and the office and the error in which that should show."""
 
-    estimator: type[Estimator] | None
-    without: dict[str, object] | None  # settings; None takes the whole estimator out
+    without: dict[str, object]
     truth: str
     error: str
 
     def removed_from(self, variant: Variant) -> Variant:
-        if self.without is None:
-            return tuple(each for each in variant if type(each) is not self.estimator)
-        return tuple(replace(each, **self.without) if type(each) is self.estimator else each for each in variant)
+        return tuple(
+            replace(own, **{name: value for name, value in self.without.items() if name in own.settings()})
+            for own in variant
+        )
 
 
 PARTS_OF_THE_MODEL = {
-    "Kaplan-Meier weights": Part(None, None, "slow cases", "ctd"),
-    "Mined control flow": Part(ControlFlow, {"directly_follows": True}, "parallel work", "ctd"),
-    "Recency": Part(Recency, {"halvings": 0}, "quicker waits", "ctd"),
-    "Arrival profile": Part(PoissonArrivals, None, "a morning rush", "ced"),
-    "Level of demand": Part(DemandLevel, None, "a step in demand", "car"),
-    "Trend in demand": Part(DemandLevel, {"arrivals_trend": False}, "growing demand", "each day"),
-    "Monthly season": Part(Seasons, {"monthly_season": False}, "month's end", "each day"),
-    "Yearly season": Part(Seasons, {"yearly_season": False}, "busy summers", "each day"),
-    "Holidays": Part(Holidays, None, "holidays", "each day"),
-    "Recent calendars": Part(Staff, {"recent_calendars": False}, "new hours", "ced"),
-    "Other cycles than a week": Part(Staff, {"cycles": False}, "every other day", "ctd"),
-    "Turnover": Part(Staff, {"turnover": False}, "leavers", "what-if"),
-    "Multitasking": Part(Staff, {"multitasking": False}, "shared attention", "ctd"),
-    "Queues": Part(Queues, {"queues": False}, "a backlog", "ctd"),
-    "Allocation": Part(WorkAllocation, {"allocation": "first-free"}, "own queues", "ctd"),
-    "Continuity": Part(WorkAllocation, {"continuity": False}, "own cases", "ctd"),
-    "Attributes": Part(Attributes, {"attribute_rules": False}, "two kinds", "each case"),
-    "Open work": Part(OpenWork, {"open_work": False}, "a backlog", "ctd"),
-    "Routing by history": Part(RoutingTrees, {"routing": False, "routing_by_time": False}, "three rounds", "ctd"),
-    "Routing by time": Part(RoutingTrees, {"routing_by_time": False}, "a time limit", "ctd"),
-    "Outside waits": Part(OutsideWaits, {"waits": False}, "plain", "ctd"),
-    "Context of waits": Part(OutsideWaits, {"wait_context": False}, "slow stays slow", "ctd"),
-    "Habits of teams": Part(Teams, {"teams": False}, "other work", "what-if"),
-    "Recent durations": Part(DurationFactors, {"halvings": 0}, "slower work", "ctd"),
+    "Mined control flow": Part({"directly_follows": True}, "parallel work", "ctd"),
+    "Present routing": Part({"routing_changes": False, "recency": 0}, "fewer loops", "ctd"),
+    "Present times": Part({"time_changes": False, "time_recency": 0}, "quicker waits", "ctd"),
+    "Arrival profile": Part({"arrival_profile": False}, "a morning rush", "ced"),
+    "Level of demand": Part({"arrivals_level": False}, "a step in demand", "car"),
+    "Trend in demand": Part({"arrivals_trend": False}, "growing demand", "each day"),
+    "Monthly season": Part({"monthly_season": False}, "month's end", "each day"),
+    "Yearly season": Part({"yearly_season": False}, "busy summers", "each day"),
+    "Holidays": Part({"holidays": False}, "holidays", "each day"),
+    "Recent calendars": Part({"recent_calendars": False}, "new hours", "ced"),
+    "Other cycles than a week": Part({"cycles": False}, "every other day", "ctd"),
+    "Turnover": Part({"turnover": False}, "leavers", "what-if"),
+    "Multitasking": Part({"multitasking": False}, "shared attention", "ctd"),
+    "Queues": Part({"queues": False}, "a backlog", "ctd"),
+    "Allocation": Part({"allocation": "first-free"}, "own queues", "ctd"),
+    "Continuity": Part({"continuity": False}, "own cases", "ctd"),
+    "Attributes": Part({"attributes": False}, "two kinds", "each case"),
+    "Open work": Part({"open_work": False}, "a backlog", "ctd"),
+    "Routing by history": Part({"routing": False, "routing_by_time": False}, "three rounds", "ctd"),
+    "Routing by time": Part({"routing_by_time": False}, "a time limit", "ctd"),
+    "Outside waits": Part({"waits": False}, "plain", "ctd"),
+    "Context of waits": Part({"wait_context": False}, "slow stays slow", "ctd"),
+    "Timers": Part({"timers": False}, "a fixed age", "ctd"),
+    "Calibration": Part({"calibration": False}, "slow cases", "ctd"),
+    "Habits of teams": Part({"teams": False}, "other work", "what-if"),
 }
+_OF_STAFF = {"recent_calendars", "cycles", "turnover", "multitasking"}
 
 
 class Learner(NamedTuple):
@@ -104,13 +91,11 @@ class Learner(NamedTuple):
         return self._replace(variant=PARTS_OF_THE_MODEL["Habits of teams"].removed_from(self.variant))
 
     def model(self, part: Part | None = None) -> Model:
-        if part and part.estimator is None:  # only the finished cases are learnt from
-            finished = self.split.train.of_cases(~self.split.train.is_open)
-            return fitted(Evidence(finished), self.variant).model
         return fitted(self.log, part.removed_from(self.variant) if part else self.variant).model
 
     def uses(self, part: Part) -> bool:
-        return part.estimator is None or self.model(part) != self.model()
+        without, whole = (replace(model, uncertainty=None) for model in (self.model(part), self.model()))
+        return without != whole
 
     def errors(self, model: Model) -> dict[str, float]:
         simulator, split, reference = Simulator(model), self.split, Reference(self.split.test)
@@ -131,7 +116,9 @@ def ablation() -> None:
                 offices[part.truth] = [Learner.of(log_of(part.truth, seed)) for seed in range(_OFFICES)]
             measure = _ERRORS.get(part.error, lambda learner, model, part: learner.errors(model)[part.error])
             # A team's habits read its hours and capacities again, and so would hide the loss of those.
-            learners = [each.without_habits() if part.estimator is Staff else each for each in offices[part.truth]]
+            learners = [
+                each.without_habits() if _OF_STAFF & part.without.keys() else each for each in offices[part.truth]
+            ]
             without, with_it = (
                 np.mean([measure(each, each.model(removed), part) for each in learners]) for removed in (part, None)
             )

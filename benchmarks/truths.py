@@ -15,6 +15,7 @@ from bps_core.model.distribution import Distribution, exponential, fixed
 from bps_core.model.model import Allocation, Arrivals, Model, OtherWork, Resource
 from bps_core.model.process import Flow, Kind, Node, Process
 from bps_core.model.rules import Feature, Split
+from bps_core.model.waits import Timer
 
 START = parse_instant("2025-01-06", "UTC")
 CASES = 2400  # about twenty weeks of them
@@ -25,6 +26,7 @@ _SEASONAL = ("month's end", "busy summers", "holidays")
 _LOOP = ("start A xor1 B xor2 C end", "xor2 xor1")
 _FORK = ("start A and1 B and2 end", "and1 C and2")
 _AGAIN, _ON = {"xor2-xor1": 0.9, "xor2-C": 0.1}, {"xor2-xor1": 0.05, "xor2-C": 0.95}
+_EVENLY = {"xor2-xor1": 0.5, "xor2-C": 0.5}
 
 
 def _hours(begin: int, end: int) -> Calendar:
@@ -85,6 +87,8 @@ TRUTHS: dict[str, Callable[[], Model]] = {
     "quicker waits": lambda: _office(
         waits={"B": Split(Feature.TIME, None, _CHANGE, exponential(DAY), exponential(4 * DAY))}
     ),
+    "fewer loops": lambda: _office(routing={"xor2": Split(Feature.TIME, None, _CHANGE, _ON, _EVENLY)}),
+    "a fixed age": lambda: _office(waits={"B": exponential(2 * DAY), "C": Timer(fixed(4 * WEEK), until_age=True)}),
     "slow cases": lambda: _office(waits={"B": exponential(8 * WEEK)}),
     "a morning rush": lambda: _office(arrivals=Arrivals(fixed(HOUR), profile=ArrivalProfile(_RUSH))),
     "a step in demand": lambda: _demand((_CHANGE, 0.7), (_CHANGE + 1, 1.3)),
@@ -93,9 +97,6 @@ TRUTHS: dict[str, Callable[[], Model]] = {
     "busy summers": lambda: _seasonal(yearly=(0.7,) * 150 + (2.0,) * 90 + (0.7,) * 126),
     "holidays": lambda: _seasonal(holidays=tuple(sorted(public_holidays("DE", range(2025, 2031)))), on_holidays=0.0),
     "new hours": lambda: _office(staff=_SHIFTED),
-    "slower work": lambda: _desk(
-        300, _ALWAYS_THERE, duration_factors=dict.fromkeys("AB", Split(Feature.TIME, None, _CHANGE, 2.0, 1.0))
-    ),
     "three rounds": lambda: _office(routing={"xor2": Split(Feature.TIMES_DONE, "B", 2.5, _ON, _AGAIN)}),
     "a time limit": lambda: _office(routing={"xor2": Split(Feature.AGE, None, WEEK, _ON, _AGAIN)}),
     "slow stays slow": lambda: _office(

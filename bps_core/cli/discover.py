@@ -40,7 +40,7 @@ def discover(
     events = Events.of(read_log(log, ReadOptions.of(read_options))).ordered()
     click.echo(f"Discovering and tuning a {variant} model from {counted(events.cases, 'case')}", err=True)
     learnt = discover(events, variant, bpmn, training)
-    save_model(learnt.model, out)
+    save_model(learnt.model, out, export=False)
     model = learnt.model
     result = {
         "model": str(out),
@@ -48,8 +48,11 @@ def discover(
         "settings": learnt.settings,
         "fitness": learnt.fitness,
         "fidelity": model.fidelity and model.fidelity.to_json(),
+        "trust": model.trust(),
         "caveats": model.caveats,
         "roles": roles(model),
         "attributes": effects(model),
     }
-    show(result, as_json, "\n".join([f"Wrote {out}.", *summary(model, learnt.fitness, learnt.settings)]))
+    show(
+        result, as_json, "\n".join([f"Wrote {out}. {model.trust()}", *summary(model, learnt.fitness, learnt.settings)])
+    )

@@ -16,17 +16,17 @@ from scipy.sparse import csc_array
 from bps_core.base.compiled import Array
 from bps_core.discovery import trees
 from bps_core.discovery.evidence.attribute_values import Values
+from bps_core.discovery.significance import is_clear
 from bps_core.model.rules import Rule, Split, leaves, map_leaves
 
 _PERIODS = 4
 _CLASSES = 8  # into which a number is cut
 _PRIORS = (2.0, 15.0, 100.0)  # rows' worth of "no effect" for each value; the best is taken
-_LEAST_SIGNIFICANCE = 2.5  # standard errors
 _LEAST_EXPLAINED = 0.01  # of the variance that the tree leaves
 _MOST_OFFERED = 4
 _MOST_ROWS = 20_000
 _FEWEST_ROWS = 80
-_MANY_ROWS, _SMALLEST_OF_MANY = 45_000, 0.1  # in so large a rule, only branches with this share are worth the time
+_SMALLEST_BRANCH = 0.1  # of a rule's rows, for a trial of its own
 _FEWEST_OF_A_TEXT, _MOST_TEXTS = 5, 120  # for a rule to name it
 _SMALLER_BRANCH = 0.6  # of the rows of the last trial above it, for a trial of its own
 _FURTHER_LEAVES = 6  # that attributes may add to a branch
@@ -62,7 +62,7 @@ class _Grower(NamedTuple):
     ) -> Rule[Array]:
         known, cases, targets, by_branch = self
         count = sum(map(len, leaves(tree)))
-        if count < (_FEWEST_ROWS if len(cases) < _MANY_ROWS else _SMALLEST_OF_MANY * len(cases)):
+        if count < max(_FEWEST_ROWS, _SMALLEST_BRANCH * len(cases)):
             return tree
         if count <= tried * _SMALLER_BRANCH:
             rows = np.sort(np.concatenate(list(leaves(tree))))
@@ -130,8 +130,7 @@ class _Trial:
             return 0.0, 0.0
         guess = (other_sums / sizes[best]).reshape(-1, left.shape[1]).take(cell, axis=0)
         by_case = np.bincount(self._case, np.einsum("ij,ij->i", guess, 2 * left - guess))
-        clear = by_case.sum() > _LEAST_SIGNIFICANCE * by_case.std() * np.sqrt(len(by_case))
-        return float(explained * clear), _PRIORS[best]
+        return float(explained * is_clear(by_case, tries=_MOST_OFFERED)), _PRIORS[best]
 
 
 def _classes(values: Values) -> Array:

@@ -1,24 +1,27 @@
 """What a log cannot tell. A model keeps a sentence for each topic, and every answer that rests on it repeats them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from bps_core.base.clock import DAY, HOUR, WEEK, to_wall
 from bps_core.base.errors import counted, some
+from bps_core.discovery.kaplan_meier import KaplanMeier
+from bps_core.logs.edges import Edges
 from bps_core.logs.events import NOBODY, Events
-from bps_core.model.model import Model, Resource
-
-UNCHANGING = " that staff and demand do not change"
+from bps_core.model.model import Resource
 
 _MOST_INSTANT_SHARE = 0.25  # of the events; fewer are usually markers, such as a case's start and end
 _LEAST_DATED_SHARE = 0.5
 _MOST_TAIL_SHARE = 0.05
+_MOST_UNSEEN_OPEN = 0.25  # of the cases
 
 
-def caveats_of(events: Events, performers: Sequence[Resource]) -> dict[str, str]:
+def caveats_of(events: Events, edges: Edges, performers: Sequence[Resource]) -> dict[str, str]:
     sentences = {
+        "open_cases": _of_open_cases(events, edges),
+        "slow_cases": _of_slow_cases(edges),
+        "long_cases": _of_long_cases(edges),
         "durations": _of_durations(events),
         "dates": _of_dates(events),
         "departments": _of_departments(performers),
@@ -27,16 +30,60 @@ def caveats_of(events: Events, performers: Sequence[Resource]) -> dict[str, str]
     return {topic: sentence for topic, sentence in sentences.items() if sentence}
 
 
+def lacks_starts(events: Events) -> bool:
+    """Tell whether a good part of the work that people did has no duration in the log."""
+    instant = np.bincount(events.activity, events.end > events.start)[events.activity] == 0
+    return bool(instant.all() or (instant & (events.resource != NOBODY)).mean() > _MOST_INSTANT_SHARE)
+
+
+def _of_open_cases(events: Events, edges: Edges) -> str | None:
+    """Expect a silent case to be over with the chance S(∞) / S(silence), where S is the survival of a pause."""
+    if edges.are_stated:
+        return None
+    stops = np.diff(events.case, append=events.cases) > 0
+    pauses, expected = np.where(stops, events.end.max(), np.roll(events.start, -1)) - events.start, 0.0
+    for code in np.unique(events.activity[stops]):
+        rows = np.flatnonzero(events.activity == code)
+        rows = rows[np.argsort(pauses[rows], kind="stable")]
+        survival = np.cumprod(1 - ~stops[rows] / np.arange(len(rows) + 1, 1, -1))
+        expected += np.sum((1 - survival[-1] / survival)[stops[rows]])
+    if expected - edges.unfinished.sum() <= _MOST_UNSEEN_OPEN * events.cases:
+        return None
+    return (
+        f"About {expected / events.cases:.0%} of the cases may be open, since they stop where others went on later. "
+        "The model takes them for finished, and is too quick if they are not. Give --end-activity or --open-cases."
+    )
+
+
+def _of_slow_cases(edges: Edges) -> str | None:
+    if not edges.survivor[edges.trusted].all():
+        return None
+    return (
+        "Every case arrived before the first ones ended. If the log has only the cases that ended in a window, it "
+        "holds only slow cases, and the model is too slow. Export the cases by their arrival."
+    )
+
+
+def _of_long_cases(edges: Edges) -> str | None:
+    estimate = KaplanMeier.fit(edges.age, edges.unfinished, edges.trusted * 1.0)
+    if (share := estimate.weight[estimate.in_tail].sum() / estimate.weight.sum()) <= _MOST_TAIL_SHARE:
+        return None
+    return (
+        f"The log ends too soon to show how long the slowest {share:.0%} of the cases take, so the model may be too "
+        "quick or too slow for them."
+    )
+
+
 def _of_durations(events: Events) -> str | None:
     lasting = np.bincount(events.activity, events.end > events.start)
     if not lasting.any():
         return (
             "The log has one time for each event, so it does not show how long work takes or how busy anyone is. "
-            f"In the model work takes no time, and the time between events is waiting{UNCHANGING}."
+            "In the model work takes no time, and the time between events is waiting."
         )
-    instant = lasting[events.activity] == 0
-    if (instant & (events.resource != NOBODY)).mean() <= _MOST_INSTANT_SHARE:
+    if not lacks_starts(events):
         return None
+    instant = lasting[events.activity] == 0
     names = [events.activities[code] for code in np.unique(events.activity[instant])]
     return (
         f"The log shows no duration for {instant.mean():.0%} of its events, those of {some(names, 3)}. "
@@ -71,14 +118,3 @@ def _of_length(events: Events) -> str | None:
         "The log's arrivals cover less than a week. The working days that it does not show are taken to be like "
         "those that it does."
     )
-
-
-def with_tail_caveat(model: Model, tail_share: float) -> Model:
-    """Say so if many cases will wait longer than any has so far."""
-    if tail_share <= _MOST_TAIL_SHARE:
-        return model
-    sentence = (
-        f"The log ends too soon to show how long the slowest {min(tail_share, 1):.0%} of the cases take. The model "
-        "carries their waits on beyond the longest that it has seen, and may be too quick or too slow."
-    )
-    return replace(model, caveats=model.caveats | {"long_cases": sentence})

@@ -1,4 +1,4 @@
-"""A model checks itself: it runs on the arrivals of its own log, and is compared with that log."""
+"""A model checks itself: it runs on the arrivals of its log's recent cases, and is compared with them."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,96 +7,98 @@ import numpy as np
 import pandas as pd
 from scipy.stats import wasserstein_distance
 
-from bps_core.base.compiled import Array, kernel
+from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
-from bps_core.discovery.evidence.log import Evidence
+from bps_core.discovery.evidence.drift import PAST, WHOLE_LOG, present_weights
+from bps_core.discovery.evidence.log import Evidence, remembered
+from bps_core.discovery.ongoing import StateFinder, as_of
+from bps_core.discovery.significance import critical
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events, trace_order
 from bps_core.logs.split import cut_off
 from bps_core.model.fidelity import ActivityFidelity, Fidelity
 from bps_core.model.model import Model
+from bps_core.model.state import State
 
-_RERUN_EVENTS, _MOST_RUNS = 300_000, 24  # the events are those of all runs together
-_TRIAL_EFFORT = 0.2
+_MOST_EVENTS = 25_000  # of the cases that are run again
+_EVENTS_OF_ALL_RUNS, _FEWEST_RUNS, _MOST_RUNS = 80_000, 4, 12
 _CHECK_SEED = 1000  # calibration has the seeds from 0, and is not judged on its own luck
-
-_CYCLE_TIME_TOLERANCE = 0.15
-_WIDEST_TOLERANCE = 0.3  # where the runs themselves differ that much: a log is one run too
-_EVENTS_TOLERANCE = 0.09  # so that other seeds stay within a tenth
-_MOST_SHAPE_DISTANCE = 0.35  # between the distributions of cycle times, over their mean
-_MOST_MISPLACED_EVENTS = 0.15
-_MOST_MISPLACED_WAITING = 0.35  # of the cycle time
-_MOST_GROWTH = 2.0  # of the open cases, from the first third of the arrivals to the last, over the log's
-_FEWEST_FOR_GROWTH = 30  # cases
+# How far each measure may be off, as a share of the mean cycle time or of the events, if chance is no more than that.
+TOLERANCES = {"cycle_time": 0.15, "events": 0.1, "spread": 0.35, "counts": 0.15, "waiting": 0.35}
 
 
-class Rerun(NamedTuple):
-    """Several runs as one log, recorded as the real one is: with only its activities, and starts where it has them.
+class RecentCases(NamedTuple):
+    """The cases of a log from the `first` on, whose arrivals a model is given. Earlier ones are its open work."""
 
-    Each case's events are in order.
-    """
+    log: Evidence
+    first: int
+    weights: Array  # of all the log's cases
 
-    events: Events
-    run: Array  # of each case
-    arrival: Array  # as it was given, which may be before the first start
-    counted: Array  # whether the real case that arrived then is a fair sample
+    @classmethod
+    def of(cls, log: Evidence, weights: Array) -> "RecentCases":
+        events, last = log.events, np.flatnonzero(weights)[-1]
+        first = int(events.case[max(events.bounds[last + 1] - _MOST_EVENTS, 0)])
+        return cls(log, first, weights * np.where(np.arange(events.cases) < first, PAST, 1))
+
+    def runs(self, model: Model, first_seed: int = 0) -> list[tuple[Events, Array]]:
+        """Return some runs with their cases' weights. They have only the log's activities, and starts where it has."""
+        real = self.log.events
+        lasts = np.bincount(real.activity, real.end > real.start, len(real.activities)) > 0
+        arrivals, names = real.arrival[self.first :], tuple(dict(model.assignments()))
+        state = open_work_at(self.log, float(arrivals[0]) - 1e-3, names) if self.first and lasts.any() else None
+        simulator = Simulator(replace(model, open_work=state))
+
+        def run(seed: int) -> tuple[Events, Array]:
+            own = simulator.run(arrivals, seed).bare_events
+            activity = pd.Index(real.activities).get_indexer(pd.Index(own.activities)).astype(np.int32)[own.activity]
+            start = np.where(lasts[activity], own.start, own.end)
+            own = replace(own, activity=activity, activities=real.activities, start=start)
+            order = trace_order(own.case, own.bounds, own.start, own.end)
+            own = own.take(order[activity[order] >= 0])
+            return own, self.weights[self.first :][own.case_ids] + 1e-100
+
+        count = np.clip(_EVENTS_OF_ALL_RUNS // (len(real) - real.bounds[self.first]), _FEWEST_RUNS, _MOST_RUNS)
+        return on_threads(run, range(first_seed, first_seed + count))
 
 
-def rerun(model: Model, log: Evidence, first_seed: int = 0) -> Rerun:
-    real, simulator = log.events, Simulator(model)
-    wanted = min(_RERUN_EVENTS / len(real), _MOST_RUNS) * (_TRIAL_EFFORT if log.on_trial else 1)
-    seeds = range(first_seed, first_seed + max(round(wanted), 1))
-    runs = on_threads(lambda seed: simulator.run(real.arrival, seed).bare_events, seeds)
-    resource, enable, start, end = (
-        np.concatenate([getattr(run, name) for run in runs]) for name in ("resource", "enable", "start", "end")
+@remembered
+def open_work_at(log: Evidence, at: float, attributes: tuple[str, ...]) -> State | None:
+    """Return the work in progress at an instant, with case ids replaced by numbers."""
+    events = log.events
+    ongoing = as_of(events.of_cases((at < events.finish) | log.edges.still_open), at)
+    state = StateFinder(log.process, attributes).derive(ongoing, at).state
+    cases = tuple(replace(case, id=str(number)) for number, case in enumerate(state.cases, start=1))
+    return State(at, cases) if cases else None
+
+
+def check_fidelity(model: Model, log: Evidence, weights: Array | None = None) -> Fidelity:
+    """Compare runs with the log's weighted cases. A log is one run too, so it may be as far from them as they are."""
+    recent = RecentCases.of(log, present_weights(log, WHOLE_LOG)[len(log.events) :] if weights is None else weights)
+    seen = replace(log.events, attributes={}, open=log.edges.unfinished[log.events.case]), recent.weights
+
+    def measured(events: Events, weights: Array) -> _Measures:
+        # A run shows as little of its late cases as the log does.
+        return _Measures.of(
+            cut_off(events, np.full(events.cases, log.close)) if log.edges.still_open.any() else events, weights
+        )
+
+    real, runs = measured(*seen), [measured(*run) for run in recent.runs(model, _CHECK_SEED)]
+    shares, cycle_times, events, waiting = zip(*runs, strict=True)
+    pooled = _Measures(
+        np.concatenate(shares) / len(runs), np.concatenate(cycle_times), np.mean(events, 0), np.mean(waiting, 0)
     )
-    first_cases = np.cumsum([0, *(run.cases for run in runs)], dtype=np.int32)
-    case = np.concatenate([run.case + first for run, first in zip(runs, first_cases[:-1], strict=True)])
-    codes = pd.Index(real.activities).get_indexer(pd.Index(runs[0].activities)).astype(np.int32)
-    activity = codes[np.concatenate([run.activity for run in runs])]
-    lasts = np.bincount(real.activity, real.end > real.start, len(real.activities)) > 0
-    times = enable, np.where(lasts[activity], start, end), end
-    cases = pd.RangeIndex(first_cases[-1])
-    events = Events(case, activity, resource, *times, cases, real.activities, runs[0].resources, real.timezone)
-    order = trace_order(case, events.bounds, events.start, events.end)
-    events = events.take(order[activity[order] >= 0])
-    number = np.repeat(np.arange(len(runs)), np.diff(first_cases))[events.case_ids]
-    source = np.concatenate([run.case_ids for run in runs])[events.case_ids]
-    return Rerun(events, number, real.arrival[source], log.edges.trusted[source])
-
-
-def check_fidelity(model: Model, log: Evidence) -> Fidelity:
-    runs = rerun(model, log, _CHECK_SEED)
-    logs = [replace(log.events, attributes={}, open=log.edges.unfinished[log.events.case]), runs.events]
-    if log.edges.still_open.any():  # so that the runs show as little of their late cases as the log does
-        logs = [cut_off(each, np.full(each.cases, log.close)) for each in logs]
-    real, simulated = _Measures.of(logs[0], log.edges.trusted * 1.0), _Measures.of(logs[1], runs.counted * 1.0)
-    mean = real.mean_cycle_time + 1  # a second, for a log whose cases take no time
-    ratio, events_ratio = (simulated.mean_cycle_time + 1) / mean, simulated.events.sum() / real.events.sum()
-
-    by_run = pd.Series(simulated.cycle_times[runs.counted]).groupby(runs.run[runs.counted]).mean()
-    tolerance = np.clip(2 * by_run.std(ddof=0) / (by_run.mean() + 1), _CYCLE_TIME_TOLERANCE, _WIDEST_TOLERANCE)
-    slack = tolerance - _CYCLE_TIME_TOLERANCE + 1 / np.sqrt(log.events.cases)
-    shape = wasserstein_distance(real.cycle_times, simulated.cycle_times, real.shares, simulated.shares) / mean
-    moments, ends = log.fair_arrivals, np.where(log.edges.still_open, np.inf, log.events.finish)
-    growth = _growth(runs.arrival, runs.events.finish, moments, len(by_run))
-    growth /= max(_growth(log.events.arrival, ends, moments, 1), 1)
-    failed = {
-        "cycle_time": abs(ratio - 1) > tolerance,
-        "events": abs(events_ratio - 1) > _EVENTS_TOLERANCE,
-        "backlog": log.events.cases >= _FEWEST_FOR_GROWTH and growth > _MOST_GROWTH + slack,
-        "spread": shape > _MOST_SHAPE_DISTANCE + slack,
-        "counts": np.abs(simulated.events - real.events).sum() / real.events.sum() > _MOST_MISPLACED_EVENTS + slack,
-        "waiting": np.abs(simulated.waiting - real.waiting).sum() / mean > _MOST_MISPLACED_WAITING + slack,
-    }
-    faults = tuple(name for name, fails in failed.items() if fails)
-    columns = np.column_stack([real.events, simulated.events, real.waiting, simulated.waiting]).tolist()
+    # A run is part of the pool, and so nearer to it than the log can be.
+    chance = np.sqrt(np.mean([run.misses(pooled) ** 2 for run in runs], axis=0) * (len(runs) + 1) / (len(runs) - 1))
+    fails = real.misses(pooled) > np.hypot(list(TOLERANCES.values()), critical(len(TOLERANCES)) * chance)
+    faults = tuple(name for name, failed in zip(TOLERANCES, fails, strict=True) if failed)
+    columns = np.column_stack([real.events, pooled.events, real.waiting, pooled.waiting]).tolist()
     activities = {
         name: ActivityFidelity(*(float(f"{value:.4g}") for value in row))
         for name, row in zip(log.events.activities, columns, strict=True)
         if any(row)
     }
-    return Fidelity("poor" if faults else "good", round(ratio, 3), round(float(events_ratio), 3), faults, activities)
+    ratios = pooled.mean_cycle_time / real.mean_cycle_time, float(pooled.events.sum() / real.events.sum())
+    return Fidelity("poor" if faults else "good", round(ratios[0], 3), round(ratios[1], 3), faults, activities)
 
 
 class _Measures(NamedTuple):
@@ -107,34 +109,25 @@ class _Measures(NamedTuple):
 
     @classmethod
     def of(cls, events: Events, weights: Array) -> "_Measures":
-        shares = weights / weights.sum()
-        pauses, weight = _pauses(events.case, events.start, events.end), shares[events.case]
-        by_activity = (np.bincount(events.activity, each, len(events.activities)) for each in (weight, weight * pauses))
+        shares, busy_until = weights / weights.sum(), pd.Series(events.end).groupby(events.case).cummax().to_numpy()
+        pauses = np.maximum(events.start - np.roll(busy_until, 1), 0) * (np.diff(events.case, prepend=-1) == 0)
+        weight = shares[events.case]
+        by_activity = (np.bincount(events.activity, own, len(events.activities)) for own in (weight, weight * pauses))
         return cls(shares, events.finish - events.arrival, *by_activity)
 
     @property
     def mean_cycle_time(self) -> float:
-        return float(self.shares @ self.cycle_times)
+        return float(self.shares @ self.cycle_times) + 1  # a second, for a log whose cases take no time
 
-
-def _growth(arrival: Array, finish: Array, moments: Array, runs: int) -> float:
-    """How many times as many cases are open at the last third of the moments as at the first."""
-    open_cases = np.searchsorted(np.sort(arrival), moments) - np.searchsorted(np.sort(finish), moments)
-    third = -(-len(moments) // 3)
-    return float((open_cases[-third:].mean() + runs) / (open_cases[:third].mean() + runs))
-
-
-def _pauses(case: Array, start: Array, end: Array) -> Array:
-    pauses = np.empty(len(case))
-    _fill_pauses(case, start, end, pauses)
-    return pauses
-
-
-@kernel
-def _fill_pauses(case: Array, start: Array, end: Array, pauses: Array) -> None:
-    current, busy_until = -1, 0.0
-    for event in range(len(case)):
-        if case[event] != current:
-            current, busy_until = case[event], start[event]
-        pauses[event] = max(start[event] - busy_until, 0.0)
-        busy_until = max(busy_until, end[event])
+    def misses(self, model: "_Measures") -> Array:
+        """Return how far a model is from these, in the order of the `TOLERANCES`."""
+        return np.array(
+            [
+                abs(np.log(model.mean_cycle_time / self.mean_cycle_time)),
+                abs(np.log(model.events.sum() / self.events.sum())),
+                wasserstein_distance(self.cycle_times, model.cycle_times, self.shares, model.shares)
+                / self.mean_cycle_time,
+                np.abs(model.events - self.events).sum() / self.events.sum(),
+                np.abs(model.waiting - self.waiting).sum() / self.mean_cycle_time,
+            ]
+        )

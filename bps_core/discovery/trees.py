@@ -7,13 +7,14 @@ import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
 from bps_core.base.compiled import Array
+from bps_core.discovery.significance import critical
 from bps_core.model.rules import Rule
 
 MOST_LEAVES = 96
 
 _SMALLEST_LEAF = 25
 _MOST_ROWS = 40_000
-_LEAST_GAIN = 7.0  # of a split, over its gain by chance; high, since the best of many is taken
+_TRIES = 6  # as many independent ones as the search for a split amounts to
 
 
 class Question(NamedTuple):
@@ -34,7 +35,7 @@ def grow(questions: Sequence[Question], targets: Array, most_leaves: int = MOST_
     learner = DecisionTreeRegressor(
         min_samples_leaf=_SMALLEST_LEAF,
         max_leaf_nodes=most_leaves,
-        min_impurity_decrease=_LEAST_GAIN * variance(targets) * step / len(targets),
+        min_impurity_decrease=critical(_TRIES) ** 2 * variance(targets) * step / len(targets),
         random_state=0,
     )
     tree = learner.fit(answers[::step], targets[::step], check_input=False).tree_

@@ -8,21 +8,20 @@ from bps_core.base.errors import InputError, suggest
 from bps_core.base.settings import Setting, checked, name_and_settings
 from bps_core.discovery.estimators.allocation import WorkAllocation
 from bps_core.discovery.estimators.arrivals import PoissonArrivals
-from bps_core.discovery.estimators.attributes import Attributes
+from bps_core.discovery.estimators.attributes import Attributes, AttributeValues
+from bps_core.discovery.estimators.calibration import Calibration
 from bps_core.discovery.estimators.control_flow import ControlFlow, MinedControlFlow
 from bps_core.discovery.estimators.crisp import CrispCalendars, NaiveCalendars
-from bps_core.discovery.estimators.cycle_times import CycleTimes
-from bps_core.discovery.estimators.duration_factors import DurationFactors
 from bps_core.discovery.estimators.estimator import Estimator
 from bps_core.discovery.estimators.holidays import Holidays
 from bps_core.discovery.estimators.level import DemandLevel
 from bps_core.discovery.estimators.open_work import OpenWork
+from bps_core.discovery.estimators.present import PresentRouting, PresentTimes
 from bps_core.discovery.estimators.probabilistic import ProbabilisticCalendars
-from bps_core.discovery.estimators.recency import Recency
 from bps_core.discovery.estimators.routing import RoutingTrees
 from bps_core.discovery.estimators.seasons import Seasons
-from bps_core.discovery.estimators.staff import Queues, Staff
-from bps_core.discovery.estimators.teams import Teams
+from bps_core.discovery.estimators.staff import Staff
+from bps_core.discovery.estimators.teams import Alternatives, Service, Teams
 from bps_core.discovery.estimators.waits import OutsideWaits, WaitsForMissingStarts
 from bps_core.discovery.evidence.closed_days import public_holidays
 
@@ -34,21 +33,23 @@ VARIANTS: dict[str, Variant] = {
     "probabilistic": (MinedControlFlow(), ProbabilisticCalendars(), WaitsForMissingStarts()),
     "contextual": (
         ControlFlow(),  # first, since it decides what enabled each event
-        Recency(),
+        Attributes(),
+        WorkAllocation(),
+        Teams(),
+        PresentRouting(),
+        PresentTimes(),  # after the teams, whose queues are no change
         Staff(),
-        Queues(),
         PoissonArrivals(),
         Holidays(),  # before the seasons, which would take them for a quiet week
         Seasons(),
         DemandLevel(),
-        WorkAllocation(),
-        Attributes(),  # before every rule that may ask about them
-        OpenWork(),
         RoutingTrees(),
-        OutsideWaits(),  # calibrated on runs of all the above
-        Teams(),  # a proved queue replaces its team's waits and durations
-        DurationFactors(),
-        CycleTimes(),
+        OutsideWaits(),
+        Service(),
+        AttributeValues(),  # after every rule that may ask about them
+        Calibration(),  # on runs of all the above
+        OpenWork(),
+        Alternatives(),
     ),
 }
 

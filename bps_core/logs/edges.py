@@ -44,6 +44,7 @@ class Edges:
     survivor: Array  # it arrived before the window in which all cases ended, so it is here only because it was slow
     late: Array  # it arrived too late for most cases to have finished by the log's end
     age: Array  # seconds to its end, or to the log's if it is unfinished
+    are_stated: bool = True  # the user or the log says which cases are unfinished
 
     @classmethod
     def none(cls, events: Events) -> Self:
@@ -102,11 +103,11 @@ def find_edges(events: Events, named: Boundaries | None = None) -> Edges:
     abandoned = unfinished & (close - finish > longest_gap) & (not is_marked)
     age = np.where(unfinished, close, finish) - events.arrival
     survivor = _survivors(events.arrival, finish, whole)
-    usual = whole & ~survivor
+    usual = whole & ~survivor if (whole & ~survivor).any() else whole
     last_fair_arrival = max(close - np.quantile(age[usual], _LONG_CASE_LEVEL), np.median(events.arrival[usual]))
     late = (events.arrival > last_fair_arrival) & (known_unfinished.any() or not _peters_out(end, events.arrival))
     late &= not (is_marked and unfinished.any())  # such an export has its slow cases too
-    return Edges(began_before, unfinished, abandoned, survivor, late, age)
+    return Edges(began_before, unfinished, abandoned, survivor, late, age, is_marked or bool(named.end))
 
 
 def known_to_be_cut(events: Events, named: Boundaries) -> tuple[Array, Array]:
@@ -176,5 +177,5 @@ def _survivors(arrival: Array, finish: Array, whole: Array) -> Array:
     if within.sum() < _FEWEST_IN_WINDOW or not before.any():
         return np.zeros(len(arrival), bool)
     expected_ends = (1 - _longer((finish - arrival)[within], opens - arrival[before]) / within.sum()).sum()
-    thinner = 2 * before.sum() * (arrival.max() - opens) < (~before).sum() * (opens - arrival.min())
+    thinner = before.all() or 2 * before.sum() * (arrival.max() - opens) < (~before).sum() * (opens - arrival.min())
     return before & thinner & (expected_ends > 3 * (whole & (finish < opens)).sum() + 10)

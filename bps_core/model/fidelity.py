@@ -1,12 +1,12 @@
-"""How well a model reproduces the log that it was learnt from."""
+"""How like the recent cases of its log a model's new cases are, and how well it predicted that log's end."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from bps_core.base.errors import InputError, counted, shown, suggest
+from bps_core.base.errors import InputError, shown, suggest
 
 _VERDICTS = ("good", "poor")
-_FAULTS = ("cycle_time", "events", "backlog", "spread", "counts", "waiting")
+_FAULTS = ("cycle_time", "events", "backlog", "spread", "counts", "waiting", "backtest")
 
 
 class ActivityFidelity(NamedTuple):
@@ -29,14 +29,14 @@ class Backtest(NamedTuple):
     def sentence(self) -> str:
         ours, theirs = (f"{each['ctd']:,.1f} h" for each in (self.model, self.replay))
         return (
-            f"On the last {counted(self.periods, 'period')} of the log, learnt only from what came before, its cycle "
-            f"times were off by {ours} (CTD). A replay of recent cases was off by {theirs}."
+            f"Learnt without the log's last cases, it missed their cycle times by {ours} (CTD), where a replay of "
+            f"earlier cases missed by {theirs}."
         )
 
 
 @dataclass(frozen=True)
 class Fidelity:
-    """From runs on the log's own arrivals. A ratio is the model's mean over the log's."""
+    """From runs on the arrivals of the log's recent cases. A ratio is the model's mean over theirs."""
 
     verdict: str  # `good` or `poor`
     cycle_time_ratio: float
@@ -70,24 +70,27 @@ class Fidelity:
         return self.verdict == "good"
 
     def sentence(self) -> str:
-        opening = (
-            f"The model's fidelity is {self.verdict}: on the arrivals of its own log, cases take "
-            f"{self.cycle_time_ratio:.2f} times as long as they did, with {self.events_ratio:.2f} times as many events"
-        )
-        return "; ".join([opening, *self._further_faults()]) + "."
+        return f"The model's fidelity is {self.verdict}: {self.reason()}."
 
-    def _further_faults(self) -> list[str]:
-        """A wrong mean brings the finer faults with it, so those are told only where it is right."""
-        told = ["its backlog grows far faster than the log's"] if "backlog" in self.faults else []
-        if "spread" in self.faults and "cycle_time" not in self.faults:
-            told.append("their cycle times are spread differently")
-        if "counts" in self.faults and self.activities:
+    def reason(self) -> str:
+        """Return the gravest fault as a clause or, if there is none, how near the model is."""
+        fault = next((fault for fault in _FAULTS if fault in self.faults), None)
+        if fault == "backlog":
+            return "its backlog grows far faster than the log's"
+        if fault == "spread":
+            return "the cycle times of its cases are spread differently from those of the log's recent ones"
+        if fault == "counts" and self.activities:
             name, worst = max(self.activities.items(), key=lambda item: abs(item[1].model_events - item[1].log_events))
-            told.append(f"{shown(name)} is done {worst.model_events:.2f} times a case, against {worst.log_events:.2f}")
-        if "waiting" in self.faults and self.activities:
+            return f"{shown(name)} is done {worst.model_events:.2f} times a case, against {worst.log_events:.2f} lately"
+        if fault == "waiting" and self.activities:
             name, worst = max(
                 self.activities.items(), key=lambda item: abs(item[1].model_waiting - item[1].log_waiting)
             )
             hours = worst.model_waiting / 3600, worst.log_waiting / 3600
-            told.append(f"a case waits {hours[0]:,.1f} h for {shown(name)}, against {hours[1]:,.1f} h")
-        return told
+            return f"a case waits {hours[0]:,.1f} h for {shown(name)}, against {hours[1]:,.1f} h lately"
+        if fault == "backtest":
+            return "it predicted the log's last cases clearly worse than a replay of earlier ones did"
+        return (
+            f"its cases take {self.cycle_time_ratio:.2f} times as long as the log's recent ones, with "
+            f"{self.events_ratio:.2f} times as many events"
+        )

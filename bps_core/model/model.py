@@ -20,11 +20,23 @@ from bps_core.model.service import Batching, Discipline, Patience, PriorityClass
 from bps_core.model.state import State
 from bps_core.model.track_record import TrackRecord
 from bps_core.model.uncertainty import LoadCheck, Uncertainty
+from bps_core.model.waits import Stretch, Wait
 
 Branching = dict[str, float]  # the probability of each exit of a gateway, by flow id
 
 UNLIMITED = 10_000  # the capacity of a resource that is never busy, such as a system
 MOST_SKILL_VALUES = 30  # for one task; the engine keeps them as the bits of one integer
+
+_GRAVEST_CAVEATS = {
+    "open_cases": "many cases that it takes for finished may be open",
+    "slow_cases": "its log holds only slow cases",
+    "long_cases": "its log ends too soon to show how long the slow cases take",
+    "queues": "nothing in it waits for a resource",
+    "short_log": "its log covers less than a week",
+    "dates": "its log has dates without hours",
+    "durations": "its log does not show how long all work takes",
+    "waiting": "its log cannot tell how much of the waiting is a queue",
+}
 
 
 class Allocation(IntEnum):
@@ -136,8 +148,10 @@ class Model:
     shared_queues: tuple[str, ...] = ()  # the tasks that go to whoever is free first, though others go by shares
     continuity: dict[str, float] = field(default_factory=dict)  # chance that the last resource keeps the case
     one_at_a_time: bool = False  # a case takes its parallel tasks in turn
+    turns: dict[str, Rule[float]] = field(default_factory=dict)  # by task: its odds of being next; by default 1
     routing: dict[str, Rule[Branching]] = field(default_factory=dict)  # overrides `branching`
-    waits: dict[str, Rule[Distribution]] = field(default_factory=dict)  # before a task is ready
+    waits: dict[str, Rule[Wait]] = field(default_factory=dict)  # before a task is ready
+    wait_stretch: tuple[Stretch, ...] = ()  # by rising age
     wait_clock: tuple[float, ...] = ()  # how fast waits pass in each hour of the week
     exact_waits: tuple[str, ...] = ()  # the tasks whose waits pass in real time, at no other pace
     duration_factors: dict[str, Rule[float]] = field(default_factory=dict)  # by task, on any resource's duration
@@ -153,6 +167,7 @@ class Model:
     open_work: State | None = None
     cycle_times: tuple[float, ...] = ()  # scaled quantiles; a forecast recalibrates against them
     learnt_until: float | None = None  # the last arrival in the training log
+    since: dict[str, str] = field(default_factory=dict)  # the date after the last change in `routing` or in `times`
     fidelity: Fidelity | None = None
     uncertainty: Uncertainty | None = None
     track_record: TrackRecord | None = None
@@ -161,9 +176,20 @@ class Model:
     as_html: ClassVar[Callable[["Model"], str] | None] = None  # for notebooks; the API sets it, as reports lie above
 
     def doubts(self) -> list[str]:
-        """What an answer that rests on this model has to repeat."""
-        poor = [self.fidelity.sentence()] if self.fidelity and self.fidelity.verdict == "poor" else []
-        return [*poor, *self.caveats.values()]
+        """Return what an answer that rests on this model has to repeat, the gravest first."""
+        poor = [self.fidelity.sentence()] if self.fidelity and not self.fidelity.is_good else []
+        rank = {topic: place for place, topic in enumerate(_GRAVEST_CAVEATS)}
+        return [*poor, *(self.caveats[topic] for topic in sorted(self.caveats, key=lambda t: rank.get(t, len(rank))))]
+
+    def trust(self) -> str:
+        """Say in one sentence how far to trust the model, with the main reason."""
+        if self.fidelity is None:
+            return "This model has not been checked against a log."
+        if not self.fidelity.is_good:
+            return f"Do not rely on this model: {self.fidelity.reason()}."
+        if limit := next((words for topic, words in _GRAVEST_CAVEATS.items() if topic in self.caveats), None):
+            return f"Use this model with care: {limit}."
+        return f"This model can be trusted: {self.fidelity.reason()}."
 
     @property
     def load_checks(self) -> tuple[LoadCheck, ...]:
@@ -205,7 +231,7 @@ class Model:
 
     def _splits_by_attributes(self) -> Iterator[tuple[str, Split[Any]]]:
         rules: list[Any] = [self.deadline, *(each.time for each in self.patience.values())]
-        rules += [*self.routing.values(), *self.waits.values(), *self.duration_factors.values()]
+        rules += [*self.routing.values(), *self.waits.values(), *self.duration_factors.values(), *self.turns.values()]
         every = (split for rule in (*rules, *(rule for _, rule in self.assignments())) for split in splits(rule))
         return ((split.feature, split) for split in every if isinstance(split.feature, str))
 

@@ -3,9 +3,11 @@
 import numpy as np
 
 from bps_core.base.clock import DAY, to_wall, wall_day
-from bps_core.base.errors import counted
+from bps_core.base.errors import counted, some
 from bps_core.base.settings import Settings
 from bps_core.model.model import Model
+from bps_core.model.rules import leaves
+from bps_core.model.waits import Timer
 from bps_core.report.attributes import describe_attributes
 from bps_core.report.page import number
 from bps_core.report.teams import describe_teams
@@ -19,38 +21,37 @@ _ALLOCATIONS = {
 
 
 def summary(model: Model, fitness: float, settings: Settings) -> list[str]:
-    """Paragraphs: what the model is, whether it reproduces its log, and what that log could not tell."""
+    """Return paragraphs on what the model is, how like its log it is, and what that log could not tell."""
     named = sum(resource.amount for resource in model.resources if not resource.anonymous)
     staff = counted(named, "resource") if named else "no named resources"
     size = f"The model has {counted(len(model.process.activities), 'activity')} and {staff}."
     paragraphs = [
-        " ".join([size, describe(fitness, _in_effect(model, settings)), *_of_staff(model)]),
+        " ".join([size, describe(fitness, _in_effect(model, settings)), *_of_timers(model), *_of_staff(model)]),
         _of_demand(model, settings),
         describe_teams(model),
         describe_attributes(model),
     ]
-    if model.fidelity:
-        advice = "" if model.fidelity.is_good or "waits" in settings else " Try --variant contextual."
-        paragraphs.append(model.fidelity.sentence() + advice)
-        paragraphs.append(model.fidelity.backtest.sentence() if model.fidelity.backtest else "")
-    return [each for each in (*paragraphs, *model.caveats.values()) if each]
+    if fidelity := model.fidelity:
+        advice = "" if fidelity.is_good or "waits" in settings else " Try --variant contextual."
+        backtest = f" {fidelity.backtest.sentence()}" if fidelity.backtest else ""
+        paragraphs.append(fidelity.sentence() + backtest + advice)
+    return [paragraph for paragraph in (*paragraphs, *model.caveats.values()) if paragraph]
 
 
 def describe(fitness: float, settings: Settings) -> str:
-    """What was learnt, in a few sentences."""
+    """Say in a few sentences what was learnt."""
     if "waits" in settings:
         return " ".join([_of_flow(fitness, settings), *_of_parts(settings)])
     values = ", ".join(f"{name} {number(value)}" for name, value in settings.items() if isinstance(value, float))
     tuned = f" Working hours were tuned to {values}." if values else ""
-    waits = " Waits stand for the time that missing starts leave unexplained." if settings.get("plain_waits") else ""
-    return f"The control flow fits {fitness:.0%} of the training cases.{tuned}{waits}"
+    return f"The control flow fits {fitness:.0%} of the training cases.{tuned}"
 
 
 def _in_effect(model: Model, settings: Settings) -> Settings:
     """A part that is switched on may have found nothing."""
     found = {"waits": model.waits, "continuity": model.continuity, "open_work": model.open_work}
     found |= {"routing": model.routing}
-    return settings | {name: bool(each) for name, each in found.items() if name in settings}
+    return settings | {name: bool(part) for name, part in found.items() if name in settings} | {"since": model.since}
 
 
 def _of_flow(fitness: float, settings: Settings) -> str:
@@ -68,20 +69,25 @@ def _of_parts(settings: Settings) -> list[str]:
         sentences.append(f"Cases also wait for things outside the log, for a time that depends on {cause}.")
     else:
         sentences.append("Queues and working hours explain all waiting.")
-    if halvings := settings.get("recency"):
-        sentences.append(
-            f"The process has changed, so new cases mostly follow the last {_recent(halvings):.0%} of the log."
-        )
+    for what, key in (("routing", "recency"), ("times", "time_recency")):
+        if date := settings.get("since", {}).get(what):
+            sentences.append(f"The {what} changed, so new cases follow those since {date}.")
+        elif settings.get(key):
+            sentences.append(f"The {what} drifted, so recent cases count more.")
     sentences.append(_ALLOCATIONS[settings["allocation"]])
     if settings.get("recent_calendars"):
         sentences.append("Working hours have changed, and are those of the last weeks.")
-    if settings.get("durations_recency"):
-        sentences.append("The speed of the work has changed, and is that of the recent cases.")
     if settings.get("continuity"):
         sentences.append("A case tends to stay with the same person.")
     if settings.get("open_work"):
         sentences.append("Runs begin with the cases that were still open.")
     return sentences
+
+
+def _of_timers(model: Model) -> list[str]:
+    timed = [task for task, rule in model.waits.items() if any(isinstance(wait, Timer) for wait in leaves(rule))]
+    names = dict.fromkeys(model.process.nodes[task].name for task in timed)
+    return [f"A timer may run before {some(names, 3)}."] if names else []
 
 
 def _of_demand(model: Model, settings: Settings) -> str:
@@ -92,19 +98,16 @@ def _of_demand(model: Model, settings: Settings) -> str:
     if seasons := [name for name in ("month", "year") if settings.get(f"{name}ly_season")]:
         sentences.append(f"Demand follows the time of the {' and of the '.join(seasons)}.")
     if days := model.holidays or (profile and profile.holidays):
-        source = f"of {settings['country']}" if settings.get("country") else "that the log's closed days point to"
+        source = f"those of {settings['country']}" if settings.get("country") else "as the log is"
         coming = [
             str(day)
             for day in days
             if to_wall(np.array([model.learnt_until or 0]), model.timezone)[0] < wall_day(day) * DAY
         ]
-        sentences.append(f"It keeps the holidays {source}" + (f", next on {coming[0]}." if coming else "."))
+        sentences.append(
+            f"The model is closed on public holidays, {source}" + (f", next on {coming[0]}." if coming else ".")
+        )
     return " ".join(sentences)
-
-
-def _recent(halvings: int) -> float:
-    """The share of the cases that holds three quarters of the weight."""
-    return float(-np.log2(1 - 0.75 * (1 - 0.5**halvings)) / halvings)
 
 
 def _of_staff(model: Model) -> list[str]:

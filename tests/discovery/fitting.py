@@ -9,11 +9,7 @@ from bps_core.discovery.variants import VARIANTS
 
 def fit(events, process=None, variant="contextual", **settings):
     """What is not given is each estimator's first candidate, but rules may ask about anything."""
-    log, chosen, settings = (
-        Evidence(events, process),
-        [],
-        {"routing": True, "routing_by_time": True, "attribute_rules": True} | settings,
-    )
+    log, chosen, settings = (Evidence(events, process), [], {"routing_by_time": True} | settings)
     for estimator in VARIANTS[variant]:
         first = estimator.candidates(fitted(log, chosen))[0]
         chosen.append(

@@ -26,7 +26,7 @@ FLOW = process("start Register Check xor1 Inspect xor2 Assess xor3 Pay end", "xo
 
 
 def learn(frame, **choices):
-    return fit(Events.of(frame).ordered(), FLOW, **choices)
+    return fit(replace(Events.of(frame).ordered(), required_attributes=("amount",)), FLOW, **choices)
 
 
 def by_case(frame):
@@ -67,8 +67,7 @@ def test_the_causes_are_found_and_nothing_else(learnt):
     assert found["kind"] == {"routing": ["Inspect", "Assess"], "duration": ["Assess"]}
     assert found["channel"] == {"wait": ["Assess"]}
     assert found["finding"] == {"routing": ["Pay", "Decline"]}
-    assert found["region"] == {}
-    assert "code" not in found
+    assert not {"region", "code"} & found.keys()
 
 
 def test_a_simulated_log_has_the_effects(simulated):
@@ -111,7 +110,7 @@ def test_a_forecast_uses_each_ongoing_cases_values(learnt):
 
 
 def test_without_the_part_no_rule_asks_about_an_attribute(frame):
-    assert effects(learn(frame, attributes=False)) == {}
+    assert effects(learn(frame, attributes=False)) == {"amount": {}}
 
 
 def test_noise_earns_no_place_however_many_values_it_has():

@@ -113,7 +113,7 @@ def test_a_wait_can_last_until_the_case_has_a_certain_age():
     log = events(*((case, name, None, 101.3 * case + hour, 101.3 * case + hour) for case, name, hour in steps))
     run = simulate(learn(model("start A B C end"), log, queues=False))
     assert cycle_hours(run) == pytest.approx(720, rel=0.05)
-    assert np.std(run.finish - run.arrival) / HOUR < first_waits.std() / 2  # independent waits would give 1.4 times it
+    assert np.std(run.finish - run.arrival) / HOUR < 1
 
 
 def test_routing_counts_the_loops():
@@ -132,6 +132,15 @@ def test_a_case_takes_parallel_tasks_in_turn_if_the_log_does():
     assert learnt.one_at_a_time
     assert not learnt.waits
     assert not learn(replace(source, one_at_a_time=False)).one_at_a_time
+
+
+def test_the_order_of_parallel_tasks_is_learnt():
+    graph = process("start A and1 B D and2 end", "and1 C and2")
+    turns = {"B": 4.0, "D": Split(Feature.LAST_ACTIVITY, "B", 0.5, 1 / 3, 1.0)}
+    source = model(graph, fixed(HOUR), team("RSTUVW"), gap=fixed(5 * HOUR), one_at_a_time=True, turns=turns)
+    log = simulate(learn(source), 3000)
+    place_of_c = np.flatnonzero(log.activity == log.activities.index("C")) % 4
+    assert np.bincount(place_of_c)[1:] / 3000 == pytest.approx([0.2, 0.8 * 0.75, 0.8 * 0.25], abs=0.04)
 
 
 @pytest.mark.parametrize("calendar", [OFFICE, ALWAYS, Calendar.crisp([(0, DAY)], 2 * DAY)])
@@ -185,7 +194,7 @@ def test_arrivals_follow_the_week_and_the_trend():
     profile = ArrivalProfile(mondays, ((MONDAY, 1.0), (MONDAY + 30 * WEEK, 4.0)))
     source = model("start A end", fixed(1), arrivals=Arrivals(fixed(1), profile=profile))
     log = simulate(source, 6000)
-    learnt = learn(source, log.of_cases(log.arrival < MONDAY + 20 * WEEK), trend=True)
+    learnt = learn(source, log.of_cases(log.arrival < MONDAY + 20 * WEEK), arrivals_trend=True)
     later = simulate(learnt, 3000, start=MONDAY + 20 * WEEK).arrival - MONDAY
     assert (later % WEEK).max() <= 12.1 * HOUR
     assert np.sum(later < 24 * WEEK) == pytest.approx(4 * 144 * 3.15, rel=0.1)

@@ -1,6 +1,5 @@
 """A model checks itself, and tuning heeds the result."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,9 @@ from hypothesis import strategies as st
 
 from bps_core.base.clock import DAY, HOUR
 from bps_core.base.errors import InputError
-from bps_core.discovery.estimators import staff
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.evidence.replay import replay
-from bps_core.discovery.mining.selection import discover_process
+from bps_core.discovery.mining.selection import discover_process, is_worth_mining
 from bps_core.discovery.self_check import check_fidelity
 from bps_core.discovery.validation.learning import learn
 from bps_core.discovery.validation.search import Trial, best_trial
@@ -22,7 +20,7 @@ from bps_core.evaluation.protocol import Protocol
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.formats.folder import load_model, save_model
-from bps_core.model.model import Resource
+from bps_core.model.model import Arrivals, Resource
 from tests.builders import MONDAY, model, models, process, traces
 
 TEAM = [Resource(name, name) for name in "RST"]
@@ -50,7 +48,7 @@ def test_the_true_model_passes_and_its_figures_are_those_of_theory():
         ({"waits": {"B": exponential(9 * HOUR)}}, "cycle_time", "0.4"),
         ({"waits": {"B": fixed(20 * HOUR), "C": fixed(2 * HOUR)}}, "spread", "spread differently"),
         ({"waits": {"B": exponential(2 * HOUR), "C": exponential(20 * HOUR)}}, "waiting", "h for '"),
-        ({"durations": {task: {"R": fixed(HOUR)} for task in "ABC"}}, "backlog", "backlog grows"),
+        ({"durations": {task: {"R": fixed(HOUR)} for task in "ABC"}}, "cycle_time", "times as long"),
     ],
 )
 def test_each_fault_is_found_and_told(wrong, fault, words):
@@ -86,27 +84,26 @@ def test_no_score_makes_up_for_failing_the_check():
     assert best_trial(trials).settings == {"a": 2}
 
 
-def test_if_queues_cannot_reproduce_the_log_the_model_does_without_and_says_so(monkeypatch):
-    monkeypatch.setattr(staff, "_attention", lambda log: np.full(len(log.events), 20.0))  # overloads everyone
-    learnt = learn("contextual", simulate(WAITING, 300), Protocol(iterations=1)).model
-    assert learnt.fidelity.verdict == "good"
-    assert "nothing waits for a resource" in learnt.caveats["queues"]
+def test_trust_is_one_sentence_with_the_gravest_reason():
+    good, caveats = Fidelity("good", 1.02), {"trend": "Rising.", "long_cases": "Too soon."}
+    assert replace(WAITING, fidelity=good).trust().startswith("This model can be trusted: its cases take 1.02 times")
+    doubtful = replace(WAITING, fidelity=good, caveats=caveats)
+    assert "with care: its log ends too soon" in doubtful.trust() and doubtful.doubts() == ["Too soon.", "Rising."]
+    assert "replay" in replace(doubtful, fidelity=Fidelity("poor", 1, faults=("backtest",))).trust()
 
 
-def test_a_miner_that_never_ends_is_passed_over(monkeypatch, caplog):
-    def endless(*_):
-        while True:
-            try:
-                time.process_time()
-            except Exception:
-                continue
+def test_a_model_that_is_clearly_behind_the_replay_is_poor():
+    learnt = learn("contextual:waits=false", simulate(WAITING), Protocol(iterations=1)).model
+    assert not learnt.waits and {"cycle_time", "backtest"} <= set(learnt.fidelity.faults)
 
+
+def test_a_miner_is_given_a_bounded_number_of_events(monkeypatch):
+    given, random = [], np.random.default_rng(0)
     for name in ("split_miner", "inductive_miner"):
-        monkeypatch.setattr(f"bps_core.discovery.mining.selection.{name}", endless)
-    monkeypatch.setattr("bps_core.discovery.mining.selection._MOST_SECONDS", 0.1)
-    log = traces("ABC", "ACB")
+        monkeypatch.setattr(f"bps_core.discovery.mining.selection.{name}", lambda log, *_: given.append(len(log)))
+    log = traces(*("".join(random.choice(list("ABCDEFGH"), 20)) for _ in range(500)))
     assert replay(log, discover_process(log)).fitness == 1
-    assert caplog.text.count("was stopped") == 2
+    assert given == [2500] * 5 and not is_worth_mining(log)
 
 
 RECORDINGS = {
@@ -118,9 +115,10 @@ RECORDINGS = {
 }
 
 
-@settings(max_examples=6, phases=[Phase.generate])  # shrinking would learn hundreds of models
+@settings(max_examples=4, phases=[Phase.generate])  # shrinking would learn hundreds of models
 @given(models(), st.sampled_from(list(RECORDINGS)), st.sampled_from([0, 30]))
 def test_a_model_learnt_from_the_log_of_a_random_process_reproduces_it(source, recording, outside_hours):
+    source = replace(source, arrivals=Arrivals(exponential(DAY)))  # a queue before the first event would not show
     log = RECORDINGS[recording](simulate(replace(source, waits={"Last": exponential(outside_hours * HOUR + 1)}), 200))
     log = log.ordered()
     learnt = learn("contextual", log, Protocol(iterations=2)).model

@@ -54,7 +54,7 @@ def test_with_one_time_for_each_event_waiting_does_not_turn_into_work(variant, g
     assert hours(learnt, log.arrival) == pytest.approx(real_hours(log), rel=0.15)
     assert hours(learnt, np.repeat(log.arrival, 2)) == pytest.approx(real_hours(log), rel=0.15)
     assert learnt.caveats.keys() - {"waiting"} == ({"durations", "dates"} if grain == DAY else {"durations"})
-    assert learnt.doubts() == list(learnt.caveats.values())
+    assert set(learnt.doubts()) == set(learnt.caveats.values())
 
 
 @pytest.mark.parametrize("variant", ["naive-crisp", "contextual"])

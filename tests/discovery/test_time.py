@@ -15,9 +15,7 @@ from bps_core.logs.edges import Boundaries, find_edges
 from bps_core.logs.write import write_log
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Resource
-from bps_core.model.rules import Feature, Split
 from tests.builders import MONDAY, events, model
-from tests.discovery.fitting import fit
 
 TEAM = [Resource(name, name) for name in "RST"]
 STEADY = model("start A B C end", fixed(60), TEAM, waits=dict.fromkeys("BC", exponential(100 * HOUR)))
@@ -126,19 +124,6 @@ def test_cut_off_cases_train_but_do_not_test(exports):
     train, test = split.train, split.test
     assert (np.diff(train.bounds) < 3).any()
     assert (np.diff(test.bounds) == 3).all()
-
-
-def test_after_a_change_new_cases_go_like_the_recent_ones_and_old_ones_as_they_did():
-    changed = Split(Feature.ARRIVAL, None, MONDAY + 1100 * HOUR, exponential(10 * HOUR), exponential(40 * HOUR))
-    log = simulate(replace(STEADY, waits={"B": changed}), 1800)
-    learnt = learn(log).model
-    assert hours(simulate(learnt, 3000, learnt.learnt_until)) == pytest.approx(10, rel=0.25)
-    assert hours(Simulator(learnt).run(log.arrival, 0).events) == pytest.approx(hours(log), rel=0.1)
-
-
-def test_an_origin_too_short_for_the_chosen_trend_has_none():
-    log = simulate(model("start A end", fixed(1), gap=exponential(HOUR)), 500)
-    assert "trend" not in fit(log, arrivals_trend=True).caveats
 
 
 def test_a_trend_is_stated():

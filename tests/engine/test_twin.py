@@ -22,6 +22,7 @@ from bps_core.model.model import Allocation, Arrivals, Model, OtherWork, Resourc
 from bps_core.model.process import EVERYTHING, Kind, Node
 from bps_core.model.rules import Feature, Split
 from bps_core.model.service import Batching, Discipline, Firing, Patience, PriorityClass
+from bps_core.model.waits import Timer
 from tests.builders import MONDAY, weekdays
 from tests.engine.twin.office import Office
 
@@ -186,7 +187,11 @@ def random_model(seed):
         continuity=dict.fromkeys(some(tasks, 0.2), 0.6),
         one_at_a_time=luck.random() < 0.2,
         routing={each.id: rule(lambda each=each: chances(each)) for each in some(deciding, 0.4)},
-        waits={task: rule(time) for task in some(tasks, 0.4)},
+        waits={
+            task: rule(lambda: luck.choice([time(), Timer(time(), luck.random() < 0.5, 0.5)]))
+            for task in some(tasks, 0.4)
+        },
+        turns={task: rule(lambda: luck.choice([0.2, 5.0])) for task in some(tasks, 0.4)},
         duration_factors={task: rule(lambda: luck.uniform(0.5, 2)) for task in some(tasks, 0.3)},
         instances={task.id: Distribution("uniform", (0.0, 4.0)) for task in some(process.tasks, 0.5) if task.instances},
         disciplines={task: luck.choice(list(Discipline)) for task in some(tasks, 0.5)},
@@ -231,10 +236,19 @@ def test_the_random_models_use_every_feature():
     unused = {
         each.name for kind in (Model, Resource, Node, Batching) for each in fields(kind) if used[kind, each.name] < 3
     }
-    of_phases_clocks_or_resuming = {"roster", "leave", "wait_clock", "exact_waits", "tosses_per_request", "open_work"}
+    of_phases_clocks_or_resuming = {
+        "roster",
+        "leave",
+        "wait_clock",
+        "wait_stretch",
+        "exact_waits",
+        "tosses_per_request",
+        "open_work",
+    }
     not_of_a_run = {
         "cycle_times",
         "learnt_until",
+        "since",
         "fidelity",
         "caveats",
         "uncertainty",

@@ -9,11 +9,12 @@ import numpy as np
 
 from bps_core.base.clock import DAY
 from bps_core.base.compiled import Array
-from bps_core.discovery.estimators.estimator import Draft, Estimator
+from bps_core.discovery.estimators.estimator import Draft, Estimator, setting
 from bps_core.discovery.evidence.duty import rows_by
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.tenures import tenures
 from bps_core.discovery.evidence.waiting import NOTABLE_SHARE, outside_share
+from bps_core.discovery.significance import critical
 from bps_core.discovery.team.teams import has_shared_queue, own_queues_rule
 from bps_core.model.model import ALLOCATIONS, Allocation
 
@@ -25,8 +26,8 @@ _ROUNDS = 50
 class WorkAllocation(Estimator):
     """Sets the rule of allocation, the resources' shares of each task, and how often a case stays with one person."""
 
-    allocation: str = "first-free"
-    continuity: bool = False
+    allocation: str = setting("first-free", "Who gets a task once it is ready.", choices=tuple(ALLOCATIONS))
+    continuity: bool = setting(False, "A case tends to stay with its last performer.", is_part=True)
 
     def fit(self, draft: Draft) -> Draft:
         log, rule = draft.log, ALLOCATIONS[self.allocation]
@@ -42,9 +43,6 @@ class WorkAllocation(Estimator):
         names = [own] if own else ["first-free", "longest-idle", "rotation", "shares"]
         rules = [replace(self, allocation=each) for each in names]
         return [*rules, replace(self, allocation="shares", continuity=True)] if _continuity(draft.log)[0] else rules
-
-    def fallback(self) -> Self:
-        return type(self)()
 
 
 def _shares(log: Evidence, assigned: Array) -> dict[str, dict[str, float]]:
@@ -77,7 +75,10 @@ def _continuity(log: Evidence) -> tuple[dict[str, float], Array]:
             share = np.bincount(log.performer[rows], fresh)[log.performer[rows]] / fresh.sum()
             fresh = 1 - kept * chance / (chance + (1 - chance) * share)
             chance = min((1 - fresh).sum() / max(able.sum(), 1), 0.999)
-        if chance > _LEAST_CONTINUITY + 2 / math.sqrt(able.sum() + 1) and len(np.unique(log.performer[rows])) > 1:
+        if (
+            chance > _LEAST_CONTINUITY + critical() / math.sqrt(able.sum() + 1)
+            and len(np.unique(log.performer[rows])) > 1
+        ):
             afresh[rows] = fresh
             tasks = log.process.tasks_named(events.activities[events.activity[rows[0]]])
             by_task |= {task.id: round(float(chance), 3) for task in tasks}

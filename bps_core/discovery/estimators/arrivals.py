@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bps_core.base.clock import HOUR, WEEK, to_wall
-from bps_core.discovery.estimators.estimator import Draft, Estimator
+from bps_core.discovery.estimators.estimator import Draft, Estimator, part
 from bps_core.discovery.evidence.daily import daily_arrivals
 from bps_core.model.demand import ArrivalProfile
 
@@ -16,10 +16,12 @@ _LEAST_POISSON_SPREAD = 0.7  # gaps over their mean have a deviation of 1 in a P
 class PoissonArrivals(Estimator):
     """Sets the profile of the arrivals. Cases that come like clockwork, or for under a week, keep their gaps."""
 
+    arrival_profile: bool = part("Cases arrive at a rate for each hour of the week, and not by gaps.")
+
     def fit(self, draft: Draft) -> Draft:
         wall = to_wall(draft.log.fair_arrivals, draft.model.timezone)
         gaps = np.diff(draft.model.arrivals.calendar.open_seconds(wall))
-        if np.ptp(wall) < WEEK or gaps.std() < _LEAST_POISSON_SPREAD * gaps.mean():
+        if not self.arrival_profile or np.ptp(wall) < WEEK or gaps.std() < _LEAST_POISSON_SPREAD * gaps.mean():
             return draft
         hours = (wall // HOUR).astype(int)
         seen = np.bincount(np.arange(hours[0], hours[-1] + 1) % 168, minlength=168)

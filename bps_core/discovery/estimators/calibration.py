@@ -1,131 +1,103 @@
-"""Scaling the learnt waits until a run on the log's arrivals takes as long as the log did.
+"""Calibration of the outside waits, by runs on the arrivals of the log's recent cases.
 
-That takes out of them whatever the model's own queues and calendars already give, and puts back what a queue hid.
+Each activity's waits lose what the model's own queues and calendars already give. Then all are stretched by the
+case's age, which moves the distribution of whole cycle times towards its Kaplan-Meier estimate. Errors add up over a
+case's steps, and that estimate errs in other ways. Work, queues and timers keep their lengths.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from operator import attrgetter
 
 import numpy as np
 
 from bps_core.base.compiled import Array
-from bps_core.discovery.evidence.censoring import Eras, Steps, cycle_times, is_too_young, oldest_age
-from bps_core.discovery.evidence.log import Evidence
-from bps_core.discovery.self_check import Rerun, rerun
-from bps_core.model.distribution import Distribution, fixed
+from bps_core.discovery.estimators.estimator import Draft, Estimator, part
+from bps_core.discovery.estimators.teams import outside_seconds
+from bps_core.discovery.evidence.drift import present_steps
+from bps_core.discovery.evidence.replay import previous_moments
+from bps_core.discovery.fitting import empirical
+from bps_core.discovery.kaplan_meier import KaplanMeier
+from bps_core.discovery.self_check import RecentCases
+from bps_core.discovery.significance import beyond_chance, critical
+from bps_core.logs.events import Events
+from bps_core.model.distribution import LEVELS
 from bps_core.model.model import Model
-from bps_core.model.rules import Feature, Rule, Split, map_leaves
+from bps_core.model.rules import map_leaves
+from bps_core.model.waits import Stretch, unless_timer
 
-_MOST_ROUNDS = 4
-_LARGEST_FACTOR = 3.0
-_SETTLED = 0.005  # a round that moves less than this share of the cycle time is the last
-
-
-class Waits(NamedTuple):
-    """Outside waits as the log shows them."""
-
-    rules: dict[int, list[Rule[Distribution]]]  # by the log's activity, and by era
-    clock: tuple[float, ...]
-    seconds: Array  # of each event, in real time
-    eras: Eras
+_LARGEST_FACTOR = 4.0
+_KNOTS = [2, 4, 6, 8, 10, 12, 14, 16, 18, 19, 20]  # among the `LEVELS`: the deciles, 95% and 97.5%
+_ROUNDS, _SETTLED = 2, 0.03
+_USUAL_GAP = 0.15  # between a model's quantile and the estimate's, if both are sound
 
 
-class _Means(NamedTuple):
-    """What a mean case of one era does."""
+@dataclass(frozen=True)
+class Calibration(Estimator):
+    """Sets the length of the waits, and the cycle times against which a forecast reads today's pace."""
 
-    visits: Array  # by activity
-    seconds: Array  # of one visit, from enablement to end
-    error: Array  # the standard error of those seconds
-    cycle_time: float
+    calibration: bool = part("Outside waits are stretched, so that cycle times are spread like the recent ones.")
 
-    @classmethod
-    def of(cls, steps: Steps) -> "_Means":
-        events, activity = steps.events, steps.events.activity[steps.event]
-        cases, counts = (
-            steps.by_moment[len(events) :].sum(),
-            np.bincount(activity, steps.weight, len(events.activities)),
-        )
-        # No log shows what a case waited before its first start, so that does not count.
-        seconds = (events.end - np.maximum(events.enable, events.arrival[events.case]))[steps.event] + steps.extra
-        mean, share = _by_activity(steps, seconds), steps.weight / np.maximum(counts, 1e-300)[activity]
-        error = np.sqrt(np.bincount(activity, (share * (seconds - mean[activity])) ** 2, len(mean)))
-        last_steps = events.finish - events.start[events.bounds[1:] - 1]
-        return cls(
-            counts / cases, mean, error, float((steps.weight @ steps.seconds + steps.ending @ last_steps) / cases)
-        )
+    def fit(self, draft: Draft) -> Draft:
+        model, edges, recent = draft.model, draft.log.edges, RecentCases.of(draft.log, draft.recent)
+        estimate = KaplanMeier.fit(edges.age, edges.unfinished, recent.weights)
+        seconds = estimate.completed(edges.age)
+        if model.waits:
+            model = _scaled(model, draft, recent)
+        if model.waits and self.calibration:  # a thin tail is mostly stuck cases, so it counts by its share
+            tail = estimate.weight @ estimate.in_tail / estimate.weight.sum()
+            model = _stretched(model, recent, _knots(edges.age + tail * (seconds - edges.age), estimate.weight))
+        quantiles = np.quantile(seconds, LEVELS, weights=estimate.weight, method="inverted_cdf")
+        return replace(draft, model=replace(model, cycle_times=tuple(quantiles.round().tolist())))
 
 
-def calibrated(model: Model, log: Evidence, waits: Waits) -> Model:
-    periods, learnt = waits.eras.steps, np.isin(np.arange(len(log.events.activities)), list(waits.rules))
-    real = [_within_reach(_Means.of(each), log, each) for each in periods]
-    waited = [learnt * _by_activity(each, waits.seconds[each.event] + each.extra) for each in periods]
-    scale = np.ones((len(periods), len(learnt)))
-    # Where cases end by their age, shorter waits would only make more loops.
-    for _ in range(_MOST_ROUNDS if waits.rules and not is_too_young(log) else 0):
-        runs, moved = rerun(_scaled(model, log, waits, scale), log), 0.0
-        for era, (target, wait) in enumerate(zip(real, waited, strict=True)):
-            if (simulated := _simulated(runs, waits.eras, era)) is not None:
-                before, scale[era] = scale[era].copy(), _rescaled(scale[era], np.maximum(wait, 1e-9), target, simulated)
-                moved = max(moved, (simulated.visits * wait) @ np.abs(scale[era] - before) / (target.cycle_time + 1))
-        if moved < _SETTLED:
+def _scaled(model: Model, draft: Draft, recent: RecentCases) -> Model:
+    """Scale each activity's waits until it takes as long as in the log.
+
+    A team's fit has already parted its queue from its outside waits, so there they take only their share of a gap.
+    """
+    log, outside = draft.log, outside_seconds(draft)
+    weights = present_steps(log, draft.times_since)[previous_moments(log.events)]
+    real, wait = (_by_activity(log.events, seconds, weights) for seconds in (_spans(log.events), outside))
+    runs = [_by_activity(run, _spans(run), own[run.case]) for run, own in recent.runs(model)]
+    means = np.ma.masked_invalid(runs)
+    gaps = beyond_chance((real - means.mean(axis=0)).filled(np.nan), means.std(axis=0).filled(0))
+    for team in filter(attrgetter("fit"), draft.teams):
+        wait[team.members.activities] = real[team.members.activities]
+    factors = np.clip(1 + np.nan_to_num(gaps / np.maximum(wait, 1)), 0, _LARGEST_FACTOR).round(3)
+    by_task = log.by_task(dict(enumerate(factors.tolist())))
+    waits = {task: map_leaves(rule, partial(unless_timer, factor=by_task[task])) for task, rule in model.waits.items()}
+    return replace(model, waits=waits)
+
+
+def _stretched(model: Model, recent: RecentCases, real: Array) -> Model:
+    """Choose a factor for each band of ages, so that the runs' quantiles move halfway to the real ones."""
+    factors = np.ones(len(_KNOTS))
+    for number in range(_ROUNDS):
+        runs = np.array([_knots(run.finish - run.arrival, weights) for run, weights in recent.runs(model)])
+        own = runs.mean(axis=0)
+        if number == 0:
+            error = np.hypot(critical() * runs.std(axis=0, ddof=1), _USUAL_GAP * own)
+            target = np.maximum.accumulate(own + beyond_chance(real - own, error) / 2)
+        if np.allclose(own, target, rtol=_SETTLED):
             break
-    return _scaled(model, log, waits, scale)
+        padding = _SETTLED * own.mean() + 1  # for a band that a timer makes narrow
+        factors *= (np.diff(target, prepend=0) + padding) / (np.diff(own, prepend=0) + padding)
+        factors = np.clip(factors, _LARGEST_FACTOR**-2, _LARGEST_FACTOR)
+        ages = np.append(0, target[:-1]).round().tolist()
+        model = replace(model, wait_stretch=tuple(map(Stretch, ages, factors.round(3).tolist())))
+    return model
 
 
-def _within_reach(means: _Means, log: Evidence, steps: Steps) -> _Means:
-    """Long steps of several open cases can add up to far more than any case has shown. Whole cases set a bound."""
-    if not log.edges.still_open.any():
-        return means
-    seconds, weights = cycle_times(log, steps.by_moment[len(log.events) :])
-    return means._replace(cycle_time=min(means.cycle_time, float(np.average(seconds, weights=weights))))
+def _knots(seconds: Array, weights: Array) -> Array:
+    return np.resize(empirical(seconds, weights + 1e-100).parameters, len(LEVELS))[_KNOTS]
 
 
-def _rescaled(scale: Array, wait: Array, real: _Means, simulated: _Means) -> Array:
-    """First each activity closes its own gap, and then all share what is left of the cycle time's."""
-    gap = np.where(simulated.visits > 0, real.seconds - simulated.seconds, 0)
-    own = np.clip(scale + _beyond_chance(gap, real.error) / wait, 0, _LARGEST_FACTOR)
-    effect = simulated.visits * wait  # the seconds that a case gains as an activity's scale rises by 1
-    left = real.cycle_time - simulated.cycle_time - effect @ (own - scale)
-    shared = _beyond_chance(np.array(left), np.linalg.norm(real.visits * real.error) / 2) / max(effect @ own, 1e-9)
-    return np.clip(own * (1 + shared), 0, _LARGEST_FACTOR)
+def _spans(events: Events) -> Array:
+    """Return each event's time from its enablement to its end. No log shows a wait before a case's first start."""
+    return events.end - np.maximum(events.enable, events.arrival[events.case])
 
 
-def _beyond_chance(gap: Array, error: Array | np.floating) -> Array:
-    """Shrink a gap that chance could explain to next to nothing."""
-    return gap**3 / np.maximum(gap**2 + error**2, 1e-9)
-
-
-def _simulated(runs: Rerun, periods: Eras, era: int) -> _Means | None:
-    counted = runs.counted & ((runs.arrival > periods.since) == (era == len(periods.steps) - 1))
-    weights = np.append(counted[runs.events.case], counted) * 1.0
-    return _Means.of(Steps.complete(runs.events, weights)) if counted.any() else None
-
-
-def _by_activity(steps: Steps, values: Array) -> Array:
-    activity, count = steps.events.activity[steps.event], len(steps.events.activities)
-    return np.bincount(activity, steps.weight * values, count) / np.maximum(
-        np.bincount(activity, steps.weight, count), 1e-300
-    )
-
-
-def _scaled(model: Model, log: Evidence, waits: Waits, scale: Array) -> Model:
-    rules: dict[str, Rule[Distribution]] = {}
-    oldest = oldest_age(log) if waits.eras.steps[-1].tail_share else np.inf
-    for activity, by_era in waits.rules.items():
-        if (factors := scale[:, activity]).any():
-            scaled = [
-                map_leaves(rule, partial(_rounded, factor=factor, longest=oldest))
-                for rule, factor in zip(by_era, factors.tolist(), strict=True)
-            ]
-            tasks = model.process.tasks_named(log.events.activities[activity])
-            if oldest < np.inf:  # or a case could draw a wait of the tail again and again
-                scaled = [Split(Feature.AGE, None, oldest, fixed(0.0), each) for each in scaled]
-            rules |= {task.id: waits.eras.joined(scaled) for task in tasks}
-    return replace(model, waits=rules, wait_clock=waits.clock if rules else ())
-
-
-def _rounded(wait: Distribution, factor: float, longest: float) -> Distribution:
-    return Distribution(
-        wait.name, tuple(np.round(np.minimum(np.multiply(wait.parameters, factor), longest), 1).tolist())
-    )
+def _by_activity(events: Events, seconds: Array, weights: Array) -> Array:
+    total, count = (np.bincount(events.activity, own, len(events.activities)) for own in (weights * seconds, weights))
+    return total / np.where(count > 0, count, np.nan)

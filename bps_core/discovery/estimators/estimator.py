@@ -1,17 +1,19 @@
 """What every estimator offers. A variant is an ordered list of them, and the validator chooses their settings."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.base.settings import Setting, Settings
+from bps_core.discovery.evidence.drift import WHOLE_LOG, Since, present_weights
 from bps_core.discovery.evidence.log import Evidence, remembered
-from bps_core.logs.events import Events
+from bps_core.discovery.team.teams import Team
 from bps_core.model.model import Model
+
+_KNOWN_SHARE, _BLOCKS = 0.7, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,23 +22,26 @@ class Draft:
 
     log: Evidence  # replayed on the model's control flow
     model: Model
-    halvings: int = 0  # of a case's weight over the log
-    has_queues: bool = True
-    work: Array = field(default_factory=lambda: np.zeros(0))  # each event's seconds of it
     attributes: tuple[str, ...] = ()  # those that rules may ask about
+    has_queues: bool = True
+    teams: tuple[Team, ...] = ()
+    routing_since: Since = WHOLE_LOG
+    times_since: Since = WHOLE_LOG
+    work: Array = field(default_factory=lambda: np.zeros(0))  # each event's seconds of it
+
+    @property
+    def recent(self) -> Array:
+        """Each case's weight as a pattern for new ones, in both its routing and its times."""
+        both = [present_weights(self.log, since) for since in (self.routing_since, self.times_since)]
+        return np.minimum(*both)[len(self.log.events) :]
 
 
-@dataclass(frozen=True, eq=False)
-class Period:
-    """An origin of validation: what the log showed at an instant is to predict the cases that came next."""
-
-    at: float
-    blocks: list[Array]  # masks of those cases, in their order of arrival
-
-    def until(self, events: Events) -> float:
-        """Return when the last of those cases arrived, or where the log ends if none came later."""
-        last = events.arrival[self.blocks[-1]].max()
-        return float(last if last < events.arrival.max() else math.inf)
+@remembered
+def held_out(log: Evidence) -> tuple[float, Array]:
+    """Return an instant late in the log, and each case's block: 0 if it came earlier, or else 1 and up by arrival."""
+    first = int(_KNOWN_SHARE * log.events.cases)
+    later = np.arange(log.events.cases) - first
+    return float(log.events.arrival[first]), np.maximum(later * _BLOCKS // (log.events.cases - first) + 1, 0)
 
 
 def setting(default: Any, meaning: str, **kind: Any) -> Any:
@@ -45,12 +50,16 @@ def setting(default: Any, meaning: str, **kind: Any) -> Any:
     return field(default=default, metadata={"setting": Setting("", meaning, **usual | kind)})
 
 
+def part(meaning: str) -> Any:
+    """Declare a switch for a part of the model, which is on unless a user or the validator turns it off."""
+    return setting(True, meaning, is_part=True)
+
+
 @dataclass(frozen=True)
 class Estimator:
     """Learns one part of a model. Its fields are its settings, and it never judges whether it is worth having."""
 
     fixed: Settings = field(default_factory=dict, kw_only=True, compare=False, repr=False)  # by the user
-    is_last_resort: ClassVar[bool] = False  # its fallback costs the user much, so all others are tried first
 
     def __post_init__(self) -> None:
         """Put the fixed settings in force, so that no candidate and no trial can differ in them."""
@@ -76,16 +85,12 @@ class Estimator:
         """Return the settings that could matter to this log, the simplest first."""
         return [self]
 
-    def losses(self, draft: Draft, period: Period) -> Sequence[float] | None:
-        """Return a proper score for each block of a period, if the part predicts something by itself.
+    def losses(self, draft: Draft) -> Array | None:
+        """Return a proper score for each held-out block of the log, if the part predicts something by itself.
 
         Without one, its candidates are judged by whole runs.
         """
         return None
-
-    def fallback(self) -> Self:
-        """Return the settings that assume least, for a model that does not reproduce its log."""
-        return self
 
     def settings(self) -> Settings:
         """Return its settings under the keys that the commands print."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from bps_core.base.clock import DAY, wall_day, whole
 from bps_core.discovery.estimators.arrivals import with_profile
-from bps_core.discovery.estimators.estimator import Draft, Estimator
+from bps_core.discovery.estimators.estimator import Draft, Estimator, part
 from bps_core.discovery.evidence.closed_days import QUIET, days_of, holidays_in
 from bps_core.discovery.evidence.log import remembered
 
@@ -18,9 +18,10 @@ class Holidays(Estimator):
     """Sets the holidays of the model and of its arrivals. Whoever worked on most of those in the log works on all."""
 
     country: str | None = None  # without one, they are read off the log
+    holidays: bool = part("Calendars and arrivals keep public holidays.")
 
     def fit(self, draft: Draft) -> Draft:
-        if not (holidays := tuple(remembered(holidays_in)(draft.log, self.country))):
+        if not (holidays := self.holidays and tuple(remembered(holidays_in)(draft.log, self.country))):
             return draft
         log, model, days = draft.log, draft.model, days_of(draft.log)
         past = np.array([day in holidays for day in days.dates], bool) & (days.usual[1] > 0)

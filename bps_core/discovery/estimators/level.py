@@ -5,49 +5,36 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from bps_core.base.clock import format_instant
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Period
+from bps_core.base.compiled import Array
+from bps_core.discovery.estimators.estimator import Draft, Estimator, part, setting
 from bps_core.discovery.evidence.daily import daily_arrivals
-from bps_core.discovery.evidence.log import Evidence, remembered
-from bps_core.discovery.smoothing import Form, Smoothing
-from bps_core.model.demand import ArrivalProfile, Trend
+from bps_core.discovery.smoothing import Smoothing
+from bps_core.model.demand import Trend
 
 
 @dataclass(frozen=True)
 class DemandLevel(Estimator):
-    """Sets the trend of the profile of the arrivals by exponential smoothing, and how far off it may be."""
+    """Sets the trend of the profile of the arrivals, and how far off it may be."""
 
-    arrivals_level: bool = True  # without it, the rate is the mean of the whole log
-    arrivals_trend: bool = False
+    arrivals_level: bool = part("Demand is that of the last weeks, and not the mean of the log.")
+    arrivals_trend: bool = setting(False, "Demand goes on rising or falling for a while.", is_part=True)
 
     def fit(self, draft: Draft) -> Draft:
-        model = draft.model
+        model, daily = draft.model, daily_arrivals(draft.log)
         if model.arrivals.profile is None or not self.arrivals_level:
             return draft
-        smoothing = _smoothing(draft.log, model.arrivals.profile)
-        form = self._form(smoothing)  # an origin's shorter log may show no trend, though the whole log does
-        profile = smoothing.profile_after(form, len(smoothing.daily.days))
-        caveats = model.caveats | ({"trend": _stated(profile.trend, model.timezone)} if form.trend else {})
-        return replace(draft, model=replace(model, arrivals=replace(model.arrivals, profile=profile), caveats=caveats))
+        profile = Smoothing(daily, model.arrivals.profile).profile_after(len(daily.days), trend=self.arrivals_trend)
+        trend = {"trend": _stated(profile.trend, model.timezone)} if self.arrivals_trend and profile.trend[1:] else {}
+        arrivals = replace(model.arrivals, profile=profile)
+        return replace(draft, model=replace(model, arrivals=arrivals, caveats=model.caveats | trend))
 
     def candidates(self, draft: Draft) -> Sequence[Self]:
-        profile, trending = draft.model.arrivals.profile, replace(self, arrivals_trend=True)
-        return [self, trending] if profile and trending._form(_smoothing(draft.log, profile)).trend else [self]
+        return [self, replace(self, arrivals_trend=True)] if draft.model.arrivals.profile else [self]
 
-    def losses(self, draft: Draft, period: Period) -> Sequence[float]:
-        """Return the error of each week's count, as it was forecast one to four weeks before."""
+    def losses(self, draft: Draft) -> Array:
         assert draft.model.arrivals.profile is not None
-        smoothing = _smoothing(draft.log, draft.model.arrivals.profile)
-        return smoothing.losses(
-            self._form(smoothing), *map(smoothing.daily.before, (period.at, period.until(draft.log.events)))
-        )
-
-    def _form(self, smoothing: Smoothing) -> Form:
-        return smoothing.best_form(len(smoothing.daily.days), trend=self.arrivals_trend)
-
-
-@remembered
-def _smoothing(log: Evidence, profile: ArrivalProfile) -> Smoothing:
-    return Smoothing(daily_arrivals(log), profile)
+        daily = daily_arrivals(draft.log)
+        return Smoothing(daily, draft.model.arrivals.profile).losses(len(daily.days), trend=self.arrivals_trend)
 
 
 def _stated(trend: Trend, timezone: str) -> str:

@@ -3,94 +3,90 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Period
-from bps_core.discovery.estimators.held_out import Task, squared_errors
-from bps_core.discovery.evidence.censoring import all_steps, eras, is_too_young, oldest_age
+from bps_core.discovery.estimators.estimator import Draft, Estimator, held_out, part, setting
+from bps_core.discovery.evidence.censoring import fair_weights, followed_up
 from bps_core.discovery.evidence.context import context_of
+from bps_core.discovery.evidence.drift import Since, present_steps, telling
 from bps_core.discovery.evidence.log import Evidence, remembered
+from bps_core.discovery.trees import variance
 from bps_core.model.model import Branching
-from bps_core.model.process import Process
-from bps_core.model.rules import Feature, Rule, Split, map_leaves
+from bps_core.model.rules import Feature, Split, map_leaves
 
-_PRIOR = 0.1  # decisions' worth of the gateway's overall shares, so that no leaf closes the way out of a loop
+_PRIOR = 0.1  # decisions' worth of the wider shares, so that no leaf closes the way out of a loop
 _HISTORY = (Feature.LAST_ACTIVITY, Feature.TIMES_DONE, Feature.STEPS)
 _CLOCK = (Feature.AGE, Feature.HOUR, Feature.WEEKDAY)
+_MOST_TREES, _MOST_ROWS = 6, 6000  # the gateways with most to explain, and their latest decisions, speak for all
 
 
 @dataclass(frozen=True)
 class RoutingTrees(Estimator):
     """Sets the routing rules. The simplest ask only about the last activity and the attributes."""
 
-    routing: bool = False  # they also ask what the case has been through
-    routing_by_time: bool = False  # and about its age and the clock
+    routing: bool = part("Decisions depend on what a case has been through.")
+    routing_by_time: bool = setting(False, "Decisions depend on a case's age and on the clock.", is_part=True)
 
     @property
     def features(self) -> tuple[Feature, ...]:
         return (*(_HISTORY if self.routing else _HISTORY[:1]), *_CLOCK * self.routing_by_time)
 
     def fit(self, draft: Draft) -> Draft:
-        log, periods = draft.log, eras(draft.log, draft.halvings)
-        plain: dict[str, Branching] = {}
-        routing: dict[str, Rule[Branching]] = {}
-        trees = on_threads(lambda gateway: _tree(log, gateway, self.features, draft.attributes), decisions(log))
-        for (gateway, (moments, taken)), tree in zip(decisions(log).items(), trees, strict=True):
+        log, weights = draft.log, present_steps(draft.log, draft.routing_since)
+        rules: dict[str, Any] = {}
+        trees = on_threads(partial(_tree, log, draft.routing_since, self.features, draft.attributes), _decisions(log))
+        for (gateway, (moments, taken)), tree in zip(_decisions(log).items(), trees, strict=True):
             exits = [flow.id for flow in log.process.exits[gateway]]
-            leaf = partial(_shares, exits, (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR), taken)
-            rule = periods.joined([map_leaves(tree, partial(leaf, each.by_moment[moments])) for each in periods.steps])
-            if is_too_young(log):  # it may show no way out of a loop, so an overdue case takes the shortest
-                rule = Split(Feature.AGE, None, oldest_age(log), _way_out(log.process, gateway), rule)
-            if isinstance(rule, Split):
-                routing[gateway] = rule
-            else:
-                plain[gateway] = rule
+            overall = (taken.sum(axis=0) + _PRIOR / len(exits)) / (len(taken) + _PRIOR)
+            rules[gateway] = map_leaves(tree, partial(_shares, exits, overall, taken, weights[moments]))
+        routing: dict[str, Any] = {gateway: rule for gateway, rule in rules.items() if isinstance(rule, Split)}
+        plain = {gateway: rule for gateway, rule in rules.items() if gateway not in routing}
         return replace(draft, model=replace(draft.model, branching=draft.model.branching | plain, routing=routing))
 
     def candidates(self, draft: Draft) -> Sequence[Self]:
-        kinds = ((False, False), (True, False), (True, True)) if decisions(draft.log) else ((False, False),)
-        return [replace(self, routing=history, routing_by_time=clock) for history, clock in kinds]
+        return [self, replace(self, routing_by_time=True)]
 
-    def losses(self, draft: Draft, period: Period) -> Sequence[float]:
-        """Return the Brier score of the exits taken."""
-        return list(squared_errors(draft.log, list(decisions(draft.log).values()), self.features, (), period))
-
-    def fallback(self) -> Self:
-        return replace(self, routing_by_time=False)
+    def losses(self, draft: Draft) -> Array:
+        """Return the Brier score of the exits that the held-out cases took, by trees that were grown before them."""
+        log, context, (at, block) = draft.log, context_of(draft.log), held_out(draft.log)
+        known_at, errors = np.append(log.events.end, log.events.arrival), np.zeros(block.max() + 1)
+        for moments, taken in sorted(_decisions(log).values(), key=lambda d: -d[1].size * variance(d[1]))[:_MOST_TREES]:
+            blocks = block[log.replay.case[moments]] * followed_up(log)[moments]
+            earlier, later = np.flatnonzero(known_at[moments] < at)[-_MOST_ROWS:], np.flatnonzero(blocks)
+            if len(earlier) and len(later):
+                tree = context.grow(moments[earlier], taken[earlier], self.features)
+                means = map_leaves(tree, lambda rows, seen=taken[earlier]: seen[rows].mean(axis=0))  # type: ignore[misc]
+                squares = ((context.predict(means, moments[later]) - taken[later]) ** 2).sum(axis=1)
+                errors += np.bincount(blocks[later], squares, len(errors))
+        return errors[1:]
 
 
 @remembered
-def decisions(log: Evidence) -> dict[str, Task]:
+def _decisions(log: Evidence) -> dict[str, tuple[Array, Array]]:
     """Return, by gateway, the moments at which it decided and the exits that it took."""
-    counts, found = all_steps(log).by_moment > 0, {}
+    counts, found = fair_weights(log) > 0, {}
     for gateway in log.process.decisions:
         moments, taken = log.replay.choices(gateway.id)
         if (kept := counts[moments]).any():
-            found[gateway.id] = Task(moments[kept], taken[kept])
+            found[gateway.id] = moments[kept], taken[kept]
     return found
 
 
 @remembered
-def _tree(log: Evidence, gateway: str, features: tuple[Feature, ...], attributes: tuple[str, ...]) -> Rule[Array]:
-    return context_of(log).grow_on_followed_up(*decisions(log)[gateway], features, attributes)
+def _tree(log: Evidence, since: Since, features: tuple[Feature, ...], attributes: tuple[str, ...], gateway: str) -> Any:
+    moments, taken = _decisions(log)[gateway]
+    rows = np.flatnonzero(telling(present_steps(log, since)[moments]))
+    tree = context_of(log).grow_on_followed_up(moments[rows], taken[rows], features, attributes)
+    return map_leaves(tree, rows.__getitem__)
 
 
 def _shares(exits: list[str], overall: Array, taken: Array, weights: Array, rows: Array) -> Branching:
-    own = weights[rows] + 1e-300
-    shares = (len(rows) * np.einsum("i,ij->j", own / own.sum(), taken.take(rows, axis=0)) + _PRIOR * overall) / (
-        len(rows) + _PRIOR
-    )
+    """Return a leaf's present shares, drawn a little towards its unweighted ones, and those towards the gateway's."""
+    own, taken = weights[rows] / weights[rows].sum(), taken.take(rows, axis=0)
+    ever, count = (taken.sum(axis=0) + _PRIOR * overall) / (len(rows) + _PRIOR), 1 / (own @ own)
+    shares = (count * np.einsum("i,ij->j", own, taken) + _PRIOR * ever) / (count + _PRIOR)
     return {flow: float(f"{share:.4g}") for flow, share in zip(exits, shares.tolist(), strict=True)}
-
-
-def _way_out(process: Process, gateway: str) -> Branching:
-    nearest_first = [node for node, exits in process.exits.items() if not exits]
-    for node in nearest_first:
-        nearest_first += {flow.source: None for flow in process.entries[node] if flow.source not in nearest_first}
-    ranks = {node: rank for rank, node in enumerate(nearest_first)}
-    best = min(process.exits[gateway], key=lambda flow: ranks.get(flow.target, len(ranks)))
-    return {flow.id: float(flow == best) for flow in process.exits[gateway]}

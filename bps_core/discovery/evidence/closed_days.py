@@ -14,13 +14,13 @@ from bps_core.base.clock import DAY, wall_dates, whole
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, shown, suggest
 from bps_core.discovery.evidence.log import Evidence, remembered
+from bps_core.discovery.significance import critical
 
 QUIET = 0.5  # a day with less than this share of its usual count is closed
 
 _NEIGHBOURS = 9  # weeks, whose median on the same weekday is the usual count
-_LEAST_DEVIATIONS = 2.0  # below that in Poisson noise, so a day with few cases tells nothing
 _KEPT = 0.8  # the chance that a process which keeps a country's holidays is closed on one
-_LEAST_EVIDENCE = 6.0  # as a log-likelihood ratio: a little over the logarithm of the number of countries
+_COUNTRIES = 100  # about as many as have holidays of their own
 _YEARS_AHEAD = 3
 
 
@@ -33,11 +33,11 @@ class Days(NamedTuple):
 
     @property
     def tell(self) -> Array:
-        return (np.sqrt(self.usual) * (1 - QUIET) >= _LEAST_DEVIATIONS * np.sqrt(QUIET)).any(axis=0)
+        return (np.sqrt(self.usual) * (1 - QUIET) >= critical() * np.sqrt(QUIET)).any(axis=0)
 
     @property
     def are_closed(self) -> Array:
-        far_below = self.counts < self.usual - 1.25 * _LEAST_DEVIATIONS * np.sqrt(self.usual)
+        far_below = self.counts < self.usual - 1.25 * critical() * np.sqrt(self.usual)
         return (far_below & (self.counts < QUIET * self.usual)).any(axis=0) & self.tell
 
 
@@ -92,14 +92,15 @@ def _likeliest_countries(closed: dict[date, bool]) -> list[str]:
 
     chance, years = (sum(closed.values()) + 1) / (len(closed) + 2), range(min(closed).year, max(closed).year + 1)
     weights = {True: np.log(_KEPT / chance), False: np.log((1 - _KEPT) / (1 - chance))}
-    if chance >= _KEPT or sum(closed.values()) * weights[True] < _LEAST_EVIDENCE:
+    needed = critical(_COUNTRIES) ** 2 / 2  # as a log-likelihood ratio
+    if chance >= _KEPT or sum(closed.values()) * weights[True] < needed:
         return []
     evidence = {
         code: sum(weights[closed[day]] for day in public_holidays(code, years) if day in closed)
         for code in holidays.list_supported_countries(include_aliases=False)
     }
     best = max(evidence.values())
-    return [code for code, each in evidence.items() if each > best - 1e-9] if best >= _LEAST_EVIDENCE else []
+    return [code for code, each in evidence.items() if each > best - 1e-9] if best >= needed else []
 
 
 def _kept(holidays: dict[date, str], closed: dict[date, bool]) -> set[date]:

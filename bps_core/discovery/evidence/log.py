@@ -49,7 +49,7 @@ class Evidence:
     ) -> None:
         self.has_diagram = process is not None  # without one, each activity chooses the next
         process = process or follows_process(events, _USUAL_STEP)
-        self.on_trial = on_trial  # its models only try settings out, so fewer runs will do
+        self.on_trial = on_trial  # its models are only run, and asked nothing
         self.edges = edges or find_edges(events)
         self.close = float(np.nanmax(np.fmax(events.start, events.end)))  # where the log ends
         self.running = np.isnan(events.end)
@@ -60,7 +60,8 @@ class Evidence:
                 f"No activity of the log ({some(events.activities)}) is a task of the BPMN model "
                 f"({some(process.activities)}). Give the model of this log, or leave out --bpmn."
             )
-        self.replay = replay(events, self.process, self.edges.unfinished)
+        self.goes_on = _goes_on(events, self.edges)  # by case
+        self.replay = replay(events, self.process, self.goes_on)
         self.events = replace(events, enable=self.replay.enable)
         codes, self.performer = np.unique(events.resource, return_inverse=True)
         rows = pd.Series(self.performer).groupby(self.performer).indices
@@ -102,6 +103,11 @@ class Evidence:
             self._readings.pop().forget()
         self.memory.clear()
         self.locks.clear()
+
+    def by_task(self, by_activity: dict[int, Result]) -> dict[str, Result]:
+        """Return the values for some of the log's activities under the ids of their tasks."""
+        names = self.events.activities
+        return {task.id: value for code, value in by_activity.items() for task in self.process.tasks_named(names[code])}
 
     def report_mismatches(self) -> None:
         warn_of_mismatches(self.events, self.edges, self.outline)
@@ -147,7 +153,7 @@ class Evidence:
             branching=usable_branching(self.replay, self.edges.trusted[self.replay.case] * 1.0),
             timezone=events.timezone,
             learnt_until=float(events.arrival.max()),
-            caveats=caveats_of(events, self.performers),
+            caveats=caveats_of(events, self.edges, self.performers),
         )
 
     def _resource(self, code: int, rows: Array) -> Resource:
@@ -177,6 +183,17 @@ def remembered(
         return log.memory[key]
 
     return recall
+
+
+def _goes_on(events: Events, edges: Edges) -> Array:
+    """Mark the unfinished cases, but for the oldest at each activity that no finished case came to.
+
+    That one ends there, as the longest censored time does in Efron's estimate. Or no case would ever leave.
+    """
+    goes_on, last = edges.unfinished.copy(), events.activity[events.bounds[1:] - 1]
+    for code in np.setdiff1d(last, events.activity[~edges.unfinished[events.case]]):
+        goes_on[np.argmax(last == code)] = False
+    return goes_on
 
 
 def in_hand(events: Events, rows: Array) -> Array:

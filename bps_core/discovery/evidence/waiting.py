@@ -59,11 +59,12 @@ def _likely_outside_waits(log: Evidence) -> Array:
 
 def split_waiting(log: Evidence, calendars: Sequence[Calendar]) -> Waiting:
     enable, start = log.wall_enable, log.wall_start
+    is_first = log.replay.enabled_by >= len(enable)  # in its case, so that the log hides since when it waited
     ready, queueing = np.empty((2, len(enable)))
     work = [rows[np.argsort(start[rows], kind="stable")] for rows in rows_by(log.performer)]
     for rows, calendar, who in zip(work, calendars, log.performers, strict=True):
         end = start[rows] if who.anonymous else log.wall_end[rows]  # such events tell nothing of who was busy
-        ready[rows] = _ready(calendar, enable[rows], start[rows], end)
+        ready[rows] = _ready(calendar, enable[rows], start[rows], end, is_first[rows])
     ready = np.where(_behind_unseen_cases(log, ready), enable, ready)
     for rows, calendar in zip(work, calendars, strict=True):
         queueing[rows] = calendar.open_seconds(start[rows]) - calendar.open_seconds(ready[rows])
@@ -81,7 +82,7 @@ def _behind_unseen_cases(log: Evidence, ready: Array) -> Array:
     return late & (other < _EXPLAINED * whole)[events.activity]
 
 
-def _ready(calendar: Calendar, enable: Array, start: Array, end: Array) -> Array:
+def _ready(calendar: Calendar, enable: Array, start: Array, end: Array, is_first: Array) -> Array:
     """The events are one resource's, by start. Between them, time counts only on duty."""
     # Work beside which the resource began other work evidently did not keep it busy.
     end = np.where(end > np.append(start[1:], np.inf) + _MOMENT, start, end)
@@ -94,6 +95,6 @@ def _ready(calendar: Calendar, enable: Array, start: Array, end: Array) -> Array
     unexplained = idle_in_wait > _SLACK * (started - enabled) + _MOMENT
     last_idle = np.maximum.accumulate(np.where(idle > _MOMENT, start, -np.inf))
     # In a queue that keeps its order, work is ready no earlier than the work that goes before it.
-    youngest = np.maximum.accumulate(enable)
+    youngest = np.maximum.accumulate(np.where(is_first, -np.inf, enable))
     unexplained |= youngest - enable > _SLACK * (start - enable) + _MOMENT
     return np.where(unexplained, np.clip(np.maximum(last_idle, youngest), enable, start), enable)

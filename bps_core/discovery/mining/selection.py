@@ -14,8 +14,7 @@ from bps_core.base.names import activity_key, loose_key
 from bps_core.base.progress import progress
 from bps_core.discovery.evidence.replay import Replay, replay
 from bps_core.discovery.mining.follows import follows_process
-from bps_core.discovery.mining.miners import inductive_miner, load_miners, split_miner
-from bps_core.discovery.mining.time_limit import cpu_time_limit
+from bps_core.discovery.mining.miners import inductive_miner, split_miner
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.events import Events
 from bps_core.metrics.ngrams import ngram_distances
@@ -26,8 +25,8 @@ from bps_core.model.process import Flow, Kind, Process
 
 logger = logging.getLogger(__name__)
 
-MOST_MINED_ACTIVITIES = 80  # on noisy logs with a few hundred, Split Miner does not finish
-
+# A miner's time grows quickly with its activities and its distinct traces, so those are bounded and no clock is needed.
+_MOST_ACTIVITIES, _MOST_DISTINCT_EVENTS = 80, 2500
 _SAMPLE_CASES = 5000
 _UNTAKEN_EXIT_COUNT = 0.5  # the count given to an exit that no trace took, where one is needed
 _THRESHOLDS = ((0.1, 0.4), (0.1, 0.0), (0.0, 0.0))  # epsilon and eta: the defaults, then less filtering
@@ -36,7 +35,6 @@ _NOISE_LEVELS = (0.2, 0.05)
 _TOLERABLE_FLAW = 0.05
 _FALLBACK_HANDICAP = 0.05  # the flaw by which the inductive miner must beat Split Miner
 _MOST_FLAW = 0.35  # beyond this, a flow that fits every case is worth the loss of parallel work
-_MOST_SECONDS = 15.0  # of CPU time, for mining one candidate and replaying the sample on it
 
 
 def discover_process(events: Events) -> Process:
@@ -45,14 +43,14 @@ def discover_process(events: Events) -> Process:
     The inductive miner's, which is always sound, takes over if none can be simulated or it is clearly better.
     If all are far from the log, each task simply chooses the next.
     """
-    if (activities := len(np.unique(events.activity))) > MOST_MINED_ACTIVITIES:
+    if (activities := len(np.unique(events.activity))) > _MOST_ACTIVITIES:
         logger.warning(
             "%d activities are too many to mine. In the model each task chooses the next as often as in the log, "
             "and none run in parallel. For another control flow, give --bpmn.",
             activities,
         )
         return follows_process(events)
-    sample = events.sample(_SAMPLE_CASES)
+    sample = _commonest(events)[0]
     candidates = _judged(sample, [partial(split_miner, sample, *each) for each in _THRESHOLDS])
     if min((flaw for flaw, _ in candidates), default=math.inf) > _TOLERABLE_FLAW:
         sound = _judged(sample, [partial(inductive_miner, sample, noise) for noise in _NOISE_LEVELS])
@@ -61,37 +59,43 @@ def discover_process(events: Events) -> Process:
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
+def is_worth_mining(events: Events) -> bool:
+    """Tell whether most cases follow the traces that a miner would be given."""
+    return len(np.unique(events.activity)) <= _MOST_ACTIVITIES and _commonest(events)[1] > 0.5
+
+
 def try_split_miner(events: Events, epsilon: float, eta: float) -> Process | None:
-    """None if the result cannot be simulated."""
-    load_miners()
+    """Return Split Miner's process, or None if it cannot be simulated."""
+    if len(np.unique(events.activity)) > _MOST_ACTIVITIES:
+        return None
     try:
-        with cpu_time_limit(_MOST_SECONDS):
-            process = split_miner(events, epsilon, eta)
-        _try_out(process)
+        _try_out(process := split_miner(events, epsilon, eta))
     except Exception as error:  # pm4py raises all sorts on logs that it cannot mine
         logger.debug("Split Miner's model for epsilon %g and eta %g is unusable: %s", epsilon, eta, error)
         return None
     return process
 
 
+def _commonest(events: Events) -> tuple[Events, float]:
+    """Return the sampled cases with the commonest traces, as far as those fit in the bound, and their share."""
+    sample = events.sample(_SAMPLE_CASES)
+    traces = np.array([trace.tobytes() for trace in np.split(sample.activity, sample.bounds[1:-1])], object)
+    _, first, trace, counts = np.unique(traces, return_index=True, return_inverse=True, return_counts=True)
+    order = np.lexsort((first, -counts))
+    lengths = np.diff(sample.bounds)[first[order]]
+    kept = np.isin(trace, order[np.cumsum(lengths) - lengths < _MOST_DISTINCT_EVENTS])
+    return sample.of_cases(kept), float(kept.mean())
+
+
 def _judged(events: Events, miners: list[Callable[[], Process]]) -> list[tuple[float, Process]]:
-    """Each usable process with its flaw. The miners filter less and less, so none follows one that is too slow."""
-    load_miners()
-    events.arrival  # noqa: B018 (it may have to be compiled, which is not to count against a miner)
+    """Return each usable process with its flaw."""
     judged: list[tuple[float, Process]] = []
     for mine in miners:
         progress("Mining the control flow")
         try:
-            with cpu_time_limit(_MOST_SECONDS):
-                process = mine()
-                if any(process == earlier for _, earlier in judged):
-                    continue
-                replayed = replay(events, process)
-            _try_out(process)
-            judged.append((_flaw(replayed, events), process))
-        except TimeoutError:
-            logger.warning("A miner of control flows was stopped after %g s, and is passed over.", _MOST_SECONDS)
-            break
+            if (process := mine()) not in (earlier for _, earlier in judged):
+                _try_out(process)
+                judged.append((_flaw(replay(events, process), events), process))
         except Exception as error:  # pm4py raises all sorts on logs that it cannot mine
             logger.debug("A mined control flow is unusable: %s", error)
     return judged

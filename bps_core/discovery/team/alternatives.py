@@ -6,7 +6,7 @@ import numpy as np
 
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.team.calibration import SHOWING_LOAD, Fit
-from bps_core.discovery.team.habits import by_task, resource_ids
+from bps_core.discovery.team.habits import resource_ids
 from bps_core.discovery.team.hidden_load import hidden_loads
 from bps_core.discovery.team.replica import Habits
 from bps_core.discovery.team.starting_values import time_a_task
@@ -24,7 +24,7 @@ class Accounts(NamedTuple):
 
 def accounts_of(log: Evidence, team: Team) -> Accounts | None:
     activities = team.members.activities.tolist()
-    tasks = by_task(log, dict.fromkeys(activities))
+    tasks = log.by_task(dict.fromkeys(activities))
     fit, readings, undecided = team.fit, [], []
     if fit:
         readings = [_reading(log, each, fit.habits) for each in fit.readings]
@@ -47,7 +47,7 @@ def _reading(log: Evidence, other: Habits, own: Habits) -> Reading:
         wrap_up=round(other.wrap_up.mean, 2) if other.wrap_up else 0.0,
         other_work=other.other_work.share if other.other_work else 0.0,
         spell=other.other_work.spell if other.other_work else 0.0,
-        waits={task: round(factor, 4) for task, factor in by_task(log, waits).items()},
+        waits={task: round(factor, 4) for task, factor in log.by_task(waits).items()},
     )
 
 

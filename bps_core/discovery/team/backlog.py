@@ -12,6 +12,7 @@ from bps_core.discovery.team.work import MOMENT, Work
 
 _BUSY_SHARE = 1 / 3  # of the tasks: those with the longest backlog behind them
 _STARTS_AN_HOUR = 40
+_ITEMS_A_BLOCK, _BLOCKS = 150, (8, 60)  # a busy queue forgets its state within about as many items
 _FEWEST_TELLING, _MOST_BEHIND = 200, 0.02  # items, and a share of them
 _CALM_SHARE = 0.3  # of the tasks, or of the time: that with the shortest
 
@@ -88,6 +89,17 @@ class Backlog:
         """The mean backlog at calm times. A queue empties then, and what waits on the outside world does not."""
         calm = np.diff(np.minimum(np.cumsum(self.levels), _CALM_SHARE), prepend=0)
         return float(calm @ np.arange(len(calm)) / _CALM_SHARE)
+
+    @property
+    def empties(self) -> bool:
+        return self.calm_level < self._least_backlog
+
+    def by_block(self, waits: Array) -> Array:
+        """Return the means of some waits of its items over stretches of time, less their own mean."""
+        rows = np.flatnonzero(self.counted)
+        block = np.arange(len(rows)) * int(np.clip(len(rows) // _ITEMS_A_BLOCK, *_BLOCKS)) // len(rows)
+        means = np.bincount(block, waits[rows]) / np.bincount(block)
+        return means - means.mean()
 
     @cached_property
     def calm_items(self) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
+from bps_core.discovery.significance import critical
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.inference import Belief, infer
 from bps_core.discovery.team.replica import Habits, Replica
@@ -23,11 +24,10 @@ from bps_core.discovery.team.starting_values import (
 
 SHOWING_LOAD = 0.7  # from which a queue is seen often enough for a fit to know the capacity
 
-_LEAST_EVIDENCE = 2.0  # standard errors
-_LEAST_BESIDE_OUTSIDE = 4.0  # standard errors, for lost time, which outside waits of another shape can mimic
+_SHAPES = 1000  # tries that lost time has behind outside waits, since those of any other shape can mimic it
 _LEAST_LOST_BESIDE_OUTSIDE = 0.05  # against the work
 _PROPORTIONAL = 0.9  # the elasticity from which a rate shows no limit at all
-_LEAST_GAIN, _LARGEST_MISS = 6.0, 5.0  # in the sum of squared misses, and for one miss, against the tolerances
+_LARGEST_MISS = 5.0  # against its tolerance
 _READINGS = 12
 _CHECKS = 5  # runs
 
@@ -67,10 +67,10 @@ class Fit:
     habits: Habits
     readings: list[Habits]  # others that the log allows, from the least lost time to the most
     misses: dict[str, float]
-    waits: Array  # of each item, in each of a few runs
+    has_busy_times: bool  # its waits are clearly long when the log's are, to which it was not fitted
 
     def beats(self, other: "Fit") -> bool:
-        return self.misfit + _LEAST_GAIN < other.misfit
+        return self.misfit + critical(len(self.misses) / 2) ** 2 < other.misfit
 
     @property
     def misfit(self) -> float:
@@ -111,24 +111,23 @@ def _fitted(seen: Backlog, replica: Replica, guess: Habits) -> Fit:
             np.where(is_amount, 0, -np.inf),
         )
         for_lost_time = _evidence_for_lost_time(habits_at(belief.mean), seen, unit)
-        needed = np.where(np.isin(names, ["wrap_up", "other_work"]), for_lost_time, _LEAST_EVIDENCE)
+        needed = np.where(np.isin(names, ["wrap_up", "other_work"]), for_lost_time, critical())
         habits = habits_at(_pruned(belief, is_amount, needed).mean)
         if guess.outside and not habits.outside:  # a reading can only scale the waits that the model has
             belief = belief.given(names.index("outside"), 0.0)
         readings = [habits_at(each) for each in belief.draws(_READINGS, np.random.default_rng(0))]
-    runs, readings = checking_runs(seen, replica, habits), sorted(readings, key=lambda each: time_a_task(each, unit))
-    return Fit(habits, readings, misses(seen, runs), np.array([each.waits for each in runs]))
+    runs = on_threads(partial(run, habits), range(_CHECKS))
+    real, own = seen.by_block(seen.waits), seen.by_block(np.mean([run.waits for run in runs], axis=0))
+    correlation = real @ own / (np.linalg.norm(real) * np.linalg.norm(own) + 1e-9)
+    readings.sort(key=lambda reading: time_a_task(reading, unit))
+    return Fit(habits, readings, _misses(seen, runs), bool(correlation > np.tanh(critical() / np.sqrt(len(real) - 3))))
 
 
 def rerun(seen: Backlog, replica: Replica, habits: Habits, seed: int) -> Backlog:
     return Backlog(replica.run(habits, seed), seen.presence, seen.span, seen.work.has_starts)
 
 
-def checking_runs(seen: Backlog, replica: Replica, habits: Habits) -> list[Backlog]:
-    return on_threads(partial(rerun, seen, replica, habits), range(_CHECKS))
-
-
-def misses(seen: Backlog, runs: list[Backlog]) -> dict[str, float]:
+def _misses(seen: Backlog, runs: list[Backlog]) -> dict[str, float]:
     """Return by how much the log's measures lie beyond those of all of some runs. A log is only one run too."""
     unit = mean_task(seen)
     real, own = _measures(seen, unit), [_measures(each, unit) for each in runs]
@@ -158,9 +157,9 @@ def _evidence_for_lost_time(habits: Habits, seen: Backlog, unit: float) -> float
     if habits.outside and not habits.durations and time_a_task(habits, unit) < (1 + _LEAST_LOST_BESIDE_OUTSIDE) * unit:
         return np.inf
     if not habits.outside or sum(seen.elasticity) < LEVEL_ELASTICITY:
-        return _LEAST_EVIDENCE
+        return critical()
     is_busy = time_a_task(habits, unit) > SHOWING_LOAD * seen.time_per_item
-    return _LEAST_BESIDE_OUTSIDE if is_busy and seen.elasticity.value < _PROPORTIONAL else np.inf
+    return critical(_SHAPES) if is_busy and seen.elasticity.value < _PROPORTIONAL else np.inf
 
 
 def _pruned(belief: Belief, is_amount: Array, needed: Array) -> Belief:

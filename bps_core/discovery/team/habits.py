@@ -2,15 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.discovery.durations import fit_durations
-from bps_core.discovery.evidence.context import context_of
 from bps_core.discovery.evidence.log import Evidence
-from bps_core.discovery.fitting import empirical
 from bps_core.discovery.short_log import with_unseen_days
 from bps_core.discovery.team.batches import sizes_together
 from bps_core.discovery.team.patience import GivingUp
@@ -20,21 +17,14 @@ from bps_core.model.availability import ALWAYS
 from bps_core.model.conditions import ALWAYS_TRUE, Comparison, Condition
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.model import Branching, Model
-from bps_core.model.rules import Feature, Rule, Split, map_leaves
+from bps_core.model.rules import Feature, Split, map_leaves
 from bps_core.model.service import Batching, Patience, PriorityClass
 
-Value = TypeVar("Value")
 
-
-def with_habits(model: Model, log: Evidence, team: Team, habits: Habits, attributes: tuple[str, ...]) -> Model:
-    """Return the model in which a team has these habits, and its waiting is a queue."""
-    presence = team.seen.presence
-    tasks, ids = set(by_task(log, dict.fromkeys(team.members.activities.tolist()))), resource_ids(log, team)
-    durations, waits = (
-        by_task(log, _durations(log, team, habits)),
-        by_task(log, _outside_waits(log, team, habits, attributes)),
-    )
-    by_id = {each.id: each for each in model.resources}
+def with_members(model: Model, log: Evidence, team: Team, habits: Habits) -> Model:
+    """Return the model in which a team's people have these habits, and the hours and durations that go with them."""
+    presence, ids = team.seen.presence, resource_ids(log, team)
+    by_id = {resource.id: resource for resource in model.resources}
     for person, (who, calendar, capacity) in enumerate(zip(ids, presence.calendars, team.hands.capacity, strict=True)):
         hours = with_unseen_days(calendar, log.wall_start.min(), log.wall_end.max())
         member = replace(by_id[who], availability=hours, days_off=presence.days_off, overtime=presence.overtime)
@@ -42,35 +32,30 @@ def with_habits(model: Model, log: Evidence, team: Team, habits: Habits, attribu
         skills = team.skills.by_person[person] if team.skills else None
         by_id[who] = habits.given_to(replace(member, skills=skills))
     # The little that its people did for others is part of their lost time.
-    elsewhere = {
+    durations = {
         task: {who: time for who, time in times.items() if who not in ids} or times
         for task, times in model.durations.items()
-    }
-    needed = {who for times in (elsewhere | durations).values() for who in times}
+    } | log.by_task(_durations(log, team, habits))
+    # Cases give up at any hour, and what records that is then at hand.
+    for task in log.by_task({giving_up.instead: None for giving_up in team.giving_up}):
+        if not any(time.mean for time in durations[task].values()):
+            by_id |= {who: replace(by_id[who], availability=ALWAYS) for who in durations[task]}
+    needed = {who for times in durations.values() for who in times}
+    return replace(model, resources=tuple(by_id[who] for who in by_id if who in needed), durations=durations)
+
+
+def with_service(model: Model, log: Evidence, team: Team, habits: Habits, attributes: tuple[str, ...]) -> Model:
+    """Return the model with a team's order of service, its batches, and the cases that give up waiting for it."""
     model = replace(
         model,
-        resources=tuple(each for each in by_id.values() if each.id in needed),
-        durations=(durations := elsewhere | durations),
-        shares={task: {who: own[who] for who in own if who in durations[task]} for task, own in model.shares.items()},
-        continuity={
-            task: chance for task, chance in model.continuity.items() if task not in tasks or team.has_own_queues
-        },
-        waits={task: wait for task, wait in model.waits.items() if task not in tasks} | waits,
-        wait_clock=model.wait_clock or (tuple(presence.weekly_pace.tolist()) if waits else ()),
-        exact_waits=(*model.exact_waits, *(waits if habits.in_real_time else ())),
-        disciplines=model.disciplines | by_task(log, habits.disciplines),
-        batching=model.batching | by_task(log, _batching(team, habits)),
-        priorities=(*model.priorities, *_priorities(log, team, tuple(model.case_attributes))),
+        disciplines=model.disciplines | log.by_task(habits.disciplines),
+        batching=model.batching | log.by_task(_batching(team, habits)),
+        priorities=(*model.priorities, *_priorities(log, team, attributes)),
     )
-    for each in team.giving_up:
-        if each.awaited in habits.patience:
-            model = _with_patience(model, log, each, habits.patience[each.awaited])
+    for giving_up in team.giving_up:
+        if giving_up.awaited in habits.patience:
+            model = _with_patience(model, log, giving_up, habits.patience[giving_up.awaited])
     return model
-
-
-def by_task(log: Evidence, by_activity: dict[int, Value]) -> dict[str, Value]:
-    names = log.events.activities
-    return {task.id: value for code, value in by_activity.items() for task in log.process.tasks_named(names[code])}
 
 
 def resource_ids(log: Evidence, team: Team) -> list[str]:
@@ -89,20 +74,6 @@ def _durations(log: Evidence, team: Team, habits: Habits) -> dict[int, dict[str,
     }
 
 
-def _outside_waits(
-    log: Evidence, team: Team, habits: Habits, attributes: tuple[str, ...]
-) -> dict[int, Rule[Distribution]]:
-    """Return the rules of outside waits. Calm times show what they depend on, and the fit their length."""
-    seen, rules = team.seen, {}
-    for code, wait in habits.outside.items():
-        calm = seen.calm_items & (seen.work.activity == code)
-        waits = seen.waits[calm] * wait.mean / seen.waits[calm].mean()
-        moments = log.replay.enabled_by[team.rows[calm]]
-        tree = context_of(log).grow(moments, np.sqrt(waits)[:, None], [Feature.LAST_ACTIVITY], attributes)
-        rules[code] = map_leaves(tree, lambda rows, waits=waits: empirical(waits[rows]))  # type: ignore[misc]
-    return rules
-
-
 def _batching(team: Team, habits: Habits) -> dict[int, Batching]:
     """Return the batching with a factor for each size, since a parallel batch may save time."""
     work, batching = team.seen.work.served, dict(habits.batching)
@@ -117,9 +88,9 @@ def _priorities(log: Evidence, team: Team, attributes: tuple[str, ...]) -> list[
     """Return the priority classes. The last needs no entry, since what matches none goes last."""
     if (ranking := team.ranking) is None or ranking.column not in (ACTIVITY, *attributes):
         return []
-    tasks, classes = tuple(by_task(log, dict.fromkeys(team.members.activities.tolist()))), ranking.classes[:-1]
+    tasks, classes = tuple(log.by_task(dict.fromkeys(team.members.activities.tolist()))), ranking.classes[:-1]
     if ranking.column == ACTIVITY:
-        own = (tuple(by_task(log, dict.fromkeys(codes.tolist()))) for codes in classes)
+        own = (tuple(log.by_task(dict.fromkeys(codes.tolist()))) for codes in classes)
         return [PriorityClass(level, ALWAYS_TRUE, each) for level, each in enumerate(own, start=1)]
     conditions = (_condition(ranking.column, values, ranking.classes[-1]) for values in classes)
     return [PriorityClass(level, each, tasks) for level, each in enumerate(conditions, start=1)]
@@ -157,13 +128,7 @@ def _with_patience(model: Model, log: Evidence, giving_up: GivingUp, time: Distr
         if len(giving_up.rows) == np.sum(log.events.activity == giving_up.instead):
             del waits[task]
     patience = model.patience | {each.id: Patience(time, instead[0].id) for each in awaited}
-    # Cases leave at any hour, and what records that is then at hand.
-    recorders = model.durations[instead[0].id]
-    is_instant = not any(time.mean for time in recorders.values())
-    resources = tuple(
-        replace(each, availability=ALWAYS) if is_instant and each.id in recorders else each for each in model.resources
-    )
-    return replace(model, resources=resources, branching=branching, routing=routing, waits=waits, patience=patience)
+    return replace(model, branching=branching, routing=routing, waits=waits, patience=patience)
 
 
 def _rerouted(leaving: list[str], staying: str, shares: Branching) -> Branching:

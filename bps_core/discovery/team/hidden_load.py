@@ -1,4 +1,4 @@
-"""How busy a calm team may really be.
+"""How busy a team may really be, if its log does not show a queue.
 
 A team that could do twice its work and one that could do twenty times leave the same log. So the replica is given
 more and more lost time, until its queue would have shown, and every amount up to there remains possible.
@@ -13,19 +13,18 @@ import numpy as np
 from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
 from bps_core.discovery.fitting import empirical
+from bps_core.discovery.significance import is_clear
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.calibration import rerun
 from bps_core.discovery.team.replica import Habits
 from bps_core.discovery.team.teams import Team
 from bps_core.model.distribution import Distribution, exponential
 
-_HIGHEST_LOAD = 0.85
-# A busier team has a queue so often that a fit finds it, unless that is no more than this share of the waiting.
+_HIGHEST_LOAD, _HIGHEST_UNDECIDED_LOAD = 0.85, 0.98
+# A busier team has a queue so often that it is proved or ruled out, unless it is at most this share of the waiting.
 _BUSY_LOAD, _HIDDEN_SHARE = 0.75, 1 / 3
 _SLACK = 0.15  # of the mean wait, by which a run may pass the log's by luck
-_ITEMS_A_BLOCK, _BLOCKS = 150, (8, 60)  # a queue at that load forgets its state within about as many items
-_REJECTION = 2.5  # standard errors
-_BISECTIONS, _RUNS = 4, 3
+_BISECTIONS, _RUNS = 5, 3
 # Shares of the most lost time. The ends weigh more, so that an 80% interval reaches them.
 _LEVELS = (0, 0, 0, 0, 0.25, 0.5, 0.5, 0.75, 1, 1, 1, 1)
 
@@ -49,13 +48,14 @@ def hidden_loads(team: Team) -> list[HiddenLoad]:
     def is_rejected(seconds: float) -> bool:
         habits, share = with_lost(seconds)
         is_busy = team.work_per_item + seconds > _BUSY_LOAD * seen.time_per_item
-        if share > (_HIDDEN_SHARE if is_busy else 1):
+        if share > (_HIDDEN_SHARE if is_busy and not team.is_undecided else 1):
             return True
         rest = (1 - share) * max(seen.mean_wait - base, 0) / max(seen.mean_wait, 1e-9)
         habits = replace(habits, outside=outside_waits(seen, rest))
         return _follows_less(seen, on_threads(lambda seed: rerun(seen, team.replica, habits, seed).waits, range(_RUNS)))
 
-    low, high = 0.0, _HIGHEST_LOAD * seen.time_per_item - team.work_per_item
+    highest = _HIGHEST_UNDECIDED_LOAD if team.is_undecided else _HIGHEST_LOAD
+    low, high = 0.0, highest * seen.time_per_item - team.work_per_item
     if high <= 0:
         return []
     if is_rejected(high):
@@ -80,10 +80,7 @@ def _follows_less(seen: Backlog, runs: list[Array]) -> bool:
 
     All have the same arrivals, so a real queue would have been long when theirs are.
     """
-    rows = np.flatnonzero(seen.counted)
-    block = np.arange(len(rows)) * int(np.clip(len(rows) // _ITEMS_A_BLOCK, *_BLOCKS)) // len(rows)
-    means = np.array([np.bincount(block, each[rows]) / np.bincount(block) for each in (seen.waits, *runs)])
-    real, *own = means - means.mean(axis=1, keepdims=True)
+    real, *own = map(seen.by_block, (seen.waits, *runs))
     total = np.sum(own, axis=0)
     shortfall = np.mean([(each - real) * (total - each) for each in own], axis=0)
-    return bool(shortfall.mean() > _REJECTION * shortfall.std(ddof=1) / np.sqrt(len(shortfall)))
+    return is_clear(shortfall, tries=_BISECTIONS)

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bps_core.base.compiled import Array
+from bps_core.discovery.significance import critical
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.work import MOMENT, Work
 from bps_core.model.service import Discipline
 
 _FEWEST_ITEMS = 30
-_LEAST_EVIDENCE = 4.0  # standard errors
+_TRIES = 1000  # cuts of all columns, with room for the waits' dependence on one another
 _MOST_DELAY = 0.5  # how much a backlog may delay the favoured, against the others
 _MOST_VALUES = 12  # of a text; the rarer ones go last
 _MOST_LEVELS = 4
@@ -111,7 +112,7 @@ def _ranking(name: str, column: Array, waits: Array, crowding: Array) -> Ranking
 
 
 def _cut(line: list[int], code: Array, waits: Array, crowding: Array, levels: int) -> tuple[float, list[list[int]]]:
-    best, place = _LEAST_EVIDENCE, 0
+    best, place = critical(_TRIES), 0
     for at in range(1, len(line) if levels > 1 else 0):
         first, rest = (_delay(np.isin(code, part), waits, crowding) for part in (line[:at], line[at:]))
         if first and rest and first.seconds < _MOST_DELAY * rest.seconds:

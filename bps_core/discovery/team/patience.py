@@ -11,11 +11,11 @@ from bps_core.discovery.evidence.duty import rows_by
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.fitting import empirical
 from bps_core.discovery.kaplan_meier import KaplanMeier
+from bps_core.discovery.significance import critical
 from bps_core.discovery.team.work import Members
 from bps_core.model.distribution import Distribution
 
 _FEWEST_CASES = 20
-_LEAST_EVIDENCE = 4.0  # standard errors
 _LEAST_LIKELIER = 0.6  # the chance that one who gave up met a longer queue than one who did not
 _FEWEST_AT_RISK = 20  # waits, beyond which the curve of patience is too rough to follow
 
@@ -61,7 +61,7 @@ def _candidates(
             ranks = rankdata(np.searchsorted(enabled, times) - np.searchsorted(started, times))
             likelier = (ranks[: len(left)].mean() - (len(left) + 1) / 2) / len(stayed)
             evidence = (likelier - 0.5) * np.sqrt(12 * len(left) * len(stayed) / len(times))
-            if evidence > _LEAST_EVIDENCE and likelier > _LEAST_LIKELIER:
+            if evidence > critical(len(by_activity) ** 2) and likelier > _LEAST_LIKELIER:
                 yield evidence, awaited, instead, left
 
 

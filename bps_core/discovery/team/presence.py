@@ -89,9 +89,18 @@ def as_calendars(slots: Array) -> list[Calendar]:
 
 
 def find_presence(
-    work: Work, calendars: list[Calendar], tenures: Array, span: tuple[float, float], *, is_held: bool
+    work: Work,
+    calendars: list[Calendar],
+    tenures: Array,
+    span: tuple[float, float],
+    *,
+    is_held: bool,
+    is_assigned: bool = False,
 ) -> Presence:
-    """Learn who was there when, from served items. Work that `is_held` for a batch shows no closed time."""
+    """Learn who was there when, from served items. Work that `is_held` for a batch shows no closed time.
+
+    Where work `is_assigned` to people, someone for whom nothing waited was just not needed.
+    """
     origin = work.enable[0] // WEEK * WEEK
     edges = origin + SLOT * np.arange((int((work.end.max() - origin) // WEEK) + 2) * _A_WEEK + 1)
     slot = ((work.start - origin) // SLOT).astype(int)
@@ -101,7 +110,7 @@ def find_presence(
     usual = np.ones((len(calendars), _A_WEEK), bool)
     if not is_held:
         usual &= np.tile(_times_of_day(work, starts, edges), 7)
-    if weeks >= _FEWEST_WEEKS:
+    if weeks >= _FEWEST_WEEKS and not is_assigned:
         usual &= _own_hours(starts)
     calendars = [_narrowed(calendar, hours) for calendar, hours in zip(calendars, usual, strict=True)]
     employed = (tenures[:, :1] <= edges[1:]) & (edges[:-1] <= tenures[:, 1:])
@@ -111,7 +120,10 @@ def find_presence(
     shifts, usual_edge = _worked_slots(work, starts.shape, origin)
     if _keeps_other_shifts(work, slot, starts, regular, shifts, usual_edge):
         return Presence(origin, shifts, _repeating(shifts, employed, logged, origin), overtime=True)
-    due, off = _days_off(starts, regular, slice(*(int((each - origin) // DAY) for each in span)))
+    needed = np.ones(starts.shape, bool)
+    if is_assigned:
+        needed = np.array([work.take(work.person == who).pending_at(edges[1:]) > 0 for who in range(len(starts))])
+    due, off = _days_off(starts, regular, needed, slice(*(int((each - origin) // DAY) for each in span)))
     there = regular & ~np.repeat(off, _A_DAY, axis=1)
     there |= (starts > 0) & ~there.any(axis=1, keepdims=True)
     presence = Presence(origin, there, calendars, round(float(off.sum() / max(due.sum(), 1)), 3))
@@ -174,17 +186,19 @@ def _keeps_other_shifts(work: Work, slot: Array, starts: Array, regular: Array, 
     return missing.sum() > _MOST_MISSED * max(due.sum(), 1) and missing[waited].sum() > _LEAST_WAITING * missing.sum()
 
 
-def _days_off(starts: Array, regular: Array, days: slice) -> tuple[Array, Array]:
+def _days_off(starts: Array, regular: Array, needed: Array, days: slice) -> tuple[Array, Array]:
     """Return, by person and day, whether an absence would show and whether there was one.
 
     Days without work are days off only if they stand apart, being more common than days with little.
     """
-    counts, hours = (each.reshape(len(starts), -1, _A_DAY).sum(axis=2) for each in (starts, regular))
+    counts, hours, wanted = (
+        own.reshape(len(starts), -1, _A_DAY).sum(axis=2) for own in (starts, regular, regular & needed)
+    )
     within = np.zeros(counts.shape[1], bool)
     within[days.start + 1 : days.stop] = True
     rate = counts.sum(axis=1, keepdims=True) / np.maximum((hours * (counts > 0)).sum(axis=1, keepdims=True), 1)
     due = within & (rate * hours >= _FEWEST_EXPECTED / 2)
-    off = due & (counts == 0)
+    off = due & (counts == 0) & (wanted > hours / 4)
     slack = due & (counts > 0) & (counts <= np.maximum(rate * hours / 4, 1))
     return due, off & (off.sum() > slack.sum() + 2 * np.sqrt(off.sum() + slack.sum()))
 

@@ -8,6 +8,7 @@ import numpy as np
 from bps_core.base.clock import DAY, HOUR
 from bps_core.base.compiled import Array
 from bps_core.discovery.fitting import empirical
+from bps_core.discovery.significance import critical
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.replica import Habits
 from bps_core.discovery.team.work import MOMENT
@@ -20,7 +21,6 @@ _LEAST_LOST = 0.01  # against the work
 _MOST_OTHER_WORK = 9.0  # against the rest of the time; with more, a run would spend itself on that
 _SHORTEST_SPELL = 0.02  # against the time on duty for an item, for the same reason
 _LEAST_OUTSIDE = 0.15  # of an activity's waiting
-_LEAST_EVIDENCE = 2.0  # standard errors
 _HIGHEST_GUESSED_LOAD = 0.85
 _LEAST_BURSTINESS = 1.2  # gaps that vary more than this, against their mean, look like other work
 _MATCHING_RUNS = 3
@@ -70,8 +70,8 @@ def _with_lost_time(habits: Habits, seen: Backlog, unit: float) -> Habits:
     short = float(np.quantile(gap, 0.25))
     wrap_up = gap[gap <= 3 * short] if short > MOMENT else np.zeros(1)
     odds = (gap.mean() - wrap_up.mean()) / (unit + wrap_up.mean())  # of other work against the rest
-    may_be_other_work = slope + _LEAST_EVIDENCE * error > odds and gap.std() > _LEAST_BURSTINESS * gap.mean()
-    grows_with_work = slope > max(_LEAST_EVIDENCE * error, odds / 4)
+    may_be_other_work = slope + critical() * error > odds and gap.std() > _LEAST_BURSTINESS * gap.mean()
+    grows_with_work = slope > max(critical() * error, odds / 4)
     if not (_LEAST_LOST <= odds <= _MOST_OTHER_WORK and (may_be_other_work or grows_with_work)):
         return replace(habits, wrap_up=empirical(gap))
     beyond = np.maximum(gap - wrap_up.mean(), 0)

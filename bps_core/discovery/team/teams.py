@@ -1,7 +1,6 @@
 """What a log shows of each team, and whether that proves its waiting to be a queue."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from bps_core.discovery.evidence.duty import read_calendars
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.tenures import tenures
 from bps_core.discovery.evidence.usable_attributes import known_at_arrival
+from bps_core.discovery.significance import critical
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.batches import find_batching, sizes_together
 from bps_core.discovery.team.calibration import Fit, calibrate
@@ -38,8 +38,7 @@ _MOST_EDGE = 0.15  # of the span, which is left out at its start
 _QUEUE_ELASTICITY = 0.5  # halfway between a queue and an outside wait
 _OUTSIDE_ELASTICITY = 0.9  # from which a team is plainly never the limit
 _MOST_ELASTICITY = 0.75  # that the log may leave open for a rate that levels off
-_MOST_ERROR = 0.3  # of the elasticity; with more, a backlog that never empties proves nothing
-_LEAST_EVIDENCE = 2.0  # standard errors
+_MOST_ERROR = 0.13  # of the elasticity; with more, a backlog that never empties proves nothing
 _CLOSE = 0.35  # of the misses that are allowed
 _OFTEN_SEEN = 0.2  # the error of an elasticity
 _CLOSE_MISFIT = 3.0
@@ -58,23 +57,7 @@ class Team:
     fit: Fit | None = None  # only if a queue reproduces its backlog
     has_own_queues: bool = False  # then `seen` has its people's queues end to end
     skills: TeamSkills | None = None
-    skilled: "Team | None" = None  # the same team with skills by attribute, if a queue with them reproduces its backlog
-
-    @cached_property
-    def unproved(self) -> "Team":
-        """The same team, with its waiting taken to be outside."""
-        replica = Replica(self.seen.work, self.seen.presence, self.hands) if self.skills else self.replica
-        return replace(self, fit=None, skills=None, replica=replica) if self.fit else self
-
-    @property
-    def may_wait_outside(self) -> bool:
-        """Whether outside waits alone are a rival to its queue. They are not if a rate that levels off explains all."""
-        return self.fit is not None and (bool(self.fit.habits.outside) or not _rate_levels_off(self.seen))
-
-    @property
-    def attribute(self) -> str | None:
-        """The one by which its people have skills."""
-        return self.skills.by_person[0].attribute if self.skills else None
+    is_undecided: bool = False  # a queue is neither proved nor ruled out
 
     @property
     def work_per_item(self) -> float:
@@ -91,7 +74,7 @@ def unlikeness(misses: dict[str, float]) -> float:
 
 
 @remembered
-def learn_teams(log: Evidence) -> list[Team]:
+def learn_teams(log: Evidence, by_skills: bool) -> list[Team]:
     """Return the teams of which the log shows enough."""
     if not np.any(log.wall_end % HOUR):  # dates alone show no gaps
         return []
@@ -99,12 +82,12 @@ def learn_teams(log: Evidence) -> list[Team]:
     for number, members in enumerate(found):
         progress("Learning how teams work", number, len(found))
         is_department = any(log.performers[who].capacity == UNLIMITED for who in members.performers)
-        if len(members.performers) <= _MOST_PEOPLE and not is_department and (team := _team(log, members)):
+        if len(members.performers) <= _MOST_PEOPLE and not is_department and (team := _team(log, members, by_skills)):
             teams.append(team)
     return teams
 
 
-def _team(log: Evidence, members: Members) -> Team | None:
+def _team(log: Evidence, members: Members, by_skills: bool) -> Team | None:
     events, giving_up = log.events, find_giving_up(log, members)
     rows, work = _work(log, members, giving_up)
     served = work.served
@@ -115,14 +98,14 @@ def _team(log: Evidence, members: Members) -> Team | None:
     found = {code: find_batching(served, code) for code in members.activities.tolist() if work.has_starts}
     batching = {code: each for code, each in found.items() if each}
     columns = {name: column[events.case[rows]] for name, column in _attributes(log).items()}
-    skills = find_skills(work, len(members.performers), columns)
+    skills = find_skills(work, len(members.performers), columns) if by_skills else None
     # Specialists overtake one another too, so only the work of one kind tells whether each person has a queue.
     alike = work.take(skills.kind == pd.Series(skills.kind).mode()[0]).served if skills else served
     is_each_alone = work.has_starts and not batching and is_assigned(alike)
     calendars = read_calendars(log)
     employed = tenures(log)[members.performers] + wall_offset(float(events.start[0]), events.timezone)
     span, calendars = _span(log, served), [calendars[who] for who in members.performers]
-    presence = find_presence(served, calendars, employed, span, is_held=bool(batching))
+    presence = find_presence(served, calendars, employed, span, is_held=bool(batching), is_assigned=is_each_alone)
     if is_laid_out := is_each_alone and can_be_laid_out(work, presence):
         order, work, presence = end_to_end(work, presence)
         rows, served, span = rows[order], work, (float(work.enable[0]), float(work.enable[-1]))
@@ -134,8 +117,8 @@ def _team(log: Evidence, members: Members) -> Team | None:
     in_parallel = np.isin(served.activity, [code for code, each in batching.items() if each.parallel])
     hands = find_hands(served, presence, np.where(in_parallel, sizes_together(served), 1))
     team = Team(members, rows, seen, hands, Replica(work, presence, hands), giving_up, None, None, is_laid_out)
-    if is_each_alone != is_laid_out or _shows_no_queue(seen, batching):
-        return team
+    if (is_ruled_out := _rules_a_queue_out(seen, batching)) or is_each_alone != is_laid_out:
+        return replace(team, is_undecided=not is_ruled_out)
 
     is_first = log.replay.enabled_by[rows] >= len(events)  # in its case, so that the log hides its wait
     ranking = find_ranking(seen, columns | {ACTIVITY: work.activity.astype(object)}, ~is_first)
@@ -149,16 +132,18 @@ def _team(log: Evidence, members: Members) -> Team | None:
             patience[code] = patience_of((work.start - work.enable)[own], ~work.is_served[own])
     disciplines = {code: each for code, each in disciplines.items() if each != Discipline.OLDEST_FIRST}
     known = Habits(patience=patience, batching=batching, disciplines=disciplines)
-    team = _with_fit(replace(team, ranking=ranking), known)
+    team = replace(team, ranking=ranking)
     if skills and not is_each_alone:
         skilled = _with_fit(replace(team, replica=Replica(work, presence, hands, skills), skills=skills), known)
-        return replace(team, skilled=skilled if skilled.fit else None)
-    return team
+        if skilled.fit:
+            return skilled
+    return _with_fit(team, known)
 
 
-def _shows_no_queue(seen: Backlog, batching: dict[int, Batching]) -> bool:
+def _rules_a_queue_out(seen: Backlog, batching: dict[int, Batching]) -> bool:
+    """Tell whether work gets done in proportion to the backlog, or nobody is seen at work with a backlog."""
     elasticity, error = seen.elasticity
-    if not batching and elasticity - _LEAST_EVIDENCE * error > _OUTSIDE_ELASTICITY and seen.calm_level >= 1:
+    if not batching and elasticity - critical() * error > _OUTSIDE_ELASTICITY and seen.calm_level >= 1:
         return True
     return not seen.work.has_starts and len(seen.gaps.gap) < _FEWEST_ITEMS / 2
 
@@ -169,29 +154,32 @@ def _with_fit(team: Team, known: Habits) -> Team:
         # Outside waits that end overnight can pass for a batch each morning.
         other = _proven_fit(team.seen, team.replica, replace(known, batching={}))
         fit = other if fit is None or (other and other.beats(fit)) else fit
-    return replace(team, fit=fit)
+    return replace(team, fit=fit, is_undecided=fit is None and _rate_levels_off(team.seen))
 
 
 def _rate_levels_off(seen: Backlog) -> bool:
     """Tell whether a longer backlog plainly gets no more done, which no outside wait can explain."""
     elasticity, error = seen.elasticity
-    return elasticity < _QUEUE_ELASTICITY and elasticity + _LEAST_EVIDENCE * error < _MOST_ELASTICITY
+    return elasticity < _QUEUE_ELASTICITY and elasticity + critical() * error < _MOST_ELASTICITY
 
 
 def _proven_fit(seen: Backlog, replica: Replica, known: Habits) -> Fit | None:
     """Return the fit if the rate levels off or it is close, since enough lost time can explain any wait."""
-    error, levels_off = seen.elasticity.error, _rate_levels_off(seen)
-    if seen.work.has_starts:
-        is_provable = levels_off or bool(known.batching) or error < _MOST_ERROR or seen.calm_level < 1
-    else:
-        is_provable = levels_off = levels_off or seen.goes_to_the_free
-    if not is_provable:
+    levels_off = _rate_levels_off(seen) or (not seen.work.has_starts and seen.goes_to_the_free)
+    # A backlog that stays at about one length fits any wait, given the lost time for a load of 100%.
+    is_telling = seen.empties or bool(known.batching) or seen.elasticity.error < _MOST_ERROR
+    if not ((is_telling or levels_off) if seen.work.has_starts else is_telling and levels_off):
         return None
     fit = calibrate(seen, replica, known)
-    habits = fit.habits
-    is_close = unlikeness(fit.misses) < _CLOSE and abs(fit.misses["elasticity"]) < max(_CLOSE, 2 * error)
-    resembles = unlikeness(fit.misses) <= 1
-    if not (resembles if levels_off or not (habits.wrap_up or habits.other_work) else is_close):
+    habits, miss = fit.habits, unlikeness(fit.misses)
+    is_close = miss < _CLOSE and abs(fit.misses["elasticity"]) < max(_CLOSE, critical() * seen.elasticity.error)
+    if habits.wrap_up or habits.other_work or habits.durations:
+        is_proved = (
+            is_telling and (miss <= 1 if levels_off else is_close) and (fit.has_busy_times or not habits.outside)
+        )
+    else:
+        is_proved = miss <= 1
+    if not is_proved:
         return None
     # Outside waits shuffle the order in which work comes, so that is no evidence of the order of service.
     disciplines = {code: each for code, each in habits.disciplines.items() if code not in habits.outside}
@@ -232,13 +220,14 @@ def _attributes(log: Evidence) -> dict[str, Array]:
 
 def has_shared_queue(log: Evidence) -> bool:
     """Tell whether some people often have a backlog that they evidently share."""
-    teams = (each.skilled or each for each in learn_teams(log) if not each.has_own_queues)
-    return any(_shows_sharing(team, team.fit) for team in teams if team.fit)
+    return any(
+        _shows_sharing(team, team.fit) for team in learn_teams(log, True) if team.fit and not team.has_own_queues
+    )
 
 
 def own_queues_rule(log: Evidence) -> str | None:
     """If some people evidently have a queue each, return the rule of allocation by which work comes to them."""
-    if not (teams := [each for each in learn_teams(log) if each.fit and each.has_own_queues]):
+    if not (teams := [each for each in learn_teams(log, True) if each.fit and each.has_own_queues]):
         return None
     rows = max((each.rows for each in teams), key=len)
     who = log.performer[rows[np.argsort(log.wall_enable[rows], kind="stable")]]

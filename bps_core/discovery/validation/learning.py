@@ -1,6 +1,5 @@
 """From a training log to a validated model."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,9 +10,8 @@ from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.base.settings import Settings
 from bps_core.choices import PAPER_RUNS
-from bps_core.discovery.caveats import with_tail_caveat
 from bps_core.discovery.estimators.estimator import fitted
-from bps_core.discovery.evidence.censoring import all_steps
+from bps_core.discovery.estimators.waits import WaitsForMissingStarts
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.request import Training
 from bps_core.discovery.self_check import check_fidelity
@@ -28,11 +26,8 @@ from bps_core.logs.events import Events
 from bps_core.logs.multitasking import adjusted
 from bps_core.metrics.scores import DISTANCES, Distance, Reference
 from bps_core.model.availability import Calendar
-from bps_core.model.fidelity import Backtest
 from bps_core.model.model import Model
 from bps_core.model.process import Process
-
-_RUNNERS_UP = 2  # tuned settings that are tried if the best do not reproduce the whole log
 
 
 @dataclass(frozen=True)
@@ -67,21 +62,29 @@ class Learner:
     def learn(self, variant: Variant, journal: Journal | None = None, objective: Distance = DISTANCES["red"]) -> Learnt:
         """Choose the settings that are not fixed, tune some for the lowest `objective`, and fit the whole log."""
         log, training = self._log, self._training
-        is_of_the_paper, is_tuned = is_from_the_paper(variant), any(part.tuned for part in variant)
+        is_published, is_tuned = training.is_paper and is_from_the_paper(variant), any(part.tuned for part in variant)
+        if is_published:  # the paper has no waits for a log in which only some events lack a start
+            variant = tuple(
+                replace(part, plain_waits=False) if part == WaitsForMissingStarts() else part for part in variant
+            )
         validator = self._validator(any(own.is_tuned for part in variant for own in part.declared()))
         validator.begin(journal or Journal())
         variant = validator.choose(variant, training.iterations)
-        if training.is_paper and is_of_the_paper:
+        if is_published:
             measure = partial(_as_published, log, Reference(self._tune_on or self._train), objective, training.seed)
-            best = validator.tune(variant, measure, training.iterations)[0] if is_tuned else variant
-            _, model, fitness = _first_faithful(log, [best])
-            return Learnt(_tossing_per_request(model), best, validator.trials, fitness)
-        measure = partial(validator.distance, objective)
-        best, *others = validator.tune(variant, measure, training.iterations) if is_tuned else [variant]
-        chosen, model, fitness = _first_faithful(log, [best, *others[:_RUNNERS_UP], *_fallbacks(best)])
-        model = with_tail_caveat(model, all_steps(log).tail_share)
-        backtest = validator.backtest(validator.measure(chosen) if is_tuned else validator.trial(chosen))
-        return Learnt(_with_backtest(model, backtest), chosen, validator.trials, fitness)
+        else:
+            measure = partial(validator.distance, objective)
+        variant = validator.tune(variant, measure, training.iterations) if is_tuned else variant
+        draft = fitted(log, variant)
+        progress("Checking the model against the log")
+        model = replace(draft.model, fidelity=check_fidelity(draft.model, draft.log, draft.recent))
+        if is_published:
+            model = _tossing_per_request(model)
+        else:
+            model = _with_backtest(
+                model, validator, validator.measure(variant) if is_tuned else validator.trial(variant)
+            )
+        return Learnt(model, variant, validator.trials, draft.log.replay.fitness)
 
     def forget(self) -> None:
         """Free the evidence now, and not when the garbage collector next runs."""
@@ -90,7 +93,8 @@ class Learner:
 
     def _validator(self, for_search: bool) -> Validator:
         if for_search not in self._validators:
-            cuts = origins(replace(self._train, attributes={}), self._edges, for_search=for_search)
+            train = replace(self._train, attributes={}) if for_search else self._train
+            cuts = origins(train, self._edges, for_search=for_search)
             self._validators[for_search] = Validator(self._log, cuts, self._read, self._training.seed)
         return self._validators[for_search]
 
@@ -115,42 +119,14 @@ def learn(
     return learnt
 
 
-def _fallbacks(variant: Variant) -> Iterator[Variant]:
-    """Let one estimator at a time assume less, and then all of them."""
-    plain = tuple(each.fallback() for each in variant)
-    for place in sorted(range(len(variant)), key=lambda place: variant[place].is_last_resort):
-        yield *variant[:place], plain[place], *variant[place + 1 :]
-    yield plain
-    yield tuple(each.fallback() for each in plain)
-
-
-def _first_faithful(log: Evidence, variants: Iterable[Variant]) -> tuple[Variant, Model, float]:
-    """Return the first variant that reproduces the log, or else the first with the fewest faults."""
-    checked: list[tuple[int, Variant, Model, float]] = []
-    for variant in dict.fromkeys(variants):
-        progress("Checking the model against the log")
-        try:
-            draft = fitted(log, variant)
-            fidelity = check_fidelity(draft.model, draft.log)
-        except InputError as error:
-            failure = error
-            continue
-        checked.append(
-            (len(fidelity.faults), variant, replace(draft.model, fidelity=fidelity), draft.log.replay.fitness)
-        )
-        if fidelity.is_good:
-            break
-    if not checked:
-        raise failure
-    return min(checked, key=lambda each: each[0])[1:]
-
-
-def _with_backtest(model: Model, backtest: Backtest | None) -> Model:
-    """How far off the model was at the origins is also how far off its waits may be from now on."""
-    if backtest is None or model.fidelity is None:
+def _with_backtest(model: Model, validator: Validator, trial: Trial) -> Model:
+    """Add a trial to the verdict. How far off the model was there is also how far off its waits may be from now on."""
+    if (backtest := validator.backtest(trial)) is None or (fidelity := model.fidelity) is None:
         return model
+    if validator.is_behind_replay(trial, backtest):
+        fidelity = replace(fidelity, verdict="poor", faults=(*fidelity.faults, "backtest"))
     uncertainty = model.uncertainty and replace(model.uncertainty, drift=backtest.cycle_time_error)
-    return replace(model, fidelity=replace(model.fidelity, backtest=backtest), uncertainty=uncertainty)
+    return replace(model, fidelity=replace(fidelity, backtest=backtest), uncertainty=uncertainty)
 
 
 def _as_published(log: Evidence, target: Reference, objective: Distance, seed: int, variant: Variant) -> Trial:

@@ -15,10 +15,10 @@ from bps_core.metrics.scores import Distance, Reference
 
 DISTANCES = ("red", "ctd", "ngd2")
 
-_CUTS, _TEST_SHARE = (0.55, 0.7, 0.85), 0.15  # so the origins' test cases follow one another, to the log's end
-_BLOCKS = 3  # of an origin's test cases; the spread between blocks gives a standard error
-# A longer log is validated on its last cases. A search makes dozens of trials, and so takes fewer.
-_MOST_EVENTS, _MOST_EVENTS_OF_A_SEARCH = 150_000, 30_000
+_BLOCKS = 6  # of an origin's test cases; the spread between blocks gives a standard error
+# The shares of the arrivals at which a log is cut, the share that follows each cut, and the latest events that count.
+# A search makes dozens of trials of a model that is quick to learn. The backtest learns the whole model once.
+_SEARCH, _BACKTEST = ((0.55, 0.7, 0.85), 0.15, 30_000), ((0.75,), 0.25, 60_000)
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,11 @@ class Origin:
     start: float
     close: float  # where the training log ends
 
-    @cached_property
-    def blocks(self) -> list[Events]:
-        return self._parts(self.test)
+    @property
+    def mean_cycle_time(self) -> float:
+        """That of the test cases, as far as the log shows them."""
+        seen = self._references[0].events
+        return float(np.mean(seen.finish - seen.arrival))
 
     def errors(self, runs: Sequence[Events]) -> tuple[Array, Array]:
         """Return the mean `DISTANCES` of some runs, for all test cases and for each block of them.
@@ -41,10 +43,10 @@ class Origin:
         """
         seen = list(map(self._as_far_as_the_log, runs))
         whole, *blocks = self._references
-        means = [np.mean([np.mean(each.finish - each.arrival) for each in logs]) + 1 for logs in (seen, [whole.events])]
+        mean = np.mean([np.mean(run.finish - run.arrival) for run in seen])
         by_block = [list(map(_distances, blocks, self._parts(each))) for each in seen]
         overall = np.mean([_distances(whole, each) for each in seen], axis=0)
-        return np.append(overall, np.log(means[0] / means[1])), np.mean(by_block, axis=0)
+        return np.append(overall, np.log((mean + 1) / (self.mean_cycle_time + 1))), np.mean(by_block, axis=0)
 
     def distance(self, objective: Distance, run: Events) -> float:
         return self._references[0].distance(objective, self._as_far_as_the_log(run))
@@ -69,11 +71,11 @@ def origins(log: Events, edges: Edges, *, for_search: bool = False) -> list[Orig
     """Cut an ordered log at a few midnights, or at arrivals if it is too short for that. A tiny log has none."""
     close, fair = float(np.nanmax(np.fmax(log.start, log.end))), edges.trusted & ~edges.survivor
     log = replace(log, open=edges.unfinished[log.case]).of_cases(fair if fair.sum() > 1 else edges.trusted)
-    most = _MOST_EVENTS_OF_A_SEARCH if for_search else _MOST_EVENTS
+    shares, test_share, most = _SEARCH if for_search else _BACKTEST
     log = log.of_cases(np.arange(log.cases)[::-1] <= most * log.cases // len(log))
-    if len(cuts := cuts_at_midnight(log, _CUTS)) < len(_CUTS):
-        cuts = [Cut(log, at) for at in np.unique(log.arrival[(np.array(_CUTS) * log.cases).astype(int)]).tolist()]
-    count = max(round(_TEST_SHARE * log.cases), 1)
+    if len(cuts := cuts_at_midnight(log, shares)) < len(shares):
+        cuts = [Cut(log, at) for at in np.unique(log.arrival[(np.array(shares) * log.cases).astype(int)]).tolist()]
+    count = max(round(test_share * log.cases), 1)
     cuts = [cut for cut in cuts if (~log.is_open & (log.finish < cut.at)).any()]
     return [Origin(cut.before, log.of_cases(cut.next_cases(count)), cut.at, close) for cut in cuts]
 

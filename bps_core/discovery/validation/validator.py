@@ -1,20 +1,22 @@
-"""The one rule by which every choice is made: the simplest faithful candidate within one standard error of the best."""
+"""The one rule by which every choice is made: the simplest candidate that no other clearly beats."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import product
+from operator import methodcaller
 
 import numpy as np
 
+from bps_core.base.clock import HOUR
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.progress import progress
 from bps_core.base.replication import on_threads, replication_seeds
 from bps_core.base.settings import Settings
-from bps_core.discovery.estimators.estimator import Draft, Estimator, Period, fitted
+from bps_core.discovery.estimators.estimator import Draft, Estimator, fitted
 from bps_core.discovery.evidence.log import Evidence
-from bps_core.discovery.self_check import check_fidelity
+from bps_core.discovery.self_check import TOLERANCES, check_fidelity
+from bps_core.discovery.significance import is_clear, simplest_adequate
 from bps_core.discovery.validation.origins import DISTANCES, Origin
 from bps_core.discovery.validation.search import Trial, ranked
 from bps_core.discovery.validation.tuning import Journal, search
@@ -28,20 +30,6 @@ from bps_core.model.model import Model
 
 _RUNS = 3  # at each origin
 _NEGLIGIBLE = np.array([0.05, 0.05, 0.01])  # of each distance; a smaller one by the replay is no scale for others
-
-
-def simplest_within_error(losses: Array, faithful: Sequence[bool] | None = None) -> int:
-    """Return the number of the first candidate that is within one standard error of the best.
-
-    `losses` has a row for each candidate, the simplest first, and a column for each block of held-out cases. The error
-    is that of the differences, since a hard block is hard for all. Only faithful candidates count, if there are any.
-    """
-    eligible = np.flatnonzero(faithful) if faithful is not None and any(faithful) else np.arange(len(losses))
-    if losses.shape[1] < 2:
-        return int(eligible[0])
-    excess = losses[eligible] - losses[eligible[np.argmin(losses[eligible].mean(axis=1))]]
-    error = excess.std(axis=1, ddof=1) / np.sqrt(losses.shape[1])
-    return int(eligible[np.argmax(excess.mean(axis=1) <= error + 1e-12)])
 
 
 def settings_of(variant: Variant) -> Settings:
@@ -69,27 +57,28 @@ class Validator:
             if type(estimator).candidates is not Estimator.candidates:
                 draft = fitted(self._log, variant[:place])
                 candidates = list(dict.fromkeys(estimator.candidates(draft)))
-                losses = self._own_losses(candidates, draft)
-                by_runs |= {place: candidates} if losses is None and candidates[1:] else {}
-                variant = _with(variant, place, candidates[0 if losses is None else simplest_within_error(losses)])
+                if candidates[1:] and type(estimator).losses is not Estimator.losses:
+                    losses = np.array(on_threads(methodcaller("losses", draft), candidates))
+                    candidates = [candidates[simplest_adequate(losses)]]
+                by_runs |= {place: candidates} if candidates[1:] else {}
+                variant = _with(variant, place, candidates[0])
         for place, candidates in by_runs.items():
             room = most_trials - len(self.trials) + bool(self.trials)  # the first candidate has then been tried
-            trials = [self.trial(_with(variant, place, each)) for each in candidates[:room]]
+            trials = [self.trial(_with(variant, place, candidate)) for candidate in candidates[:room]]
             if scored := [number for number, trial in enumerate(trials) if trial.by_origin]:
-                losses = np.array([trials[number].by_origin for number in scored])
-                chosen = scored[simplest_within_error(losses, [trials[number].faithful for number in scored])]
+                chosen = scored[simplest_adequate(np.array([trials[number].by_origin for number in scored]))]
                 variant = _with(variant, place, candidates[chosen])
         return variant
 
-    def tune(self, variant: Variant, measure: Callable[[Variant], Trial], iterations: int) -> list[Variant]:
-        """Search the numeric settings. Return the variant with those of each trial that worked, the best first."""
+    def tune(self, variant: Variant, measure: Callable[[Variant], Trial], iterations: int) -> Variant:
+        """Search the numeric settings. Return the variant with the best."""
 
         def tried(settings: Settings) -> Variant:
             return tuple(replace(part, **{own.name: settings[own.name] for own in part.tuned}) for part in variant)
 
         space = [setting for part in variant for setting in part.tuned]
         self.trials = search(space, lambda settings: measure(tried(settings)), iterations, self._seed, self._journal)
-        return [tried(each.settings) for each in ranked(self.trials)]
+        return tried(ranked(self.trials)[0].settings)
 
     def trial(self, variant: Variant) -> Trial:
         """Measure a variant once, and keep the trial in the journal."""
@@ -126,7 +115,6 @@ class Validator:
             settings_of(variant),
             float(np.mean(whole, axis=0)[0]),
             by_origin=losses.tolist(),
-            faithful=check_fidelity(drafts[-1].model, drafts[-1].log).is_good,
             errors=np.transpose(whole).tolist(),
         )
 
@@ -150,18 +138,19 @@ class Validator:
         )
         return Backtest(len(self._origins), model, replay, round(float(np.sqrt(np.mean(ours[-1] ** 2))), 4))
 
+    def is_behind_replay(self, trial: Trial, backtest: Backtest) -> bool:
+        """Tell whether a trial clearly lost to the replay, and by a part of the cycle time that matters."""
+        replay = (np.concatenate([blocks for _, blocks in self._replayed]) / self._scale).mean(axis=1)
+        hours = np.mean([origin.mean_cycle_time for origin in self._origins]) / HOUR
+        matters = backtest.model["ctd"] - backtest.replay["ctd"] > TOLERANCES["cycle_time"] * hours
+        return bool(matters and is_clear(np.array(trial.by_origin) - replay))
+
     def forget(self) -> None:
         for log in (self._log, *vars(self).pop("_logs", ())):
             log.forget()
 
-    def _own_losses(self, candidates: Sequence[Estimator], draft: Draft) -> Array | None:
-        if len(candidates) < 2 or type(candidates[0]).losses is Estimator.losses:
-            return None
-        losses = on_threads(lambda pair: pair[0].losses(draft, pair[1]) or (), product(candidates, self._periods))
-        return np.array([loss for each in losses for loss in each]).reshape(len(candidates), -1)
-
     def _drafts(self, variant: Variant) -> list[Draft]:
-        for log in self._logs:  # in turn, since the miners' time limit counts the whole process
+        for log in self._logs:  # in turn, since pm4py is not made for threads
             fitted(log, variant[:1])
         return on_threads(lambda log: fitted(log, variant), self._logs)
 
@@ -172,11 +161,6 @@ class Validator:
     @cached_property
     def _logs(self) -> list[Evidence]:
         return [self._read(each.train) for each in self._origins]
-
-    @cached_property
-    def _periods(self) -> list[Period]:
-        ids = self._log.events.case_ids
-        return [Period(each.start, [ids.isin(block.case_ids) for block in each.blocks]) for each in self._origins]
 
     @cached_property
     def _replayed(self) -> list[tuple[Array, Array]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from bps_core.engine.building.numbering import Numbering
 from bps_core.engine.building.pool import Pool, as_records
 from bps_core.engine.building.staff import resource_tables, skill_tables
 from bps_core.engine.kernel.bundle import empty_bundle
-from bps_core.engine.kernel.tables import ASSIGNMENT, DISTRIBUTION, RULE, SETTINGS, STEP, Decision, Tables
+from bps_core.engine.kernel.tables import ASSIGNMENT, DISTRIBUTION, RULE, SETTINGS, STEP, Decision, Tables, Timing
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.model import Allocation, Branching, Model, Resource
 from bps_core.model.process import Kind
+from bps_core.model.waits import Timer, Wait
 
 _NO_TIME = fixed(0.0)
 _CLOCK_PARTS = 2048
@@ -60,6 +61,7 @@ def build_tables(numbering: Numbering, model: Model) -> Tables:
         resources=resources,
         periods=periods,
         holidays=np.array(sorted(map(wall_day, model.holidays)), np.int64),
+        wait_stretch=np.array(model.wait_stretch, float).ravel(),
         **_clock_tables(model.wait_clock),
     )
 
@@ -125,9 +127,10 @@ def _add_service(model: Model, pool: Pool, nodes: Records) -> None:
     fill("discipline", model.disciplines.items())
     nodes["by_shares"] = model.allocation >= Allocation.SHARES
     fill("by_shares", ((task, False) for task in model.shared_queues))
-    fill("exact_wait", ((task, True) for task in model.exact_waits))
+    fill("turn", ((task, pool.rule(rule, pool.number)) for task, rule in model.turns.items()))
     fill("batching", ((task, number) for number, task in enumerate(numbering.batchings)))
-    fill("wait", ((task, pool.rule(rule, pool.distribution)) for task, rule in model.waits.items()))
+    for task, rule in model.waits.items():
+        nodes["wait"][numbering.nodes[task]] = pool.rule(rule, partial(_add_wait, pool, task in model.exact_waits))
     fill("duration_factor", ((task, pool.rule(rule, pool.number)) for task, rule in model.duration_factors.items()))
     instances = {task.id: fixed(task.instances) for task in process.tasks if task.instances} | model.instances
     fill("instances", ((task, pool.distribution(count)) for task, count in instances.items()))
@@ -137,6 +140,14 @@ def _add_service(model: Model, pool: Pool, nodes: Records) -> None:
         if patience.then:
             entries = [numbering.flows[flow.id] for flow in process.entries[patience.then]]
             row["way_out"], row["way_out_flow"] = numbering.nodes[patience.then], [*entries, len(process.flows)][0]
+
+
+def _add_wait(pool: Pool, is_exact: bool, wait: Wait) -> int:
+    if not isinstance(wait, Timer):
+        return pool.listed([pool.distribution(wait), Timing.DELAY if is_exact else Timing.OUTSIDE, 1.0])
+    return pool.listed(
+        [pool.distribution(wait.time), Timing.UNTIL_AGE if wait.until_age else Timing.DELAY, wait.factor]
+    )
 
 
 def _add_priorities(model: Model, pool: Pool, nodes: Records) -> None:

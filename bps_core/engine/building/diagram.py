@@ -11,7 +11,7 @@ from bps_core.engine.kernel.tables import FLOW, NODE, NONE, Decision
 from bps_core.model.process import EVERYTHING, Flow, Kind, Process
 
 _UNUSED = ["routing", "delay", "reach", "region", "wait", "duration_factor", "priority", "patience", "way_out"]
-_UNUSED += ["batching", "instances"]
+_UNUSED += ["batching", "instances", "turn"]
 
 
 class Diagram(NamedTuple):

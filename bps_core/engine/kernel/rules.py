@@ -9,8 +9,10 @@ from bps_core.base.compiled import Record, called, inlined, rare
 from bps_core.engine.kernel.features import feature_value
 from bps_core.engine.kernel.randomness import DELAY, ROUTE, along, derive, uniform
 from bps_core.engine.kernel.sampling import draw
-from bps_core.engine.kernel.tables import ATTRIBUTE, NONE, Decision, Tables
+from bps_core.engine.kernel.tables import ATTRIBUTE, NONE, Decision, Tables, Timing
 from bps_core.engine.kernel.world import World
+
+AGE_DRAWS = 20  # further ones, for an age that the case has not passed
 
 
 @inlined
@@ -110,11 +112,30 @@ def timer_end(tables: Tables, timer: Record, key: np.uint64, now: float) -> floa
 @called
 def wait_end(tables: Tables, world: World, task: Record, case: int, key: np.uint64, now: float) -> float:
     """When a task that has a wait, and is enabled now, has sat it out."""
-    wait = draw(tables, leaf(tables, world, task.wait, case, now), derive(key, DELAY))
-    if task.exact_wait:
-        return now + wait
-    wait *= world.cases[case].pace
+    place, key = leaf(tables, world, task.wait, case, now), derive(key, DELAY)
+    time, timing, factor = int(tables.numbers[place]), int(tables.numbers[place + 1]), tables.numbers[place + 2]
+    wait, age, pace = draw(tables, time, key), now - world.cases[case].arrival, world.cases[case].pace
+    if timing == Timing.DELAY:
+        return now + factor * wait
+    if timing == Timing.UNTIL_AGE:
+        for attempt in range(AGE_DRAWS):
+            if wait < age:
+                wait = draw(tables, time, derive(key, -2 - attempt))
+        return now + factor * max(wait - age, 0.0)
+    wait = pace * _stretched(tables, age / pace, wait)
     return now + wait if wait <= 0 or len(tables.wait_clock) == 0 else _on_clock(tables, world.run.offset, now, wait)
+
+
+@inlined
+def _stretched(tables: Tables, age: float, wait: float) -> float:
+    """Return how long a wait takes if each part of it is multiplied by the factor for the case's age by then."""
+    reached, factor = age, 1.0
+    for place in range(0, len(tables.wait_stretch), 2):
+        room = max(tables.wait_stretch[place] - reached, 0.0)
+        if room > wait * factor:
+            break
+        reached, wait, factor = reached + room, wait - room / factor, tables.wait_stretch[place + 1]
+    return reached - age + wait * factor
 
 
 @inlined

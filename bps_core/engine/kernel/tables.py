@@ -43,7 +43,8 @@ NODE = record(
     ("activity", "i4"),
     ("first_share", "i4"),  # in `shares`
     ("shares", "i4"),
-    ("wait", "i4"),  # a rule that gives a distribution
+    ("wait", "i4"),  # a rule that gives a place in `numbers`, with a distribution, a `Timing` and a factor
+    ("turn", "i4"),  # a rule that gives a number: the odds of going next, where a case takes its tasks in turn
     ("duration_factor", "i4"),  # a rule that gives a number
     ("priority", "i4"),  # a rule that gives a number: the rank of the priority class, from 0
     ("discipline", "i4"),  # a `Discipline`
@@ -59,7 +60,6 @@ NODE = record(
     ("kinds", "i4"),  # each has a queue of its own; 0 if the task has one for all cases
     ("sequential", "?"),  # the instances take turns
     ("by_shares", "?"),  # each item is given to one resource, and waits for it
-    ("exact_wait", "?"),  # the wait passes in real time
 )
 
 
@@ -70,6 +70,14 @@ class Decision(IntEnum):
     ONE = 1  # by the probabilities
     SOME = 2  # by a coin for each
     RACE = 3  # the one whose timer would end first
+
+
+class Timing(IntEnum):
+    """How a wait passes."""
+
+    OUTSIDE = 0  # stretched by the case's pace and age, and on the wait clock
+    DELAY = 1  # in real time
+    UNTIL_AGE = 2
 
 
 FLOW = record(
@@ -220,5 +228,6 @@ class Tables(Bundle):
     resources: Annotated[Records, RESOURCE]
     periods: Annotated[Records, PERIOD]
     holidays: Annotated[Array, "i8"]  # days of wall time, in order
+    wait_stretch: Annotated[Array, "f8"]  # pairs of a case's age and the factor on its waits from then on
     wait_clock: Annotated[Array, "f8"]  # waiting time passed by each hour of the week; empty if that is real time
     wait_hours: Annotated[Array, "u1"]  # for each equal part of a week's waiting time, an hour not after its start

@@ -6,7 +6,7 @@ from bps_core.base.compiled import Record, inlined, rare
 from bps_core.engine.kernel.agenda import schedule
 from bps_core.engine.kernel.items import new_item, retire, set_ready
 from bps_core.engine.kernel.randomness import INSTANCES, TURN, derive, uniform
-from bps_core.engine.kernel.rules import wait_end
+from bps_core.engine.kernel.rules import number, wait_end
 from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import NONE, Tables
 from bps_core.engine.kernel.world import MOST_ITEMS_OF_A_CASE, Event, Fault, State, World
@@ -36,13 +36,16 @@ def _enable(tables: Tables, world: World, index: int, now: float) -> None:
 
 @rare
 def take_turn(tables: Tables, world: World, case: Record, now: float) -> None:
-    """Enables one of the case's held items, at random."""
+    """Enable one of the case's held items, with a chance in proportion to its task's odds."""
     chosen, lowest, index = NONE, math.inf, case.first_item
     while index != NONE:
         item = world.items[index]
-        level = uniform(derive(item.key, TURN), case.steps)
-        if item.state == State.HELD and level < lowest:
-            chosen, lowest = index, level
+        if item.state == State.HELD:
+            rule = tables.nodes[item.node].turn
+            odds = 1.0 if rule == NONE else max(number(tables, world, rule, item.case, now), 1e-9)
+            level = -math.log1p(-uniform(derive(item.key, TURN), case.steps)) / odds  # a race of exponential times
+            if level < lowest or chosen == NONE:
+                chosen, lowest = index, level
         index = item.sibling
     if chosen != NONE:
         world.run.items_stalled -= 1

@@ -93,6 +93,9 @@ def _answer(workspace: Workspace) -> None:
 def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> None:
     result = answer.results[-1]
     before, now = (side.estimates["cycle_time"].mean * HOUR for side in (answer.baseline, result))
+    if result.runs.is_unknown:
+        notes(line[0].upper() + line[1:] for line in warnings(answer) if line not in answer.doubts)
+        return
     if result.ratio is None:
         text(duration(now), "figure")
         text("As it is today. Move a control to see what changes.", "quiet")
@@ -239,7 +242,9 @@ def _side_by_side(workspace: Workspace) -> None:
 
 
 def _brief(result: Result, runs: int) -> None:
-    assert result.ratio is not None and result.baseline is not None
+    if result.ratio is None or result.baseline is None:
+        text("unknown", "number quiet")
+        return
     now, before = (side.estimates["cycle_time"].mean * HOUR for side in (result, result.baseline))
     text(duration(now, before), "number")
     text(change_in_percent(result.ratio.mean), f"number strong narrow {_tone(result, runs)}")

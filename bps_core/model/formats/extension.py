@@ -31,8 +31,9 @@ from bps_core.model.service import DISCIPLINES, Patience
 from bps_core.model.state import state_from_json, state_to_json
 from bps_core.model.track_record import TrackRecord
 from bps_core.model.uncertainty import Uncertainty
+from bps_core.model.waits import Stretch, Timer, Wait
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def extension_to_json(model: Model) -> Json:
@@ -47,14 +48,17 @@ def extension_to_json(model: Model) -> Json:
         "shared_queues": model.shared_queues,
         "continuity": model.continuity,
         "one_at_a_time": model.one_at_a_time,
+        "turns": {task: rule_to_json(rule, float) for task, rule in model.turns.items()},
         "routing": {gateway: rule_to_json(rule, dict) for gateway, rule in model.routing.items()},
-        "waits": {task: rule_to_json(rule, time_to_json) for task, rule in model.waits.items()},
+        "waits": {task: rule_to_json(rule, _wait_to_json) for task, rule in model.waits.items()},
+        "wait_stretch": [stretch._asdict() for stretch in model.wait_stretch],
         "wait_clock": model.wait_clock,
         "cycle_times": model.cycle_times,
         "open_work": model.open_work and state_to_json(model.open_work, timezone),
         "fidelity": model.fidelity and model.fidelity.to_json(),
         "uncertainty": model.uncertainty and model.uncertainty.to_json(),
         "track_record": model.track_record and model.track_record.to_json(timezone),
+        "since": model.since,
         "caveats": model.caveats,
         **_service_to_json(model),
         "global_attributes": _assignments_to_json(model.global_attributes),
@@ -137,14 +141,16 @@ def extended(model: Model, stored: Json) -> Model:
         "continuity": by_node(float),
         "one_at_a_time": bool,
         "routing": by_node(lambda item: rule_from_json(item, _weights, process)),
-        "waits": by_node(lambda item: rule_from_json(item, time_from_json, process)),
+        "turns": by_node(number_rule),
+        "waits": by_node(lambda item: rule_from_json(item, _wait_from_json, process)),
+        "wait_stretch": lambda items: tuple(sorted(map(_stretch, items))),
         "wait_clock": hourly,
         "cycle_times": lambda values: time_from_json({"empirical": values}).parameters,
         "open_work": lambda item: state_from_json(item, timezone),
         "fidelity": Fidelity.from_json,
         "uncertainty": Uncertainty.from_json,
         "track_record": lambda item: TrackRecord.from_json(item, timezone),
-        "caveats": lambda items: {topic: str(sentence) for topic, sentence in items.items()},
+        **dict.fromkeys(("since", "caveats"), lambda items: {topic: str(text) for topic, text in items.items()}),
         **dict.fromkeys(
             ("exact_waits", "shared_queues"),
             lambda tasks: tuple(known(task, process.nodes, "element") for task in tasks),
@@ -170,6 +176,25 @@ def extended(model: Model, stored: Json) -> Model:
         with within(name):
             fields[name] = read(stored[name])
     return replace(model, **fields)
+
+
+def _wait_to_json(wait: Any) -> Json:
+    if not isinstance(wait, Timer):
+        return time_to_json(wait)
+    factor = {"factor": wait.factor} if wait.factor != 1 else {}
+    return {"until_age" if wait.until_age else "delay": time_to_json(wait.time)} | factor
+
+
+def _wait_from_json(item: Json) -> Wait:
+    if not (time := item.get("until_age") or item.get("delay")):
+        return time_from_json(item)
+    return Timer(time_from_json(time), "until_age" in item, amount(item.get("factor", 1.0), "A timer's factor"))
+
+
+def _stretch(item: Json) -> Stretch:
+    if (factor := amount(item["factor"], "A factor")) == 0:
+        raise InputError("A factor is 0. Give one above that.")
+    return Stretch(amount(item["age"], "An age"), factor)
 
 
 def _weights(item: Json) -> dict[str, float]:

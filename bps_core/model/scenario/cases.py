@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any, Self
 
 from bps_core.base import quantities
-from bps_core.base.errors import InputError
+from bps_core.base.errors import InputError, shown, suggest
 from bps_core.model.attributes import Assignments, Choice, Source
 from bps_core.model.conditions import Comparison, Condition, Value, as_number
 from bps_core.model.distribution import Distribution
@@ -90,7 +90,13 @@ def _comparison(model: Model, name: str, text: str) -> Comparison:
 
 
 def _sources(model: Model, name: str) -> list[Source]:
-    known(name, [each for each, _ in model.assignments()], "attribute")
+    names = [attribute for attribute, _ in model.assignments()]
+    if name not in names and model.learnt_until is not None:
+        raise InputError(
+            f"The model has no attribute {shown(name)}. {suggest(name, names) if names else ''} It keeps only those "
+            f"that make a difference. To keep another, discover it again with --attribute {shown(name)}."
+        )
+    known(name, names, "attribute")
     return [source for each, source in model.sources() if each == name]
 
 

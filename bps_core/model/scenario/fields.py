@@ -12,6 +12,7 @@ from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.formats.stored import known
 from bps_core.model.scenario import hours, values
 from bps_core.model.service import DISCIPLINES
+from bps_core.model.waits import Timer
 
 MOST_PEOPLE = 10_000
 
@@ -45,7 +46,7 @@ class Retiming:
             raise InputError(f"{shown(value)} is no time. Give the new time like 20m, or a factor like {{scale: 80%}}.")
         return cls(seconds=values.seconds(value))
 
-    def __call__(self, times: Distribution) -> Distribution:
+    def __call__(self, times: Distribution | Timer) -> Any:
         return fixed(self.seconds) if self.factor is None else times.scaled(self.factor)
 
 

@@ -50,7 +50,8 @@ def with_waits(model: Model, tasks: list[Node], retime: Retiming, cases: Cases) 
         elif is_fixed and is_learnt and model.wait_clock and not cases.are_all:
             raise InputError(f"The wait before the {task} is learnt. With `when`, change it like {{scale: 0.5}}.")
         else:
-            waits = model.waits | {task.id: cases.narrowed(model.waits.get(task.id, fixed(0)), retime)}
+            rule: Any = model.waits.get(task.id, fixed(0))
+            waits = model.waits | {task.id: cases.narrowed(rule, retime)}
             model = replace(model, waits=waits, exact_waits=model.exact_waits + (task.id,) * is_fixed)
     return model
 

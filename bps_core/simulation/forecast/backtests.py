@@ -78,12 +78,11 @@ def renewed(model: Model, export: Export, seed: int = 0, *, level: bool = True) 
         return model
     profile = model.arrivals.profile
     smoothing = profile and Smoothing(DailyArrivals.of(times, until, model.timezone), profile)
-    has_trend = "trend" in model.caveats
 
     def as_of(at: float) -> Model:
         if not smoothing or (seen := smoothing.daily.before(at + 1e-3)) < 7:
             return model
-        latest = smoothing.profile_after(smoothing.best_form(seen, trend=has_trend), seen)
+        latest = smoothing.profile_after(seen, trend=smoothing.has_trend(seen))
         return replace(model, arrivals=replace(model.arrivals, profile=latest))
 
     step = 7 if days >= FEWEST_DAYS else 1

@@ -27,6 +27,7 @@ from bps_core.studies.what_if.measures import Figures, details, headline, highes
 from bps_core.studies.what_if.request import USUAL_RUNS, Question
 from bps_core.studies.what_if.results import BASELINE, Answer, Result, Runs
 from bps_core.studies.what_if.span import FEWEST_CASES, PILOT_SEED, Pilot, Span
+from bps_core.studies.what_if.unknown import is_unknown
 
 Made = TypeVar("Made")
 
@@ -107,7 +108,8 @@ class Experiment:
         doubts = count if doubting and self.model.uncertainty else 0
         otherwise = _extended(side.otherwise.setdefault(span, []), doubts, run_otherwise, f"Varying the model: {name}")
         names, roles = simulator.numbering.resource_names, list(map(role_of, simulator.numbering.resources))
-        return Runs(name, span, ProcessMap.pooled(maps), names, roles, _stacked(figures), _stacked(otherwise))
+        unknown = scenario is not None and is_unknown(self.model, side.timeline)
+        return Runs(name, span, ProcessMap.pooled(maps), names, roles, _stacked(figures), _stacked(otherwise), unknown)
 
     @cached_property
     def seen_load(self) -> Load | None:

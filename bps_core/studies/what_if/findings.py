@@ -59,7 +59,7 @@ def what_if_frame(model: Model, scenarios: Sequence[Any], question: Question) ->
 def findings(answer: Answer) -> Findings:
     from bps_core.report import plots  # Matplotlib is slow to import, and sentences need none of it
 
-    curves = {each.name: each.quantiles for each in answer.results}
+    curves = {each.name: each.quantiles for each in answer.known}
     sections = [
         Section(
             "Cycle times",
@@ -87,6 +87,8 @@ def table(answer: Answer) -> Table:
     headers = ["scenario", _HEADERS[measures[0]], "change", "80% interval", *map(_HEADERS.__getitem__, measures[1:])]
 
     def cells(result: Result) -> list[str]:
+        if result.runs.is_unknown:
+            return [result.name, *"-" * (len(headers) - 1)]
         change, scales = result.changes.get("cycle_time"), (100 if name in _SHARES else 1 for name in measures)
         means = [
             number(scale * result.estimates[name].mean, scale * result.estimates[name].half_width)
@@ -148,6 +150,11 @@ def method(answer: Answer) -> str:
 
 
 def _warnings(result: Result) -> list[str]:
+    if result.runs.is_unknown:
+        return [
+            f"the effect of {result.name} is unknown. It changes staff or hours where the log can show no queue. "
+            "Give a log with starts, ends and people's names, or state a capacity or a handling time."
+        ]
     lines = []
     if overloaded := result.overloaded:
         lines.append(
@@ -179,7 +186,7 @@ def _percent(ratio: float) -> str:
 def _percentiles(answer: Answer) -> Table:
     rows = [
         [each.name, *(number(*each.estimates[f"cycle_time_p{level}"]) for level in PERCENTILES)]
-        for each in answer.results
+        for each in answer.known
     ]
     return Table(["scenario", *(f"{level}% within (h)" for level in PERCENTILES)], rows)
 
@@ -205,9 +212,9 @@ def _loads(answer: Answer) -> list[Table]:
         loads = pd.concat([each["load"] for each in frames], axis=1)
         busiest = loads.max(axis=1).sort_values(ascending=False).index[:_MOST_LISTED]
         rows = [[name, *("" if pd.isna(load) else f"{load:.0%}" for load in loads.loc[name])] for name in busiest]
-        return Table([label, *(each.name for each in answer.results)], rows, legend)
+        return Table([label, *(each.name for each in answer.known)], rows, legend)
 
-    roles, resources = ([getattr(each, kind) for each in answer.results] for kind in ("roles", "resources"))
+    roles, resources = ([getattr(each, kind) for each in answer.known] for kind in ("roles", "resources"))
     legend = "The share of the time on duty that is worked, or lost to wrap-up and other work, while cases arrive."
     if len(roles[0]) == len(resources[0]) and len(roles[-1]) == len(resources[-1]):
         return [listed("resource", resources, legend)]

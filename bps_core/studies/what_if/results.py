@@ -1,7 +1,7 @@
 """The runs of a model and of its scenarios, summed up and compared."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -52,6 +52,7 @@ class Runs:
     roles: list[str]  # of each resource
     figures: Figures
     otherwise: Figures = field(default_factory=dict)  # the measures, with another plausible model in each run
+    is_unknown: bool = False  # the log cannot tell what the scenario does, so no figure is to be shown
 
     def to_json(self) -> dict[str, Any]:
         lists = [{name: values.tolist() for name, values in each.items()} for each in (self.figures, self.otherwise)]
@@ -97,14 +98,14 @@ class Result:
     @cached_property
     def changes(self) -> dict[str, Change]:
         """From the baseline, run by run."""
-        if self.baseline is None:
+        if self.baseline is None or self.runs.is_unknown:
             return {}
         return {name: Change.of(*np.subtract(*self._paired(name))) for name in self.estimates}
 
     @cached_property
     def ratio(self) -> Change | None:
         """Of the mean cycle time to the baseline's."""
-        if self.baseline is None:
+        if self.baseline is None or self.runs.is_unknown:
             return None
         after, before = (np.maximum(each, 1e-9) for each in self._paired("cycle_time"))
         logs, ratio = Change.of(*np.log(after / before)), float(after[0].mean() / before[0].mean())
@@ -128,7 +129,7 @@ class Result:
     @cached_property
     def sources(self) -> dict[str, float]:
         """The hours of the change in cycle time that come from each activity, the largest first."""
-        if self.baseline is None:
+        if self.baseline is None or self.runs.is_unknown:
             return {}
         hours = (self._mean("path") - self.baseline._mean("path")).tolist()
         changes = sorted(zip(self.map.activities, hours, strict=True), key=lambda each: -abs(each[1]))
@@ -162,6 +163,9 @@ class Result:
         return bool(np.mean(self.runs.otherwise.get("highest_load", np.zeros(1)) > _SATURATED) >= _NOT_RULED_OUT)
 
     def row(self) -> dict[str, Any]:
+        if self.runs.is_unknown:
+            known = replace(self, runs=replace(self.runs, is_unknown=False)).row()
+            return dict.fromkeys(known) | {key: known[key] for key in ("scenario", "cases", "warm_up")}
         row: dict[str, Any] = {"scenario": self.name}
         for name, (mean, half_width) in self.estimates.items():
             row |= {name: mean, f"{name}_half_width": half_width}
@@ -237,6 +241,11 @@ class Answer:
     @property
     def results(self) -> list[Result]:
         return [self.baseline, *self.scenarios]
+
+    @property
+    def known(self) -> list[Result]:
+        """The results that have figures."""
+        return [result for result in self.results if not result.runs.is_unknown]
 
     def rows(self) -> list[dict[str, Any]]:
         return [each.row() for each in self.results]

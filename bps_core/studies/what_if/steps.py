@@ -52,7 +52,7 @@ def simulate(scenario: ScenarioRef) -> None:
             job.save_bytes("scenario.yaml", path.read_bytes())
         experiment = _experiment(artifacts.load_job_model(job.parent), request)
         runs = experiment.runs(scenarios_of([path])[0] if path else None, Span(**scenario["span"]), request.runs)
-        means = {name: estimate.mean for name, estimate in Result(runs).estimates.items()}
+        means = {name: estimate.mean for name, estimate in Result(runs).estimates.items() if not runs.is_unknown}
         job.log_steps([{f"run/{name}": runs.figures[name][run] for name in means} for run in range(request.runs)])
         job.log_metrics(means)
         job.save_json(_RUNS, runs.to_json())
@@ -61,7 +61,8 @@ def simulate(scenario: ScenarioRef) -> None:
             job.save_json(
                 _CAUTIONS, {"doubts": experiment.model.doubts(), "seen": experiment.seen_load, "checks": checks}
             )
-        logger.info("%s: a mean cycle time of %.1f h", job.label, means["cycle_time"])
+        if means:
+            logger.info("%s: a mean cycle time of %.1f h", job.label, means["cycle_time"])
 
 
 def report(job: JobRef) -> str:

@@ -8,8 +8,6 @@ import pytest
 from benchmarks.offices.design import Office, Role, Step
 from benchmarks.offices.running import run
 from bps_core.base.clock import HOUR, WEEK
-from bps_core.discovery.evidence.log import Evidence
-from bps_core.discovery.team.teams import learn_teams
 from bps_core.discovery.validation import learning
 from bps_core.engine.simulator import Simulator
 from bps_core.evaluation.protocol import Protocol
@@ -136,12 +134,6 @@ def test_a_short_log_that_cannot_tell_keeps_readings_from_no_lost_time_to_the_tr
     assert (calmest.wrap_up, calmest.waits[check(model)]) == (0, 1)
     assert busiest.wrap_up == pytest.approx(0.3 * HOUR, rel=0.15)
     assert busiest.waits[check(model)] < 0.9
-
-
-@pytest.mark.parametrize(("step", "has_rival"), [({}, False), ({"outside": 3.0}, True)])
-def test_a_queue_is_validated_against_outside_waits_unless_it_explains_all_waiting(step, has_rival):
-    (team,) = learn_teams(Evidence(Events.of(run(office(0.6, step), CASES, seed=0).log()).ordered()))
-    assert team.fit and team.may_wait_outside == has_rival
 
 
 @pytest.mark.parametrize(("order", "found"), [("newest", Discipline.NEWEST_FIRST), ("any", Discipline.ANY_ORDER)])

@@ -9,11 +9,13 @@ from itertools import count
 from bps_core.base.clock import DAY, EPOCH_WEEKDAY, HOUR
 from bps_core.engine.building.numbering import Numbering
 from bps_core.engine.kernel.randomness import ATTRIBUTES, DELAY, INSTANCES, ROUTE, TURN
+from bps_core.engine.kernel.rules import AGE_DRAWS
 from bps_core.engine.kernel.world import Event
 from bps_core.model.attributes import Choice, Formula, Transitions
 from bps_core.model.distribution import fixed
 from bps_core.model.process import EVERYTHING, Kind
 from bps_core.model.rules import Feature, Split
+from bps_core.model.waits import Timer
 from tests.engine.twin.luck import WORD, along, derive, draw, pick, uniform
 
 _COMPARISONS = {"=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt}
@@ -126,7 +128,7 @@ class Cases:
             assert case.gave_up or not case.items, "deadlock"
             case.items, case.finish = [], self.now
         elif held and all(item.state in ("held", "parked", "timing") for item in case.items):
-            self._enable(min(held, key=lambda item: uniform(derive(item.key, TURN), case.done.total())))
+            self._enable(min(held, key=self._time_of_turn))
 
     def come(self, item):
         node = item.node
@@ -220,7 +222,7 @@ class Cases:
 
     def _enable(self, item):
         wait = self.leaf(self.model.waits.get(item.node.id, fixed(0)), item.case)
-        item.enabled, item.ready, item.factor = self.now, self.now + draw(wait, item.key, DELAY), None
+        item.enabled, item.ready, item.factor = self.now, self.now + self._seconds(wait, item), None
         if item.ready > self.now:
             item.state, item.appointment = (
                 "delayed",
@@ -228,6 +230,18 @@ class Cases:
             )
         else:
             self.set_ready(item)
+
+    def _time_of_turn(self, item):
+        odds = self.leaf(self.model.turns.get(item.node.id, 1.0), item.case)
+        return -math.log1p(-uniform(derive(item.key, TURN), item.case.done.total())) / odds
+
+    def _seconds(self, wait, item):
+        if not isinstance(wait, Timer):
+            return draw(wait, item.key, DELAY)
+        passed = (self.now - item.case.arrival) * wait.until_age
+        again = (draw(wait.time, derive(item.key, DELAY), -2 - attempt) for attempt in range(AGE_DRAWS))
+        times = [draw(wait.time, item.key, DELAY), *again]
+        return wait.factor * next((time - passed for time in times if time >= passed), 0.0)
 
     def _filled(self, item):
         return {other.flow for other in item.case.items if other.state == "parked" and other.node == item.node}
