@@ -13,8 +13,7 @@ import bps_core as bps
 from benchmarks.markdown import table
 from bps_core import datasets
 from bps_core.base.clock import DAY, format_instant
-from bps_core.evaluation.splits import cut_moments
-from bps_core.logs.cuts import export_at
+from bps_core.logs.cuts import cuts_at_midnight, export_at
 from bps_core.logs.events import OPEN, Events
 from bps_core.model.track_record import TOTALS
 
@@ -48,7 +47,7 @@ def outlook() -> None:
 
 def _cuts(name: str) -> list[Cut]:
     log, cuts = Events.of(bps.read_log(datasets.log_files(name)[0])).ordered(), []
-    for at in cut_moments(log, _CUTS):
+    for at in (cut.at for cut in cuts_at_midnight(log, _CUTS)):
         export = export_at(log, at)
         frame, ids = export.to_frame().drop(columns=OPEN), export.case_ids[export.is_open]
         model = bps.discover(frame, open_cases=ids)
