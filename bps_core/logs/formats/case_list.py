@@ -25,10 +25,10 @@ from bps_core.logs.formats.people import case_worker, own_worker, with_single_pe
 from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, distinct, matching
 from bps_core.logs.formats.time_columns import TimeColumn, empty_closings, named_time, require_times, time_columns
 from bps_core.logs.formats.times import read_times
-from bps_core.logs.formats.vocabulary import Says, ends_a_case, event_name, is_id, is_person, says
+from bps_core.logs.formats.vocabulary import Says, ends_a_case, event_name, is_id, is_person, mentions_time, says
 from bps_core.logs.options import ReadOptions
 
-_DATE = re.compile(r"\d+[-/]\d\d?[-/]\d")
+_CODE = re.compile(r"(?!\d+[-/]\d\d?[-/]\d)[^ .]*\d[^ .]*")  # with a digit, but no date and no fraction
 _LEAST_DISTINCT_IDS = 0.95
 _FEWEST_TO_SHOW_AN_OUTCOME = 5
 _MOST_WORDS_FOR_OPEN = 3
@@ -102,7 +102,7 @@ def _timed(
         notes.warn(f"Skipped, with no time: {table.where(timeless)}.")
     table, times = table.only(~timeless), times.only(~timeless)
     same_times = pd.DataFrame({role: times.utc[role] for role in steps}).groupby(list(steps), dropna=False).ngroup()
-    table, repeats = _with_ids(table, same_times, not wanted[0].has_days_only, options, notes)
+    table, repeats = _with_ids(table, same_times, not all(column.has_days_only for column in wanted), options, notes)
     table = with_status(with_cases_table(table.only(~repeats), options, notes), options)
     further.check_names([*table.further, *table.used], options, notes)
     times, moments = times.only(~repeats), []
@@ -146,9 +146,7 @@ def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str
         return table.header(options.case_column, "--case-column") if options.case_column else None
 
     def is_code(header: str) -> bool:
-        return all(
-            re.fullmatch(r"[^ .]*\d[^ .]*", word) and not _DATE.match(word) for word in sample(table.text(header))
-        )
+        return not mentions_time(header) and all(map(_CODE.fullmatch, sample(table.text(header))))
 
     def tells_cases_apart(header: str) -> bool:
         ids = codes(table.text(header))
@@ -160,9 +158,7 @@ def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str
     likely = dict.fromkeys([*usual, *filter(is_id, table.further), *filter(is_code, unnamed)])
     found = [header for header in likely if not is_person(header) and tells_cases_apart(header)]
     sure = [header for header in usual if loose_key(header) not in VAGUE_CASE]
-    if (
-        has_repeats and (cases := same_times.nunique()) <= len(table) - FEWEST_CASES
-    ):  # a column may then number the rows instead
+    if (cases := same_times.nunique()) <= len(table) - FEWEST_CASES:  # a column may then number the rows instead
         found.sort(key=lambda header: header not in sure and len(table.text(header).unique()) != cases)
     return next(iter([*found, *sure]), None)
 

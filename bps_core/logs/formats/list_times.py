@@ -51,7 +51,7 @@ def mend_strays(columns: list[Moments], facts: Evidence, table: Table, notes: No
         strays = column.filled & np.isnan(sound[place]) & (~facts.said_open | (place == 0))
         for row in np.flatnonzero(strays):
             after = np.fmin.reduce(sound[:, row])
-            low, high = (opening.times[row] - DAY, latest) if place else (after - longest, after)
+            low, high = (opening.times[row] - DAY, latest + DAY) if place else (after - longest, after)
             if np.isnan(low) and typed[row] > latest:
                 low, high = latest - 365 * DAY, latest
             times[row] = _in_year_of(typed[row], low, high)
