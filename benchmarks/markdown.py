@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Prints each row as soon as it is measured."""
-    print(f"\n| {' | '.join(headers)} |\n|---|{'--:|' * (len(headers) - 1)}")
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], align: str = "--:") -> None:
+    """Print each row as soon as it is measured."""
+    print(f"\n| {' | '.join(headers)} |\n|---|{f'{align}|' * (len(headers) - 1)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 

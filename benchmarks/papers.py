@@ -4,9 +4,7 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from scipy.stats import gmean
-
-from benchmarks.markdown import at_most, table
+from benchmarks.markdown import table
 from benchmarks.measuring import scratch, timed_command
 from bps_core import datasets
 from bps_core.base.home import data_dir
@@ -31,6 +29,16 @@ class Study:
         spelt = "{:.0%}".format if metric == "coverage" else number
         return lambda dataset: spelt(self.value(dataset, metric, **which))
 
+    def show_claims(self, **others: "Study") -> None:
+        """Print the paper's claims. Each other study adds a column with its figures and verdicts."""
+        columns = [
+            [f"{one['ours']}: **{one['verdict']}**" for one in own.result["claims"]] for own in (self, *others.values())
+        ]
+        rows = (
+            [one["claim"], one["paper"], *cells] for one, *cells in zip(self.result["claims"], *columns, strict=True)
+        )
+        table(["Claim", "The paper", "bps", *(f"Under `{name}`" for name in others)], rows, align="---")
+
     def show(self, caption: str, columns: list[tuple[str, Column]]) -> None:
         print(f"\n{caption}")
         rows = ([name, *(cell(name) for _, cell in columns)] for name in self.names)
@@ -45,20 +53,21 @@ def calendars() -> None:
     study, theirs = Study("calendars"), ("naive-crisp", "crisp", "probabilistic")
 
     def columns(metric: str) -> Iterator[tuple[str, Column]]:
-        for variant in (*theirs, "contextual", "history", "recent"):
+        for variant in (*theirs, "contextual", "replay"):
             yield f"`{variant}`", study.column(metric, variant=variant)
             if variant in theirs:
                 yield _published("calendars", variant, metric)
 
-    for metric, caption in (("red", "RED, in hours:"), ("ctd", "CTD, in hours:"), ("mmr", "MMR:")):
+    study.show_claims(holdout=Study("calendars", "--protocol=holdout", "--variant=crisp", "--variant=probabilistic"))
+    for metric, caption in (("red", "RED, in hours:"), ("ctd", "CTD, in hours:")):
         study.show(caption, list(columns(metric)))
-    published = datasets.published()["calendars"]
-    ratios = [
-        study.value(name, "red", variant="contextual") / min(published[name][variant]["red"] for variant in theirs)
-        for name in study.names
-        if name.startswith("loan")
-    ]
-    print(f"\nOn the loan logs, the RED of `contextual` over the paper's best: {at_most(gmean(ratios), 0.35)}")
+
+
+def granules() -> None:
+    sizes = [f"{minutes}m" for minutes in (15, 30, 60, 120)]
+    study = Study("calendars", "--variant", "probabilistic", "--sweep", f"granule={','.join(sizes)}")
+    columns = [(size, study.column("red", variant=f"probabilistic:granule={size}")) for size in sizes]
+    study.show("RED, in hours:", columns)
 
 
 def short_term() -> None:
@@ -76,6 +85,7 @@ def short_term() -> None:
         others = ((f"`{each}`", study.column(metric, variant=each)) for each in yardsticks)
         return [authors("condition", metric), contextual, *others]
 
+    study.show_claims()
     study.show("R-CTD, in hours:", [*beside("warm-up", "rctd"), *beside("subtract", "rctd"), *ours("rctd", "history")])
     study.show("NGD:", [*beside("warm-up", "ngd3"), *beside("subtract", "ngd3")])
     study.show("OCD, which is 0 for every forecast from the current state:", beside("warm-up", "ocd"))
@@ -84,4 +94,10 @@ def short_term() -> None:
 
 
 GROUP = "papers"
-PARTS = {"calendars-study": calendars, "short-term-study": short_term}
+PARTS = {
+    "calendars-study": calendars,
+    "granules": granules,
+    "short-term-study": short_term,
+    "multitasking-study": lambda: Study("multitasking").show_claims(),
+    "chunks-study": lambda: Study("chunks").show_claims(),
+}

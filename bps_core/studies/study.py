@@ -129,7 +129,7 @@ def _with_claims(findings: Findings) -> Findings:
     """Put a paper's claims first in the report, and last in the terminal, where they are seen."""
     claims = list(map(asdict, findings.claims))
     table = Table(["the paper's claim", "paper", "ours", "verdict"], [list(claim.values()) for claim in claims])
-    counts = Counter(claim.verdict for claim in findings.claims)
+    counts = Counter[str](claim.verdict for claim in findings.claims)
     verdicts = {"holds": "holds/hold", "does not hold": "does not hold/do not hold", "cannot tell": "is open/are open"}
     told = [counted(counts[verdict], "claim", verbs) for verdict, verbs in verdicts.items() if counts[verdict]]
     summary = f"Of the paper's claims, {listed(told).replace(' claims', '').replace(' claim', '')}."

@@ -21,7 +21,8 @@ from bps_core.tracking.record import Record
 def bare_study(experiment, key, **params):
     """Open a study that is asked nothing but these parameters."""
     kind = create_model("Bare", __base__=StudyRequest, **{name: (type(value), ...) for name, value in params.items()})
-    return Record(open_study(kind(**params), key, name=experiment)["run_id"])
+    kind.study = experiment
+    return Record(open_study(kind(**params), key)["run_id"])
 
 
 def split_all(request):

@@ -88,7 +88,7 @@ def _engines(finished: pd.DataFrame) -> Iterator[Any]:
 
 def _case_attributes(log: pd.DataFrame) -> dict[str, pd.Series]:
     """Return each column's value at its case's arrival, if that varies and is a number or one of a few texts."""
-    firsts, found = log.drop_duplicates("case_id").set_index("case_id"), {}
+    firsts, found = log.drop_duplicates("case_id").set_index("case_id"), dict[str, pd.Series]()
     for name in log.columns.drop(list(_NAMES)):
         values, is_number = firsts[name], pd.api.types.is_numeric_dtype(firsts[name])
         if values.nunique() > 1 and (is_number or values.nunique() <= _MOST_VALUES):
