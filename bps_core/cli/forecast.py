@@ -53,7 +53,7 @@ def forecast(
 ) -> None:
     """Forecast from LOG: the coming periods' totals, and each open case. Without MODEL, learn one from LOG first."""
     from bps_core.base.clock import format_instant
-    from bps_core.base.files import stem_of, write_text
+    from bps_core.base.files import check_not_an_input, stem_of, write_text
     from bps_core.logs.write import write_log
     from bps_core.report import outlook
     from bps_core.report.page import Page, render
@@ -70,6 +70,8 @@ def forecast(
     if out and (asked["runs"] or asked["deadline"]):
         finishes = finishes or out.with_name(f"{stem_of(out)}-finishes.csv")
         report = report or out.with_name(f"{stem_of(out)}-report.html")
+        for path in (finishes, report):
+            check_not_an_input(path)
     if finishes:
         files.finishes_format(finishes)  # a bad name is refused before anything is written
     question = Question(**asked)

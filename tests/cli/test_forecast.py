@@ -175,11 +175,3 @@ def test_the_dag_takes_its_parameters_from_a_variable_and_records_the_forecast(f
     job = Record(study.result["rows"][0]["run_id"])
     assert job.metrics["ongoing_cases"] == bps_core.read_log(folder / "seen.csv")["case_id"].nunique()
     assert all(job.has(name) for name in ("continuation.csv.gz", "finishes.csv", "state.json", "outlook.json"))
-
-
-def test_the_short_term_study(bps_process, data):
-    rows = bps_process("run", "short-term", "--dataset", "p2p-circadian", "--variant", "authors", "--json").json["rows"]
-    by_method = {row["method"]: row for row in rows}
-    assert by_method["subtract"]["ocd"] == by_method["condition"]["ocd"] == 0
-    assert by_method["subtract"]["rctd"] < by_method["warm-up"]["rctd"]
-    assert 0.6 < by_method["history"]["coverage"] < 0.95

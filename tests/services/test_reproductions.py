@@ -46,4 +46,5 @@ def test_the_short_term_study_keeps_its_r_ctd(data, bps_process):
     for method in ("warm-up", "subtract", "condition"):
         assert ours[method] == pytest.approx(float(manual[method]), rel=0.05)
     assert (ours["warm-up"], ours["subtract"]) == pytest.approx((161.4, 113.4), rel=0.1)  # the paper's Table IV
+    assert [row["ocd"] for row in result["rows"] if row["method"] in ("subtract", "condition")] == [0, 0]
     assert all(claim.keys() == {"claim", "paper", "ours", "verdict"} for claim in result["claims"])

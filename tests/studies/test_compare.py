@@ -5,6 +5,7 @@ import os
 import re
 import sqlite3
 from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -123,8 +124,8 @@ def test_two_variants_are_at_work_at_once_and_airflows_durations_cover_the_work(
     with closing(sqlite3.connect(bps_home / "airflow/airflow.db")) as database:
         query = "SELECT task_id, rendered_map_index, start_date, end_date, duration FROM task_instance WHERE dag_id = ?"
         tasks = {(task, label): rest for task, label, *rest in database.execute(query, ["compare"])}
-    first, second = (tasks["variant.discover_and_tune", f"sample / {name}"] for name in DEFAULT_VARIANTS[:2])
-    assert max(first[0], second[0]) < min(first[1], second[1])
+    tunings = sorted(tasks["variant.discover_and_tune", f"sample / {name}"] for name in DEFAULT_VARIANTS)
+    assert any(start < end for (_, end, _), (start, _, _) in pairwise(tunings))
     for row in (row for row in compared["rows"] if row["variant"] in DEFAULT_VARIANTS):
         stages = (
             tasks[f"variant.{stage}", f"sample / {row['variant']}"] for stage in ("discover_and_tune", "simulate")

@@ -8,7 +8,6 @@ from bps_core.base.errors import InputError
 from bps_core.choices import SHORT_TERM_DATASETS
 from bps_core.datasets import SAMPLE
 from bps_core.engine.simulator import Simulator
-from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.split import split_cases
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.studies.short_term import scoring
@@ -61,14 +60,14 @@ def test_the_true_model_and_the_trees_come_near_the_least_possible_error_and_his
 
 def test_each_cut_has_an_export_with_nothing_later_even_if_all_is_done_by_night():
     log = events(*((day, "A", "R", 24 * day + 9, 24 * day + 11) for day in range(20)))
-    found = rolling_cuts(log, Protocol())
+    found = rolling_cuts(log, ShortTermRequest())
     assert [(cut.at - MONDAY) / HOUR for _, cut in found] == [24 * day + 10 for day in (8, 10, 12)]
     assert all(np.nanmax(export.events.end) < cut.at and cut.ongoing.cases == 1 for export, cut in found)
 
 
 def test_a_log_of_instants_has_nothing_to_forecast():
     with pytest.raises(InputError, match="nothing to forecast"):
-        rolling_cuts(events(*((case, "A", "R", case, case) for case in range(20))), Protocol())
+        rolling_cuts(events(*((case, "A", "R", case, case) for case in range(20))), ShortTermRequest())
 
 
 @pytest.mark.parametrize("name", SHORT_TERM_DATASETS[:6])
