@@ -92,7 +92,7 @@ def forecast(
         model: A model from `discover` or `load_model`.
         ongoing: The log so far of the cases under way. Work in hand has no `end_time`.
         horizon: For how long new cases arrive, such as `20d` or `36h`.
-        at: The moment from which to forecast. Later events are ignored. Default: the log's last timestamp.
+        at: The moment from which to forecast. Later events are ignored. Default: that of the export.
         elapsed: How the time already spent on a wait or a task counts. With `condition`, what is left is drawn given
             that time. With `subtract`, that time is taken off a fresh draw.
         with_finished: The log also holds finished cases, which are to be recognised and left out.
@@ -136,7 +136,7 @@ def forecast_finishes(
         deadline: A time, or a duration since each case's arrival, such as `10d`.
         runs: How many continuations are drawn.
         horizon: For how long new cases arrive, as for `forecast`.
-        at: The moment from which to forecast. Later events are ignored. Default: the log's last timestamp.
+        at: The moment from which to forecast. Later events are ignored. Default: that of the export.
         elapsed: How the time already spent on a wait or a task counts, as for `forecast`.
         with_finished: The log also holds finished cases, which are to be recognised and left out.
         scenario: Changes to the model: a YAML file, or the same data.
@@ -176,7 +176,7 @@ def forecast_outlook(
         model: A model from `discover` or `load_model`. It supplies the demand, and the errors of its backtests.
         ongoing: The log so far of the cases under way. With `open_cases`, or a column `open`, it may be a whole
             export, which then renews the level of demand and the errors.
-        at: The moment from which to forecast. Later events are ignored. Default: the log's last timestamp.
+        at: The moment from which to forecast. Later events are ignored. Default: that of the export.
         horizon: How far to look ahead, such as `8w`. Default: four periods.
         every: The length of a period, such as `1w` or `1d`.
         open_cases: The ids of the cases that have not ended. All others then have.

@@ -146,7 +146,7 @@ def _attributes(content: bytes) -> list[pa.Table]:
                 pc.coalesce(*[cells for cells in part if cells.null_count < len(rows)] or part).cast(TEXT)
                 for part in (keys, values)
             )
-            found[owner].append(pa.table([number, key, value, declared], list(kinds)))
+            found[owner].append(pa.table([number, key, as_text(value), declared], list(kinds)))
     except Xml2ArrowError as error:
         raise InputError(f"not well-formed XML ({error}). {_AGAIN}") from error
     return [pa.concat_tables(parts) for parts in found.values()]
@@ -159,12 +159,13 @@ def _columns(attributes: pa.Table, owners: Array) -> Iterator[tuple[str, pa.Arra
         raise InputError(f"it has over {MOST_KEYS:,} different attributes. Export it with fewer.")
     require_memory(_BYTES_A_CELL * len(owners) * count, "reading it", "Export it with fewer attributes.")
     code = keys.indices.fill_null(count).to_numpy().astype(np.min_scalar_type(count))
-    owner, values = np.searchsorted(owners, attributes["owner"].to_numpy()), attributes["value"].combine_chunks()
-    types, groups = attributes["type"].to_numpy(), np.split(np.argsort(code, kind="stable"), np.bincount(code).cumsum())
+    owner, types = np.searchsorted(owners, attributes["owner"].to_numpy()), attributes["type"].to_numpy()
+    values = pa.concat_arrays([*attributes["value"].chunks, as_text([""])])  # the last is for owners without a value
+    groups = np.split(np.argsort(code, kind="stable"), np.bincount(code).cumsum())
     for key, rows in zip(keys.dictionary.to_pylist(), groups, strict=False):
-        source = np.full(len(owners), -1)
+        source = np.full(len(owners), len(values) - 1)
         source[owner[rows]] = rows
-        cells, declared = as_text(values.take(pa.array(source, mask=source < 0))), np.bitwise_or.reduce(types[rows])
+        cells, declared = values.take(source), np.bitwise_or.reduce(types[rows])
         if declared == _TRUTHS:  # XML Schema also allows 1 and 0
             cells = pc.replace_substring(pc.replace_substring(pc.utf8_lower(cells), "1", "true"), "0", "false")
         yield key, cells, int(declared)
