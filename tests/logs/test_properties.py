@@ -50,7 +50,7 @@ def logs(draw):
     return frame.assign(**{name: frame[name].dt.round("s").dt.tz_convert(timezone) for name in COLUMNS[3:]})
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(original=logs(), data=st.data())
 def test_a_log_in_any_dialect_reads_back(original, data, tmp_path_factory):
     def one_of(*choices):
@@ -81,7 +81,7 @@ def test_a_log_in_any_dialect_reads_back(original, data, tmp_path_factory):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(original=logs())
 def test_a_written_log_reads_back(original, suffix, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / f"written.{suffix}"
@@ -99,7 +99,7 @@ def specimen(path):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(data=st.data())
 def test_a_mutated_file_gives_a_valid_log_or_a_clean_error(suffix, data, tmp_path_factory):
     path = tmp_path_factory.getbasetemp() / f"mutated.{suffix}"

@@ -103,7 +103,7 @@ def _why_planned(column: Moments, columns: list[Moments], facts: Evidence) -> st
 
     def merit(rival: Moments) -> int:
         is_proven = facts.shows_open_cases(rival) and (facts.said_open.any() or not facts.is_fixed(rival))
-        return 2 if says(rival.header) == Says.CLOSING else is_proven or rival.header.endswith("ed")
+        return 2 if says(rival.header) == Says.CLOSING else int(is_proven or rival.header.endswith("ed"))
 
     runs_ahead = facts.runs_ahead(column)
     if not runs_ahead and (not facts.is_fixed(column) or column.header.endswith("ed")):  # which says it happened
