@@ -61,7 +61,6 @@ PARTS_OF_THE_MODEL = {
     "Multitasking": Part({"multitasking": False}, "shared attention", "ctd"),
     "Queues": Part({"queues": False}, "a backlog", "ctd"),
     "Allocation": Part({"allocation": "first-free"}, "own queues", "ctd"),
-    "Continuity": Part({"continuity": False}, "own cases", "ctd"),
     "Attributes": Part({"attributes": False}, "two kinds", "each case"),
     "Open work": Part({"open_work": False}, "a backlog", "ctd"),
     "Routing by history": Part({"routing": False, "routing_by_time": False}, "three rounds", "ctd"),

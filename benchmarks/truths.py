@@ -109,7 +109,6 @@ TRUTHS: dict[str, Callable[[], Model]] = {
     ),
     "parallel work": lambda: _office(_FORK, exponential(DAY), _ALWAYS_THERE, waits={}),
     "own queues": lambda: _desk(7, _MORNINGS, allocation=Allocation.SHARES, shares=_EVEN),
-    "own cases": lambda: _desk(7, _MORNINGS, allocation=Allocation.SHARES, shares=_EVEN, continuity={"B": 0.95}),
     "every other day": lambda: _desk(10, _people(availability=Calendar.crisp([(0, DAY)], 2 * DAY))),
     "leavers": lambda: _desk(
         23, [*_people(), *(Resource(name, name, _OFFICE, leaves=START + 4 * WEEK) for name in "UV")]

@@ -1,21 +1,28 @@
 """The one test of evidence. Whatever a model has beyond its simplest form has passed it."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
 from bps_core.base.compiled import Array
 
 FALSE_ALARMS = 0.025  # the chance that a log without some effect is taken to have it
+FEWEST = 20  # observations from which anything is estimated
 
 
-def critical(tries: float = 1) -> float:
+def critical(tries: float = 1, freedom: float = 1e6) -> float:
     """Return the standard errors that the best of so many tries has to reach, by Bonferroni's rule."""
-    return float(-ndtri(FALSE_ALARMS / max(tries, 1)))
+    return float(-stdtrit(freedom, FALSE_ALARMS / max(tries, 1)))
 
 
 def is_clear(gains: Array, tries: float = 1) -> bool:
-    """Tell whether some independent gains have a mean above 0, beyond chance."""
-    return len(gains) > 1 and bool(gains.mean() > critical(tries) * gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-12)
+    """Tell by Student's test whether some independent gains have a mean above 0."""
+    count = len(gains)
+    return count > 1 and bool(gains.mean() > critical(tries, count - 1) * gains.std(ddof=1) / np.sqrt(count) + 1e-12)
+
+
+def telling_silence(tries: float = 1) -> float:
+    """Return how many events have to be expected for it to be no chance that there is none."""
+    return float(np.log(max(tries, 1) / FALSE_ALARMS))
 
 
 def simplest_adequate(losses: Array) -> int:

@@ -49,8 +49,7 @@ def describe(fitness: float, settings: Settings) -> str:
 
 def _in_effect(model: Model, settings: Settings) -> Settings:
     """A part that is switched on may have found nothing."""
-    found = {"waits": model.waits, "continuity": model.continuity, "open_work": model.open_work}
-    found |= {"routing": model.routing}
+    found = {"waits": model.waits, "open_work": model.open_work, "routing": model.routing}
     return settings | {name: bool(part) for name, part in found.items() if name in settings} | {"since": model.since}
 
 
@@ -77,8 +76,6 @@ def _of_parts(settings: Settings) -> list[str]:
     sentences.append(_ALLOCATIONS[settings["allocation"]])
     if settings.get("recent_calendars"):
         sentences.append("Working hours have changed, and are those of the last weeks.")
-    if settings.get("continuity"):
-        sentences.append("A case tends to stay with the same person.")
     if settings.get("open_work"):
         sentences.append("Runs begin with the cases that were still open.")
     return sentences

@@ -165,14 +165,12 @@ def test_who_has_left_gets_no_more_work():
     )
 
 
-def test_shares_and_continuity():
+def test_each_task_has_its_shares():
     shares = {"A": {"R": 0.8, "S": 0.2}, "B": {"R": 0.3, "S": 0.7}}
-    source = model(
-        "start A B end", BRIEF, team("RS"), allocation=Allocation.SHARES, shares=shares, continuity={"B": 0.6}
-    )
-    log = simulate(learn(source, simulate(source, 4000), allocation="shares", continuity=True), 4000)
+    source = model("start A B end", BRIEF, team("RS"), allocation=Allocation.SHARES, shares=shares)
+    log = simulate(learn(source, simulate(source, 4000), allocation="shares"), 4000)
     pairs = np.bincount(2 * log.resource[::2] + log.resource[1::2]) / 4000
-    assert pairs == pytest.approx([0.8 * 0.72, 0.8 * 0.28, 0.2 * 0.12, 0.2 * 0.88], abs=0.04)
+    assert pairs == pytest.approx([0.8 * 0.3, 0.8 * 0.7, 0.2 * 0.3, 0.2 * 0.7], abs=0.04)
 
 
 def test_processing_times_are_corrected_for_multitasking():

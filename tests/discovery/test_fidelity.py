@@ -123,7 +123,7 @@ def test_a_model_learnt_from_the_log_of_a_random_process_reproduces_it(source, r
     log = log.ordered()
     learnt = learn("contextual", log, Protocol(iterations=2)).model
     runs = [Simulator(learnt).run(log.arrival, seed).events for seed in range(20)]
-    assert learnt.fidelity.verdict == "good"
+    assert not learnt.fidelity.faults
     assert np.mean([len(run) for run in runs]) == pytest.approx(len(log), rel=0.1)
     cycle_time = np.mean([run.finish - run.arrival for run in runs])
     assert cycle_time == pytest.approx(np.mean(log.finish - log.arrival), rel=0.25, abs=HOUR)

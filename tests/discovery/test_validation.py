@@ -43,8 +43,11 @@ def learnt(truth, seed):
 
 
 def test_the_rule_takes_the_first_candidate_that_the_best_does_not_clearly_beat():
-    best, noise = np.array([5.0, 9, 1, 7]), np.array([1.0, -1, 1, -1])  # 1.96 standard errors of which are 1.13
-    assert simplest_adequate(np.array([best + noise + 1.2, best + noise + 1.1, best])) == 1
+    best, noise = (
+        np.array([5.0, 9, 1, 7]),
+        np.array([1.0, -1, 1, -1]),
+    )  # whose standard error is 0.577; Student's limit is 3.18
+    assert simplest_adequate(np.array([best + noise + 1.9, best + noise + 1.8, best])) == 1
     assert simplest_adequate(np.array([best + 0.1, best])) == 1
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from bps_core.base.clock import format_instant
 from bps_core.base.compiled import Array
 from bps_core.discovery.estimators.estimator import Draft, Estimator, part, setting
@@ -58,7 +60,12 @@ def _dated(draft: Draft, what: str, since: Since) -> Draft:
 
 
 def _counts(draft: Draft) -> Counts:
-    return time_counts(draft.log, outside_seconds(draft))
+    """Leave out the outside waits that are the lesser part beside a queue, since they swing with it."""
+    events, seconds = draft.log.events, outside_seconds(draft)
+    outside, whole = (np.bincount(events.activity, waits) for waits in (seconds, events.start - events.enable))
+    for code in (code for team in draft.teams if team.fit for code in team.members.activities):
+        seconds[events.activity == code] *= 2 * outside[code] > whole[code]
+    return time_counts(draft.log, seconds)
 
 
 def _since(counts: Counts, by_changes: bool, halvings: int) -> Since:

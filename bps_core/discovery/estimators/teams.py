@@ -89,7 +89,6 @@ class Service(Estimator):
                 task: {who: own[who] for who in own if who in model.durations[task]}
                 for task, own in model.shares.items()
             },
-            continuity={task: chance for task, chance in model.continuity.items() if task not in shared},
         )
         return replace(draft, model=model)
 

@@ -20,13 +20,14 @@ from bps_core.discovery.evidence.duty import rows_by
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.replay import previous_moments
 from bps_core.discovery.fitting import empirical
+from bps_core.discovery.significance import FEWEST
 from bps_core.model.model import Allocation
 from bps_core.model.rules import Feature, Rule, map_leaves
 from bps_core.model.waits import Timer, Wait
 
 _CONTEXT = (Feature.AGE, Feature.STEPS, Feature.LAST_WAIT, Feature.HOUR, Feature.WEEKDAY, Feature.TIMES_DONE)
 _SHAPE_LEVELS = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 0.99])
-_FEWEST_FOR_A_TIMER, _LEAST_ON_TIME, _PUNCTUALITY = 15, 1 / 3, 0.02  # waits, a share of them, and of their length
+_LEAST_ON_TIME, _PUNCTUALITY = 1 / 3, 0.02  # a share of a timer's waits, and of their length
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def _tree(
 def _timer(delays: Array, ages: Array, weights: Array) -> Timer | None:
     """Return the timer that some waits show: many have one length or end at one age, or that age varies less."""
     shares, ends = weights / weights.sum(), ages + delays
-    if 1 / (shares @ shares) < _FEWEST_FOR_A_TIMER:
+    if 1 / (shares @ shares) < FEWEST:
         return None
     by_delay, by_age = (_on_time(times, shares * (delays > 1)) for times in (delays, ends))
     spreads = [shares @ (times - shares @ times) ** 2 for times in (delays, ends)]

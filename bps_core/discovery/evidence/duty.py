@@ -16,9 +16,9 @@ from bps_core.base.arrays import distinct
 from bps_core.base.clock import DAY, HOUR, whole
 from bps_core.base.compiled import Array
 from bps_core.discovery.evidence.log import Evidence, remembered
+from bps_core.discovery.significance import FALSE_ALARMS, telling_silence
 from bps_core.model.availability import Calendar
 
-_MOST_EXPECTED_STAMPS = 4.0  # in a run of hours that is silent and yet open; chance leaves 2% of such runs empty
 STRAY_SHARE = 0.05  # of the usual count of an hour
 _FEWEST_FOR_PENDING_WORK = 30  # events, from which their waits tell of hours off duty
 _CYCLES = (2, 3, 4, 5, 6, 8, 9, 10, 14, 21, 28)  # days
@@ -106,7 +106,7 @@ def _possible_days(seen: Array, usual: Array, dates: int) -> Array:
     """The usual weekdays, unless chance would hardly have put so many dates on so few of them."""
     among, used = int((usual | seen).sum()), int(seen.sum())
     chance = math.comb(among, used) * (used / among) ** dates
-    return seen if chance < math.exp(-_MOST_EXPECTED_STAMPS) else usual | seen
+    return seen if chance < FALSE_ALARMS else usual | seen
 
 
 def _possible_hours(seen: Array, usual: Array, stamps: int) -> Array:
@@ -123,7 +123,7 @@ def _without_idle_hours(work: _Work, possible: Array) -> Array:
     pending, stamped = (np.bincount(hour % len(possible), weights, len(possible)) for weights in (None, moved))
     seen = stamped > STRAY_SHARE * np.median(stamped[stamped > 0])
     # With few timestamps, the hours that happen to have one would overstate how readily work moves.
-    compared = seen if stamped[seen].mean() >= _MOST_EXPECTED_STAMPS else seen | possible
+    compared = seen if stamped[seen].mean() >= telling_silence() else seen | possible
     expected = pending * possible * stamped[compared].sum() / pending[compared].sum()
     return seen | (possible & ~_is_telling(seen, expected, possible))
 
@@ -132,7 +132,7 @@ def _is_telling(seen: Array, expected: Array, possible: Array | bool = True) -> 
     """Tell, for each hour of a cycle, whether the silent run around it should have had timestamps."""
     breaks = seen | ~np.asarray(possible)
     silence = np.cumsum(breaks) % breaks.sum()
-    return np.bincount(silence, expected * ~seen)[silence] >= _MOST_EXPECTED_STAMPS
+    return np.bincount(silence, expected * ~seen)[silence] >= telling_silence()
 
 
 def _cycle(work: _Work) -> int:

@@ -8,12 +8,11 @@ import numpy as np
 
 from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
-from bps_core.discovery.significance import critical
+from bps_core.discovery.significance import FEWEST, critical
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.inference import Belief, infer
 from bps_core.discovery.team.replica import Habits, Replica
 from bps_core.discovery.team.starting_values import (
-    FEWEST_GAPS,
     LEVEL_ELASTICITY,
     first_guess,
     mean_task,
@@ -136,7 +135,7 @@ def _misses(seen: Backlog, runs: list[Backlog]) -> dict[str, float]:
 
 def _measures(backlog: Backlog, unit: float) -> Array:
     """Return the measures in the order of the tolerances, as logarithms padded so that tiny values agree."""
-    enough = len(backlog.gaps.gap) >= FEWEST_GAPS
+    enough = len(backlog.gaps.gap) >= FEWEST
     gap = backlog.gaps.gap / unit if enough else np.zeros(1)
     sizes = [
         backlog.mean_wait / unit + 0.02,

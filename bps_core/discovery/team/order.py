@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bps_core.base.compiled import Array
-from bps_core.discovery.significance import critical
+from bps_core.discovery.significance import FEWEST, critical
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.work import MOMENT, Work
 from bps_core.model.service import Discipline
 
-_FEWEST_ITEMS = 30
 _TRIES = 1000  # cuts of all columns, with room for the waits' dependence on one another
 _MOST_DELAY = 0.5  # how much a backlog may delay the favoured, against the others
 _MOST_VALUES = 12  # of a text; the rarer ones go last
@@ -58,9 +57,9 @@ def find_discipline(work: Work, level: Array, arrival: Array) -> Discipline:
         if len(rivals) >= 2 and work.enable[item] < now - MOMENT:
             by_age.append(np.mean(work.enable[rivals] < work.enable[item]))
             by_arrival.append(np.mean(arrival[rivals] < arrival[item]))
-    if len(by_age) < _FEWEST_ITEMS:
+    if len(by_age) < FEWEST:
         return Discipline.OLDEST_FIRST
-    if np.mean(by_arrival) < min(_STRICT, np.mean(by_age) / 2) and np.count_nonzero(by_age) >= _FEWEST_ITEMS:
+    if np.mean(by_arrival) < min(_STRICT, np.mean(by_age) / 2) and np.count_nonzero(by_age) >= FEWEST:
         return Discipline.EARLIEST_DEADLINE  # with no deadlines given, that is the oldest case
     if np.mean(by_age) < _STRICT:
         return Discipline.OLDEST_FIRST
@@ -73,7 +72,7 @@ def is_assigned(work: Work) -> bool:
     def overtaking(first: Array, second: Array) -> float:
         met = work.enable[second] < work.start[first] - MOMENT
         overtakes = (work.start[second] < work.start[first] - MOMENT)[met]
-        return float(overtakes.mean()) if len(overtakes) >= _FEWEST_ITEMS else 0.0
+        return float(overtakes.mean()) if len(overtakes) >= FEWEST else 0.0
 
     own = np.argsort(work.person, kind="stable")
     same = np.diff(work.person[own]) == 0
@@ -126,6 +125,6 @@ def _cut(line: list[int], code: Array, waits: Array, crowding: Array, levels: in
 
 def _delay(items: Array, waits: Array, crowding: Array) -> _Delay | None:
     calm, crowded = waits[items & (crowding == 0)], waits[items & (crowding == 1)]
-    if min(len(calm), len(crowded)) < _FEWEST_ITEMS:
+    if min(len(calm), len(crowded)) < FEWEST:
         return None
     return _Delay(crowded.mean() - calm.mean(), crowded.var() / len(crowded) + calm.var() / len(calm))

@@ -11,13 +11,11 @@ from bps_core.discovery.evidence.duty import rows_by
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.fitting import empirical
 from bps_core.discovery.kaplan_meier import KaplanMeier
-from bps_core.discovery.significance import critical
+from bps_core.discovery.significance import FEWEST, critical
 from bps_core.discovery.team.work import Members
 from bps_core.model.distribution import Distribution
 
-_FEWEST_CASES = 20
 _LEAST_LIKELIER = 0.6  # the chance that one who gave up met a longer queue than one who did not
-_FEWEST_AT_RISK = 20  # waits, beyond which the curve of patience is too rough to follow
 
 
 class GivingUp(NamedTuple):
@@ -30,13 +28,11 @@ class GivingUp(NamedTuple):
 def find_giving_up(log: Evidence, team: Members) -> list[GivingUp]:
     events, cause = log.events, log.replay.enabled_by
     before = np.where(cause < len(events), events.activity[np.minimum(cause, len(events) - 1)], -1)
-    by_activity = {
-        int(events.activity[rows[0]]): rows for rows in rows_by(events.activity) if len(rows) >= _FEWEST_CASES
-    }
+    by_activity = {int(events.activity[rows[0]]): rows for rows in rows_by(events.activity) if len(rows) >= FEWEST}
     found: list[GivingUp] = []
     for _, awaited, instead, rows in sorted(_candidates(log, team, before, by_activity), key=lambda each: -each[0]):
         rows = np.setdiff1d(rows, np.concatenate([[], *(each.rows for each in found)]))
-        if len(rows) >= _FEWEST_CASES and all(each.awaited != awaited for each in found):
+        if len(rows) >= FEWEST and all(each.awaited != awaited for each in found):
             found.append(
                 GivingUp(awaited, instead, rows.astype(int), tuple(np.unique(before[rows.astype(int)]).tolist()))
             )
@@ -55,7 +51,7 @@ def _candidates(
             left = by_activity[instead]
             left = left[np.isin(before[left], before[served]) & (before[left] >= 0)]
             stayed = served[np.isin(before[served], before[left])]
-            if min(len(left), len(stayed)) < _FEWEST_CASES or not log.process.tasks_named(events.activities[instead]):
+            if min(len(left), len(stayed)) < FEWEST or not log.process.tasks_named(events.activities[instead]):
                 continue
             times = events.enable[np.concatenate([left, stayed])]
             ranks = rankdata(np.searchsorted(enabled, times) - np.searchsorted(started, times))
@@ -68,6 +64,6 @@ def _candidates(
 def patience_of(waits: Array, gave_up: Array) -> Distribution:
     """Return the Kaplan-Meier estimate of patience: whoever was served had more than their wait."""
     # Beyond the last few waits the curve is too rough to follow, so those count as the tail.
-    limit = np.sort(waits)[max(len(waits) - _FEWEST_AT_RISK, len(waits) // 2)]
+    limit = np.sort(waits)[max(len(waits) - FEWEST, len(waits) // 2)]
     estimate = KaplanMeier.fit(times := np.minimum(waits, limit), ~gave_up | (waits >= limit))
     return empirical(estimate.completed(times), estimate.weight)

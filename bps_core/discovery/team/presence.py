@@ -11,12 +11,12 @@ import numpy as np
 
 from bps_core.base.clock import DAY, HOUR, WEEK
 from bps_core.base.compiled import Array
+from bps_core.discovery.significance import telling_silence
 from bps_core.discovery.team.work import MOMENT, Work
 from bps_core.model.availability import Calendar
 
 SLOT = HOUR / 4
 _A_DAY, _A_WEEK = int(DAY / SLOT), int(WEEK / SLOT)
-_FEWEST_EXPECTED = 5.0  # starts, for their absence to show that a time is closed
 _STRAY_SHARE = 0.1  # of the expected starts, which a closed time may still have
 _FEWEST_WEEKS = 3  # from which a person's usual hours can be told from one week's shifts
 _BREAK_IN_TASKS = 15  # a pause of so many usual intervals between starts, and of over an hour, ends a shift
@@ -141,14 +141,16 @@ def _times_of_day(work: Work, starts: Array, edges: Array) -> Array:
     seen, chances = (by_day * waiting)[working_days].sum(axis=0), waiting[working_days].sum(axis=0)
     rates = (seen / np.maximum(chances, 1))[seen > 0]
     expected = chances * (np.median(rates) if len(rates) else 0)
-    return (expected < _FEWEST_EXPECTED) | (by_day.sum(axis=0) > _STRAY_SHARE * expected)
+    return (expected < telling_silence(HOUR / SLOT)) | (by_day.sum(axis=0) > _STRAY_SHARE * expected)
 
 
 def _own_hours(starts: Array) -> Array:
     """Return each person's hours of the week: all but those with next to none of their share of the starts."""
     by_hour = starts.reshape(len(starts), -1, 168, _A_DAY // 24).sum(axis=(1, 3))
     expected = by_hour.sum(axis=0) * by_hour.sum(axis=1, keepdims=True) / by_hour.sum()
-    return np.repeat((expected < _FEWEST_EXPECTED) | (by_hour > _STRAY_SHARE * expected), _A_DAY // 24, axis=1)
+    return np.repeat(
+        (expected < telling_silence(HOUR / SLOT)) | (by_hour > _STRAY_SHARE * expected), _A_DAY // 24, axis=1
+    )
 
 
 def _narrowed(calendar: Calendar, usual: Array) -> Calendar:
@@ -197,7 +199,7 @@ def _days_off(starts: Array, regular: Array, needed: Array, days: slice) -> tupl
     within = np.zeros(counts.shape[1], bool)
     within[days.start + 1 : days.stop] = True
     rate = counts.sum(axis=1, keepdims=True) / np.maximum((hours * (counts > 0)).sum(axis=1, keepdims=True), 1)
-    due = within & (rate * hours >= _FEWEST_EXPECTED / 2)
+    due = within & (rate * hours >= telling_silence(HOUR / SLOT) / 2)
     off = due & (counts == 0) & (wanted > hours / 4)
     slack = due & (counts > 0) & (counts <= np.maximum(rate * hours / 4, 1))
     return due, off & (off.sum() > slack.sum() + 2 * np.sqrt(off.sum() + slack.sum()))

@@ -9,9 +9,9 @@ from scipy.spatial.distance import pdist
 
 from bps_core.base.compiled import Array
 from bps_core.discovery.evidence.log import Evidence, remembered
+from bps_core.discovery.significance import FEWEST
 
 _LEAST_LIKENESS = 0.75  # the mean cosine within a role; a specialist and one who does that half the time have 0.71
-_FEWEST_EVENTS = 20  # of one whose mix of activities can found a role
 _MOST_FOUNDERS = 500
 _NUMBER = re.compile(r"[\s_#.-]*\d+$")
 
@@ -37,7 +37,7 @@ def _groups(counts: Array) -> Array:
     mix = np.sqrt(counts / events[:, None])
     founders = np.argsort(-events, kind="stable")[:_MOST_FOUNDERS]
     # Whoever does an activity most may found a role too, or a rare activity's people would fit nowhere.
-    founders = np.union1d(founders[events[founders] >= _FEWEST_EVENTS], counts.argmax(axis=0))
+    founders = np.union1d(founders[events[founders] >= FEWEST], counts.argmax(axis=0))
     if len(founders) < 2:
         return np.zeros(len(counts), int)
     cluster = fcluster(linkage(pdist(mix[founders], "cosine").clip(0), "average"), 1 - _LEAST_LIKENESS, "distance") - 1

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bps_core.base.compiled import Array
+from bps_core.discovery.significance import telling_silence
 from bps_core.discovery.team.work import Work
 from bps_core.model.model import MOST_SKILL_VALUES, Skills
 
 _BLOCK = 200  # items that came at about one time, so that a newcomer lacks no skill for cases of the past
-_FEWEST_EXPECTED = 10.0  # items of a kind, for their absence to show anything
-_STRAY_SHARE = 0.1  # of those, which someone without the skill may still take
+_STRAY_SHARE = 0.1  # of the expected items of a kind, which someone without the skill may still take
 _LEAST_EFFECT = 0.05  # the share of the items that would go to someone else if skills played no part
 
 
@@ -38,7 +38,7 @@ def _by(attribute: str, column: Array, work: Work, people: int) -> TeamSkills | 
     shares = counts.sum(axis=1) / np.maximum(counts.sum(axis=(1, 2)), 1)[:, None]
     expected, taken = counts.sum(axis=2).T @ shares, counts.sum(axis=0)
     is_rare = taken <= _STRAY_SHARE * expected
-    lacks = is_rare & (expected >= _FEWEST_EXPECTED)
+    lacks = is_rare & (expected >= telling_silence(len(rows)))
     # Whoever leaves most cases to others is a specialist, and gets no benefit of the doubt for the rare kinds.
     lacks |= is_rare & ((expected * lacks).sum(axis=1) > expected.sum(axis=1) / 2)[:, None]
     by_person = [Skills(attribute, tuple(sorted(map(str, values[~each])))) for each in lacks]

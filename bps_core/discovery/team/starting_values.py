@@ -8,13 +8,12 @@ import numpy as np
 from bps_core.base.clock import DAY, HOUR
 from bps_core.base.compiled import Array
 from bps_core.discovery.fitting import empirical
-from bps_core.discovery.significance import critical
+from bps_core.discovery.significance import FEWEST, critical
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.replica import Habits
 from bps_core.discovery.team.work import MOMENT
 from bps_core.model.model import OtherWork
 
-FEWEST_GAPS = 20
 LEVEL_ELASTICITY = 0.2  # with its error; under this, a rate plainly levels off
 
 _LEAST_LOST = 0.01  # against the work
@@ -64,7 +63,7 @@ def scaled(guess: Habits, factors: dict[str, float]) -> Habits:
 def _with_lost_time(habits: Habits, seen: Backlog, unit: float) -> Habits:
     """Guess the lost time from the gaps between one person's tasks while work is waiting."""
     gap = seen.gaps.gap
-    if len(gap) < FEWEST_GAPS or gap.mean() < max(_LEAST_LOST * unit, MOMENT / 2):
+    if len(gap) < FEWEST or gap.mean() < max(_LEAST_LOST * unit, MOMENT / 2):
         return habits
     slope, error = seen.gaps.per_work()
     short = float(np.quantile(gap, 0.25))
@@ -88,9 +87,9 @@ def _with_durations(habits: Habits, seen: Backlog) -> Habits:
     gap, activity = seen.gaps.gap, seen.gaps.activity
     durations, unused = {}, 0.0
     for code in np.unique(seen.work.activity).tolist():
-        own = gap[activity == code] if np.sum(activity == code) >= FEWEST_GAPS else gap
+        own = gap[activity == code] if np.sum(activity == code) >= FEWEST else gap
         calm = seen.waits[seen.calm_items & (seen.work.activity == code)]
-        is_quicker = len(calm) >= FEWEST_GAPS and calm.mean() < own.mean()
+        is_quicker = len(calm) >= FEWEST and calm.mean() < own.mean()
         durations[code] = empirical(calm if is_quicker else own)
         unused += (own.mean() - durations[code].mean) * np.mean(seen.work.activity == code)
     wrap_up = empirical(gap * unused / gap.mean()) if unused > _LEAST_LOST * gap.mean() else None
@@ -111,7 +110,7 @@ def with_outside_waits(habits: Habits, seen: Backlog, run: Callable[[Habits, int
     plain, activity, outside = run(habits, 0), seen.work.activity, {}
     for code in np.unique(activity).tolist():
         waits, queued = (each.waits[each.calm_items & (activity == code)] for each in (seen, plain))
-        if len(waits) >= FEWEST_GAPS:
+        if len(waits) >= FEWEST:
             excess = waits.mean() - (queued.mean() if len(queued) else 0)
             if excess > max(_LEAST_OUTSIDE * seen.waits[activity == code].mean(), MOMENT):
                 outside[code] = empirical(waits * excess / waits.mean() * seen.real_over_open_time)

@@ -34,14 +34,12 @@ ACTIVITY = ""  # stands for an attribute's name where the priority goes by the a
 _FEWEST_ITEMS, _MOST_ITEMS = 100, 20_000  # of a longer log, the latest count
 _MOST_PEOPLE = 300
 _LONGEST_SPAN = 730 * DAY
-_MOST_EDGE = 0.15  # of the span, which is left out at its start
+_MOST_EDGE = 0.15  # of the span, which is left out at its start, and of the items, which begin their cases
 _QUEUE_ELASTICITY = 0.5  # halfway between a queue and an outside wait
 _OUTSIDE_ELASTICITY = 0.9  # from which a team is plainly never the limit
 _MOST_ELASTICITY = 0.75  # that the log may leave open for a rate that levels off
 _MOST_ERROR = 0.13  # of the elasticity; with more, a backlog that never empties proves nothing
 _CLOSE = 0.35  # of the misses that are allowed
-_OFTEN_SEEN = 0.2  # the error of an elasticity
-_CLOSE_MISFIT = 3.0
 _MOST_MISSES = {"wait": 0.5, "calm backlog": 0.7, "spread of backlog": 0.7, "time a task": 0.15}
 
 
@@ -121,6 +119,8 @@ def _team(log: Evidence, members: Members, by_skills: bool) -> Team | None:
         return replace(team, is_undecided=not is_ruled_out)
 
     is_first = log.replay.enabled_by[rows] >= len(events)  # in its case, so that the log hides its wait
+    if not work.has_starts and is_first.mean() > _MOST_EDGE:  # and its work too
+        return replace(team, is_undecided=_rate_levels_off(seen))
     ranking = find_ranking(seen, columns | {ACTIVITY: work.activity.astype(object)}, ~is_first)
     level = ranking.level if ranking else np.zeros(len(work), int)
     arrival, disciplines, patience = events.arrival[events.case[rows]], {}, {}
@@ -219,9 +219,11 @@ def _attributes(log: Evidence) -> dict[str, Array]:
 
 
 def has_shared_queue(log: Evidence) -> bool:
-    """Tell whether some people often have a backlog that they evidently share."""
+    """Tell whether some people often have a backlog that they share."""
     return any(
-        _shows_sharing(team, team.fit) for team in learn_teams(log, True) if team.fit and not team.has_own_queues
+        (team.seen.elasticity.error < _MOST_ERROR or team.fit.habits.batching) and not team.fit.habits.outside
+        for team in learn_teams(log, True)
+        if team.fit and not team.has_own_queues and len(team.members.performers) > 1
     )
 
 
@@ -233,10 +235,3 @@ def own_queues_rule(log: Evidence) -> str | None:
     who = log.performer[rows[np.argsort(log.wall_enable[rows], kind="stable")]]
     by_lot = np.sum((np.bincount(who) / len(who)) ** 2)  # the chance that one person gets two items in a row
     return "rotation" if np.mean(who[1:] == who[:-1]) < by_lot / 2 else "shares"
-
-
-def _shows_sharing(team: Team, fit: Fit) -> bool:
-    """Tell whether a queue is plainly shared. Waiting for one person can pass for an outside wait."""
-    is_often_seen = team.seen.elasticity.error < _OFTEN_SEEN or bool(fit.habits.batching)
-    is_plain = not fit.habits.outside or fit.misfit < _CLOSE_MISFIT
-    return len(team.members.performers) > 1 and is_often_seen and is_plain
