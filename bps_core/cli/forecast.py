@@ -56,11 +56,11 @@ def forecast(
     from bps_core.base.files import check_not_an_input, stem_of, write_text
     from bps_core.logs.write import write_log
     from bps_core.report import outlook
-    from bps_core.report.page import Page, render
+    from bps_core.report.page import render
     from bps_core.simulation.runs import read_events
     from bps_core.studies.forecast import answer as answers
     from bps_core.studies.forecast import files
-    from bps_core.studies.forecast.findings import forecast_findings, verdicts
+    from bps_core.studies.forecast.findings import forecast_findings, trust_in, verdicts
     from bps_core.studies.models import open_model
 
     if finishes or report:
@@ -82,16 +82,19 @@ def forecast(
     else:
         export = answers.WholeExport(read_events(log, None, read_options), question)
         answer = export.forecast(export.learn())
-    forecaster, lines = answer.forecaster, []
+    forecaster, has_outlook = answer.forecaster, bool(asked["every"] or answer.gives_finishes)
+    trust = (trust_in(answer, answer.model) if has_outlook else answer.model.trust()).sentence("forecast")
+    lines = [trust]
     ongoing, at = forecaster.recorded.cases, format_instant(forecaster.at, forecaster.timezone)
-    result = {"at": at, "ongoing_cases": ongoing, "untidy": forecaster.untidy, "doubts": answer.doubts}
-    if asked["every"] or answer.gives_finishes:
+    result = {"at": at, "ongoing_cases": ongoing, "untidy": forecaster.untidy, "doubts": answer.doubts, "trust": trust}
+    if has_outlook:
         result |= answer.summary() | {"outlook": outlook.rows_to_json(answer.outlook)}
         result["verdict"] = outlook.backtest_sentence(answer.outlook.record)
         result["verdicts"] = verdicts(answer)
-        lines += [outlook.table(answer.outlook).as_text() + "\n"] if asked["every"] else []
+        lines += [f"\n{outlook.table(answer.outlook).as_text()}\n"] if asked["every"] else []
         lines += verdicts(answer, with_table=bool(asked["every"]))
-    lines += answer.doubts
+    if answer.doubts:
+        lines.append(f"--report and --json have {counted(len(answer.doubts), 'more remark')} on how far to trust it.")
     if out:
         write_log(continuation := answer.continuation, out)
         new = continuation["case_id"].nunique() - ongoing
@@ -113,7 +116,7 @@ def forecast(
             asked | {"model": model, "log": log, "at": at, "runs": len(answer.seeds)},
         )
         facts = {name: str(value) for name, value in given.items() if value not in (None, ())}
-        write_text(report, render(Page("Forecast", findings.table, findings.verdicts, [], findings.sections, facts)))
+        write_text(report, render(findings.page("Forecast", facts)))
         result["report"] = str(report)
         lines.append(f"Report: {report}")
     show(result, as_json, "\n".join(lines))

@@ -9,7 +9,7 @@ import click
 
 from bps_core.base.addresses import Address, is_address, refuse_secrets
 from bps_core.base.copies import Copy
-from bps_core.base.errors import InputError
+from bps_core.base.errors import InputError, counted
 from bps_core.base.requests import REGISTERED, Option, StudyRequest
 from bps_core.choices import DEFAULT_VARIANTS, REPLAY, RIVALS, YARDSTICKS
 from bps_core.cli.group import AIRFLOW
@@ -89,7 +89,6 @@ def launch(
     """Run a study and print its result. `fetch` writes further files, and `differences` compares it with another."""
     require_unix("run")
     from bps_core.airflow.hosting.launch import run_study
-    from bps_core.report.page import Table
     from bps_core.tracking.record import Record
 
     request = entered(request) if isinstance(request, Comparison) else request
@@ -97,7 +96,8 @@ def launch(
     params = {name: value for name, value in with_user_files(request) if value != fields[name].default}
     study = run_study(request.study, params, click.get_current_context().meta.get(AIRFLOW))
     if study.result and study.report and (study.result["rows"] or "leaderboard" in study.result):
-        tables = [Table(**table) for table in (*study.result.pop("printed"), study.result.pop("table"))]
+        lines = result_lines(study.result)
+        del study.result["printed"], study.result["table"]
         fetched = fetch(Record(study.result["run_id"]), study.report) if fetch else {}
         files = {name: str(path) for name, path in (fetched | {"report": study.report}).items()}
         places = [
@@ -106,8 +106,18 @@ def launch(
         ]
         compared = differences(Record(study.result["run_id"])) if differences else []
         study.result.update({"differences": compared} if compared else {})
-        lines = [*(f"{table.as_text()}\n" for table in tables if table.rows), *study.result["verdicts"]]
         lines += [*compared, *places, f"Study: {study.result['run_id']}"]
         show(study.result | files, as_json, "\n".join(lines))
     if study.failure:
         raise (InputError if study.failure.bad_input else click.ClickException)(study.failure.message)
+
+
+def result_lines(result: dict[str, Any]) -> list[str]:
+    """Return a study's stored result as the terminal shows it: how far to trust it, its tables, and its verdicts."""
+    from bps_core.report.page import Table
+
+    tables, remarks = (Table(**table) for table in (*result["printed"], result["table"])), result.get("remarks", [])
+    lines = [f"{result['trust']}\n"] if "trust" in result else []
+    lines += [f"{table.as_text()}\n" for table in tables if table.rows]
+    lines += [line for line in result["verdicts"] if line not in remarks]
+    return lines + [f"The report has {counted(len(remarks), 'more remark')} on how far to trust it."] * bool(remarks)

@@ -3,15 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bps_core.base.clock import parse_duration
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, naming
 from bps_core.base.replication import replication_seeds
-from bps_core.base.settings import Setting, Settings, checked
+from bps_core.base.settings import Setting, Settings, checked, name_and_settings
+from bps_core.choices import TIME_LIMIT
 from bps_core.discovery.durations import KAPPA
 from bps_core.discovery.estimators.crisp import NaiveCalendars
 from bps_core.discovery.estimators.estimator import fitted
@@ -20,6 +23,7 @@ from bps_core.discovery.estimators.granules import GranuleCalendars
 from bps_core.discovery.estimators.staff import Staff
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.request import Training
+from bps_core.discovery.validation.learning import Learnt
 from bps_core.discovery.validation.origins import Origin
 from bps_core.discovery.validation.search import Trial, best_trial
 from bps_core.discovery.validation.tuning import Journal, search
@@ -30,8 +34,11 @@ from bps_core.evaluation.protocol import Protocol
 from bps_core.evaluation.splits import Split
 from bps_core.logs.events import Events
 from bps_core.methods import frames
-from bps_core.methods.process import MethodProcess
+from bps_core.methods.catalogue import find_method, permitted
+from bps_core.methods.process import MethodProcess, running
 from bps_core.metrics.scores import Distance, Profile
+from bps_core.model.formats.bpmn_read import read_bpmn
+from bps_core.simulation.discover import discover
 
 _PARTS = ("calendars", "durations", "arrivals")
 _USUAL_BASE = "contextual"
@@ -76,6 +83,15 @@ def whole_variant(entrant: Entrant, log: Events, training: Training) -> tuple[Va
         raise InputError("Only a part file with calendars or durations leaves a model of bps. Use `bps run benchmark`.")
     split = Split("whole", log, log, float(log.arrival.max()), gives_arrivals=True)
     return entrant.tuned_variant(split, Protocol.of(training), Journal())[:2]
+
+
+def discover_around(text: str, log: Events, bpmn: Path | None, training: Training) -> tuple[Learnt, Settings]:
+    """Learn a model of a whole log around a user's `FILE.py:KEY=VALUE`, and also return that file's settings."""
+    reference, fixed = name_and_settings(permitted(text))
+    with running(find_method(reference), parse_duration(TIME_LIMIT)) as process:
+        entrant = entrant_of(process, fixed, BuiltIn((), read_bpmn(bpmn) if bpmn else None))
+        variant, own = whole_variant(entrant, log, training)
+        return discover(log, variant, bpmn, training), own
 
 
 def distance_of(process: MethodProcess) -> Distance:

@@ -11,6 +11,7 @@ from nicegui import events, ui
 from bps_core.base.errors import InputError
 from bps_core.explore.labels import for_the_page
 from bps_core.explore.work import Work
+from bps_core.model.trust import Advice, Trust
 from bps_core.report.page import Table
 
 Value = TypeVar("Value")
@@ -66,10 +67,19 @@ def field(label: str, value: str, changed: Callable[[str], Any], hint: str = "")
 
 
 def notes(messages: Iterable[object], kind: str = "warning") -> None:
-    """Show messages. One of the kind `brief` shows two lines until it is clicked."""
     for message in messages:
-        with box(f"note {kind}").props("tabindex=0" if "brief" in kind else "role=alert" if kind == "error" else ""):
+        with box(f"note {kind}").props("role=alert" if kind == "error" else ""):
             text(for_the_page(message))
+
+
+def trust_note(trust: Trust, subject: str, remarks: Iterable[str]) -> None:
+    """Show whether to rely on an answer. A click unfolds the further remarks."""
+    kind = {Advice.RELY: "plain", Advice.TAKE_CARE: "warning", Advice.DO_NOT_RELY: "poor"}[trust.advice]
+    with ui.element("details").classes(f"note trust {kind}"):
+        with ui.element("summary"):
+            text(trust.sentence(subject))
+        for remark in remarks:
+            text(for_the_page(remark))
 
 
 def table(content: Table) -> ui.table:

@@ -88,13 +88,12 @@ class Workspace:
     @property
     def fidelity_sentence(self) -> str:
         sentence, log = self.fidelity.sentence() if self.fidelity else "", self.log.value
-        return sentence.replace("its own log", log.name) if log and self.comparison.value else sentence
+        return f"Checked against {log.name}. {sentence}" if log and self.comparison.value else sentence
 
     @property
-    def doubts(self) -> list[str]:
-        """What every answer repeats: a poor fidelity, and what the model's log could not show."""
-        is_poor = self.fidelity is not None and not self.fidelity.is_good
-        return [self.fidelity_sentence] * is_poor + replace(self.model, fidelity=None).doubts()
+    def checked_model(self) -> Model:
+        """The model with that fidelity, from which each answer takes its trust."""
+        return replace(self.model, fidelity=self.fidelity)
 
     @property
     def diagram(self) -> Diagram | None:

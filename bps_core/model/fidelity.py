@@ -70,15 +70,15 @@ class Fidelity:
         return self.verdict == "good"
 
     def sentence(self) -> str:
-        return f"The model's fidelity is {self.verdict}: {self.reason()}."
+        return f"The fidelity is {self.verdict}: {self.reason()}."
 
     def reason(self) -> str:
         """Return the gravest fault as a clause or, if there is none, how near the model is."""
         fault = next((fault for fault in _FAULTS if fault in self.faults), None)
         if fault == "backlog":
-            return "its backlog grows far faster than the log's"
+            return "the model's backlog grows far faster than the log's"
         if fault == "spread":
-            return "the cycle times of its cases are spread differently from those of the log's recent ones"
+            return "the model's cycle times are spread differently from those of the log's recent ones"
         if fault == "counts" and self.activities:
             name, worst = max(self.activities.items(), key=lambda item: abs(item[1].model_events - item[1].log_events))
             return f"{shown(name)} is done {worst.model_events:.2f} times a case, against {worst.log_events:.2f} lately"
@@ -89,8 +89,8 @@ class Fidelity:
             hours = worst.model_waiting / 3600, worst.log_waiting / 3600
             return f"a case waits {hours[0]:,.1f} h for {shown(name)}, against {hours[1]:,.1f} h lately"
         if fault == "backtest":
-            return "it predicted the log's last cases clearly worse than a replay of earlier ones did"
+            return "the model predicted the log's last cases clearly worse than a replay of earlier ones did"
         return (
-            f"its cases take {self.cycle_time_ratio:.2f} times as long as the log's recent ones, with "
+            f"the model's cases take {self.cycle_time_ratio:.2f} times as long as the log's recent ones, with "
             f"{self.events_ratio:.2f} times as many events"
         )

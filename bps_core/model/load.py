@@ -6,6 +6,7 @@ from typing import NamedTuple
 from bps_core.base.errors import shown
 from bps_core.model.model import Model, Resource
 
+BEYOND_THE_LOG = "it goes far beyond the load that the log has seen"
 ARRIVALS = "arrivals"
 
 _FAR_MORE = 1.2  # times the busiest week's

@@ -19,6 +19,7 @@ from bps_core.model.rules import Rule, Split, leaves, splits
 from bps_core.model.service import Batching, Discipline, Patience, PriorityClass
 from bps_core.model.state import State
 from bps_core.model.track_record import TrackRecord
+from bps_core.model.trust import GRAVEST_CAVEATS, Trust
 from bps_core.model.uncertainty import LoadCheck, Uncertainty
 from bps_core.model.waits import Stretch, Wait
 
@@ -26,17 +27,6 @@ Branching = dict[str, float]  # the probability of each exit of a gateway, by fl
 
 UNLIMITED = 10_000  # the capacity of a resource that is never busy, such as a system
 MOST_SKILL_VALUES = 30  # for one task; the engine keeps them as the bits of one integer
-
-_GRAVEST_CAVEATS = {
-    "open_cases": "many cases that it takes for finished may be open",
-    "slow_cases": "its log holds only slow cases",
-    "long_cases": "its log ends too soon to show how long the slow cases take",
-    "queues": "nothing in it waits for a resource",
-    "short_log": "its log covers less than a week",
-    "dates": "its log has dates without hours",
-    "durations": "its log does not show how long all work takes",
-    "waiting": "its log cannot tell how much of the waiting is a queue",
-}
 
 
 class Allocation(IntEnum):
@@ -178,18 +168,11 @@ class Model:
     def doubts(self) -> list[str]:
         """Return what an answer that rests on this model has to repeat, the gravest first."""
         poor = [self.fidelity.sentence()] if self.fidelity and not self.fidelity.is_good else []
-        rank = {topic: place for place, topic in enumerate(_GRAVEST_CAVEATS)}
+        rank = {topic: place for place, topic in enumerate(GRAVEST_CAVEATS)}
         return [*poor, *(self.caveats[topic] for topic in sorted(self.caveats, key=lambda t: rank.get(t, len(rank))))]
 
-    def trust(self) -> str:
-        """Say in one sentence how far to trust the model, with the main reason."""
-        if self.fidelity is None:
-            return "This model has not been checked against a log."
-        if not self.fidelity.is_good:
-            return f"Do not rely on this model: {self.fidelity.reason()}."
-        if limit := next((words for topic, words in _GRAVEST_CAVEATS.items() if topic in self.caveats), None):
-            return f"Use this model with care: {limit}."
-        return f"This model can be trusted: {self.fidelity.reason()}."
+    def trust(self) -> Trust:
+        return Trust.in_model(self.fidelity, self.caveats)
 
     @property
     def load_checks(self) -> tuple[LoadCheck, ...]:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import ConfigDict, TypeAdapter
 
 from bps_core.base.errors import counted
-from bps_core.report.page import Section, Table
+from bps_core.report.page import Page, Section, Table
 
 Row = dict[str, Any]
 
@@ -36,12 +36,18 @@ class Findings:
     printed: list[Table] = field(default_factory=list)  # further tables for the terminal, above `table`
     problems: list[tuple[str, str]] = field(default_factory=list)  # a job's label, and a part of it that failed
     claims: list[Claim] = field(default_factory=list)
+    trust: str = ""  # the sentence with which an answer from a model begins
+    remarks: list[str] = field(default_factory=list)  # its further doubts, which are folded away
 
     __pydantic_config__ = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants")
 
     @classmethod
     def of(cls, stored: bytes) -> "Findings":
         return TypeAdapter(cls).validate_json(stored)
+
+    def page(self, title: str, facts: dict[str, str], problems: Sequence[str] = (), link: str = "") -> Page:
+        lines = self.trust, self.verdicts, self.remarks, list(problems)
+        return Page(title, self.table, *lines, self.sections, facts, link)
 
     def to_bytes(self) -> bytes:
         """Write them as JSON, for a later task to report."""

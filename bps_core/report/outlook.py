@@ -1,5 +1,6 @@
 """Tells an outlook in words, as a table and as charts. All show the figures of `Outlook.by_period`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from bps_core.base.clock import DAY
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted
 from bps_core.model.track_record import TOTALS, TrackRecord
+from bps_core.model.trust import Advice, Trust
 from bps_core.report.charts import Axis, Chart, Guide, Series
 from bps_core.report.colours import ACCENT, INK, WARM
+from bps_core.report.findings import listed
 from bps_core.report.page import Table
 from bps_core.report.words import duration
 from bps_core.simulation.forecast.outlook import Outlook
+from bps_core.simulation.forecast.totals import YARDSTICK_DAYS
 
 _NAMES = ("arrivals", "finished cases", "open cases")
 _LEVEL = 0.05  # the share by which two errors may differ and still count as level
@@ -31,7 +35,7 @@ def sentences(outlook: Outlook) -> list[str]:
     ]
     if outlook.forecaster.pace != 1:
         lines.append(f"Going by the cases' ages, waits are {outlook.forecaster.pace:.2f} times as long as when learnt.")
-    return [*lines, backtest_sentence(outlook.record)]
+    return lines
 
 
 def short_period(outlook: Outlook) -> list[str]:
@@ -45,18 +49,50 @@ def short_period(outlook: Outlook) -> list[str]:
 
 
 def backtest_sentence(record: TrackRecord | None) -> str:
-    """Say whether the forecast beat the yardstick on the user's own log."""
+    """Say how the forecast did beside the yardstick on the user's own log."""
     if not (record and record.errors):
         return (
             "The forecast has not been tried on past weeks, so its bands are likely too narrow. "
             "Give a whole export of some weeks, with its open cases named."
         )
-    verbs = ["won" if each < 1 - _LEVEL else "lost" if each > 1 + _LEVEL else "was level" for each in record.ratios]
-    parts = [f"{verb} on {name} ({ratio:.2f})" for verb, name, ratio in zip(verbs, _NAMES, record.ratios, strict=True)]
+    parts = [f"its {name} were {_nearness(ratio)}" for name, ratio in zip(_NAMES, record.ratios, strict=True)]
+    return f"Beside repeating the last {_usual_span(record)} in {_trials(record)}, {listed(parts)}."
+
+
+def trust_in(record: TrackRecord | None, model: Trust) -> Trust:
+    """Return the trust in a forecast. Its own track record says more than the model's fidelity, unless that is poor."""
+    if not (record and record.errors):
+        return model.limited_by("it has not been tried on past weeks, so its bands are likely too narrow")
+    is_behind = math.prod(record.ratios) ** (1 / len(_NAMES)) > 1 + _LEVEL
+    ratio, name = (max if is_behind else min)(zip(record.ratios, _NAMES, strict=True))
+    than = "as" if abs(ratio - 1) <= _LEVEL or ratio > 2 else "than"
+    reason = f"in {_trials(record)} its {name} were {_nearness(ratio)} {than} repeating the last {_usual_span(record)}"
+    if is_behind:
+        return model.limited_by(reason)
+    return model._replace(reason=reason) if model.advice == Advice.RELY else model
+
+
+def _nearness(ratio: float) -> str:
+    """Word the ratio of the forecast's error to the yardstick's."""
+    if abs(ratio - 1) <= _LEVEL:
+        return "about as close"
     return (
-        f"The forecast was tried from {counted(len(record.errors), 'earlier day')} of your log, against repeating "
-        f"the last four weeks. With that rule's error as 1, it {parts[0]}, {parts[1]} and {parts[2]}."
+        f"{1 - ratio:.0%} closer"
+        if ratio < 1
+        else f"{ratio - 1:.0%} further off"
+        if ratio <= 2
+        else "over twice as far off"
     )
+
+
+def _trials(record: TrackRecord) -> str:
+    return counted(len(record.errors), "past week" if record.step > 1 else "past day")
+
+
+def _usual_span(record: TrackRecord | None) -> str:
+    """Name the span that the yardstick repeats, which a short log cuts."""
+    days = len(record.arrivals) if record else YARDSTICK_DAYS
+    return "four weeks" if days >= YARDSTICK_DAYS else counted(days, "day")
 
 
 def table(outlook: Outlook) -> Table:
@@ -111,7 +147,7 @@ def _fan(outlook: Outlook, past: tuple[Array, Array], coming: tuple[Array, Array
     drawn = [series("So far", *past, INK, dots=dots)] if len(past[0]) else []
     drawn.append(series("Forecast", moments, band[1], ACCENT, figures, dots=dots, band=(band[0], band[2])))
     if usual is not None:
-        drawn.append(series("Like the last four weeks", moments, usual, WARM, line="dashed"))
+        drawn.append(series(f"Like the last {_usual_span(outlook.record)}", moments, usual, WARM, line="dashed"))
     today = outlook.forecaster.times(outlook.periods).tz_localize(None)[0]
     return Chart(Axis(), Axis("Cases", (0, None)), drawn, Guide("Today", "x", today))
 

@@ -66,7 +66,9 @@ class Section:
 class Page:
     title: str
     table: Table
+    trust: str = ""
     verdicts: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from bps_core.base.requests import StudyRequest
 from bps_core.base.version import code_version
 from bps_core.choices import YARDSTICKS
 from bps_core.report.findings import Findings, Row, listed
-from bps_core.report.page import Page, Section, Table, render
+from bps_core.report.page import Section, Table, render
 from bps_core.report.tables import as_markdown, markdown_text
 from bps_core.studies.inputs import as_recorded
 from bps_core.studies.provenance import keep_request
@@ -107,9 +107,14 @@ def conclude(
         sections = [*findings.sections, *(_maps(findings, finished) if maps else ())]
         view = _describe(study, findings, jobs, finished)
         link = f"{ui_address() or DEFAULT_UI}{view}"
-        page = Page(title, findings.table, findings.verdicts, problems, sections, facts, link)
+        page = replace(findings, sections=sections).page(title, facts, problems, link)
         study.save_bytes(REPORT, render(page).encode())
-        result = {"rows": findings.rows, "verdicts": findings.verdicts, "table": asdict(findings.table)}
+        result = {
+            "rows": findings.rows,
+            "verdicts": findings.verdicts + findings.remarks,
+            "table": asdict(findings.table),
+        }
+        result |= {"trust": findings.trust, "remarks": findings.remarks} if findings.trust else {}
         result |= {"printed": list(map(asdict, findings.printed)), "mlflow": view, "failures": problems}
         study.save_json(RESULT, result | findings.keys)
     if failures:

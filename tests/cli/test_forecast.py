@@ -111,11 +111,13 @@ def test_every_answer_repeats_the_doubts_of_the_model(bps, folder, tmp_path, cap
     bps_core.save_model(doubtful, tmp_path / "model")
     command = ["forecast", tmp_path / "model", folder / "seen.csv", "--out", tmp_path / "next.csv"]
     assert bps(*command, "--json").json["doubts"] == doubtful.doubts()
-    texts = [bps(*command).stdout, bps(*command, "--runs", 3).stdout]
-    texts.append(html.unescape((tmp_path / "next-report.html").read_text()))
+    for text in (bps(*command).stdout, bps(*command, "--runs", 3).stdout):
+        assert text.startswith("Do not rely on this forecast: the model's cases take 3.00 times as long")
+        assert "2 more remarks" in text
+    report = html.unescape((tmp_path / "next-report.html").read_text())
     bps_core.forecast(doubtful, bps_core.read_log(folder / "seen.csv"))
     assert len(doubtful.doubts()) == 2
-    assert all(text.count(doubt) == 1 for text in [*texts, caplog.text] for doubt in doubtful.doubts())
+    assert all(text.count(doubt) == 1 for text in (report, caplog.text) for doubt in doubtful.doubts())
 
 
 def test_a_scenario_changes_a_forecast_and_a_simulation(bps, folder):

@@ -86,10 +86,18 @@ def test_no_score_makes_up_for_failing_the_check():
 
 def test_trust_is_one_sentence_with_the_gravest_reason():
     good, caveats = Fidelity("good", 1.02), {"trend": "Rising.", "long_cases": "Too soon."}
-    assert replace(WAITING, fidelity=good).trust().startswith("This model can be trusted: its cases take 1.02 times")
+    assert (
+        replace(WAITING, fidelity=good)
+        .trust()
+        .sentence("model")
+        .startswith("You can rely on this model: the model's cases take 1.02")
+    )
     doubtful = replace(WAITING, fidelity=good, caveats=caveats)
-    assert "with care: its log ends too soon" in doubtful.trust() and doubtful.doubts() == ["Too soon.", "Rising."]
-    assert "replay" in replace(doubtful, fidelity=Fidelity("poor", 1, faults=("backtest",))).trust()
+    assert "with care: the log ends too soon" in doubtful.trust().sentence("model") and doubtful.doubts() == [
+        "Too soon.",
+        "Rising.",
+    ]
+    assert "replay" in replace(doubtful, fidelity=Fidelity("poor", 1, faults=("backtest",))).trust().reason
 
 
 def test_a_model_that_is_clearly_behind_the_replay_is_poor():

@@ -86,15 +86,15 @@ def test_a_search_takes_whole_numbers_and_choices_and_tries_all_of_a_few():
     assert (len(trials), best["order"], best["kernel"]) == (14, 2, "bell")
 
 
-def test_given_calendars_and_durations_make_an_ordinary_model(tmp_path):
-    part = written(
+def test_given_calendars_and_durations_make_an_ordinary_model(bps, tmp_path):
+    written(
         tmp_path,
         "def calendars(train, *, seed):\n"
         "    return train[['resource']].dropna().assign(weekday=2, start=9.5, end=20, probability=1)\n"
         "def durations(train, *, seed):\n"
         "    return pd.DataFrame({'activity': train['activity'].unique(), 'seconds': 60})\n",
     )
-    bps_core.save_model(evaluated(part).tuned.model, tmp_path / "model")
+    bps("discover", SAMPLE, "--variant", *tmp_path.glob("*.py"), "--iterations", 1, "--out", tmp_path / "model")
     log = bps_core.simulate(bps_core.load_model(tmp_path / "model"), cases=20)
     starts = log["start_time"].dt
     assert set(starts.day_of_week) == {2} and (starts.hour + starts.minute / 60).min() == 9.5

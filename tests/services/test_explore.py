@@ -19,8 +19,10 @@ import bps_core
 from benchmarks.browser import Visitor, chromium, has_chromium
 from bps_core.airflow.hosting.environment import python
 from bps_core.base.clock import HOUR
+from bps_core.cli.launching import result_lines
 from bps_core.datasets import SAMPLE
 from bps_core.explore.labels import LABELS, READ_OPTIONS
+from bps_core.report.page import number
 from bps_core.report.words import change_in_percent, duration
 from bps_core.studies import artifacts
 from bps_core.tracking import registry
@@ -33,6 +35,7 @@ pytestmark = pytest.mark.skipif(not has_chromium(), reason="needs Debian's chrom
 MARKUP = "<b>Test</b> & `${go}`"  # an activity's name, which must stay text
 SHOP = pd.read_csv(SAMPLE, parse_dates=["start_time", "end_time"]).replace("Test", MARKUP)
 NOW = pd.Timestamp("2025-04-16 12:00Z")
+TRUST = ".note.trust summary"
 ERROR, NAMES_KEPT, FORECAST = ".note.error", "#kept .item .clipped", '#outlook[data-runs="100"]'
 
 
@@ -212,7 +215,8 @@ def test_the_page_the_report_the_terminal_and_the_json_give_one_forecast(shop, b
     report = html.fromstring((folder / "report.html").read_text(encoding="utf-8"))
 
     assert table == [[cell.text for cell in row] for row in report.xpath("(//tbody)[1]/tr")]
-    assert table == [re.split(r"\s{2,}", line) for line in lines[1 : len(table) + 1]]
+    assert table == [re.split(r"\s{2,}", line) for line in lines[3 : len(table) + 3]]
+    assert shop.read(TRUST) == lines[0] == result["trust"] == report.xpath("//p[@class='trust']/b/text()")[0]
     assert [row[2:] for row in table] == [
         [
             cell
@@ -432,16 +436,21 @@ def test_a_champion_opens_and_its_what_if_is_recorded_on_an_mlflow_server(visito
     visitor.press("What if?")
     visitor.slide("Technician", 1)
     visitor.wait_for('#answer[data-runs="20"][data-changes="1"]')
-    shown = [visitor.read(selector) for selector in ("#change", "#means", "#interval")]
+    shown = [visitor.read(selector) for selector in ("#change", "#means", "#interval", TRUST)]
     visitor.press("Record in MLflow")
     run_id = visitor.find(f"#recorded, #kept {ERROR}").get_attribute("title")
     assert run_id, visitor.read("#kept")
 
     stored = httpx.get(f"{mlflow_server}/api/2.0/mlflow/runs/get", params={"run_id": run_id}, trust_env=False).json()
     assert stored["run"]["info"]["status"] == "FINISHED"
-    baseline, row = Record(run_id).load_json("result.json")["rows"]
+    result = Record(run_id).load_json("result.json")
+    baseline, row = result["rows"]
     ratio, low, high = (change_in_percent(row[f"cycle_time_ratio{end}"]) for end in ("", "_low", "_high"))
     means = [duration(side["cycle_time"] * HOUR, row["cycle_time"] * HOUR) for side in (baseline, row)]
-    assert shown == [ratio, " → ".join(means), f"80% interval: {low} to {high}"]
+    assert shown == [ratio, " → ".join(means), f"80% interval: {low} to {high}", result["trust"]]
     assert row["cycle_time_ratio_high"] < 0.9
-    assert "Scenario 1" in httpx.get(f"{visitor.browser.current_url}report", trust_env=False).text
+    assert row["cycle_time_change_low"] == pytest.approx(baseline["cycle_time"] * (row["cycle_time_ratio_low"] - 1))
+    report = html.fromstring(httpx.get(f"{visitor.browser.current_url}report", trust_env=False).text).text_content()
+    for text in (report, "\n".join(result_lines(result))):
+        assert text.count(f"{low} to {high}") == 2 and f"({ratio})" in text and result["trust"] in text
+        assert f"Scenario 1: the mean cycle time is shorter by {number(-row['cycle_time_change'])} h ({ratio};" in text

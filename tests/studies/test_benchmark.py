@@ -11,6 +11,7 @@ import bps_core
 from bps_core.base.version import library_versions
 from bps_core.choices import YARDSTICKS
 from bps_core.datasets import SAMPLE
+from bps_core.discovery.variants import settings_of_variant
 from bps_core.methods.catalogue import permit
 from bps_core.report.page import Table
 from bps_core.report.tables import as_csv, as_latex, as_markdown
@@ -168,6 +169,20 @@ def test_a_sweep_has_a_row_for_each_setting_with_the_scores_that_it_has_alone(fo
     alone = benchmark(**options(folder, last["variant"], cuts=[0.6], metrics=metrics))
     assert row(alone, last["variant"])["red"] == last["red"] and row(alone, last["variant"])["tail"] > 0
     assert b"over beta and granule" in Record(swept["run_id"]).load_bytes("report.html")
+
+
+def test_an_ablation_says_what_a_part_adds(folder):
+    kept = ("waits", "queues")
+    others = (own.name for own in settings_of_variant("contextual") if own.is_part and own.name not in kept)
+    plain = "contextual:" + ",".join(f"{name}=false" for name in others)
+    result = benchmark(**options(folder, plain, cuts=[0.6], ablate=True))
+    assert {own["variant"] for own in result["rows"]} - set(YARDSTICKS) == {
+        plain,
+        *(f"{plain},{name}=false" for name in kept),
+    }
+    (pair,) = (own for own in result["pairs"] if (own["variant"], own["other"]) == (plain, f"{plain},waits=false"))
+    assert pair["distances"]["ctd"]["skill"] > 0.1  # the shop waits days for its parts
+    assert [line[0] for line in result["printed"][-1]["rows"]] == list(kept)
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ def test_more_work_than_time_is_warned_of(study):
     assert {name: row["overloaded"] for name, row in study["rows"].items() if row["overloaded"]} == {
         "flood": {"R": pytest.approx(1.5, rel=0.05)}
     }
-    assert any("in flood, there is more work than time for 'R'" in line for line in study["verdicts"])
+    assert any("In flood, there is more work than time for 'R'" in line for line in study["verdicts"])
 
 
 def test_a_mistaken_scenario_stops_the_study_before_any_run(folder):

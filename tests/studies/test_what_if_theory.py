@@ -12,7 +12,7 @@ from bps_core.model.model import Allocation, Resource
 from bps_core.model.service import Patience
 from bps_core.model.state import OngoingCase, State, Token
 from bps_core.model.uncertainty import Uncertainty
-from bps_core.studies.what_if import findings
+from bps_core.studies.what_if import sentences
 from bps_core.studies.what_if.experiment import Experiment
 from bps_core.studies.what_if.request import Question
 from tests.builders import MONDAY, model, process
@@ -106,15 +106,14 @@ def test_adding_runs_gives_what_asking_at_once_gives(scenario):
 
 
 def test_the_interval_covers_what_the_log_leaves_open(scenario):
-    """With work uncertain by 10%, halving it saves 2 - 2/3 hours at its mean, and 0.96 to 1.9 at the ends."""
+    """With work uncertain by 10%, halving it leaves a third of the 2 hours at its mean, and 30% to 36% at the ends."""
     question, faster = Question(cases=3000), scenario("{activities: A, duration: {scale: 0.5}}")
     known, open_ = (
         Experiment(queue(0.5, uncertainty=each), question).compare([faster], 40).scenarios[0]
         for each in (None, Uncertainty(work={"A": 0.1}))
     )
     services = np.exp([0.128, -0.128])
-    ends = 1 / (2 / services - 0.5) - 1 / (1 / services - 0.5)
-    assert open_.changes["cycle_time"][2:] == pytest.approx(ends, rel=0.08)
+    assert open_.ratio[2:] == pytest.approx((1 / services - 0.5) / (2 / services - 0.5), abs=0.012)
     assert known.changes["cycle_time"][2:] == pytest.approx([-4 / 3] * 2, rel=0.06)
     assert open_.changes["cycle_time"][:2] == known.changes["cycle_time"][:2]
 
@@ -145,6 +144,19 @@ def test_a_window_counts_from_the_start_and_not_from_the_warm_up(scenario):
 def test_a_load_far_beyond_the_log_and_the_models_doubts_are_warned_of(scenario):
     learnt = replace(queue(0.4), learnt_until=MONDAY, caveats={"starts": "The log has no starts."})
     scenarios = [scenario(f"{{arrivals: {{scale: {factor}}}}}", f"times {factor}") for factor in (1.1, 2)]
-    beyond, doubt = findings.warnings(Experiment(learnt).compare(scenarios, 5))
+    beyond, doubt = sentences.warnings(Experiment(learnt).compare(scenarios, 5))
     assert beyond.startswith("times 2 goes far beyond the load that the log has seen")
     assert doubt == "The log has no starts."
+
+
+def test_what_a_model_does_not_know_is_no_zero_and_a_void_change_points_to_the_wait(scenario):
+    instant = model("start A timer B end", fixed(0), timers={"timer": fixed(HOUR)})
+    answer = Experiment(instant, Question(cases=20)).compare([scenario("{activities: B, duration: {scale: 0.5}}")], 3)
+    assert [(row["utilisation"], row["cost"], row["load_by_role"]) for row in answer.rows()] == [(None, None, None)] * 2
+    effect, hint = sentences.verdicts(answer)
+    assert "is the same, to within 1%" in effect and "duration of 'B' changes nothing" in hint and "wait" in hint
+
+
+def test_a_change_within_a_wide_interval_is_not_called_the_same(scenario):
+    answer = Experiment(queue(0.9), Question(cases=30)).compare([scenario("{arrivals: {scale: 1.03}}")], 3)
+    assert "cannot tell whether the mean cycle time gets shorter or longer" in " ".join(sentences.verdicts(answer))

@@ -14,7 +14,21 @@ from bps_core.explore import echarts
 from bps_core.explore.labels import LABELS, for_the_page
 from bps_core.explore.session import Session
 from bps_core.explore.views.parts import log_controls, once_simulated
-from bps_core.explore.widgets import FIELD, Same, box, button, card, field, live, notes, showing, status, table, text
+from bps_core.explore.widgets import (
+    FIELD,
+    Same,
+    box,
+    button,
+    card,
+    field,
+    live,
+    notes,
+    showing,
+    status,
+    table,
+    text,
+    trust_note,
+)
 from bps_core.explore.workspace import OpenLog, Workspace
 from bps_core.report.words import written
 from bps_core.studies.what_if.results import Result
@@ -39,9 +53,10 @@ def show(session: Session, workspace: Workspace) -> None:
                 _question(workspace, log, baseline)
                 with card("The log"):
                     log_controls(session, workspace)
-                live(lambda: (Same(workspace.forecast.value), workspace.doubts), lambda: _doubts(workspace))
+                showing(lambda: workspace.forecast.value, lambda _: notes(workspace.forecast.warnings))
             with box("stack"):
                 status(workspace.forecast)
+                live(lambda: (Same(workspace.forecast.value), workspace.fidelity), lambda: _trust(workspace))
                 showing(lambda: workspace.forecast.value, lambda answer: _answer(workspace, answer))
 
     live(lambda: workspace.log.value, lambda: once_simulated(workspace, fill))
@@ -84,11 +99,12 @@ def _question(workspace: Workspace, log: OpenLog, baseline: Result) -> None:
         ask()
 
 
-def _doubts(workspace: Workspace) -> None:
-    notes(workspace.doubts)
+def _trust(workspace: Workspace) -> None:
+    from bps_core.studies.forecast.findings import remarks, trust_in
+
     if answer := workspace.forecast.value:
-        notes(doubt for doubt in answer.doubts if doubt not in workspace.model.doubts())
-        notes(workspace.forecast.warnings)
+        model = workspace.checked_model
+        trust_note(trust_in(answer, model), "forecast", remarks(answer, model))
 
 
 def _answer(workspace: Workspace, answer: "Forecast") -> None:

@@ -1,5 +1,6 @@
 """Shows the view "What team?"."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from nicegui import events, ui
@@ -23,11 +24,11 @@ from bps_core.explore.widgets import (
     status,
     table,
     text,
+    trust_note,
     watch,
 )
 from bps_core.explore.workspace import View, Workspace
 from bps_core.model.scenario.file import Scenario
-from bps_core.report import load_checks
 from bps_core.report.words import written
 from bps_core.studies.staffing.people import label_of
 from bps_core.studies.what_if.results import Result as Baseline
@@ -52,7 +53,7 @@ def show(workspace: Workspace) -> None:
         with box("columns two"):
             with box("stack"):
                 _form(workspace)
-            live(lambda: (Same(workspace.staffing.value), workspace.doubts), lambda: _answer(workspace), "stack")
+            live(lambda: (Same(workspace.staffing.value), workspace.fidelity), lambda: _answer(workspace), "stack")
 
     once_simulated(workspace, fill)
 
@@ -138,15 +139,15 @@ def _lever(lever: dict[str, Any], today: int) -> None:
 
 def _answer(workspace: Workspace) -> None:
     if answer := workspace.staffing.value:
+        from bps_core.studies.staffing.sentences import remarks
+
+        checked = replace(answer, model=replace(answer.model, fidelity=workspace.fidelity))
+        trust_note(checked.trust, "answer", remarks(checked))
         _front(workspace, answer)
-        own = [doubt for doubt in answer.doubts if doubt not in workspace.model.doubts()]
-        notes([*workspace.doubts, *own], "warning brief")
-        notes([" ".join(load_checks.sentences(answer.checks))], "plain brief")
         return
     with card(classes="fill empty"):
         text("The cheapest team that meets your goal", "title")
         text("Set the goal and press Find the team. Every team on the front then opens as a scenario.", "quiet")
-        notes(workspace.doubts)
 
 
 def _front(workspace: Workspace, answer: "Staffing") -> None:

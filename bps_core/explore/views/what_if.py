@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from nicegui import ui
@@ -31,6 +32,7 @@ from bps_core.explore.widgets import (
     status,
     telling,
     text,
+    trust_note,
     watch,
 )
 from bps_core.explore.workspace import Workspace
@@ -38,9 +40,9 @@ from bps_core.model.scenario.file import Scenario
 from bps_core.model.uncertainty import LoadCheck
 from bps_core.report import load_checks
 from bps_core.report.words import change_in_percent, duration, share
-from bps_core.studies.what_if.findings import is_noise, warnings
 from bps_core.studies.what_if.request import USUAL_RUNS
 from bps_core.studies.what_if.results import Answer, Result
+from bps_core.studies.what_if.sentences import interval, outcomes, remarks, trust_in
 
 
 def show(workspace: Workspace) -> None:
@@ -59,8 +61,8 @@ def show(workspace: Workspace) -> None:
         with box("stack last"):
             process_map(workspace, result)
         with box("stack"):
+            live(lambda: (Same(scenarios.shown), workspace.fidelity), lambda: _trust(workspace))
             live(state, lambda: _answer(workspace))
-            live(lambda: workspace.doubts, lambda: notes(workspace.doubts, "warning brief"))
             showing(lambda: result() if scenarios.shown else None, loads)
             _draft(workspace)
             _side_by_side(workspace)
@@ -72,6 +74,12 @@ def _load_checks(checks: tuple[LoadCheck, ...]) -> None:
         text(load_checks.sentences(checks)[0], "quiet")
         if checks:
             echarts.draw(load_checks.chart(checks[0]))
+
+
+def _trust(workspace: Workspace) -> None:
+    if answer := workspace.scenarios.shown:
+        checked = replace(answer, model=workspace.checked_model)
+        trust_note(trust_in(checked), "answer", remarks(checked))
 
 
 def _answer(workspace: Workspace) -> None:
@@ -94,7 +102,7 @@ def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> 
     result = answer.results[-1]
     before, now = (side.estimates["cycle_time"].mean * HOUR for side in (answer.baseline, result))
     if result.runs.is_unknown:
-        notes(line[0].upper() + line[1:] for line in warnings(answer) if line not in answer.doubts)
+        notes(outcomes(result))
         return
     if result.ratio is None:
         text(duration(now), "figure")
@@ -107,10 +115,8 @@ def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> 
     if runs == 1:
         text("A first look, from one run.", "quiet")
     else:
-        noise = "" if _tone(result, runs) else "No clear change. "
-        text(f"{noise}80% interval: {change_in_percent(ratio.low)} to {change_in_percent(ratio.high)}", "quiet").props(
-            "id=interval"
-        )
+        lead = {"the same": "The same. ", "cannot tell": "Cannot tell. "}.get(result.direction, "")
+        text(f"{lead}80% interval: {interval(ratio)}", "quiet").props("id=interval")
     slow, gave_up, cost = (
         [side.estimates[measure].mean for side in (answer.baseline, result)]
         for measure in ("cycle_time_p90", "gave_up", "cost")
@@ -124,7 +130,7 @@ def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> 
     if of_team:
         text("As the search found it", "heading later")
         _pairs(of_team).props("id=team")
-    notes(warning[0].upper() + warning[1:] for warning in warnings(answer) if warning not in answer.doubts)
+    notes(outcomes(result))
 
 
 def _pairs(pairs: Mapping[str, Sequence[str]]) -> ui.element:
@@ -137,14 +143,7 @@ def _pairs(pairs: Mapping[str, Sequence[str]]) -> ui.element:
 
 
 def _tone(result: Result, runs: int) -> str:
-    change = result.changes["cycle_time"]
-    return (
-        ""
-        if runs == 1 or is_noise(change) or change.low <= 0 <= change.high
-        else "better"
-        if change.mean < 0
-        else "worse"
-    )
+    return "" if runs == 1 else {"shorter": "better", "longer": "worse"}.get(result.direction, "")
 
 
 def _draft(workspace: Workspace) -> None:
@@ -248,7 +247,4 @@ def _brief(result: Result, runs: int) -> None:
     now, before = (side.estimates["cycle_time"].mean * HOUR for side in (result, result.baseline))
     text(duration(now, before), "number")
     text(change_in_percent(result.ratio.mean), f"number strong narrow {_tone(result, runs)}")
-    text(
-        f"{change_in_percent(result.ratio.low)} to {change_in_percent(result.ratio.high)}" if runs > 1 else "",
-        "number quiet wide",
-    )
+    text(interval(result.ratio) if runs > 1 else "", "number quiet wide")

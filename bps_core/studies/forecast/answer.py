@@ -40,7 +40,7 @@ class Forecast:
     forecaster: Forecaster
     as_it_is: Forecaster | None  # without the scenario, the roster and the volumes, if there are any
     question: Question
-    doubts: list[str]  # of the model, which every answer repeats
+    model: Model
     export: Export | None = None  # if the log has finished cases too
     guess: str | None = None  # how many cases were taken to be open, if the log does not say
 
@@ -53,6 +53,19 @@ class Forecast:
     @property
     def gives_finishes(self) -> bool:
         return (self.question.runs is not None or self.question.deadline is not None) and len(self.forecaster.ages) > 0
+
+    @cached_property
+    def unseen_load(self) -> list[str]:
+        """A warning if the load is far beyond the log's. Going on unchanged from the end of that log, it cannot be."""
+        forecaster = self.forecaster
+        if self.as_it_is is None and forecaster.at <= (self.model.learnt_until or math.inf) + WEEK:
+            return []
+        load = load_of(forecaster.run(0), forecaster.simulator.timeline, forecaster.at)
+        return unseen_load("The forecast", self.model, load)
+
+    @property
+    def doubts(self) -> list[str]:
+        return [*self.model.doubts(), *self.unseen_load]
 
     @cached_property
     def continuation(self) -> pd.DataFrame:
@@ -76,7 +89,7 @@ class Forecast:
 
     def simulated(self) -> Self:
         """Return it with all its runs made."""
-        self.summary()
+        _ = self.summary(), self.unseen_load
         return self
 
     def summary(self) -> dict[str, float]:
@@ -151,10 +164,10 @@ def _answer(model: Model, ongoing: Events, cut: float, question: Question, expor
     )
     plain.warn(is_guessing=ongoing.open is None)
     if all(change is None for change in (question.scenario, question.roster, question.volumes)):
-        return Forecast(plain, None, question, _doubts(model, plain), export)
+        return Forecast(plain, None, question, model, export)
     stated = with_volumes(model, question.volumes, (cut, plain.until))
     changed = plain.under(Simulator(under_scenario(stated, question.scenario, cut, question.roster)))
-    return Forecast(changed, plain, question, _doubts(model, changed), export)
+    return Forecast(changed, plain, question, model, export)
 
 
 def _gives_figures(question: Question) -> bool:
@@ -204,11 +217,6 @@ def _without_ended_cases(model: Model, log: Events, cut: float, question: Questi
     if 2 * stopped.sum() > (may_have & ~ended).sum():  # cases often end early, so where and when they stop tells which
         ended |= stopped
     return replace(log, open=(~ended & (log.finish <= cut))[log.case])
-
-
-def _doubts(model: Model, forecaster: Forecaster) -> list[str]:
-    load = load_of(forecaster.run(0), forecaster.simulator.timeline, forecaster.at)
-    return [*model.doubts(), *unseen_load("The forecast", model, load)]
 
 
 def _marked(log: Events, cut: float, question: Question) -> tuple[Events, str | None]:

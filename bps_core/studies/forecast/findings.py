@@ -1,10 +1,15 @@
 """The findings of a forecast."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import counted
 from bps_core.discovery.ongoing import untidy_sentence
+from bps_core.model.load import BEYOND_THE_LOG
+from bps_core.model.model import Model
+from bps_core.model.trust import Trust
 from bps_core.report import outlook
 from bps_core.report.findings import Findings
 from bps_core.report.page import Figure, Section, Table, number
@@ -29,7 +34,20 @@ def forecast_findings(answer: Forecast) -> Findings:
         notes = [[untidy_sentence(*each)] for each in forecaster.untidy.items()]
         sections.append(Section("Untidy input", tables=[Table(["what was met, and what was done"], notes)]))
     keys = {"outlook": outlook.rows_to_json(answer.outlook)}
-    return Findings([row], outlook.table(answer.outlook), [*verdicts(answer), *answer.doubts], sections, keys)
+    found = Findings([row], outlook.table(answer.outlook), verdicts(answer), sections, keys)
+    return replace(
+        found, trust=trust_in(answer, answer.model).sentence("forecast"), remarks=remarks(answer, answer.model)
+    )
+
+
+def trust_in(answer: Forecast, model: Model) -> Trust:
+    """Return how far to trust a forecast, given its model with the fidelity that counts."""
+    trust = outlook.trust_in(answer.outlook.record, model.trust())
+    return trust.limited_by(BEYOND_THE_LOG if answer.unseen_load else None)
+
+
+def remarks(answer: Forecast, model: Model) -> list[str]:
+    return [outlook.backtest_sentence(answer.outlook.record), *model.doubts(), *answer.unseen_load]
 
 
 def verdicts(answer: Forecast, *, with_table: bool = True) -> list[str]:

@@ -9,8 +9,10 @@ import pandas as pd
 
 from bps_core.base.errors import some
 from bps_core.metrics.scores import estimate
+from bps_core.model.load import BEYOND_THE_LOG
+from bps_core.model.model import Model
 from bps_core.model.scenario.file import Scenario
-from bps_core.model.uncertainty import LoadCheck
+from bps_core.model.trust import Trust
 from bps_core.simulation.loads import load_of, unseen_load
 from bps_core.simulation.process_map import ProcessMap
 from bps_core.studies.staffing.confirmation import Jury
@@ -62,11 +64,12 @@ class Staffing:
     short_of_time: list[str]  # activities with more work than time, even for the largest team
     obstacles: Obstacles | None  # if no team is recommended
     process_map: ProcessMap  # of the recommended team, or else of the best
-    doubts: list[str]  # which every answer repeats
+    own_doubts: list[str]  # beside those of the model
     allowed: int  # teams that the levers span
     dropped: float  # the share of them that is overloaded, and so never run
     runs: int
-    checks: tuple[LoadCheck, ...]
+    is_beyond_the_log: bool  # whether the recommended team's load is
+    model: Model
 
     @classmethod
     def of(cls, jury: Jury, tried: list[Team], recommended: Team | None) -> Self:
@@ -96,12 +99,21 @@ class Staffing:
             _short_of_time(problem, teams.largest),
             Obstacles.of(problem, simulator.timeline, process) if explained else None,
             process,
-            [*model.doubts(), *unseen, *_unpaid(problem)],
+            [*unseen, *_unpaid(problem)],
             math.prod(teams.sizes),
             _dropped(problem),
             problem.journal.runs(*Seeds),
-            model.load_checks,
+            bool(unseen),
+            model,
         )
+
+    @property
+    def doubts(self) -> list[str]:
+        return [*self.model.doubts(), *self.own_doubts]
+
+    @property
+    def trust(self) -> Trust:
+        return self.model.trust().limited_by(BEYOND_THE_LOG if self.is_beyond_the_log else None)
 
     @property
     def recommended(self) -> Result | None:

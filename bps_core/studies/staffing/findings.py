@@ -17,7 +17,7 @@ from bps_core.report.process_map import map_section
 from bps_core.report.words import shortened, unit_for
 from bps_core.studies.staffing.answer import Result, Staffing
 from bps_core.studies.staffing.goal import Measure
-from bps_core.studies.staffing.sentences import chance_of, differences, sentences, setting_of
+from bps_core.studies.staffing.sentences import chance_of, differences, remarks, setting_of, verdict
 
 _MOST_ROWS, _MOST_COLUMNS_OF_LEVERS, _WIDEST_CELL = 14, 4, 60
 
@@ -35,9 +35,10 @@ def findings(answer: Staffing) -> Findings:
         sections.append(Section("Every team of the front", tables=[table_of(answer, answer.teams, in_full=True)]))
     whose = "the recommended team" if answer.recommended else "the best team"
     sections.append(map_section(answer.process_map, f"Where the time goes with {whose}"))
-    sections += load_checks.sections(answer.checks)
-    keys = {"load_checks": list(map(asdict, answer.checks))}
-    return Findings(answer.rows(), table(answer), sentences(answer), sections, keys)
+    sections += load_checks.sections(answer.model.load_checks)
+    keys = {"load_checks": list(map(asdict, answer.model.load_checks))}
+    trust = answer.trust.sentence("answer")
+    return Findings(answer.rows(), table(answer), verdict(answer), sections, keys, trust=trust, remarks=remarks(answer))
 
 
 def table(answer: Staffing) -> Table:

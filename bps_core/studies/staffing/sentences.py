@@ -23,9 +23,9 @@ _CAUSES = {
 }
 
 
-def sentences(answer: Staffing) -> list[str]:
-    """Return the verdict, and then what the answer is unsure of."""
-    return verdict(answer) + load_checks.sentences(answer.checks) + answer.doubts
+def remarks(answer: Staffing) -> list[str]:
+    """List what the answer is unsure of."""
+    return answer.doubts + load_checks.sentences(answer.model.load_checks)
 
 
 def verdict(answer: Staffing) -> list[str]:

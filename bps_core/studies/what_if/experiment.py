@@ -1,7 +1,7 @@
 """Runs the baseline and the scenarios of a what-if. The DAG, the Python API and the page come through here."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -27,7 +27,7 @@ from bps_core.studies.what_if.measures import Figures, details, headline, highes
 from bps_core.studies.what_if.request import USUAL_RUNS, Question
 from bps_core.studies.what_if.results import BASELINE, Answer, Result, Runs
 from bps_core.studies.what_if.span import FEWEST_CASES, PILOT_SEED, Pilot, Span
-from bps_core.studies.what_if.unknown import is_unknown
+from bps_core.studies.what_if.unknown import instant_activities, is_unknown
 
 Made = TypeVar("Made")
 
@@ -70,7 +70,7 @@ class Experiment:
         baseline, *others = (
             self.runs(each, span, runs, doubting=bool(named)) for each, span in zip([None, *named], spans, strict=True)
         )
-        return Answer.of(baseline, others, self.model.doubts(), self.seen_load, self.model.load_checks)
+        return Answer.of(baseline, others, self.model, self.seen_load)
 
     def result(self, scenario: Any, runs: int = USUAL_RUNS) -> Result:
         """One scenario, or None, by itself and on the baseline's span: all such results share their random numbers."""
@@ -108,8 +108,12 @@ class Experiment:
         doubts = count if doubting and self.model.uncertainty else 0
         otherwise = _extended(side.otherwise.setdefault(span, []), doubts, run_otherwise, f"Varying the model: {name}")
         names, roles = simulator.numbering.resource_names, list(map(role_of, simulator.numbering.resources))
-        unknown = scenario is not None and is_unknown(self.model, side.timeline)
-        return Runs(name, span, ProcessMap.pooled(maps), names, roles, _stacked(figures), _stacked(otherwise), unknown)
+        runs = Runs(name, span, ProcessMap.pooled(maps), names, roles, _stacked(figures), _stacked(otherwise))
+        if scenario is None:
+            return runs
+        return replace(
+            runs, is_unknown=is_unknown(self.model, side.timeline), instants=instant_activities(self.model, scenario)
+        )
 
     @cached_property
     def seen_load(self) -> Load | None:

@@ -1,4 +1,4 @@
-"""A what-if's answer as sentences and tables."""
+"""A what-if's answer as tables and a report."""
 
 import logging
 from collections.abc import Sequence
@@ -8,18 +8,19 @@ from typing import Any
 import pandas as pd
 
 from bps_core.base.clock import DAY, HOUR
-from bps_core.base.errors import counted, shown, some
-from bps_core.model.load import beyond_warnings
+from bps_core.base.errors import counted, some
 from bps_core.model.model import Model
 from bps_core.report import load_checks
 from bps_core.report.findings import Findings
-from bps_core.report.page import Figure, Section, Table, number
+from bps_core.report.page import UNKNOWN, Figure, Section, Table, number
 from bps_core.report.process_map import map_section
+from bps_core.report.words import change_in_percent
 from bps_core.simulation.process_map import PARTS
 from bps_core.studies.what_if.experiment import Experiment
 from bps_core.studies.what_if.measures import PERCENTILES
 from bps_core.studies.what_if.request import Question
-from bps_core.studies.what_if.results import Answer, Change, Result
+from bps_core.studies.what_if.results import Answer, Result
+from bps_core.studies.what_if.sentences import interval, remarks, trust_in, verdicts, warnings
 
 logger = logging.getLogger(__name__)
 
@@ -34,11 +35,7 @@ _HEADERS = {
 }
 _SHARES = ("within_deadline", "gave_up", "utilisation")
 _SHOWN_IF_ANY = ("gave_up", "cost")
-_LEAST_CHANGE = 0.001  # of the cycle time, to be worth explaining
 _MOST_LISTED = 15  # rows of activities, roles or resources
-_MOST_SOURCES = 3  # in a sentence
-_LEAST_SOURCE = 0.1  # of the largest, to be named
-_WIDE_INTERVAL = 2.0  # times as wide as the noise of the runs makes it
 _LEGEND = (
     "Means per case; ± is half the 95% interval over the runs. A change is measured run by run against the baseline, "
     "which drew the same random numbers. Its 80% interval also covers what the log leaves open about the model. "
@@ -52,7 +49,7 @@ def what_if_frame(model: Model, scenarios: Sequence[Any], question: Question) ->
     for line in warnings(answer):
         logger.warning("%s", line)
     frame = pd.DataFrame(answer.rows())
-    frame.attrs["load_checks"] = load_checks.sentences(answer.checks)
+    frame.attrs["load_checks"] = load_checks.sentences(answer.model.load_checks)
     return frame
 
 
@@ -69,12 +66,13 @@ def findings(answer: Answer) -> Findings:
         ),
         map_section(answer.baseline.map, f"Where the time goes: {answer.baseline.name}"),
         *(_sources(each) for each in answer.scenarios if each.sources),
-        Section("Load", tables=_loads(answer)),
-        *load_checks.sections(answer.checks),
+        *([Section("Load", tables=_loads(answer))] if answer.baseline.roles["load"].any() else []),
+        *load_checks.sections(checks := answer.model.load_checks),
     ]
-    return Findings(
-        answer.rows(), table(answer), verdicts(answer), sections, {"load_checks": list(map(asdict, answer.checks))}
+    found = Findings(
+        answer.rows(), table(answer), verdicts(answer), sections, {"load_checks": list(map(asdict, checks))}
     )
+    return replace(found, trust=trust_in(answer).sentence("answer"), remarks=remarks(answer))
 
 
 def table(answer: Answer) -> Table:
@@ -87,53 +85,20 @@ def table(answer: Answer) -> Table:
     headers = ["scenario", _HEADERS[measures[0]], "change", "80% interval", *map(_HEADERS.__getitem__, measures[1:])]
 
     def cells(result: Result) -> list[str]:
-        if result.runs.is_unknown:
-            return [result.name, *"-" * (len(headers) - 1)]
-        change, scales = result.changes.get("cycle_time"), (100 if name in _SHARES else 1 for name in measures)
+        scales = (100 if name in _SHARES else 1 for name in measures)
         means = [
-            number(scale * result.estimates[name].mean, scale * result.estimates[name].half_width)
+            number(*(scale * figure for figure in result.estimates[name])) if result.knows(name) else UNKNOWN
             for name, scale in zip(measures, scales, strict=True)
         ]
-        changed = [_signed(change.mean), f"{_signed(change.low)} to {_signed(change.high)}"] if change else ["", ""]
+        changed = [UNKNOWN * result.runs.is_unknown] * 2
+        if ratio := result.ratio:
+            changed = [
+                f"{_signed(result.changes['cycle_time'].mean)} ({change_in_percent(ratio.mean)})",
+                interval(ratio),
+            ]
         return [result.name, means[0], *changed, *means[1:]]
 
     return Table(headers, list(map(cells, answer.results)), _LEGEND)
-
-
-def verdicts(answer: Answer) -> list[str]:
-    sentences = [line for each in answer.scenarios for line in effects(each)]
-    return sentences + load_checks.sentences(answer.checks) + [f"Warning: {line}" for line in warnings(answer)]
-
-
-def effects(result: Result) -> list[str]:
-    """What a scenario does, how sure that is, and where it comes from."""
-    if (ratio := result.ratio) is None:
-        return []
-    change = result.changes["cycle_time"]
-    interval = f"80% interval {_percent(ratio.low)} to {_percent(ratio.high)}"
-    if is_noise(change) and ratio.low <= 1 + _LEAST_CHANGE and ratio.high >= 1 - _LEAST_CHANGE:
-        words = [f"the mean cycle time is the same, within the noise ({interval})."]
-    elif abs(ratio.mean - 1) < _LEAST_CHANGE:
-        words = [f"the mean cycle time is all but the same ({interval})."]
-    else:
-        effect = f"{'longer' if change.mean > 0 else 'shorter'} by {number(abs(change.mean))} h"
-        words = [f"the mean cycle time is {effect} ({_percent(ratio.mean)}; {interval})."]
-        largest = max(map(abs, result.sources.values()), default=0)
-        named = [(name, hours) for name, hours in result.sources.items() if abs(hours) >= _LEAST_SOURCE * largest]
-        if named and len(result.map.activities) > 1:
-            sources = ", ".join(f"{shown(name)} {_signed(hours)} h" for name, hours in named[:_MOST_SOURCES])
-            words.append(f"It comes from {sources}.")
-    if ratio.high - ratio.low > max(_WIDE_INTERVAL * 2 * ratio.half_width, 0.1):
-        words.append("The log leaves that range open, so more runs will not narrow it.")
-    for name, what in (("within_deadline", "end within the deadline"), ("gave_up", "give up")):
-        if (share := result.changes.get(name)) and not is_noise(share):
-            now = result.estimates[name].mean
-            words.append(f"{now:.1%} {what}, against {now - share.mean:.1%}.")
-    return [f"{result.name}: {' '.join(words)}"]
-
-
-def warnings(answer: Answer) -> list[str]:
-    return [*(line for each in answer.results for line in _warnings(each)), *answer.doubts]
 
 
 def method(answer: Answer) -> str:
@@ -149,38 +114,8 @@ def method(answer: Answer) -> str:
     return f"Each of {counted(len(answer.baseline.values('cycle_time')), 'run')} counts {'; '.join(spans)}."
 
 
-def _warnings(result: Result) -> list[str]:
-    if result.runs.is_unknown:
-        return [
-            f"the effect of {result.name} is unknown. It changes staff or hours where the log can show no queue. "
-            "Give a log with starts, ends and people's names, or state a capacity or a handling time."
-        ]
-    lines = []
-    if overloaded := result.overloaded:
-        lines.append(
-            f"in {result.name}, there is more work than time for {some(overloaded)} (up to "
-            f"{max(overloaded.values()):.0%}). A backlog grows for as long as that lasts."
-        )
-    elif result.may_not_cope:
-        lines.append(
-            f"in {result.name}, the team may not cope. The log does not rule out more work than time, and a backlog "
-            "would then grow past the top of the interval. State a capacity or a handling time to settle it."
-        )
-    elif not result.span.settled:
-        lines.append(f"in {result.name}, a queue does not settle, so the figures depend on the number of cases.")
-    return lines + beyond_warnings(result.name, result.beyond_log)
-
-
-def is_noise(change: Change) -> bool:
-    return abs(change.mean) <= change.half_width
-
-
 def _signed(value: float) -> str:
     return ("+" if value > 0 else "") + number(value or 0.0)  # never a negative zero
-
-
-def _percent(ratio: float) -> str:
-    return f"{ratio - 1:+z.{1 if abs(ratio - 1) < 0.095 else 0}%}"
 
 
 def _percentiles(answer: Answer) -> Table:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,15 @@ from bps_core.base.clock import HOUR, WEEK
 from bps_core.base.compiled import Array
 from bps_core.metrics.scores import Estimate, estimate
 from bps_core.model.load import Beyond, Load, beyond
-from bps_core.model.uncertainty import LoadCheck
+from bps_core.model.model import Model
 from bps_core.simulation.process_map import ProcessMap
 from bps_core.studies.what_if.measures import MEASURES, Figures
 from bps_core.studies.what_if.span import Span
 
 BASELINE = "baseline"
+SAME_SHARE = 0.01  # of the cycle time; a change that is surely smaller is none
 
+_ENDS = ("", "_half_width", "_low", "_high")
 _WORKING_DAY = 8 * HOUR  # over less time on duty, more work than time is mere chance
 _SATURATED = 0.98  # a load; lost time counts only for the tasks that get done, so it never shows as more than all
 _NOT_RULED_OUT = 0.1  # the share of the plausible models that lies above an 80% interval
@@ -31,6 +33,10 @@ class Change(NamedTuple):
     half_width: float  # of the 95% interval for the noise of the runs alone
     low: float
     high: float
+
+    @property
+    def is_noise(self) -> bool:
+        return abs(self.mean) <= self.half_width
 
     @classmethod
     def of(cls, changes: Array, otherwise: Array) -> Self:
@@ -53,6 +59,7 @@ class Runs:
     figures: Figures
     otherwise: Figures = field(default_factory=dict)  # the measures, with another plausible model in each run
     is_unknown: bool = False  # the log cannot tell what the scenario does, so no figure is to be shown
+    instants: list[str] = field(default_factory=list)  # activities whose duration it scales, though they have none
 
     def to_json(self) -> dict[str, Any]:
         lists = [{name: values.tolist() for name, values in each.items()} for each in (self.figures, self.otherwise)]
@@ -98,9 +105,12 @@ class Result:
     @cached_property
     def changes(self) -> dict[str, Change]:
         """From the baseline, run by run."""
-        if self.baseline is None or self.runs.is_unknown:
+        if self.baseline is None or self.ratio is None:
             return {}
-        return {name: Change.of(*np.subtract(*self._paired(name))) for name in self.estimates}
+        changes = {name: Change.of(*np.subtract(*self._paired(name))) for name in self.estimates}
+        before = self.baseline.estimates["cycle_time"].mean  # there is one interval, in hours and as a ratio
+        low, high = (before * (end - 1) for end in (self.ratio.low, self.ratio.high))
+        return changes | {"cycle_time": changes["cycle_time"]._replace(low=low, high=high)}
 
     @cached_property
     def ratio(self) -> Change | None:
@@ -111,6 +121,19 @@ class Result:
         logs, ratio = Change.of(*np.log(after / before)), float(after[0].mean() / before[0].mean())
         low, high = (ratio * math.exp(end - logs.mean) for end in (logs.low, logs.high))
         return Change(ratio, ratio * logs.half_width, low, high)
+
+    @property
+    def direction(self) -> Literal["shorter", "longer", "the same", "cannot tell"]:
+        """What the scenario does to the mean cycle time, as far as the runs and the log can tell."""
+        if (ratio := self.ratio) and ratio.low >= 1 - SAME_SHARE and ratio.high <= 1 + SAME_SHARE:
+            return "the same"
+        if ratio is None or self.changes["cycle_time"].is_noise or ratio.low <= 1 <= ratio.high:
+            return "cannot tell"
+        return "shorter" if ratio.mean < 1 else "longer"
+
+    def knows(self, measure: str) -> bool:
+        """Tell whether a measure has a value. There is no cost without prices, and no utilisation without durations."""
+        return not self.runs.is_unknown and (measure not in ("cost", "utilisation") or bool(self.values(measure).any()))
 
     @cached_property
     def quantiles(self) -> Array:
@@ -168,15 +191,16 @@ class Result:
             return dict.fromkeys(known) | {key: known[key] for key in ("scenario", "cases", "warm_up")}
         row: dict[str, Any] = {"scenario": self.name}
         for name, (mean, half_width) in self.estimates.items():
-            row |= {name: mean, f"{name}_half_width": half_width}
-            if change := self.changes.get(name):
-                ends = ("", "_half_width", "_low", "_high")
-                row |= {f"{name}_change{end}": value for end, value in zip(ends, change, strict=True)}
+            own = {name: mean, f"{name}_half_width": half_width}
+            row |= own if self.knows(name) else dict.fromkeys(own)
+            if self.baseline and (change := self.changes.get(name)):
+                own = dict(zip((f"{name}_change{end}" for end in _ENDS), change, strict=True))
+                row |= own if self.knows(name) and self.baseline.knows(name) else dict.fromkeys(own)
         if ratio := self.ratio:
             row |= {"cycle_time_ratio": ratio.mean, "cycle_time_ratio_low": ratio.low}
             row |= {"cycle_time_ratio_high": ratio.high, "change_by_activity": self.sources}
         return row | {
-            "load_by_role": self.roles["load"].to_dict(),
+            "load_by_role": self.roles["load"].to_dict() if self.roles["load"].any() else None,
             "overloaded": self.overloaded,
             "may_not_cope": self.may_not_cope or bool(self.overloaded),
             "beyond_log": {name: {"seen": seen, "here": here} for name, (seen, here) in self.beyond_log.items()},
@@ -228,15 +252,12 @@ class Result:
 class Answer:
     baseline: Result
     scenarios: list[Result]
-    doubts: list[str]  # of the model, which every answer repeats
-    checks: tuple[LoadCheck, ...] = ()
+    model: Model
 
     @classmethod
-    def of(
-        cls, baseline: Runs, scenarios: list[Runs], doubts: list[str], seen: Load | None, checks: tuple[LoadCheck, ...]
-    ) -> Self:
+    def of(cls, baseline: Runs, scenarios: list[Runs], model: Model, seen: Load | None) -> Self:
         as_it_is = Result(baseline, None, seen)
-        return cls(as_it_is, [Result(each, as_it_is, seen) for each in scenarios], doubts, checks)
+        return cls(as_it_is, [Result(runs, as_it_is, seen) for runs in scenarios], model)
 
     @property
     def results(self) -> list[Result]:

@@ -5,10 +5,9 @@ from dataclasses import asdict, replace
 
 from bps_core.base.files import checksum, stem_of
 from bps_core.logs.roster import read_roster
-from bps_core.model.load import Load
 from bps_core.model.model import Model
-from bps_core.model.uncertainty import LoadCheck
 from bps_core.report.findings import Findings
+from bps_core.simulation.loads import seen_load
 from bps_core.simulation.runs import read_arrival_table
 from bps_core.studies import artifacts
 from bps_core.studies.inputs import local, with_local_files, with_snapshots
@@ -24,7 +23,7 @@ from bps_core.tracking.record import Record
 
 logger = logging.getLogger(__name__)
 
-_RUNS, _CAUTIONS = "runs.json", "cautions.json"
+_RUNS = "runs.json"
 
 
 def plan(study: StudyRef) -> list[ScenarioRef]:
@@ -52,15 +51,11 @@ def simulate(scenario: ScenarioRef) -> None:
             job.save_bytes("scenario.yaml", path.read_bytes())
         experiment = _experiment(artifacts.load_job_model(job.parent), request)
         runs = experiment.runs(scenarios_of([path])[0] if path else None, Span(**scenario["span"]), request.runs)
-        means = {name: estimate.mean for name, estimate in Result(runs).estimates.items() if not runs.is_unknown}
+        result = Result(runs)
+        means = {name: estimate.mean for name, estimate in result.estimates.items() if result.knows(name)}
         job.log_steps([{f"run/{name}": runs.figures[name][run] for name in means} for run in range(request.runs)])
         job.log_metrics(means)
         job.save_json(_RUNS, runs.to_json())
-        if not path:
-            checks = list(map(asdict, experiment.model.load_checks))
-            job.save_json(
-                _CAUTIONS, {"doubts": experiment.model.doubts(), "seen": experiment.seen_load, "checks": checks}
-            )
         if means:
             logger.info("%s: a mean cycle time of %.1f h", job.label, means["cycle_time"])
 
@@ -81,12 +76,11 @@ def _experiment(model: Model, request: WhatIfRequest) -> Experiment:
 def _findings(jobs: list[Record]) -> Findings:
     jobs = sorted(jobs, key=lambda job: job.variant != BASELINE)
     first, *others = (Runs.from_json(job.load_json(_RUNS)) for job in jobs)
+    model = artifacts.load_job_model(jobs[0].parent)
     if first.name == BASELINE:
-        cautions = jobs[0].load_json(_CAUTIONS)
-        checks = tuple(map(LoadCheck.from_json, cautions["checks"]))
-        answer = Answer.of(first, others, cautions["doubts"], cautions["seen"] and Load(*cautions["seen"]), checks)
+        answer = Answer.of(first, others, model, seen_load(model))
     else:  # the baseline failed, so there is nothing to compare with
-        answer = Answer(Result(first), list(map(Result, others)), [])
+        answer = Answer(Result(first), list(map(Result, others)), model)
     found = findings(answer)
     rows = [
         {"dataset": job.dataset, "variant": row["scenario"], "run_id": job.id} | row

@@ -17,7 +17,7 @@ from bps_core.studies.staffing.front import Segment
 from bps_core.studies.staffing.problem import Problem, Seeds
 from bps_core.studies.staffing.proposals import Proposer
 from bps_core.studies.staffing.request import Question
-from bps_core.studies.staffing.sentences import sentences
+from bps_core.studies.staffing.sentences import verdict
 from bps_core.studies.staffing.solve import find_staffing, solve, staffing_frame
 from tests.builders import events, model, weekdays
 
@@ -95,7 +95,7 @@ def test_a_share_within_a_deadline_and_hours_in_place_of_costs():
     (row,) = (each for each in answer.rows() if each["recommended"])
     assert (row["headcount"], row["cost"]) == ({"R": 3}, 3 * 168)
     assert row["share"] == pytest.approx(0.932, abs=0.01)
-    assert "on duty for 504 hours a week" in sentences(answer)[1]
+    assert "on duty for 504 hours a week" in verdict(answer)[1]
     compared = against_today(answer, answer.recommended)
     assert compared["hours a week"] == ("336", "504")
     assert compared["within 3h (%)"][1].startswith(f"{100 * row['share']:.1f} ±")
@@ -105,7 +105,7 @@ def test_a_team_that_only_just_reaches_the_goal_is_refused_with_its_chance():
     unsure, lever = replace(desk(gap=1 / 1.5), uncertainty=Uncertainty()), {"resources": "R", "headcount": [2, 3]}
     share = asked(unsure, {"within": "3h", "share": "90%"}, lever).recommended.value
     answer = asked(unsure, {"within": "3h", "share": f"{100 * share - 0.01:.2f}%"}, lever)
-    headline, reason, *_ = sentences(answer)
+    headline, reason, *_ = verdict(answer)
     assert headline.startswith("No team of the plan is sure enough")
     assert f"{share:.1%}" in reason and f"chance is {answer.teams[-1].chance:.0%}, and 80% is asked for" in reason
     assert 0.5 < answer.teams[-1].chance < 0.8
@@ -113,7 +113,7 @@ def test_a_team_that_only_just_reaches_the_goal_is_refused_with_its_chance():
 
 def test_todays_team_is_said_to_be_outside_a_plan_that_falls_short_of_it():
     answer = asked(desk(4, gap=1 / 1.5), {"within": "3h", "share": "90%"}, {"resources": "R", "headcount": [1, 2]})
-    assert "It reaches the goal, but the plan's levers or limits do not allow it." in " ".join(sentences(answer))
+    assert "It reaches the goal, but the plan's levers or limits do not allow it." in " ".join(verdict(answer))
 
 
 @pytest.mark.parametrize("limits", [{"headcount": 3}, {"weekly_hours": 600}])
@@ -122,7 +122,7 @@ def test_a_limit_holds_and_is_blamed(limits):
     assert answer.recommended is None
     assert [each.people for each in answer.teams if each.on_front] == [3]
     assert answer.today.overloaded
-    assert "wider levers or limits would do. The longest queues are at 'A'" in " ".join(sentences(answer))
+    assert "wider levers or limits would do. The longest queues are at 'A'" in " ".join(verdict(answer))
 
 
 def test_a_plan_whose_every_team_is_overloaded_says_so():

@@ -1,0 +1,115 @@
+"""A what-if's answer in sentences: how far to trust it, what each scenario does, and what is in doubt."""
+
+from bps_core.base.errors import shown, some
+from bps_core.model.load import beyond_warnings
+from bps_core.model.trust import Trust
+from bps_core.report import load_checks
+from bps_core.report.page import number
+from bps_core.report.words import change_in_percent
+from bps_core.studies.what_if.results import SAME_SHARE, Answer, Change, Result
+
+_MOST_SOURCES = 3  # in a sentence
+_LEAST_SOURCE = 0.1  # of the largest, to be named
+_WIDE_INTERVAL = 2.0  # times as wide as the noise of the runs makes it
+
+
+def trust_in(answer: Answer) -> Trust:
+    """Return the trust in the model, or in the first result that has a concern of its own."""
+    return answer.model.trust().limited_by(next(filter(None, map(_concern, answer.known)), None))
+
+
+def verdicts(answer: Answer) -> list[str]:
+    return [line for result in answer.results for line in (*_effects(result), *outcomes(result))]
+
+
+def remarks(answer: Answer) -> list[str]:
+    cautions = (line for result in answer.known for line in _cautions(result))
+    return [*cautions, *answer.model.doubts(), *load_checks.sentences(answer.model.load_checks)]
+
+
+def warnings(answer: Answer) -> list[str]:
+    """List all that a reader of the bare figures has to be told."""
+    own = (line for result in answer.results for line in (*outcomes(result), *_cautions(result)))
+    return [*own, *answer.model.doubts()]
+
+
+def interval(ratio: Change) -> str:
+    return f"{change_in_percent(ratio.low)} to {change_in_percent(ratio.high)}"
+
+
+def outcomes(result: Result) -> list[str]:
+    """Say what the figures alone do not: that there are none, that a change is void, or that a backlog grows."""
+    if result.runs.is_unknown:
+        return [
+            f"The effect of {result.name} is unknown. It changes staff or hours where the log can show no queue. "
+            "Give a log with starts, ends and people's names, or state a capacity or a handling time."
+        ]
+    lines = []
+    if instants := result.runs.instants:
+        lines.append(
+            f"In {result.name}, scaling the duration of {some(instants)} changes nothing, since the model has none. "
+            "The time passes in the wait before it, so change that wait."
+        )
+    if overloaded := result.overloaded:
+        lines.append(
+            f"In {result.name}, there is more work than time for {some(overloaded)} (up to "
+            f"{max(overloaded.values()):.0%}). A backlog grows for as long as that lasts."
+        )
+    return lines
+
+
+def _effects(result: Result) -> list[str]:
+    """Say what a scenario does, how sure that is, and where it comes from."""
+    if (ratio := result.ratio) is None:
+        return []
+    figures = f"({change_in_percent(ratio.mean)}; 80% interval: {interval(ratio)})"
+    if result.direction == "the same":
+        words = [f"the mean cycle time is the same, to within {SAME_SHARE:.0%} {figures}."]
+    elif result.direction == "cannot tell":
+        words = [f"cannot tell whether the mean cycle time gets shorter or longer {figures}."]
+    else:
+        hours = number(abs(result.changes["cycle_time"].mean))
+        words = [f"the mean cycle time is {result.direction} by {hours} h {figures}.", *_sources(result)]
+    if ratio.high - ratio.low > max(_WIDE_INTERVAL * 2 * ratio.half_width, 0.1):
+        words.append("The log leaves that range open, so more runs will not narrow it.")
+    for name, what in (("within_deadline", "end within the deadline"), ("gave_up", "give up")):
+        if (share := result.changes.get(name)) and not share.is_noise:
+            now = result.estimates[name].mean
+            words.append(f"{now:.1%} {what}, against {now - share.mean:.1%}.")
+    return [f"{result.name}: {' '.join(words)}"]
+
+
+def _sources(result: Result) -> list[str]:
+    largest = max(map(abs, result.sources.values()), default=0)
+    named = [
+        f"{shown(name)} {'+' * (hours > 0)}{number(hours)} h"
+        for name, hours in result.sources.items()
+        if abs(hours) >= _LEAST_SOURCE * largest
+    ]
+    return [f"It comes from {', '.join(named[:_MOST_SOURCES])}."] if named and len(result.map.activities) > 1 else []
+
+
+def _concern(result: Result) -> str | None:
+    if result.beyond_log:
+        return f"{result.name} goes far beyond the load that the log has seen"
+    if result.may_not_cope and not result.overloaded:
+        return f"the log leaves open whether the team copes in {result.name}"
+    return (
+        None
+        if result.span.settled
+        else f"a queue does not settle in {result.name}, so the figures depend on the number of cases"
+    )
+
+
+def _cautions(result: Result) -> list[str]:
+    if result.runs.is_unknown:
+        return []
+    lines = []
+    if result.may_not_cope and not result.overloaded:
+        lines.append(
+            f"In {result.name}, the team may not cope. The log does not rule out more work than time, and a backlog "
+            "would then grow past the top of the interval. State a capacity or a handling time to settle it."
+        )
+    elif not (result.span.settled or result.overloaded):
+        lines.append(f"In {result.name}, a queue does not settle, so the figures depend on the number of cases.")
+    return lines + beyond_warnings(result.name, result.beyond_log)
