@@ -80,8 +80,9 @@ def test_it_is_private(service, bps_home):
     assert listening(service.command.family()) == {("127.0.0.1", port) for port in service.ports}
     modes = [(bps_home / "airflow" / name).stat().st_mode for name in (".", "passwords.json", "airflow.cfg")]
     assert [mode & 0o077 for mode in modes] == [0, 0, 0]
-    assert httpx.get(f"{service.airflow}/api/v2/dags", trust_env=False).status_code == 401
-    assert "/auth/login" in httpx.get(f"{service.airflow}/bps/reports/compare/0", trust_env=False).headers["location"]
+    with httpx.Client(base_url=service.airflow, timeout=PATIENCE, trust_env=False) as stranger:
+        assert stranger.get("/api/v2/dags").status_code == 401
+        assert "/auth/login" in stranger.get("/bps/reports/compare/0").headers["location"]
 
 
 def test_every_dag_describes_itself_and_each_field_of_its_form(service):
@@ -192,7 +193,9 @@ def ended(service, dag, key, conf):
 def awaited(service, run):
     until(lambda: service.api.find(run)["state"] in ("success", "failed"), "the run to end", pause=1)
     tasks = service.api.each(f"{run}/taskInstances", "task_instances")
-    return service.api.find(run)["state"], {(task["task_id"], task["rendered_map_index"]): task for task in tasks}
+    return service.api.find(run)["state"], {
+        (task["task_id"], task["rendered_map_index"] or None): task for task in tasks
+    }
 
 
 def test_a_form_has_limits_and_a_mistake_fails_one_task_with_the_fields_name(service):
@@ -275,7 +278,7 @@ def test_an_export_starts_a_night_its_champion_a_forecast_and_a_broken_one_sends
     service.api.send("POST", "connections", json=mail)
     forecast = {"model": "models:/repairs@champion", "log": str(service.export), "runs": 10}
     service.api.send("POST", "variables", json={"key": "bps_forecast", "value": json.dumps(forecast)})
-    (asset,) = service.api.find("assets?name_pattern=repairs-export")["assets"]
+    (asset,) = (asset for asset in service.api.each("assets", "assets") if asset["name"] == "repairs-export")
 
     bps_core.write_log(log, service.export)
     service.api.send("POST", "assets/events", json={"asset_id": asset["id"]})
