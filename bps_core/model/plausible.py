@@ -10,7 +10,7 @@ from bps_core.model.distribution import exponential
 from bps_core.model.model import Arrivals, Model, OtherWork, Resource
 from bps_core.model.rules import map_leaves
 from bps_core.model.uncertainty import Reading, TeamReadings
-from bps_core.model.waits import unless_timer
+from bps_core.model.waits import unless_fixed
 
 
 def plausible(model: Model, number: int) -> Model:
@@ -71,7 +71,7 @@ def scaled_times(model: Model, work: dict[str, float], waits: dict[str, float]) 
         for task, times in model.durations.items()
     }
     rules = {
-        task: map_leaves(rule, partial(unless_timer, factor=waits[task])) if task in waits else rule
+        task: map_leaves(rule, partial(unless_fixed, factor=waits[task])) if task in waits else rule
         for task, rule in model.waits.items()
     }
     return replace(model, durations=durations, waits=rules)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
+from bps_core.base.clock import HOUR
 from bps_core.model.distribution import Distribution
 
 
@@ -12,12 +13,18 @@ class Timer:
 
     time: Distribution
     until_age: bool = False
-    factor: float = 1.0  # on the wait, which only a scenario changes
+    factor: float = 1.0  # on the wait
 
     @property
     def mean(self) -> float:
         """The mean delay, or for an age the mean wait of a case that has just arrived."""
         return self.factor * self.time.mean
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it has one time, or keeps to one within an hour over a quarter of its quantiles."""
+        times = self.time.parameters
+        return len(times) == 1 or any(late - early <= HOUR for early, late in zip(times, times[5:], strict=False))
 
     def scaled(self, factor: float) -> "Timer":
         return replace(self, factor=self.factor * factor)
@@ -33,6 +40,6 @@ class Stretch(NamedTuple):
     factor: float
 
 
-def unless_timer(wait: Wait, factor: float) -> Wait:
-    """Scale a wait, but leave a timer as it is."""
-    return wait if isinstance(wait, Timer) else wait.scaled(factor)
+def unless_fixed(wait: Wait, factor: float) -> Wait:
+    """Scale a wait, but leave a fixed timer as it is."""
+    return wait if isinstance(wait, Timer) and wait.is_fixed else wait.scaled(factor)

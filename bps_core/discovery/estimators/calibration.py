@@ -24,7 +24,7 @@ from bps_core.logs.events import Events
 from bps_core.model.distribution import LEVELS
 from bps_core.model.model import Model
 from bps_core.model.rules import map_leaves
-from bps_core.model.waits import Stretch, unless_timer
+from bps_core.model.waits import Stretch, unless_fixed
 
 _LARGEST_FACTOR = 4.0
 _KNOTS = [2, 4, 6, 8, 10, 12, 14, 16, 18, 19, 20]  # among the `LEVELS`: the deciles, 95% and 97.5%
@@ -66,7 +66,7 @@ def _scaled(model: Model, draft: Draft, recent: RecentCases) -> Model:
         wait[team.members.activities] = real[team.members.activities]
     factors = np.clip(1 + np.nan_to_num(gaps / np.maximum(wait, 1)), 0, _LARGEST_FACTOR).round(3)
     by_task = log.by_task(dict(enumerate(factors.tolist())))
-    waits = {task: map_leaves(rule, partial(unless_timer, factor=by_task[task])) for task, rule in model.waits.items()}
+    waits = {task: map_leaves(rule, partial(unless_fixed, factor=by_task[task])) for task, rule in model.waits.items()}
     return replace(model, waits=waits)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bps_core.base.clock import HOUR, WEEK, whole
+from bps_core.base.clock import DAY, HOUR, WEEK, whole
 from bps_core.base.compiled import Array
 from bps_core.base.replication import on_threads
 from bps_core.base.settings import Settings
@@ -110,13 +110,14 @@ def _tree(
 def _timer(delays: Array, ages: Array, weights: Array) -> Timer | None:
     """Return the timer that some waits show: many have one length or end at one age, or that age varies less."""
     shares, ends = weights / weights.sum(), ages + delays
-    if 1 / (shares @ shares) < FEWEST:
+    if len(delays) < FEWEST:
         return None
-    by_delay, by_age = (_on_time(times, shares * (delays > 1)) for times in (delays, ends))
+    by_delay, by_age = (_on_time(times, shares * (delays > 1)) - shares.max() for times in (delays, ends))
     spreads = [shares @ (times - shares @ times) ** 2 for times in (delays, ends)]
-    if by_delay >= max(by_age, _LEAST_ON_TIME):
+    needed = _LEAST_ON_TIME if (delays % DAY).any() else 1 - _LEAST_ON_TIME / 2  # whole days are often alike
+    if by_delay >= max(by_age, needed):
         return Timer(empirical(delays, shares))
-    if by_age >= _LEAST_ON_TIME or spreads[1] < (1 - _LEAST_ON_TIME) * spreads[0]:
+    if by_age >= needed or spreads[1] < (1 - _LEAST_ON_TIME) * spreads[0]:
         return Timer(empirical(ends, shares), until_age=True)
     return None
 

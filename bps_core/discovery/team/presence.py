@@ -99,7 +99,7 @@ def find_presence(
 ) -> Presence:
     """Learn who was there when, from served items. Work that `is_held` for a batch shows no closed time.
 
-    Where work `is_assigned` to people, someone for whom nothing waited was just not needed.
+    Nobody is needed on a day without work. Where work `is_assigned` to people, that goes for each one's own.
     """
     origin = work.enable[0] // WEEK * WEEK
     edges = origin + SLOT * np.arange((int((work.end.max() - origin) // WEEK) + 2) * _A_WEEK + 1)
@@ -120,7 +120,8 @@ def find_presence(
     shifts, usual_edge = _worked_slots(work, starts.shape, origin)
     if _keeps_other_shifts(work, slot, starts, regular, shifts, usual_edge):
         return Presence(origin, shifts, _repeating(shifts, employed, logged, origin), overtime=True)
-    needed = np.ones(starts.shape, bool)
+    busy_days = np.repeat(starts.reshape(len(starts), -1, _A_DAY).any(axis=(0, 2)), _A_DAY)
+    needed = busy_days | (work.pending_at(edges[1:]) > 0)
     if is_assigned:
         needed = np.array([work.take(work.person == who).pending_at(edges[1:]) > 0 for who in range(len(starts))])
     due, off = _days_off(starts, regular, needed, slice(*(int((each - origin) // DAY) for each in span)))
