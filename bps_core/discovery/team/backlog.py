@@ -94,12 +94,11 @@ class Backlog:
     def empties(self) -> bool:
         return self.calm_level < self._least_backlog
 
-    def by_block(self, waits: Array) -> Array:
-        """Return the means of some waits of its items over stretches of time, less their own mean."""
+    def by_block(self, values: Array) -> Array:
+        """Return the means of some values of its items over stretches of time."""
         rows = np.flatnonzero(self.counted)
         block = np.arange(len(rows)) * int(np.clip(len(rows) // _ITEMS_A_BLOCK, *_BLOCKS)) // len(rows)
-        means = np.bincount(block, waits[rows]) / np.bincount(block)
-        return means - means.mean()
+        return np.bincount(block, values[rows]) / np.bincount(block)
 
     @cached_property
     def calm_items(self) -> Array:

@@ -67,6 +67,7 @@ class Fit:
     readings: list[Habits]  # others that the log allows, from the least lost time to the most
     misses: dict[str, float]
     has_busy_times: bool  # its waits are clearly long when the log's are, to which it was not fitted
+    errors: Array  # by stretch of time: the CRPS of the items' waits
 
     def beats(self, other: "Fit") -> bool:
         return self.misfit + critical(len(self.misses) / 2) ** 2 < other.misfit
@@ -116,10 +117,12 @@ def _fitted(seen: Backlog, replica: Replica, guess: Habits) -> Fit:
             belief = belief.given(names.index("outside"), 0.0)
         readings = [habits_at(each) for each in belief.draws(_READINGS, np.random.default_rng(0))]
     runs = on_threads(partial(run, habits), range(_CHECKS))
-    real, own = seen.by_block(seen.waits), seen.by_block(np.mean([run.waits for run in runs], axis=0))
-    correlation = real @ own / (np.linalg.norm(real) * np.linalg.norm(own) + 1e-9)
+    waits = np.array([run.waits for run in runs])
+    real, own = (means - means.mean() for means in map(seen.by_block, (seen.waits, waits.mean(axis=0))))
+    follows = real @ own > np.tanh(critical() / np.sqrt(len(real) - 3)) * np.linalg.norm(real) * np.linalg.norm(own)
+    errors = np.mean(np.abs(waits - seen.waits) - np.abs(waits - np.roll(waits, 1, axis=0)) / 2, axis=0)
     readings.sort(key=lambda reading: time_a_task(reading, unit))
-    return Fit(habits, readings, _misses(seen, runs), bool(correlation > np.tanh(critical() / np.sqrt(len(real) - 3))))
+    return Fit(habits, readings, _misses(seen, runs), bool(follows), seen.by_block(errors))
 
 
 def rerun(seen: Backlog, replica: Replica, habits: Habits, seed: int) -> Backlog:

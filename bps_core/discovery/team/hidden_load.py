@@ -80,7 +80,7 @@ def _follows_less(seen: Backlog, runs: list[Array]) -> bool:
 
     All have the same arrivals, so a real queue would have been long when theirs are.
     """
-    real, *own = map(seen.by_block, (seen.waits, *runs))
+    real, *own = (means - means.mean() for means in map(seen.by_block, (seen.waits, *runs)))
     total = np.sum(own, axis=0)
     shortfall = np.mean([(each - real) * (total - each) for each in own], axis=0)
     return is_clear(shortfall, tries=_BISECTIONS)

@@ -13,7 +13,7 @@ from bps_core.discovery.evidence.duty import read_calendars
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.tenures import tenures
 from bps_core.discovery.evidence.usable_attributes import known_at_arrival
-from bps_core.discovery.significance import critical
+from bps_core.discovery.significance import critical, is_clear
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.batches import find_batching, sizes_together
 from bps_core.discovery.team.calibration import Fit, calibrate
@@ -132,12 +132,12 @@ def _team(log: Evidence, members: Members, by_skills: bool) -> Team | None:
             patience[code] = patience_of((work.start - work.enable)[own], ~work.is_served[own])
     disciplines = {code: each for code, each in disciplines.items() if each != Discipline.OLDEST_FIRST}
     known = Habits(patience=patience, batching=batching, disciplines=disciplines)
-    team = replace(team, ranking=ranking)
+    team = _with_fit(replace(team, ranking=ranking), known)
     if skills and not is_each_alone:
         skilled = _with_fit(replace(team, replica=Replica(work, presence, hands, skills), skills=skills), known)
-        if skilled.fit:
+        if skilled.fit and (not team.fit or is_clear(team.fit.errors - skilled.fit.errors)):
             return skilled
-    return _with_fit(team, known)
+    return team
 
 
 def _rules_a_queue_out(seen: Backlog, batching: dict[int, Batching]) -> bool:
