@@ -21,6 +21,7 @@ from bps_core.evaluation.protocol import Protocol
 from bps_core.evaluation.splits import Split, split_log
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
+from bps_core.logs.split import split_cases
 from bps_core.metrics.scores import Reference
 from bps_core.model.model import Model
 from bps_core.model.scenario.file import under_scenario
@@ -130,7 +131,7 @@ def ablation() -> None:
 
 
 def _training_half(name: str) -> Events:
-    half = Protocol().split(Events.of(read_log(datasets.log_files(name)[0])))[0]
+    half = split_cases(Events.of(read_log(datasets.log_files(name)[0])))[0]
     return half.first_cases(min(half.cases, _MOST_EVENTS * half.cases // len(half)))
 
 

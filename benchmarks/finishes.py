@@ -13,6 +13,7 @@ from bps_core.evaluation.entrants import marked
 from bps_core.evaluation.protocol import Protocol
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
+from bps_core.logs.split import split_cases
 from bps_core.metrics.paired import verdict_on_parts
 from bps_core.metrics.yardsticks import history as finished
 from bps_core.simulation.forecast.continuations import work_in_progress
@@ -33,7 +34,7 @@ def finishes() -> None:
     def rows() -> Iterator[list[str]]:
         for name in REAL_DATASETS:
             protocol = Protocol(seed=_SEED)
-            train, test = protocol.split(Events.of(read_log(datasets.log_files(name)[0])))
+            train, test = split_cases(Events.of(read_log(datasets.log_files(name)[0])))
             cuts, model = for_backtest(test, _SEED), learn("contextual", train, protocol).model
             whole = finished(marked(train, protocol))
             found = (
