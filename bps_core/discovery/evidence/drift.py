@@ -16,7 +16,7 @@ from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.replay import previous_moments
 
 _MOST_PERIODS, _CASES_A_PERIOD = 48, 10
-_SHORTEST, _LEAST_CHANGE = 3, 12  # periods, and times the wobble
+_SHORTEST, _LEAST_CHANGE = 3, 6  # periods, and times the wobble; up to twice that where the wobble is no mere chance
 PAST = 1e-3  # the weight before a change, where nothing later stands in for it
 
 
@@ -48,9 +48,11 @@ class Counts(NamedTuple):
             return 0
         begins = np.arange(periods - 2 * _SHORTEST + 1)
         wobble = np.quantile(self._gains(begins, begins + _SHORTEST, begins + 2 * _SHORTEST) @ importance, 0.75)
+        chance = 2 / 3 * importance.sum()  # about that quartile in a process that does not wobble
+        needed = _LEAST_CHANGE * max(wobble, chance) * np.clip(wobble / chance, 1, 2)
         while len(splits := np.arange(first + 1, periods - _SHORTEST + 1)):
             gains = self._gains(np.array([first]), splits, np.array([periods])) @ importance
-            if gains.max() <= _LEAST_CHANGE * max(wobble, importance.sum() / 2):  # the second is what chance gains
+            if gains.max() <= needed:
                 break
             first = int(splits[gains.argmax()])
         return first and first + 1
