@@ -32,6 +32,10 @@ def test_a_scenario_is_a_path_or_the_same_data(tmp_path):
     assert (simulated["end_time"] - simulated["start_time"]).dt.seconds.tolist() == [3600, 1800]
 
 
+def test_a_handling_time_may_be_written_as_on_the_command_line():
+    assert bps_core.what_if(OFFICE, FASTER, cases=20, runs=2, handling_time="Clerk=30m")["cycle_time"][0] == 1
+
+
 def test_finishes_follow_a_scenario_and_a_deadline():
     def finish(**more):
         return bps_core.forecast_finishes(OFFICE, ONGOING, deadline="100m", runs=3, horizon="1h", **more).iloc[0]

@@ -1,10 +1,12 @@
 """Reading, writing, splitting and comparing logs."""
 
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from bps_core.base.errors import InputError
 from bps_core.logs import read, split, write
 from bps_core.logs.events import Events
 from bps_core.logs.options import ReadOptions
@@ -33,6 +35,11 @@ def read_log(path: str | Path, *, query: str | None = None, **options: Any) -> p
         >>> log = read_log("claims.csv", case_column="Claim", timezone="Europe/Amsterdam")
         >>> log = read_log("postgresql://ana@warehouse/sales", query="SELECT * FROM events ORDER BY id")
     """
+    if not isinstance(path, str | PathLike):
+        raise InputError(
+            f"read_log takes the path or URL of a file, not a {type(path).__name__}. Give that of the export itself, "
+            "or first save a frame with .to_csv(path, index=False)."
+        )
     checked = ReadOptions.of(options)
     return read.read_log(fetch(with_query(path, query)), checked)
 

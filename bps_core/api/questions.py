@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bps_core.api.models import Document, Table
+from bps_core.base.errors import InputError, shown
 from bps_core.logs.events import Events
 from bps_core.logs.frames import checked_arrivals
 from bps_core.logs.open_cases import with_open_cases
@@ -33,8 +34,8 @@ def what_if(
     runs: int = 20,
     seed: int = 0,
     volumes: Table | None = None,
-    capacity: Mapping[str, str] | None = None,
-    handling_time: Mapping[str, str] | None = None,
+    capacity: Mapping[str, str] | str | None = None,
+    handling_time: Mapping[str, str] | str | None = None,
 ) -> pd.DataFrame:
     """Compares scenarios with the model as it is, on common random numbers, as `bps run what-if` does.
 
@@ -51,7 +52,7 @@ def what_if(
         seed: Every random draw follows from it.
         volumes: The cases that will arrive, as for `simulate`. By default just those count.
         capacity: By role, the tasks that it can do, if you know what the log cannot tell: `{"Clerk": "40/day"}`.
-        handling_time: Or the time on duty that a task takes it, all told: `{"Clerk": "20m"}`.
+        handling_time: Or the time on duty that a task takes it, all told: `{"Clerk": "20m"}`, or `"Clerk=20m"`.
 
     Returns:
         A row for the baseline and for each scenario, with the keys of the command's rows: `scenario`, the mean
@@ -66,6 +67,7 @@ def what_if(
         >>> what_if(model, [one_more, "busy-june.yaml"])[["scenario", "cycle_time", "cycle_time_change"]]
     """
     arrivals = None if arrivals is None else checked_arrivals(arrivals, model.timezone)
+    capacity, handling_time = _by_role(capacity), _by_role(handling_time)
     question = what_if_request.Question.of(locals())
     from bps_core.studies.what_if.findings import what_if_frame
 
@@ -214,8 +216,8 @@ def staffing(
     cases: int | None = None,
     runs: int | None = None,
     seed: int = 0,
-    capacity: Mapping[str, str] | None = None,
-    handling_time: Mapping[str, str] | None = None,
+    capacity: Mapping[str, str] | str | None = None,
+    handling_time: Mapping[str, str] | str | None = None,
 ) -> pd.DataFrame:
     """Searches for the cheapest team that meets a goal, as `bps run staffing` does.
 
@@ -245,6 +247,7 @@ def staffing(
         >>> front = staffing(model, {"goal": {"within": "2d", "share": "90%"}})
         >>> what_if(model, front.query("recommended")["changes"].item())
     """
+    capacity, handling_time = _by_role(capacity), _by_role(handling_time)
     question = staffing_request.Question.of(locals())
     from bps_core.studies.staffing.solve import staffing_frame
 
@@ -261,6 +264,16 @@ def _forecast(model: Model, ongoing: pd.DataFrame, open_cases: Iterable[object] 
 def _events(log: pd.DataFrame, model: Model, open_cases: Iterable[object] | None = None) -> Events:
     log = vetted(log, model.timezone)
     return Events.of(log if open_cases is None else with_open_cases(log, open_cases))
+
+
+def _by_role(stated: Mapping[str, str] | str | None) -> Mapping[str, str] | None:
+    """Read `Clerk=40/day` as the command line does."""
+    if not isinstance(stated, str):
+        return stated
+    role, _, value = stated.rpartition("=")
+    if not role:
+        raise InputError(f"{shown(stated)} names no role. Write it like 'Clerk={value}'.")
+    return {role.strip(): value.strip()}
 
 
 def _several(scenarios: Document | Sequence[Document]) -> list[Document]:

@@ -57,6 +57,8 @@ def with_columns(frame: pd.DataFrame, needed: Sequence[str], optional: Sequence[
     likely = {found[0]: name for name in absent if (found := matching(USUAL[name.split("_")[0]], others))}
     if missing := [name for name in absent if name in needed or name in likely.values()]:
         remedy = f"Try .rename(columns={likely})." if likely else "Add or rename what is missing."
+        if "activity" in needed:
+            remedy = f"Read the export with bps_core.read_log(path). Or is each row an event? {remedy}"
         raise InputError(f"no column {some(missing)} among {some(frame.columns, 20) or 'none'}. {remedy}")
     return frame.assign(**dict.fromkeys(absent))
 

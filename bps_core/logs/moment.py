@@ -9,6 +9,7 @@ _FEWEST_TIMES = 10
 _MOST_STRAYS = 0.05  # of all times
 _LEAST_SILENCE = 14 * DAY
 _SILENCE_FACTOR = 3  # on the longest earlier one
+_MOST_OF_A_YEAR = 250 * DAY
 _RECENT_ARRIVALS, _RECENT_TIME = 100, 28 * DAY  # whichever reaches further back
 _LEAST_RATE = 0.5  # of the usual rate of events
 
@@ -18,10 +19,17 @@ def last_before_strays(times: Array) -> float:
     times = np.sort(times[~np.isnan(times)])
     if len(times) < _FEWEST_TIMES:
         return float(times.max(initial=-np.inf))
-    gaps = np.diff(times)
+    gaps, few = np.diff(times), max(2, int(_MOST_STRAYS * len(times)))
+    gaps[:few][gaps[:few] > _MOST_OF_A_YEAR / 2] = 0  # so that an early stray hides no late one
     is_silence = gaps[1:] > np.maximum(_LEAST_SILENCE, _SILENCE_FACTOR * np.maximum.accumulate(gaps[:-1]))
-    is_silence[: -max(2, int(_MOST_STRAYS * len(times)))] = False
+    is_silence[:-few] = False
     return float(times[is_silence.argmax() + 1] if is_silence.any() else times[-1])
+
+
+def usual_span(times: Array) -> tuple[float, float]:
+    """Return the instants between which no time is a stray. An early one is most of a year before the median too."""
+    times = np.sort(times[~np.isnan(times)])
+    return min(-last_before_strays(-times[::-1]), times[len(times) // 2] - _MOST_OF_A_YEAR), last_before_strays(times)
 
 
 def longest_lull(arrivals: Array) -> float:

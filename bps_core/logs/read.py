@@ -120,7 +120,7 @@ def _shaped_reading(shape: str, table: Table, options: ReadOptions, notes: Notes
         ids, table = table.cells["case"], _events(shape, table, options, notes)
         log = log_of(table, options, notes)
         tell_of_lost_cases(ids, log["case_id"], notes)
-    _tell_of_gaps(log, "resource" in table.columns, notes)
+    _tell_of_gaps(log, shape, "resource" in table.columns, notes)
     if required := matching([*options.attributes, *table.required], list(log.columns)):
         log.attrs[REQUIRED] = required
     columns = {role: table.columns[role] for role in _ROLES if role in table.columns}
@@ -148,9 +148,11 @@ def _with_attributes(table: Table, options: ReadOptions, notes: Notes) -> Table:
     return with_cases_table(with_own_names(table) if table.kind == "xes" else table, options, notes)
 
 
-def _tell_of_gaps(log: pd.DataFrame, has_resources: bool, notes: Notes) -> None:
+def _tell_of_gaps(log: pd.DataFrame, shape: str, has_resources: bool, notes: Notes) -> None:
     if running := int(log["end_time"].isna().sum()):
         notes.tell(f"Started without an end, and so in progress: {counted(running, 'event')}.")
+    if shape == CASES:  # nobody does a case's arrival
+        log = log[log["case_id"].duplicated() | (log["start_time"] != log["end_time"])]
     if not has_resources:
         notes.warn("The log has no resource column, so stand-ins do all work. If it has one, give --resource-column.")
     elif nameless := int(log["resource"].isna().sum()):

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bps_core.base import quantities
 from bps_core.base.clock import to_instants
 from bps_core.base.errors import InputError, naming, shown, some
-from bps_core.logs import frames
 from bps_core.logs.formats.opening import open_table
 from bps_core.logs.formats.rows import without_remarks
-from bps_core.logs.formats.table import matching, warning_of
+from bps_core.logs.formats.table import Table, as_text, matching, warning_of
 from bps_core.logs.formats.times import read_times, zoned
 from bps_core.logs.options import ReadOptions
 
@@ -26,8 +26,9 @@ _DAY = pd.DateOffset(days=1)
 
 def read_volumes(source: str | Path | pd.DataFrame, timezone: str) -> list[tuple[float, float, int]]:
     """Return each period's two instants and its cases, in order. Times without an offset are in `timezone`."""
-    rows = _of_frame(source, timezone) if isinstance(source, pd.DataFrame) else _of_file(Path(source), timezone)
-    with naming("The volumes" if isinstance(source, pd.DataFrame) else source):
+    path = Path("The volumes" if isinstance(source, pd.DataFrame) else source)
+    rows = _periods(source, path, timezone)
+    with naming(path):
         if rows.empty:
             raise InputError("it has no rows. Give one for each period, with its start, end and cases.")
         for name in _HEADERS:
@@ -43,29 +44,29 @@ def read_volumes(source: str | Path | pd.DataFrame, timezone: str) -> list[tuple
     )
 
 
-def _of_file(path: Path, timezone: str) -> pd.DataFrame:
+def _periods(source: str | Path | pd.DataFrame, name: Path, timezone: str) -> pd.DataFrame:
     options = ReadOptions(timezone=timezone)
-    with warning_of(path) as notes:
-        table = without_remarks(replace(open_table(path, options, notes), has_flags=False), notes)
-        with naming(path):
+    with warning_of(name) as notes:
+        table = _as_table(source) if isinstance(source, pd.DataFrame) else open_table(name, options, notes)
+        table = without_remarks(replace(table, has_flags=False), notes)
+        with naming(name):
+            if missing := [role for role, usual in _HEADERS.items() if not matching(usual, table.all)]:
+                raise InputError(
+                    f"no column {some(missing)} among {some(table.all)}. Call them {some(_HEADERS)}."
+                    + (" If a period has only its first day, add a column 'end' with its last." * ("end" in missing))
+                )
             for role, usual in _HEADERS.items():
-                if not (found := matching(usual, table.further)):
-                    raise InputError(f"no column {shown(role)} among {some(table.all)}. Call them {some(_HEADERS)}.")
-                table = table.giving(role, found[0])
+                table = table.giving(role, matching(usual, table.all)[0])
             times = read_times(table, ["start", "end"], options, notes)
     columns = {role: zoned(times.utc[role], options) for role in ("start", "end")}
     frame = pd.DataFrame(columns | {"cases": table.cells["cases"].to_pylist()})
     return frame.set_axis([table.place(row) for row in range(len(table))])
 
 
-@naming("The volumes")
-def _of_frame(frame: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    given = frames.with_columns(frame, list(_HEADERS)).dropna(how="all")
-    times = {
-        name: each.dt.tz_convert(timezone)
-        for name, each in frames.zoned_times(given, ["start", "end"], timezone).items()
-    }
-    return given[list(_HEADERS)].assign(**times).set_axis([f"the row with index {each}" for each in given.index])
+def _as_table(frame: pd.DataFrame) -> Table:
+    filled = frame.dropna(how="all")
+    cells = {str(header): as_text(pa.array(column.astype("str"))) for header, column in filled.items()}
+    return Table(list(cells), cells, filled.index.to_numpy(), "frame")
 
 
 def _includes_last_days(start: pd.Series, end: pd.Series) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bps_core.base import quantities
 from bps_core.base.clock import DAY, HOUR, WEEK, parse_duration
-from bps_core.base.errors import InputError, naming, shown
+from bps_core.base.errors import InputError, naming
 from bps_core.model.distribution import exponential
 from bps_core.model.model import Model, Resource
 from bps_core.model.plausible import scaled_times
@@ -26,8 +26,6 @@ Stated = Mapping[str, Any] | None  # by the name of a role or a resource
 def with_stated_capacity(model: Model, capacity: Stated, handling_time: Stated) -> Model:
     """Return the model in which those people take that time for a mean task, with nothing left open about it."""
     for flag, stated in (("--capacity", capacity), ("--handling-time", handling_time)):
-        if not isinstance(stated or {}, Mapping):
-            raise InputError(f"{flag}: {shown(stated)} names no role. Write it like {{'Clerk': '20m'}}.")
         for role, text in (stated or {}).items():
             with naming(f"{flag} {role}={text}"):
                 people = named(model, role)

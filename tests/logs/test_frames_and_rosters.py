@@ -43,6 +43,11 @@ def test_a_frame_of_the_users_own_works_like_a_read_one(kind, tmp_path):
     assert_frame_equal(bps_core.read_log(tmp_path / "log.csv"), LOG)
 
 
+def test_a_frame_is_no_path():
+    with pytest.raises(InputError, match="takes the path or URL of a file, not a DataFrame"):
+        bps_core.read_log(LOG)
+
+
 def test_a_frame_needs_only_cases_activities_and_ends():
     frame = Events.of(LOG[["case_id", "activity", "end_time"]][:2]).to_frame()
     assert_frame_equal(frame, log((1, "A", None, 9, 9), (1, "B", None, 10, 10)))
@@ -52,7 +57,7 @@ def test_a_frame_needs_only_cases_activities_and_ends():
     ("frame", "complaint"),
     [
         ("log.csv", "it is a str, not a data frame"),
-        (LOG.drop(columns="activity"), "no column 'activity' among 'case_id'"),
+        (LOG.drop(columns="activity"), r"no column 'activity' among 'case_id'.* bps_core.read_log\(path\)"),
         (LOG.rename(columns={"start_time": "start_timestamp"}), "rename.columns={'start_timestamp': 'start_time'}"),
         (LOG.rename(columns={"resource": "activity"}), "two columns are called 'activity'"),
         (LOG.assign(case_id=["1", None, None]), r"index 1 \(and 1 more\) has no case_id"),
@@ -121,6 +126,6 @@ def test_a_frame_gets_the_refusals_and_warnings_of_a_file(caplog):
         bps_core.discover(log(*((case, f"Fix bug {case}", "R", case, case + 1) for case in range(2500))))
     rows = [(case, "Pay", "R", case, case + 1) for case in range(12)]
     frame = log(*rows, rows[0], (12, "pay", "Unassigned", 12, 13), (13, "Pay", "R", 9000, 9001))
-    assert sum(map(len, bps_core.split_log(frame))) == len(frame)
+    assert sum(map(len, bps_core.split_log(frame))) == len(frame) - 1
     for words in ("kept apart: 'pay', 'Pay'", "'Unassigned'", "Identical to an earlier row", "row with index 14"):
         assert words in caplog.text

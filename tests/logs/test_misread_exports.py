@@ -180,7 +180,7 @@ def test_a_new_year_within_the_log_is_real_and_a_stray_year_is_pointed_out(read)
     )
     reading = read(content)
     assert len(reading.log) == 14
-    assert "Years away from the rest of the log, and kept: '2052-01-14 09:00' in 'time', row 15" in reading.said
+    assert "and read as 2025-01-14: 2052-01-14 in 'time', row 15" in reading.said
 
 
 def test_a_log_may_begin_in_1970(read):

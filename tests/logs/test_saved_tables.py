@@ -2,8 +2,10 @@
 
 import re
 
+import pandas as pd
 import pytest
 
+from bps_core.base.errors import InputError
 from bps_core.logs.read import read_log
 from bps_core.logs.roster import read_roster
 from bps_core.logs.volumes import read_volumes
@@ -52,3 +54,10 @@ def test_a_table_saved_in_another_way_reads_the_same(tmp_path, kind, way):
     (tmp_path / "clean").write_bytes((text := "\n".join([*lines, ""])).encode())
     (tmp_path / "saved").write_bytes(WAYS[way](text))
     assert read(tmp_path / "saved") == read(tmp_path / "clean")
+
+
+def test_a_frame_of_volumes_is_read_as_its_file_is(tmp_path):
+    (path := tmp_path / "volumes.csv").write_text("\n".join([*TABLES["volumes"][1:], ",,", "Total,,105"]))
+    assert read_volumes(pd.read_csv(path), "Europe/Berlin") == read_volumes(path, "Europe/Berlin")
+    with pytest.raises(InputError, match="add a column 'end'"):
+        read_volumes(pd.DataFrame({"Week": ["2025-07-07"], "Tickets": [40]}), "UTC")

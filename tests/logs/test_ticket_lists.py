@@ -81,6 +81,75 @@ def test_a_time_after_the_export_is_named(read):
     assert "in 'Closed', row 135" in " ".join(read((SAVED / "mistyped-year.csv").read_bytes()).reading.warnings)
 
 
+def test_a_late_stray_hides_no_early_one_and_each_is_named_once(read):
+    typed = LIST.copy()
+    typed.loc[40, "Closed"] += pd.DateOffset(years=27)
+    typed.loc[60, "Created"] -= pd.DateOffset(years=1)
+    reading = read(csv(typed))
+    assert figures(reading) == truth(LIST)
+    [said] = [warning for warning in reading.reading.warnings if "row 42" in warning]
+    assert f"read as {LIST['Closed'][40]:%F}" in said
+
+
+def test_first_cases_that_are_truly_old_are_kept(read):
+    old = LIST.copy()
+    old.loc[[3, 5, 7], "Created"] -= DAY * np.array([365, 500, 800])
+    assert figures(read(csv(old))) == truth(old)
+
+
+def test_closing_dates_without_a_time_of_day_do_not_shorten_cases(read):
+    true = tickets(cases=600, hours=30)
+    reading = read(csv(true.assign(Closed=true["Closed"].dt.date)))
+    assert figures(reading)[2] == pytest.approx(truth(true)[2].expected, abs=2)  # midnight is 11 hours off
+    assert not reading.log.duplicated(["case_id", "end_time"]).any()
+    assert "'Closed' has no time of day" in reading.reading.warnings[-1]
+
+
+def test_the_statuses_of_cases_that_a_flag_closes_are_named(read):
+    pending = LIST.assign(Status=LIST["Status"].mask(IS_OPEN & SOME, "Pending"))
+    for frame in (pending, pending.assign(Updated=LAST)):
+        assert "Their 'Status' is 'Pending'" in read(csv(frame), open_statuses=["Open"]).reading.warnings[-1]
+
+
+def test_an_id_a_worker_and_booked_effort_in_other_languages(read):
+    frame = LIST.rename(columns={"Ticket ID": "Meldingnummer", "Assignee": "Technicien"}).replace(
+        "^T", "M ", regex=True
+    )
+    reading = read(csv(frame.assign(**{"Aufwand (Std.)": 1.5})))
+    assert (reading.columns["case"], reading.columns["resource"]) == ("Meldingnummer", "Technicien")
+    assert "Aufwand (Std.)" not in reading.log
+    assert "name no resource" not in reading.said
+
+
+CALLS = pd.DataFrame({"Call Start": LIST["Created"], "Answered At": LIST["Created"] + HOUR / 60}).assign(
+    **{"Call End": LIST["Created"] + HOUR / 10, "Agent": LIST["Assignee"], "Outcome": "Completed"}
+)
+CALLS.loc[SOME, ["Answered At", "Call End", "Agent", "Outcome"]] = [pd.NaT, pd.NaT, "", "Abandoned"]
+TALK = {"start_column": "Answered At", "end_column": "Call End"}
+
+
+@pytest.mark.parametrize("flags", [{}, TALK | {"created_column": "Call Start"}, TALK | {"milestones": ["Call Start"]}])
+def test_a_call_arrives_waits_and_is_then_worked_on(read, flags):
+    log = read(csv(CALLS), **flags).log
+    talk = log.dropna(subset="resource")
+    assert log.groupby("case_id")["start_time"].min().dt.tz_localize(None).sort_values().tolist() == [*LIST["Created"]]
+    assert (talk["end_time"] - talk["start_time"]).tolist() == [HOUR / 12] * (~SOME).sum()
+    assert not log[OPEN].any()
+
+
+@pytest.mark.parametrize(
+    ("flags", "refused"),
+    [
+        ({"created_column": "Answered At", "milestones": ["Call Start"]}, "--created-column"),
+        ({"start_column": "Answered At", "milestones": ["Call Start"]}, "--start-column"),
+        ({"enable_column": "Call Start", "shape": "cases"}, "--enable-column"),
+    ],
+)
+def test_a_flag_that_would_be_ignored_is_refused(read, flags, refused):
+    with pytest.raises(InputError, match=refused):
+        read(csv(CALLS), **flags)
+
+
 def test_a_status_that_never_ends_is_an_ending_if_its_cases_are_far_too_old(read):
     assert figures(read((SAVED / "spam.csv").read_bytes()))[:2] == (149, 13)
     spam = LIST.assign(Status=LIST["Status"].mask(SOME, "Spam"), Closed=LIST["Closed"].mask(SOME))

@@ -16,9 +16,9 @@ from bps_core.logs.formats import further, labels, list_statuses, list_times, mi
 from bps_core.logs.formats.columns import candidates
 from bps_core.logs.formats.contents import codes, sample
 from bps_core.logs.formats.durations import duration_headers, is_measure
-from bps_core.logs.formats.evidence import FEWEST_CASES, Evidence, Moments, arrivals
+from bps_core.logs.formats.evidence import FEWEST_CASES, SELDOM, Evidence, Moments, arrivals, share
 from bps_core.logs.formats.further import with_cases_table
-from bps_core.logs.formats.headers import VAGUE_CASE
+from bps_core.logs.formats.headers import VAGUE_CASE, named
 from bps_core.logs.formats.milestones import Choice, Milestone, reached
 from bps_core.logs.formats.open_cases import with_mark, with_status
 from bps_core.logs.formats.people import case_worker, own_worker, with_single_people
@@ -42,22 +42,29 @@ class CaseList(NamedTuple):
 
 def read_case_list(table: Table, options: ReadOptions, notes: Notes) -> CaseList:
     """Make an event of each milestone that a case has passed, and mark the cases that are open."""
-    if options.activity_column:
-        raise InputError("--activity-column does not go with --shape cases, whose activities are its columns of times.")
-    first, last = (named_time(table, name, flag).name if name else None for flag, name in _end_flags(options))
+    for role in ("activity", "enable", "lifecycle", "order"):
+        if named(role, options):
+            raise InputError(f"--{role}-column does not go with --shape cases, whose events are its columns of times.")
+    created, first, last = (named_time(table, name, flag).name if name else None for flag, name in _time_flags(options))
     if first and first == last:
         raise InputError(f"--start-column and --end-column both name {shown(first)}. Name two columns, or one of them.")
     every = time_columns(table)
     table, columns, update = _timed(table, every, options, notes)
     columns = milestones.in_sequence(columns)
-    opening, *later = columns if options.milestones else milestones.from_the_opening(columns, first, last)
+    opening, *later = columns if options.milestones else milestones.from_the_opening(columns, created or first, last)
+    if created and created != opening.column:
+        raise InputError(f"--created-column: {shown(created)} follows {shown(opening.column)}. Name the first time.")
+    if first and first != opening.column and not (last or options.duration_column) and (created or options.milestones):
+        raise InputError(f"--start-column: nothing ends the work that starts at {shown(first)}. Give --end-column too.")
     table, said_open = list_statuses.with_open_marks(table, arrivals(opening, later), later, options, notes)
     facts = Evidence(opening, [*later, *filter(None, [update])], said_open)
     choice = Choice(columns, update, {}) if options.milestones else milestones.choose_steps(later, update, facts, last)
     list_times.move_past_midnight(choice.steps, table, notes)
     facts = replace(facts, later=[*choice.steps[1:], *filter(None, [choice.update])])
     mistyped = list_times.mend_strays([opening, *facts.later], facts, table, notes)
-    work = (first, last) if first and last and not options.milestones else None
+    dated = [column for column in facts.later if column in choice.steps or column.has_days_only]
+    list_times.place_dates([opening, *dated], table, notes)
+    work = (first, last) if first and last else _work_after_a_queue(choice.steps, table, options)
     steps = milestones.milestones_of(choice.steps, work)
     table, steps = list_times.with_duration(table, steps, choice.update, facts, options, notes)
     closing = milestones.closing_steps(steps, facts, last)
@@ -71,15 +78,26 @@ def read_case_list(table: Table, options: ReadOptions, notes: Notes) -> CaseList
     return CaseList(log, replace(table, columns=table.columns | ends), [column.column for column in choice.steps])
 
 
-def _end_flags(options: ReadOptions) -> list[tuple[str, str | None]]:
-    return [("--start-column", options.start_column), ("--end-column", options.end_column)]
+def _time_flags(options: ReadOptions) -> list[tuple[str, str | None]]:
+    return [(f"--{role}-column", named(role, options)) for role in ("created", "start", "end")]
+
+
+def _work_after_a_queue(columns: list[Moments], table: Table, options: ReadOptions) -> tuple[str, str] | None:
+    """Return the start and end of the work, if a case has a worker just when it has a time within its own two."""
+    whole, *others = milestones.milestones_of(columns, None)
+    if whole.end and not options.start_column and (worker := case_worker(table, [], options)):
+        is_served = table.giving("resource", worker).filled("resource")
+        for taken in (step.start for step in others if not step.end and step.start.leads(whole.end)):
+            if min(share(is_served, taken.filled), share(~is_served, ~taken.filled)) > 1 - SELDOM:
+                return taken.column, whole.end.column
+    return None
 
 
 def _timed(
     table: Table, found: list[TimeColumn], options: ReadOptions, notes: Notes
 ) -> tuple[Table, list[Moments], Moments | None]:
     """Return a row for each case, with its id. Also return the times that may be steps, and the last update."""
-    flags = [*_end_flags(options), *(("--milestone", name) for name in options.milestones)]
+    flags = [*_time_flags(options), *(("--milestone", name) for name in options.milestones)]
     wanted = [named_time(table, name, flag) for flag, name in flags if name]
     if not (options.milestones or (options.start_column and (options.end_column or options.duration_column))):
         ignored = matching(options.ignore_attributes, table.further)
@@ -194,7 +212,10 @@ def _ended(
                 f"{choice.reasons.get(refuted[0], 'it is booked effort')}. Export the closing time, or give {flag}."
             )
     if lacking.any():
-        notes.warn(f"Ended without a closing time, and taken to end at their last step: {table.where(lacking)}.")
+        notes.warn(
+            f"Ended without a closing time, and taken to end at their last step: {table.where(lacking)}."
+            + list_statuses.naming_statuses(table, lacking)
+        )
     return table, steps, is_open
 
 
@@ -224,15 +245,15 @@ def _with_people(table: Table, steps: list[Milestone], options: ReadOptions, not
     headers = [header or usual for header in own]
     if steps[1:] and not steps[0].end:
         headers[0] = None
-    if not (named := list(dict.fromkeys(filter(None, headers)))):
+    if not (workers := list(dict.fromkeys(filter(None, headers)))):
         return table, pd.Series(pa.nulls(len(table) * len(steps), TEXT), dtype="str")
     cells = pa.concat_arrays([table.text(header) if header else as_text([""] * len(table)) for header in headers])
-    main = usual if usual in named else named[0]
+    main = usual if usual in workers else workers[0]
     stacked = Table([], {}, np.tile(table.places, len(steps)), columns={"resource": main}, cells={"resource": cells})
-    if named[1:]:
+    if workers[1:]:
         pairs = (f"{shown(step.name)} by {shown(by)}" for step, by in zip(steps, headers, strict=True) if by)
         notes.tell(f"Who does what: {', '.join(pairs)}. For one column, give --resource-column.")
-    table = replace(table.giving("resource", main), used=table.used.union(named))
+    table = replace(table.giving("resource", main), used=table.used.union(workers))
     return table, labels.resources(with_single_people(stacked, options, notes), notes)
 
 

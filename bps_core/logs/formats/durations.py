@@ -22,7 +22,7 @@ _UNIT_WORDS = {
     "milliseconds": "ms|millis(econds)?",
     "seconds": "s|secs?|seconds|sekunden",
     "minutes": "mins?|minutes|minuten|mm ss",
-    "hours": "h|hrs?|hours|stunden|hh? mm",
+    "hours": "h|hrs?|hours|stunden|std$|uren|heures|horas|hh? mm",
     "days": "days|tage",
     "weeks": "weeks",
 }
@@ -31,7 +31,7 @@ _OF_A_CASE = (
     "stay|los|length|turnaround|tat|(resolution|cycle|lead|throughput|total) time|to (close|resolve|resolution)"
     "|(days|hours|time) open"
 )
-_OF_EFFORT = "spent|effort|booked|billable|worked|logged"
+_OF_EFFORT = "spent|effort|aufwand|booked|billable|worked|logged"
 _OF_A_WAIT = "wait(ing)?|queue|hold|delay|response|reply"
 _OF_OTHERS = "date|at|on|id|number|type|name|category"
 _NUMBER = re.compile(r"\d+([.,]\d*)?|\.\d+")
@@ -41,7 +41,7 @@ _LONGEST = 200 * 365 * DAY
 
 def is_measure(header: str) -> bool:
     """Tell whether a header names a length of time."""
-    units = "|".join(_UNIT_WORDS[unit] for unit in ("minutes", "hours", "days")) + "|secs|seconds"
+    units = "|".join(_UNIT_WORDS[unit] for unit in ("minutes", "hours", "days")) + "|secs|seconds|effort|aufwand"
     return has_words(header, f"{_OF_WORK}|{_OF_A_CASE}|{_OF_A_WAIT}|{units}") and not has_words(header, _OF_OTHERS)
 
 

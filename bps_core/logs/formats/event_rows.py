@@ -15,16 +15,11 @@ from bps_core.logs.formats.lifecycle import (
     tell_of_transitions,
     with_resumptions,
 )
-from bps_core.logs.formats.oddities import (
-    alike_rows,
-    repeated_rows,
-    tell_of_strays,
-    with_final_statuses,
-    without_work_in_ended_cases,
-)
+from bps_core.logs.formats.oddities import alike_rows, repeated_rows, with_final_statuses, without_work_in_ended_cases
 from bps_core.logs.formats.open_cases import latest_statuses, open_ids, with_mark
 from bps_core.logs.formats.order import in_order
 from bps_core.logs.formats.people import with_shared_tasks_once, with_single_people
+from bps_core.logs.formats.strays import mend_events
 from bps_core.logs.formats.table import OPEN, Notes, Table
 from bps_core.logs.formats.times import TWELVE_HOURS, Times, read_times, zoned
 from bps_core.logs.options import ReadOptions
@@ -37,12 +32,12 @@ def require_rows(table: Table) -> None:
 
 def _timed(table: Table, roles: list[str], options: ReadOptions, notes: Notes) -> tuple[Table, Times]:
     times = read_times(table, roles, options, notes)
-    if not times.lost.any():
-        return table, times
     if times.lost.all():
         table.refuse(times.lost, "has a placeholder for its time. Name another column with --end-column.")
-    notes.warn(f"Skipped, with no time but a placeholder: {table.where(times.lost)}.")
-    return table.only(~times.lost), times.only(~times.lost)
+    if times.lost.any():
+        notes.warn(f"Skipped, with no time but a placeholder: {table.where(times.lost)}.")
+    lost = times.lost | mend_events(times.utc, table, notes)
+    return (table.only(~lost), times.only(~lost)) if lost.any() else (table, times)
 
 
 def starts_of(table: Table, options: ReadOptions, notes: Notes) -> pd.DataFrame:
@@ -95,7 +90,6 @@ def log_of(table: Table, options: ReadOptions, notes: Notes) -> pd.DataFrame:
         log = with_mark(log, log["case_id"].isin(ids).to_numpy(), notes)
         is_as_written = table.columns.get("status") == OPEN and not options.open_cases
         log = log if is_as_written else without_work_in_ended_cases(log, notes)
-    tell_of_strays(log, table, notes)
     return in_order(log, table, times, notes).reset_index(drop=True)
 
 

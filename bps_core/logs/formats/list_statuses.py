@@ -100,6 +100,14 @@ def open_rows(
     return table, is_open
 
 
+def naming_statuses(table: Table, ended: Array) -> str:
+    """Return the sentences that name the statuses of some cases that are taken to have ended, and the remedy."""
+    if "status" not in table.cells:
+        return ""
+    header, statuses = table.columns["status"], table.cells["status"].filter(ended).unique().to_pylist()
+    return f" Their {shown(header)} is {some(statuses)}. If they are open, give --open-status for each open status."
+
+
 def _saying(table: Table, is_open: bool) -> Array:
     """Mark the rows whose status is a known word for an open case, or for an ended one."""
     if "status" not in table.cells:
@@ -186,9 +194,8 @@ def _without_stale(
             over |= rows & is_open
     if over.any():
         notes.warn(
-            f"Ended without an end, as if abandoned: {counted(int(over.sum()), 'case')} whose "
-            f"{shown(table.columns['status'])} is {some(status[over].unique())}, many far older than any finished "
-            "case. If they are open, name each open status with --open-status."
+            "Taken to be abandoned, since they have no closing time and many are far older than any finished case: "
+            f"{counted(int(over.sum()), 'case')}.{naming_statuses(table, over)}"
         )
     if options.unended == "final":
         return is_open & ~over & ~stale

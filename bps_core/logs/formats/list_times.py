@@ -11,84 +11,77 @@ from bps_core.base.errors import Reading, counted, shown
 from bps_core.logs.formats.contents import rows_where
 from bps_core.logs.formats.durations import duration_headers, durations, is_clear, is_effort, is_of_a_case
 from bps_core.logs.formats.evidence import Evidence, Moments, share
+from bps_core.logs.formats.list_statuses import naming_statuses
 from bps_core.logs.formats.milestones import WORK, Milestone, reached
+from bps_core.logs.formats.strays import without_strays
 from bps_core.logs.formats.table import Notes, Table
+from bps_core.logs.formats.time_columns import named_time
 from bps_core.logs.formats.vocabulary import Says, is_start, says, says_open, subject
-from bps_core.logs.moment import last_before_strays
 from bps_core.logs.options import ReadOptions, ambiguous
 
 CLOSED = "Closed"  # the name of a last step that has no column of times
 
 _MOST_OUT_OF_ORDER = 2 * HOUR  # a time of day that is further behind the one before is on the next day
-_MOST_OF_A_YEAR = 250 * DAY
 _SELDOM_EARLY = 0.2
 
 
 def move_past_midnight(columns: list[Moments], table: Table, notes: Notes) -> None:
-    """Move, in place, the times that only seem to precede an earlier step: dates, and times beside a shared date."""
+    """Move, in place, the times of day that only seem to precede an earlier step, beside a shared date."""
     latest, days = columns[0].times.copy(), [column.column.partition(" + ")[0] for column in columns]
     for place, column in enumerate(columns[1:], 1):
         times = column.times
         if days[place] in days[:place] and (overnight := times < latest - _MOST_OUT_OF_ORDER).any():
             notes.warn(f"{shown(column.header)} is read as on the next day: {table.where(overnight)}.")
             times[overnight] += DAY
-        np.copyto(times, latest, where=column.dateless & (times < latest) & (latest < times + DAY))
         latest = np.fmax(latest, times)
 
 
 def mend_strays(columns: list[Moments], facts: Evidence, table: Table, notes: Notes) -> Array:
-    """Mend, in place, the times that lie outside the export or before their opening. Mark the cases that lose one.
-
-    A stray time is read in another year, if it then fits between the other times of its case.
-    """
-    opening, lost, every = columns[0], np.zeros(len(table), bool), np.array([column.times for column in columns])
-    latest = min(facts.limit, last_before_strays(every.ravel()))
-    earliest = min(-last_before_strays(-every.ravel()), np.nanmedian(every) - _MOST_OF_A_YEAR)
-    sound = np.where((earliest <= every) & (every <= latest), every, np.nan)
-    longest = np.fmax.reduce(np.fmax.reduce(sound) - np.fmin.reduce(sound))
-    for place, column in enumerate(columns):
-        times, name, typed = column.times, shown(column.column), column.times.copy()
-        strays = column.filled & np.isnan(sound[place]) & (~facts.said_open | (place == 0))
-        for row in np.flatnonzero(strays):
-            after = np.fmin.reduce(sound[:, row])
-            low, high = (opening.times[row] - DAY, latest + DAY) if place else (after - longest, after)
-            if np.isnan(low) and typed[row] > latest:
-                low, high = latest - 365 * DAY, latest
-            times[row] = _in_year_of(typed[row], low, high)
-        times[times > facts.limit] = np.nan  # also what is planned for an open case
-        lost |= strays & ~column.filled
-        moved = np.abs(times - typed) > 0
-        for outcome, rows in {
-            "read in the year that fits": moved,
-            "left out": ~column.filled,
-            "kept": times == typed,
-        }.items():
-            if (rows := rows & strays).any():
-                notes.warn(
-                    f"Far from the other times, and {outcome}: {pd.Timestamp(typed[rows][0], unit='s'):%Y-%m-%d} "
-                    f"in {name}, {table.where(rows)}. If that is a typing error, correct it."
-                )
-        if 0 < (early := times < opening.times).sum() <= max(_SELDOM_EARLY * column.filled.sum(), 1):
+    """Mend, in place, the times that lie outside the export or before their opening. Mark the cases that lose one."""
+    opening, lost = columns[0], np.zeros(len(table), bool)
+    for column in columns[1:]:
+        column.times[facts.said_open & (column.times > facts.limit)] = np.nan  # a plan
+    mended = without_strays({column.column: column.times for column in columns}, table, notes, facts.limit)
+    for column, times in zip(columns, mended, strict=True):
+        lost |= column.filled & np.isnan(times)
+        column.times[:] = times
+        if 0 < (early := column.before(opening)).sum() <= max(_SELDOM_EARLY * column.filled.sum(), 1):
             notes.warn(
-                f"{name} is before {shown(opening.column)}, and is taken to be at that time: "
+                f"{shown(column.column)} is before {shown(opening.column)}, and is taken to be at that time: "
                 f"{table.where(early)}. If that is a mistake, correct it."
             )
-            times[early] = opening.times[early]
+            column.times[early] = opening.times[early]
     return lost
 
 
-def _in_year_of(instant: float, low: float, high: float) -> float:
-    """Return the same date and time in the year that puts it between two instants, or else the instant as it is."""
-    years = pd.to_datetime([low, high], unit="s").dropna().year
-    meant = ((pd.Timestamp(instant, unit="s") + pd.DateOffset(year=year)).timestamp() for year in years)
-    return next((time for time in meant if low <= time <= high), instant)
+def place_dates(columns: list[Moments], table: Table, notes: Notes) -> None:
+    """Move, in place, each date to the middle of what the other steps leave of its day, since midnight is too early.
+
+    If a case's opening is only a date too, the two errors cancel, and the date only follows the steps before it.
+    """
+    opening, latest = columns[0], columns[0].times
+    timed = np.array([np.where(column.dateless, np.nan, column.times) for column in columns])
+    for place, column in enumerate(columns[1:], 1):
+        day, rows = column.times.copy(), column.dateless & column.filled & ~opening.dateless & opening.filled
+        low = np.fmax(day, np.fmax.reduce(timed[:place]))
+        high = np.fmin(day + DAY, np.fmin.reduce(np.where(timed[place:] >= low, timed[place:], np.nan)))
+        if (rows := rows & (low < day + DAY)).any():
+            column.times[rows] = np.round((low + high) / 2)[rows]
+            notes.warn(
+                f"{shown(column.column)} has no time of day, so the middle of what is left of that day is taken: "
+                f"{table.where(rows)}. That is too late if most cases take under a day. Export the time too."
+            )
+        np.copyto(column.times, latest, where=column.dateless & (column.times < latest) & (latest < day + DAY))
+        latest = np.fmax(latest, column.times)
 
 
 def with_duration(
     table: Table, steps: list[Milestone], update: Moments | None, facts: Evidence, options: ReadOptions, notes: Notes
 ) -> tuple[Table, list[Milestone]]:
     """End a step that starts, or else the whole case, after a duration that is elapsed time and not booked effort."""
-    begun = next((step for step in steps if is_start(step.start.header) and not step.end), steps[0])
+    first = named_time(table, options.start_column, "--start-column").name if options.start_column else None
+    starts = (step for step in steps if (step.start.column == first if first else is_start(step.start.header)))
+    begun = next((step for step in starts if not step.end), steps[0])
     if not (header := _duration_header(table, steps, options)):
         return table, steps
     is_work = is_start(begun.start.header)
@@ -147,6 +140,7 @@ def ended_at_last_update(
     notes.warn(
         f"Closed without a closing time, and taken to end at their last update, {shown(update.column)}: "
         f"{counted(int(rows.sum()), 'case')}. A later edit makes such a case seem longer."
+        + naming_statuses(table, rows)
     )
     latest = np.fmax.reduce([update.times, *(part.times for step in steps for part in (step.start, step.last))])
     usual = max(closing, key=lambda step: step.last.filled.sum(), default=None)

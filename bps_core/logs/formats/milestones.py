@@ -117,7 +117,7 @@ def _why_planned(column: Moments, columns: list[Moments], facts: Evidence) -> st
         and max(map(merit, rivals), default=-1) < merit(column)
     ):
         return None
-    return "it runs past the moment of the export" if runs_ahead else "it lies a fixed span after the opening"
+    return "it runs past the moment of the export" if runs_ahead else "it lies a round span after the opening"
 
 
 def _closing_time(steps: list[Moments], update: Moments | None, facts: Evidence) -> Moments | None:

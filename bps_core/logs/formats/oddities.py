@@ -5,16 +5,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bps_core.base.clock import DAY, to_instants
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, some
 from bps_core.logs.formats.contents import codes
 from bps_core.logs.formats.table import OPEN, TEXT, Notes, Table
 from bps_core.logs.formats.vocabulary import says_open, words_of
-from bps_core.logs.moment import last_before_strays
 from bps_core.logs.options import ReadOptions
 
-_LEAST_LEAD = 180 * DAY  # of a stray time; the last events of a complete log may well lie months apart
 _UNENDED_SHARE = 0.8  # of a final status; the others were reopened
 _LEAST_UNENDED = 5  # to tell a final status by its age alone
 
@@ -105,17 +102,6 @@ def _is_final(activity: str, log: pd.DataFrame, last: pd.Series) -> bool:
     usual = (log["end_time"] - log["start_time"]).quantile(0.9)
     piled_up = events["resource"].duplicated(keep=False).mean() > 0.5
     return bool(len(events) >= _LEAST_UNENDED and age.median() > usual and piled_up)
-
-
-def tell_of_strays(log: pd.DataFrame, table: Table, notes: Notes) -> None:
-    """Name the few events that lie long after all others. The log's index gives their rows in the table."""
-    start, end = to_instants(log["start_time"]), to_instants(log["end_time"])
-    if (late := np.fmax(start, end) > last_before_strays(np.append(start, end)) + _LEAST_LEAD).any():
-        notes.warn(
-            f"Far after all other events, and so a plan or a typing error: "
-            f"{log[['start_time', 'end_time']][late].iloc[0].max():%Y-%m-%d} in "
-            f"{table.where(np.isin(np.arange(len(table)), log.index[late]))}. A forecast starts before it."
-        )
 
 
 def tell_of_lost_cases(ids: pa.Array, kept: pd.Series, notes: Notes) -> None:

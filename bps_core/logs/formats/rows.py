@@ -75,7 +75,7 @@ class Header:
 
 def without_remarks(table: Table, notes: Notes) -> Table:
     """Leave out the totals and remarks below a table of times: rows without a time, and with at most one word."""
-    if table.kind != "rows":
+    if table.kind not in ("rows", "frame"):
         return table
     for last in range(len(table) - 1, max(len(table) - _MOST_FOOTER_ROWS - 2, -1), -1):
         row = {header: cell for header, column in table.all.items() if (cell := column[last].as_py())}

@@ -22,6 +22,7 @@ from bps_core.logs.formats.stamps import (
     wall_of,
 )
 from bps_core.logs.formats.table import Notes, Table
+from bps_core.logs.moment import usual_span
 from bps_core.logs.options import ReadOptions
 
 TWELVE_HOURS = (
@@ -126,7 +127,11 @@ def _blank_placeholders(table: Table, times: dict[str, Array], never: dict[str, 
     roles = [role for role in times if role in table.cells]
     for role in roles:
         times[role][never[role]] = np.datetime64("NaT", "us")
-    for role, placeholders, strays in zip(roles, *far_off(np.array([times[role] for role in roles])), strict=True):
+    round_dates, others = far_off(every := np.array([times[role] for role in roles]))
+    if table.has_flags and others.any():  # a log's few strays are mended later, and named then
+        instants = np.where(round_dates, np.nan, (every - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
+        others &= instants == instants.clip(*usual_span(instants.ravel()))
+    for role, placeholders, strays in zip(roles, round_dates, others, strict=True):
         never[role] |= placeholders
         times[role][placeholders] = np.datetime64("NaT", "us")
         for rows, sentence in (

@@ -39,9 +39,10 @@ _SAYS = {
 _WHEN = r"date ?time|time ?stamp|date|time|datum|zeit|fecha"
 _FILLERS = re.compile(rf"\b({_WHEN}|day|at|on|of|am|dt|dttm|ts|utc|gmt|local|sys)\b", re.IGNORECASE)
 _WORKER = (
-    r"(assignee|assigned( to| user| person)?$|owner|resolver|technician|engineer|handler|agent|operator|clerk|analyst"
-    r"|officer|inspector|reviewer|examiner|case ?worker|worker|doctor|physician|clinician|provider|nurse|staff"
-    r"|employee|resource|performer|server|bearbeiter|behandelaar|responsible)( (name|id|login|e ?mail))?$"
+    r"(assignee|assigned( to| user| person)?$|owner|resolver|technici[ae]n|techniker|t[eé]cnico|engineer"
+    r"|handler|agent|operator|clerk|analyst|officer|inspector|reviewer|examiner|case ?worker|worker|doctor|physician"
+    r"|clinician|provider|nurse|staff|employee|resource|performer|server|bearbeiter|behandelaar|responsible)"
+    r"( (name|id|login|e ?mail))?$"
 )
 # The word must lead, since "Review completed" and "Not resolved" end no case.
 _LEAD = r"^(\d+ )?((auto|case|ticket|issue|request|incident|order|permit|application) ?)?"
@@ -118,7 +119,7 @@ def ends_a_case(header: str) -> bool:
 
 
 def is_id(header: str) -> bool:
-    return header.endswith("#") or has_words(header, "(id|key|number|num|no|nr|ref|reference|nummer)$|^(id|no|nr)")
+    return header.endswith("#") or has_words(header, r"(id|key|number|num|no|nr|ref|reference|\w*nummer)$|^(id|no|nr)")
 
 
 def is_worker(header: str) -> bool:
