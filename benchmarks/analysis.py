@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.markdown import at_least, figure, megabytes, table
-from benchmarks.measuring import Timing, both_sides, scratch
+from benchmarks.measuring import Timing, both_sides, peers_python, scratch, worker
 from bps_core import datasets
 from bps_core.choices import PAPER_RUNS
 from bps_core.discovery.estimators.estimator import Draft
@@ -16,9 +16,10 @@ from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.logs.split import split_cases
 from bps_core.logs.write import write_log
+from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.formats.folder import save_model
 
-_BETA = 0.5
+_BETA, _BETAS = 0.5, (0.1, 0.5, 1.0)
 _ENABLEMENT_CASES = 1000  # pix-framework needs over a minute for them all
 _HEADERS = ["step", "bps, ms", "peers, ms", "ratio", "bps, MB", "peers, MB"]
 _RESULTS = ["bps's result", "peers' result"]
@@ -44,15 +45,29 @@ def trial() -> None:
         table(_HEADERS + _RESULTS, [_row("discover, five runs, RED", pair, 100) + _results(pair)])
 
 
-@contextmanager
-def _inputs() -> Iterator[tuple[Path, Path, Path]]:
-    """The training log with its enablement times, the test log, and a model.
+def authors() -> None:
+    """Set our RED beside that of the authors' packages, on the logs on which we differ most from their paper."""
 
-    The control flow is discovered, since Prosimos stumbles on the inclusive gateways of the paper's diagram.
+    def rows() -> Iterator[list[str]]:
+        for name in ("loan-b-8-4", "acr"):
+            with _inputs(name, has_diagram=name != "acr") as inputs:
+                pairs = [[side("trial", *inputs, beta, 3).value for side in sides] for beta in _BETAS]
+            yield [name, *(figure(red) for pair in pairs for red in pair)]
+
+    with worker("benchmarks.ours", 1) as ours, worker("benchmarks.peers", 1, peers_python()) as peers:
+        sides = ours, peers
+        table(["RED, in hours", *(header for beta in _BETAS for header in (f"bps, beta {beta:g}", "theirs"))], rows())
+
+
+@contextmanager
+def _inputs(name: str = "bpic12", *, has_diagram: bool = False) -> Iterator[tuple[Path, Path, Path]]:
+    """Give the training log with its enablement times, the test log, and a model.
+
+    By default the control flow is discovered, since Prosimos stumbles on the paper's inclusive gateways.
     """
-    log, _ = datasets.calendars_files("bpic12")
+    log, diagram = datasets.calendars_files(name)
     train, test = split_cases(Events.of(read_log(log)))
-    prepared = Evidence(train, discover_process(train))
+    prepared = Evidence(train, read_bpmn(diagram) if has_diagram else discover_process(train))
     with scratch() as folder:
         write_log(prepared.events.to_frame(), folder / "train.csv")
         write_log(test.to_frame(), folder / "test.csv")
@@ -70,4 +85,4 @@ def _results(pair: list[Timing]) -> list[str]:
 
 
 GROUP = "speed"
-PARTS = {"distances": distances, "discovery": discovery, "trial": trial}
+PARTS = {"distances": distances, "discovery": discovery, "trial": trial, "authors": authors}

@@ -1,6 +1,7 @@
 """bps's side. Each function loads its inputs and returns the work to time, like its namesake in peers.py."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from bps_core.base.replication import replication_seeds
@@ -63,9 +64,8 @@ def trial(train: str, test: str, folder: str, beta: float, runs: int) -> Work:
     arrivals, seeds = reference.events.arrival, replication_seeds(0, runs)
 
     def work() -> float:
-        simulator = Simulator(
-            ProbabilisticCalendars(beta, performer_test=True).fit(Draft(prepared, prepared.outline)).model
-        )
+        model = ProbabilisticCalendars(beta, performer_test=True).fit(Draft(prepared, prepared.outline)).model
+        simulator = Simulator(replace(model, tosses_per_request=True))
         return sum(reference.red(simulator.run(arrivals, seed).events) for seed in seeds) / runs
 
     return work

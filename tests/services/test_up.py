@@ -276,7 +276,7 @@ def test_an_export_starts_a_night_its_champion_a_forecast_and_a_broken_one_sends
     plain = json.dumps({"disable_ssl": True, "disable_tls": True, "from_email": "bps@example.org"})
     mail = {"connection_id": "mail", "conn_type": "smtp", "host": "127.0.0.1", "port": port, "extra": plain}
     service.api.send("POST", "connections", json=mail)
-    forecast = {"model": "models:/repairs@champion", "log": str(service.export), "runs": 10}
+    forecast = {"model": "models:/repairs@champion", "log": str(service.export), "every": "1w", "runs": 10}
     service.api.send("POST", "variables", json={"key": "bps_forecast", "value": json.dumps(forecast)})
     (asset,) = (asset for asset in service.api.each("assets", "assets") if asset["name"] == "repairs-export")
 

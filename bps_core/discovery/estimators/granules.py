@@ -27,10 +27,23 @@ class GranuleCalendars(Estimator):
         """The number of granules in a week."""
         return int(WEEK / MINUTE) // self.granule
 
-    def staffed(self, draft: Draft, resources: Sequence[Resource], performer: Array, chances: Sequence[Array]) -> Draft:
-        """Give each resource its row of the absolute, and perhaps the relative, probabilities of being available."""
+    def staffed(
+        self,
+        draft: Draft,
+        resources: Sequence[Resource],
+        performer: Array,
+        chances: Sequence[Array],
+        *,
+        keeps_short: bool = False,
+    ) -> Draft:
+        """Give each resource its row of the absolute, and perhaps the relative, probabilities of being available.
+
+        A duration is weighted by those. With `keeps_short`, one that lies within a single granule is not.
+        """
         log, seconds = draft.log, self.granule * MINUTE
         calendars = Calendar.from_grids(chances[0], chances[1] if chances[1:] else None, seconds)
         staff = [replace(who, availability=calendar) for who, calendar in zip(resources, calendars, strict=True)]
         work = working_time(np.max(chances, axis=0), performer, log.wall_start, log.wall_end, seconds)
+        if keeps_short:
+            work = np.where(log.wall_start // seconds == log.wall_end // seconds, log.wall_end - log.wall_start, work)
         return replace(draft, model=log.staffed(draft.model, staff, performer, work, self.kappa))

@@ -34,11 +34,11 @@ class ProbabilisticCalendars(GranuleCalendars):
     """Sets each resource's two probabilities of being available in each granule of the week."""
 
     beta: float = setting(0.5, "How far into an event its weight reaches from both ends.", within=(0, 1), is_tuned=True)
-    performer_test: bool = setting(False, "Read Algorithm 4 as the authors' code does.", is_tuned=True)
+    performer_test: bool = setting(False, "Read Algorithms 4 and 5 as the authors' code does.", is_tuned=True)
 
     def fit(self, draft: Draft) -> Draft:
         chances = availability_probabilities(draft.log, self.beta, self.performer_test, self.slots)
-        return self.staffed(draft, draft.log.performers, draft.log.performer, chances)
+        return self.staffed(draft, draft.log.performers, draft.log.performer, chances, keeps_short=self.performer_test)
 
 
 def availability_probabilities(

@@ -42,8 +42,12 @@ def bayesian_suggestion(space: Sequence[Setting], trials: Sequence[Trial], seed:
     """
     random = np.random.RandomState([seed, len(trials)])
     scores = [trial.score for trial in trials if trial.score is not None]
-    if len(trials) < RANDOM_TRIALS or len(set(scores)) < 2:
+
+    def at_random() -> Settings:
         return {setting.name: setting.value_at(random.uniform(*setting.axis)) for setting in space}
+
+    if len(trials) < RANDOM_TRIALS or len(set(scores)) < 2:
+        return at_random()
     from bayes_opt import BayesianOptimization
 
     axes = {setting.name: setting.axis for setting in space}
@@ -57,4 +61,6 @@ def bayesian_suggestion(space: Sequence[Setting], trials: Sequence[Trial], seed:
         optimiser.register(point, -math.log(max(score, 0) + 1e-3))
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):  # on tiny matrices more threads only spin
         best = optimiser.suggest()
-    return {setting.name: setting.value_at(float(best[setting.name])) for setting in space}
+    suggested = {setting.name: setting.value_at(float(best[setting.name])) for setting in space}
+    is_known = any(suggested.items() <= trial.settings.items() for trial in trials)  # it would get the same score again
+    return at_random() if is_known else suggested

@@ -85,9 +85,8 @@ class _Contest:
         if not any(row["variant"] == own for row in models):
             return False, "it stays, since its variant failed or got worse tonight, which is no fair contest"
         for row in models:
-            if (skill := test.skills(row["variant"], own)[1]["red"]).verdict == "better" and (
-                skill.skill or 0
-            ) > _LEAST_GAIN:
+            skill = test.skills(row["variant"], own)[1]["red"]
+            if (skill.skill_low or 0) > _LEAST_GAIN:
                 scores = f"{number(row['red'])} to {number(rows[own]['red'])}"
                 reason = f"it beat {own} in RED, {scores}, which is a skill of {interval(*skill)}"
                 if self._crown(row, standings, reason):
