@@ -125,7 +125,7 @@ def test_the_totals_add_up_and_agree_with_each_cases_finish(steady):
     first = bps_core.forecast_outlook(found, ongoing, horizon="1w", **asked).iloc[0]
     late = bps_core.forecast_finishes(found, ongoing, horizon="1w", deadline=first["end"], **asked)["miss_chance"].sum()
     assert late == pytest.approx(first["open_median"], abs=3)
-    assert "With that rule's error as 1" in rows.attrs["verdict"]
+    assert "Beside repeating the last four weeks in 12 past weeks, its arrivals were" in rows.attrs["verdict"]
 
 
 def test_rare_arrivals_add_up_over_short_periods():
@@ -222,7 +222,7 @@ def test_one_command_goes_from_an_export_to_its_outlook(bps, steady, tmp_path):
     guessed = bps("forecast", tmp_path / "bare.csv", "--runs", 5, "--out", tmp_path / "next.csv")
     assert len(pd.read_csv(tmp_path / "next-finishes.csv")) == count and (tmp_path / "next-report.html").exists()
     assert f"Taken to be open, by where and when they stop: {count} of" in guessed.stderr
-    assert guessed.stdout.startswith("from")
+    assert "this forecast" in guessed.stdout.splitlines()[0] and guessed.stdout.splitlines()[2].startswith("from")
 
 
 def test_the_dag_scores_its_earlier_forecasts_and_says_when_the_bands_fail(tmp_path):
