@@ -12,7 +12,7 @@ from bps_core.base.replication import on_threads
 from bps_core.discovery.estimators.estimator import Draft, Estimator, held_out, part, setting
 from bps_core.discovery.evidence.censoring import fair_weights, followed_up
 from bps_core.discovery.evidence.context import context_of
-from bps_core.discovery.evidence.drift import Since, present_steps, telling
+from bps_core.discovery.evidence.drift import Since, first_arrival, present_steps, telling
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.trees import variance
 from bps_core.model.model import Branching
@@ -48,7 +48,9 @@ class RoutingTrees(Estimator):
         return replace(draft, model=replace(draft.model, branching=draft.model.branching | plain, routing=routing))
 
     def candidates(self, draft: Draft) -> Sequence[Self]:
-        return [self, replace(self, routing_by_time=True)]
+        """Trees that were grown before the routing changed cannot show what the clock is worth now."""
+        has_changed = first_arrival(draft.log, draft.routing_since.first_period) > held_out(draft.log)[0]
+        return [self] if has_changed else [self, replace(self, routing_by_time=True)]
 
     def losses(self, draft: Draft) -> Array:
         """Return the Brier score of the exits that the held-out cases took, by trees that were grown before them."""
