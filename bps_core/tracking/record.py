@@ -174,20 +174,21 @@ class Record(RunFiles):
         """
         for watcher in _attempt_watchers:
             watcher(self)
-        run = client().get_run(self.id)
-        finishes = finishes or run.info.status == "FINISHED"
-        if _ERROR in run.data.tags:
-            client().delete_tag(self.id, _ERROR)
-        if run.info.status != "RUNNING":
-            client().update_run(self.id, status="RUNNING")
-        try:
-            yield self
-        except BaseException as error:
-            bad_input = isinstance(error, InputError)
-            self.fail(Failure(str(error) if bad_input else f"{type(error).__name__}: {error}", bad_input))
-            raise
-        if finishes:
-            client().set_terminated(self.id, "FINISHED")
+        with client().remembering_runs():
+            run = client().get_run(self.id)
+            finishes = finishes or run.info.status == "FINISHED"
+            if _ERROR in run.data.tags:
+                client().delete_tag(self.id, _ERROR)
+            if run.info.status != "RUNNING":
+                client().update_run(self.id, status="RUNNING")
+            try:
+                yield self
+            except BaseException as error:
+                bad_input = isinstance(error, InputError)
+                self.fail(Failure(str(error) if bad_input else f"{type(error).__name__}: {error}", bad_input))
+                raise
+            if finishes:
+                client().set_terminated(self.id, "FINISHED")
 
     def fail(self, failure: Failure) -> None:
         self.set_tags({_ERROR: failure.message, _BAD_INPUT: failure.bad_input})

@@ -3,8 +3,8 @@
 import logging
 import os
 import re
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from http import HTTPStatus
 from pathlib import Path
@@ -25,6 +25,7 @@ QUIET_MLFLOW = {
     "MLFLOW_LOGGING_LEVEL": "WARNING",
     "MLFLOW_DISABLE_AGENT_HINT": "1",
 }
+_WRITES_TO_A_RUN = {"log_batch", "set_tag", "log_inputs", "update_run", "set_terminated", "delete_tag", "delete_run"}
 # Without it, MLflow's UI opens on its pages for language models.
 TRAINING_VIEW = "?workflowType=machine_learning"
 DEFAULT_UI = f"http://127.0.0.1:{MLFLOW_PORT}"  # that of `bps up`
@@ -151,11 +152,36 @@ class _Client:
 
     def __init__(self, mlflow: Any) -> None:
         self._mlflow = mlflow
+        self._runs: dict[str, Any] | None = None
+
+    @contextmanager
+    def remembering_runs(self) -> Iterator[None]:
+        """During the block, fetch a run again only after this process has written to it."""
+        outer = self._runs
+        self._runs = {} if outer is None else outer
+        try:
+            yield
+        finally:
+            self._runs = outer
+
+    def get_run(self, run_id: str) -> Any:
+        known = {} if self._runs is None else self._runs
+        if (run := known.get(run_id)) is None:
+            run = known[run_id] = self.__getattr__("get_run")(run_id)
+        return run
+
+    def search_runs(self, *arguments: Any, **options: Any) -> Any:
+        found = self.__getattr__("search_runs")(*arguments, **options)
+        if self._runs is not None:
+            self._runs |= {run.info.run_id: run for run in found}
+        return found
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         from mlflow.exceptions import MlflowException
 
         def call(*arguments: Any, **options: Any) -> Any:
+            if self._runs and name in _WRITES_TO_A_RUN:
+                self._runs.pop(arguments[0], None)
             try:
                 return getattr(self._mlflow, name)(*arguments, **options)
             except MlflowException as error:

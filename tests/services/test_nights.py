@@ -44,7 +44,7 @@ def simulate(log, *, start, cases, arrivals, seed):
     return log.assign(case_id=log["new"], **times)
 """
 CRISP = "crisp:confidence=0.1,support=1,participation=0.1"
-PROBABILISTIC = "probabilistic:beta=0,performer_test=false"
+TWIN = "naive-crisp:kappa=1000"  # as good a model of the shop as that one
 
 
 @cache
@@ -99,7 +99,7 @@ def alarms(jobs):
 @pytest.fixture(scope="module")
 def calm(tmp_path_factory):
     """Twenty nights of a log that grows by a day."""
-    calm = Shop(tmp_path_factory.mktemp("nightly"), "shop", [CRISP, PROBABILISTIC])
+    calm = Shop(tmp_path_factory.mktemp("nightly"), "shop", [CRISP, TWIN])
     calm.nights = [calm.night(day) for day in range(30, 50)]
     return calm
 
@@ -117,7 +117,7 @@ def test_then_each_fault_is_caught_on_its_first_night_and_named(calm):
     assert verdicts(calm.night(50, variants=calm.method()))["mine"] == "first"
 
     worse = calm.night(51, variants=calm.method(stretch=2.25), report=True)
-    assert verdicts(worse) == {"crisp": "steady", "probabilistic": "steady", "mine": "worse"}
+    assert verdicts(worse) == {"crisp": "steady", "naive-crisp": "steady", "mine": "worse"}
     assert worse["mine"].metrics["recheck/ctd"] == pytest.approx(1.25 * worse["mine"].metrics["usual/ctd"], rel=0.05)
     study = worse["mine"].parent
     assert study.load_json(RESULT)["verdicts"][0].startswith("shop / mine got worse: RED from")

@@ -26,6 +26,7 @@ from bps_core.studies.nightly.nights import BROKEN, VERDICT, WORSE, protocol_of
 from bps_core.tracking import registry
 from bps_core.tracking.history import snapshot_of
 from bps_core.tracking.record import Record
+from bps_core.tracking.store import client
 
 logger = logging.getLogger(__name__)
 
@@ -46,8 +47,9 @@ def defender(name: str) -> str | None:
 def promote(splits: SplitsRef, name: str, *, accept: bool = False) -> bool:
     """Apply the rule for champions to one data set, note why in its holder, and tell whether there is a new version."""
     registry.check_name(name)
-    contest = _Contest(splits, name, accept)
-    is_new, reason = contest.decide()
+    with client().remembering_runs():
+        contest = _Contest(splits, name, accept)
+        is_new, reason = contest.decide()
     version = registry.champion(name)
     sentence = f"{splits['label']} has no champion: {reason}."
     if version:
