@@ -14,9 +14,9 @@ _MOST_SIDE_BY_SIDE = 8  # methods, in a plot or in the columns of a table
 _MARKS = {"better": " beats", "worse": " behind", "cannot tell": ""}
 _LEGEND = (
     "Skill is 1 less the geometric mean of a method's distances over those of replay: 0 is as good as it, and 1 is "
-    "perfect. The win rate is the share of its meetings with the others that it wins. Control flow, time in a case, "
-    "the clock and load count alike. In brackets: the 95% interval. CPU seconds are for tuning, learning and one run, "
-    "as a geometric mean, and MB is the most memory that this added."
+    "perfect. It is cut off at -99 and at 0.99. The win rate is the share of its meetings with the others that it "
+    "wins. Control flow, time in a case, the clock and load count alike. In brackets: the 95% interval. CPU seconds "
+    "are for tuning, learning and one run, as a geometric mean, and MB is the most memory that this added."
 )
 
 
@@ -66,7 +66,7 @@ def pair_tables(board: Sequence[Row], pairs: Sequence[Row]) -> list[Table]:
             return _interval(figures_of(pair), "skill") + _MARKS[figures_of(pair)["verdict"]] if pair else ""
 
         cells = [[name, *(cell(found.get((name, other))) for other in names)] for name in names]
-        legend = f"The {title} of each row over each column. Where the 95% interval holds 0, the test cannot tell."
+        legend = f"The {title} of each row over each column, down to -99. If its 95% interval holds 0, we cannot tell."
         return Table([title, *names], cells, legend)
 
     return [table("overall skill", lambda pair: pair), table("skill in RED", lambda pair: pair["distances"]["red"])]

@@ -1,5 +1,7 @@
 """The process maps in a study's report."""
 
+from dataclasses import replace
+
 from bps_core.base.errors import InputError
 from bps_core.report.findings import Row
 from bps_core.report.page import Section
@@ -7,6 +9,11 @@ from bps_core.report.process_map import map_section
 from bps_core.simulation.process_map import map_of
 from bps_core.studies.artifacts import MODEL, load_job_model
 from bps_core.tracking.record import Record
+
+_OWN_RUN = (
+    "This is a further run, on the model's own arrivals, so its times differ from those that were scored. "
+    "They differ most if a backlog grows."
+)
 
 
 def map_sections(rows: list[Row], jobs: list[Record]) -> list[Section]:
@@ -21,6 +28,6 @@ def map_sections(rows: list[Row], jobs: list[Record]) -> list[Section]:
 
 def _section(job: Record, title: str) -> Section:
     try:
-        return map_section(map_of(load_job_model(job)), title)
+        return replace(map_section(map_of(load_job_model(job)), title), text=_OWN_RUN)
     except InputError as error:  # the study ran it on a log's arrivals, and the map runs it on its own
         return Section(title, f"There is no map: {error}")

@@ -19,7 +19,7 @@ def find_study(run_id: str) -> Record:
     if not (
         re.fullmatch("[0-9a-f]{32}", run_id) and Record(run_id).exists and "bps.study" in Record(run_id).study.tags
     ):
-        remedy = "Give the `run_id` that `bps run --json` printed, which is also at the end of the report."
+        remedy = "Give the whole id that `bps run` printed after 'Study:', which is also at the end of the report."
         raise InputError(f"{shown(run_id)} is no study in {shown_uri()}. {remedy}")
     return Record(run_id).study
 

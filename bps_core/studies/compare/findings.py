@@ -26,10 +26,11 @@ _PLOTS = {
 _FLOOR = "(noise floor)"
 _LEGEND = (
     "Distances to the test cases; lower is better. RED, CTD, AED, CED, CAR and CWD are in hours. ± is half the 95% "
-    "interval over the runs. Replay moves recent training cases onto the arrivals, and hindsight also knows how the "
-    "open ones ended. History scores the finished training cases as they are, and recent the later half of them, so "
-    "their dates and their number count against them. The noise floor is the mean distance between two samples of the "
-    "test cases. A perfect model would score about that, and in 9 of 10 logs within the range in brackets."
+    "interval over the runs. The best model or replay is in bold. Replay moves recent training cases onto the "
+    "arrivals. Under the rolling protocol, hindsight also knows how the open ones ended. History scores the finished "
+    "training cases as they are, and recent the later half of them, so their dates and their number count against "
+    "them. The noise floor is the mean distance between two samples of the test cases. A perfect model would score "
+    "about that, and in 9 of 10 logs within the range in brackets."
 )
 _FIDELITY = " Fidelity is the model's own check on its training log, with its mean cycle time over the log's."
 

@@ -51,7 +51,7 @@ class Standings:
         is_whole = {row["dataset"] for row, _ in found if row["variant"] == HISTORY}  # its task `split` has ended
         self.rows = [row for row, _ in found if row["dataset"] in is_whole]
         self.details = {row["run_id"]: details for row, details in found}
-        self.distances = [*request.distances, *request.own_distances]
+        self.distances = list(dict.fromkeys([*HEADLINE, *request.own_distances, *request.distances]))
         self.by_dataset: dict[str, dict[str, Row]] = {}
         for row in self.rows:
             self.by_dataset.setdefault(row["dataset"], {})[row["variant"]] = row

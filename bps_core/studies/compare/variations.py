@@ -49,6 +49,7 @@ def _sweeps(standings: Standings) -> Iterator[Section]:
                         if row[name] is not None
                     ]
                 )
+                and any(point.mean for point in points)
                 for plot, caption in sweeps.plots(name.upper(), points, rows["replay"][name])
             ]
             if own:

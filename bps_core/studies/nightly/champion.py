@@ -129,7 +129,7 @@ class _Contest:
         if _is_poor(model) and champion and not _is_poor(artifacts.load_job_model(champion.job, champion.place)):
             return False
         skill = standings.test.skills(row["variant"], REPLAY)[1]["red"]
-        faults = ["its fidelity is poor"] * _is_poor(model)
+        faults = [f"its fidelity is poor, since {model.trust().reason}"] * _is_poor(model)
         faults += [f"it is behind replay in RED, with a skill of {interval(*skill)}"] * (skill.verdict == "worse")
         tags = {"variant": row["variant"], "settings": json.dumps(settings), "protocol": self._request.protocol}
         tags |= {name: number(row[name]) for name in standings.distances} | {"skill": f"{skill.skill:.3f}"}

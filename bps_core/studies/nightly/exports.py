@@ -31,7 +31,7 @@ def losses(now: Extent, earlier: Snapshot) -> str | None:
     if (days := (now.last - now.first) / DAY) < (1 - _MUCH) * (had := (then.last - then.first) / DAY) and not found:
         found.append(f"it spans {days:,.0f} days, and spanned {had:,.0f}")
     if now.last < then.last - max(then.quiet_days, 1) * DAY:
-        found.append(f"it ends on {_date(now.last)}, and went on until {_date(then.last)}")
+        found.append(f"it ends on {_date(now.last)}, and used to end on {_date(then.last)}")
     lost = [name for name in then.columns if name not in now.columns]
     if _NEEDED.intersection(lost) or len(lost) > _MUCH * (len(then.columns) + 3):
         found.append(f"it has lost the values of {some(lost)}")

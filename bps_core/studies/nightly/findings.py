@@ -34,7 +34,7 @@ _TREND_NIGHTS, _TREND_LINES = 60, 6
 _VERDICTS = {
     STEADY: "steady",
     WORSE: "worse",
-    BROKEN: "on a broken export",
+    BROKEN: "not judged, since their export is broken",
     MOVED: "on a process that has moved",
     FIRST: "on their first night",
     ACCEPTED: "accepted",
@@ -53,7 +53,9 @@ def report(splits: JobRef) -> str:
 def _findings(study: Record, standings: Standings) -> Findings:
     rows = [row | _judgement(row) for row in standings.rows]
     table = Table(
-        ["data set", "variant", "RED", "CTD", "skill", "verdict"], [_cells(standings, row) for row in rows], _LEGEND
+        ["data set", "variant", "RED", "CTD", "skill in RED", "verdict"],
+        [_cells(standings, row) for row in rows],
+        _LEGEND,
     )
     counts = Counter(row["verdict"] for row in rows)
     summary = ", ".join(f"{counts[verdict]} {words}" for verdict, words in _VERDICTS.items() if counts[verdict])

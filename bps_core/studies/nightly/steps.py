@@ -135,6 +135,6 @@ def check(night: StudyRef) -> None:
     study, tonight = Record(night["run_id"]), Night.of(night["request"])
     if lines := alarms(study):
         with study.attempt(finishes=False):
-            raise Alarm(f"{' '.join(lines)} If this is meant, run `bps run nightly --accept`.")
+            raise Alarm(f"{' '.join(lines)} If this is meant, run the night again with --accept.")
     if tonight.keep_days is not None and not tonight.trial:
         prune(tonight.keep_days, "nightly")

@@ -36,12 +36,13 @@ def trend(lines: Mapping[str, Sequence[Point]], label: str) -> bytes:
         axes.errorbar(places, values, reach, fmt=shape, color=colour, markersize=3, lw=1, label=tick_label(name))
         for verdict, (shape, colour) in _MARKS.items():
             marked = np.array(
-                [point.verdict == verdict and (verdict == WORSE or name == REPLAY) for point in points], bool
+                [point.verdict == verdict and (verdict != MOVED or name == REPLAY) for point in points], bool
             )
             axes.plot(places[marked], values[marked], shape, color=colour, markersize=10, fillstyle="none")
     ticks = MaxNLocator(5, integer=True, min_n_ticks=1).tick_values(0, max(len(nights) - 1, 1))
     shown = [int(tick) for tick in ticks if 0 <= tick < len(nights)]
-    axes.set_xticks(shown, [f"{nights[place]:%d %b}" for place in shown])
+    spelling = "%d %b" if len({night.date() for night in nights}) == len(nights) else "%d %b\n%H:%M"
+    axes.set_xticks(shown, [nights[place].strftime(spelling) for place in shown])
     axes.set_xlim(-0.5, max(len(nights), 1) - 0.5)
     axes.figure.legend(frameon=False, fontsize=8, ncols=3, loc="outside upper center")
     return png(axes)
