@@ -24,6 +24,10 @@ class PresentRouting(Estimator):
 
     def fit(self, draft: Draft) -> Draft:
         since = _since(routing_counts(draft.log), self.routing_changes, self.recency)
+        # Until its first cases have ended a log has only young ones, which go other ways though nothing changes.
+        warm_up = np.quantile(draft.log.edges.age, 0.95)
+        if first_arrival(draft.log, since.first_period) < draft.log.events.arrival[0] + warm_up:
+            since = since._replace(first_period=0)
         return replace(_dated(draft, "routing", since), routing_since=since)
 
     def candidates(self, draft: Draft) -> Sequence[Self]:

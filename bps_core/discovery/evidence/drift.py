@@ -109,7 +109,8 @@ def routing_counts(log: Evidence) -> Counts:
     target = np.full(len(source), size - 1)
     target[previous_moments(events)] = events.activity
     counted = followed_up(log) & _current(log)[log.replay.case]
-    counted[: len(events)] &= steps.seen & ~steps.censored
+    # After its last arrival a log has only old cases, which go other ways though nothing has changed.
+    counted[: len(events)] &= steps.seen & ~steps.censored & (events.start <= events.arrival[-1])
     pairs, column = np.unique((source.astype(np.int64) * size + target)[counted], return_inverse=True)
     period = _periods(log)[counted]
     exposure = _table(log, period, source[counted], size)[:, pairs // size]
