@@ -8,7 +8,7 @@ from airflow.sdk import get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
 from bps_core.airflow.hosting.environment import STUDY_KEY
-from bps_core.airflow.operator import bps_task, report_address
+from bps_core.airflow.operator import bps_task, logger, report_address
 from bps_core.base.requests import StudyRequest
 from bps_core.studies import study
 from bps_core.studies.refs import StudyRef
@@ -48,12 +48,9 @@ def report_task(write: Callable[..., str]) -> Any:
     def show(context: Any, study_id: str) -> None:
         result = Record(study_id).load_json(RESULT)
         report, mlflow = report_address(context["dag"].dag_id, study_id), ui_address() or DEFAULT_UI
-        lines = [
-            *result["verdicts"],
-            *([failure.message] if (failure := Record(study_id).failure) else []),
-            f"Report: {report}",
-        ]
-        print(*lines, f"MLflow: {mlflow}{result['mlflow']}", sep="\n")
+        failures = [failure.message] if (failure := Record(study_id).failure) else []
+        for line in (*result["verdicts"], *failures, f"Report: {report}", f"MLflow: {mlflow}{result['mlflow']}"):
+            logger.info("%s", line)
 
     return bps_task(write, trigger_rule=AFTER_ANY_SUCCESS, post_execute=show)
 

@@ -69,7 +69,8 @@ class GivenParts(Estimator):
             for task in model.process.tasks
             if (pooled := fitted.get((task.name, "")))
         }
-        return replace(draft, model=replace(model, durations=model.durations | durations))
+        factors = {task: factor for task, factor in model.duration_factors.items() if task not in durations}
+        return replace(draft, model=replace(model, durations=model.durations | durations, duration_factors=factors))
 
 
 def _refuse_unknown(named: pd.Series, known: list[str], what: str) -> None:
