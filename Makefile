@@ -28,9 +28,9 @@ test: install
 test-bounds: install
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 --dist loadfile tests/engine
 
-# Needs Debian's chromium, chromium-driver, postgresql and redis-server.
+# Needs Debian's chromium, chromium-driver, postgresql and redis-server. They often wait, so three run on two cores.
 test-services: install
-	$(BIN)/pytest -n 2 --dist loadfile tests/services
+	$(BIN)/pytest -n 3 --dist loadfile --durations 10 tests/services
 
 # The lowest version that pyproject.toml allows of each dependency. The tools for testing stay as they are pinned.
 .venv-lowest/.installed: pyproject.toml | install

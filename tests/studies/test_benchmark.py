@@ -172,7 +172,7 @@ def test_a_sweep_has_a_row_for_each_setting_with_the_scores_that_it_has_alone(fo
 
 
 def test_an_ablation_says_what_a_part_adds(folder):
-    kept = ("waits", "queues")
+    kept = ("queues", "waits")
     others = (own.name for own in settings_of_variant("contextual") if own.is_part and own.name not in kept)
     plain = "contextual:" + ",".join(f"{name}=false" for name in others)
     result = benchmark(**options(folder, plain, cuts=[0.6], ablate=True))

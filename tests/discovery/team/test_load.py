@@ -100,7 +100,7 @@ def test_simulating_and_forecasting_warn_of_an_unseen_load_too(calm, caplog, bps
         ({"capacity": {"Clerk": "40"}}, "such as 40/day"),
         ({"capacity": {"Clark": "40/day"}}, "Clerk"),
         ({"handling_time": {"Clerk": "0m"}}, "--handling-time Clerk=0m"),
-        ({"handling_time": "20m"}, "names nothing"),
+        ({"handling_time": "20m"}, "names no role"),
     ],
 )
 def test_a_wrong_capacity_is_explained(calm, stated, message):
