@@ -2,14 +2,18 @@
 
 import platform
 import zipfile
-from importlib.metadata import version
+from importlib.metadata import requires, version
 from pathlib import Path
 
 import yaml
+from packaging.requirements import Requirement
 
 _PACKAGE = Path(__file__).parents[1]
-# Those that loading and running a model import.
-_LIBRARIES = "filelock holidays lxml mlflow numba numpy pandas psutil pyarrow pydantic python-dateutil pyyaml scipy"
+_NOT_FOR_A_RUN = (
+    "apache-airflow",
+    "nicegui",
+    "pm4py",
+)  # the large libraries that loading and running a model never import
 FILES = {"python_env": "python_env.yaml", "conda_env": "conda.yaml"}
 
 
@@ -17,7 +21,7 @@ def write_environment(folder: Path) -> None:
     """Pin today's versions. bps comes along as a wheel, since a package of that name on an index may be another's."""
     wheel = f"bps-{version('bps')}-py3-none-any.whl"
     _write_wheel(folder / wheel)
-    requirements = [*(f"{name}=={version(name)}" for name in _LIBRARIES.split()), wheel]
+    requirements = [*(f"{name}=={version(name)}" for name in _libraries()), wheel]
     python = platform.python_version()
     files = {
         "python_env": {"python": python, "build_dependencies": ["pip"], "dependencies": ["-r requirements.txt"]},
@@ -26,6 +30,13 @@ def write_environment(folder: Path) -> None:
     (folder / "requirements.txt").write_text("\n".join([*requirements, ""]), encoding="utf-8")
     for kind, content in files.items():
         (folder / FILES[kind]).write_text(yaml.safe_dump(content), encoding="utf-8")
+
+
+def _libraries() -> list[str]:
+    """List the libraries that bps needs on this machine, less those that a model does without."""
+    needed = (Requirement(line) for line in requires("bps") or ())
+    names = (need.name for need in needed if not need.marker or need.marker.evaluate({"extra": ""}))
+    return sorted(name for name in names if not name.startswith(_NOT_FOR_A_RUN))
 
 
 def _write_wheel(path: Path) -> None:

@@ -3,6 +3,7 @@
 import importlib
 import time
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -194,6 +195,8 @@ def test_mlflows_own_client_loads_the_champion_and_predicts_a_log(calm, monkeypa
     assert log[["case_id", "activity"]].to_numpy().tolist() == [[case, step] for case in ("007", "b") for step in "AB"]
     assert log["enable_time"].iloc[[2, 0]].tolist() == arrivals["start_time"].tolist()
     assert not log.equals(champion.predict(arrivals, params={"seed": 1}))
+    pinned = Path(load_mlflow().pyfunc.get_model_dependencies("models:/shop@champion")).read_text()
+    assert all(f"{name}==" in pinned for name in ("numba", "xml2arrow")) and "airflow" not in pinned
 
 
 @pytest.mark.parametrize(
