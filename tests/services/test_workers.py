@@ -121,11 +121,11 @@ def test_two_workers_give_the_embedded_scores_through_three_failures(cluster, ai
 
 
 def test_the_workers_sweep_their_operators_part_file_and_run_no_other_file(airflow, background, tmp_path):
-    options = ["--dataset", SAMPLE, "--cut", 0.5, "--sweep", "threshold=0.2,0.8", "--runs", 2, "--json"]
+    options = ["--dataset", SAMPLE, "--cut", 0.5, "--sweep", "threshold=0.1,0.5", "--runs", 2, "--json"]
     (tmp_path / "mine.py").write_text(EXAMPLE.read_text())
     result = background("run", "benchmark", *options, "--variant", EXAMPLE).result()
     red = {row["variant"]: row["red"] for row in result["rows"]}
-    assert red["busy_hours:threshold=0.2"] != red["busy_hours:threshold=0.8"]
+    assert red["busy_hours:threshold=0.1"] != red["busy_hours:threshold=0.5"]
     refused = background("run", "benchmark", *options, "--variant", tmp_path / "mine.py")
     assert refused.end() == 2 and "only the methods of its operator" in refused.stderr
 
