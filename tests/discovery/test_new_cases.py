@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -90,6 +91,19 @@ def test_a_closing_that_went_from_an_age_to_a_delay_keeps_its_hour_under_a_scena
     plain, quicker = (simulate(learnt, 2000, 0, s) for s in (None, [{"activities": "B", "wait": {"scale": 0.5}}]))
     assert np.mean(np.abs(quicker.start[2::3] - quicker.end[1::3] - 5 * DAY) < HOUR) > 0.95
     assert hours(plain) - hours(quicker) == pytest.approx(24, rel=0.15)
+
+
+def test_cases_that_close_at_one_of_several_ages_do_so_to_the_hour():
+    ages, random = np.array([10, 12, 15, 20, 30]) * 24, np.random.default_rng(0)
+    arrival = pd.date_range("2024-01-01", periods=1500, freq="97min", tz="UTC")
+    steps = {"Open": np.zeros(1500), "Solve": random.uniform(1, 48, 1500), "Close": random.choice(ages, 1500)}
+    log = pd.concat(
+        pd.DataFrame({"case_id": range(1500), "activity": name, "end_time": arrival + pd.to_timedelta(age, "h")})
+        for name, age in steps.items()
+    )
+    run = simulate(bps.discover(log), 1000)
+    # Between two ages, up to two stored quantiles of 5% each are a blend of both.
+    assert np.mean(np.abs((run.finish - run.arrival)[:, None] / HOUR - ages).min(axis=1) < 1) > 0.55
 
 
 def test_a_stretch_lengthens_the_part_of_a_wait_at_its_ages_and_no_timer():

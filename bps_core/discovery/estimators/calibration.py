@@ -1,4 +1,4 @@
-"""Calibration of the outside waits, by runs on the arrivals of the log's recent cases.
+"""Calibrates the outside waits, by runs on the arrivals of the log's recent cases.
 
 Each activity's waits lose what the model's own queues and calendars already give. Then all are stretched by the
 case's age, which moves the distribution of whole cycle times towards its Kaplan-Meier estimate. Errors add up over a
@@ -28,13 +28,13 @@ from bps_core.model.waits import Stretch, unless_fixed
 
 _LARGEST_FACTOR = 4.0
 _KNOTS = [2, 4, 6, 8, 10, 12, 14, 16, 18, 19, 20]  # among the `LEVELS`: the deciles, 95% and 97.5%
-_ROUNDS, _SETTLED = 2, 0.03
-_USUAL_GAP = 0.15  # between a model's quantile and the estimate's, if both are sound
+_ROUNDS, _SETTLED = 2, 0.01
+_LEAST_BAND = 0.03  # of the mean cycle time; a timer can make a band between two quantiles far narrower
 
 
 @dataclass(frozen=True)
 class Calibration(Estimator):
-    """Sets the length of the waits, and the cycle times against which a forecast reads today's pace."""
+    """Sets the length of the waits, and stores the recent cycle times, by which a forecast judges today's pace."""
 
     calibration: bool = part("Outside waits are stretched, so that cycle times are spread like the recent ones.")
 
@@ -59,7 +59,7 @@ def _scaled(model: Model, draft: Draft, recent: RecentCases) -> Model:
     log, outside = draft.log, outside_seconds(draft)
     weights = present_steps(log, draft.times_since)[previous_moments(log.events)]
     real, wait = (_by_activity(log.events, seconds, weights) for seconds in (_spans(log.events), outside))
-    runs = [_by_activity(run, _spans(run), own[run.case]) for run, own in recent.runs(model)]
+    runs = [_by_activity(run, _spans(run), shares[run.case]) for run, shares in recent.runs(model)]
     means = np.ma.masked_invalid(runs)
     gaps = beyond_chance((real - means.mean(axis=0)).filled(np.nan), means.std(axis=0).filled(0))
     for team in filter(attrgetter("fit"), draft.teams):
@@ -75,14 +75,14 @@ def _stretched(model: Model, recent: RecentCases, real: Array) -> Model:
     factors = np.ones(len(_KNOTS))
     for number in range(_ROUNDS):
         runs = np.array([_knots(run.finish - run.arrival, weights) for run, weights in recent.runs(model)])
-        own = runs.mean(axis=0)
+        simulated = runs.mean(axis=0)
         if number == 0:
-            error = np.hypot(critical() * runs.std(axis=0, ddof=1), _USUAL_GAP * own)
-            target = np.maximum.accumulate(own + beyond_chance(real - own, error) / 2)
-        if np.allclose(own, target, rtol=_SETTLED):
+            error = critical() * runs.std(axis=0, ddof=1)
+            target = np.maximum.accumulate(simulated + beyond_chance(real - simulated, error) / 2)
+        if np.allclose(simulated, target, rtol=_SETTLED):
             break
-        padding = _SETTLED * own.mean() + 1  # for a band that a timer makes narrow
-        factors *= (np.diff(target, prepend=0) + padding) / (np.diff(own, prepend=0) + padding)
+        padding = _LEAST_BAND * simulated.mean() + 1
+        factors *= (np.diff(target, prepend=0) + padding) / (np.diff(simulated, prepend=0) + padding)
         factors = np.clip(factors, _LARGEST_FACTOR**-2, _LARGEST_FACTOR)
         ages = np.append(0, target[:-1]).round().tolist()
         model = replace(model, wait_stretch=tuple(map(Stretch, ages, factors.round(3).tolist())))
@@ -99,5 +99,7 @@ def _spans(events: Events) -> Array:
 
 
 def _by_activity(events: Events, seconds: Array, weights: Array) -> Array:
-    total, count = (np.bincount(events.activity, own, len(events.activities)) for own in (weights * seconds, weights))
+    total, count = (
+        np.bincount(events.activity, terms, len(events.activities)) for terms in (weights * seconds, weights)
+    )
     return total / np.where(count > 0, count, np.nan)

@@ -1,4 +1,4 @@
-"""Outside waits: those that neither queues nor calendars explain. Each activity gets a decision tree of them."""
+"""Learns the outside waits, which neither queues nor calendars explain. Each activity gets a tree of them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,7 +27,9 @@ from bps_core.model.waits import Timer, Wait
 
 _CONTEXT = (Feature.AGE, Feature.STEPS, Feature.LAST_WAIT, Feature.HOUR, Feature.WEEKDAY, Feature.TIMES_DONE)
 _SHAPE_LEVELS = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 0.99])
-_LEAST_ON_TIME, _PUNCTUALITY = 1 / 3, 0.02  # a share of a timer's waits, and of their length
+_PUNCTUALITY = 0.02  # of a wait's length
+_LEAST_ALIKE, _LEAST_ALIKE_IN_DAYS = 0.1, 0.7  # of all pairs of a timer's waits; whole days are often alike by chance
+_AGE_VARIANCE = 2 / 3  # of the waits' own variance
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,10 @@ class WaitsForMissingStarts(Estimator):
 
 
 def _with_waits(draft: Draft, features: tuple[Feature, ...], timers: bool) -> Draft:
-    """Waits pass on a clock that runs fast in the hours in which they tend to end, so nights are not counted twice."""
+    """Give the model a tree of waits for each activity, and the clock on which they pass.
+
+    That clock runs fast in the hours in which waits tend to end, so nights are not counted twice.
+    """
     log, events, delays = draft.log, draft.log.events, outside_seconds(draft)
     ends = np.bincount(whole((log.wall_enable + delays)[delays > HOUR], HOUR) % 168, minlength=168) + 0.5
     clock = np.maximum(np.round(ends / ends.mean(), 3), 0.001)
@@ -108,31 +113,34 @@ def _tree(
 
 
 def _timer(delays: Array, ages: Array, weights: Array) -> Timer | None:
-    """Return the timer that some waits show: many have one length or end at one age, or that age varies less."""
+    """Return the timer that some waits show, if any. They keep to a few lengths, or end at a few ages of the case."""
     shares, ends = weights / weights.sum(), ages + delays
     if len(delays) < FEWEST:
         return None
-    by_delay, by_age = (_on_time(times, shares * (delays > 1)) - shares.max() for times in (delays, ends))
-    spreads = [shares @ (times - shares @ times) ** 2 for times in (delays, ends)]
-    needed = _LEAST_ON_TIME if (delays % DAY).any() else 1 - _LEAST_ON_TIME / 2  # whole days are often alike
+    by_delay, by_age = (_alike(times, shares * (delays > 1)) for times in (delays, ends))
+    of_delays, of_ages = (shares @ (times - shares @ times) ** 2 for times in (delays, ends))
+    needed = _LEAST_ALIKE if (delays % DAY).any() else _LEAST_ALIKE_IN_DAYS
     if by_delay >= max(by_age, needed):
         return Timer(empirical(delays, shares))
-    if by_age >= needed or spreads[1] < (1 - _LEAST_ON_TIME) * spreads[0]:
+    if by_age >= needed or of_ages < _AGE_VARIANCE * of_delays:
         return Timer(empirical(ends, shares), until_age=True)
     return None
 
 
-def _on_time(times: Array, shares: Array) -> float:
-    """Return the largest share of some times that are alike, to within an hour and to a small part of themselves."""
+def _alike(times: Array, shares: Array) -> float:
+    """Return the chance that two of some times are equal, to within an hour and to a small part of their length."""
     order = np.argsort(times)
-    times, below = times[order], np.append(0, np.cumsum(shares[order]))
-    return float(
-        np.max(below[np.searchsorted(times, times + np.minimum(_PUNCTUALITY * times, HOUR), "right")] - below[:-1])
-    )
+    times, shares = times[order], shares[order]
+    below = np.cumsum(shares)
+    reach = np.searchsorted(times, times + np.minimum(_PUNCTUALITY * times, HOUR), "right") - 1
+    return float(2 * shares @ (below[reach] - below))
 
 
 def _shape(waits: Array) -> Array:
-    """Mark whether each wait exceeds each of some quantiles. The squared error of these is a CRPS of its root."""
+    """Return a tree's targets: whether each wait exceeds each of some quantiles.
+
+    Their squared error is the continuous ranked probability score of the wait's square root.
+    """
     thresholds = np.quantile(waits, _SHAPE_LEVELS)
     widths = np.diff(np.sqrt(thresholds), append=np.sqrt(waits.max()))
     return (waits[:, None] > thresholds) * np.sqrt(widths)
