@@ -1,4 +1,4 @@
-"""The arrival calendar, and the distribution of the gaps between arrivals."""
+"""Learns the arrival calendar, and the distribution of the gaps between arrivals."""
 
 import numpy as np
 
@@ -16,7 +16,10 @@ _CALIBRATION_CASES = 4000
 
 
 def discover_arrivals(times: Array, timezone: str) -> Arrivals:
-    """Each weekday is open from its first to its last hour that is not quiet."""
+    """Learn the hours in which cases arrive, and the gaps between them in those hours.
+
+    Each weekday is open from its first to its last hour that is not quiet.
+    """
     wall = to_wall(np.sort(times), timezone)
     counts = np.bincount((wall // HOUR).astype(int) % 168, minlength=168).reshape(7, 24)
     lively = counts >= _LEAST_LIVELY_SHARE * counts[counts > 0].mean()
@@ -30,7 +33,10 @@ def discover_arrivals(times: Array, timezone: str) -> Arrivals:
 
 
 def _at_observed_rate(arrivals: Arrivals, times: Array, mean_gap: float) -> Arrivals:
-    """A gap that spans a closing time is cut short, which would bring too many cases; so gaps are stretched."""
+    """Stretch the gaps until a run brings as many cases as the log.
+
+    The engine cuts a gap short at a closing time, which would bring too many.
+    """
     count = int(np.clip(100 * 365 * DAY / 8 * len(times) / max(np.ptp(times), 1), 10, _CALIBRATION_CASES))
     for _ in range(6):
         drawn = to_wall(draw_arrivals(arrivals, "UTC", 0, 0.0, count=count), "UTC")

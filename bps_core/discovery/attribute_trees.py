@@ -1,4 +1,4 @@
-"""Which attributes bear on something, beyond what a tree without them knows.
+"""Grows decision trees that may ask about the attributes of cases.
 
 A tree that may choose among many attributes finds a use for each. So it is offered only those that help to predict
 the cases of one period from those of the others.
@@ -41,7 +41,7 @@ def grow_with(
     *,
     by_branch: bool = True,
 ) -> Rule[Array]:
-    """A tree over the questions and the attributes that earn a place. `cases` numbers each row's by arrival.
+    """Grow a tree over some questions and the attributes that help. `cases` has each row's case, by arrival.
 
     An attribute may matter in only one branch, as after a certain activity, so `by_branch` tries them too.
     """
@@ -52,6 +52,8 @@ def grow_with(
 
 
 class _Grower(NamedTuple):
+    """Adds attributes to a tree, one branch at a time."""
+
     known: Mapping[str, Values]
     cases: Array
     targets: Array
@@ -60,6 +62,7 @@ class _Grower(NamedTuple):
     def improved(
         self, tree: Rule[Array], asked: list[trees.Question], room: int, tried: float = math.inf
     ) -> Rule[Array]:
+        """Regrow a branch with the attributes that help in it, and then try its own branches."""
         known, cases, targets, by_branch = self
         count = sum(map(len, leaves(tree)))
         if count < max(_FEWEST_ROWS, _SMALLEST_BRANCH * len(cases)):
@@ -68,11 +71,11 @@ class _Grower(NamedTuple):
             rows = np.sort(np.concatenate(list(leaves(tree))))
             tried, asked = count, [*asked, *(offered := _offered(known, cases, targets, tree, rows))]
             if offered:
-                own = [each._replace(answers=each.answers[rows]) for each in asked]
-                tree = map_leaves(trees.grow(own, targets[rows], room), rows.__getitem__)
+                questions = [question._replace(answers=question.answers[rows]) for question in asked]
+                tree = map_leaves(trees.grow(questions, targets[rows], room), rows.__getitem__)
         if not (isinstance(tree, Split) and by_branch):
             return tree
-        then, otherwise = (self.improved(each, asked, _room(each, room), tried) for each in tree.branches)
+        then, otherwise = (self.improved(branch, asked, _room(branch, room), tried) for branch in tree.branches)
         return replace(tree, then=then, otherwise=otherwise)
 
 
@@ -83,10 +86,10 @@ def _room(branch: Rule[Array], most_leaves: int) -> int:
 def _offered(
     known: Mapping[str, Values], cases: Array, targets: Array, tree: Rule[Array], rows: Array
 ) -> list[trees.Question]:
-    """The attributes that best explain what the tree leaves of its rows."""
+    """Return questions about the attributes that best explain the residuals of a tree."""
     leaf = np.empty(len(targets), np.int32)
-    for number, own in enumerate(leaves(tree)):
-        leaf[own] = number
+    for number, members in enumerate(leaves(tree)):
+        leaf[members] = number
     leaf, left = leaf[rows], targets.take(rows, axis=0).astype(float, copy=False)
     counts = np.maximum(np.bincount(leaf), 1)
     left -= (_sums(leaf, left, len(counts)) / counts[:, None]).take(leaf, axis=0)
@@ -106,25 +109,27 @@ def _offered(
 
 
 class _Trial:
+    """Cross-validates an attribute: the residuals of each period are predicted from the other periods."""
+
     def __init__(self, cases: Array, left: Array) -> None:
         self._case = np.unique(cases, return_inverse=True)[1]
         self._period = self._case * _PERIODS // (self._case.max() + 1)
         self._left, self._squares = left, np.einsum("ij,ij->", left, left)
 
     def gain(self, values: Values) -> tuple[float, float]:
-        """The share of the variance that the values explain, or 0 if that may be luck; and the prior that does it."""
+        """Return the share of the variance that the values explain, or 0 if that may be luck, and the best prior."""
         classes, left = _classes(values), self._left
         if classes.max() == 0 or not self._squares:
             return 0.0, 0.0
         cell = classes * _PERIODS + self._period
         sums = _sums(cell, left, (classes.max() + 1) * _PERIODS).reshape(-1, _PERIODS, left.shape[1])
         counts = np.bincount(cell, minlength=sums.shape[0] * _PERIODS).reshape(-1, _PERIODS, 1)
-        other_sums, other_counts = (each.sum(axis=1, keepdims=True) - each for each in (sums, counts))
+        other_sums, other_counts = (table.sum(axis=1, keepdims=True) - table for table in (sums, counts))
         # Against the other periods' own mean, or what a period lacks would show as an excess in the others.
         other_sums -= other_counts * other_sums.sum(axis=0) / np.maximum(other_counts.sum(axis=0), 1)
-        products, squares = (np.einsum("ijk,ijk->ij", other_sums, each)[..., None] for each in (sums, other_sums))
+        products, squares = (np.einsum("ijk,ijk->ij", other_sums, table)[..., None] for table in (sums, other_sums))
         sizes = [other_counts + prior for prior in _PRIORS]
-        totals = [(2 * products / each - counts * squares / each**2).sum() for each in sizes]
+        totals = [(2 * products / size - counts * squares / size**2).sum() for size in sizes]
         best = int(np.argmax(totals))
         if (explained := totals[best] / self._squares) < _LEAST_EXPLAINED:
             return 0.0, 0.0
@@ -134,6 +139,7 @@ class _Trial:
 
 
 def _classes(values: Values) -> Array:
+    """Return a class for each value. A number with many values is cut at its quantiles."""
     numbers, given = values.numbers, values.given
     if values.texts is not None or not given.any():
         return values.codes()
@@ -148,7 +154,7 @@ def _sums(groups: Array, rows: Array, count: int) -> Array:
 
 
 def _question(name: str, values: Values, left: Array, prior: float) -> trees.Question:
-    """The answers are ranks, which a tree's single precision cannot blur. Texts are ranked by their effects."""
+    """Turn an attribute into ranks, which a tree's single precision cannot blur. Texts are ranked by effect."""
     given = values.given
     if values.texts is not None:  # a rare text counts as none, since its effect could not be told
         codes = values.codes()
@@ -161,7 +167,7 @@ def _question(name: str, values: Values, left: Array, prior: float) -> trees.Que
     effects = _sums(code, left, len(distinct)) / (counts[:, None] + prior)
     direction = np.linalg.svd(effects * np.sqrt(counts)[:, None], full_matrices=False)[2][0]
     order = np.argsort(effects @ direction, kind="stable")
-    texts = [str(values.spelt(each if np.isfinite(each) else np.nan)) for each in distinct[order]]
+    texts = [str(values.spelt(number if np.isfinite(number) else np.nan)) for number in distinct[order]]
     # A text that the log has not shown goes where no value does, or else with the middle row.
     usual = texts.index("") if "" in texts else int(np.searchsorted(np.cumsum(counts[order]), len(code) / 2))
     return trees.Question(np.argsort(order)[code], partial(_text_split, name, texts, usual))
@@ -171,7 +177,7 @@ def _number_split(name: str, numbers: Array, rank: float, above: Rule[Array], re
     low, high = numbers[int(rank) : int(rank) + 2].tolist()
     low = low if np.isfinite(low) else high - 2 * max(abs(high), 1)
     middles = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 18))
-    return Split(name, None, next((each for each in middles if low <= each < high), low), above, rest)
+    return Split(name, None, next((middle for middle in middles if low <= middle < high), low), above, rest)
 
 
 def _text_split(

@@ -1,4 +1,4 @@
-"""What a log cannot tell. A model keeps a sentence for each topic, and every answer that rests on it repeats them."""
+"""Says what a log cannot tell. A model keeps one sentence for each topic, and its answers repeat them."""
 
 from collections.abc import Sequence
 
@@ -18,6 +18,7 @@ _MOST_UNSEEN_OPEN = 0.25  # of the cases
 
 
 def caveats_of(events: Events, edges: Edges, performers: Sequence[Resource]) -> dict[str, str]:
+    """Return a sentence for each topic on which the log falls short."""
     sentences = {
         "open_cases": _of_open_cases(events, edges),
         "slow_cases": _of_slow_cases(edges),
@@ -37,7 +38,10 @@ def lacks_starts(events: Events) -> bool:
 
 
 def _of_open_cases(events: Events, edges: Edges) -> str | None:
-    """Expect a silent case to be over with the chance S(∞) / S(silence), where S is the survival of a pause."""
+    """Warn if many unmarked cases may be open.
+
+    A silent case is over with the chance S(∞) / S(silence), where S is the survival function of a pause.
+    """
     if edges.are_stated:
         return None
     stops = np.diff(events.case, append=events.cases) > 0
@@ -92,7 +96,7 @@ def _of_durations(events: Events) -> str | None:
 
 
 def _of_dates(events: Events) -> str | None:
-    """Midnight in another time zone than the log was read in is one or two hours of the day."""
+    """Warn if most times are dates. In another time zone their midnight shows as one or two hours of the day."""
     seconds = to_wall(events.end, events.timezone) % DAY
     on_the_hour = np.bincount((seconds[seconds % HOUR == 0] // HOUR).astype(int), minlength=24)
     at_midnight = (on_the_hour + np.roll(on_the_hour, 1)).max()
@@ -103,7 +107,7 @@ def _of_dates(events: Events) -> str | None:
 
 
 def _of_departments(performers: Sequence[Resource]) -> str | None:
-    if not (names := [each.name for each in performers if each.capacity > 1]):
+    if not (names := [performer.name for performer in performers if performer.capacity > 1]):
         return None
     return (
         f"Taken for a department or a system, since many tasks run at once: {counted(len(names), 'resource')}, "

@@ -1,4 +1,4 @@
-"""Processing times per resource and activity: Algorithm 5 of the calendars paper."""
+"""Learns processing times for each resource and activity, by Algorithm 5 of the calendars paper."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ KAPPA = 10  # the fewest events from which a resource gets a distribution of its
 
 
 def working_time(weights: Array, performer: Array, begin: Array, end: Array, granule: float = HOUR) -> Array:
-    """The seconds between two wall times, each granule weighted by the performer's row of `weights`."""
+    """Return the seconds between two wall times, with each granule weighted by the performer's row of `weights`."""
     passed = np.zeros((len(weights), weights.shape[1] + 1))
     np.cumsum(weights, axis=1, out=passed[:, 1:])
     seconds = np.empty(len(performer))
@@ -23,7 +23,7 @@ def working_time(weights: Array, performer: Array, begin: Array, end: Array, gra
 def fit_durations(
     activity: Array, performer: Array, seconds: Array, kappa: int = KAPPA
 ) -> dict[int, dict[int, Distribution]]:
-    """By activity and performer.
+    """Fit a distribution of durations for each activity and performer.
 
     A pair with too few events borrows from the performer of that activity whose mean is nearest,
     or if there is none, shares one distribution with all its performers.
@@ -35,12 +35,12 @@ def fit_durations(
     mean = np.bincount(pair, seconds) / size
     lender, sample_of_pair = np.arange(len(keys)), np.where(size >= kappa, np.arange(len(keys)), -1)
     for pairs in np.split(lender.copy(), np.flatnonzero(np.diff(pair_activity)) + 1):
-        own, few = pairs[size[pairs] >= kappa], pairs[size[pairs] < kappa]
-        if len(own) == 0:
+        frequent, few = pairs[size[pairs] >= kappa], pairs[size[pairs] < kappa]
+        if len(frequent) == 0:
             lender[few] = sample_of_pair[few] = few[0]
         else:
-            own = own[np.argsort(mean[own], kind="stable")]
-            lender[few] = own[np.searchsorted((mean[own][1:] + mean[own][:-1]) / 2, mean[few])]
+            frequent = frequent[np.argsort(mean[frequent], kind="stable")]
+            lender[few] = frequent[np.searchsorted((mean[frequent][1:] + mean[frequent][:-1]) / 2, mean[few])]
     used = sample_of_pair[pair] >= 0
     sample, lenders = pd.factorize(sample_of_pair[pair[used]], sort=True)
     fitted = dict(zip(lenders.tolist(), fit_distributions(seconds[used], sample), strict=True))

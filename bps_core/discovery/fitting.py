@@ -1,4 +1,4 @@
-"""Fitting distributions to many samples at once.
+"""Fits distributions to many samples at once.
 
 Each family is fitted by its moments, cut off at the sample's range as Prosimos does, and stretched
 to keep the sample's mean, since a queue's length hangs on that. The one nearest the sample wins.
@@ -19,7 +19,7 @@ _LEAST_MASS = 0.15  # within the bounds; with less, most draws would be thrown a
 
 
 class _Samples(NamedTuple):
-    """Columns, with a row for each sample."""
+    """Holds the moments and the range of each sample, as columns."""
 
     mean: Array
     variance: Array
@@ -34,7 +34,7 @@ class _Family(NamedTuple):
 
 
 def fit_distributions(values: Array, sample: Array) -> list[Distribution]:
-    """One for each sample. `sample` numbers them from 0, and leaves none out."""
+    """Fit one distribution to each sample. `sample` numbers them from 0, and leaves none out."""
     ordered = values[np.lexsort((values, sample))]
     size = np.bincount(sample)
     first = (np.cumsum(size) - size)[:, None]
@@ -58,10 +58,10 @@ def fit_distribution(values: Array) -> Distribution:
 
 
 def empirical(values: Array, weights: Array | None = None) -> Distribution:
-    """The sample's own shape. Each quantile is the mean of the values around its level, which keeps the mean."""
+    """Describe a sample by its quantiles. Each is the mean of the values around its level, which keeps the mean."""
     order = np.argsort(values) if (values[1:] < values[:-1]).any() else slice(None)
     shares = np.full(len(values), 1 / len(values)) if weights is None else weights[order] / weights.sum()
-    below, mean_below = (np.concatenate([[0], np.cumsum(each)]) for each in (shares, shares * values[order]))
+    below, mean_below = (np.concatenate([[0], np.cumsum(terms)]) for terms in (shares, shares * values[order]))
     if values.max() - values.min() < 1:
         return fixed(round(float(mean_below[-1]), 3))
     quantiles = np.diff(np.interp(_AROUND_LEVELS, below, mean_below)) / np.diff(_AROUND_LEVELS)
@@ -109,7 +109,7 @@ def _families(samples: _Samples) -> dict[str, _Family]:
 
 
 def _judged(name: str, family: _Family, samples: _Samples, quantiles: Array) -> tuple[Array, Array]:
-    """The area between the fitted and the observed distribution function, and the stretched parameters."""
+    """Return the area between the fitted and the observed distribution function, and the stretched parameters."""
     floor = family.below(samples.low)
     mass = family.below(samples.high) - floor
     stretch = samples.mean * mass / (family.mean_below(samples.high) - family.mean_below(samples.low))

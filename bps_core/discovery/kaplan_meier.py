@@ -27,20 +27,20 @@ class KaplanMeier(NamedTuple):
         if not censored.any():
             return cls(weights, censored, 0.0)
         order = np.lexsort((censored, times))
-        own, is_censored = weights[order], censored[order]
-        longer = np.append(np.cumsum(own[::-1])[::-1][1:], 0)
-        in_tail = np.cumsum((own * ~is_censored)[::-1])[::-1] == 0
+        mass, is_censored = weights[order], censored[order]
+        longer = np.append(np.cumsum(mass[::-1])[::-1][1:], 0)
+        in_tail = np.cumsum((mass * ~is_censored)[::-1])[::-1] == 0
         handed_on = is_censored & ~in_tail
-        own = own * np.cumprod(1 + handed_on * own / np.where(longer > 0, longer, 1)) * ~handed_on
-        in_tail &= own > 0
+        mass = mass * np.cumprod(1 + handed_on * mass / np.where(longer > 0, longer, 1)) * ~handed_on
+        in_tail &= mass > 0
         mean = 0.0
         if in_tail.any():
-            left = own[in_tail].sum() / own.sum()
-            mean = np.average(times[order][in_tail], weights=own[in_tail]) / max(-np.log(left), 1 / _LONGEST_TAIL)
+            left = mass[in_tail].sum() / mass.sum()
+            mean = np.average(times[order][in_tail], weights=mass[in_tail]) / max(-np.log(left), 1 / _LONGEST_TAIL)
             mean = float(mean * min(left / _BROAD_TAIL, 1) ** 2)
         place = np.empty_like(order)
         place[order] = np.arange(len(order))
-        return cls(own[place], in_tail[place], mean)
+        return cls(mass[place], in_tail[place], mean)
 
     def completed(self, times: Array) -> Array:
         """Return the times, with those in the tail lengthened by evenly spread quantiles of what they have to go."""

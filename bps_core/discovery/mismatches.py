@@ -1,4 +1,4 @@
-"""Where a log is too thin for what is learnt from it, or disagrees with its model. Each still gives a usable model."""
+"""Warns where a log is too thin to learn from, or disagrees with its model. The model is still usable."""
 
 import logging
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _NOTABLE_SHARE = 0.05
 
 
 def warn_of_mismatches(events: Events, edges: Edges, outline: Model) -> None:
-    """The outline needs only its process and its arrivals."""
+    """Log each warning. Of the model, only the process and the arrivals are read."""
     kinds = (
         _of_edges(events, edges),
         _of_activities(events, outline),

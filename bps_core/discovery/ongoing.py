@@ -1,4 +1,4 @@
-"""The state of a process, from a log of its ongoing cases."""
+"""Derives the state of a process from a log of its ongoing cases."""
 
 import math
 from collections import Counter
@@ -46,7 +46,7 @@ def untidy_sentence(kind: str, count: int) -> str:
 
 
 class _Row(NamedTuple):
-    """`task` is the activity as the model spells it, if it has it."""
+    """Is one event of a case. `task` is its activity as the model spells it, if the model has it."""
 
     activity: int
     task: str | None
@@ -64,13 +64,13 @@ class _Found(NamedTuple):
 
 
 def as_of(events: Events, at: float) -> Events:
-    """What the log would have held at that instant."""
+    """Return what the log would have held at an instant."""
     seen = events.take(events.start <= at)
     return replace(seen, end=np.where(seen.end > at, np.nan, seen.end)).ordered()
 
 
 class StateFinder:
-    """It keeps the process's index and the last state's cases, so further states cost little."""
+    """Finds where ongoing cases stand in a process. It remembers its last cases, so further states cost little."""
 
     def __init__(self, process: Process, attributes: Collection[str] = (), concurrency: float = OVERLAP_SHARE) -> None:
         """A state keeps each case's latest values of the named attributes."""
@@ -92,7 +92,7 @@ class StateFinder:
         return cls(model.process, dict.fromkeys([*model.case_attributes, *set_by_tasks]), concurrency)
 
     def derive(self, events: Events, at: float) -> Derived:
-        """The events are ordered, and hold nothing later than `at`."""
+        """Return the state at an instant, from ordered events that hold nothing later."""
         concurrent = concurrent_activities(events, self._concurrency) & (not self._is_sequential)
         beside = {
             activity_key(name): set(np.flatnonzero(row).tolist())
@@ -104,7 +104,7 @@ class StateFinder:
         meanings = beside, events.activities, events.resources
         earlier, self._meanings = self._found if meanings == self._meanings else {}, meanings
         names, values = list(map(str, events.case_ids.tolist())), _latest_values(events, self._attributes)
-        keys = list(zip(names, _as_bytes(events), (tuple(each.items()) for each in values), strict=True))
+        keys = list(zip(names, _as_bytes(events), (tuple(known.items()) for known in values), strict=True))
         is_new = np.array([key not in earlier for key in keys], bool)
         new = replace(events, attributes={}).of_cases(is_new)
         rows = self._rows(new)
@@ -112,10 +112,10 @@ class StateFinder:
             earlier[keys[case]] = self._find(names[case], rows[first:last], values[case], beside)
         found = [earlier[key] for key in keys]
         self._found = dict(zip(keys, found, strict=True))
-        untidy["deviating_cases"] = sum(each.deviates for each in found)
-        untidy["misplaced_activities"] = sum(each.misplaced for each in found)
-        untidy["ended_cases"] = sum(each.has_ended for each in found)
-        return Derived(State(at, tuple(each.case for each in found)), +untidy)
+        untidy["deviating_cases"] = sum(place.deviates for place in found)
+        untidy["misplaced_activities"] = sum(place.misplaced for place in found)
+        untidy["ended_cases"] = sum(place.has_ended for place in found)
+        return Derived(State(at, tuple(place.case for place in found)), +untidy)
 
     def _find(self, name: str, rows: list[_Row], known: dict[str, float | str], beside: dict[str, set[int]]) -> _Found:
         trace = _in_turns(rows) if self._is_sequential else rows
@@ -130,13 +130,16 @@ class StateFinder:
         resources = {NOBODY: None} | {code: resource_key(name) for code, name in enumerate(events.resources)}
         activity, times = (
             events.activity.tolist(),
-            (each.tolist() for each in (events.enable, events.start, events.end)),
+            (column.tolist() for column in (events.enable, events.start, events.end)),
         )
         names = map(tasks.__getitem__, activity), map(resources.__getitem__, events.resource.tolist())
         return list(map(_Row._make, zip(activity, *names, *times, strict=True)))
 
     def _tokens(self, marking: Marking, trace: list[_Row], beside: dict[str, set[int]]) -> tuple[Token, ...]:
-        """With the paper's repairs: a task runs only if the log says so, and open work with no token is dropped."""
+        """Turn a marking into tokens, with the paper's repairs.
+
+        A task runs only if the log says so, and work in progress that has no token is dropped.
+        """
         in_progress = [row for row in reversed(trace) if math.isnan(row.end)]
         tokens = []
         for flow, status in marking:
@@ -147,21 +150,21 @@ class StateFinder:
                 tokens.append(Token(flow, row.enable, row.start, row.resource))
                 continue
             rivals = [beside.get(name, set()) for name in self._next_tasks[flow]] or [set()]
-            causes = (row.end for row in trace if not all(row.activity in each for each in rivals))
+            causes = (row.end for row in trace if not all(row.activity in concurrent for concurrent in rivals))
             since = max((end for end in causes if not math.isnan(end)), default=trace[0].start)
             tokens.append(Token(flow, since, optional=status == Status.OPTIONAL))
         return tuple(tokens)
 
 
 def _as_bytes(events: Events) -> list[bytes]:
-    """For each case, all that it has recorded but its attributes."""
+    """Return a key for each case, made of all that it has recorded but its attributes."""
     table = np.column_stack([events.activity, events.resource, events.enable, events.start, events.end])
     written = table.tobytes()
     return [written[first:last] for first, last in pairwise((events.bounds * table[:1].nbytes).tolist())]
 
 
 def _in_turns(trace: list[_Row]) -> list[_Row]:
-    """For a process that does one thing at a time: a task is over once the next starts, as when it was learnt."""
+    """End each task when the next starts, as discovery does for a process that does one thing at a time."""
     turns, previous = list(trace), None
     for place, row in enumerate(trace):
         if row.task is None:
@@ -174,7 +177,7 @@ def _in_turns(trace: list[_Row]) -> list[_Row]:
 
 
 def _steps(trace: list[_Row]) -> list[Step]:
-    """In time order. At one instant, an earlier event's end comes before a later one's start."""
+    """Return the starts and ends in time order. At one instant an earlier event ends before a later one starts."""
     timed = [
         (time, position, Step(row.task, ends))
         for position, row in enumerate(trace)
@@ -185,7 +188,10 @@ def _steps(trace: list[_Row]) -> list[Step]:
 
 
 def _latest_values(events: Events, names: Collection[str]) -> list[dict[str, float | str]]:
-    """For each case. The row of work in progress may hold its outcome, so it counts only if it is the first."""
+    """Return each case's latest value of each attribute.
+
+    The row of work in progress may hold its outcome, so it counts only if it is the case's first.
+    """
     values: list[dict[str, float | str]] = [{} for _ in range(events.cases)]
     settled = ~np.isnan(events.end) | (np.diff(events.case, prepend=-1) > 0)
     for name in filter(events.attributes.__contains__, names):
@@ -206,7 +212,7 @@ def _case(name: str, trace: list[_Row], tokens: tuple[Token, ...], attributes: d
 
 
 def untidy_resources(state: State, known: list[str]) -> Counter[str]:
-    """What is amiss with the performers of the work in progress, given the names of a model's resources."""
+    """Count the work in progress whose resource is missing, unknown to the model, or busy with other work."""
     names = set(map(resource_key, known))
     open_work = Counter(token.resource for case in state.cases for token in case.tokens if token.started is not None)
     missing = open_work.pop(None, 0)

@@ -1,4 +1,4 @@
-"""A model checks itself: it runs on the arrivals of its log's recent cases, and is compared with them."""
+"""Checks a model's fidelity: it runs on the arrivals of its log's recent cases, and is compared with them."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,7 +28,7 @@ TOLERANCES = {"cycle_time": 0.15, "events": 0.1, "spread": 0.35, "counts": 0.15,
 
 
 class RecentCases(NamedTuple):
-    """The cases of a log from the `first` on, whose arrivals a model is given. Earlier ones are its open work."""
+    """Holds the cases of a log from the `first` on. A model gets their arrivals, and earlier ones as open work."""
 
     log: Evidence
     first: int
@@ -41,7 +41,10 @@ class RecentCases(NamedTuple):
         return cls(log, first, weights * np.where(np.arange(events.cases) < first, PAST, 1))
 
     def runs(self, model: Model, first_seed: int = 0) -> list[tuple[Events, Array]]:
-        """Return some runs with their cases' weights. They have only the log's activities, and starts where it has."""
+        """Simulate the recent arrivals several times, and return each run with its cases' weights.
+
+        A run keeps only the log's activities, and has start times only where the log has them.
+        """
         real = self.log.events
         lasts = np.bincount(real.activity, real.end > real.start, len(real.activities)) > 0
         arrivals, names = real.arrival[self.first :], tuple(dict(model.assignments()))
@@ -49,13 +52,15 @@ class RecentCases(NamedTuple):
         simulator = Simulator(replace(model, open_work=state))
 
         def run(seed: int) -> tuple[Events, Array]:
-            own = simulator.run(arrivals, seed).bare_events
-            activity = pd.Index(real.activities).get_indexer(pd.Index(own.activities)).astype(np.int32)[own.activity]
-            start = np.where(lasts[activity], own.start, own.end)
-            own = replace(own, activity=activity, activities=real.activities, start=start)
-            order = trace_order(own.case, own.bounds, own.start, own.end)
-            own = own.take(order[activity[order] >= 0])
-            return own, self.weights[self.first :][own.case_ids] + 1e-100
+            events = simulator.run(arrivals, seed).bare_events
+            activity = (
+                pd.Index(real.activities).get_indexer(pd.Index(events.activities)).astype(np.int32)[events.activity]
+            )
+            start = np.where(lasts[activity], events.start, events.end)
+            events = replace(events, activity=activity, activities=real.activities, start=start)
+            order = trace_order(events.case, events.bounds, events.start, events.end)
+            events = events.take(order[activity[order] >= 0])
+            return events, self.weights[self.first :][events.case_ids] + 1e-100
 
         count = np.clip(_EVENTS_OF_ALL_RUNS // (len(real) - real.bounds[self.first]), _FEWEST_RUNS, _MOST_RUNS)
         return on_threads(run, range(first_seed, first_seed + count))
@@ -72,7 +77,10 @@ def open_work_at(log: Evidence, at: float, attributes: tuple[str, ...]) -> State
 
 
 def check_fidelity(model: Model, log: Evidence, weights: Array | None = None) -> Fidelity:
-    """Compare runs with the log's weighted cases. A log is one run too, so it may be as far from them as they are."""
+    """Compare runs of a model with the log's weighted cases.
+
+    A log is one run too, so it may be as far from the runs as they are from one another.
+    """
     recent = RecentCases.of(log, present_weights(log, WHOLE_LOG)[len(log.events) :] if weights is None else weights)
     seen = replace(log.events, attributes={}, open=log.edges.unfinished[log.events.case]), recent.weights
 
@@ -112,7 +120,9 @@ class _Measures(NamedTuple):
         shares, busy_until = weights / weights.sum(), pd.Series(events.end).groupby(events.case).cummax().to_numpy()
         pauses = np.maximum(events.start - np.roll(busy_until, 1), 0) * (np.diff(events.case, prepend=-1) == 0)
         weight = shares[events.case]
-        by_activity = (np.bincount(events.activity, own, len(events.activities)) for own in (weight, weight * pauses))
+        by_activity = (
+            np.bincount(events.activity, terms, len(events.activities)) for terms in (weight, weight * pauses)
+        )
         return cls(shares, events.finish - events.arrival, *by_activity)
 
     @property
@@ -120,7 +130,7 @@ class _Measures(NamedTuple):
         return float(self.shares @ self.cycle_times) + 1  # a second, for a log whose cases take no time
 
     def misses(self, model: "_Measures") -> Array:
-        """Return how far a model is from these, in the order of the `TOLERANCES`."""
+        """Return the model's error in each measure, in the order of the `TOLERANCES`."""
         return np.array(
             [
                 abs(np.log(model.mean_cycle_time / self.mean_cycle_time)),

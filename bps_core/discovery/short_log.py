@@ -1,4 +1,4 @@
-"""Calendars from a log that covers less than a week."""
+"""Completes the calendars of a log that covers less than a week."""
 
 from typing import TypeVar
 
@@ -11,7 +11,7 @@ Hours = TypeVar("Hours", bound=Availability)
 
 
 def with_unseen_days(calendar: Hours, begin: float, end: float) -> Hours | Calendar:
-    """The days of the week outside two wall times get the hours of the fullest day between them.
+    """Give the weekdays outside two wall times the hours of the fullest day between them.
 
     A weekend that the log does not reach stays closed, unless the calendar has hours on its other day.
     """

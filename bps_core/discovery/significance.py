@@ -1,4 +1,4 @@
-"""The one test of evidence. Whatever a model has beyond its simplest form has passed it."""
+"""Holds the one test of evidence, which every part of a model beyond its simplest form has to pass."""
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,7 +10,7 @@ FEWEST = 20  # observations from which anything is estimated
 
 
 def critical(tries: float = 1, freedom: float = 1e6) -> float:
-    """Return the standard errors that the best of so many tries has to reach, by Bonferroni's rule."""
+    """Return how many standard errors the best of several tries has to reach, by Bonferroni's rule."""
     return float(-stdtrit(freedom, FALSE_ALARMS / max(tries, 1)))
 
 
@@ -21,7 +21,7 @@ def is_clear(gains: Array, tries: float = 1) -> bool:
 
 
 def telling_silence(tries: float = 1) -> float:
-    """Return how many events have to be expected for it to be no chance that there is none."""
+    """Return the expected count of events from which seeing none is significant."""
     return float(np.log(max(tries, 1) / FALSE_ALARMS))
 
 
@@ -31,7 +31,7 @@ def simplest_adequate(losses: Array) -> int:
     `losses` has a row for each candidate, the simplest first, and a column for each block of held-out cases.
     """
     best = losses[np.argmin(losses.sum(axis=1))]
-    return next(number for number, own in enumerate(losses) if not is_clear(own - best))
+    return next(number for number, loss in enumerate(losses) if not is_clear(loss - best))
 
 
 def beyond_chance(gap: Array, error: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The level of demand, from each week's arrivals over those that its weekdays, seasons and holidays would bring."""
+"""Estimates the level of demand: each week's arrivals over those that weekdays, seasons and holidays explain."""
 
 import math
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ _LOWEST_LEVEL = 0.02  # of the mean rate, so that cases never stop coming
 
 @dataclass(frozen=True, eq=False)
 class Smoothing:
-    """Whatever is said of the first so many days rests on those days alone."""
+    """Forecasts the level of demand from the first so many days of a log, and from nothing later."""
 
     daily: DailyArrivals
     profile: ArrivalProfile

@@ -1,4 +1,4 @@
-"""Decision trees that become a model's rules."""
+"""Grows the decision trees that become a model's rules."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -27,10 +27,10 @@ def can_grow(targets: Array) -> bool:
 
 
 def grow(questions: Sequence[Question], targets: Array, most_leaves: int = MOST_LEAVES) -> Rule[Array]:
-    """A tree that tells the rows of `targets` apart. Each leaf holds the numbers of its rows."""
+    """Grow a tree that predicts the rows of `targets`. Each leaf holds the numbers of its rows."""
     if not questions or not can_grow(targets):
         return np.arange(len(targets))
-    answers = np.array([each.answers for each in questions], np.float32).T
+    answers = np.array([question.answers for question in questions], np.float32).T
     step = -(-len(targets) // _MOST_ROWS)
     learner = DecisionTreeRegressor(
         min_samples_leaf=_SMALLEST_LEAF,
@@ -43,7 +43,7 @@ def grow(questions: Sequence[Question], targets: Array, most_leaves: int = MOST_
 
 
 def variance(targets: Array) -> float:
-    """The mean of the columns' own. NumPy is slow to sum down a few long columns."""
+    """Return the mean of the columns' variances, faster than NumPy does for a few long columns."""
     if targets.size == 0:
         return 0.0
     columns = targets.reshape(len(targets), -1) - targets[0].astype(float)
@@ -54,5 +54,7 @@ def variance(targets: Array) -> float:
 def _rule(tree: Any, node: int, questions: Sequence[Question], reached: Array) -> Rule[Array]:
     if tree.children_left[node] < 0:
         return np.flatnonzero(reached == node)
-    branches = (_rule(tree, each[node], questions, reached) for each in (tree.children_right, tree.children_left))
+    branches = (
+        _rule(tree, children[node], questions, reached) for children in (tree.children_right, tree.children_left)
+    )
     return questions[tree.feature[node]].split(float(tree.threshold[node]), *branches)

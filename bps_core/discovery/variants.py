@@ -64,7 +64,7 @@ def variant_named(text: str, country: str | None = None, settings: Mapping[str, 
         variant = variant if Holidays() in variant else (*variant, Holidays())
         variant = tuple(Holidays(country) if part == Holidays() else part for part in variant)
     return tuple(
-        replace(part, fixed={own.name: fixed[own.name] for own in part.declared() if own.name in fixed})
+        replace(part, fixed={setting.name: fixed[setting.name] for setting in part.declared() if setting.name in fixed})
         for part in variant
     )
 

@@ -13,24 +13,24 @@ from bps_core.logs.events import Events
 
 @dataclass(frozen=True)
 class Cut:
-    """A log and an instant in it."""
+    """Holds a log and an instant in it."""
 
     log: Events
     at: float
 
     @property
     def before(self) -> Events:
-        """What an export just before the instant would have held. The cases that arrive at it are still to come."""
+        """Return what an export just before the instant would have held. Cases that arrive at it are still to come."""
         return export_at(self.log, self.at)
 
     @property
     def export(self) -> Events:
-        """What an export at the instant would have held, with the events of that very instant."""
+        """Return what an export at the instant would have held, with the events of that very instant."""
         return export_at(self.log, float(np.nextafter(self.at, np.inf)))
 
     @property
     def under_way(self) -> Array:
-        """Marks the cases that have arrived and not ended."""
+        """Mark the cases that have arrived and not ended."""
         return (self.log.arrival <= self.at) & (self.log.is_open | (self.at < self.log.finish))
 
     def next_cases(self, count: int) -> Array:

@@ -1,4 +1,4 @@
-"""The edges of an export: the cases that it shows only in part, or only if they were quick or slow."""
+"""Finds the edges of an export: the cases that it shows only in part, or only if they were quick or slow."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -28,7 +28,7 @@ _LEAST_OPEN_SHARE = 0.1  # of the late cases, in an export that includes the ope
 
 
 class Boundaries(NamedTuple):
-    """The activities with which cases begin and end, if the user names them."""
+    """Holds the activities with which cases begin and end, if the user names them."""
 
     start: tuple[str, ...] = ()
     end: tuple[str, ...] = ()
@@ -36,7 +36,7 @@ class Boundaries(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """Each field has an entry for each case. The cases are in order of arrival."""
+    """Says how the export cuts each case. Each field has an entry for each case, in order of arrival."""
 
     began_before: Array  # the log lacks its first steps
     unfinished: Array  # it lacks its last steps
@@ -67,7 +67,7 @@ class Edges:
 
     @property
     def trusted(self) -> Array:
-        """The cases that are a fair sample. Of the late ones, a log of finished cases has only the quick."""
+        """Mark the cases that are a fair sample. Of the late ones, a log of finished cases has only the quick."""
         has_open_cases = (self.still_open & self.late).sum() > _LEAST_OPEN_SHARE * self.late.sum()
         fair = ~self.began_before & ~self.abandoned & (has_open_cases | ~self.late)
         return fair if (fair & self.whole).any() else np.ones(len(fair), bool)
@@ -81,7 +81,7 @@ class Edges:
 
 
 def find_edges(events: Events, named: Boundaries | None = None) -> Edges:
-    """The events are ordered. Without a mark or named activities, the log itself must show that cases are cut off."""
+    """Find the edges of ordered events. Without a mark or named activities, they are inferred from the log."""
     named = named or Boundaries()
     end = np.where(np.isnan(events.end), events.start, events.end)
     by_end, last = trace_order(events.case, events.bounds, end, events.start), events.bounds[1:] - 1
@@ -111,12 +111,12 @@ def find_edges(events: Events, named: Boundaries | None = None) -> Edges:
 
 
 def known_to_be_cut(events: Events, named: Boundaries) -> tuple[Array, Array]:
-    """The cases that have none of the start activities; and those that have no end activity, or work in progress."""
+    """Mark the cases that lack a start activity, and those that lack an end activity or have work in progress."""
     return _lack(events, named.start, "--start-activity"), events.is_open | _lack(events, named.end, "--end-activity")
 
 
 def with_estimated_ends(events: Events) -> Events:
-    """Work in progress takes its activity's median time, so that its case still counts as demand and as load."""
+    """Give work in progress its activity's median time, so that its case still counts as demand and as load."""
     running = np.isnan(events.end)
     if not running.any():
         return events
@@ -134,7 +134,7 @@ def _lack(events: Events, names: tuple[str, ...], flag: str) -> Array:
 
 
 def _chance_of_more(activity: Array, time: Array, last: Array) -> Array:
-    """For each case, the chance that a step would have followed its last one, had the log gone on.
+    """Return, for each case, the chance that a step would have followed its last one had the log gone on.
 
     It follows from how often cases end at that activity, and how often they pause there for so long. The steps
     are in order, and `last` has each case's last row. With time reversed, it tells of steps before the first.
@@ -159,7 +159,7 @@ def _chance_of_more(activity: Array, time: Array, last: Array) -> Array:
 
 
 def _peters_out(time: Array, arrival: Array) -> bool:
-    """Long after its last arrival, such a log has little going on. So its end is that of its cases, and no cut."""
+    """Tell whether a log has little going on long after its last arrival, so that it was not cut off."""
     arriving, after = np.ptp(arrival), time.max() - arrival.max()
     usual = np.sum(time <= arrival.max()) / max(arriving, 1)
     return bool(after > _LONG_AFTER * arriving and np.sum(time > time.max() - after / 2) < _LITTLE * usual * after / 2)
@@ -170,7 +170,7 @@ def _longer(gaps: Array, silences: Array) -> Array:
 
 
 def _survivors(arrival: Array, finish: Array, whole: Array) -> Array:
-    """An export of the cases that ended in a window shows a thin trickle of arrivals before it, and no ends."""
+    """Mark the cases that arrived before an export's window of ends, which shows as a thin trickle of arrivals."""
     opens = np.quantile(finish[whole], _FIRST_FINISHES)
     before, within = arrival < opens, whole & (arrival >= opens)
     within = within if within.sum() >= _FEWEST_IN_WINDOW else whole  # slower ones, which expect fewer ends

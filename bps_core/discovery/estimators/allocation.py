@@ -1,4 +1,4 @@
-"""Who gets a task once it is ready."""
+"""Learns who gets a task once it is ready."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,18 +28,21 @@ class WorkAllocation(Estimator):
         return replace(draft, model=replace(draft.model, allocation=rule, shares=shares))
 
     def candidates(self, draft: Draft) -> Sequence[Self]:
-        """Where nearly all waiting is outside, or people plainly share a queue, other rules win only by luck."""
-        own = own_queues_rule(draft.log)
-        if not own and (has_shared_queue(draft.log) or outside_share(draft.log) > 1 - NOTABLE_SHARE):
+        """Offer the rules of allocation, unless the log settles the matter.
+
+        Where nearly all waiting is outside, or people plainly share a queue, other rules would win only by luck.
+        """
+        evident = own_queues_rule(draft.log)
+        if not evident and (has_shared_queue(draft.log) or outside_share(draft.log) > 1 - NOTABLE_SHARE):
             return [self]
         return [
             replace(self, allocation=name)
-            for name in ([own] if own else dict.fromkeys([self.allocation, *ALLOCATIONS]))
+            for name in ([evident] if evident else dict.fromkeys([self.allocation, *ALLOCATIONS]))
         ]
 
 
 def _shares(log: Evidence) -> dict[str, dict[str, float]]:
-    """Return, by task and resource, the events over the time that the resource was there."""
+    """Return each resource's share of each task, allowing for how long the resource was there."""
     events, ids = log.events, [who.id for who in log.performers]
     there = np.maximum(np.diff(tenures(log).clip(events.start.min(), events.end.max()))[:, 0], DAY)
     shares = {}

@@ -1,4 +1,4 @@
-"""The week's pattern of demand: a Poisson process with a rate for each hour of the week."""
+"""Learns the weekly pattern of demand, as a Poisson process with a rate for each hour of the week."""
 
 from dataclasses import dataclass, replace
 

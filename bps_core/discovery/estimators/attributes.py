@@ -1,4 +1,4 @@
-"""Attributes: each is drawn given those before it, so that together they are as in the log."""
+"""Learns how attributes are drawn. Each depends on those before it, so that together they are as in the log."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -49,28 +49,34 @@ class AttributeValues(Estimator):
 
 
 def _on_arrival(draft: Draft, kept: list[Verdict]) -> Assignments:
-    """Texts come first, the one with most values at their head: a tree can group them, but not predict them."""
+    """Learn the attributes that a case has when it arrives.
+
+    Texts come first, led by the one with most values, since a tree can group texts but not predict them.
+    """
     log, cases = draft.log, np.flatnonzero(draft.log.edges.trusted)
-    columns = {each.name: at_arrival(log.events, each.name)[cases] for each in kept if each.at_arrival}
+    columns = {column.name: at_arrival(log.events, column.name)[cases] for column in kept if column.at_arrival}
     assignments: Assignments = {}
     for name in sorted(columns, key=lambda name: (columns[name].texts is None, -columns[name].codes().max())):
-        known = {each: columns[each] for each in assignments}
+        known = {earlier: columns[earlier] for earlier in assignments}
         assignments[name] = _rule(draft, len(log.events) + cases, columns[name], known)
     return assignments
 
 
 def _by_task(draft: Draft, kept: list[Verdict]) -> dict[str, Assignments]:
-    """An attribute is drawn given its own last value, the others, and the case's history."""
+    """Learn the attributes that each task sets, from their last value, the others and the case's history."""
     log, events, context = draft.log, draft.log.events, context_of(draft.log)
-    changing = [each for each in kept if each.set_by]
-    before = {each.name: at_moments(events, each.name)[0] for each in changing}
+    changing = [column for column in kept if column.set_by]
+    before = {column.name: at_moments(events, column.name)[0] for column in changing}
     by_task: dict[str, Assignments] = {}
     for code, activity in enumerate(events.activities):
-        names = [each.name for each in changing if activity in each.set_by]
+        names = [column.name for column in changing if activity in column.set_by]
         rows = np.flatnonzero(events.activity == code) if names else np.arange(0)
         if len(rows := rows[log.edges.trusted[events.case[rows]]]) == 0:
             continue
-        after, questions = (context.attributes(rows, [each.name for each in kept]), context.questions(rows, _HISTORY))
+        after, questions = (
+            context.attributes(rows, [column.name for column in kept]),
+            context.questions(rows, _HISTORY),
+        )
         known, assignments = after | {name: before[name][rows] for name in names}, {}
         for name in names:
             assignments[name] = _rule(draft, rows, after[name], known, questions)
@@ -102,7 +108,7 @@ def _targets(values: Values) -> Array:
 
 
 def _choice(values: Values, weights: Array, rows: Array) -> Source:
-    """Keep to the values that the log has, so whole numbers stay whole. Of too many, some stand for all."""
+    """Return a choice among the values in some rows. If they are too many, evenly spaced ones stand for all."""
     distinct, code = np.unique(values.numbers[rows], return_inverse=True)
     shares, most = (
         np.bincount(code, weights[rows]) / weights[rows].sum(),

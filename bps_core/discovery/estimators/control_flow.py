@@ -1,4 +1,4 @@
-"""The control flow: given, mined, or one in which each activity chooses the next."""
+"""Sets the control flow: the user's diagram, a mined one, or one in which each activity chooses the next."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -42,7 +42,7 @@ class ControlFlow(Estimator):
         return replace(draft, log=log, model=model)
 
     def candidates(self, draft: Draft) -> Sequence[Self]:
-        """A mined flow is worth its misfits only for its parallel work."""
+        """Offer a mined flow only if the log has parallel work, since nothing else makes up for its misfits."""
         log, follows = draft.log, replace(self, directly_follows=True)
         if log.has_diagram:
             return [replace(self, one_at_a_time=takes_turns(log))]
@@ -63,7 +63,7 @@ class ControlFlow(Estimator):
 
 @dataclass(frozen=True)
 class MinedControlFlow(Estimator):
-    """As the papers have it: the user's diagram, or else a mined one."""
+    """Sets the control flow as the papers do: the user's diagram, or else a mined one."""
 
     mined: Process | None = field(default=None, compare=False, repr=False)
 
@@ -113,13 +113,13 @@ def _turns(log: Evidence) -> dict[str, Rule[float]]:
             np.bincount(pair, 1 / np.bincount(turn, odds[pair])[turn]) + 0.5
         )
     rules: dict[int, Rule[float]] = {}
-    for code, last, own in zip(*np.divmod(pairs, size), odds.tolist(), strict=True):
+    for code, last, value in zip(*np.divmod(pairs, size), odds.tolist(), strict=True):
         if log.process.tasks_named(name := events.activities[last]):
-            rules[code] = Split(Feature.LAST_ACTIVITY, name, 0.5, float(f"{own:.3g}"), rules.get(code, 1.0))
+            rules[code] = Split(Feature.LAST_ACTIVITY, name, 0.5, float(f"{value:.3g}"), rules.get(code, 1.0))
     return log.by_task(rules)
 
 
 def _overlap(events: Events) -> float:
-    """An event that takes no time is no parallel work, though it may fall within another."""
+    """Return the share of the events that start before the last has ended. One that takes no time does not count."""
     early = (events.case[1:] == events.case[:-1]) & (events.start[1:] < events.end[:-1])
     return int(np.sum(early & (events.end[1:] > events.start[1:]))) / len(events)

@@ -1,4 +1,4 @@
-"""Crisp calendars, by confidence, support and participation."""
+"""Learns crisp calendars, by confidence, support and participation."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _TUNED = {"within": (0.0, 1.0), "is_tuned": True, "tuned_within": (0.1, 1.0)}
 
 
 class GranuleCounts(NamedTuple):
-    """For each performer and granule of the week."""
+    """Holds the timestamps and the confidence of each performer in each granule of the week."""
 
     stamps: Array
     confidence: Array
@@ -86,7 +86,7 @@ def _participation(log: Evidence) -> Array:
 
 
 def _with_joint_resources(log: Evidence, minor: Array) -> tuple[Array, list[Resource]]:
-    """The minor performers' events are packed, per activity, into sequences that do not overlap."""
+    """Replace the minor performers by joint resources, each of which does one activity without overlaps."""
     events, performer, resources = log.events, log.performer.copy(), list(log.performers)
     by_start = _by_start(log)
     loose = by_start[minor[log.performer[by_start]]]
@@ -114,7 +114,7 @@ def _pack(start: Array, end: Array) -> Array:
 
 @kernel
 def _fill_sequences(start: Array, end: Array, free_from: Array, sequence: Array) -> None:
-    """`free_from` is a binary tree, with a leaf for each sequence. A node has the earliest time of its leaves."""
+    """Give each event the first free sequence. `free_from` is a binary tree of the times at which they are free."""
     leaves = len(free_from) // 2
     for event in range(len(start)):
         node = 1

@@ -1,4 +1,4 @@
-"""What every estimator offers. A variant is an ordered list of them, and the validator chooses their settings."""
+"""Defines what an estimator offers. A variant is an ordered list of them, and the validator sets them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -18,7 +18,7 @@ _KNOWN_SHARE, _BLOCKS = 0.7, 9
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A model in the making, with what the earlier estimators hand on to the later ones."""
+    """Holds a model in the making, with what the earlier estimators hand on to the later ones."""
 
     log: Evidence  # replayed on the model's control flow
     model: Model
@@ -31,7 +31,7 @@ class Draft:
 
     @property
     def recent(self) -> Array:
-        """Each case's weight as a pattern for new ones, in both its routing and its times."""
+        """Return each case's weight as a pattern for new ones, in both its routing and its times."""
         both = [present_weights(self.log, since) for since in (self.routing_since, self.times_since)]
         return np.minimum(*both)[len(self.log.events) :]
 
@@ -67,16 +67,17 @@ class Estimator:
 
     @classmethod
     def declared(cls) -> list[Setting]:
-        public = (own for own in fields(cls) if "setting" in own.metadata)
+        public = (member for member in fields(cls) if "setting" in member.metadata)
         is_chosen = cls.candidates is not Estimator.candidates
         return [
-            replace(own.metadata["setting"], name=own.name, default=own.default, is_chosen=is_chosen) for own in public
+            replace(member.metadata["setting"], name=member.name, default=member.default, is_chosen=is_chosen)
+            for member in public
         ]
 
     @property
     def tuned(self) -> list[Setting]:
-        """The settings that Bayesian optimisation is to search."""
-        return [own for own in self.declared() if own.is_tuned and own.name not in self.fixed]
+        """Return the settings that Bayesian optimisation is to search."""
+        return [setting for setting in self.declared() if setting.is_tuned and setting.name not in self.fixed]
 
     def fit(self, draft: Draft) -> Draft:
         raise NotImplementedError
@@ -94,7 +95,7 @@ class Estimator:
 
     def settings(self) -> Settings:
         """Return its settings under the keys that the commands print."""
-        return {own.name: getattr(self, own.name) for own in fields(self) if own.name != "fixed"}
+        return {member.name: getattr(self, member.name) for member in fields(self) if member.name != "fixed"}
 
 
 def fitted(log: Evidence, estimators: Sequence[Estimator]) -> Draft:
@@ -103,5 +104,5 @@ def fitted(log: Evidence, estimators: Sequence[Estimator]) -> Draft:
 
 @remembered
 def _fitted(log: Evidence, *estimators: Estimator) -> Draft:
-    """Candidates share the work of the estimators before the one in which they differ."""
+    """Apply the estimators in turn. Candidates share the work of those before the one in which they differ."""
     return estimators[-1].fit(_fitted(log, *estimators[:-1])) if estimators else Draft(log, log.outline)

@@ -1,4 +1,4 @@
-"""Calendars and durations that a researcher's own code gives, in place of those that bps would learn."""
+"""Takes calendars and durations from a researcher's own code, in place of those that bps would learn."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ class GivenParts(Estimator):
         return {}
 
     def _with_calendars(self, draft: Draft, periods: pd.DataFrame) -> Draft:
-        """Also measure the durations again, since they count only working time."""
+        """Set the given calendars, and measure the durations again, since those count only working time."""
         log, learnt = draft.log, {resource.id: resource for resource in draft.model.resources}
         _refuse_unknown(periods["resource"], log.events.resources, "`calendars` names the resource")
         if (periods["end"] <= periods["start"]).any():
@@ -47,8 +47,8 @@ class GivenParts(Estimator):
         work = np.zeros(len(log.events))
         by_name = periods.groupby(periods["resource"].astype(str)).indices
         for who, events in pd.Series(log.performer).groupby(log.performer).indices.items():
-            if (own := by_name.get(team[who].name)) is not None:
-                if not len((calendar := Calendar.of(rows[own], granule=granule)).periods):
+            if (places := by_name.get(team[who].name)) is not None:
+                if not len((calendar := Calendar.of(rows[places], granule=granule)).periods):
                     raise InputError(f"`calendars` gives {shown(team[who].name)} no time. Leave its rows out.")
                 team[who] = replace(team[who], availability=calendar)
             open_seconds = team[who].availability.open_seconds
@@ -56,7 +56,7 @@ class GivenParts(Estimator):
         return replace(draft, model=log.staffed(draft.model, team, log.performer, work, self.kappa), work=work)
 
     def _with_durations(self, draft: Draft, samples: pd.DataFrame) -> Draft:
-        """A resource with fewer than kappa rows of an activity gets the distribution of all that activity's rows."""
+        """Fit the given samples. A resource with fewer than kappa rows of an activity shares that activity's fit."""
         model, names = draft.model, {resource.id: resource.name for resource in draft.model.resources}
         samples = samples.reindex(columns=["activity", "resource", "seconds"]).astype({"activity": str})
         _refuse_unknown(samples["activity"], draft.log.events.activities, "`durations` names the activity")

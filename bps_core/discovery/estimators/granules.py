@@ -1,4 +1,4 @@
-"""What the calendars paper's estimators share: a week of granules, and durations that count only working time."""
+"""Holds what the calendars paper's estimators share: a week of granules, and durations in working time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ class GranuleCalendars(Estimator):
 
     @property
     def slots(self) -> int:
-        """The number of granules in a week."""
+        """Return the number of granules in a week."""
         return int(WEEK / MINUTE) // self.granule
 
     def staffed(

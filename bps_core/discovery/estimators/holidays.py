@@ -1,4 +1,4 @@
-"""Holidays, on which fewer cases arrive and the calendars are closed."""
+"""Learns the holidays, on which fewer cases arrive and the calendars are closed."""
 
 from dataclasses import dataclass, replace
 
@@ -25,14 +25,14 @@ class Holidays(Estimator):
             return draft
         log, model, days = draft.log, draft.model, days_of(draft.log)
         past = np.array([day in holidays for day in days.dates], bool) & (days.usual[1] > 0)
-        quietest = [min(sums := [each[day::7].sum() for day in range(7)]) / max(*sums, 1) for each in days.counts]
+        quietest = [min(sums := [row[day::7].sum() for day in range(7)]) / max(*sums, 1) for row in days.counts]
         real, usual = days.counts[:, past].sum(axis=1), days.usual[:, past].sum(axis=1)
         arrivals, work = (real + _PRIOR_CASES * np.array(quietest)) / (usual + _PRIOR_CASES)
         if work < QUIET:
-            day, known = whole(log.wall_start, DAY), [wall_day(days.dates[each]) for each in np.flatnonzero(past)]
+            day, known = whole(log.wall_start, DAY), [wall_day(days.dates[place]) for place in np.flatnonzero(past)]
             worked = np.unique(np.column_stack([log.performer, day])[np.isin(day, known)], axis=0)[:, 0].astype(int)
             working = {log.performers[who].id for who in np.flatnonzero(np.bincount(worked) > QUIET * len(known))}
-            staff = tuple(replace(each, works_holidays=each.id in working) for each in model.resources)
+            staff = tuple(replace(who, works_holidays=who.id in working) for who in model.resources)
             draft = replace(draft, model=replace(model, holidays=holidays, resources=staff))
         if (profile := model.arrivals.profile) is None:
             return draft

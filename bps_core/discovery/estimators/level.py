@@ -1,4 +1,4 @@
-"""The level of demand, which may move."""
+"""Learns the present level of demand, and its trend."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The work in progress with which a run begins."""
+"""Sets the work in progress with which a run begins."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""The classical model that the multitasking paper discovers: pools of like resources that are always on duty."""
+"""Learns the classical model of the multitasking paper: pools of like resources that are always on duty."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -11,7 +11,7 @@ _ALIKE = 0.5  # the correlation of two performers' activity counts above which t
 
 
 def pooled_model(log: Evidence) -> Model:
-    """Each activity has one distribution, and goes to the pool that did it most. A pool is named after its main one."""
+    """Return a model in which each activity has one distribution, and goes to the pool that did it most."""
     events = log.events
     counts = np.zeros((len(log.performers), len(events.activities)))
     np.add.at(counts, (log.performer, events.activity), 1)
@@ -19,7 +19,7 @@ def pooled_model(log: Evidence) -> Model:
     done = np.zeros((pool.max() + 1, len(events.activities)))
     np.add.at(done, pool, counts)
     owner = done.argmax(axis=0)
-    sizes = np.bincount(pool, [each.amount for each in log.performers]).astype(int).tolist()
+    sizes = np.bincount(pool, [who.amount for who in log.performers]).astype(int).tolist()
     main = np.where(owner == np.arange(len(done))[:, None], done, 0).argmax(axis=1)
     resources = [
         Resource(f"pool_{number}", f"Pool for {events.activities[main[number]]}", amount=size)

@@ -1,4 +1,4 @@
-"""What the present is. It is decided once for routing and once for times, and every later estimator follows it."""
+"""Decides which part of a log is the present, once for routing and once for times. Later estimators follow it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -64,7 +64,7 @@ def _dated(draft: Draft, what: str, since: Since) -> Draft:
 
 
 def _counts(draft: Draft) -> Counts:
-    """Leave out the outside waits that are the lesser part beside a queue, since they swing with it."""
+    """Count quick and slow steps. Beside a queue, outside waits count only if they are most of the waiting."""
     events, seconds = draft.log.events, outside_seconds(draft)
     outside, whole = (np.bincount(events.activity, waits) for waits in (seconds, events.start - events.enable))
     for code in (code for team in draft.teams if team.fit for code in team.members.activities):

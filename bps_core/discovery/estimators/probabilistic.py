@@ -1,4 +1,4 @@
-"""Probabilistic calendars: Algorithms 2 to 4 of the calendars paper.
+"""Learns probabilistic calendars, by Algorithms 2 to 4 of the calendars paper.
 
 The paper visits every candidate for every granule of every event. We count the demand for each
 activity per granule once, and take from each candidate's total the granules in which it was busy.
@@ -18,7 +18,7 @@ from bps_core.discovery.evidence.log import Evidence, remembered
 
 
 class _Granules(NamedTuple):
-    """Granules count from the Monday before the log."""
+    """Holds the events' times as granules, counted from the Monday before the log."""
 
     slots: int  # in a week
     enable: Array
@@ -74,10 +74,13 @@ def _granules_of(log: Evidence, slots: int) -> _Granules:
 
 
 def _busy_granules(performer: Array, start: Array, end: Array) -> tuple[Array, Array]:
-    """Lay the performers' granules end to end on one line, where an event adds those beyond all earlier ends."""
+    """Return where each performer's busy granules begin in one list, and that list.
+
+    The performers' granules are laid end to end on one line, where an event adds those beyond all earlier ends.
+    """
     span = end.max() + 2
     order = np.argsort(performer * span + start)
-    first, last = ((performer * span + each)[order] for each in (start, end))
+    first, last = ((performer * span + edge)[order] for edge in (start, end))
     first[1:] = np.maximum(first[1:], np.maximum.accumulate(last)[:-1] + 1)
     counts = np.maximum(last - first + 1, 0)
     busy = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
@@ -154,7 +157,7 @@ def _first_from(busy: Array, low: int, high: int, granule: int) -> int:
 
 @inlined
 def _trapezoid(length: int, beta: float) -> tuple[int, float]:
-    """How many granules from each end have any weight, and by how much it falls with each.
+    """Return how many granules from each end of an event have weight, and by how much it falls with each.
 
     A lone granule is both ends, and so counts twice.
     """

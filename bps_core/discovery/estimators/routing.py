@@ -1,4 +1,4 @@
-"""Routing: a decision tree of branching probabilities for each gateway."""
+"""Learns the routing: a decision tree of branching probabilities for each gateway."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -48,7 +48,7 @@ class RoutingTrees(Estimator):
         return replace(draft, model=replace(draft.model, branching=draft.model.branching | plain, routing=routing))
 
     def candidates(self, draft: Draft) -> Sequence[Self]:
-        """Trees that were grown before the routing changed cannot show what the clock is worth now."""
+        """Offer routing by time too, unless the routing changed so lately that no earlier tree could test it."""
         has_changed = first_arrival(draft.log, draft.routing_since.first_period) > held_out(draft.log)[0]
         return [self] if has_changed else [self, replace(self, routing_by_time=True)]
 
@@ -87,8 +87,8 @@ def _tree(log: Evidence, since: Since, features: tuple[Feature, ...], attributes
 
 
 def _shares(exits: list[str], overall: Array, taken: Array, weights: Array, rows: Array) -> Branching:
-    """Return a leaf's present shares, drawn a little towards its unweighted ones, and those towards the gateway's."""
-    own, taken = weights[rows] / weights[rows].sum(), taken.take(rows, axis=0)
-    ever, count = (taken.sum(axis=0) + _PRIOR * overall) / (len(rows) + _PRIOR), 1 / (own @ own)
-    shares = (count * np.einsum("i,ij->j", own, taken) + _PRIOR * ever) / (count + _PRIOR)
+    """Return a leaf's present branching shares, shrunk a little towards its overall ones and the gateway's."""
+    fractions, taken = weights[rows] / weights[rows].sum(), taken.take(rows, axis=0)
+    ever, count = (taken.sum(axis=0) + _PRIOR * overall) / (len(rows) + _PRIOR), 1 / (fractions @ fractions)
+    shares = (count * np.einsum("i,ij->j", fractions, taken) + _PRIOR * ever) / (count + _PRIOR)
     return {flow: float(f"{share:.4g}") for flow, share in zip(exits, shares.tolist(), strict=True)}

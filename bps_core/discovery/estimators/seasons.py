@@ -1,4 +1,4 @@
-"""Seasonal indices of demand, by the ratio to a moving average: for the days of a month, and of a year."""
+"""Learns seasonal indices of demand for the days of a month and of a year, by the ratio to a moving average."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -50,13 +50,15 @@ class Seasons(Estimator):
             before, after = slice(day - _WINDOW, day), slice(day, min(day + _WINDOW, stop))
             level = (daily.counts[before].sum() + 0.5) / expected[before].sum()
             weeks = np.arange(0, after.stop - day, 7)
-            real, predicted = (np.add.reduceat(each[after], weeks) for each in (daily.counts, level * expected))
+            real, predicted = (
+                np.add.reduceat(daily_counts[after], weeks) for daily_counts in (daily.counts, level * expected)
+            )
             deviance = 2 * (xlogy(real, real / predicted) - real + predicted)
             losses.append(np.sqrt(np.maximum(deviance, 0)))  # the root, so that no one burst decides
         return np.concatenate(losses)
 
     def _seasonal(self, profile: ArrivalProfile, daily: DailyArrivals, days: int) -> ArrivalProfile:
-        """Learn from the first so many days."""
+        """Add the seasons that the first so many days show to a profile."""
         for name, wanted, place, length, width in (
             ("yearly", self.yearly_season and days > YEAR_DAYS - _WINDOW, day_of_year, YEAR_DAYS, _YEARLY_WIDTH),
             ("monthly", self.monthly_season, day_of_month, MONTH_DAYS, _MONTHLY_WIDTH),
@@ -68,15 +70,17 @@ class Seasons(Estimator):
 
 
 def _moving_average(counts: Array, expected: Array, length: int) -> Array:
-    """It spans one cycle, and so has none of the season. Near the ends it spans the outermost one."""
+    """Return the counts that the level over one whole cycle would bring, which has none of the season."""
     first = np.clip(np.arange(len(counts)) - length // 2, 0, max(len(counts) - length, 0))
     stop = np.minimum(first + length, len(counts))
-    real, usual = (np.diff(np.append(0, np.cumsum(each))[[first, stop]], axis=0)[0] for each in (counts, expected))
+    real, usual = (np.diff(np.append(0, np.cumsum(values))[[first, stop]], axis=0)[0] for values in (counts, expected))
     return expected * real / np.maximum(usual, 1e-9)
 
 
 def _indices(counts: Array, expected: Array, place: Array, length: int, width: float) -> tuple[float, ...]:
     level = _moving_average(counts, expected, length)
-    real, usual = (gaussian_filter1d(np.bincount(place, each, length), width, mode="wrap") for each in (counts, level))
+    real, usual = (
+        gaussian_filter1d(np.bincount(place, values, length), width, mode="wrap") for values in (counts, level)
+    )
     prior = _PRIOR_CYCLES * level.mean() + _PRIOR_CASES / (2.5 * width)
     return tuple(np.round((real + prior) / (usual + prior), 3).tolist())

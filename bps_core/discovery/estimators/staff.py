@@ -1,4 +1,4 @@
-"""The resources: their roles, working hours, tenure and habits, and how long each takes for a task."""
+"""Learns the resources: their roles, working hours and tenure, and how long each takes for a task."""
 
 import math
 from collections.abc import Sequence
@@ -96,7 +96,7 @@ def _with_factors(model: Model, draft: Draft, work: Array) -> Model:
         for task in log.by_task({code: None}):
             durations[task] = {who: time.scaled(round(level, 2)) for who, time in durations[task].items()}
             if any(splits(tree)):  # each resource keeps its mean, less the spread that the factors bring
-                left = [ratios[own] / ratios[own].mean() for own in leaves(tree) if ratios[own].any()]
+                left = [ratios[leaf] / ratios[leaf].mean() for leaf in leaves(tree) if ratios[leaf].any()]
                 shape = empirical(np.concatenate(left) * _SHAPE_MEAN)
                 durations[task] = {who: shape.scaled(time.mean / shape.mean) for who, time in durations[task].items()}
                 factors[task] = map_leaves(tree, partial(_factor, ratios))

@@ -1,4 +1,4 @@
-"""What is known of an attribute at each moment of a log.
+"""Tells what is known of an attribute at each moment of a log.
 
 A row's value is known once its event has ended, and holds until a later row gives another. The first row's is known
 from the case's arrival.
@@ -17,7 +17,7 @@ from bps_core.model.conditions import Value
 
 @dataclass(frozen=True)
 class Values:
-    """Numbers, or the numbers of some texts. NaN is no value."""
+    """Holds an attribute's values as numbers, or as places in a list of texts. NaN is no value."""
 
     numbers: Array
     texts: list[str] | None = None
@@ -39,21 +39,21 @@ class Values:
         return ~np.isnan(self.numbers)
 
     def codes(self) -> Array:
-        """From 0 up, with one for each value that occurs and one for none."""
+        """Number the distinct values from 0, with one number for no value."""
         return pd.factorize(self.numbers, use_na_sentinel=False)[0]
 
     def spelt(self, number: float) -> Value:
-        """As a model has it."""
+        """Return a value as a model stores it."""
         return "" if np.isnan(number) else float(number) if self.texts is None else self.texts[int(number)]
 
 
 def at_arrival(events: Events, name: str) -> Values:
-    """For each case of ordered events."""
+    """Return the value with which each case of some ordered events arrives."""
     return Values.of(events.attributes[name][events.bounds[:-1]])
 
 
 def at_moments(events: Events, name: str) -> tuple[Values, Values]:
-    """Of ordered events: the value just before each event's end, and the value at each moment.
+    """Return an attribute's value just before each ordered event's end, and its value at each moment.
 
     The moments are numbered as in a replay: the events' ends, then the cases' arrivals.
     """

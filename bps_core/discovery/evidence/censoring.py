@@ -1,4 +1,4 @@
-"""How much each step of a log counts, given that its open cases are censored.
+"""Weighs the steps of a log, allowing for its open cases.
 
 A *step* leads from the start of one event of a case to the start of the next, or to the case's end. An open case
 shows all of its steps but the last, of which it only shows that it is long. So it hands its weight on to the longer
@@ -19,7 +19,7 @@ _FEWEST_STAND_INS = 5  # for a step that outlasts nearly all complete ones
 
 
 class Steps(NamedTuple):
-    """The step that follows each event."""
+    """Describes the step that follows each event."""
 
     seconds: Array
     censored: Array
@@ -80,7 +80,7 @@ def fair_weights(log: Evidence) -> Array:
 
 @remembered
 def followed_up(log: Evidence) -> Array:
-    """Mark the moments that the log outlasts by as much as nine in ten steps from their activity take.
+    """Mark the moments after which the log goes on long enough to show nine in ten steps from their activity.
 
     Of later moments it shows only the quick steps, so a tree would learn from them that old cases hurry.
     """

@@ -1,4 +1,4 @@
-"""Public holidays: a country's, or those that the closed days of a log point to."""
+"""Finds the public holidays: those of a given country, or those of the country that fits a log's closed days."""
 
 import warnings
 from collections import Counter
@@ -25,7 +25,7 @@ _YEARS_AHEAD = 3
 
 
 class Days(NamedTuple):
-    """Each whole day of a log. Counts have a row for the arrivals, and one for the cases that were worked on."""
+    """Holds each whole day of a log, with a row of counts for arrivals and one for the cases worked on."""
 
     dates: list[date]
     counts: Array
@@ -33,6 +33,7 @@ class Days(NamedTuple):
 
     @property
     def tell(self) -> Array:
+        """Mark the days that are usually busy enough for a closing to show."""
         return (np.sqrt(self.usual) * (1 - QUIET) >= critical() * np.sqrt(QUIET)).any(axis=0)
 
     @property
@@ -48,27 +49,27 @@ def days_of(log: Evidence) -> Days:
     count = max(int(day[events.bounds[:-1]].max() - first), 1)
     touched = distinct(events.case.astype(np.int64) * (day.max() - first + 1) + day - first) % (day.max() - first + 1)
     counts = np.array(
-        [np.bincount(each, minlength=count)[:count] for each in (day[events.bounds[:-1]] - first, touched)]
+        [np.bincount(days, minlength=count)[:count] for days in (day[events.bounds[:-1]] - first, touched)]
     )
     by_weekday = pd.DataFrame(counts.T).groupby(np.arange(count) % 7)
-    usual = by_weekday.transform(lambda each: each.rolling(_NEIGHBOURS, min_periods=3, center=True).median())
+    usual = by_weekday.transform(lambda weeks: weeks.rolling(_NEIGHBOURS, min_periods=3, center=True).median())
     return Days(wall_dates(first + np.arange(1, count)).tolist(), counts[:, 1:], usual.fillna(0).to_numpy().T[:, 1:])
 
 
 def holidays_in(log: Evidence, country: str | None) -> list[date]:
     """Return the holidays of the log's years and of the next ones, but for those on which the log goes on as usual."""
     days = days_of(log)
-    first, last = (each.year for each in wall_dates(log.wall_start[[0, -1]] // DAY).tolist())
+    first, last = (day.year for day in wall_dates(log.wall_start[[0, -1]] // DAY).tolist())
     years = range(first, last + 1 + _YEARS_AHEAD)
     closed = {day: bool(is_closed) for day, is_closed, tells in zip(days.dates, days.are_closed, days.tell) if tells}  # noqa: B905
     countries = [country] if country else _likeliest_countries(closed)
-    lists = [_kept(public_holidays(each, years), closed) for each in countries]
+    lists = [_kept(public_holidays(code, years), closed) for code in countries]
     return sorted((set.intersection(*lists) if lists else set()) | _yearly_closings(closed, years))
 
 
 @cache
 def public_holidays(code: str, years: range) -> dict[date, str]:
-    """Return them with their names. A code is like `NL`, or with a region like `DE-BY`."""
+    """Return a country's holidays with their names. A code is like `NL`, or with a region like `DE-BY`."""
     import holidays
 
     country, _, region = code.strip().upper().partition("-")
@@ -85,7 +86,7 @@ def public_holidays(code: str, years: range) -> dict[date, str]:
 
 
 def _likeliest_countries(closed: dict[date, bool]) -> list[str]:
-    """Return those whose holidays explain the closed days best, and far better than chance."""
+    """Return the countries whose holidays explain the closed days best, and far better than chance."""
     if sum(closed.values()) < 2:
         return []
     import holidays
@@ -100,7 +101,7 @@ def _likeliest_countries(closed: dict[date, bool]) -> list[str]:
         for code in holidays.list_supported_countries(include_aliases=False)
     }
     best = max(evidence.values())
-    return [code for code, each in evidence.items() if each > best - 1e-9] if best >= needed else []
+    return [code for code, weight in evidence.items() if weight > best - 1e-9] if best >= needed else []
 
 
 def _kept(holidays: dict[date, str], closed: dict[date, bool]) -> set[date]:
@@ -115,6 +116,6 @@ def _yearly_closings(closed: dict[date, bool], years: range) -> set[date]:
     seen: dict[tuple[int, int], list[bool]] = {}
     for day, is_closed in closed.items():
         seen.setdefault((day.month, day.day), []).append(is_closed)
-    always = [key for key, each in seen.items() if all(each) and len(each) > 1 and key != (2, 29)]
+    always = [key for key, closings in seen.items() if all(closings) and len(closings) > 1 and key != (2, 29)]
     chance = (sum(closed.values()) - sum(len(seen[key]) for key in always) + 1) / (len(closed) + 2)
     return {date(year, *key) for key in always if len(seen) * chance ** len(seen[key]) < 0.1 for year in years}

@@ -1,4 +1,4 @@
-"""What the engine would know of a case at each moment of a log, and decision trees over that."""
+"""Tells what the engine would know of a case at each moment of a log, and grows decision trees over that."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ _WAIT_GRAIN, _AGE_GRAIN = 0.125, 0.03
 @remembered
 def usable(log: Evidence) -> list[Verdict]:
     """Return the attributes that a model may use."""
-    return [each for each in verdicts(log.events, log.edges.whole) if each.used]
+    return [verdict for verdict in verdicts(log.events, log.edges.whole) if verdict.used]
 
 
 @remembered
@@ -34,7 +34,7 @@ def context_of(log: Evidence) -> "Context":
 
 
 class Context:
-    """Moments are numbered as in a replay: the events' ends, then the cases' arrivals."""
+    """Answers questions about moments, numbered as in a replay: the events' ends, then the cases' arrivals."""
 
     def __init__(self, log: Evidence) -> None:
         events = self._events = log.events
@@ -70,7 +70,7 @@ class Context:
         self, moments: Array, targets: Array, features: Collection[Feature], attributes: Sequence[str]
     ) -> Rule[Array]:
         """Grow a tree on the moments whose steps the log could show whole, and put the others in its leaves too."""
-        seen, late = (np.flatnonzero(self._followed_up[moments] == each) for each in (True, False))
+        seen, late = (np.flatnonzero(self._followed_up[moments] == wanted) for wanted in (True, False))
         tree: Any = map_leaves(self.grow(moments[seen], targets[seen], features, attributes), seen.__getitem__)
         if not any(splits(tree)):
             return np.arange(len(moments))
@@ -82,10 +82,10 @@ class Context:
         codes = {name: code for code, name in enumerate(self._events.activities)}
         every: list[Split[Any]] = list(splits(rule))
         asked = list(
-            {(each.feature, codes.get(each.activity or "")) for each in every if isinstance(each.feature, Feature)}
+            {(node.feature, codes.get(node.activity or "")) for node in every if isinstance(node.feature, Feature)}
         )
         answers = dict(zip(asked, self._answers.at(moments, asked).T, strict=True)) if asked else {}
-        known = self.attributes(moments, [each.feature for each in every if isinstance(each.feature, str)])
+        known = self.attributes(moments, [node.feature for node in every if isinstance(node.feature, str)])
 
         def holds(split: Split[Array], rows: Array) -> Array:
             if isinstance(split.feature, Feature):
@@ -118,8 +118,8 @@ class Context:
         asked = [(feature, code) for feature in sorted(features) for code in about.get(feature, [None])]
         answers = self._answers.at(moments, asked).T if asked else ()
         return [
-            trees.Question(self._coarse(feature, each).astype(np.float32), partial(self._split, feature, code))
-            for (feature, code), each in zip(asked, answers, strict=True)
+            trees.Question(self._coarse(feature, column).astype(np.float32), partial(self._split, feature, code))
+            for (feature, code), column in zip(asked, answers, strict=True)
         ]
 
     def _coarse(self, feature: Feature, answers: Array) -> Array:

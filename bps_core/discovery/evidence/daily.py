@@ -1,4 +1,4 @@
-"""A log's arrivals, day by day."""
+"""Counts a log's arrivals day by day."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -37,7 +37,7 @@ class DailyArrivals:
 
 @remembered
 def daily_arrivals(log: Evidence) -> DailyArrivals:
-    """An export with its open cases also shows that none came after its last arrival."""
+    """Count the arrivals of each day. An export with open cases also shows that none came after the last one."""
     times = log.fair_arrivals
     is_whole = log.edges.still_open.any() and times[-1] == log.events.arrival.max()
     return DailyArrivals.of(times, log.close if is_whole else times[-1], log.events.timezone)

@@ -1,4 +1,4 @@
-"""How a log's routing and times move over its course: a Poisson model of counts by period.
+"""Finds changes and drift in a log's routing and times, by a Poisson model of counts in each period.
 
 The log is cut into periods with as many arrivals each. A column is a kind of step, with an observed count O and an
 exposure E in each period. A stretch of periods has the log-likelihood Σ importance · O · log(O / E) over the columns.
@@ -21,7 +21,7 @@ PAST = 1e-3  # the weight before a change, where nothing later stands in for it
 
 
 class Since(NamedTuple):
-    """Says what the present is: the periods from one on, in which a weight halves so many times over the log."""
+    """Says what the present is: the periods from `first_period` on, with weights that halve `halvings` times."""
 
     first_period: int = 0
     halvings: int = 0
@@ -79,7 +79,7 @@ class Counts(NamedTuple):
 
 @remembered
 def present_weights(log: Evidence, since: Since) -> Array:
-    """Return a weight for each moment."""
+    """Return how much each moment counts as part of the present."""
     first_period, halvings = since
     weights = 0.5 ** (halvings * (1 - _progress(log))) * np.where(_periods(log) < first_period, PAST, 1)
     return weights * _current(log)[log.replay.case]
@@ -133,14 +133,14 @@ def time_counts(log: Evidence, outside: Array) -> Counts:
         if len(complete := rows[is_over]) == 0:
             continue
         share = np.roll(outside, -1)[complete] @ ~steps.is_last[complete] / max(steps.seconds[complete].sum(), 1)
-        own = np.where(is_over, seconds[rows], share * steps.seconds[rows])
-        lengths, place = np.unique(own, return_inverse=True)
+        times = np.where(is_over, seconds[rows], share * steps.seconds[rows])
+        lengths, place = np.unique(times, return_inverse=True)
         hazard = np.bincount(place, is_over) / np.cumsum(np.bincount(place)[::-1])[::-1]  # of Nelson and Aalen
         is_slow = lengths > np.median(seconds[complete])
         for band in (~is_slow, is_slow):
             counts = is_over & band[place], np.cumsum(hazard * band)[place]
             tables.append([np.bincount(_periods(log)[rows], values, _period_count(log)) for values in counts])
-            importance.append(own.sum())
+            importance.append(times.sum())
     observed, exposure = np.reshape(tables, (-1, 2, _period_count(log))).transpose(1, 2, 0)
     return Counts(observed, exposure, np.array(importance) / max(sum(importance), 1))
 

@@ -1,8 +1,8 @@
-"""Working hours, read off a log.
+"""Reads working hours off a log.
 
-An hour with a timestamp is open. Other hours are those of the resource's main activity, and that activity's those of
-the whole log, unless their silence is telling: had they been open, chance would have left a few timestamps in them.
-That is asked of weekdays, of the hours of the day, and of each run of hours in which work was pending.
+An hour with a timestamp is open. A resource's other hours follow its main activity, and that activity's follow the
+whole log. Such an hour is closed if, had it been open, chance would have left a few timestamps in it. That test is made
+for weekdays, for the hours of the day, and for each run of hours in which work was pending.
 """
 
 import math
@@ -28,7 +28,7 @@ _LEAST_CYCLE_GAIN = 15.0  # in log-likelihood, over a week
 
 @dataclass(frozen=True)
 class _Work:
-    """Wall times of some events."""
+    """Holds the wall times of some events."""
 
     enable: Array
     start: Array
@@ -36,13 +36,13 @@ class _Work:
 
     @cached_property
     def stamps(self) -> Array:
-        """One on the hour could belong to a shift that closes then or to one that opens, unless most are so."""
+        """Return the starts and ends, less those on the hour, which could close one shift or open the next."""
         stamps = np.concatenate([self.start, self.end])
         within = stamps[stamps > whole(stamps, HOUR) * HOUR]
         return within if 2 * len(within) > len(stamps) else self.start
 
     def progress(self, length: float) -> tuple[Array, Array]:
-        """The numbers of the blocks of time in which work was pending, and whether each has a timestamp."""
+        """Return the blocks of time in which work was pending, and whether each has a timestamp."""
         begin, end, stamps = (whole(times, length) for times in (self.enable, self.end, self.stamps))
         first, blocks = begin.min(), end.max() - begin.min() + 2
         pending = np.cumsum(
@@ -71,25 +71,25 @@ def _calendars(log: Evidence, any_cycle: bool, since: float) -> list[Calendar]:
     trades = {activity[rows[0]]: _weekly_hours(work(rows), anyone) for rows in rows_by(activity)}
     calendars = []
     for rows in rows_by(log.performer):
-        own = work(rows)
-        days = _cycle(own) if any_cycle and len(rows) >= _FEWEST_FOR_PENDING_WORK else 7
+        done = work(rows)
+        days = _cycle(done) if any_cycle and len(rows) >= _FEWEST_FOR_PENDING_WORK else 7
         if days == 7:
-            hours = _weekly_hours(own, trades[np.bincount(activity[rows]).argmax()])
+            hours = _weekly_hours(done, trades[np.bincount(activity[rows]).argmax()])
         else:
-            hours = _without_idle_hours(own, np.ones(24 * days, bool))
+            hours = _without_idle_hours(done, np.ones(24 * days, bool))
         calendars += Calendar.from_grids(hours[None])
     return calendars
 
 
 def rows_by(code: Array) -> list[Array]:
-    """The rows with each code that occurs, in the order of the codes."""
+    """Return the rows of each code that occurs, in the order of the codes."""
     is_small = code.dtype.kind == "i" and np.abs(code).max(initial=0) < 2**15  # NumPy sorts such in linear time
     order = np.argsort(code.astype(np.int16) if is_small else code, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(code[order])) + 1)
 
 
 def _weekly_hours(work: _Work, usual: Array) -> Array:
-    """Of the usual hours of the week, those that this work leaves possible, and any others in which it was seen."""
+    """Return the usual hours of the week that some work does not rule out, and any others in which it was seen."""
     stamped = distinct(whole(work.stamps, HOUR))
     seen, usual = np.bincount(stamped % 168, minlength=168).reshape(7, 24) > 0, usual.reshape(7, 24)
     days = _possible_days(seen.max(axis=1), usual.max(axis=1), len(distinct(stamped // 24)))
@@ -103,7 +103,7 @@ def _weekly_hours(work: _Work, usual: Array) -> Array:
 
 
 def _possible_days(seen: Array, usual: Array, dates: int) -> Array:
-    """The usual weekdays, unless chance would hardly have put so many dates on so few of them."""
+    """Return the usual weekdays, or only the seen ones if chance would hardly have missed the others."""
     among, used = int((usual | seen).sum()), int(seen.sum())
     chance = math.comb(among, used) * (used / among) ** dates
     return seen if chance < FALSE_ALARMS else usual | seen
@@ -136,11 +136,11 @@ def _is_telling(seen: Array, expected: Array, possible: Array | bool = True) -> 
 
 
 def _cycle(work: _Work) -> int:
-    """The cycle that best tells in which blocks of hours pending work moved. A week, unless another clearly does."""
+    """Return the length in days of the cycle that best predicts when pending work moved. Ties go to a week."""
     block, moved = work.progress(_BLOCK)
 
     def fit(days: int) -> float:
-        """Less a penalty for each parameter beyond a week's. Fewer earn nothing, or they would win by default."""
+        """Return the log-likelihood of a cycle, less a penalty for each parameter that it has beyond a week's."""
         per_cycle = int(days * DAY / _BLOCK)
         total, hits = (np.bincount(block % per_cycle, weights) for weights in (None, moved))
         likelihood = xlogy(hits, hits / np.maximum(total, 1)) + xlogy(total - hits, 1 - hits / np.maximum(total, 1))

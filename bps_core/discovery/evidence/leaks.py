@@ -1,4 +1,4 @@
-"""Columns that tell a case's future because they were written after it.
+"""Finds the columns that tell a case's future, because they were written after it.
 
 An export often repeats a final value on every row, so a column's place in the log proves nothing. What gives such a
 column away is that it is too right: a cause shifts the odds, and a record of what happened leaves none.
@@ -42,12 +42,12 @@ _SUSPECT_WORD = re.compile(
 
 
 def words(name: str) -> str:
-    """In lower case and with spaces, however they were joined."""
+    """Return a name as words in lower case, however they were joined."""
     return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).lower()
 
 
 class Futures:
-    """What became of each case of some ordered events."""
+    """Knows what became of each case of some ordered events, and tells whether a column gives that away."""
 
     def __init__(self, events: Events) -> None:
         self._events = events
@@ -55,15 +55,15 @@ class Futures:
         self._cycle_time = np.maximum.reduceat(self._end, events.bounds[:-1]) - events.arrival
 
     def told_by_case(self, name: str, values: Values) -> str | None:
-        """What the values on the cases' first rows give away, if anything."""
+        """Say what the values on the cases' first rows give away, if anything."""
         common = pd.Series(values.numbers).value_counts().index[:10]
-        spelt = " ".join(words(str(values.spelt(each))) for each in common)
+        spelt = " ".join(words(str(values.spelt(value))) for value in common)
         limit = _TOO_MUCH_FOR_THE_VALUES if _SUSPECT_WORD.search(f"{words(name)} {spelt}") else None
         limit = _TOO_MUCH_FOR_THE_NAME if _SUSPECT_NAME.search(words(name).strip()) else limit
         return self._path(values, limit) or self._time(values, limit)
 
     def told_by_row(self, values: Values) -> str | None:
-        """What numbers that change within a case give away, if anything."""
+        """Say what numbers that change within a case give away, if anything."""
         events = self._events
         goes_on = np.append(events.case[1:] == events.case[:-1], False) & values.given
         later = {
@@ -80,9 +80,10 @@ class Futures:
         return None
 
     def _path(self, values: Values, suspect: float | None) -> str | None:
-        """A column may decide how a case opens, and a number may decide anything by a threshold, as a rule does.
+        """Say what the values give away about a case's path, if anything.
 
-        Not so a suspect column, for which `suspect` is the lower limit.
+        A column may rightly decide how a case opens, and a number may decide anything by a threshold. A column with a
+        suspect name gets neither allowance, and `suspect` is its lower limit.
         """
         opening = np.zeros(len(values), int) if suspect else self._opening
         codes = values.codes() if values.texts is not None else _classes(values, finely=bool(suspect))
@@ -121,7 +122,7 @@ class Futures:
 
     @cached_property
     def _opening(self) -> Array:
-        """The first two activities, or only the first if cases may end with the second."""
+        """Number the cases by their first two activities, or by the first if cases may end with the second."""
         firsts, activity = self._events.bounds[:-1], self._events.activity
         if np.mean(np.diff(self._events.bounds) > 2) < _NEARLY_ALL:
             return _crossed(activity[firsts], activity[firsts])
@@ -134,22 +135,25 @@ class Futures:
 
     @cached_property
     def _facts(self) -> tuple[list[str], Array]:
-        """Those that vary most, with a column of ones and zeros for each."""
+        """Return the facts about a case's path that vary most, with a column of ones and zeros for each."""
         events = self._events
         ones, shape = np.ones(len(events)), (events.cases, len(events.activities))
         counts = csr_array((ones, (events.case, events.activity)), shape)
         lasts = events.bounds[1:] - 1
         last = csr_array((ones[lasts], (events.case[lasts], events.activity[lasts])), shape)
         kinds = {"ends with {}": last, "comes to {}": counts > 0, "repeats {}": counts > 1}
-        shares = np.concatenate([each.mean(axis=0) for each in kinds.values()])
+        shares = np.concatenate([table.mean(axis=0) for table in kinds.values()])
         names = [f"whether the case {kind.format(shown(name))}" for kind in kinds for name in events.activities]
         kept = np.sort(np.argsort(np.abs(shares - 0.5), kind="stable")[:_MOST_FACTS])
-        columns = [each[:, kept[kept // shape[1] == kind] % shape[1]] for kind, each in enumerate(kinds.values())]
-        return [names[each] for each in kept], np.hstack([each.toarray() for each in columns]).astype(float)
+        columns = [table[:, kept[kept // shape[1] == kind] % shape[1]] for kind, table in enumerate(kinds.values())]
+        return [names[fact] for fact in kept], np.hstack([part.toarray() for part in columns]).astype(float)
 
 
 def _classes(values: Values, *, finely: bool) -> Array:
-    """No value, zero and the rest, as with an amount that is paid only if a case succeeds. Finely, also the tenths."""
+    """Class numbers as missing, zero or other, and with `finely` also by their tenths.
+
+    That catches an amount that is paid only if a case succeeds.
+    """
     tenths = np.nan_to_num(np.ceil(10 * pd.Series(values.numbers).rank(pct=True).to_numpy())) * finely
     return _crossed(values.given.astype(int) + (values.numbers == 0), tenths.astype(int))
 
@@ -159,7 +163,7 @@ def _crossed(first: Array, second: Array) -> Array:
 
 
 def _errors(groups: Array, facts: Array) -> Array:
-    """For each column the squared error of guessing a case by the others of its group, or by all if it is alone."""
+    """Return each column's squared error when a case is guessed from the rest of its group, or else from all."""
     sizes = np.bincount(groups)[:, None]
     members = csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
     sums, squares, mean = members @ facts, members @ facts**2, facts.mean(axis=0)
@@ -168,7 +172,7 @@ def _errors(groups: Array, facts: Array) -> Array:
 
 
 def _agreement(groups: Array, codes: Array) -> float:
-    """How often a case has the same value as the one before it in its group; 0 if few have such a one."""
+    """Return how often a case has the value of the one before it in its group, or 0 if few have such a one."""
     order = np.argsort(groups, kind="stable")
     paired = groups[order][1:] == groups[order][:-1]
     same = codes[order][1:] == codes[order][:-1]
@@ -182,7 +186,7 @@ def _correlation(first: Array, second: Array) -> float:
 
 
 def _cuts(codes: Array, seconds: Array) -> bool:
-    """Whether the slowest cases have a value that no other has, as with a missed deadline, or the quickest do.
+    """Tell whether just the slowest cases, or just the quickest, share a value, as with a missed deadline.
 
     A cause that set the two kinds of case so far apart would leave a gap between them.
     """

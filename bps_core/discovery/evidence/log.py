@@ -1,4 +1,4 @@
-"""A training log with its replay, and a memory for whatever else is read from it."""
+"""Holds a training log with its token replay, and remembers whatever else is computed from it."""
 
 import copy
 from collections.abc import Callable, Hashable, Sequence
@@ -39,7 +39,7 @@ _INSTANT = Resource("(unrecorded)", "(unrecorded)", anonymous=True)
 
 
 class Evidence:
-    """The events are ordered. Work in progress gets an estimated end.
+    """Holds ordered events as replayed on a process. Work in progress gets an estimated end.
 
     A *performer* is a resource, or all the events that name none.
     """
@@ -71,12 +71,12 @@ class Evidence:
         )
         self.memory: dict[Hashable, Any] = {}
         self.locks: dict[Hashable, Lock] = {}
-        self._readings: list[Evidence] = []  # of the same log, made from this one
+        self._derived: list[Evidence] = []  # of the same log, made from this one
 
     def on(self, process: Process) -> "Evidence":
         """Return the same log, replayed on another process."""
         if id(process) not in self.memory:
-            self._readings.append(other := Evidence(self._recorded, process, self.edges, on_trial=self.on_trial))
+            self._derived.append(other := Evidence(self._recorded, process, self.edges, on_trial=self.on_trial))
             self.memory[id(process)] = process, other
         return self.memory[id(process)][1]
 
@@ -92,15 +92,15 @@ class Evidence:
 
     def changed(self, **fields: Any) -> "Evidence":
         """Return a copy with other fields, which remembers nothing."""
-        self._readings.append(other := copy.copy(self))
-        vars(other).update(fields, memory={}, locks={}, _readings=[])
+        self._derived.append(other := copy.copy(self))
+        vars(other).update(fields, memory={}, locks={}, _derived=[])
         vars(other).pop("outline", None)
         return other
 
     def forget(self) -> None:
         """Free its memory now. What it remembers refers back to it, and so would wait for the garbage collector."""
-        while self._readings:
-            self._readings.pop().forget()
+        while self._derived:
+            self._derived.pop().forget()
         self.memory.clear()
         self.locks.clear()
 
@@ -128,9 +128,9 @@ class Evidence:
         needed = {who for times in durations.values() for who in times}
         span = self.wall_start.min(), self.wall_end.max()
         staff = tuple(
-            replace(each, availability=with_unseen_days(each.availability, *span))
-            for each in (*resources, _INSTANT)
-            if each.id in needed
+            replace(resource, availability=with_unseen_days(resource.availability, *span))
+            for resource in (*resources, _INSTANT)
+            if resource.id in needed
         )
         return replace(model, resources=staff, durations=durations)
 
@@ -139,11 +139,11 @@ class Evidence:
         return self.edges.fair_arrivals(self.events.arrival)
 
     def with_calendars(self, calendars: Sequence[Calendar]) -> list[Resource]:
-        return [replace(each, availability=calendar) for each, calendar in zip(self.performers, calendars, strict=True)]
+        return [replace(who, availability=calendar) for who, calendar in zip(self.performers, calendars, strict=True)]
 
     @cached_property
     def outline(self) -> Model:
-        """A model with the process and the gaps between arrivals, and nobody to do the work."""
+        """Return a model with the process and the gaps between arrivals, and nobody to do the work."""
         events = self.events
         return Model(
             self.process,
@@ -157,7 +157,7 @@ class Evidence:
         )
 
     def _resource(self, code: int, rows: Array) -> Resource:
-        """The events that name no resource get as many stand-ins as ever worked at once.
+        """Return the resource for a performer. Events that name none get as many stand-ins as ever worked at once.
 
         A resource that usually has many tasks in hand is a department or a system, whose limit the log does not show.
         """
@@ -197,6 +197,6 @@ def _goes_on(events: Events, edges: Edges) -> Array:
 
 
 def in_hand(events: Events, rows: Array) -> Array:
-    """At each start of the given events, how many of them are in progress."""
+    """Return how many of the given events are in progress at each of their starts."""
     starts, ends = np.sort(events.start[rows]), np.sort(events.end[rows])
     return np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts, side="right")

@@ -1,4 +1,4 @@
-"""Where a case stands in a process, from the starts and ends that it has recorded.
+"""Finds where a case stands in a process, from the starts and ends that it has recorded.
 
 The index is that of the short-term paper: the last few steps of a trace, read backwards until only
 one marking is left. Its entries are made when first asked for, so it never holds more than the log needs.
@@ -35,7 +35,7 @@ class MarkingIndex:
         self._positions: dict[tuple[Step, ...], Position] = {}
 
     def locate(self, steps: Sequence[Step]) -> Position:
-        """Replay tells whether the trace fits, and decides among the markings that the index leaves open."""
+        """Return a trace's marking, and whether it fits. Replay decides among the markings that the index allows."""
         if (trace := tuple(steps)) not in self._positions:
             self._positions[trace] = self._located(trace)
         return self._positions[trace]
@@ -54,7 +54,7 @@ class MarkingIndex:
         return Position(min(indexed | {replayed.marking}, key=unlikeness), replayed.fits)
 
     def candidates(self, steps: Sequence[Step]) -> set[Marking]:
-        """The markings after the longest ending of the trace that the process allows; none if there is no index."""
+        """Return the markings after the longest ending of the trace that the process allows, if there is an index."""
         markings: set[Marking] = set()
         for length in range(1, min(len(steps), _LONGEST_GRAM) + 1):
             paths = self._paths(tuple(steps[-length:]))
@@ -65,7 +65,7 @@ class MarkingIndex:
         return markings
 
     def _paths(self, gram: tuple[Step, ...]) -> set[tuple[Marking, Marking]]:
-        """The pairs of markings between which the steps can happen."""
+        """Return the pairs of markings between which the steps can happen."""
         if gram not in self._grams:
             sources = self._sources.get(gram[0], {})
             rest = self._paths(gram[1:]) if gram[1:] else {(marking, marking) for marking in sources}
@@ -73,7 +73,7 @@ class MarkingIndex:
         return self._grams[gram]
 
     def _explore(self) -> dict[Step, dict[Marking, list[Marking]]]:
-        """For a step and a marking, the markings from which the step leads there."""
+        """Return, for each step and marking, the markings from which the step leads there."""
         sources: dict[Step, dict[Marking, list[Marking]]] = {}
         reached, seen = [self._initial], {self._initial}
         for marking in reached:
@@ -110,7 +110,7 @@ class MarkingIndex:
         return self._after[key]
 
     def _settled(self, marking: Marking) -> Marking:
-        """Tokens pass every gateway that has nothing to decide and nothing to wait for."""
+        """Move the tokens past every gateway that has nothing to decide and nothing to wait for."""
         tokens = list(marking)
         for _ in self._process.flows:  # a bound, for a loop of gateways alone
             gateways = (self._process.target(flow) for flow, status in tokens if status == Status.WAITING)
@@ -123,7 +123,7 @@ class MarkingIndex:
         return tuple(sorted(tokens))
 
     def _used(self, node: Node, tokens: list[tuple[str, Status]]) -> list[tuple[str, Status]]:
-        """The tokens with which a gateway would fire; none if it cannot yet, or would have to choose."""
+        """Return the tokens with which a gateway would fire, or none if it cannot yet or would have to choose."""
         entries = [(flow.id, Status.WAITING) for flow in self._process.entries[node.id]]
         present = [entry for entry in entries if entry in tokens]
         exits = len(self._process.exits[node.id])

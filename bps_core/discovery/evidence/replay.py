@@ -1,4 +1,4 @@
-"""Replaying a log on a process: enablement times, decisions and fitness."""
+"""Replays a log on a process, for enablement times, decisions and fitness."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,10 @@ _MOST_READINGS = 32  # of one trace that are followed side by side
 
 @dataclass(frozen=True)
 class Replay:
-    """A *moment* is the end of event `e`, numbered `e`, or the arrival of case `c`, numbered `len(events) + c`."""
+    """Holds the result of a replay, by moment.
+
+    A *moment* is the end of event `e`, numbered `e`, or the arrival of case `c`, numbered `len(events) + c`.
+    """
 
     process: Process
     fitness: float  # the share of the traces that need no deviation
@@ -32,7 +35,7 @@ class Replay:
     case: Array  # of each moment
 
     def choices(self, gateway: str) -> tuple[Array, Array]:
-        """The moments at which a gateway decided, and for each a row that marks the exits taken."""
+        """Return the moments at which a gateway decided, and for each a row that marks the exits taken."""
         moments_by_exit = [self._moments_by_flow[flow.id] for flow in self.process.exits[gateway]]
         # Asked for the index too, NumPy merges the sorted lists and does not sort them afresh.
         moments, _, row = np.unique(np.concatenate(moments_by_exit), return_index=True, return_inverse=True)
@@ -47,9 +50,9 @@ class Replay:
         return dict(zip(self.process.flows, moments, strict=True))
 
     def branching(self, prior: float = 0.0, weights: Array | None = None) -> dict[str, Branching]:
-        """Each exit counts `prior` more times than it was taken. A gateway that no trace met is even.
+        """Return each gateway's shares of its exits. One that no trace met is even.
 
-        `weights` has one for each moment.
+        Each exit counts `prior` more times than it was taken. `weights` has one weight for each moment.
         """
         branching = {}
         for gateway in self.process.decisions:
@@ -63,7 +66,7 @@ class Replay:
 
 
 class _Trace(NamedTuple):
-    """Events are positions in the trace."""
+    """Holds the replay of one trace, whose events are numbered by position."""
 
     causes: list[tuple[int, int]]  # an event, and one that had to end before it
     decisions: list[tuple[int, int]]  # an exit, and the event after which it was taken
@@ -120,7 +123,7 @@ def replay(events: Events, process: Process, unfinished: Array | None = None) ->
 
 
 def _step_by_step(events: Events, process: Process, unfinished: Array) -> Replay | None:
-    """In a directly-follows flow a step has one path, so no tokens are needed. None for any other process."""
+    """Replay a directly-follows flow without tokens, since each step has one path. Return None for any other."""
     if not is_follows_process(process):
         return None
     size, before, last = len(events.activities) + 1, previous_moments(events), events.bounds[1:][~unfinished] - 1
@@ -130,7 +133,7 @@ def _step_by_step(events: Events, process: Process, unfinished: Array) -> Replay
         source * size + np.append(events.activity, np.full(len(last), size - 1)), return_inverse=True
     )
     names, numbers = [*events.activities, None], {flow: number for number, flow in enumerate(process.flows)}
-    paths = [path_of(process, names[each // size], names[each % size]) for each in steps.tolist()]
+    paths = [path_of(process, names[pair // size], names[pair % size]) for pair in steps.tolist()]
     if not all(paths):
         return None
     pairs = [[(numbers[flow], 0) for flow in path] for path in paths]
@@ -172,12 +175,12 @@ def _replay_trace(game: TokenGame, activities: list[str], flows: dict[str, int],
 
 
 def _tasks_meant(game: TokenGame, activities: list[str]) -> tuple[str | None, ...]:
-    """Where tasks share a name, the rest of the trace tells which it was: the reading with the fewest deviations."""
+    """Tell which task each activity was where tasks share a name, by the fewest deviations in the whole trace."""
     if not game.has_namesakes:
         return (None,) * len(activities)
     readings = {game.initial: _Reading(0, ())}
     for activity in activities:
-        tasks: list[str | None] = [each.id for each in game.process.tasks_named(activity)]
+        tasks: list[str | None] = [node.id for node in game.process.tasks_named(activity)]
         following: dict[Marking, _Reading] = {}
         for marking, reading in readings.items():
             for task in tasks or [None]:
@@ -192,7 +195,7 @@ def _tasks_meant(game: TokenGame, activities: list[str]) -> tuple[str | None, ..
 
 
 def _for_each_case(pairs_by_variant: list[list[tuple[int, int]]], variant: Array) -> tuple[Array, Array]:
-    """Repeats each variant's pairs for its cases. Gives the case of each pair, and the pairs' two columns."""
+    """Repeat each variant's pairs for its cases. Return the case of each pair, and the pairs' two columns."""
     counts = np.array([len(pairs) for pairs in pairs_by_variant])
     pairs = np.array([pair for pairs in pairs_by_variant for pair in pairs], np.int64).reshape(-1, 2)
     case = np.repeat(np.arange(len(variant)), counts[variant])

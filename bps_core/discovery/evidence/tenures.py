@@ -1,4 +1,4 @@
-"""When resources joined and left."""
+"""Finds when resources joined and left."""
 
 import math
 
@@ -16,7 +16,7 @@ _FEWEST_DAYS = 5  # of work, from which a rhythm can be told
 
 @remembered
 def tenures(log: Evidence) -> Array:
-    """Each performer's instants of joining and of leaving, infinite if the log shows none.
+    """Return each performer's instants of joining and of leaving, which are infinite if the log shows none.
 
     An absence at either end of the log counts if it is much longer than any in between. Each
     activity keeps a performer who is there from the start, and one who stays.

@@ -1,4 +1,4 @@
-"""Following recorded activities through a process.
+"""Follows recorded activities through a process.
 
 Tokens are lazy: they rest after the last task, before any decision, and are fetched through
 gateways only when an activity needs one. So the log, not a search, settles each decision.
@@ -51,7 +51,7 @@ def _is_waiting(token: _Token) -> bool:
 
 @dataclass
 class _Play:
-    """A move in the making."""
+    """Holds a move in the making."""
 
     tokens: list[_Token]
     decisions: list[tuple[str, Origins]] = field(default_factory=list)
@@ -67,7 +67,7 @@ class _Play:
 
 
 class TokenGame:
-    """Moves are remembered, so a log costs one search for each distinct marking and activity."""
+    """Moves tokens as activities start and end. It searches once for each distinct marking and activity."""
 
     def __init__(self, process: Process) -> None:
         self.process = process
@@ -83,14 +83,14 @@ class TokenGame:
         self._moves: dict[tuple[str, Marking, str | None], Move | None] = {}
 
     def start(self, marking: Marking, activity: str, *, tolerant: bool = True, task: str | None = None) -> Move | None:
-        """A task of that name begins to run. None if there is none, or it does not fit and may not deviate.
+        """Start a task of that name. Return None if there is none, or if it does not fit and may not deviate.
 
         A deviation first passes over tasks that were not recorded, and failing that begins the case anew.
         Of several tasks with the name, it is the one with the id `task`, or else the nearest.
         """
         key = (f"{'tolerant ' * tolerant}start of {activity}", marking, task)
         if key not in self._moves:
-            tasks = [each for each in self.process.tasks_named(activity) if task in (None, each.id)]
+            tasks = [node for node in self.process.tasks_named(activity) if task in (None, node.id)]
             self._moves[key] = self._start(marking, tasks, tolerant)
         return self._moves[key]
 
@@ -101,7 +101,7 @@ class TokenGame:
         return self._moves[key]
 
     def finish(self, marking: Marking) -> Move:
-        """Takes all tokens to an end."""
+        """Take all tokens to an end."""
         key = ("finish", marking, None)
         if (move := self._moves.get(key)) is None:
             play, fits = _Play.of(marking), True
@@ -129,9 +129,9 @@ class TokenGame:
             token = self._fetch(play, entries, skipping=True)
             play.decisions.clear()
             # Work that still runs keeps its place if the new marking has one for it.
-            for each in running:
-                if again := self._fetch(play, [self.process.flows[each.flow]], skipping=False):
-                    play.tokens.append(again._replace(status=Status.RUNNING, origins=each.origins))
+            for work in running:
+                if again := self._fetch(play, [self.process.flows[work.flow]], skipping=False):
+                    play.tokens.append(again._replace(status=Status.RUNNING, origins=work.origins))
         if token is None:
             return None
         play.tokens.append(token._replace(status=Status.RUNNING))
@@ -148,7 +148,7 @@ class TokenGame:
         return None
 
     def _can_bypass(self, token: _Token, join: Node) -> bool:
-        """Can the token come to an end with no more work, and without passing the join?"""
+        """Tell whether the token can come to an end with no more work, and without passing the join."""
         passable = (Kind.EXCLUSIVE, Kind.INCLUSIVE, Kind.TIMER)
         ahead = self.process.downstream(
             [self.process.flows[token.flow]],
@@ -168,7 +168,7 @@ class TokenGame:
         eligible: _Eligible = _is_movable,
         barred: frozenset[str] = frozenset(),
     ) -> _Token | None:
-        """Brings the nearest token to one of the goals and takes it out of play. A failure changes nothing."""
+        """Bring the nearest token to one of the goals, and take it out of play. A failure changes nothing."""
         while found := self._nearest(play, goals, skipping, eligible, barred):
             attempt = _Play(play.tokens.copy(), play.decisions.copy())
             outcome = self._follow(attempt, *found, skipping, barred)
@@ -181,7 +181,7 @@ class TokenGame:
     def _nearest(
         self, play: _Play, goals: list[Flow], skipping: bool, eligible: _Eligible, barred: frozenset[str]
     ) -> tuple[_Token, list[str]] | None:
-        """A token, and the flows that lead from it to a goal."""
+        """Return the nearest token, and the flows that lead from it to a goal."""
         resting = {
             token.flow: token
             for token in sorted(play.tokens, key=lambda t: -t.status)
@@ -209,7 +209,7 @@ class TokenGame:
     def _follow(
         self, play: _Play, token: _Token, path: list[str], skipping: bool, barred: frozenset[str]
     ) -> _Token | Node:
-        """The token at the end of the path, or the join at which it cannot go on."""
+        """Return the token at the end of the path, or the join at which it cannot go on."""
         play.tokens.remove(token)
         flow, origins = token.flow, token.origins
         if token.status == Status.OPTIONAL:
@@ -233,15 +233,17 @@ class TokenGame:
         return _Token(flow, Status.WAITING, origins)
 
     def _join(self, play: _Play, node: Node, arrived_on: str, skipping: bool, barred: frozenset[str]) -> Origins | None:
-        """Fetches what else a join needs. An inclusive one gives up on branches that have not begun."""
+        """Fetch the other tokens that a join needs. An inclusive join gives up on branches that have not begun."""
         others = [entry for entry in self.process.entries[node.id] if entry.id != arrived_on]
         needs: Iterator[tuple[list[Flow], _Eligible]] = (([entry], _is_movable) for entry in others)
         if node.kind == Kind.INCLUSIVE:
             branches = set().union(*(self._upstream[entry.id] for entry in others)) - self._upstream[arrived_on]
-            play.tokens = [each for each in play.tokens if each.flow not in branches or each.status != Status.OPTIONAL]
-            coming = [each for each in play.tokens if each.flow in branches and not self._can_bypass(each, node)]
+            play.tokens = [
+                token for token in play.tokens if token.flow not in branches or token.status != Status.OPTIONAL
+            ]
+            coming = [token for token in play.tokens if token.flow in branches and not self._can_bypass(token, node)]
             # One token may take another along, through a join within their branch.
-            needs = ((others, each.__eq__) for each in coming if each in play.tokens)
+            needs = ((others, token.__eq__) for token in coming if token in play.tokens)
         origins: Origins = frozenset()
         for entries, eligible in needs:
             other = self._fetch(play, entries, skipping=skipping, eligible=eligible, barred=barred | {node.id})

@@ -1,4 +1,4 @@
-"""Which columns a model may use, from when on, and why it leaves the others out."""
+"""Decides which columns a model may use and from when on, and says why it leaves the others out."""
 
 import re
 from dataclasses import dataclass
@@ -51,8 +51,8 @@ def verdicts(events: Events, finished: Array | None = None) -> list[Verdict]:
 
 
 def known_at_arrival(events: Events, judged: list[Verdict]) -> pd.DataFrame:
-    """A row for each case of ordered events, and a column for each attribute that may be used from its arrival on."""
-    names = [each.name for each in judged if each.used and each.at_arrival]
+    """Return a frame with a row for each ordered case, and a column for each attribute known at its arrival."""
+    names = [verdict.name for verdict in judged if verdict.used and verdict.at_arrival]
     return pd.DataFrame({name: events.attributes[name][events.bounds[:-1]] for name in names}, range(events.cases))
 
 
@@ -104,7 +104,7 @@ def _are_alike(values: Values) -> bool:
 
 
 def _opens_with_marker(events: Events) -> bool:
-    """Tools add a row such as "Start" just before each case. The export's own first rows are then the second."""
+    """Tell whether a tool added a row such as "Start" just before each case."""
     gaps = events.start[_second_rows(events)] - events.arrival
     return bool(np.ptp(events.activity[events.bounds[:-1]]) == 0 and np.mean(gaps <= _MARKER_LEAD) > _NEARLY_ALL)
 
@@ -118,13 +118,13 @@ def _second_rows(events: Events) -> Array:
 
 
 def _kind(name: str, values: Values, case: Array, events: Events) -> str | None:
-    """What is wrong with the values themselves, which are in the order of their cases."""
+    """Say what is wrong with the values themselves, if anything. They are in the order of their cases."""
     distinct, cases = np.unique(values.numbers), len(np.unique(case))
     if cases < min(_FEWEST_GIVEN, events.cases):
         return "it is empty" if cases == 0 else "hardly any case has a value"
     if len(distinct) == 1 and cases > _NEARLY_ALL * events.cases:
         return "it has only one value"
-    sample = [str(values.spelt(each)) for each in values.numbers[:: len(values) // _MOST_SPELT + 1]]
+    sample = [str(values.spelt(number)) for number in values.numbers[:: len(values) // _MOST_SPELT + 1]]
     if _names_resources(values, case, events):
         return "it names resources, and who gets a case is up to the model"
     if values.texts is None:
@@ -142,10 +142,10 @@ def _kind(name: str, values: Values, case: Array, events: Events) -> str | None:
 
 
 def _names_resources(values: Values, case: Array, events: Events) -> bool:
-    """Whether the values spell resources that work on their own cases, more often than on others."""
+    """Tell whether the values name resources that work on those cases more often than on others."""
     known = {resource_key(name): code for code, name in enumerate(events.resources)}
     sample = slice(None, None, len(values) // _MOST_SPELT + 1)
-    named = np.array([known.get(resource_key(str(values.spelt(each))), -2) for each in values.numbers[sample]])
+    named = np.array([known.get(resource_key(str(values.spelt(number))), -2) for number in values.numbers[sample]])
     if np.mean(named >= 0) < _MOST:
         return False
 
@@ -153,8 +153,8 @@ def _names_resources(values: Values, case: Array, events: Events) -> bool:
         spans = zip(named, events.bounds[cases], events.bounds[cases + 1], strict=True)
         return float(np.mean([code in events.resource[first:last] for code, first, last in spans]))
 
-    own, by_chance = occur(case[sample]), occur(np.roll(case[sample], len(named) // 3))
-    return own - by_chance > (1 - _MOST) * (1 - by_chance)
+    on_own_cases, by_chance = occur(case[sample]), occur(np.roll(case[sample], len(named) // 3))
+    return on_own_cases - by_chance > (1 - _MOST) * (1 - by_chance)
 
 
 def _kind_of_numbers(name: str, numbers: Array, case: Array) -> str | None:
@@ -171,7 +171,7 @@ def _kind_of_numbers(name: str, numbers: Array, case: Array) -> str | None:
 
 
 def _restates(rows: Values, events: Events) -> str | None:
-    """A column about the event itself, such as its department, says nothing new about the case."""
+    """Say so if a column describes the row's activity or resource, as a department does, and not the case."""
     given = rows.given
     for what, codes in (("activity", events.activity), ("resource", events.resource)):
         sizes = pd.DataFrame({"by": codes[given], "value": rows.numbers[given]}).value_counts()

@@ -1,4 +1,4 @@
-"""Where the time between an activity's enablement and its start goes.
+"""Splits the time from an activity's enablement to its start into queueing, time off duty and the rest.
 
 While its performer sat idle on duty, or preferred much younger work, an activity was evidently not
 ready. So the wait up to the last such moment has some other cause, and what follows is queueing or
@@ -24,7 +24,7 @@ _MOMENT = 1.0
 
 
 class Waiting(NamedTuple):
-    """Seconds, for each event."""
+    """Holds each event's seconds of each kind of waiting."""
 
     queueing: Array
     off_duty: Array
@@ -47,7 +47,7 @@ def _waiting(log: Evidence) -> Waiting:
 
 @remembered
 def _likely_outside_waits(log: Evidence) -> Array:
-    """While its performer was busy, work may have become ready at any time up to its start."""
+    """Estimate each outside wait. Behind a busy performer, work may have become ready at any time up to its start."""
     waiting, whole = _waiting(log), np.maximum(log.wall_start - log.wall_enable, 0)
     least, seconds = np.minimum(waiting.other, whole), waiting.other.copy()
     most = np.where(waiting.queueing > _MOMENT, whole, least)
@@ -72,9 +72,9 @@ def split_waiting(log: Evidence, calendars: Sequence[Calendar]) -> Waiting:
 
 
 def _behind_unseen_cases(log: Evidence, ready: Array) -> Array:
-    """After a log's last arrival, resources also work on cases that it lacks, and only seem idle.
+    """Mark the events after the log's last arrival whose activity's waits were explained until then.
 
-    There, an activity whose waits were explained until then keeps that explanation.
+    By then resources also work on cases that the log lacks, and only seem idle.
     """
     events = log.events
     late = events.start > events.arrival.max()
@@ -83,7 +83,7 @@ def _behind_unseen_cases(log: Evidence, ready: Array) -> Array:
 
 
 def _ready(calendar: Calendar, enable: Array, start: Array, end: Array, is_first: Array) -> Array:
-    """The events are one resource's, by start. Between them, time counts only on duty."""
+    """Return when each of one resource's events was ready at the earliest. They are in order of their starts."""
     # Work beside which the resource began other work evidently did not keep it busy.
     end = np.where(end > np.append(start[1:], np.inf) + _MOMENT, start, end)
     enabled, started, ended = (calendar.open_seconds(times) for times in (enable, start, end))

@@ -1,4 +1,4 @@
-"""A control flow that needs no mining: after each task, a choice of the next."""
+"""Builds a control flow that needs no mining: after each task comes a choice of the next."""
 
 import numpy as np
 
@@ -29,9 +29,9 @@ def path_of(process: Process, source: str | None, target: str | None) -> list[st
 
 
 def follows_process(events: Events, usual_share: float = 0.05) -> Process:
-    """A usual step gets a flow of its own. All rare steps pass through one gateway, so the process stays small.
+    """Return the directly-follows process of ordered events. Every trace fits it, and nothing runs in parallel.
 
-    The events are ordered. Every trace fits, and nothing runs in parallel.
+    A usual step gets a flow of its own. All rare steps pass through one gateway, so the process stays small.
     """
     edge = len(events.activities)  # stands for the start before a case, and the end after it
     before = np.insert(events.activity, events.bounds[:-1], edge).astype(np.int64)
@@ -46,9 +46,9 @@ def follows_process(events: Events, usual_share: float = 0.05) -> Process:
     for code in np.unique(events.activity).tolist():
         nodes[f"task_{code}"] = Node(f"task_{code}", Kind.TASK, events.activities[code])
         links += [(f"before_{code}", f"task_{code}"), (f"task_{code}", f"after_{code}")]
-    for source, target, own in zip(sources.tolist(), targets.tolist(), usual.tolist(), strict=True):
+    for source, target, is_usual in zip(sources.tolist(), targets.tolist(), usual.tolist(), strict=True):
         first, last = _FIRST_CHOICE if source == edge else f"after_{source}", f"before_{target}"
-        links += [(first, last)] if own else [(first, _HUB), (_HUB, last)]
+        links += [(first, last)] if is_usual else [(first, _HUB), (_HUB, last)]
     gateways = {id: Node(id, Kind.EXCLUSIVE) for link in links for id in link if id not in nodes}
     flows = [Flow(f"flow_{at}", *link) for at, link in enumerate(dict.fromkeys(links))]
     return Process.of((nodes | gateways).values(), flows)

@@ -1,4 +1,4 @@
-"""Process discovery by pm4py. No other module imports it: it is AGPL-licensed and slow to load."""
+"""Mines processes with pm4py. No other module imports it, since it is AGPL-licensed and slow to load."""
 
 import os
 import warnings
@@ -43,7 +43,7 @@ def _mined(miner: str, events: Events, **settings: float) -> Process:
 
 
 def _traces(events: Events) -> Any:
-    """The miners see only the order of ordered events, and codes in place of names.
+    """Convert ordered events to pm4py's traces, with codes in place of names.
 
     Given a frame, pm4py would spend most of its time on converting it to this.
     """
@@ -54,7 +54,7 @@ def _traces(events: Events) -> Any:
 
 
 def _process(bpmn: Any, events: Events) -> Process:
-    """pm4py's ids and order differ from run to run. Ours follow from the graph alone."""
+    """Convert pm4py's diagram. Its ids and order differ from run to run, so ours follow from the graph alone."""
     kinds = {
         node: next(_KINDS[base.__name__] for base in type(node).__mro__ if base.__name__ in _KINDS)
         for node in bpmn.get_nodes()
@@ -69,7 +69,7 @@ def _process(bpmn: Any, events: Events) -> Process:
 
 
 def _ranks(labels: dict[Any, Any], arcs: list[tuple[Any, Any]]) -> dict[Any, int]:
-    """Tells nodes apart by their labels, then by their neighbours' ranks, until nothing changes."""
+    """Rank the nodes by their labels, and then by their neighbours' ranks until nothing changes."""
     distinct = 0
     while True:
         order = {label: at for at, label in enumerate(sorted(set(labels.values())))}

@@ -1,4 +1,4 @@
-"""Finding a control flow that can be simulated."""
+"""Chooses a mined control flow that can be simulated."""
 
 import logging
 import math
@@ -38,7 +38,7 @@ _MOST_FLAW = 0.35  # beyond this, a flow that fits every case is worth the loss 
 
 
 def discover_process(events: Events) -> Process:
-    """The best of a few models by Split Miner.
+    """Return the best of a few processes by Split Miner.
 
     The inductive miner's, which is always sound, takes over if none can be simulated or it is clearly better.
     If all are far from the log, each task simply chooses the next.
@@ -51,7 +51,7 @@ def discover_process(events: Events) -> Process:
         )
         return follows_process(events)
     sample = _commonest(events)[0]
-    candidates = _judged(sample, [partial(split_miner, sample, *each) for each in _THRESHOLDS])
+    candidates = _judged(sample, [partial(split_miner, sample, *thresholds) for thresholds in _THRESHOLDS])
     if min((flaw for flaw, _ in candidates), default=math.inf) > _TOLERABLE_FLAW:
         sound = _judged(sample, [partial(inductive_miner, sample, noise) for noise in _NOISE_LEVELS])
         candidates += [(flaw + _FALLBACK_HANDICAP, process) for flaw, process in sound]
@@ -102,13 +102,15 @@ def _judged(events: Events, miners: list[Callable[[], Process]]) -> list[tuple[f
 
 
 def _try_out(process: Process) -> None:
-    """Even chances take the rare paths too, on which an unsound process deadlocks."""
-    even = {each.id: dict.fromkeys((flow.id for flow in process.exits[each.id]), 0.5) for each in process.decisions}
+    """Simulate a process with even chances, which also take the rare paths on which an unsound one deadlocks."""
+    even = {
+        gateway.id: dict.fromkeys((flow.id for flow in process.exits[gateway.id]), 0.5) for gateway in process.decisions
+    }
     Simulator(_bare_model(process, even)).run(np.arange(500.0), seed=0)
 
 
 def _flaw(replayed: Replay, events: Events) -> float:
-    """How far the traces that the process makes are from the log's, and how many of those it does not allow."""
+    """Measure how far a process's traces are from the log's, and how many of the log's it does not allow."""
     model = _bare_model(replayed.process, usable_branching(replayed))
     simulated = Simulator(model).run(np.arange(events.cases) * 1e3, 0).events
     wrong_length = abs(math.log(len(simulated) / len(events)))
@@ -116,7 +118,7 @@ def _flaw(replayed: Replay, events: Events) -> float:
 
 
 def usable_branching(replayed: Replay, weights: Array | None = None) -> dict[str, Branching]:
-    """The observed shares, unless deviating traces have left a loop without an exit that is taken."""
+    """Return the observed branching shares, smoothed if deviating traces left a loop with no exit."""
     branching = replayed.branching(weights=weights)
     try:
         check_model(_bare_model(replayed.process, branching))
@@ -126,7 +128,7 @@ def usable_branching(replayed: Replay, weights: Array | None = None) -> dict[str
 
 
 def spelt_like(process: Process, activities: list[str]) -> Process:
-    """With the log's spelling of each task's name, so that simulated and real logs agree.
+    """Give each task the log's spelling of its name, so that simulated and real logs agree.
 
     A task that matches no activity may take one that has no task, and differs only in letter case or punctuation.
     """
@@ -140,7 +142,7 @@ def spelt_like(process: Process, activities: list[str]) -> Process:
 
 
 def forking_like(process: Process, events: Events) -> Process:
-    """With the branches of each fork in the order in which the ordered events tend to begin them.
+    """Order the branches of each fork as the ordered events tend to begin them.
 
     The engine offers work in that order, which settles what comes first when one person does both branches.
     """
@@ -158,7 +160,7 @@ def forking_like(process: Process, events: Events) -> Process:
     for node, exits in process.exits.items():
         if len(exits) > 1 and process.nodes[node].kind != Kind.EXCLUSIVE:
             first = np.array([first_position(flow) for flow in exits])
-            lag = [np.nansum(np.sign(own - first)) for own in first]
+            lag = [np.nansum(np.sign(positions - first)) for positions in first]
             places |= {flow.id: exits[at] for flow, at in zip(exits, np.argsort(lag, kind="stable"), strict=True)}
     return Process.of(process.nodes.values(), (places.get(flow.id, flow) for flow in process.flows.values()))
 

@@ -1,4 +1,4 @@
-"""From a training log to a validated model."""
+"""Learns a validated model from a training log."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -67,7 +67,7 @@ class Learner:
             variant = tuple(
                 replace(part, plain_waits=False) if part == WaitsForMissingStarts() else part for part in variant
             )
-        validator = self._validator(any(own.is_tuned for part in variant for own in part.declared()))
+        validator = self._validator(any(setting.is_tuned for part in variant for setting in part.declared()))
         validator.begin(journal or Journal())
         variant = validator.choose(variant, training.iterations)
         if is_published:
@@ -120,7 +120,7 @@ def learn(
 
 
 def _with_backtest(model: Model, validator: Validator, trial: Trial) -> Model:
-    """Add a trial to the verdict. How far off the model was there is also how far off its waits may be from now on."""
+    """Add the backtest to a model's verdict, and keep its error in the cycle time as the expected drift."""
     if (backtest := validator.backtest(trial)) is None or (fidelity := model.fidelity) is None:
         return model
     if validator.is_behind_replay(trial, backtest):
@@ -133,11 +133,15 @@ def _as_published(log: Evidence, target: Reference, objective: Distance, seed: i
     """Score a trial as the calendars paper does: on the test cases, without the best and the worst run."""
     simulator = Simulator(_tossing_per_request(fitted(log, variant).model))
     seeds = replication_seeds(seed, PAPER_RUNS)
-    runs = on_threads(lambda each: target.distance(objective, simulator.run(target.events.arrival, each).events), seeds)
+    runs = on_threads(
+        lambda run_seed: target.distance(objective, simulator.run(target.events.arrival, run_seed).events), seeds
+    )
     return Trial(settings_of(variant), float(np.mean([runs[run] for run in middle_runs(runs)])))
 
 
 def _tossing_per_request(model: Model) -> Model:
     """Toss a granule's coin as the calendars paper's ISAVAILABLE does. A crisp calendar has none."""
-    hours = (each.availability for each in model.resources)
-    return replace(model, tosses_per_request=any(isinstance(each, Calendar) and not each.is_crisp for each in hours))
+    calendars = (resource.availability for resource in model.resources)
+    return replace(
+        model, tosses_per_request=any(isinstance(hours, Calendar) and not hours.is_crisp for hours in calendars)
+    )

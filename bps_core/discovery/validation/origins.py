@@ -1,4 +1,4 @@
-"""The `rolling` protocol inside a training log, on which every setting is chosen."""
+"""Applies the `rolling` protocol inside a training log, so that settings are chosen on later cases."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _SEARCH, _BACKTEST = ((0.55, 0.7, 0.85), 0.15, 30_000), ((0.75,), 0.25, 60_000)
 
 @dataclass(frozen=True)
 class Origin:
-    """An earlier export of a training log, and the cases that came next, as far as the training log shows them."""
+    """Holds an earlier export of a training log, and the cases that came next as far as that log shows them."""
 
     train: Events
     test: Events
@@ -32,7 +32,7 @@ class Origin:
 
     @property
     def mean_cycle_time(self) -> float:
-        """That of the test cases, as far as the log shows them."""
+        """Return the test cases' mean cycle time, as far as the log shows them."""
         seen = self._references[0].events
         return float(np.mean(seen.finish - seen.arrival))
 
@@ -44,8 +44,8 @@ class Origin:
         seen = list(map(self._as_far_as_the_log, runs))
         whole, *blocks = self._references
         mean = np.mean([np.mean(run.finish - run.arrival) for run in seen])
-        by_block = [list(map(_distances, blocks, self._parts(each))) for each in seen]
-        overall = np.mean([_distances(whole, each) for each in seen], axis=0)
+        by_block = [list(map(_distances, blocks, self._parts(run))) for run in seen]
+        overall = np.mean([_distances(whole, run) for run in seen], axis=0)
         return np.append(overall, np.log((mean + 1) / (self.mean_cycle_time + 1))), np.mean(by_block, axis=0)
 
     def distance(self, objective: Distance, run: Events) -> float:

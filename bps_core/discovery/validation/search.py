@@ -1,4 +1,4 @@
-"""Choosing the next settings to try. A choice follows from the trials so far, so a search can resume."""
+"""Chooses the next settings to try. A choice follows from the trials so far, so a search can resume."""
 
 import math
 import warnings
@@ -15,7 +15,7 @@ RANDOM_TRIALS = 5
 
 @dataclass(frozen=True)
 class Trial:
-    """Lower scores are better. A failed trial has none, and says why."""
+    """Holds some settings and their score, of which lower is better. A failed trial has none, and says why."""
 
     settings: Settings
     score: float | None
@@ -31,8 +31,10 @@ def best_trial(trials: Sequence[Trial]) -> Trial | None:
 
 
 def ranked(trials: Sequence[Trial]) -> list[Trial]:
-    """Those that did not fail, by score. No score makes up for a model that does not reproduce its own log."""
-    return sorted((each for each in trials if each.score is not None), key=lambda each: (not each.faithful, each.score))
+    """Return the trials that did not fail, the best first. A model that fails its own check ranks last."""
+    return sorted(
+        (trial for trial in trials if trial.score is not None), key=lambda trial: (not trial.faithful, trial.score)
+    )
 
 
 def bayesian_suggestion(space: Sequence[Setting], trials: Sequence[Trial], seed: int) -> Settings:

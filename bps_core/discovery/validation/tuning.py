@@ -1,4 +1,4 @@
-"""Running a search over settings, trial by trial, so that it can be taken up again."""
+"""Runs a search over settings trial by trial, so that it can resume."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ from bps_core.discovery.validation.search import Trial, bayesian_suggestion, bes
 
 @dataclass(frozen=True)
 class Journal:
-    """The trials of an earlier attempt, and where to report the list as it grows."""
+    """Holds the trials of an earlier attempt, and where to report the list as it grows."""
 
     earlier: Sequence[Trial] = ()
     save: Callable[[list[Trial]], None] = lambda _: None
@@ -26,7 +26,7 @@ def run_trials(
     measure: Callable[[Settings], Sequence[float] | Trial],
     journal: Journal | None = None,
 ) -> list[Trial]:
-    """Until nothing more is suggested. A failure is recorded and passed over.
+    """Measure settings until no more are suggested. A failure is recorded and passed over.
 
     `measure` gives a trial, or the score of each run.
     """
@@ -68,6 +68,6 @@ def search(
 
 
 def middle_runs(scores: Sequence[float]) -> list[int]:
-    """All but the best and the worst, as in the calendars paper."""
+    """Return the numbers of all runs but the best and the worst, as the calendars paper does."""
     order = np.argsort(scores, kind="stable").tolist()
     return sorted(order[1:-1] if len(order) > 2 else order)

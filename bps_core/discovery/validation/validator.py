@@ -1,4 +1,4 @@
-"""The one rule by which every choice is made: the simplest candidate that no other clearly beats."""
+"""Makes every choice by one rule: take the simplest candidate that no other clearly beats."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -74,7 +74,7 @@ class Validator:
         """Search the numeric settings. Return the variant with the best."""
 
         def tried(settings: Settings) -> Variant:
-            return tuple(replace(part, **{own.name: settings[own.name] for own in part.tuned}) for part in variant)
+            return tuple(replace(part, **{key.name: settings[key.name] for key in part.tuned}) for part in variant)
 
         space = [setting for part in variant for setting in part.tuned]
         self.trials = search(space, lambda settings: measure(tried(settings)), iterations, self._seed, self._journal)
@@ -83,9 +83,9 @@ class Validator:
     def trial(self, variant: Variant) -> Trial:
         """Measure a variant once, and keep the trial in the journal."""
         settings = settings_of(variant)
-        if known := next((each for each in self.trials if each.settings == settings), None):
+        if known := next((earlier for earlier in self.trials if earlier.settings == settings), None):
             return known
-        trial = next((each for each in self._journal.earlier if each.settings == settings), None)
+        trial = next((earlier for earlier in self._journal.earlier if earlier.settings == settings), None)
         if is_new := trial is None:
             try:
                 trial = self.measure(variant)
@@ -107,7 +107,10 @@ class Validator:
             return Trial(settings_of(variant), 0.0)
         drafts = self._drafts(variant)
         whole, blocks = zip(
-            *(each.errors(self._runs(draft.model, each)) for draft, each in zip(drafts, self._origins, strict=True)),
+            *(
+                origin.errors(self._runs(draft.model, origin))
+                for draft, origin in zip(drafts, self._origins, strict=True)
+            ),
             strict=True,
         )
         losses = (np.concatenate(blocks) / self._scale).mean(axis=1)
@@ -119,7 +122,7 @@ class Validator:
         )
 
     def distance(self, objective: Distance, variant: Variant) -> Trial:
-        """Measure only what a search needs."""
+        """Return a variant's mean distance at the origins, which is all that a search needs."""
         drafts, scores = self._drafts(variant), []
         if not drafts:
             return Trial(settings_of(variant), 0.0)
@@ -134,7 +137,7 @@ class Validator:
             return None
         ours, theirs = np.array(trial.errors), np.transpose([whole for whole, _ in self._replayed])
         model, replay = (
-            dict(zip(DISTANCES, each[:-1].mean(axis=1).round(4).tolist(), strict=True)) for each in (ours, theirs)
+            dict(zip(DISTANCES, errors[:-1].mean(axis=1).round(4).tolist(), strict=True)) for errors in (ours, theirs)
         )
         return Backtest(len(self._origins), model, replay, round(float(np.sqrt(np.mean(ours[-1] ** 2))), 4))
 
@@ -160,11 +163,11 @@ class Validator:
 
     @cached_property
     def _logs(self) -> list[Evidence]:
-        return [self._read(each.train) for each in self._origins]
+        return [self._read(origin.train) for origin in self._origins]
 
     @cached_property
     def _replayed(self) -> list[tuple[Array, Array]]:
-        replays = ((Replay(each.train), each) for each in self._origins)
+        replays = ((Replay(origin.train), origin) for origin in self._origins)
         return [
             origin.errors([replay.run(origin.test.arrival, seed) for seed in self._seeds]) for replay, origin in replays
         ]
