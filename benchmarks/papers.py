@@ -26,8 +26,7 @@ class Study:
         return next(row[metric] for row in self.result["rows"] if all(row[key] == each for key, each in wanted))
 
     def column(self, metric: str, **which: str) -> Column:
-        spelt = "{:.0%}".format if metric == "coverage" else number
-        return lambda dataset: spelt(self.value(dataset, metric, **which))
+        return lambda dataset: number(self.value(dataset, metric, **which))
 
     def show_claims(self, **others: "Study") -> None:
         """Print the paper's claims. Each other study adds a column with its figures and verdicts."""
@@ -87,10 +86,18 @@ def short_term() -> None:
 
     study.show_claims()
     study.show("R-CTD, in hours:", [*beside("warm-up", "rctd"), *beside("subtract", "rctd"), *ours("rctd", "history")])
-    study.show("NGD:", [*beside("warm-up", "ngd3"), *beside("subtract", "ngd3")])
     study.show("OCD, which is 0 for every forecast from the current state:", beside("warm-up", "ocd"))
-    study.show("Each case's mean error, in hours:", ours("mae", "history", "trees"))
-    study.show("How often its 80% interval holds:", ours("coverage"))
+
+
+def multitasking() -> None:
+    study = Study("multitasking")
+    study.show_claims()
+    rows = (
+        [row["dataset"], row["variant"], f"{row['tsd']:.4f}", f"{row['dl_mae']:.4f}", number(row["cycle_time"])]
+        + [number(row["real_cycle_time"])]
+        for row in study.result["rows"]
+    )
+    table(["Log", "Treatment", "TSD", "DL-MAE", "Cycle time, h", "Real"], rows)
 
 
 GROUP = "papers"
@@ -98,6 +105,6 @@ PARTS = {
     "calendars-study": calendars,
     "granules": granules,
     "short-term-study": short_term,
-    "multitasking-study": lambda: Study("multitasking").show_claims(),
+    "multitasking-study": multitasking,
     "chunks-study": lambda: Study("chunks").show_claims(),
 }

@@ -1,4 +1,4 @@
-"""The findings of `calendars`: the paper's claims, and a comparison beside the paper's figures."""
+"""Judges the calendars paper's claims, and sets a comparison beside the paper's figures."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

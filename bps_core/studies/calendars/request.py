@@ -1,4 +1,4 @@
-"""What the calendars study is asked."""
+"""Declares the options of the calendars study."""
 
 from typing import Annotated
 

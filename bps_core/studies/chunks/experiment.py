@@ -1,4 +1,4 @@
-"""The experiments of van der Aalst et al. (2008) on availability in chunks. Times are in minutes."""
+"""Repeats the experiments of van der Aalst et al. (2008) on availability in chunks. Times are in minutes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
@@ -22,7 +22,7 @@ _LONGEST_QUEUE = 2000  # that theory counts; longer ones are too rare to matter
 
 
 class Desk(NamedTuple):
-    """A task with people of its own, and the share of the cases that come to it."""
+    """Describes a task: its own people, and the share of the cases that come to it."""
 
     people: int
     minutes: float
@@ -50,7 +50,7 @@ _KINDS |= dict.fromkeys(("relevant", "accepted", "closing"), Kind.EXCLUSIVE)
 
 @dataclass(frozen=True)
 class Terms:
-    """All people of a process have the same chunk, horizon and availability."""
+    """Holds one scenario, in which all people have the same chunk, horizon and availability."""
 
     chunk: float = 200
     horizon: float = 1000
@@ -60,7 +60,7 @@ class Terms:
 
 
 def _claims(chunk: float = 5, horizon: float = 2000, availability: float = 0.4) -> Terms:
-    """Cases come as much less often as people are less available, so the load stays the same."""
+    """Return a scenario in which cases come as much less often as people are less available."""
     return Terms(chunk, horizon, availability, 20 / availability)
 
 
@@ -108,7 +108,7 @@ def scenario_model(dataset: str, terms: Terms) -> Model:
         Arrivals(exponential(terms.inter_arrival * MINUTE)),
         tuple(staff.values()),
         durations={task: {staff[task].id: exponential(desk.minutes * MINUTE)} for task, desk in desks.items()},
-        branching={each.id: {flow.id: 0.5 for flow in process.exits[each.id]} for each in process.decisions},
+        branching={gate.id: {flow.id: 0.5 for flow in process.exits[gate.id]} for gate in process.decisions},
         allocation=Allocation.FIRST_FREE,
     )
 
@@ -116,7 +116,7 @@ def scenario_model(dataset: str, terms: Terms) -> Model:
 def steady_flow_time(
     dataset: str, inter_arrival: float, availability: float, service_time: float = SERVICE_MINUTES
 ) -> float:
-    """By queueing theory, as the horizon shrinks to nothing. At full availability each desk is an M/M/c queue.
+    """Return the flow time by queueing theory, for a horizon of 0. At full availability that is M/M/c.
 
     The two parallel stays of a claim are taken as independent and exponential.
     """
@@ -130,7 +130,7 @@ def steady_flow_time(
 
 
 def _stay(desk: Desk, inter_arrival: float, availability: float) -> float:
-    """Averaged over all cases, by a birth-death chain and Little's law.
+    """Return the mean time at a desk over all cases, by a birth-death chain and Little's law.
 
     Colleagues take over interrupted work, so the cases at a desk share all its people's time, up to one person each.
     """
@@ -143,7 +143,7 @@ def _stay(desk: Desk, inter_arrival: float, availability: float) -> float:
 
 
 def flow_times(model: Model, cases: int, seeds: list[int]) -> list[float]:
-    """Each subrun's mean, in minutes from a case's arrival to its end. A subrun starts empty."""
+    """Return each subrun's mean flow time in minutes. A subrun starts empty."""
     simulator, start = Simulator(model), start_of(model, None)
 
     def subrun(seed: int) -> float:

@@ -1,4 +1,4 @@
-"""The findings of `chunks`."""
+"""Turns the flow times of `chunks` into tables, plots and the paper's claims."""
 
 import math
 from collections.abc import Sequence

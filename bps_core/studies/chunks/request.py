@@ -1,4 +1,4 @@
-"""What the chunks study is asked."""
+"""Declares the options of the chunks study."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""The steps of `chunks`: a job for each scenario, which measures its flow time."""
+"""Runs the steps of `chunks`: a job for each scenario, which measures its flow time."""
 
 import logging
 from dataclasses import asdict

@@ -1,11 +1,11 @@
-"""The evaluation of the multitasking paper: tune Split Miner on a log, then score its best model on fresh runs.
+"""Repeats the multitasking paper's evaluation: tune Split Miner on a log, and score its best model afresh.
 
 As in Estrada-Torres et al. (2020), a model is compared with the whole log that it was discovered from.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ def treatments(dataset: str, shifts: Sequence[float]) -> dict[str, Treatment]:
 
 @dataclass(frozen=True)
 class Logs:
-    """A log as published, as *recorded* once the shift has added multitasking, and as *treated*."""
+    """Holds a log as published, as *recorded* once the shift has added multitasking, and as *treated*."""
 
     experiment: Experiment
     treatment: Treatment
@@ -104,23 +104,23 @@ def tune_miner(logs: Logs, fixed: Settings, iterations: int, seed: int, journal:
 
 
 def score_model(logs: Logs, model: Model, seed: int, runs: int) -> Scored:
-    """With other seeds than tuning had, or the best trial's luck would count as a gain."""
+    """Score a model with other seeds than tuning had, so that the best trial's luck does not count as a gain."""
     treated, recorded, measure = logs.treated, logs.recorded, logs.experiment.measure
     seeds, simulator = replication_seeds(seed, PAPER_RUNS + runs)[PAPER_RUNS:], Simulator(model)
-    outcomes = on_threads(lambda each: simulator.run(treated.arrival, each), seeds)
+    outcomes = on_threads(partial(simulator.run, treated.arrival), seeds)
 
     def scores(outcome: Outcome) -> dict[str, float]:
         similarities = {name: similarity(treated, outcome.events) for name, similarity in MEASURES.items()}
         similarities["cycle_time"] = float(np.mean(outcome.events.finish - outcome.events.arrival) / HOUR)
         return similarities | {f"{measure}_recorded": MEASURES[measure](recorded, outcome.events)}
 
-    by_kind = {"recorded": [recorded], "treated": [treated], "simulated": [each.events for each in outcomes]}
-    hours = {kind: _mean_hours(each) for kind, each in by_kind.items()}
+    by_kind = {"recorded": [recorded], "treated": [treated], "simulated": [outcome.events for outcome in outcomes]}
+    hours = {kind: _mean_hours(events) for kind, events in by_kind.items()}
     return Scored(seeds, on_threads(scores, outcomes), hours, _pools(model, outcomes), outcomes[0].events)
 
 
 def _search(log: Events, measure: str, fixed: Settings, iterations: int, seed: int, journal: Journal) -> list[Trial]:
-    """Many settings give the same process, and all trials have the same seeds, so each process is run once."""
+    """Tune the miner. Many settings give the same process, so each process is simulated only once."""
     seeds, scored = replication_seeds(seed, PAPER_RUNS), dict[str, list[float]]()
 
     def distances(settings: Settings) -> list[float]:
@@ -128,15 +128,17 @@ def _search(log: Events, measure: str, fixed: Settings, iterations: int, seed: i
         if (diagram := bpmn_text(process)) not in scored:
             simulator = Simulator(_pooled(log, process))
             scored[diagram] = on_threads(
-                lambda each: 1 - MEASURES[measure](log, simulator.run(log.arrival, each).events), seeds
+                lambda run_seed: 1 - MEASURES[measure](log, simulator.run(log.arrival, run_seed).events), seeds
             )
         return scored[diagram]
 
-    return search([own for own in _MINER_SETTINGS if own.name not in fixed], distances, iterations, seed, journal)
+    return search(
+        [setting for setting in _MINER_SETTINGS if setting.name not in fixed], distances, iterations, seed, journal
+    )
 
 
 def _pooled(log: Events, process: Process) -> Model:
-    """The paper takes every case as whole, both in learning and in scoring."""
+    """Learn the paper's model, which takes every case as whole."""
     return pooled_model(Evidence(log, process, Edges.none(log)))
 
 
@@ -147,14 +149,14 @@ def _mined(log: Events, settings: Settings) -> Process:
 
 
 def _mean_hours(logs: list[Events]) -> dict[str, float]:
-    """By activity, over logs that share their codes."""
+    """Return each activity's mean duration, over logs that share their codes."""
     activity = np.concatenate([log.activity for log in logs])
     hours = np.bincount(activity, np.concatenate([log.end - log.start for log in logs])) / HOUR
     return {logs[0].activities[code]: hours[code] / count for code, count in enumerate(np.bincount(activity)) if count}
 
 
 def _pools(model: Model, outcomes: list[Outcome]) -> dict[str, dict[str, float]]:
-    """A pool's utilisation is its work over its people's time, from the first arrival to the last end."""
+    """Return each pool's size and utilisation: its work over its people's time, from first arrival to last end."""
     elapsed = sum(outcome.finish.max() - outcome.arrival.min() for outcome in outcomes)
     spells = np.concatenate([outcome.spells for outcome in outcomes])
     numbering = outcomes[0].numbering

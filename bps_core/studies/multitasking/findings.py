@@ -1,4 +1,4 @@
-"""The findings of `multitasking`."""
+"""Turns the scores of `multitasking` into tables, plots and the paper's claims."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

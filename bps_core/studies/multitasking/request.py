@@ -1,4 +1,4 @@
-"""What the multitasking study is asked."""
+"""Declares the options of the multitasking study."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""The steps of `multitasking`."""
+"""Runs the steps of `multitasking`."""
 
 import logging
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""The moments at which a log is cut to test forecasts, and what really followed each."""
+"""Chooses the moments at which a log is cut to test forecasts, and keeps what really followed each."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,18 +15,18 @@ from bps_core.studies.short_term.request import HORIZON_QUANTILE, ShortTermReque
 
 @dataclass(frozen=True)
 class Backtest(Cut):
-    """A cut of a log of finished cases, from which to forecast as far as the horizon."""
+    """Holds a cut of a log of finished cases, from which to forecast as far as the horizon."""
 
     horizon: float
 
     @cached_property
     def ongoing(self) -> Events:
-        """All that a forecast may know."""
+        """Return the open cases as they stood at the cut, which is all that a forecast may know."""
         return as_of(self.log.of_cases(self.under_way), self.at)
 
     @cached_property
     def remaining(self) -> Array:
-        """The true seconds to go, in the order of the ongoing cases."""
+        """Return each ongoing case's true seconds to go."""
         return self.log.finish[self.log.case_ids.get_indexer(self.ongoing.case_ids)] - self.at
 
     @cached_property
@@ -35,7 +35,7 @@ class Backtest(Cut):
 
 
 def after(events: Events, at: float, horizon: float) -> Events:
-    """The activities that end after a cut, of the cases that arrive before its horizon."""
+    """Return the activities that end after a cut, of the cases that arrive before its horizon."""
     return events.take((events.end >= at) & (events.arrival < at + horizon)[events.case])
 
 
@@ -44,7 +44,10 @@ def horizon_of(log: Events, quantile: float = HORIZON_QUANTILE) -> float:
 
 
 def by_workload(log: Events, request: ShortTermRequest, not_before: float) -> list[Backtest]:
-    """At shares of the peak since then. Of the moments nearest each, one is drawn that leaves a horizon of arrivals."""
+    """Cut a log where its open cases are at some shares of their peak.
+
+    Of the moments nearest each share, one is drawn that leaves a whole horizon of arrivals.
+    """
     horizon, random = horizon_of(log, request.horizon_quantile), np.random.default_rng(request.seed)
     changes = np.unique(np.concatenate([log.arrival, log.finish]))
     moments = ((changes[1:] + changes[:-1]) / 2)[changes[:-1] >= not_before]
@@ -55,7 +58,7 @@ def by_workload(log: Events, request: ShortTermRequest, not_before: float) -> li
 
 
 def by_interval(log: Events, request: ShortTermRequest) -> list[Backtest]:
-    """As in the paper: one in each of some equal intervals, leaving out a horizon at either end of the log."""
+    """Cut a log once in each of some equal intervals, leaving out a horizon at either end, as the paper does."""
     horizon = horizon_of(log, request.horizon_quantile)
     edges = np.linspace(log.arrival.min() + horizon, log.finish.max() - horizon, request.intervals + 1)
     return [

@@ -1,4 +1,4 @@
-"""The findings of `short-term`."""
+"""Turns the scores of `short-term` into tables, verdicts and the paper's claims."""
 
 from bps_core import datasets
 from bps_core.choices import AUTHORS
@@ -43,12 +43,12 @@ def _findings(jobs: list[Record], on_own_log: bool) -> Findings:
         by_dataset.setdefault(job.dataset, []).append(job)
     rows, verdicts, figures, by_log = list[Row](), [], [], {}
     for dataset, group in by_dataset.items():
-        own, parts = _rows(group)
-        rows, by_log[dataset] = [*rows, *own], parts
-        verdicts += _verdicts(own, parts)
-        figures.append(Figure(forecast_plots.by_cut(_curves(own, parts)), dataset))
+        scored, parts = _rows(group)
+        rows, by_log[dataset] = [*rows, *scored], parts
+        verdicts += _verdicts(scored, parts)
+        figures.append(Figure(forecast_plots.by_cut(_curves(scored, parts)), dataset))
     table = _own_table(rows) if on_own_log else _papers_table(rows)
-    totals = [each] if (each := _totals_table(rows)).rows else []
+    totals = [of_totals] if (of_totals := _totals_table(rows)).rows else []
     sections = [Section("The totals of the next four periods", tables=totals)] * len(totals)
     sections.append(Section("R-CTD at each cut", figures=figures))
     return Findings(rows, table, verdicts, sections, printed=totals, claims=[] if on_own_log else _claims(by_log))
@@ -91,7 +91,7 @@ def _rows(jobs: list[Record]) -> tuple[list[Row], _Parts]:
 
 
 def _verdicts(rows: list[Row], parts: _Parts) -> list[str]:
-    """On the best model by each metric, and then what there is to doubt of those models."""
+    """Say how the best model by each measure stands against the yardsticks, and then give its caveats."""
     yardsticks = {row["variant"]: row for row in rows if row["variant"] in (HISTORY, RECENT, TREES)}
     verdicts, doubts = [], []
     for metric, label in (("mae", "a mean error of"), ("rctd", "R-CTD")):
@@ -126,7 +126,7 @@ def _totals_table(rows: list[Row]) -> Table:
         [
             row["variant"],
             total,
-            *(number(row.get(f"{total}_{each}")) for each in ("error", "yardstick_error")),
+            *(number(row.get(f"{total}_{key}")) for key in ("error", "yardstick_error")),
             f"{row[f'{total}_coverage']:.0%}",
         ]
         for row in rows

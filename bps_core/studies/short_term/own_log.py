@@ -1,4 +1,4 @@
-"""Forecasts under `rolling`: a user's log is cut as exports, and each is forecast by what it alone shows."""
+"""Backtests forecasts on a user's log. It is cut as exports, and each is forecast from what it alone shows."""
 
 from dataclasses import replace
 
@@ -61,10 +61,10 @@ def score_totals(model: Model, log: Events, cut: Backtest, seed: int, runs: int)
     )
     bands = outlook.bands(outlook.periods)
     scores: dict[str, Array] = {}
-    running = np.array([running_total(each[each > cut.at], outlook.periods) for each in (log.arrival, finish)])
+    running = np.array([running_total(at[at > cut.at], outlook.periods) for at in (log.arrival, finish)])
     for number, (total, real) in enumerate(zip(TOTALS, by_period(running, outlook.open_now), strict=True)):
         low, median, high = np.round(bands.values[number])
         scores |= {f"{total}_error": np.abs(median - real), f"{total}_coverage": (low <= real) & (real <= high)}
         if bands.usual is not None:
             scores[f"{total}_yardstick_error"] = np.abs(bands.usual[number] - real)
-    return {name: float(np.mean(each)) for name, each in scores.items()}
+    return {name: float(np.mean(values)) for name, values in scores.items()}

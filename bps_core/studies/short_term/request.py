@@ -1,4 +1,4 @@
-"""What the short-term study is asked."""
+"""Declares the options of the short-term study."""
 
 from typing import Annotated, Self
 

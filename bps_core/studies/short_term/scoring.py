@@ -1,4 +1,4 @@
-"""Scoring ways to forecast against what followed a cut."""
+"""Scores ways to forecast against what really followed a cut."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ Scores = dict[str, float]
 
 @dataclass(frozen=True)
 class Evaluated:
-    """One way to forecast. Only one that follows the real cases has an error for each."""
+    """Holds the scores of one way to forecast. Only one that follows the real cases has an error for each."""
 
     cuts: list[Scores]
     block_errors: list[float]  # mean hours, for blocks of consecutive cases: these are nearly independent
@@ -50,7 +50,7 @@ class _Guess(NamedTuple):
 
 
 class _Answer(NamedTuple):
-    """Of one way to forecast, at one cut."""
+    """Holds what one way to forecast gave at one cut."""
 
     distances: Scores
     median: Array | None = None  # each case's seconds to go
@@ -77,7 +77,7 @@ def score_model(
             else:
                 answer = _from_state(cut, replace(forecaster, elapsed=method), cut_seed, runs)
             answers[method].append(answer)
-    return {method: _evaluated(cuts, each) for method, each in answers.items()}
+    return {method: _evaluated(cuts, by_cut) for method, by_cut in answers.items()}
 
 
 def score_history(cycle_times: Array, cuts: list[Backtest], seed: int, runs: int) -> Evaluated:
@@ -104,19 +104,19 @@ def score_trees(train: Events, cuts: list[Backtest], seed: int) -> Evaluated:
 
 
 def over_cuts(evaluated: Evaluated) -> Scores:
-    """Distances are means over the cuts, and what is scored for each case is a mean over all their cases."""
+    """Average the distances over the cuts, and what is scored for each case over all their cases."""
     cuts = evaluated.cuts
-    cases = [each["cases"] for each in cuts]
+    cases = [cut["cases"] for cut in cuts]
     means = {
-        name: float(np.average([each[name] for each in cuts], weights=cases))
+        name: float(np.average([cut[name] for cut in cuts], weights=cases))
         if name in ("mae", "coverage")
-        else float(np.mean([each[name] for each in cuts if name in each]))
+        else float(np.mean([cut[name] for cut in cuts if name in cut]))
         for name in cuts[0]
     }
     if "rctd_half_width" not in means:
         return means
     # The cuts' runs are independent, so the half widths add as errors do.
-    return means | {"rctd_half_width": float(np.linalg.norm([each["rctd_half_width"] for each in cuts]) / len(cuts))}
+    return means | {"rctd_half_width": float(np.linalg.norm([cut["rctd_half_width"] for cut in cuts]) / len(cuts))}
 
 
 def _evaluated(cuts: list[Backtest], answers: list[_Answer]) -> Evaluated:
@@ -143,8 +143,8 @@ def _distances(cut: Backtest, guess: Callable[[int], _Guess], seeds: list[int]) 
         return remaining, [] if simulated is None else ngram_distances(future, simulated, (2, 3))
 
     guessed, ngrams = zip(*on_threads(run, seeds), strict=True)
-    rctd = estimate([remaining_time_distance(real, each) for each in guessed])
-    ocd = float(np.mean([abs(len(each) - len(real)) for each in guessed]))
+    rctd = estimate([remaining_time_distance(real, times) for times in guessed])
+    ocd = float(np.mean([abs(len(times) - len(real)) for times in guessed]))
     scores = {"ocd": ocd, "rctd": rctd.mean} | ({"rctd_half_width": rctd.half_width} if seeds[1:] else {})
     return scores | dict(zip(("ngd2", "ngd3"), np.mean(ngrams, axis=0).tolist(), strict=False))
 
@@ -159,7 +159,7 @@ def _from_state(cut: Backtest, forecaster: Forecaster, seed: int, runs: int) -> 
     is_default = forecaster.elapsed == CONDITION
     seeds = replication_seeds(seed, runs * _CASE_RUNS_PER_RUN if is_default else runs)
     brief = replace(forecaster, horizon=0)  # new cases still compete, but no run waits for them to end
-    finishes = np.array(on_threads(lambda each: brief.finishes(brief.run_with_drift(each)), seeds))
+    finishes = np.array(on_threads(lambda run_seed: brief.finishes(brief.run_with_drift(run_seed)), seeds))
     if leans(forecaster):
         outlook = Outlook.of(replace(forecaster, horizon=STEPS_AHEAD * step_of(forecaster)), seeds, WEEK)
         finishes = agreeing_with(finishes, outlook.runs.moments, outlook.todays_finishes)
@@ -168,7 +168,10 @@ def _from_state(cut: Backtest, forecaster: Forecaster, seed: int, runs: int) -> 
 
 
 def _warmed_up(simulator: Simulator, cut: Backtest) -> Callable[[int], _Guess]:
-    """From empty until as many cases are open as really are, or for one horizon. That moment stands for the cut."""
+    """Return the paper's warm-up, which starts empty and runs until as many cases are open as really are.
+
+    It runs for one horizon at most. The moment at which it stops stands for the cut.
+    """
     empty = simulator.load(State(cut.at - cut.horizon, ()))
 
     def guess(seed: int) -> _Guess:

@@ -1,4 +1,4 @@
-"""The steps of `short-term`: forecasts from cuts of a user's log, or of the paper's nine."""
+"""Runs the steps of `short-term`: forecasts from cuts of a user's log, or of the paper's nine."""
 
 import logging
 from dataclasses import asdict
@@ -72,21 +72,26 @@ def forecast_and_score(row: JobRef) -> None:
     with Record(row["run_id"]).attempt() as job:
         request = with_local_files(ShortTermRequest.of(row["request"]))
         by_method = _on_own_log(job, request) if request.log else _on_papers_log(job, request)
-        means = {method: scoring.over_cuts(each) for method, each in by_method.items()}
+        means = {method: scoring.over_cuts(scores) for method, scores in by_method.items()}
         for method, evaluated in by_method.items():
-            job.log_steps([{f"cut/{method}/{name}": value for name, value in each.items()} for each in evaluated.cuts])
+            job.log_steps([{f"cut/{method}/{name}": value for name, value in cut.items()} for cut in evaluated.cuts])
             job.log_metrics({f"{method}/{name}": value for name, value in means[method].items()})
         default = means[list(means)[-1]]
         job.log_metrics(default)
-        fields = {method: asdict(each) for method, each in by_method.items()}
-        stored = {name: {method: each[name] for method, each in fields.items()} for name in ("cuts", "block_errors")}
-        ongoing = [each["cases"] for each in by_method[list(means)[-1]].cuts]
+        fields = {method: asdict(scores) for method, scores in by_method.items()}
+        stored = {
+            name: {method: scores[name] for method, scores in fields.items()} for name in ("cuts", "block_errors")
+        }
+        ongoing = [cut["cases"] for cut in by_method[list(means)[-1]].cuts]
         job.save_json(SCORES, stored | {"means": means, "ongoing": ongoing})
         logger.info("%s: R-CTD %.2f, each case's error %.2f", job.label, default["rctd"], default["mae"])
 
 
 def training_and_cuts(folder: Path, request: ShortTermRequest) -> tuple[Events, list[Backtest]]:
-    """A synthetic log trains on its first half, and is cut only after all of those cases have ended."""
+    """Return the training cases of one of the paper's logs, and its cuts.
+
+    A synthetic log trains on its first half, and is cut only after all of those cases have ended.
+    """
     if (folder / "train.csv.gz").exists():
         train, test = (Events.of(read_log(folder / f"{part}.csv.gz")).ordered() for part in ("train", "test"))
         return train, by_interval(test, request)

@@ -1,4 +1,4 @@
-"""Ways to tell how long an ongoing case will take without a simulator."""
+"""Predicts how long an ongoing case will take, without a simulator."""
 
 from collections.abc import Callable
 
@@ -16,20 +16,20 @@ _MOST_ACTIVITIES = 100  # that the trees tell apart, the commonest first
 
 
 class HistoryByAge:
-    """Each case lasts as long as some training case that lasted longer than its age."""
+    """Lets each case last as long as some training case that outlasted its age."""
 
     def __init__(self, cycle_times: Array) -> None:
         self._cycle_times = np.sort(cycle_times)
 
     def remaining(self, cut: Backtest, level: Array | float) -> Array:
-        """Seconds to go, at a quantile that is the same for all cases or given for each."""
+        """Return each case's seconds to go, at a quantile that is the same for all cases or given for each."""
         age, count = cut.at - cut.ongoing.arrival, len(self._cycle_times)
         shorter = np.minimum(np.searchsorted(self._cycle_times, age, "right"), count - 1)
         return np.maximum(self._cycle_times[(shorter + level * (count - shorter)).astype(int)] - age, 0)
 
 
 def boosted_trees(train: Events, seed: int) -> Callable[[Backtest], Array]:
-    """Gives the median seconds to go. The trees learn from the cases that were open at moments of the training log."""
+    """Learn each case's median seconds to go, from the cases that were open at moments of the training log."""
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     commonest = np.argsort(-np.bincount(train.activity), kind="stable")[:_MOST_ACTIVITIES]
@@ -48,7 +48,7 @@ def boosted_trees(train: Events, seed: int) -> Callable[[Backtest], Array]:
 
 
 def _features(cut: Backtest, columns: dict[str, int]) -> Array:
-    """The last activity, the age, the time since the last event, the weekday, and how often each activity was done."""
+    """Describe each open case by its last activity, age, silence, the weekday, and each activity's count."""
     events, other = cut.ongoing, max(columns.values()) + 1
     column = np.array([columns.get(activity_key(name), other) for name in events.activities])[events.activity]
     counts = np.zeros((events.cases, other + 1))
