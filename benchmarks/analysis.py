@@ -1,10 +1,10 @@
-"""Distances, discovery and a whole tuning trial, on the two halves of bpic12."""
+"""Times distances, discovery and a whole tuning trial beside the peers, on the two halves of bpic12."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from benchmarks.markdown import at_least, figure, megabytes, table
+from benchmarks.markdown import at_least, figure, table
 from benchmarks.measuring import Timing, both_sides, peers_python, scratch, worker
 from bps_core import datasets
 from bps_core.choices import PAPER_RUNS
@@ -21,28 +21,21 @@ from bps_core.model.formats.folder import save_model
 
 _BETA, _BETAS = 0.5, (0.1, 0.5, 1.0)
 _ENABLEMENT_CASES = 1000  # pix-framework needs over a minute for them all
-_HEADERS = ["step", "bps, ms", "peers, ms", "ratio", "bps, MB", "peers, MB"]
-_RESULTS = ["bps's result", "peers' result"]
 
 
-def distances() -> None:
-    with _inputs() as (train, test, _), both_sides() as sides:
-        pairs = ((name, [side(name, test, train) for side in sides]) for name in ("red", "ctd"))
-        table(_HEADERS + _RESULTS, (_row(name.upper(), pair, 100) + _results(pair) for name, pair in pairs))
-
-
-def discovery() -> None:
-    with _inputs() as (train, _, model), both_sides() as sides:
+def steps() -> None:
+    with _inputs() as (train, test, model), both_sides() as sides:
         few = train.with_name("few.csv")
         write_log(Events.of(read_log(train)).sample(_ENABLEMENT_CASES).to_frame(), few)
-        steps = {"enablement": ("enablement", few), "probabilistic calendars": ("calendars", train, model, _BETA)}
-        table(_HEADERS, (_row(name, [side(*request) for side in sides], 50) for name, request in steps.items()))
-
-
-def trial() -> None:
-    with _inputs() as inputs, both_sides() as sides:
-        pair = [side("trial", *inputs, _BETA, PAPER_RUNS) for side in sides]
-        table(_HEADERS + _RESULTS, [_row("discover, five runs, RED", pair, 100) + _results(pair)])
+        requests = {
+            "RED": (100, "red", test, train),
+            "CTD": (100, "ctd", test, train),
+            "Enablement": (50, "enablement", few),
+            "Probabilistic calendars": (50, "calendars", train, model, _BETA),
+            "A trial": (100, "trial", train, test, model, _BETA, PAPER_RUNS),
+        }
+        rows = (_row(name, [side(*request) for side in sides], target) for name, (target, *request) in requests.items())
+        table(["Step", "bps, ms", "Peers, ms", "Ratio"], rows)
 
 
 def authors() -> None:
@@ -77,12 +70,8 @@ def _inputs(name: str = "bpic12", *, has_diagram: bool = False) -> Iterator[tupl
 
 def _row(name: str, pair: list[Timing], target: float) -> list[str]:
     ratio = at_least(pair[1].seconds / pair[0].seconds, target)
-    return [name, *(figure(1e3 * side.seconds) for side in pair), ratio, *(megabytes(side.peak_bytes) for side in pair)]
-
-
-def _results(pair: list[Timing]) -> list[str]:
-    return [f"{side.value:.2f}" for side in pair]
+    return [name, *(figure(1e3 * side.seconds) for side in pair), ratio]
 
 
 GROUP = "speed"
-PARTS = {"distances": distances, "discovery": discovery, "trial": trial, "authors": authors}
+PARTS = {"steps": steps, "authors": authors}

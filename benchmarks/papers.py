@@ -93,8 +93,12 @@ def multitasking() -> None:
     study = Study("multitasking")
     study.show_claims()
     rows = (
-        [row["dataset"], row["variant"], f"{row['tsd']:.4f}", f"{row['dl_mae']:.4f}", number(row["cycle_time"])]
-        + [number(row["real_cycle_time"])]
+        [
+            row["dataset"],
+            row["variant"],
+            *(f"{row[name]:.4f}" for name in ("tsd", "dl_mae")),
+            *(number(row[name]) for name in ("cycle_time", "real_cycle_time")),
+        ]
         for row in study.result["rows"]
     )
     table(["Log", "Treatment", "TSD", "DL-MAE", "Cycle time, h", "Real"], rows)
