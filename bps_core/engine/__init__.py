@@ -1,1 +1,1 @@
-"""From a model to a log: one discrete-event engine, compiled with Numba."""
+"""Simulate a model with a discrete-event engine that is compiled with Numba."""

@@ -1,4 +1,4 @@
-"""What the engine would answer a rule at the moments of a log, so that rules are learnt as they are run."""
+"""Compute rules' features at the moments of a log with the engine's own code, so they are learnt as they run."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,10 +15,10 @@ from bps_core.model.rules import Feature
 
 
 class Answers:
-    """A *moment* is the end of event `e` of an ordered log, numbered `e`, or the arrival of case `c`, after those."""
+    """Computes features at numbered moments: first the end of each event of an ordered log, then each arrival."""
 
     def __init__(self, events: Events, waits: Array | None = None) -> None:
-        """`waits` stands in for each event's time from its enablement to its start."""
+        """Index a log. `waits`, if given, replaces each event's time from its enablement to its start."""
         by_end = trace_order(events.case, events.bounds, events.end, events.start)
         case = np.concatenate([events.case, np.arange(events.cases)])
         time = np.concatenate([events.end, events.arrival])
@@ -34,8 +34,8 @@ class Answers:
         moments["open"] = np.searchsorted(arrivals, time, "right") - np.searchsorted(finishes, time)
 
     def at(self, moments: Array, questions: Sequence[tuple[Feature, int | None]]) -> Array:
-        """A row for each moment and a column for each question: a feature, with an activity's code if it needs one."""
-        # By case, and within a case by time. NumPy would copy records field by field.
+        """Return a row for each moment and a column for each question, which is a feature and an activity's code."""
+        # Sort by case, and within a case by time. The view keeps NumPy from copying records field by field.
         stop, first = (self._moments[name][moments] for name in ("stop", "first"))
         order = np.argsort(stop + first, kind="stable")
         in_order = self._moments.view(f"V{MOMENT.itemsize}")[moments[order]].view(MOMENT)

@@ -1,4 +1,4 @@
-"""When cases arrive."""
+"""Draw the times at which cases arrive."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -14,18 +14,18 @@ from bps_core.engine.building.build import sampling_tables
 from bps_core.engine.kernel.arrivals import arrive_by_gaps, draw_many
 from bps_core.engine.kernel.bundle import empty_bundle
 from bps_core.engine.kernel.world import World
-from bps_core.engine.volumes import stated_arrivals
-from bps_core.model.demand import ArrivalProfile
+from bps_core.model.demand import ArrivalProfile, Volume
 from bps_core.model.model import Arrivals
 from bps_core.model.timeline import Demand
 
 LONGEST_RUN = 200 * 52 * WEEK
 _MOST_BY_TIME = 20_000_000
 _MOST_STREAMS = 20  # of arrivals, drawn side by side for more demand
+_MOST_POINTS = 20_000  # at which the rate is read, within a period whose number of cases is stated
 
 
 class Cases(NamedTuple):
-    """Arrival instants in order. A case's luck follows its key, which no change in demand alters."""
+    """Holds arrival instants in order. A case's random numbers follow its key, which a change in demand keeps."""
 
     times: Array
     keys: Array
@@ -48,7 +48,7 @@ def draw_arrivals(
     until: float = math.inf,
     previous: float | None = None,
 ) -> Array:
-    """`count` arrivals from `start` on, or those before `until`. A longer request extends a shorter one.
+    """Draw `count` arrivals from `start` on, or those before `until`. A longer request extends a shorter one.
 
     The first comes at once, or one gap after the `previous` arrival.
     """
@@ -72,23 +72,36 @@ def draw_arrivals(
 def _with_volumes(
     arrivals: Arrivals, timezone: str, seed: int, start: float, end: float, count: int | None, previous: float | None
 ) -> Array:
-    """Before, between and after the stated periods, cases arrive as the model says."""
-    own, last = replace(arrivals, volumes=()), max(arrivals.volumes[-1].end, start)
-    between = draw_arrivals(own, timezone, seed, start, until=last, previous=previous)
-    edges = np.ravel([(each.start, each.end) for each in arrivals.volumes])
+    """Draw the stated number of cases in each stated period. At all other times cases arrive as the model says."""
+    usual, last = replace(arrivals, volumes=()), max(arrivals.volumes[-1].end, start)
+    between = draw_arrivals(usual, timezone, seed, start, until=last, previous=previous)
+    edges = np.ravel([(period.start, period.end) for period in arrivals.volumes])
     between = between[np.searchsorted(edges, between, "right") % 2 == 0]
-    times = np.sort(np.append(between, stated_arrivals(arrivals, timezone, seed)))
+    stated = [_stated(usual, timezone, period, [seed, number]) for number, period in enumerate(arrivals.volumes)]
+    times = np.sort(np.concatenate([between, *stated]))
     times = times[(start <= times) & (times < end)][:count]
     if end <= last or len(times) == count:
         return times
     more = count and count - len(times)
-    return np.append(times, draw_arrivals(own, timezone, seed ^ 1, last, count=more, until=end))
+    return np.append(times, draw_arrivals(usual, timezone, seed ^ 1, last, count=more, until=end))
+
+
+def _stated(arrivals: Arrivals, timezone: str, period: Volume, seed: list[int]) -> Array:
+    """Spread a period's cases over it in the model's pattern, or evenly if the model expects none then."""
+    grid = np.linspace(period.start, period.end, min(int(4 * (period.end - period.start) / HOUR), _MOST_POINTS) + 2)
+    if arrivals.profile:
+        expected = arrivals.profile.expected(grid, timezone)
+    else:
+        expected = np.maximum.accumulate(arrivals.calendar.open_seconds(to_wall(grid, timezone)))
+    expected = expected if np.ptp(expected) > 0 else grid
+    levels = np.random.default_rng(seed).uniform(expected[0], expected[-1], period.cases)
+    return np.interp(np.sort(levels), expected, grid)
 
 
 def _by_gaps(
     arrivals: Arrivals, timezone: str, seed: int, previous: float | None, start: float, end: float, most: int
 ) -> Array:
-    """Gaps pass in real time, and the calendar follows the local clock."""
+    """Draw arrivals gap by gap. Gaps pass in real time, and the calendar follows the local clock."""
     tables, world = sampling_tables(arrivals.gap, arrivals.calendar), empty_bundle(World)
     world.run["key"], times, count, now = seed, np.empty(most), 0, float(start)
     if previous is not None:
@@ -101,7 +114,7 @@ def _by_gaps(
 
 
 def _by_profile(profile: ArrivalProfile, timezone: str, seed: int, begin: float, end: float, most: int) -> Array:
-    """A Poisson process, by inverting the expected count."""
+    """Draw a Poisson process, by inverting the expected number of cases."""
     first_edge = begin - (begin + wall_offset(begin, timezone)) % HOUR
     weeks = 2 * (most + 100) / sum(profile.per_hour) + 1
     while True:
@@ -120,12 +133,12 @@ def _by_profile(profile: ArrivalProfile, timezone: str, seed: int, begin: float,
 
 
 def drawn_with_demand(times: Array, arrivals: Arrivals, timezone: str, demand: Sequence[Demand], seed: int) -> Cases:
-    """More demand adds cases from further streams like the one that gave `times`, so Poisson arrivals stay Poisson.
+    """Change the demand on drawn arrivals, by adding independent streams of cases and thinning them at random.
 
-    Copies of the cases would come in bursts, and make a busy queue far too long. They do for arrivals like clockwork,
-    whose streams would coincide.
+    This keeps Poisson arrivals Poisson. Copies of the cases would come in bursts, and make a busy queue far too long.
+    They are used only for fixed gaps, whose streams would coincide, and for very large factors.
     """
-    streams = math.ceil(math.prod(max(each.factor, 1) for each in demand))
+    streams = math.ceil(math.prod(max(change.factor, 1) for change in demand))
     if not 1 < streams <= _MOST_STREAMS or len(times) == 0 or (arrivals.gap.name == "fix" and not arrivals.profile):
         return with_demand(Cases.at(times), demand, seed)
     first, last, kept = float(times[0]), float(times[-1]), []
@@ -144,7 +157,7 @@ def drawn_with_demand(times: Array, arrivals: Arrivals, timezone: str, demand: S
 
 
 def with_demand(cases: Cases, demand: Iterable[Demand], seed: int) -> Cases:
-    """Less demand drops cases at random. More adds copies of them, so the rhythm of the week holds."""
+    """Change the demand on given arrivals, by dropping cases or adding copies that keep the weekly rhythm."""
     for number, (begin, end, factor) in enumerate(demand, start=1):
         times, keys = cases
         lots, shifts = (np.random.default_rng([seed, number, use]) for use in range(2))
@@ -153,9 +166,8 @@ def with_demand(cases: Cases, demand: Iterable[Demand], seed: int) -> Cases:
         copy = np.arange(len(source)) - np.repeat(np.cumsum(copies) - copies, copies)
         gaps = np.diff(times, append=times[-1:])
         reach = np.minimum(gaps, 5 * gaps.mean() if len(gaps) else 0)  # not into the night or the weekend
-        moved = np.minimum(
-            times[source] + (copy > 0) * reach[source] * shifts.random(len(source)), np.maximum(end, times[source])
-        )
+        moved = times[source] + (copy > 0) * reach[source] * shifts.random(len(source))
+        moved = np.minimum(moved, np.maximum(end, times[source]))
         moved[copy > 0] = _on_another_day(moved[copy > 0], times[(begin <= times) & (times < end)], shifts)
         new_keys = np.where(copy > 0, shifts.integers(-(2**31), -100, len(source)), keys[source])
         order = np.argsort(moved, kind="stable")
@@ -164,7 +176,7 @@ def with_demand(cases: Cases, demand: Iterable[Demand], seed: int) -> Cases:
 
 
 def _on_another_day(copies: Array, times: Array, random: np.random.Generator) -> Array:
-    """A week away if cases arrive around then, or else a day. Left in place, copies would double each burst."""
+    """Move copies by a week, or else a day, to when other cases arrive. Left in place, they would double bursts."""
     if len(copies) == 0:
         return copies
     direction, moved = random.choice([-1, 1], len(copies)), copies.copy()

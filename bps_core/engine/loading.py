@@ -1,4 +1,4 @@
-"""What a run is given beside the model, in the kernel's numbers: ongoing cases, and the attributes of cases."""
+"""Convert ongoing cases, and the given attributes of new cases, to the kernel's numbers."""
 
 import math
 from collections.abc import Collection
@@ -36,7 +36,7 @@ class GivenAttributes:
             column = table[name]
             if name in numbering.text_attributes:
                 codes, spellings = pd.factorize(column)
-                known = [texts.setdefault(resource_key(str(each)), len(texts)) for each in spellings]
+                known = [texts.setdefault(resource_key(str(text)), len(texts)) for text in spellings]
                 values[:, numbering.attributes[name]] = np.array([*known, math.nan])[codes]
                 continue
             numbers = column if column.dtype == float else pd.to_numeric(column, errors="coerce")
@@ -51,7 +51,7 @@ class GivenAttributes:
 
 @dataclass(frozen=True)
 class Ongoing:
-    """A state, and what to assume in going on from it."""
+    """Holds a state in the kernel's numbers, and the assumptions under which a run continues from it."""
 
     at: float
     cases: Records
@@ -98,7 +98,7 @@ def load_state(state: State, numbering: Numbering, tables: Tables) -> Ongoing:
 
 
 def _live_tokens(case: OngoingCase, process: Process) -> list[Token]:
-    """Replay knows nothing of cancelling. A boundary timer runs only while what it watches does, and the reverse."""
+    """Drop the tokens that replay left though they were cancelled: a boundary timer's, or its activity's."""
     if not process.watchers:
         return list(case.tokens)
     places = {process.flows[token.flow].target for token in case.tokens}
@@ -122,7 +122,7 @@ def _chance(token: Token, numbering: Numbering) -> float:
 
 
 def _performer(token: Token, who: int, tables: Tables, flow: int, busy: set[int | None]) -> tuple[int, int, bool]:
-    """The resource and the skill for work in progress, and whether the work is only a passenger of that resource.
+    """Return the resource and the skill for work in progress, and whether the work leaves that resource free.
 
     As in the short-term paper, work with no resource gets a free one, and work by an unknown one
     takes as long as it would take the first who can do it.

@@ -1,4 +1,4 @@
-"""What a run leaves behind."""
+"""Read the results of a run."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,7 @@ class Outcome:
 
     @property
     def spells(self) -> Records:
-        """Every spell of work in the run, also those for cases that it did not wait for."""
+        """Return every spell of work in the run, including those for cases that it did not wait for."""
         return self.run.world.spells[: int(self.run["spells"])]
 
     @property
@@ -38,7 +38,7 @@ class Outcome:
 
     @cached_property
     def events(self) -> Events:
-        """The awaited cases' activities, in the order in which they ended. The cases' ids count from 0.
+        """Return the awaited cases' completed activities, in the order in which they ended. Case ids count from 0.
 
         Interrupted work is one event, from its first start to its end, under the resource that finished it.
         """
@@ -46,7 +46,7 @@ class Outcome:
 
     @cached_property
     def bare_events(self) -> Events:
-        """The same without attributes, which can take as long to collect as to simulate."""
+        """Return the events without their attributes, which can take as long to collect as to simulate."""
         return self._events([])
 
     def _events(self, attributes: list[str]) -> Events:
@@ -58,7 +58,7 @@ class Outcome:
         values = self.run.world.spell_values
         kept = _copy_finished(rows, values, awaited.start, awaited.stop, anonymous, is_text, codes, times, *columns)
         (case, activity, resource), (enable, start, end) = codes[:, :kept], times[:, :kept]
-        texts, numbers = (iter(each[:, :kept]) for each in columns)
+        texts, numbers = (iter(block[:, :kept]) for block in columns)
         kind = pd.CategoricalDtype(list(self.run.texts)) if is_text.any() else None
         events = Events(
             case,
@@ -94,7 +94,7 @@ def _copy_finished(
     texts: Array,
     numbers: Array,
 ) -> int:
-    """The finished work of a range of cases, as columns, in one pass over the rows. Gives its count."""
+    """Copy the completed work of a range of cases into columns, in one pass, and return the number of rows."""
     kept = 0
     for index in range(len(rows)):
         row, text = rows[index], 0

@@ -1,4 +1,4 @@
-"""One run: its memory, and the loop that takes the kernel from phase to phase."""
+"""Allocate the memory of one run, and take the kernel from phase to phase."""
 
 import math
 from bisect import bisect_right
@@ -25,7 +25,7 @@ from bps_core.model.rules import Feature
 
 _SPELLS_PER_CASE = 32  # a first guess; pages that stay untouched cost nothing
 _MOST_STEPS_PER_CASE = 2000  # on average
-_SPREAD_OF_PACES = 0.5  # between cases, against the logarithm of their mean
+_SPREAD_OF_PACES = 0.5  # the standard deviation of log(pace) between cases, over |log(mean pace)|
 _FAULTS = {
     Fault.DEADLOCK: "A case is deadlocked at the {}: it waits for a branch that cannot come. "
     "Match each join to its split.",
@@ -36,7 +36,7 @@ _FAULTS = {
 
 
 class Run:
-    """The ongoing cases have the first numbers, and the arriving ones follow in order."""
+    """Holds one run in progress. Ongoing cases have the first numbers, and arriving ones follow in order."""
 
     def __init__(
         self,
@@ -70,24 +70,8 @@ class Run:
     def __getitem__(self, counter: str) -> float:
         return self.world.run[counter].item()
 
-    @property
-    def work_in_progress(self) -> int:
-        return int(self["open"])
-
-    def queue_lengths(self) -> dict[str, int]:
-        """The ready work that waits for any resource, by activity, or for one resource, by its name."""
-        numbering, lines = self._numbering, self.world.lines["length"].tolist()
-        nodes = numbering.model.process.nodes
-        names = [*(node.name for node in nodes.values()), *numbering.resource_names]
-        by_kind = [nodes[task].name for task, skills in numbering.kinds.items() for _ in range(len(skills.values) + 1)]
-        lengths: dict[str, int] = {}
-        for name, length in (*zip(names, lines, strict=False), *zip(by_kind[::-1], lines[::-1], strict=False)):
-            if length:
-                lengths[name] = lengths.get(name, 0) + length
-        return lengths
-
     def advance(self, pause: float = math.inf) -> None:
-        """Until the awaited cases have ended, or up to a moment from which it can go on."""
+        """Run until the awaited cases have ended, or until the instant `pause`, from which the run can go on."""
         while True:
             while not advance(self._tables, self.world, float(min(pause, self["until"]))):
                 self._make_room()
@@ -100,7 +84,7 @@ class Run:
             self._enter_phase(self["until"])
 
     def _enter_phase(self, now: float) -> None:
-        """A phase also ends when the clocks change, so the kernel knows only one offset at a time."""
+        """Switch to the tables that hold now. A phase also ends when the clocks change, so it has one UTC offset."""
         timezone, world = self._numbering.model.timezone, self.world
         begins = [*(begin for begin, _ in self._phases), math.inf]
         following = bisect_right(begins, now)
@@ -125,7 +109,7 @@ class Run:
             raise InputError(f"Over {len(world.items):,} tasks would be open at once. Ask for fewer cases.")
 
     def _fail(self, fault: Fault) -> NoReturn:
-        """Where no one node showed the fault, it is where the case stands that has done the most."""
+        """Raise the error for a fault. If no node showed it, name the node of the case that has done the most."""
         node, cases = int(self["culprit"]), self.world.cases
         if node == NONE:
             node = self.world.items["node"][cases["first_item"][np.argmax(cases["effort"] * (cases["items"] > 0))]]
@@ -152,7 +136,7 @@ def _new_world(
     cases = np.zeros(resumed + len(arriving.times), state.CASE)
     cases["arrival"][resumed:], cases["key"][resumed:] = arriving
     cases["last_activity"] = cases["last_resource"] = NONE
-    is_counting = any((each.rules["feature"] == int(Feature.TIMES_DONE)).any() for _, each in phases)
+    is_counting = any((phase.rules["feature"] == int(Feature.TIMES_DONE)).any() for _, phase in phases)
     times_done = np.zeros((len(cases) * is_counting, int(tables.settings["activities"])), np.int16)
     values = np.full((1 + len(cases), attributes), math.nan)
     if ongoing:
@@ -171,9 +155,8 @@ def _new_world(
     lines["first_order"], lines["ticket"], lines["head"], lines["tail"] = math.inf, NONE, NONE, NONE
     links = np.empty(len(tables.skills) + len(tables.nodes), state.LINK)
     links["before"] = links["after"] = np.arange(len(links))
-    items = np.empty(
-        4 * MOST_ITEMS_OF_A_CASE + min(len(cases), 2**16) + (len(ongoing.items) if ongoing else 0), state.ITEM
-    )
+    resumed_items = len(ongoing.items) if ongoing else 0
+    items = np.empty(4 * MOST_ITEMS_OF_A_CASE + min(len(cases), 2**16) + resumed_items, state.ITEM)
     agenda = np.empty(4 * (len(items) + len(workers)) + len(tables.nodes), state.APPOINTMENT)
     spells = np.empty(min(_SPELLS_PER_CASE * len(cases), 2**24) + 2 * MOST_ITEMS_OF_A_CASE, state.SPELL)
     scratch = np.empty(len(spells) * attributes), np.empty(state.DEEPEST_FORMULA)
@@ -181,7 +164,7 @@ def _new_world(
 
 
 def _paces(mean: float, seed: int, cases: int) -> Array | float:
-    """A change of speed does not reach all cases alike: the greater it is, the more their paces differ."""
+    """Draw each case's pace around a mean. The further the mean is from 1, the more the paces differ."""
     spread = _SPREAD_OF_PACES * abs(math.log(mean))
     return mean * np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, cases) if spread else mean
 

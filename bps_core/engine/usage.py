@@ -1,6 +1,5 @@
-"""How busy the resources were in a run."""
+"""Measure how busy the resources were in a run, and what their work cost."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from bps_core.model.timeline import Timeline
 
 
 class Usage(NamedTuple):
-    """Seconds for each resource, within a window of time."""
+    """Holds seconds for each resource, within a window of time."""
 
     on_duty: Array
     worked: Array
@@ -28,10 +27,10 @@ def usage(outcome: Outcome, timeline: Timeline, begin: float, end: float) -> Usa
     enabled = (begin <= spells["enabled"]) & (spells["enabled"] < end)
     asked = np.bincount(spells["resource"], spells["work"] * enabled, staff)
     duty, lost = np.zeros((2, staff))
-    for since, until, model in _phases(timeline):
+    for since, until, model in timeline.spans():
         first, last = max(since, begin), min(until, end)
         if first < last:
-            duty += (within := _on_duty(model, first, last))
+            duty += (within := _open_seconds(model, np.arange(staff), np.full(staff, first), np.full(staff, last)))
             lost += _lost(model, spells[(first <= spells["ended"]) & (spells["ended"] < last)], within)
     return Usage(duty, worked, asked, lost)
 
@@ -39,12 +38,12 @@ def usage(outcome: Outcome, timeline: Timeline, begin: float, end: float) -> Usa
 def _lost(model: Model, spells: Records, on_duty: Array) -> Array:
     members = model.members
     completed = np.bincount(spells["resource"], spells["ending"] == Ending.COMPLETED, len(members))
-    wrap_up = [each.wrap_up.mean if each.wrap_up else 0.0 for each in members]
-    return completed * wrap_up + on_duty * [each.other_work.share if each.other_work else 0.0 for each in members]
+    wrap_up = [who.wrap_up.mean if who.wrap_up else 0.0 for who in members]
+    return completed * wrap_up + on_duty * [who.other_work.share if who.other_work else 0.0 for who in members]
 
 
 def cost(outcome: Outcome, timeline: Timeline) -> float:
-    """Of the hours worked on the awaited cases and of their completed tasks, as priced when each spell began."""
+    """Return the cost of the awaited cases' hours and completed tasks, at the prices when each spell began."""
     spells, awaited = outcome.spells, outcome.awaited
     spells = spells[(awaited.start <= spells["case"]) & (spells["case"] < awaited.stop)]
     models = [model for _, model in timeline.phases]
@@ -58,31 +57,18 @@ def cost(outcome: Outcome, timeline: Timeline) -> float:
     return float(rates[phase, spells["resource"]] @ spells["work"] / HOUR + fixed_costs)
 
 
-def on_duty(timeline: Timeline, begin: float, end: float) -> Array:
-    """For a probabilistic calendar and for days off, the expected time."""
-    spans = [(model, max(since, begin), min(until, end)) for since, until, model in _phases(timeline)]
-    return np.sum([_on_duty(model, first, max(first, last)) for model, first, last in spans], axis=0)
-
-
 def on_duty_between(timeline: Timeline, resources: Array, begins: Array, ends: Array) -> Array:
-    """The same for each of many spans, with a resource for each."""
+    """Return a resource's seconds on duty in each span. Probabilistic calendars and days off count as expected."""
     seconds = np.zeros(len(resources))
-    for since, until, model in _phases(timeline):
+    for since, until, model in timeline.spans():
         rows = np.flatnonzero((begins < until) & (ends > since))
         seconds[rows] += _open_seconds(model, resources[rows], begins[rows].clip(since), ends[rows].clip(max=until))
     return seconds
 
 
-def _on_duty(model: Model, begin: float, end: float) -> Array:
-    staff = len(model.members)
-    if not begin < end:
-        return np.zeros(staff)
-    return _open_seconds(model, np.arange(staff), np.full(staff, begin), np.full(staff, end))
-
-
 def _open_seconds(model: Model, resources: Array, begins: Array, ends: Array) -> Array:
     members, seconds = model.members, np.zeros(len(resources))
-    joins, leaves = np.array([(each.joins, each.leaves) for each in members])[resources].T
+    joins, leaves = np.array([(who.joins, who.leaves) for who in members])[resources].T
     spans = np.array([np.clip(joins, begins, ends), np.clip(leaves, begins, ends)])
     wall = to_wall(spans.ravel(), model.timezone).reshape(2, -1)
     holidays = np.array([wall_day(day) * DAY for day in model.holidays])
@@ -97,19 +83,12 @@ def _open_seconds(model: Model, resources: Array, begins: Array, ends: Array) ->
 
 
 def _work_within(outcome: Outcome, timeline: Timeline, begin: float, end: float) -> Array:
-    """A spell that crosses an end of the window is divided as its resource's time on duty is."""
+    """Return each spell's work within a window. One that crosses an end is split as the time on duty is."""
     spells = outcome.spells
     inside = (begin <= spells["spell_start"]) & (spells["ended"] <= end)
     rows = np.flatnonzero(~inside & (spells["spell_start"] < end) & (spells["ended"] > begin))
-    work, (who, starts, stops) = (
-        spells["work"] * inside,
-        (spells[name][rows] for name in ("resource", "spell_start", "ended")),
-    )
+    work = spells["work"] * inside
+    who, starts, stops = (spells[name][rows] for name in ("resource", "spell_start", "ended"))
     within = on_duty_between(timeline, who, starts.clip(begin), stops.clip(max=end))
     work[rows] = spells["work"][rows] * within / np.maximum(on_duty_between(timeline, who, starts, stops), 1e-9)
     return work
-
-
-def _phases(timeline: Timeline) -> list[tuple[float, float, Model]]:
-    ends = [*(begin for begin, _ in timeline.phases[1:]), math.inf]
-    return [(begin, end, model) for (begin, model), end in zip(timeline.phases, ends, strict=True)]

@@ -1,1 +1,1 @@
-"""What a simulation model is, and its files."""
+"""Define a simulation model, its files, and the scenarios that change it."""

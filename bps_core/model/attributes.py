@@ -1,4 +1,4 @@
-"""Where the value of an attribute comes from. A value is a number or a text, and may be missing."""
+"""Define where an attribute's value comes from. A value is a number or a text, and may be missing."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -10,34 +10,33 @@ from bps_core.model.rules import Rule
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some values, by their probabilities. The empty text stands for no value."""
+    """Draws one of several values by their probabilities. The empty text stands for a missing value."""
 
     probabilities: dict[Value, float]
 
 
 @dataclass(frozen=True)
 class Transitions:
-    """A Markov chain: the next text, by the present one. A text that it does not list stays."""
+    """Draws the next text from the present one, as a Markov chain. A text that is not listed stays as it is."""
 
     following: dict[str, Choice]
 
 
 @dataclass(frozen=True)
 class Formula:
-    """Arithmetic on attributes, in Python's syntax, such as `0.9 * amount + norm(0, 5)`."""
+    """Computes a value from other attributes, in Python's syntax, such as `0.9 * amount + norm(0, 5)`."""
 
     text: str
 
 
 @dataclass(frozen=True)
 class FormulaTable:
-    """The formula of the first row whose conditions all hold, or else 0."""
+    """Uses the formula of the first row whose conditions all hold. If no row's do, the value is 0."""
 
     rows: tuple[tuple[tuple[Formula, ...], Formula], ...]
 
 
 Source: TypeAlias = Choice | Transitions | Distribution | Formula | FormulaTable
 
-# By attribute, in the order in which they are set. A rule may ask about those before it, which gives a joint
-# distribution.
+# Attributes are set in this order. A rule may test an earlier attribute, which gives a joint distribution.
 Assignments: TypeAlias = dict[str, Rule[Source]]

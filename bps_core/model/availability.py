@@ -1,4 +1,4 @@
-"""When a resource can work: by a calendar, crisp or probabilistic, or in chunks."""
+"""Define when a resource can work: by a crisp or a probabilistic calendar, or in chunks."""
 
 import math
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ Period = tuple[float, float, float, float]
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """Periods of a repeating cycle of wall time.
+    """A calendar lists the working periods in a repeating cycle of wall time.
 
     Each row of `periods` is a begin, an end, and the absolute and relative probability of being
     available in each granule between them. The rows are in order and do not overlap.
@@ -28,7 +28,7 @@ class Calendar:
 
     @classmethod
     def of(cls, periods: Iterable[Period], cycle: float = WEEK, granule: float = HOUR) -> "Calendar":
-        """From periods in any order. Where they overlap, the higher probabilities hold."""
+        """Build a calendar from periods in any order. Where they overlap, the higher probabilities hold."""
         given = np.array(list(periods), float).reshape(-1, 4)
         edges = np.unique(given[:, :2])
         chances = np.zeros((max(len(edges) - 1, 0), 2))
@@ -42,14 +42,14 @@ class Calendar:
 
     @classmethod
     def from_grids(cls, absolute: Array, relative: Array | None = None, granule: float = HOUR) -> list["Calendar"]:
-        """A calendar for each row of a matrix with a column for each granule of the cycle."""
+        """Build a calendar from each row of a matrix that has a column for each granule of the cycle."""
         relative = np.zeros(absolute.shape, bool) if relative is None else relative
         edges = np.arange(absolute.shape[1] + 1) * granule
         return [cls(periods, float(edges[-1]), granule) for periods in _joined(edges, absolute, relative)]
 
     @property
     def chances(self) -> Array:
-        """A granule is available if either of its two coins succeeds."""
+        """Return each period's chance of being available, 1 - (1 - absolute) * (1 - relative)."""
         return 1 - (1 - self.periods[:, 2]) * (1 - self.periods[:, 3])
 
     @property
@@ -57,7 +57,7 @@ class Calendar:
         return bool((self.chances == 1).all())
 
     def open_seconds(self, wall: Array) -> Array:
-        """The expected working time between wall time 0 and each wall time."""
+        """Return the expected working seconds between wall time 0 and each wall time."""
         begin, end = self.periods[:, 0], self.periods[:, 1]
         total = np.concatenate([[0], np.cumsum((end - begin) * self.chances)])
         edges = np.concatenate([[0], self.periods[:, :2].ravel(), [self.cycle]])
@@ -66,13 +66,13 @@ class Calendar:
 
 
 def _joined(edges: Array, absolute: Array, relative: Array) -> list[Array]:
-    """Per calendar, its periods: runs of equal neighbours become one, and closed runs go."""
+    """Turn each row of granules into periods, by merging equal neighbours and dropping closed granules."""
     differs = (absolute[:, 1:] != absolute[:, :-1]) | (relative[:, 1:] != relative[:, :-1])
     available = absolute.astype(bool) | relative.astype(bool)
     opens, closes = available.copy(), available.copy()
     opens[:, 1:] &= differs
     closes[:, :-1] &= differs
-    (row, begin), (_, end) = (np.unravel_index(np.flatnonzero(each), each.shape) for each in (opens, closes))
+    (row, begin), (_, end) = (np.unravel_index(np.flatnonzero(mask), mask.shape) for mask in (opens, closes))
     periods = np.column_stack([edges[begin], edges[end + 1], absolute[row, begin], relative[row, begin]])
     return [periods[first:last] for first, last in pairwise(np.searchsorted(row, np.arange(len(absolute) + 1)))]
 
@@ -82,7 +82,7 @@ ALWAYS = Calendar.crisp([(0, WEEK)])
 
 @dataclass(frozen=True)
 class Chunks:
-    """A `share` of each `horizon`, spent eagerly in chunks of `chunk` seconds."""
+    """The resource gives this process a `share` of each `horizon`, in pieces of `chunk` seconds as work comes."""
 
     share: float
     horizon: float

@@ -1,4 +1,4 @@
-"""What a user knows and a log cannot tell: how long a role takes for a task, or how many tasks it can do."""
+"""Apply a capacity or a handling time that the user states for a role, where the log cannot show it."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from bps_core.model.distribution import exponential
 from bps_core.model.model import Model, Resource
 from bps_core.model.plausible import scaled_times
 from bps_core.model.scenario.staffing import named
-from bps_core.model.uncertainty import TeamReadings
+from bps_core.model.uncertainty import TeamAlternatives
 
 _RATE = re.compile(r"(.+?)\s*(?:/|\b(?:an?|per|each)\b)\s*(h|hour|d|day|w|week|month)", re.IGNORECASE)
 _YEAR = 52 * WEEK
@@ -24,7 +24,7 @@ Stated = Mapping[str, Any] | None  # by the name of a role or a resource
 
 
 def with_stated_capacity(model: Model, capacity: Stated, handling_time: Stated) -> Model:
-    """Return the model in which those people take that time for a mean task, with nothing left open about it."""
+    """Return the model in which the named roles have the stated capacities and handling times."""
     for flag, stated in (("--capacity", capacity), ("--handling-time", handling_time)):
         for role, text in (stated or {}).items():
             with naming(f"{flag} {role}={text}"):
@@ -37,25 +37,31 @@ def with_stated_capacity(model: Model, capacity: Stated, handling_time: Stated) 
 
 
 def _seconds_a_task(people: list[Resource], text: str) -> float:
-    """A capacity is that of all the people together. An hour and a day are those in which anyone is on duty."""
+    """Convert a capacity such as `40/day`, of all the people together, to one person's seconds for a task.
+
+    Only the hours and days in which anyone is on duty count.
+    """
     if not (match := _RATE.fullmatch(text.strip())) or (tasks := quantities.size(match[1])) <= 0:
         raise InputError("Give the tasks that they can do together in an hour, day, week or month, such as 40/day.")
-    staying = [each for each in people if each.leaves == math.inf] or people
+    staying = [person for person in people if person.leaves == math.inf] or people
     edges = np.arange(0, _YEAR + 1, HOUR)
-    by_hour = np.array([np.diff(each.availability.open_seconds(edges)) * (1 - each.days_off) for each in staying])
-    on_duty = np.array([each.amount * (1 if each.shares_time else each.capacity) for each in staying]) @ by_hour
+    by_hour = np.array([np.diff(person.availability.open_seconds(edges)) * (1 - person.days_off) for person in staying])
+    on_duty = np.array([person.amount * (1 if person.shares_time else person.capacity) for person in staying]) @ by_hour
     open_days = np.count_nonzero(on_duty.reshape(-1, int(DAY / HOUR)).any(axis=1))
     periods = {"h": by_hour.max(axis=0).sum() / HOUR, "d": open_days, "w": 52, "m": 12}[match[2][0].lower()]
     return float(on_duty.sum() / max(periods, 1) / tasks)
 
 
 def _taking(model: Model, people: list[Resource], seconds: float) -> Model:
-    """What the logged work leaves of that time is wrap-up, in place of any lost time that was learnt."""
-    ids = {each.id for each in people}
-    own = {task: [times[who].mean for who in times if who in ids] for task, times in model.durations.items()}
+    """Return the model in which the people take `seconds` for a mean task.
+
+    The time beyond the logged work becomes wrap-up, and replaces any lost time that was learnt.
+    """
+    ids = {person.id for person in people}
+    mean_times = {task: [times[who].mean for who in times if who in ids] for task, times in model.durations.items()}
     teams = [team for team in model.uncertainty.teams if ids & set(team.resources)] if model.uncertainty else []
     visits = model.uncertainty.visits if model.uncertainty else {}
-    if not (means := {task: np.mean(each) for task, each in own.items() if each}):
+    if not (means := {task: np.mean(times) for task, times in mean_times.items() if times}):
         raise InputError("They do no task in the model. Name a role that does.")
     work = float(np.average(list(means.values()), weights=[visits.get(task, 1.0) + 1e-9 for task in means]))
     wrap_up, speed = max(seconds - work, 0.0), min(seconds / work, 1.0) if work else 1.0
@@ -64,7 +70,7 @@ def _taking(model: Model, people: list[Resource], seconds: float) -> Model:
         for task, times in model.durations.items()
     }
     lost = {"wrap_up": exponential(wrap_up) if wrap_up else None, "other_work": None, "vacation": None}
-    staff = tuple(replace(each, **lost) if each.id in ids else each for each in model.resources)  # type: ignore[arg-type]
+    staff = tuple(replace(person, **lost) if person.id in ids else person for person in model.resources)  # type: ignore[arg-type]
     model = replace(model, resources=staff, durations=durations)
     for team in teams:
         model = scaled_times(model, {}, _waits_left(team, wrap_up))
@@ -72,16 +78,17 @@ def _taking(model: Model, people: list[Resource], seconds: float) -> Model:
         left = (replace(team, resources=tuple(who for who in team.resources if who not in ids)) for team in teams)
         others = (*(team for team in model.uncertainty.teams if team not in teams), *left)
         uncertainty = replace(model.uncertainty, teams=tuple(team for team in others if team.resources))
-        caveats = {topic: each for topic, each in model.caveats.items() if uncertainty.teams or topic != "waiting"}
+        caveats = {topic: text for topic, text in model.caveats.items() if uncertainty.teams or topic != "waiting"}
         model = replace(model, uncertainty=uncertainty, caveats=caveats)
     return model
 
 
-def _waits_left(team: TeamReadings, wrap_up: float) -> dict[str, float]:
-    """The queue that the lost time brings was so far a part of the outside waits, as the readings have it."""
-    readings = sorted((each for each in team.readings if not each.other_work), key=lambda each: each.wrap_up)
-    amounts = [each.wrap_up for each in readings]
+def _waits_left(team: TeamAlternatives, wrap_up: float) -> dict[str, float]:
+    """Return the factor on each task's outside wait, now that a wrap-up explains part of that wait as a queue."""
+    options = [option for option in team.alternatives if not option.other_work]
+    options.sort(key=lambda option: option.wrap_up)
+    amounts = [option.wrap_up for option in options]
     return {
-        task: float(np.interp(wrap_up, amounts, [each.waits.get(task, 1.0) for each in readings]))
-        for task in (team.tasks if readings else ())
+        task: float(np.interp(wrap_up, amounts, [option.waits.get(task, 1.0) for option in options]))
+        for task in (team.tasks if options else ())
     }

@@ -1,4 +1,4 @@
-"""Faults of a model that show without running it."""
+"""Check a model for the faults that show without running it."""
 
 import weakref
 
@@ -12,7 +12,7 @@ MOST_INCLUSIVE_ENTRIES = 63  # the engine keeps them as the bits of one integer
 
 
 def check_model(model: Model) -> None:
-    """The process remembers the last model that passed, since one is often loaded and then run."""
+    """Raise an `InputError` if the model cannot run. The last model that passed is not checked again."""
     process = model.process
     if (checked := process.derived.get(check_model)) is None or checked() is not model:
         _check(model)
@@ -24,13 +24,10 @@ def _check(model: Model) -> None:
     taken = {flow.id for flow in process.flows.values()}
     for gateway in process.decisions:
         taken -= _never_taken(model, gateway)
-    ways_out = [process.nodes[each.then] for each in model.patience.values() if each.then]
+    ways_out = [process.nodes[patience.then] for patience in model.patience.values() if patience.then]
     first = [flow for node in (process.start, *ways_out) for flow in process.exits[node.id]]
     reachable = process.downstream(first, lambda flow: flow.id in taken)
-    nodes = [
-        process.nodes[node]
-        for node in dict.fromkeys([*(flow.target for flow in reachable), *(each.id for each in ways_out)])
-    ]
+    nodes = list(dict.fromkeys([*(process.nodes[flow.target] for flow in reachable), *ways_out]))
     if not any(node.kind == Kind.TASK for node in nodes):
         raise InputError(f"No task can be reached from the {process.start}. Connect one to it.")
     _check_performers(model, [node for node in nodes if node.kind == Kind.TASK])
@@ -46,6 +43,7 @@ def _check(model: Model) -> None:
 
 
 def _never_taken(model: Model, gateway: Node) -> set[str]:
+    """Check a gateway's probabilities, and return the exits that no case can take."""
     exits = {flow.id for flow in model.process.exits[gateway.id]}
     ahead = [model.process.target(flow) for flow in sorted(exits)] if gateway.races else []
     if gateway.id not in model.branching and ahead and all(node.kind == Kind.TIMER for node in ahead):
@@ -85,7 +83,7 @@ def _check_performers(model: Model, tasks: list[Node]) -> None:
 
 
 def _check_way_out(model: Model, nodes: list[Node], flows: list[Flow]) -> None:
-    """A token can end if a branch that it may choose can, and all the branches that it must take can."""
+    """Refuse a loop without an exit. A token can end if one exit of a choice can, or all exits of a fork can."""
     exits: dict[str, list[Flow]] = {node.id: [] for node in (model.process.start, *nodes)}
     for flow in flows:
         exits[flow.source].append(flow)
@@ -105,7 +103,7 @@ def _check_way_out(model: Model, nodes: list[Node], flows: list[Flow]) -> None:
 def _free_some(trapped: dict[str, Node], exits: dict[str, list[Flow]], choosing: set[str]) -> bool:
     before = len(trapped)
     for node in list(trapped):
-        enough = any if node in choosing else all
-        if enough(flow.target not in trapped for flow in exits[node]):
+        quantifier = any if node in choosing else all
+        if quantifier(flow.target not in trapped for flow in exits[node]):
             del trapped[node]
     return len(trapped) < before

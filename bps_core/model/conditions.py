@@ -1,4 +1,4 @@
-"""Conditions on the attributes of a case."""
+"""Define conditions on the attributes of a case."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ Value: TypeAlias = float | str
 
 @dataclass(frozen=True)
 class Comparison:
-    """`in` takes a range that includes both ends. An attribute without a value fails every comparison."""
+    """Compares an attribute with a value. `in` includes both ends, and a missing value fails every comparison."""
 
     attribute: str
     operator: str
@@ -24,7 +24,7 @@ class Comparison:
             raise InputError(f"Unknown comparison {shown(self.operator)}. {suggest(self.operator, COMPARISONS)}")
 
     def ranges(self) -> list[tuple[float, float]]:
-        """The numbers that pass, as ranges that leave out their lower end and include their upper end."""
+        """Return the numbers that pass, as ranges (low, high]."""
         ends = self.value if isinstance(self.value, tuple) else (self.value, self.value)
         low, high = (as_number(end) for end in ends)
         just_under = math.nextafter(low, -math.inf)
@@ -33,7 +33,7 @@ class Comparison:
         return (by_operator | {"!=": [under, over]}).get(self.operator, [(just_under, high)])
 
     def holds_for_text(self, text: str) -> bool:
-        """Texts that spell numbers are compared as numbers."""
+        """Tell whether a text passes. A text that spells a number is compared as a number."""
         if self.operator in ("=", "!=") and math.isnan(as_number(text)):
             return (text == self.value) == (self.operator == "=")
         if self.operator == "!=" and isinstance(self.value, str) and math.isnan(as_number(self.value)):
@@ -41,13 +41,13 @@ class Comparison:
         return any(low < as_number(text) <= high for low, high in self.ranges())
 
 
-Condition: TypeAlias = tuple[tuple[Comparison, ...], ...]  # any of the outer, all of the inner
+Condition: TypeAlias = tuple[tuple[Comparison, ...], ...]  # holds if, in any inner tuple, all comparisons do
 
 ALWAYS_TRUE: Condition = ((),)
 
 
 def as_number(value: Value) -> float:
-    """NaN for a text that spells no number."""
+    """Convert a value to a number, or to NaN if it spells none."""
     try:
         return float(value)
     except ValueError:

@@ -1,23 +1,25 @@
-"""How many cases a model expects, and when."""
+"""Define how many cases a model expects, and when."""
 
 import math
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
 from bps_core.base.clock import DAY, HOUR, WEEK, from_wall, to_wall, wall_dates, wall_day
 from bps_core.base.compiled import Array
+from bps_core.model.codec import Amount, Instant, Positive, one_for_each
 
 MONTH_DAYS, YEAR_DAYS = 31, 366
-_WALKING_WEEKS = 13  # a walk that went on for years would reach levels that no process has
+_WALKING_WEEKS = 13  # a random walk that went on for years would reach levels that no process has
 
-Trend = tuple[tuple[float, float], ...]
+Trend = tuple[tuple[Instant, Positive], ...]
+Hourly = Annotated[tuple[Amount, ...], one_for_each(168, "hour of the week")]
 
 
 class Volume(NamedTuple):
-    """So many cases arrive between two instants."""
+    """States how many cases arrive between two instants."""
 
     start: float
     end: float
@@ -26,18 +28,18 @@ class Volume(NamedTuple):
 
 @dataclass(frozen=True)
 class ArrivalProfile:
-    """Poisson arrivals: a rate for each hour of the week, times a trend and the factors of the date.
+    """Cases arrive as a Poisson process, at the rate for the hour of the week times the trend and the date's factors.
 
-    The trend runs straight between its (instant, factor) points, and level outside them.
+    The trend is linear between its (instant, factor) points, and constant outside them.
     """
 
-    per_hour: tuple[float, ...]
+    per_hour: Hourly
     trend: Trend = ()
-    monthly: tuple[float, ...] = ()  # a factor for each day of a month, by `day_of_month`
-    yearly: tuple[float, ...] = ()  # and of a year
+    monthly: Annotated[tuple[Amount, ...], one_for_each(MONTH_DAYS, "day of the month")] = ()  # see `day_of_month`
+    yearly: Annotated[tuple[Amount, ...], one_for_each(YEAR_DAYS, "day of the year")] = ()
     holidays: tuple[date, ...] = ()
-    on_holidays: float = 1.0  # the factor on those
-    swing: tuple[float, float] = (0.0, 0.0)  # the relative error of next week's rate, and what each further week adds
+    on_holidays: Amount = 1.0  # the factor on a holiday's rate
+    swing: tuple[Amount, Amount] = (0.0, 0.0)  # the relative error of next week's rate, and what each later week adds
 
     def factors(self, days: Array) -> Array:
         """Return the factor of each day of wall time."""
@@ -54,7 +56,7 @@ class ArrivalProfile:
         return np.interp(instants, *np.transpose(self.trend)) if self.trend else np.ones(len(instants))
 
     def expected(self, instants: Array, timezone: str) -> Array:
-        """Return how many cases are expected from the first of some rising instants to each."""
+        """Return the expected number of cases from the first of some rising instants to each of them."""
         first, last = to_wall(instants[[0, -1]], timezone) // DAY
         midnights = from_wall(np.arange(first + 1, last + 1) * DAY, timezone)
         grid = np.union1d(instants, midnights)
@@ -65,23 +67,23 @@ class ArrivalProfile:
         return np.interp(instants, grid, np.append(0, np.cumsum(np.maximum(np.diff(steady), 0) * factors)))
 
     def drawn(self, since: float, weeks: int, random: np.random.Generator) -> Self:
-        """Return one path that demand may take: a random walk of the level, with a swing of its own in each week."""
+        """Draw one path that demand may take: a random walk of the level, plus independent noise in each week."""
         if not any(self.swing):
             return self
-        first, further = (math.log1p(each**2) for each in self.swing)  # as variances of the logarithm
-        steps, own = random.standard_normal((weeks, 2)).T
+        first, further = (math.log1p(error**2) for error in self.swing)  # as variances of the logarithm
+        steps, noise = random.standard_normal((weeks, 2)).T
         variances = np.append(first / 2, further * (np.arange(1, weeks) < _WALKING_WEEKS))
-        logs = np.cumsum(steps * np.sqrt(variances)) + own * math.sqrt(first / 2)
+        logs = np.cumsum(steps * np.sqrt(variances)) + noise * math.sqrt(first / 2)
         edges = since + WEEK * np.arange(weeks + 1)
         knots = np.column_stack([edges[:-1] + 1, edges[1:]]).ravel()
         path = zip(knots.tolist(), (self.level(knots) * np.exp(np.repeat(logs, 2))).tolist(), strict=True)
         after = edges[-1] + 1
-        rest = [(after, float(self.level(np.array([after]))[0])), *(each for each in self.trend if each[0] > after)]
+        rest = [(after, float(self.level(np.array([after]))[0])), *(knot for knot in self.trend if knot[0] > after)]
         return replace(self, trend=(*path, *rest))
 
 
 def day_of_month(days: Array) -> Array:
-    """Count from 0. The later days count back from the month's end, so that the last is always 30."""
+    """Return each day's place in its month, from 0. The last five count back from the end, so the last is 30."""
     dates = wall_dates(days)
     month = dates.astype("datetime64[M]")
     passed, left = (dates - month).astype(int), (month + np.timedelta64(1, "M") - dates).astype(int)

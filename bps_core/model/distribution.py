@@ -1,4 +1,4 @@
-"""Distributions of durations, in seconds, with the parameters of Prosimos."""
+"""Define distributions of durations, in seconds, with the parameters that Prosimos uses."""
 
 import math
 from dataclasses import dataclass
@@ -19,13 +19,13 @@ PARAMETERS = {
     "lognorm": ("mean", "variance", "min", "max"),
     "gamma": ("mean", "variance", "min", "max"),
     "empirical": tuple(f"q{level:g}" for level in LEVELS),
-    # As Prosimos 1 and Optimos have them: SciPy's parameters, and then the bounds.
+    # Prosimos 1 and Optimos write SciPy's parameters, and then the bounds.
     **{f"scipy.{name}": ("loc", "scale", "min", "max") for name in ("uniform", "expon")},
     **{
         f"scipy.{name}": ("shape", "loc", "scale", "min", "max") for name in ("lognorm", "gamma", "triang", "exponnorm")
     },
 }
-_POWERS = {"variance": 2, "shape": 0}  # of the unit of time
+_POWERS = {"variance": 2, "shape": 0}  # the power of the unit of time in a parameter; the default is 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +35,7 @@ class Distribution:
 
     @classmethod
     def checked(cls, name: str, parameters: list[float], *, signed: bool = False) -> "Distribution":
-        """Times are not negative. An attribute's values are `signed`."""
+        """Build a distribution, or raise an `InputError`. Only a `signed` one may give negative values."""
         scipy = f"scipy.{name}"
         if scipy in PARAMETERS and (name not in PARAMETERS or len(parameters) == len(PARAMETERS[scipy])):
             name = scipy
@@ -46,8 +46,8 @@ class Distribution:
             raise InputError(f"'{_spelt(name)}' has the parameters {parameters}. Give it numbers for {list(expected)}.")
         given = dict(zip(expected, parameters, strict=True))
         spreads = ("sd", "variance", "scale", "shape")
-        never_negative = [each for each in given if each in spreads or not (signed or each in ("min", "loc"))]
-        if given.get("min", 0) > given.get("max", math.inf) or any(given[each] < 0 for each in never_negative):
+        never_negative = [key for key in given if key in spreads or not (signed or key in ("min", "loc"))]
+        if given.get("min", 0) > given.get("max", math.inf) or any(given[key] < 0 for key in never_negative):
             raise InputError(f"'{_spelt(name)}' has the parameters {given}. Give none below 0, and min at most max.")
         if (name == "scipy.gamma" and given["shape"] == 0) or (name == "scipy.triang" and given["shape"] > 1):
             raise InputError(f"'{_spelt(name)}' cannot have the shape {given['shape']:g}. Correct it.")
@@ -55,12 +55,12 @@ class Distribution:
 
     @property
     def spelt(self) -> str:
-        """Its name in a file, where the count of the parameters tells SciPy's from ours."""
+        """Return the name that a file uses. There, the number of parameters tells SciPy's form from ours."""
         return _spelt(self.name)
 
     @property
     def mean(self) -> float:
-        """Leaving aside what the bounds cut off."""
+        """Return the mean, ignoring what the bounds cut off."""
         name, values = self.name, self.parameters
         if name == "empirical":
             return float(np.trapezoid(values, LEVELS))
@@ -85,5 +85,5 @@ def fixed(seconds: float) -> Distribution:
 
 
 def exponential(mean: float) -> Distribution:
-    """Bounded so far out that no run will notice."""
+    """Return an exponential distribution whose upper bound is too far out to matter."""
     return Distribution("expon", (mean, 0.0, 50 * mean))

@@ -1,16 +1,17 @@
-"""How like the recent cases of its log a model's new cases are, and how well it predicted that log's end."""
+"""Record how closely a model reproduces the recent cases of its log, and how well it predicted the last ones."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Annotated, NamedTuple
 
-from bps_core.base.errors import InputError, shown, suggest
+from bps_core.base.errors import shown
+from bps_core.model.codec import BY_NAMES, Json, one_of, to_json
 
 _VERDICTS = ("good", "poor")
 _FAULTS = ("cycle_time", "events", "backlog", "spread", "counts", "waiting", "backtest")
 
 
 class ActivityFidelity(NamedTuple):
-    """Means for a case. Waiting is the seconds before the activity in which nothing of the case was worked on."""
+    """Holds an activity's means per case. Waiting is the seconds before it in which the case was not worked on."""
 
     log_events: float
     model_events: float
@@ -19,7 +20,7 @@ class ActivityFidelity(NamedTuple):
 
 
 class Backtest(NamedTuple):
-    """How well a model predicted the last periods of its log, when it was learnt from what came before each."""
+    """Records how well a model predicted each of its log's last periods, when learnt from what came before it."""
 
     periods: int
     model: dict[str, float]  # RED, CTD and NGD, as means over the periods
@@ -27,7 +28,7 @@ class Backtest(NamedTuple):
     cycle_time_error: float  # the root mean square of the logarithm of the predicted over the real mean
 
     def sentence(self) -> str:
-        ours, theirs = (f"{each['ctd']:,.1f} h" for each in (self.model, self.replay))
+        ours, theirs = (f"{scores['ctd']:,.1f} h" for scores in (self.model, self.replay))
         return (
             f"Learnt without the log's last cases, it missed their cycle times by {ours} (CTD), where a replay of "
             f"earlier cases missed by {theirs}."
@@ -36,34 +37,17 @@ class Backtest(NamedTuple):
 
 @dataclass(frozen=True)
 class Fidelity:
-    """From runs on the arrivals of the log's recent cases. A ratio is the model's mean over theirs."""
+    """Compares the log's recent cases with runs on their arrivals. A ratio is the model's mean over the log's."""
 
-    verdict: str  # `good` or `poor`
+    verdict: Annotated[str, one_of(_VERDICTS, "verdict")]
     cycle_time_ratio: float
     events_ratio: float = 1.0
-    faults: tuple[str, ...] = ()  # the checks that failed
-    activities: dict[str, ActivityFidelity] = field(default_factory=dict)
-    backtest: Backtest | None = None
+    faults: tuple[Annotated[str, one_of(_FAULTS, "check")], ...] = ()  # the checks that failed
+    activities: dict[str, Annotated[ActivityFidelity, BY_NAMES]] = field(default_factory=dict)
+    backtest: Annotated[Backtest, BY_NAMES] | None = None
 
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        faults = tuple(stored.get("faults", ()))
-        for word, known in ((stored["verdict"], _VERDICTS), *((fault, _FAULTS) for fault in faults)):
-            if word not in known:
-                raise InputError(f"{shown(word)} is unknown here. {suggest(word, known)}")
-        activities = {name: ActivityFidelity(**each) for name, each in stored.get("activities", {}).items()}
-        ratios = float(stored["cycle_time_ratio"]), float(stored.get("events_ratio", 1.0))
-        backtest = Backtest(**stored["backtest"]) if "backtest" in stored else None
-        return cls(stored["verdict"], *ratios, faults, activities, backtest)
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "verdict": self.verdict,
-            "cycle_time_ratio": self.cycle_time_ratio,
-            "events_ratio": self.events_ratio,
-            "faults": list(self.faults),
-            "activities": {name: each._asdict() for name, each in self.activities.items()},
-        } | ({"backtest": self.backtest._asdict()} if self.backtest else {})
+    def to_json(self) -> Json:
+        return to_json(Fidelity, self)
 
     @property
     def is_good(self) -> bool:
@@ -73,7 +57,7 @@ class Fidelity:
         return f"The fidelity is {self.verdict}: {self.reason()}."
 
     def reason(self) -> str:
-        """Return the gravest fault as a clause or, if there is none, how near the model is."""
+        """Word the gravest fault as a clause. Without a fault, say how close the model is."""
         fault = next((fault for fault in _FAULTS if fault in self.faults), None)
         if fault == "backlog":
             return "the model's backlog grows far faster than the log's"

@@ -1,4 +1,4 @@
-"""Reading a formula. It is parsed, and never run as Python."""
+"""Parse the formula of an attribute. A formula is never run as Python."""
 
 import ast
 import math
@@ -9,11 +9,11 @@ from bps_core.model.attributes import Formula
 from bps_core.model.distribution import PARAMETERS, Distribution
 
 _LONGEST_FORMULA = 5000  # characters
-_MOST_PARTS, _DEEPEST = 5000, 55  # of a formula that is spelt out
-_FAR = 1e30  # a bound that a formula leaves out
+_MOST_PARTS, _DEEPEST = 5000, 55  # limits on a formula after it is rewritten
+_FAR = 1e30  # stands for a bound that a draw leaves out
 _BASIC_FUNCTIONS = ("log", "exp", "floor", "abs", "sin")
 _BASIC_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Lt, ast.LtE, ast.Eq)
-# Everything else, in terms of those.
+# Every other operator and function is rewritten in terms of the basic ones.
 _SPELT_OUT: dict[object, str] = {
     ast.USub: "0 - a",
     ast.UAdd: "a",
@@ -42,7 +42,7 @@ _SPELT_OUT: dict[object, str] = {
 
 @lru_cache(maxsize=1024)
 def simplified(formula: Formula) -> ast.expr:
-    """Made of constants, attributes, draws, and the few operators and functions that the engine has."""
+    """Parse a formula, and rewrite it with the few operators and functions that the engine has."""
     try:
         if len(formula.text) > _LONGEST_FORMULA:
             raise RecursionError
@@ -56,13 +56,13 @@ def simplified(formula: Formula) -> ast.expr:
 
 
 def text_of(formula: Formula) -> str | None:
-    """The text that a formula consists of, if it does."""
+    """Return the text if the formula is just one quoted text, and otherwise None."""
     tree = simplified(formula)
     return tree.value if isinstance(tree, ast.Constant) and isinstance(tree.value, str) else None
 
 
 def drawn_distribution(call: ast.Call) -> Distribution | None:
-    """Of a call such as `norm(5, 2)`, whose bounds may be left out."""
+    """Return the distribution in a call such as `norm(5, 2)`, which may omit its bounds, or None for other calls."""
     name = call.func.id if isinstance(call.func, ast.Name) else ""
     if name not in PARAMETERS or name == "empirical":
         return None

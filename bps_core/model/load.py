@@ -1,4 +1,4 @@
-"""The one rule for a load beyond what a model's log has seen."""
+"""Decide whether a run's load goes far beyond the load that the model's log has seen."""
 
 import re
 from typing import NamedTuple
@@ -9,24 +9,24 @@ from bps_core.model.model import Model, Resource
 BEYOND_THE_LOG = "it goes far beyond the load that the log has seen"
 ARRIVALS = "arrivals"
 
-_FAR_MORE = 1.2  # times the busiest week's
-_FAR_MORE_THAN_THE_MEAN = 1.75  # for a model that knows only the mean, which its log's busy weeks passed as well
-_LEAST_RISE = 0.1  # in a role's load
+_FAR_MORE = 1.2  # times the load of the log's busiest week
+_FAR_MORE_THAN_THE_MEAN = 1.75  # times the mean load, for a model that does not know its busiest week
+_LEAST_RISE = 0.1  # the least rise in a role's utilisation that counts
 _MOST_NAMED = 3
 
-Beyond = dict[str, tuple[float, float]]  # by role, or `ARRIVALS`: the load that was seen, and the one here
+Beyond = dict[str, tuple[float, float]]  # by role, or `ARRIVALS`: the load in the log, and in the run
 
 
 class Load(NamedTuple):
-    """What a process is asked to bear."""
+    """Holds the arrivals per week, and each role's utilisation."""
 
     cases_a_week: float
-    roles: dict[str, float]  # the work that each is given, over its time on duty
+    roles: dict[str, float]  # the work that a role is given, over its time on duty
     is_peak: bool = False  # these are the figures of the busiest weeks, and not the means
 
 
 def role_of(resource: Resource) -> str:
-    """Without a pool, the name that its copies and the members of its `amount` share."""
+    """Return a resource's pool, or else the name that it shares with its copies."""
     return resource.pool or re.sub(r"(_\d+)?( \(added \d+\))*$", "", resource.name) or resource.name
 
 
@@ -52,7 +52,7 @@ def beyond_warnings(subject: str, found: Beyond) -> list[str]:
         f"{here:,.0f} cases a week arrive against {seen:,.0f}"
         if name == ARRIVALS
         else f"{shown(name)} is loaded to {here:.0%} against {seen:.0%}"
-        for name, (seen, here) in sorted(found.items(), key=lambda each: each[0] != ARRIVALS)[:_MOST_NAMED]
+        for name, (seen, here) in sorted(found.items(), key=lambda item: item[0] != ARRIVALS)[:_MOST_NAMED]
     ]
     warning = (
         f"{subject} goes far beyond the load that the log has seen: {', '.join(facts)}. The log cannot show whether "

@@ -1,21 +1,25 @@
-"""A simulation model."""
+"""Define a simulation model and its resources."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from enum import IntEnum
-from typing import Any, ClassVar, NamedTuple
+from itertools import chain
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import AfterValidator
 
 from bps_core.base.errors import counted
 from bps_core.model.attributes import Assignments, Source
 from bps_core.model.availability import ALWAYS, Availability, Calendar
-from bps_core.model.conditions import Comparison, Condition
+from bps_core.model.codec import Amount, LostShare
+from bps_core.model.conditions import Condition
 from bps_core.model.demand import ArrivalProfile, Volume
 from bps_core.model.distribution import Distribution, fixed
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.process import Node, Process
-from bps_core.model.rules import Rule, Split, leaves, splits
+from bps_core.model.rules import Rule, leaves, splits
 from bps_core.model.service import Batching, Discipline, Patience, PriorityClass
 from bps_core.model.state import State
 from bps_core.model.track_record import TrackRecord
@@ -30,7 +34,7 @@ MOST_SKILL_VALUES = 30  # for one task; the engine keeps them as the bits of one
 
 
 class Allocation(IntEnum):
-    """Who gets a task once it is ready."""
+    """Says which resource gets a task once it is ready."""
 
     LONGEST_IDLE = 0  # whoever has been idle longest, even if off duty now, as in Prosimos
     FIRST_FREE = 1  # whoever can start first
@@ -43,14 +47,14 @@ ALLOCATIONS = {rule.name.lower().replace("_", "-"): rule for rule in Allocation}
 
 @dataclass(frozen=True)
 class OtherWork:
-    """Work that no log shows. It comes at random in working time, and goes first but interrupts nothing."""
+    """Work outside the process comes at random in working time. It is served first, but interrupts nothing."""
 
-    share: float  # of the time on duty
-    spell: float  # the mean seconds of one piece, which is exponential
+    share: LostShare  # of the time on duty
+    spell: Annotated[Amount, AfterValidator(lambda seconds: max(seconds, 1.0))]  # the mean of one exponential piece
 
 
 class Shift(NamedTuple):
-    """A row of a roster: a resource, by name, is on duty between two instants."""
+    """A row of a roster says that the named resource is on duty between two instants."""
 
     resource: str
     start: float
@@ -58,7 +62,7 @@ class Shift(NamedTuple):
 
 
 class Skills(NamedTuple):
-    """The cases that a resource takes: those with one of some values of an attribute.
+    """A resource with skills takes only the cases that have one of these values of an attribute.
 
     A case for which nobody on the staff has the skill goes to anyone.
     """
@@ -69,7 +73,7 @@ class Skills(NamedTuple):
 
 @dataclass(frozen=True)
 class Resource:
-    """One resource, or `amount` alike. They work from the instant `joins` until `leaves`."""
+    """Describes one resource, or `amount` identical ones. They work from the instant `joins` until `leaves`."""
 
     id: str
     name: str
@@ -85,7 +89,7 @@ class Resource:
     shares_time: bool = False  # tasks in hand slow one another, as in processor sharing
     wrap_up: Distribution | None = None  # working time that is lost after each task
     other_work: OtherWork | None = None
-    vacation: Distribution | None = None  # on finding no work it turns away for so much working time, again and again
+    vacation: Distribution | None = None  # whenever it finds no work, it is away for this much working time
     days_off: float = 0.0  # the chance that it is absent on a day
     works_holidays: bool = False
     overtime: bool = False  # it finishes the task in hand when its shift ends
@@ -96,27 +100,23 @@ class Resource:
         return bool(self.wrap_up or self.other_work or self.vacation or self.days_off)
 
     @property
-    def has_habits(self) -> bool:
-        return bool(self.loses_time or self.takes_another or self.shares_time or self.overtime)
-
-    @property
     def member_names(self) -> list[str]:
         return [self.name] if self.amount == 1 else [f"{self.name}_{number}" for number in range(self.amount)]
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    """Gaps between arrivals; one that ends outside the calendar lasts until it opens. A profile overrides both."""
+    """Cases arrive after random gaps, and a gap that ends outside the calendar lasts until the calendar opens."""
 
     gap: Distribution
     calendar: Calendar = ALWAYS
-    profile: ArrivalProfile | None = None
-    volumes: tuple[Volume, ...] = ()  # in their periods they override all else; they are not stored
+    profile: ArrivalProfile | None = None  # overrides the gaps and the calendar
+    volumes: tuple[Volume, ...] = ()  # override all else in their periods, and are not stored
 
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """Tasks, events, gateways, flows and resources are referred to by id."""
+    """Holds all that a run needs. It refers to tasks, events, gateways, flows and resources by id."""
 
     process: Process
     arrivals: Arrivals
@@ -131,7 +131,7 @@ class Model:
     priorities: tuple[PriorityClass, ...] = ()
     batching: dict[str, Batching] = field(default_factory=dict)  # by task
 
-    # From here on: what the format of Prosimos cannot say.
+    # The format of Prosimos has no place for the fields below.
     timezone: str = "UTC"
     allocation: Allocation = Allocation.LONGEST_IDLE
     shares: dict[str, dict[str, float]] = field(default_factory=dict)  # by task, then by resource
@@ -166,7 +166,7 @@ class Model:
     as_html: ClassVar[Callable[["Model"], str] | None] = None  # for notebooks; the API sets it, as reports lie above
 
     def doubts(self) -> list[str]:
-        """Return what an answer that rests on this model has to repeat, the gravest first."""
+        """Return the warnings that every answer from this model has to repeat, the gravest first."""
         poor = [self.fidelity.sentence()] if self.fidelity and not self.fidelity.is_good else []
         rank = {topic: place for place, topic in enumerate(GRAVEST_CAVEATS)}
         return [*poor, *(self.caveats[topic] for topic in sorted(self.caveats, key=lambda t: rank.get(t, len(rank))))]
@@ -180,43 +180,32 @@ class Model:
 
     @property
     def members(self) -> list[Resource]:
-        """Each resource as often as its amount says."""
+        """List each resource as many times as its `amount` says."""
         return [resource for resource in self.resources for _ in range(resource.amount)]
 
     def timer(self, event: Node) -> Distribution | None:
         return self.timers.get(event.id, None if event.delay is None else fixed(event.delay))
 
     def assignments(self) -> Iterator[tuple[str, Rule[Source]]]:
-        """Every way in which an attribute gets a value."""
+        """Yield each attribute's name with a rule that sets it."""
         for assignments in (self.global_attributes, self.case_attributes, *self.event_attributes.values()):
             yield from assignments.items()
 
     def sources(self) -> Iterator[tuple[str, Source]]:
-        """The leaves of those."""
+        """Yield each attribute's name with every leaf of the rules that set it."""
         rules: Iterator[tuple[str, Any]] = self.assignments()
         return ((name, source) for name, rule in rules for source in leaves(rule))
 
-    def comparisons(self) -> Iterator[Comparison]:
-        """Every question about an attribute in a condition, a skill or a rule."""
-        yield from self._comparisons_outside_rules()
-        for name, split in self._splits_by_attributes():
-            yield from [Comparison(name, "=", text) for text in split.among] or [Comparison(name, ">", split.above)]
-
-    def texts_asked_about(self) -> list[str]:
-        texts = [each.value for each in self._comparisons_outside_rules() if isinstance(each.value, str)]
-        return texts + [text for _, split in self._splits_by_attributes() for text in split.among]
-
-    def _comparisons_outside_rules(self) -> Iterator[Comparison]:
-        for condition in (*self.conditions.values(), *(each.condition for each in self.priorities)):
-            yield from (comparison for comparisons in condition for comparison in comparisons)
-        for attribute, values in dict.fromkeys(each.skills for each in self.resources if each.skills):
-            yield from (Comparison(attribute, "=", value) for value in values)
-
-    def _splits_by_attributes(self) -> Iterator[tuple[str, Split[Any]]]:
-        rules: list[Any] = [self.deadline, *(each.time for each in self.patience.values())]
+    def attribute_tests(self) -> Iterator[tuple[str, tuple[str, ...]]]:
+        """Yield the attribute in each test by a condition, a skill or a rule, with the texts that the test names."""
+        for condition in (*self.conditions.values(), *(priority.condition for priority in self.priorities)):
+            for test in chain.from_iterable(condition):
+                yield test.attribute, (test.value,) if isinstance(test.value, str) else ()
+        yield from dict.fromkeys(resource.skills for resource in self.resources if resource.skills)
+        rules: list[Any] = [self.deadline, *(patience.time for patience in self.patience.values())]
         rules += [*self.routing.values(), *self.waits.values(), *self.duration_factors.values(), *self.turns.values()]
-        every = (split for rule in (*rules, *(rule for _, rule in self.assignments())) for split in splits(rule))
-        return ((split.feature, split) for split in every if isinstance(split.feature, str))
+        for rule in (*rules, *(rule for _, rule in self.assignments())):
+            yield from ((split.feature, split.among) for split in splits(rule) if isinstance(split.feature, str))
 
     def __repr__(self) -> str:
         activities, resources = len(self.process.activities), len(self.members)

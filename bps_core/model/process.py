@@ -1,4 +1,4 @@
-"""The control flow of a process: the part of BPMN that is simulated."""
+"""Define the control flow of a process, which is the part of BPMN that is simulated."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ class Flow:
 
 @dataclass(frozen=True)
 class Process:
-    """A graph with one start event.
+    """A process is a graph of nodes and flows with one start event.
 
     As in BPMN, a task or an event passes on each token that reaches it, along all of its exits.
     """
@@ -85,19 +85,19 @@ class Process:
 
     @cached_property
     def activities(self) -> list[str]:
-        """The names of the tasks; several tasks may share one."""
+        """List the names of the tasks. Several tasks may share a name."""
         return sorted({task.name for task in self.tasks})
 
     @cached_property
     def decisions(self) -> list[Node]:
-        """The gateways that choose among their exits."""
+        """List the gateways that choose among their exits."""
         choosing = (Kind.EXCLUSIVE, Kind.INCLUSIVE)
         gateways = (node for node in self.nodes.values() if node.kind in choosing and not node.watches)
         return [node for node in gateways if len(self.exits[node.id]) > 1]
 
     @cached_property
     def watchers(self) -> dict[str, tuple[set[str], set[str]]]:
-        """For each gateway that starts boundary timers: the nodes that they watch, and the timers."""
+        """Map each gateway that starts boundary timers to the nodes that they watch, and to the timers."""
         found = {}
         for gateway in (node for node in self.nodes.values() if node.watches):
             first, *others = self.exits[gateway.id]
@@ -109,7 +109,7 @@ class Process:
 
     @cached_property
     def derived(self) -> dict[object, Any]:
-        """A place for others to keep what they work out from the process alone."""
+        """Give other modules a cache for what they compute from the process alone."""
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -130,17 +130,17 @@ class Process:
         return self.nodes[self.flows[flow_id].target]
 
     def next_nodes(self, flow_id: str) -> list[Node]:
-        """The tasks and ends that a token on the flow can come to first."""
+        """Return the tasks and ends that a token on the flow can reach without passing another task."""
         reached = self.downstream([self.flows[flow_id]], lambda flow: self.nodes[flow.source].kind != Kind.TASK)
         nodes = dict.fromkeys(self.nodes[flow.target] for flow in reached)
         return [node for node in nodes if node.kind == Kind.TASK or not self.exits[node.id]]
 
     def downstream(self, flows: Iterable[Flow], passable: Callable[[Flow], bool] = lambda _: True) -> list[Flow]:
-        """The given flows and those that follow them, nearest first."""
+        """Return the given flows and all passable ones that follow them, nearest first."""
         return _spread(flows, lambda flow: filter(passable, self.exits[flow.target]))
 
     def upstream(self, entry: Flow) -> list[Flow]:
-        """The flows that lead to a node's entry without passing through that node."""
+        """Return the flows that lead to a node's entry without passing through that node."""
         return _spread([entry], lambda flow: [] if flow.source == entry.target else self.entries[flow.source])
 
     @cached_property
@@ -161,6 +161,7 @@ class Process:
 
 
 def _spread(first: Iterable[Flow], neighbours: Callable[[Flow], Iterable[Flow]]) -> list[Flow]:
+    """Return the flows that a breadth-first search reaches."""
     reached = list(first)
     seen = {flow.id for flow in reached}
     for flow in reached:

@@ -1,13 +1,14 @@
-"""A dated roster, as phases of a timeline."""
+"""Turn a dated roster into phases of a timeline."""
 
 import logging
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -23,21 +24,21 @@ from bps_core.model.timeline import Timeline
 
 logger = logging.getLogger(__name__)
 
-_NEVER_REPEATING = 2.0**34  # seconds, as a calendar's cycle
+_NEVER_REPEATING = 2.0**34  # a calendar's cycle, in seconds, that is too long to come round
 
 
 def with_roster_from(model: Model, source: Any) -> Model:
-    """Return the model with the roster from a path or a frame, and warn of what the user may not expect of it."""
+    """Read a roster from a path or a frame into the model, and warn of newcomers and of tasks that nobody does."""
     zone = model.timezone
     table = read_roster(Path(source), zone) if isinstance(source, str | Path) else checked_roster(source, zone)
     starts, ends = (to_instants(table[name]).tolist() for name in ("start", "end"))
-    leave = tuple(Shift(*each) for each in table.attrs[ABSENCES])
+    leave = tuple(Shift(*row) for row in table.attrs[ABSENCES])
     model = replace(model, roster=tuple(map(Shift, table["resource"], starts, ends)), leave=leave)
-    known = {resource_key(name) for each in model.resources for name in each.member_names}
+    known = {resource_key(name) for person in model.resources for name in person.member_names}
     if newcomers := [name for name in table["resource"].unique() if resource_key(name) not in known]:
         logger.warning("New on the roster, and taken to be like a typical colleague: %s.", some(newcomers))
     during = with_roster(Timeline.of(replace(model, leave=()))).phases[1][1]
-    present = {each.id for each in during.resources if each.joins < math.inf}
+    present = {person.id for person in during.resources if person.joins < math.inf}
     if unstaffed := [
         task.name for task in model.process.tasks if present.isdisjoint(during.durations.get(task.id, ()))
     ]:
@@ -46,20 +47,20 @@ def with_roster_from(model: Model, source: Any) -> Model:
 
 
 def with_roster(timeline: Timeline) -> Timeline:
-    """Over a roster's span its people keep to their shifts, work goes to whoever is there, and the others are away."""
+    """Split the phases at the roster's ends. Between them people work their shifts, and all others are away."""
     if not any(model.roster for _, model in timeline.phases):
         return timeline
     names = dict.fromkeys(shift.resource for _, model in timeline.phases for shift in model.roster)
     first = one_by_one(timeline.phases[0][1])
-    known = {resource_key(each.name) for each in first.resources}
+    known = {resource_key(person.name) for person in first.resources}
     newcomers = {
         name: _typical_colleague(first, name, list(names)) for name in names if resource_key(name) not in known
     }
-    ends = [*(begin for begin, _ in timeline.phases[1:]), math.inf]
     phases = []
-    for (begin, model), end in zip(timeline.phases, ends, strict=True):
+    for begin, end, model in timeline.spans():
         shifts, usual = model.roster, _with_newcomers(replace(one_by_one(model), roster=(), leave=()), newcomers)
-        opens, closes = span_of(shifts) if shifts else (math.inf, math.inf)
+        opens = min((shift.start for shift in shifts), default=math.inf)
+        closes = max((shift.end for shift in shifts), default=math.inf)
         parts = list(_with_leave(usual, model.leave, begin, min(opens, end)))
         if shifts:
             parts.append((max(begin, opens), min(closes, end), _rostered(usual, shifts, set(newcomers))))
@@ -68,31 +69,22 @@ def with_roster(timeline: Timeline) -> Timeline:
     return replace(timeline, phases=tuple(phases))
 
 
-def span_of(shifts: tuple[Shift, ...]) -> tuple[float, float]:
-    return min(shift.start for shift in shifts), max(shift.end for shift in shifts)
-
-
 def _with_leave(
     model: Model, leave: tuple[Shift, ...], begin: float, end: float
 ) -> Iterator[tuple[float, float, Model]]:
     """Cut a period wherever a leave begins or ends, and yield each part with its model, which lacks those on leave."""
-    cuts = sorted({time for each in leave for time in each[1:] if begin < time < end})
+    cuts = sorted({time for absence in leave for time in absence[1:] if begin < time < end})
     for since, until in pairwise([begin, *cuts, end]):
-        away = {resource_key(each.resource) for each in leave if each.start <= since < each.end}
-        staff = (replace(each, joins=math.inf) if resource_key(each.name) in away else each for each in model.resources)
+        away = {resource_key(absence.resource) for absence in leave if absence.start <= since < absence.end}
+        staff = (replace(who, joins=math.inf) if resource_key(who.name) in away else who for who in model.resources)
         yield since, until, replace(model, resources=tuple(staff)) if away else model
 
 
 def _with_newcomers(model: Model, newcomers: dict[str, str]) -> Model:
-    """They are away, but for their shifts."""
-    by_id = {each.id: each for each in model.resources}
-    return with_copies(
-        model,
-        [
-            (like, replace(by_id[like], id=f"{name} (rostered)", name=name, joins=math.inf, leaves=math.inf))
-            for name, like in newcomers.items()
-        ],
-    )
+    """Add each newcomer as a copy of a colleague. Outside their shifts, newcomers are away."""
+    away = {person.id: replace(person, joins=math.inf, leaves=math.inf) for person in model.resources if newcomers}
+    copies = [(like, replace(away[like], id=f"{name} (rostered)", name=name)) for name, like in newcomers.items()]
+    return with_copies(model, copies)
 
 
 def _rostered(model: Model, shifts: tuple[Shift, ...], newcomers: set[str]) -> Model:
@@ -103,37 +95,40 @@ def _rostered(model: Model, shifts: tuple[Shift, ...], newcomers: set[str]) -> M
 
     def rostered(resource: Resource) -> Resource:
         is_removed = resource.joins == math.inf and resource.name not in newcomers  # by a scenario
-        own = spans.get(resource_key(resource.name))
-        if not own or is_removed:
+        hours = spans.get(resource_key(resource.name))
+        if not hours or is_removed:
             return resource if resource.anonymous else replace(resource, joins=math.inf)
         present = replace(resource, joins=-math.inf, leaves=math.inf, days_off=0.0, works_holidays=True)
-        return replace(present, availability=Calendar.crisp(own, _NEVER_REPEATING))
+        return replace(present, availability=Calendar.crisp(hours, _NEVER_REPEATING))
 
     staff = tuple(map(rostered, model.resources))
     return replace(model, resources=staff, allocation=Allocation.FIRST_FREE, continuity={})
 
 
 def _typical_colleague(model: Model, name: str, rostered: list[str]) -> str:
-    """Among those named alike, or else on the roster: one with the commonest skills, and of median speed in them."""
-    skills = {
-        each.id: frozenset(task for task, times in model.durations.items() if each.id in times)
-        for each in model.resources
+    """Return the id of the colleague whom a newcomer is taken to be like.
+
+    The candidates are those with a similar name, or else those on the roster. Of the ones with the commonest tasks
+    and skills, the one of median speed is chosen.
+    """
+    tasks = {
+        person.id: frozenset(task for task, times in model.durations.items() if person.id in times)
+        for person in model.resources
     }
-    people = [each for each in model.resources if skills[each.id] and not each.anonymous]
+    people = [person for person in model.resources if tasks[person.id] and not person.anonymous]
     listed = set(map(resource_key, rostered))
     colleagues = (
-        [each for each in people if _stem(name) and _stem(name) in (_stem(each.name), _stem(each.pool))]
-        or [each for each in people if resource_key(each.name) in listed]
+        [person for person in people if _stem(name) and _stem(name) in (_stem(person.name), _stem(person.pool))]
+        or [person for person in people if resource_key(person.name) in listed]
         or people
         or list(model.resources)
     )
-    ((usual, _),) = Counter(skills[each.id] for each in colleagues).most_common(1)
-    colleagues = [each for each in colleagues if skills[each.id] == usual]
-    ((cases, _),) = Counter(each.skills for each in colleagues).most_common(1)
-    alike = [each.id for each in colleagues if each.skills == cases]
-    return sorted(alike, key=lambda who: sum(model.durations[task][who].mean for task in sorted(usual)))[
-        len(alike) // 2
-    ]
+    usual_tasks = mode(tasks[person.id] for person in colleagues)
+    colleagues = [person for person in colleagues if tasks[person.id] == usual_tasks]
+    usual_skills = mode(person.skills for person in colleagues)
+    alike = [person.id for person in colleagues if person.skills == usual_skills]
+    alike.sort(key=lambda who: sum(model.durations[task][who].mean for task in sorted(usual_tasks)))
+    return alike[len(alike) // 2]
 
 
 def _stem(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Decision trees over the context of a case. Their leaves are waits, branching probabilities and the like."""
+"""Define rules: decision trees over a case's context, whose leaves are waits, probabilities and the like."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Feature(IntEnum):
 
 @dataclass(frozen=True)
 class Split(Generic[Leaf]):
-    """Asks whether a number is above a threshold, or a text among some. A missing value is neither."""
+    """Tests whether a number is above a threshold, or a text is among some texts. A missing value fails."""
 
     feature: Feature | str  # a text names an attribute
     activity: str | None
@@ -42,7 +42,7 @@ Rule: TypeAlias = Split[Leaf] | Leaf
 
 
 def leaves(rule: Rule[Leaf]) -> Iterator[Leaf]:
-    return (each for each in _parts(rule) if not isinstance(each, Split))
+    return (part for part in _parts(rule) if not isinstance(part, Split))
 
 
 def map_leaves(rule: Rule[Leaf], change: Callable[[Leaf], Other]) -> Rule[Other]:
@@ -53,7 +53,7 @@ def map_leaves(rule: Rule[Leaf], change: Callable[[Leaf], Other]) -> Rule[Other]
 
 
 def splits(rule: Rule[Leaf]) -> Iterator[Split[Leaf]]:
-    return (each for each in _parts(rule) if isinstance(each, Split))
+    return (part for part in _parts(rule) if isinstance(part, Split))
 
 
 def _parts(rule: Rule[Leaf]) -> Iterator[Any]:

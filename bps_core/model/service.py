@@ -1,16 +1,22 @@
-"""How the work that waits for a task is served: in which order, in which batches, and for how long it waits."""
+"""Define how waiting work is served: in which order, in which batches, and until when a case keeps waiting."""
 
 import math
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Annotated
 
+from pydantic import Field
+
+from bps_core.model.codec import Amount, Chance, NodeId, Sparse, rule_of, time_from_json, time_to_json
 from bps_core.model.conditions import ALWAYS_TRUE, Condition
 from bps_core.model.distribution import Distribution
 from bps_core.model.rules import Rule
 
+BySize = dict[Annotated[int, Field(ge=1, le=10**6)], Amount]  # a number for each size of a batch
+
 
 class Discipline(IntEnum):
-    """The order of service within a priority class."""
+    """Says in which order the work within one priority class is served."""
 
     OLDEST_FIRST = 0
     EARLIEST_DEADLINE = 1
@@ -18,21 +24,21 @@ class Discipline(IntEnum):
     ANY_ORDER = 3
 
 
-DISCIPLINES = {each.name.lower().replace("_", "-"): each for each in Discipline}
+DISCIPLINES = {rule.name.lower().replace("_", "-"): rule for rule in Discipline}
 
 
 @dataclass(frozen=True)
 class PriorityClass:
-    """Work is in the lowest level that it matches, and is served before higher ones. What matches none goes last."""
+    """Work gets the lowest level that it matches, and lower levels go first. Work that matches none goes last."""
 
     level: int
     condition: Condition = ALWAYS_TRUE
-    tasks: tuple[str, ...] = ()  # none stands for all
+    tasks: tuple[str, ...] = ()  # empty for all tasks
 
 
 @dataclass(frozen=True)
 class Firing:
-    """A batch is released at the first moment at which all of this holds, or at which a wait reaches its limit."""
+    """A firing rule releases a batch as soon as all these conditions hold, or a wait reaches its limit."""
 
     size: int = 1  # at least so many items have gathered
     most: int | None = None  # the batch takes no more than this, and the others gather on
@@ -48,15 +54,15 @@ class Firing:
 class Batching:
     """Ready work gathers until one of the firings releases it to one resource."""
 
-    firings: tuple[Firing, ...] = ()
+    firings: tuple[Sparse[Firing], ...] = ()
     parallel: bool = False  # all start and end together, after the sum of their durations; or else one by one
-    factors: dict[int, float] = field(default_factory=dict)  # on an item's duration, by the nearest size of batch
-    sizes: dict[int, float] = field(default_factory=dict)  # in place of firings: each batch draws its size
-    alone: float = 0.0  # the chance that an item is served without a batch
+    factors: BySize = field(default_factory=dict)  # multiply an item's duration
+    sizes: BySize = field(default_factory=dict)  # in place of firings: each batch draws its size by these chances
+    alone: Chance = 0.0  # that an item is served without a batch
     shared: bool = False  # the released items queue one by one, for anyone
 
     def factor(self, size: int) -> float:
-        """Of two sizes that are as near, the smaller counts. An item on its own takes its usual time."""
+        """Return the factor of the nearest listed size, or of the smaller of two. A single item's default is 1."""
         factors = {1: 1.0} | self.factors
         return factors[min(sorted(factors), key=lambda listed: abs(listed - size))]
 
@@ -65,5 +71,5 @@ class Batching:
 class Patience:
     """Work that has been ready for this long without starting is given up, which the field calls reneging."""
 
-    time: Rule[Distribution]
-    then: str | None = None  # the task or event at which the case goes on; without one, the case ends
+    time: Annotated[Rule[Distribution], rule_of(time_from_json, time_to_json)]
+    then: NodeId | None = None  # the task or event at which the case goes on; without one, the case ends

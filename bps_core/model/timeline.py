@@ -1,4 +1,4 @@
-"""A model that changes over time."""
+"""Define a timeline, which is a model that changes over time."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from bps_core.model.model import Model
 
 
 class Demand(NamedTuple):
-    """Arrivals between two instants are `factor` times as many."""
+    """Multiplies the arrivals between two instants by `factor`."""
 
     begin: float
     end: float
@@ -17,7 +17,7 @@ class Demand(NamedTuple):
 
 @dataclass(frozen=True)
 class Timeline:
-    """Each phase is a model and the instant from which it holds.
+    """A timeline is a list of phases, each a model and the instant from which it holds.
 
     The phases share their process, their resources' ids and amounts, and who can do which task.
     """
@@ -28,3 +28,8 @@ class Timeline:
     @classmethod
     def of(cls, model: "Model | Timeline") -> "Timeline":
         return model if isinstance(model, Timeline) else cls(((-math.inf, model),))
+
+    def spans(self) -> list[tuple[float, float, Model]]:
+        """List each phase's begin, end and model."""
+        ends = [*(begin for begin, _ in self.phases[1:]), math.inf]
+        return [(begin, end, model) for (begin, model), end in zip(self.phases, ends, strict=True)]

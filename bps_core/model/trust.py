@@ -1,4 +1,4 @@
-"""Whether to rely on an answer, and the one reason that matters most."""
+"""Say whether to rely on an answer, and give the one reason that matters most."""
 
 from enum import IntEnum
 from typing import NamedTuple, Self
@@ -39,7 +39,7 @@ class Trust(NamedTuple):
         return cls(Advice.TAKE_CARE, limit) if limit else cls(Advice.RELY, fidelity.reason())
 
     def limited_by(self, concern: str | None) -> "Trust":
-        """Add a concern of one answer, if there is one. It goes before those of the model, unless that is poor."""
+        """Lower the advice if one answer has a concern. That becomes the reason, unless the model itself is poor."""
         return Trust(Advice.TAKE_CARE, concern) if concern and self.advice < Advice.DO_NOT_RELY else self
 
     def sentence(self, subject: str) -> str:

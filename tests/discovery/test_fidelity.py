@@ -17,6 +17,7 @@ from bps_core.discovery.validation.learning import learn
 from bps_core.discovery.validation.search import Trial, best_trial
 from bps_core.engine.simulator import Simulator
 from bps_core.evaluation.protocol import Protocol
+from bps_core.model.codec import from_json
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.formats.folder import load_model, save_model
@@ -76,7 +77,7 @@ def test_fidelity_is_stored_with_the_model(tmp_path):
     save_model(replace(WAITING, fidelity=fidelity), tmp_path)
     assert load_model(tmp_path).fidelity == fidelity
     with pytest.raises(InputError, match="Did you mean 'good'"):
-        Fidelity.from_json({"verdict": "god", "cycle_time_ratio": 1})
+        from_json(Fidelity, {"verdict": "god", "cycle_time_ratio": 1})
 
 
 def test_no_score_makes_up_for_failing_the_check():

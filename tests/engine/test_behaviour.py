@@ -55,12 +55,12 @@ def test_arrivals_wait_for_their_calendar():
     assert in_hours(Simulator(spaced).run_cases(4, MONDAY, 0).arrival) == [8, 11, 32, 35]
 
 
-def test_queues_can_be_read_during_a_run():
+def test_a_run_can_be_paused_and_go_on():
     run = Simulator(model("start A end")).begin(Cases.at(np.full(5, MONDAY)), seed=0).run
     run.advance(MONDAY + 2.5 * HOUR)
-    assert (run.work_in_progress, run.queue_lengths()) == (3, {"A": 2})
+    assert (run["open"], run["items_queued"]) == (3, 2)
     run.advance()
-    assert (run.work_in_progress, run.queue_lengths()) == (0, {})
+    assert (run["open"], run["items_queued"]) == (0, 0)
 
 
 def test_a_long_backlog_outgrows_the_first_arrays():

@@ -14,6 +14,7 @@ from bps_core.model.formats.bpmn_shapes import shapes_of
 from bps_core.model.formats.bpmn_write import bpmn_text
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.model import Resource
+from bps_core.model.service import Batching, Firing
 from tests.builders import MONDAY, model, models, sound_processes, weekdays
 
 
@@ -41,6 +42,12 @@ def test_every_kind_of_availability_survives_saving(tmp_path):
     assert_survives_saving(model("start A B end", resources=staff, timezone="Asia/Tokyo"), tmp_path)
 
 
+def test_batches_of_many_sizes_survive_saving(tmp_path):
+    batching = Batching((Firing(size=2),), factors={size: 1 / size for size in range(1, 40)}, shared=True)
+    save_model(model("start A end", batching={"A": batching}), tmp_path)
+    assert load_model(tmp_path).batching == {"A": batching}
+
+
 def test_the_authors_models_load_and_simulate(data):
     folders = sorted((data / "short-term").iterdir())
     assert len(folders) == 9
@@ -57,6 +64,14 @@ def test_the_authors_models_load_and_simulate(data):
         (lambda stored: stored["task_resource_distribution"][0].update(task_id="Z"), "no task 'Z'"),
         (lambda stored: stored.update(resource_profiles=7), "resource_profiles: a value has the wrong form"),
         (lambda stored: stored["bps"].update(format_version=99), "Upgrade bps"),
+        (lambda stored: stored["bps"].update(wait={}), "bps: There is no key 'wait'. Did you mean 'waits'"),
+        (lambda stored: stored["bps"].update(waits={"Z": {"fix": [1]}}), "waits: Z: There is no element 'Z'"),
+        (lambda stored: stored["bps"].update(waits={"A": {"if": "age"}}), "waits: A: 'then' is missing"),
+        (lambda stored: stored["bps"].update(fixed_costs={"A": -1}), "fixed_costs: A: '-1' is too small"),
+        (lambda stored: stored["bps"].update(batching={"A": {"firings": [{"sise": 2}]}}), "item 1: .* mean 'size'"),
+        (lambda stored: stored["bps"].update(resources={"R": {"days_off": 2}}), "'R': days_off: '2' is too large"),
+        (lambda stored: stored["bps"].update(arrivals={"per_hour": [1]}), "arrivals: per_hour: Give 168 numbers"),
+        (lambda stored: stored["bps"].update(open_work={"cases": []}), "open_work: at: it is missing"),
     ],
 )
 def test_a_faulty_file_gets_an_error_that_names_the_place(tmp_path, spoil, complaint):

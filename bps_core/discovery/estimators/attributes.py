@@ -41,7 +41,7 @@ class AttributeValues(Estimator):
     """Sets how the attributes are drawn that a rule asks about, or that the user named. No other is stored."""
 
     def fit(self, draft: Draft) -> Draft:
-        asked = {test.attribute for test in draft.model.comparisons()} | set(draft.log.events.required_attributes)
+        asked = {name for name, _ in draft.model.attribute_tests()} | set(draft.log.events.required_attributes)
         if not (kept := asked and [column for column in usable(draft.log) if column.name in asked]):
             return draft
         drawn = replace(draft.model, case_attributes=_on_arrival(draft, kept), event_attributes=_by_task(draft, kept))

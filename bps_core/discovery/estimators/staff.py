@@ -18,8 +18,8 @@ from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.tenures import tenures
 from bps_core.discovery.fitting import empirical
 from bps_core.discovery.significance import beyond_chance, critical
-from bps_core.discovery.team.habits import with_members
 from bps_core.discovery.team.roles import find_roles
+from bps_core.discovery.team.to_model import with_members
 from bps_core.logs.multitasking import adjusted_durations
 from bps_core.model.availability import ALWAYS
 from bps_core.model.model import UNLIMITED, Model
@@ -57,7 +57,7 @@ class Staff(Estimator):
             staff = [replace(who, joins=a, leaves=b) for who, (a, b) in zip(staff, tenures(log).tolist(), strict=True)]
         model = log.staffed(draft.model, staff, log.performer, seconds)
         for team in draft.teams:
-            model = with_members(model, log, team, team.fit.habits) if team.fit else model
+            model = with_members(model, log, team, team.fit.behaviour) if team.fit else model
         return replace(draft, model=_with_factors(model, draft, seconds), work=seconds)
 
     def candidates(self, draft: Draft) -> Sequence[Self]:

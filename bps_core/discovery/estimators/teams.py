@@ -14,12 +14,12 @@ from bps_core.discovery.estimators.estimator import Draft, Estimator, part
 from bps_core.discovery.evidence.context import usable
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.waiting import outside_waits
-from bps_core.discovery.team.alternatives import accounts_of
-from bps_core.discovery.team.habits import with_service
+from bps_core.discovery.team.alternatives import explain_waiting
 from bps_core.discovery.team.load_check import load_check
 from bps_core.discovery.team.roles import find_roles
 from bps_core.discovery.team.sampling import sampling_errors
 from bps_core.discovery.team.teams import Team, learn_teams, own_queues_rule
+from bps_core.discovery.team.to_model import with_service
 from bps_core.model.model import Allocation
 
 _NO_QUEUES = "In this model nothing waits for a resource. It cannot tell what a change in staff or hours would do."
@@ -66,7 +66,7 @@ def outside_seconds(draft: Draft) -> Array:
     log, seconds = draft.log, outside_waits(draft.log, draft.has_queues).copy()
     for team in draft.teams:
         for code in team.members.activities.tolist() if team.fit else ():
-            wait = team.fit.habits.outside.get(code) if team.fit else None
+            wait = team.fit.behaviour.outside.get(code) if team.fit else None
             seen = seconds[team.rows[log.events.activity[team.rows] == code]].mean()
             seconds[log.events.activity == code] *= wait.mean / seen if wait and seen else 0
     return seconds
@@ -79,7 +79,7 @@ class Service(Estimator):
     def fit(self, draft: Draft) -> Draft:
         log, model = draft.log, draft.model
         for team in draft.teams:
-            model = with_service(model, log, team, team.fit.habits, draft.attributes) if team.fit else model
+            model = with_service(model, log, team, team.fit.behaviour, draft.attributes) if team.fit else model
         sharing = (team.members.activities.tolist() for team in draft.teams if team.fit and not team.has_own_queues)
         shared = log.by_task({code: None for codes in sharing for code in codes})
         model = replace(
@@ -95,32 +95,32 @@ class Service(Estimator):
 
 @dataclass(frozen=True)
 class Alternatives(Estimator):
-    """Sets what the log leaves open: sampling errors, and the other readings of each team's waiting."""
+    """Sets what the log leaves open: sampling errors, and the other explanations of each team's waiting."""
 
     def fit(self, draft: Draft) -> Draft:
         log, model = draft.log, draft.model
         if log.on_trial:  # none of this bears on a run
             return draft
-        accounts = list(filter(None, on_threads(partial(_accounts, log), draft.teams)))
+        explained = list(filter(None, on_threads(partial(_explanations, log), draft.teams)))
 
         def caveat(topic: str, sentence: str, activities: Iterable[int]) -> dict[str, str]:
             names = [log.events.activities[code] for code in activities]
             return {topic: sentence.format(some(names, 3))} if names else {}
 
-        undecided = (code for account in accounts for code in account.undecided)
-        estimated = (code for team in draft.teams if team.fit for code in team.fit.habits.durations)
+        undecided = (code for explanations in explained for code in explanations.undecided)
+        estimated = (code for team in draft.teams if team.fit for code in team.fit.behaviour.durations)
         caveats = caveat("waiting", _UNDECIDED, undecided) | caveat("durations", _DURATIONS_FROM_GAPS, estimated)
-        by_waiting = sorted(draft.teams, key=lambda team: -team.seen.waits.sum())
+        by_waiting = sorted(draft.teams, key=lambda team: -team.logged.waits.sum())
         checks = filter(None, on_threads(lambda team: _load_check(log, team, _name(log, team)), by_waiting))
-        readings = tuple(account.readings for account in accounts)
-        uncertainty = replace(sampling_errors(log, model), teams=readings, checks=tuple(checks))
+        teams = tuple(explanations.alternatives for explanations in explained)
+        uncertainty = replace(sampling_errors(log, model), teams=teams, checks=tuple(checks))
         return replace(draft, model=replace(model, uncertainty=uncertainty, caveats=model.caveats | caveats))
 
 
 def _name(log: Evidence, team: Team) -> str:
     """Return the role that does most of a team's work."""
     roles = [find_roles(log)[who] or log.performers[who].id for who in team.members.performers]
-    return Counter(np.array(roles)[team.seen.work.served.person].tolist()).most_common(1)[0][0]
+    return Counter(np.array(roles)[team.logged.work.served.person].tolist()).most_common(1)[0][0]
 
 
-_accounts, _load_check = remembered(accounts_of), remembered(load_check)
+_explanations, _load_check = remembered(explain_waiting), remembered(load_check)

@@ -77,8 +77,8 @@ def _with_waits(draft: Draft, features: tuple[Feature, ...], timers: bool) -> Dr
     on_clock = np.maximum(_on_clock(clock, log.wall_enable + delays) - _on_clock(clock, log.wall_enable), 0)
     before, ages = previous_moments(events), events.enable - events.arrival[events.case]
     weights = present_steps(log, draft.times_since)[before]
-    fits = [team.fit.habits for team in draft.teams if team.fit]
-    exact = {code for habits in fits if habits.in_real_time for code in habits.outside}
+    fits = [team.fit.behaviour for team in draft.teams if team.fit]
+    exact = {code for behaviour in fits if behaviour.in_real_time for code in behaviour.outside}
     seconds = np.where(np.isin(events.activity, list(exact)), delays, on_clock)
 
     def leaf(rows: Array) -> Wait:
@@ -87,7 +87,7 @@ def _with_waits(draft: Draft, features: tuple[Feature, ...], timers: bool) -> Dr
     def tree(rows: Array) -> Rule[Array]:
         rows = rows[telling(weights[rows])]
         # Beside a queue, the case so far and the clock would only tell of that queue.
-        asked = features[:1] if any(events.activity[rows[0]] in habits.outside for habits in fits) else features
+        asked = features[:1] if any(events.activity[rows[0]] in behaviour.outside for behaviour in fits) else features
         return _tree(log, rows.tobytes(), seconds[rows].tobytes(), asked, draft.attributes)
 
     counted = np.flatnonzero(fair_weights(log)[before] > 0)

@@ -1,1 +1,1 @@
-"""How the people who share some work really work: their roles, capacity, order of service, batches and patience."""
+"""Learn how the people who share some work behave: their roles, capacity, order of service and batches."""

@@ -1,4 +1,4 @@
-"""How a team's pace answers to its backlog. The same measures are taken of the log and of a run."""
+"""Measure how a team's rate of work responds to its backlog. A log and a run are measured in the same way."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -7,14 +7,19 @@ import numpy as np
 
 from bps_core.base.clock import HOUR
 from bps_core.base.compiled import Array
+from bps_core.discovery.fitting import empirical
 from bps_core.discovery.team.presence import Presence
 from bps_core.discovery.team.work import MOMENT, Work
+from bps_core.model.distribution import Distribution
 
 _BUSY_SHARE = 1 / 3  # of the tasks: those with the longest backlog behind them
 _STARTS_AN_HOUR = 40
 _ITEMS_A_BLOCK, _BLOCKS = 150, (8, 60)  # a busy queue forgets its state within about as many items
-_FEWEST_TELLING, _MOST_BEHIND = 200, 0.02  # items, and a share of them
-_CALM_SHARE = 0.3  # of the tasks, or of the time: that with the shortest
+_FEWEST_TELLING, _MOST_BEHIND = (
+    200,
+    0.02,
+)  # the items needed to judge who takes work, and the share that may be out of turn
+_CALM_SHARE = 0.3  # the share of the tasks, or of the time, with the shortest backlog
 
 
 class Measured(NamedTuple):
@@ -23,24 +28,26 @@ class Measured(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """Seconds on duty, for the tasks that ended under a long backlog."""
+    """Holds, for the tasks that ended under a long backlog, their seconds of work and of the gap after them."""
 
     work: Array
     gap: Array  # until the same person's next start
     activity: Array  # of that next task
 
     def per_work(self) -> Measured:
-        """Return by how much a gap grows with the task before it, as it does with other work and not with wrap-up."""
+        """Return the slope of a gap on the task before it. It is positive with other work, and 0 with wrap-up."""
         centred = self.work - self.work.mean()
         squares = max(float(centred @ centred), 1e-9)
         slope = float(centred @ self.gap) / squares
-        return Measured(
-            slope, float(np.linalg.norm(centred * (self.gap - self.gap.mean() - slope * centred))) / squares
-        )
+        residuals = self.gap - self.gap.mean() - slope * centred
+        return Measured(slope, float(np.linalg.norm(centred * residuals)) / squares)
 
 
 class Backlog:
-    """Only what happens within `span` counts, since at a log's edges people also work on cases that it lacks."""
+    """Measures the items that are enabled and not started. Waits count only the time in which anyone is on duty.
+
+    Only what happens within `span` counts, since at a log's edges people also work on cases that it lacks.
+    """
 
     def __init__(self, work: Work, presence: Presence, span: tuple[float, float], has_starts: bool) -> None:
         self.work, self.presence, self.span = work, presence, span
@@ -53,9 +60,8 @@ class Backlog:
         self._times = np.clip(times[order], *span)
         self._pending = np.cumsum(np.where(order < len(work), 1, -1))[:-1]  # from each of the times to the next
         self._exposure = np.diff(presence.staffed(self._times))
-        self._ends_in_a_start = np.append(np.zeros(len(work), bool), work.is_served)[order[1:]] & (
-            self._times[1:] == times[order[1:]]
-        )
+        is_start = np.append(np.zeros(len(work), bool), work.is_served)[order[1:]]
+        self._ends_in_a_start = is_start & (self._times[1:] == times[order[1:]])
 
     def pending_at(self, times: Array) -> Array:
         return self._pending[np.clip(np.searchsorted(self._times, times) - 1, 0, len(self._pending) - 1)]
@@ -66,17 +72,23 @@ class Backlog:
 
     @property
     def time_per_item(self) -> float:
-        """The seconds on duty that there are for each item."""
+        """Return the team's seconds on duty per item."""
         return float(self._exposure.sum() / self.counted.sum())
 
     @property
     def real_over_open_time(self) -> float:
-        """Real time over the time in which anyone is on duty."""
+        """Return the ratio of real time to the time in which anyone is on duty."""
         return float(np.ptp(self.span) / np.ptp(self.presence.open(np.array(self.span))))
+
+    def as_outside_waits(self, share: float, items: Array) -> dict[int, Distribution]:
+        """Return, by activity, a share of some items' waits as a distribution of outside waits."""
+        activity, factor = self.work.activity, share * self.real_over_open_time
+        by_activity = {code: self.waits[items & (activity == code)] for code in np.unique(activity[items]).tolist()}
+        return {code: empirical(factor * waits) for code, waits in by_activity.items() if share and waits.any()}
 
     @cached_property
     def levels(self) -> Array:
-        """The share of the time on duty with 0, 1, 2... items waiting."""
+        """Return the share of the time on duty with 0, 1, 2, ... items waiting."""
         return np.bincount(self._pending, self._exposure) / max(self._exposure.sum(), 1e-9)
 
     @property
@@ -86,7 +98,7 @@ class Backlog:
 
     @property
     def calm_level(self) -> float:
-        """The mean backlog at calm times. A queue empties then, and what waits on the outside world does not."""
+        """Return the mean backlog at calm times. A queue empties then, and items with outside waits stay."""
         calm = np.diff(np.minimum(np.cumsum(self.levels), _CALM_SHARE), prepend=0)
         return float(calm @ np.arange(len(calm)) / _CALM_SHARE)
 
@@ -95,20 +107,29 @@ class Backlog:
         return self.calm_level < self._least_backlog
 
     def by_block(self, values: Array) -> Array:
-        """Return the means of some values of its items over stretches of time."""
+        """Split the items into consecutive blocks, and return the mean of some values of theirs in each block."""
         rows = np.flatnonzero(self.counted)
         block = np.arange(len(rows)) * int(np.clip(len(rows) // _ITEMS_A_BLOCK, *_BLOCKS)) // len(rows)
         return np.bincount(block, values[rows]) / np.bincount(block)
 
     @cached_property
     def calm_items(self) -> Array:
-        """A mask of those that started with the least backlog behind them."""
+        """Return a mask of the items that started with the least backlog behind them."""
         behind, served = self.pending_at(self.work.start + MOMENT), self.counted & self.work.is_served
         return served & (behind <= np.quantile(behind[served], _CALM_SHARE))
 
+    def calm_waits(self, activity: int) -> Array:
+        return self.waits[self.calm_items & (self.work.activity == activity)]
+
+    @cached_property
+    def mean_task(self) -> float:
+        """Return the seconds of a mean task, or of a mean gap in a log without starts."""
+        seconds = self.presence.worked(self.work.served) if self.work.has_starts else self.gaps.gap
+        return max(float(seconds.mean()), 1.0)
+
     @cached_property
     def elasticity(self) -> Measured:
-        """Of the rate of starts to the backlog, over its upper half, within each hour of the week.
+        """Estimate d log(rate of starts) / d log(backlog), over the longer backlogs, within each hour of the week.
 
         It is near 0 in a queue, which is served no faster for being long, and 1 where each item waits by itself.
         """
@@ -117,9 +138,8 @@ class Backlog:
         started = started & (exposure > 0)  # starts at one moment are one release, and show no rate
         hour = (self._times[1:][high] // HOUR).astype(np.intp)
         # Hours with few starts each would bias it, so those of the day, or all, are then taken together.
-        hour %= next(
-            (n for n in (168, 24) if started.sum() > _STARTS_AN_HOUR * np.count_nonzero(np.bincount(hour % n))), 1
-        )
+        cycles = (n for n in (168, 24) if started.sum() > _STARTS_AN_HOUR * np.count_nonzero(np.bincount(hour % n)))
+        hour %= next(cycles, 1)
         time = np.maximum(np.bincount(hour, exposure, 168), 1e-9)
         size = size - (np.bincount(hour, exposure * size, 168) / time)[hour]
         information = float(np.bincount(hour, started, 168) @ (np.bincount(hour, exposure * size**2, 168) / time))
@@ -128,9 +148,9 @@ class Backlog:
 
     @cached_property
     def goes_to_the_free(self) -> bool:
-        """With one timestamp an event: whether an item that finds someone free is always that person's next.
+        """Tell whether an item that finds someone free is always that person's next, in a log without starts.
 
-        Items that wait by themselves overtake one another, whoever ends them.
+        It is so in a queue. Items with outside waits overtake one another, whoever ends them.
         """
         work = self.work.served
         work = work.take(np.lexsort((work.end, work.person)))

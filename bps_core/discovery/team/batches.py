@@ -1,4 +1,4 @@
-"""Work that is held back and released together: when enough has gathered, after some time, or by the clock.
+"""Find work that is held back and released together: at some size, at some age, or by the clock.
 
 Each rule leaves a mark that a queue does not: old work starts at a moment at which nobody came free.
 """
@@ -47,7 +47,7 @@ def find_batching(team: Work, activity: int) -> Batching | None:
     firings = _by_the_clock(work, unprompted) or (*by_size, *by_age)
     if firings:
         in_turn = np.mean(np.diff(work.person) == 0)
-        size = max(max(each.size for each in firings), 2) if firings[0].size > 1 else np.inf
+        size = max(max(firing.size for firing in firings), 2) if firings[0].size > 1 else np.inf
         shared = not parallel and in_turn < _LEAST_ONE_PERSON * (1 - 1 / size) and _overlap_in_turn(work)
         return Batching(firings, parallel, shared=bool(shared))
     if parallel:
@@ -102,7 +102,7 @@ def _by_age(work: Work, unprompted: Work) -> tuple[Firing, ...]:
 
 
 def _when_not_full(work: Work, unprompted: Work, size: int) -> tuple[Firing, ...]:
-    """A limit that only runs out while everyone is away is no longer than the waits that it ended."""
+    """Find the age at which a batch goes though it is not full, as a low quantile of such batches' ages."""
     moments, first = np.unique(unprompted.start, return_index=True)
     ages = (moments - unprompted.enable[first])[_gathered(work, moments) < size]
     enough = len(ages) >= max(_FEWEST_MARKS, _LEAST_NOT_FULL * len(work) / size)
@@ -110,7 +110,7 @@ def _when_not_full(work: Work, unprompted: Work, size: int) -> tuple[Firing, ...
 
 
 def _is_fine_grained(work: Work) -> bool:
-    """Times in whole minutes make many ages alike by chance."""
+    """Tell whether the times have seconds. Whole minutes would make many ages alike by chance."""
     return bool(np.mean(work.start % MINUTE == 0) < 0.9)
 
 
@@ -122,7 +122,7 @@ def _by_the_clock(work: Work, unprompted: Work) -> tuple[Firing, ...]:
     by_chance = len(unprompted) * MINUTE / quarter / max(len(np.unique(work.start % DAY // quarter)), 1)
     fewest = max(_FEWEST_MARKS, _LEAST_CROWDING * by_chance)
     busiest = np.argsort(-counts, kind="stable")[:_MOST_TIMES_OF_DAY]
-    crowded = [int(each) for each in busiest if counts[each] >= fewest]
+    crowded = [int(time) for time in busiest if counts[time] >= fewest]
     by_day = np.bincount((work.start // DAY).astype(int) % 7, minlength=7)
     working_days = tuple(np.flatnonzero(by_day > 0.02 * len(work)).tolist())
     weekly = [((time,), (day,)) for time in crowded for day in working_days]
@@ -132,9 +132,9 @@ def _by_the_clock(work: Work, unprompted: Work) -> tuple[Firing, ...]:
         week = np.sort([day * DAY + time * quarter for day in days for time in times])
         releases = np.concatenate([week, week + WEEK, week + 2 * WEEK])
         monday = work.enable // WEEK * WEEK
-        own, started = np.searchsorted(releases, work.enable - monday), work.start - monday
-        obeyed, prompt = started >= releases[own] - MOMENT, started < releases[own + 1]
-        held = releases[own] - (work.enable - monday)
+        release, started = np.searchsorted(releases, work.enable - monday), work.start - monday
+        obeyed, prompt = started >= releases[release] - MOMENT, started < releases[release + 1]
+        held = releases[release] - (work.enable - monday)
         just_in_time = prompt[held <= np.quantile(held, 0.2)]  # a long outside wait would not let these through
         if obeyed.mean() >= _LEAST_OBEYED and min(prompt.mean(), 2 * just_in_time.mean()) >= _LEAST_PROMPT:
             return tuple(Firing(hours=(time / 4, time / 4), weekdays=days) for time in sorted(times))

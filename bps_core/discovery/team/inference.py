@@ -1,4 +1,4 @@
-"""Finding the settings under which a simulation gives the measures that were observed, and how sure they are.
+"""Find the settings under which a simulation gives the observed measures, and their covariance.
 
 This is indirect inference: a measure may be biased, since the runs are measured in the same way. Each round
 runs settings drawn from the present belief, regresses the measures on them, and updates the belief as for a
@@ -21,6 +21,8 @@ _OUTLIER = 2.5  # standard errors, from which a measure that cannot be matched c
 
 
 class Belief(NamedTuple):
+    """A belief is a normal distribution over the settings."""
+
     mean: Array
     covariance: Array
 
@@ -29,6 +31,7 @@ class Belief(NamedTuple):
         return np.sqrt(np.maximum(np.diag(self.covariance), 1e-18))
 
     def given(self, setting: int, value: float) -> Self:
+        """Condition the belief on one setting's having a value."""
         gain = self.covariance[setting] / self.errors[setting] ** 2
         mean = self.mean + gain * (value - self.mean[setting])
         mean[setting] = value
@@ -82,12 +85,13 @@ def infer(
 
 
 def _update(slopes: Array, misses: Array, noise: Array, precision: Array, to_prior: Array) -> tuple[Array, Array]:
-    doubt = np.ones(len(misses))
+    """Return the Bayesian step and covariance of a linear model, giving less weight to measures that it misses."""
+    inflation = np.ones(len(misses))
     for _ in range(4):
-        weights = np.linalg.inv(noise * np.outer(doubt, doubt))
+        weights = np.linalg.inv(noise * np.outer(inflation, inflation))
         covariance = np.linalg.inv(slopes.T @ weights @ slopes + precision)
         step = covariance @ (slopes.T @ weights @ misses + precision @ to_prior)
-        doubt = np.maximum(np.abs(misses - slopes @ step) / np.sqrt(np.diag(noise)) / _OUTLIER, 1)
+        inflation = np.maximum(np.abs(misses - slopes @ step) / np.sqrt(np.diag(noise)) / _OUTLIER, 1)
     return step, covariance
 
 

@@ -1,4 +1,4 @@
-"""In which order a team takes its work: by priority, and within that by age or otherwise."""
+"""Learn in which order a team takes its work: by priority class, and within a class by age or otherwise."""
 
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ class Ranking(NamedTuple):
 
 
 class _Delay(NamedTuple):
-    """By how much longer some items wait when they meet a long backlog than a short one."""
+    """Says how much longer some items wait when they meet a long backlog than when they meet a short one."""
 
     seconds: float
     variance: float
@@ -44,7 +44,7 @@ def find_ranking(backlog: Backlog, columns: dict[str, Array], has_wait: Array) -
     crowding = np.where(met > max(high - 1, low), 1, np.where(met <= low, 0, -1))
     crowding[~usable] = -1
     rankings = [_ranking(name, column, backlog.waits, crowding) for name, column in columns.items()]
-    return max((each for each in rankings if each), key=lambda each: each.evidence, default=None)
+    return max(filter(None, rankings), key=lambda ranking: ranking.evidence, default=None)
 
 
 def find_discipline(work: Work, level: Array, arrival: Array) -> Discipline:
@@ -74,12 +74,12 @@ def is_assigned(work: Work) -> bool:
         overtakes = (work.start[second] < work.start[first] - MOMENT)[met]
         return float(overtakes.mean()) if len(overtakes) >= FEWEST else 0.0
 
-    own = np.argsort(work.person, kind="stable")
-    same = np.diff(work.person[own]) == 0
-    apart = int(np.median(np.diff(own)[same])) if same.any() else 1  # so that both kinds of pair are as far apart
+    by_person = np.argsort(work.person, kind="stable")
+    same = np.diff(work.person[by_person]) == 0
+    apart = int(np.median(np.diff(by_person)[same])) if same.any() else 1  # so that both kinds of pair are as far apart
     others = np.flatnonzero(work.person[apart:] != work.person[:-apart])
     across = overtaking(others, others + apart)
-    return across > _LEAST_OVERTAKING and overtaking(own[:-1][same], own[1:][same]) < across / 5
+    return across > _LEAST_OVERTAKING and overtaking(by_person[:-1][same], by_person[1:][same]) < across / 5
 
 
 def _ranking(name: str, column: Array, waits: Array, crowding: Array) -> Ranking | None:
@@ -93,15 +93,10 @@ def _ranking(name: str, column: Array, waits: Array, crowding: Array) -> Ranking
     else:
         code, _ = pd.factorize(column)
         common = np.argsort(-np.bincount(code[code >= 0]), kind="stable")[:_MOST_VALUES].tolist()
-        delays = {each: _delay(code == each, waits, crowding) for each in common}
-        groups = sorted((each for each in common if delays[each]), key=delays.__getitem__)  # type: ignore[arg-type]
-    evidence, parts = max(
-        (
-            _cut(line, code, waits, crowding, _MOST_LEVELS)
-            for line in ([groups, groups[::-1]] if is_number else [groups])
-        ),
-        key=lambda each: each[0],
-    )
+        delays = {value: _delay(code == value, waits, crowding) for value in common}
+        groups = sorted((value for value in common if delays[value]), key=delays.__getitem__)  # type: ignore[arg-type]
+    lines = [groups, groups[::-1]] if is_number else [groups]
+    evidence, parts = max((_cut(line, code, waits, crowding, _MOST_LEVELS) for line in lines), key=lambda cut: cut[0])
     if len(parts) < 2:
         return None
     level = np.full(len(column), len(parts) - 1)
@@ -111,6 +106,7 @@ def _ranking(name: str, column: Array, waits: Array, crowding: Array) -> Ranking
 
 
 def _cut(line: list[int], code: Array, waits: Array, crowding: Array, levels: int) -> tuple[float, list[list[int]]]:
+    """Cut a line of values where the delays differ most clearly. Return that evidence, and up to `levels` parts."""
     best, place = critical(_TRIES), 0
     for at in range(1, len(line) if levels > 1 else 0):
         first, rest = (_delay(np.isin(code, part), waits, crowding) for part in (line[:at], line[at:]))

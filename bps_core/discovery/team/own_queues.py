@@ -1,4 +1,4 @@
-"""Teams in which each person has a queue. Laid end to end in time, their queues are those of a team of one."""
+"""Lay the queues of people who each have their own end to end in time, so that they fit as a team of one."""
 
 from dataclasses import replace
 
@@ -12,14 +12,14 @@ _MOST_SLOTS = 8_000_000  # of all people together, which bounds the memory
 
 
 def can_be_laid_out(work: Work, presence: Presence) -> bool:
-    """Tell whether they fit in memory and were all served, since work that was given up has no person."""
+    """Tell whether the queues fit in memory and all items were served, since given-up work has no person."""
     return bool(work.is_served.all()) and len(presence.there) * presence.there.size <= _MOST_SLOTS
 
 
 def end_to_end(work: Work, presence: Presence) -> tuple[Array, Work, Presence]:
     """Move each person's work and presence behind the one before, by whole weeks. Also return the items' new order."""
     people, slots = presence.there.shape
-    first, last = (int((each - presence.origin) // SLOT) for each in (work.enable.min(), work.end.max()))
+    first, last = (int((time - presence.origin) // SLOT) for time in (work.enable.min(), work.end.max()))
     there = np.zeros((people, people, slots), bool)
     there[np.arange(people), np.arange(people), first : last + 1] = presence.there[:, first : last + 1]
     order = np.argsort(work.person, kind="stable")

@@ -1,4 +1,4 @@
-"""Cases that give up waiting. To a miner that is a choice; its mark is that a long queue makes it likelier."""
+"""Find cases that give up waiting. To a miner that is a choice, but a long queue makes it likelier."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -30,12 +30,10 @@ def find_giving_up(log: Evidence, team: Members) -> list[GivingUp]:
     before = np.where(cause < len(events), events.activity[np.minimum(cause, len(events) - 1)], -1)
     by_activity = {int(events.activity[rows[0]]): rows for rows in rows_by(events.activity) if len(rows) >= FEWEST}
     found: list[GivingUp] = []
-    for _, awaited, instead, rows in sorted(_candidates(log, team, before, by_activity), key=lambda each: -each[0]):
-        rows = np.setdiff1d(rows, np.concatenate([[], *(each.rows for each in found)]))
-        if len(rows) >= FEWEST and all(each.awaited != awaited for each in found):
-            found.append(
-                GivingUp(awaited, instead, rows.astype(int), tuple(np.unique(before[rows.astype(int)]).tolist()))
-            )
+    for _, awaited, instead, rows in sorted(_candidates(log, team, before, by_activity), key=lambda row: -row[0]):
+        rows = np.setdiff1d(rows, np.concatenate([[], *(other.rows for other in found)])).astype(int)
+        if len(rows) >= FEWEST and all(other.awaited != awaited for other in found):
+            found.append(GivingUp(awaited, instead, rows, tuple(np.unique(before[rows]).tolist())))
     return found
 
 

@@ -1,4 +1,4 @@
-"""When each of a team's people was there, a quarter of an hour at a time.
+"""Learn when each of a team's people was there, in slots of a quarter of an hour.
 
 A calendar says when someone usually works. To see what else keeps them, their days off and their
 changing shifts must first be taken out.
@@ -60,7 +60,7 @@ class Presence:
 
     @cached_property
     def weekly_pace(self) -> Array:
-        """How much of each hour of the week is open, against the mean."""
+        """Return the share of each hour of the week in which anyone is on duty, over its mean."""
         is_open = (self.heads > 0).reshape(-1, 168, _A_DAY // 24).mean(axis=(0, 2))
         return np.maximum(np.round(is_open / is_open.mean(), 3), 0.001)
 
@@ -85,7 +85,7 @@ class Presence:
 
 def as_calendars(slots: Array) -> list[Calendar]:
     """Return a calendar for each row of slots, with that row as its whole cycle."""
-    return [Calendar(each.periods, each.cycle) for each in Calendar.from_grids(slots.astype(float), granule=SLOT)]
+    return [Calendar(row.periods, row.cycle) for row in Calendar.from_grids(slots.astype(float), granule=SLOT)]
 
 
 def find_presence(
@@ -114,7 +114,7 @@ def find_presence(
         usual &= _own_hours(starts)
     calendars = [_narrowed(calendar, hours) for calendar, hours in zip(calendars, usual, strict=True)]
     employed = (tenures[:, :1] <= edges[1:]) & (edges[:-1] <= tenures[:, 1:])
-    regular = np.array([np.diff(each.open_seconds(edges)) > 0 for each in calendars]) & employed
+    regular = np.array([np.diff(calendar.open_seconds(edges)) > 0 for calendar in calendars]) & employed
     logged = slice(slot.min() // _A_DAY * _A_DAY, int((span[1] - origin) // DAY + 1) * _A_DAY)
 
     shifts, usual_edge = _worked_slots(work, starts.shape, origin)
@@ -124,7 +124,7 @@ def find_presence(
     needed = busy_days | (work.pending_at(edges[1:]) > 0)
     if is_assigned:
         needed = np.array([work.take(work.person == who).pending_at(edges[1:]) > 0 for who in range(len(starts))])
-    due, off = _days_off(starts, regular, needed, slice(*(int((each - origin) // DAY) for each in span)))
+    due, off = _days_off(starts, regular, needed, slice(*(int((time - origin) // DAY) for time in span)))
     there = regular & ~np.repeat(off, _A_DAY, axis=1)
     there |= (starts > 0) & ~there.any(axis=1, keepdims=True)
     presence = Presence(origin, there, calendars, round(float(off.sum() / max(due.sum(), 1)), 3))
@@ -139,8 +139,8 @@ def _times_of_day(work: Work, starts: Array, edges: Array) -> Array:
     by_day = starts.sum(axis=0).reshape(-1, _A_DAY)
     working_days = by_day.any(axis=1)
     waiting = (work.pending_at(edges[1:]) > 0).reshape(-1, _A_DAY)
-    seen, chances = (by_day * waiting)[working_days].sum(axis=0), waiting[working_days].sum(axis=0)
-    rates = (seen / np.maximum(chances, 1))[seen > 0]
+    started, chances = (by_day * waiting)[working_days].sum(axis=0), waiting[working_days].sum(axis=0)
+    rates = (started / np.maximum(chances, 1))[started > 0]
     expected = chances * (np.median(rates) if len(rates) else 0)
     return (expected < telling_silence(HOUR / SLOT)) | (by_day.sum(axis=0) > _STRAY_SHARE * expected)
 
@@ -149,9 +149,8 @@ def _own_hours(starts: Array) -> Array:
     """Return each person's hours of the week: all but those with next to none of their share of the starts."""
     by_hour = starts.reshape(len(starts), -1, 168, _A_DAY // 24).sum(axis=(1, 3))
     expected = by_hour.sum(axis=0) * by_hour.sum(axis=1, keepdims=True) / by_hour.sum()
-    return np.repeat(
-        (expected < telling_silence(HOUR / SLOT)) | (by_hour > _STRAY_SHARE * expected), _A_DAY // 24, axis=1
-    )
+    is_usual = (expected < telling_silence(HOUR / SLOT)) | (by_hour > _STRAY_SHARE * expected)
+    return np.repeat(is_usual, _A_DAY // 24, axis=1)
 
 
 def _narrowed(calendar: Calendar, usual: Array) -> Calendar:
@@ -180,6 +179,7 @@ def _worked_slots(work: Work, shape: tuple[int, ...], origin: float) -> tuple[Ar
 
 
 def _keeps_other_shifts(work: Work, slot: Array, starts: Array, regular: Array, shifts: Array, edge: float) -> bool:
+    """Tell whether people often miss their colleagues' starts while work waits, as they do in changing shifts."""
     came = np.repeat(starts.reshape(len(starts), -1, _A_DAY).any(axis=2), _A_DAY, axis=1) & regular
     person_days = came.reshape(len(starts), -1, _A_DAY).any(axis=2).sum()
     if np.sum(came & ~shifts) * SLOT < _LEAST_EDGE * edge * person_days:
@@ -195,7 +195,7 @@ def _days_off(starts: Array, regular: Array, needed: Array, days: slice) -> tupl
     Days without work are days off only if they stand apart, being more common than days with little.
     """
     counts, hours, wanted = (
-        own.reshape(len(starts), -1, _A_DAY).sum(axis=2) for own in (starts, regular, regular & needed)
+        slots.reshape(len(starts), -1, _A_DAY).sum(axis=2) for slots in (starts, regular, regular & needed)
     )
     within = np.zeros(counts.shape[1], bool)
     within[days.start + 1 : days.stop] = True
@@ -210,19 +210,18 @@ def _repeating(there: Array, employed: Array, logged: slice, origin: float) -> l
     """Return calendars that repeat the log's whole weeks. A week outside a tenure takes one inside it."""
     weeks = max((logged.stop - logged.start) // _A_WEEK, 1)
     span = slice(logged.start, logged.start + weeks * _A_WEEK)
-    by_week, on_staff = (each[:, span].reshape(len(there), weeks, _A_WEEK).copy() for each in (there, employed))
-    for own, whole, all_weeks in zip(by_week, np.min(on_staff, axis=2), there, strict=True):
+    by_week, on_staff = (slots[:, span].reshape(len(there), weeks, _A_WEEK).copy() for slots in (there, employed))
+    for pattern, whole, all_weeks in zip(by_week, np.min(on_staff, axis=2), there, strict=True):
         if whole.any():
-            own[~whole] = np.resize(own[whole], own[~whole].shape)
-        if not own.any():
-            own[0] = np.roll(all_weeks.reshape(-1, _A_WEEK).any(axis=0), -logged.start)
+            pattern[~whole] = np.resize(pattern[whole], pattern[~whole].shape)
+        if not pattern.any():
+            pattern[0] = np.roll(all_weeks.reshape(-1, _A_WEEK).any(axis=0), -logged.start)
     return as_calendars(np.roll(by_week.reshape(len(there), -1), round(origin / SLOT) + logged.start, axis=1))
 
 
 def _works_overtime(work: Work, presence: Presence) -> bool:
     """Tell whether the tasks in hand at closing time end after it, and not on the next working day."""
     outlasts = work.take(work.end - work.start > presence.worked(work) + SLOT / 4)
-    ends_off_duty = presence.on_duty(outlasts.person, outlasts.end - MOMENT) == presence.on_duty(
-        outlasts.person, outlasts.end
-    )
+    before, at_end = (presence.on_duty(outlasts.person, outlasts.end - lead) for lead in (MOMENT, 0))
+    ends_off_duty = before == at_end
     return bool(len(outlasts) and ends_off_duty.mean() > 0.5)

@@ -1,13 +1,17 @@
-"""A team by itself, fed with the log's own items, so that a run differs from the log by its habits alone."""
+"""Simulate a team alone on the log's own items, so that a run differs from the log only by the team's behaviour."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bps_core.base.clock import EPOCH_WEEKDAY
-from bps_core.discovery.team.capacity import Hands
-from bps_core.discovery.team.presence import Presence, as_calendars
+from bps_core.base.replication import on_threads
+from bps_core.discovery.team.backlog import Backlog
+from bps_core.discovery.team.capacity import Multitasking
+from bps_core.discovery.team.presence import as_calendars
 from bps_core.discovery.team.skills import TeamSkills
 from bps_core.discovery.team.work import Work
 from bps_core.engine.simulator import Simulator
@@ -23,8 +27,8 @@ _SIZE_LEVELS = np.array([*np.arange(0.0625, 0.9, 0.0625), 0.92, 0.95, 0.975, 0.9
 
 
 @dataclass(frozen=True)
-class Habits:
-    """What no timestamp shows. Dictionaries are by activity."""
+class Behaviour:
+    """Holds a team's lost time, outside waits and way of serving. The dictionaries are by activity."""
 
     wrap_up: Distribution | None = None
     other_work: OtherWork | None = None
@@ -40,71 +44,79 @@ class Habits:
 
 
 class Replica:
-    def __init__(self, work: Work, presence: Presence, hands: Hands, skills: TeamSkills | None = None) -> None:
-        self._work, self._shift = work, presence.origin + EPOCH_WEEKDAY
+    def __init__(self, logged: Backlog, multitasking: Multitasking, skills: TeamSkills | None = None) -> None:
+        work, presence, seconds = logged.work, logged.presence, multitasking.seconds
+        self.logged, self._shift = logged, presence.origin + EPOCH_WEEKDAY
         served, activities = work.served, np.unique(work.activity).tolist()
-        people = [
-            Resource(str(who), str(who), calendar, capacity=int(most), shares_time=hands.shares_time)
-            for who, (calendar, most) in enumerate(zip(as_calendars(presence.there), hands.capacity, strict=True))
-        ]
-        if skills:
-            people = [
-                replace(who, skills=Skills(_KIND, own.values))
-                for who, own in zip(people, skills.by_person, strict=True)
-            ]
+        alike = Resource("", "", shares_time=multitasking.shares_time, overtime=presence.overtime)
+        people = []
+        for who, (calendar, most) in enumerate(zip(as_calendars(presence.there), multitasking.capacity, strict=True)):
+            takes = Skills(_KIND, skills.by_person[who].values) if skills else None
+            people.append(
+                replace(alike, id=str(who), name=str(who), availability=calendar, capacity=int(most), skills=takes)
+            )
         pair = served.activity * len(people) + served.person
-        usual = np.bincount(pair, hands.seconds) / np.maximum(np.bincount(pair), 1)
+        usual = np.bincount(pair, seconds) / np.maximum(np.bincount(pair), 1)
         durations: dict[str, dict[str, Distribution]] = {_LEAVE: {_LEAVE: fixed(0.0)}}
-        for each in np.unique(pair).tolist():
-            durations.setdefault(str(each // len(people)), {})[str(each % len(people))] = fixed(float(usual[each]))
+        for code in np.unique(pair).tolist():
+            durations.setdefault(str(code // len(people)), {})[str(code % len(people))] = fixed(float(usual[code]))
         # An item keeps its size against the usual, whoever does it. One that was given up borrows another's.
-        sizes = np.where(usual[pair] > 0, hands.seconds / np.maximum(usual[pair], 1e-9), 1.0)
+        sizes = np.where(usual[pair] > 0, seconds / np.maximum(usual[pair], 1e-9), 1.0)
         size = np.resize(sizes[::-1], len(work))
         size[work.is_served] = sizes
         size_class = np.unique(np.searchsorted(np.quantile(size, _SIZE_LEVELS), size), return_inverse=True)[1]
         by_size = _by_number("size", (np.bincount(size_class, size) / np.bincount(size_class)).tolist())
-        self._attributes = pd.DataFrame(
-            {"task": np.searchsorted(activities, work.activity), "size": size_class}, dtype=float
-        )
+        task = np.searchsorted(activities, work.activity)
+        self._attributes = pd.DataFrame({"task": task, "size": size_class}, dtype=float)
         attributes: Assignments = {"task": fixed(0.0), "size": fixed(0.0)}
         if skills:
             self._attributes[_KIND] = skills.kind
-            attributes[_KIND] = Choice(
-                pd.Series(skills.kind).dropna().astype("str").value_counts(normalize=True).to_dict()
-            )
-        exits = [{f"to {each}": float(each == code) for each in activities} for code in activities]
+            shares = pd.Series(skills.kind).dropna().astype("str").value_counts(normalize=True)
+            attributes[_KIND] = Choice(shares.to_dict())
+        exits = [{f"to {other}": float(other == code) for other in (*activities, _LEAVE)} for code in activities]
         self._model = Model(
             _process([str(code) for code in activities]),
             Arrivals(fixed(1.0)),
-            (*(replace(each, overtime=presence.overtime) for each in people), Resource(_LEAVE, _LEAVE, anonymous=True)),
+            (*people, Resource(_LEAVE, _LEAVE, anonymous=True)),
             durations,
-            branching={"which": exits[0] | {f"to {_LEAVE}": 0.0}},
-            routing={"which": _by_number("task", [each | {f"to {_LEAVE}": 0.0} for each in exits])},
+            branching={"which": exits[0]},
+            routing={"which": _by_number("task", exits)},
             case_attributes=attributes,
             duration_factors={str(code): by_size for code in activities},
             allocation=Allocation.FIRST_FREE,
             wait_clock=tuple(presence.weekly_pace.tolist()),
         )
 
-    def run(self, habits: Habits, seed: int) -> Work:
-        model, work = self._model, self._work
+    def runs(self, behaviour: Behaviour, count: int) -> list[Backlog]:
+        return on_threads(partial(self.run, behaviour), range(count))
+
+    def run(self, behaviour: Behaviour, seed: int) -> Backlog:
+        """Simulate the log's items with a behaviour, and measure the backlog as the log's was measured."""
+        model, logged, work = self._model, self.logged, self.logged.work
         *people, nobody = model.resources
-        drawn = {str(code): dict.fromkeys(model.durations[str(code)], time) for code, time in habits.durations.items()}
+        drawn = {
+            task: dict.fromkeys(model.durations[task], time) for task, time in _by_task(behaviour.durations).items()
+        }
         model = replace(
             model,
-            resources=(*(habits.given_to(each) for each in people), nobody),
+            resources=(*map(behaviour.given_to, people), nobody),
             durations=model.durations | drawn,
-            waits={str(code): wait for code, wait in habits.outside.items()},
-            exact_waits=tuple(str(code) for code in habits.outside if habits.in_real_time),
-            patience={str(code): Patience(time, _LEAVE) for code, time in habits.patience.items()},
-            batching={str(code): each for code, each in habits.batching.items()},
-            disciplines={str(code): each for code, each in habits.disciplines.items()},
+            waits=_by_task(behaviour.outside),
+            exact_waits=tuple(str(code) for code in behaviour.outside if behaviour.in_real_time),
+            patience={str(code): Patience(time, _LEAVE) for code, time in behaviour.patience.items()},
+            batching=_by_task(behaviour.batching),
+            disciplines=_by_task(behaviour.disciplines),
         )
         events = Simulator(model).run(work.enable - self._shift, seed, self._attributes).bare_events
         person, (start, end) = np.empty(len(work), int), np.empty((2, len(work)))
         person[events.case], start[events.case], end[events.case] = events.resource, events.start, events.end
         start, end = (np.maximum(times + self._shift, work.enable) for times in (start, end))
-        return Work(work.activity, person, work.enable, end if drawn else start, end)
+        simulated = Work(work.activity, person, work.enable, end if drawn else start, end)
+        return Backlog(simulated, logged.presence, logged.span, work.has_starts)
+
+
+def _by_task(by_activity: dict[int, Any]) -> dict[str, Any]:
+    return {str(code): value for code, value in by_activity.items()}
 
 
 def _process(tasks: list[str]) -> Process:

@@ -1,4 +1,4 @@
-"""Roles: people who do the same activities in about the same proportions."""
+"""Find roles, which are groups of people who do the same activities in about the same proportions."""
 
 import re
 from collections import Counter
@@ -18,10 +18,10 @@ _NUMBER = re.compile(r"[\s_#.-]*\d+$")
 
 @remembered
 def find_roles(log: Evidence) -> list[str]:
-    """Each performer's role. Events that name no resource have none."""
+    """Return each performer's role. Events that name no resource have none."""
     counts = np.zeros((len(log.performers), len(log.events.activities)))
     np.add.at(counts, (log.performer, log.events.activity), 1)
-    people = np.flatnonzero([not each.anonymous for each in log.performers])
+    people = np.flatnonzero([not who.anonymous for who in log.performers])
     roles = [""] * len(log.performers)
     if len(people):
         group = _groups(counts[people])
@@ -41,7 +41,7 @@ def _groups(counts: Array) -> Array:
     if len(founders) < 2:
         return np.zeros(len(counts), int)
     cluster = fcluster(linkage(pdist(mix[founders], "cosine").clip(0), "average"), 1 - _LEAST_LIKENESS, "distance") - 1
-    centres = np.array([mix[founders[cluster == each]].mean(axis=0) for each in range(cluster.max() + 1)])
+    centres = np.array([mix[founders[cluster == number]].mean(axis=0) for number in range(cluster.max() + 1)])
     group = (mix @ (centres / np.linalg.norm(centres, axis=1)[:, None]).T).argmax(axis=1)
     group[founders] = cluster
     return group

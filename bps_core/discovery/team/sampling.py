@@ -1,4 +1,4 @@
-"""How far a log's means may be from the process's, and the load that the log has seen."""
+"""Estimate the sampling errors of a log's means, and record the highest load that the log has seen."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from bps_core.model.model import Model
 from bps_core.model.uncertainty import Uncertainty
 
 _LARGEST_ERROR = 0.5
-_MODEL_ERROR = 0.015  # in the work, however long the log: no model has hours, absences and habits exactly
+_MODEL_ERROR = 0.015  # in the work, however long the log, since no model has hours and absences exactly
 
 
 def sampling_errors(log: Evidence, model: Model) -> Uncertainty:
@@ -50,7 +50,7 @@ def _busiest_weeks(log: Evidence, model: Model) -> dict[str, float]:
     events = log.events
     week = ((events.start - events.start.min()) // WEEK).astype(int)
     edges = events.start.min() + WEEK * np.arange(week.max() + 2)
-    resources = {each.id: each for each in model.resources}
+    resources = {resource.id: resource for resource in model.resources}
     tasks = [model.process.tasks_named(name) for name in events.activities]
     worked: dict[str, Array] = {}
     on_duty: dict[str, Array] = {}

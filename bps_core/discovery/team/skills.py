@@ -1,4 +1,4 @@
-"""Skills by attribute: the kinds of case that some of a team's people next to never take."""
+"""Learn skills by attribute: the kinds of case that some of a team's people almost never take."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,8 @@ class TeamSkills(NamedTuple):
 def find_skills(work: Work, people: int, columns: dict[str, Array]) -> TeamSkills | None:
     """Return the skills by the attribute that most decides who takes an item, if any does."""
     found = (_by(name, column, work, people) for name, column in columns.items() if column.dtype.kind != "f")
-    return max((each for each in found if each and each.effect > _LEAST_EFFECT), key=lambda each: each[0], default=None)
+    best = max(filter(None, found), key=lambda skills: skills.effect, default=None)
+    return best if best and best.effect > _LEAST_EFFECT else None
 
 
 def _by(attribute: str, column: Array, work: Work, people: int) -> TeamSkills | None:
@@ -41,5 +42,5 @@ def _by(attribute: str, column: Array, work: Work, people: int) -> TeamSkills | 
     lacks = is_rare & (expected >= telling_silence(len(rows)))
     # Whoever leaves most cases to others is a specialist, and gets no benefit of the doubt for the rare kinds.
     lacks |= is_rare & ((expected * lacks).sum(axis=1) > expected.sum(axis=1) / 2)[:, None]
-    by_person = [Skills(attribute, tuple(sorted(map(str, values[~each])))) for each in lacks]
+    by_person = [Skills(attribute, tuple(sorted(map(str, values[~lacking])))) for lacking in lacks]
     return TeamSkills(float(expected[lacks].sum() / max(len(rows), 1)), column, by_person)

@@ -1,4 +1,4 @@
-"""What a log shows of each team, and whether that proves its waiting to be a queue."""
+"""Learn what a log shows of each team, and decide whether that proves its waiting to be a queue."""
 
 from dataclasses import dataclass, replace
 
@@ -17,12 +17,12 @@ from bps_core.discovery.significance import critical, is_clear
 from bps_core.discovery.team.backlog import Backlog
 from bps_core.discovery.team.batches import find_batching, sizes_together
 from bps_core.discovery.team.calibration import Fit, calibrate
-from bps_core.discovery.team.capacity import Hands, find_hands
+from bps_core.discovery.team.capacity import Multitasking, find_multitasking
 from bps_core.discovery.team.order import Ranking, find_discipline, find_ranking, is_assigned
 from bps_core.discovery.team.own_queues import can_be_laid_out, end_to_end
 from bps_core.discovery.team.patience import GivingUp, find_giving_up, patience_of
 from bps_core.discovery.team.presence import find_presence
-from bps_core.discovery.team.replica import Habits, Replica
+from bps_core.discovery.team.replica import Behaviour, Replica
 from bps_core.discovery.team.skills import TeamSkills, find_skills
 from bps_core.discovery.team.work import Members, Work, find_teams
 from bps_core.logs.events import NOBODY
@@ -34,12 +34,12 @@ ACTIVITY = ""  # stands for an attribute's name where the priority goes by the a
 _FEWEST_ITEMS, _MOST_ITEMS = 100, 20_000  # of a longer log, the latest count
 _MOST_PEOPLE = 300
 _LONGEST_SPAN = 730 * DAY
-_MOST_EDGE = 0.15  # of the span, which is left out at its start, and of the items, which begin their cases
+_MOST_EDGE = 0.15  # the most of the span that is cut from its start, and of the items that may begin a case
 _QUEUE_ELASTICITY = 0.5  # halfway between a queue and an outside wait
 _OUTSIDE_ELASTICITY = 0.9  # from which a team is plainly never the limit
 _MOST_ELASTICITY = 0.75  # that the log may leave open for a rate that levels off
 _MOST_ERROR = 0.13  # of the elasticity; with more, a backlog that never empties proves nothing
-_CLOSE = 0.35  # of the misses that are allowed
+_CLOSE = 0.35  # a fit is close if its misses are under this share of those allowed
 _MOST_MISSES = {"wait": 0.5, "calm backlog": 0.7, "spread of backlog": 0.7, "time a task": 0.15}
 
 
@@ -47,28 +47,24 @@ _MOST_MISSES = {"wait": 0.5, "calm backlog": 0.7, "spread of backlog": 0.7, "tim
 class Team:
     members: Members
     rows: Array  # the event behind each of its items
-    seen: Backlog
-    hands: Hands
+    logged: Backlog
+    multitasking: Multitasking
     replica: Replica
     giving_up: list[GivingUp]
     ranking: Ranking | None
     fit: Fit | None = None  # only if a queue reproduces its backlog
-    has_own_queues: bool = False  # then `seen` has its people's queues end to end
+    has_own_queues: bool = False  # then `logged` has its people's queues end to end
     skills: TeamSkills | None = None
     is_undecided: bool = False  # a queue is neither proved nor ruled out
 
     @property
     def work_per_item(self) -> float:
-        """The seconds of a person's whole attention that the log shows, or that the fit has in their place."""
-        if self.fit and self.fit.habits.durations:
-            return float(np.mean([each.mean for each in self.fit.habits.durations.values()]))
-        person = self.seen.work.served.person
-        return float(np.mean(self.hands.seconds / (1 if self.hands.shares_time else self.hands.capacity[person])))
-
-
-def unlikeness(misses: dict[str, float]) -> float:
-    """Return the replica's largest miss over what is allowed. Up to 1 it resembles the log."""
-    return max(abs(misses[name]) / most for name, most in _MOST_MISSES.items())
+        """Return the mean seconds of a person's whole attention that an item takes, by the log or else by the fit."""
+        if self.fit and self.fit.behaviour.durations:
+            return float(np.mean([time.mean for time in self.fit.behaviour.durations.values()]))
+        person = self.logged.work.served.person
+        seconds, capacity = self.multitasking.seconds, self.multitasking.capacity
+        return float(np.mean(seconds / (1 if self.multitasking.shares_time else capacity[person])))
 
 
 @remembered
@@ -94,7 +90,7 @@ def _team(log: Evidence, members: Members, by_skills: bool) -> Team | None:
     members = members._replace(activities=np.unique(served.activity))
     rows, work = (rows[kept := np.isin(work.activity, members.activities)]), work.take(kept)
     found = {code: find_batching(served, code) for code in members.activities.tolist() if work.has_starts}
-    batching = {code: each for code, each in found.items() if each}
+    batching = {code: rule for code, rule in found.items() if rule}
     columns = {name: column[events.case[rows]] for name, column in _attributes(log).items()}
     skills = find_skills(work, len(members.performers), columns) if by_skills else None
     # Specialists overtake one another too, so only the work of one kind tells whether each person has a queue.
@@ -108,82 +104,78 @@ def _team(log: Evidence, members: Members, by_skills: bool) -> Team | None:
         order, work, presence = end_to_end(work, presence)
         rows, served, span = rows[order], work, (float(work.enable[0]), float(work.enable[-1]))
         columns = {name: column[order] for name, column in columns.items()}
-    seen = Backlog(work, presence, span, work.has_starts)
-    if (seen.counted & work.is_served).sum() < _FEWEST_ITEMS / 2 or not seen.levels.any():
+    logged = Backlog(work, presence, span, work.has_starts)
+    if (logged.counted & work.is_served).sum() < _FEWEST_ITEMS / 2 or not logged.levels.any():
         return None
 
-    in_parallel = np.isin(served.activity, [code for code, each in batching.items() if each.parallel])
-    hands = find_hands(served, presence, np.where(in_parallel, sizes_together(served), 1))
-    team = Team(members, rows, seen, hands, Replica(work, presence, hands), giving_up, None, None, is_laid_out)
-    if (is_ruled_out := _rules_a_queue_out(seen, batching)) or is_each_alone != is_laid_out:
+    in_parallel = np.isin(served.activity, [code for code, rule in batching.items() if rule.parallel])
+    multitasking = find_multitasking(served, presence, np.where(in_parallel, sizes_together(served), 1))
+    team = Team(members, rows, logged, multitasking, Replica(logged, multitasking), giving_up, None, None, is_laid_out)
+    if (is_ruled_out := _rules_a_queue_out(logged, batching)) or is_each_alone != is_laid_out:
         return replace(team, is_undecided=not is_ruled_out)
 
     is_first = log.replay.enabled_by[rows] >= len(events)  # in its case, so that the log hides its wait
     if not work.has_starts and is_first.mean() > _MOST_EDGE:  # and its work too
-        return replace(team, is_undecided=_rate_levels_off(seen))
-    ranking = find_ranking(seen, columns | {ACTIVITY: work.activity.astype(object)}, ~is_first)
+        return replace(team, is_undecided=_rate_levels_off(logged))
+    ranking = find_ranking(logged, columns | {ACTIVITY: work.activity.astype(object)}, ~is_first)
     level = ranking.level if ranking else np.zeros(len(work), int)
     arrival, disciplines, patience = events.arrival[events.case[rows]], {}, {}
     for code in members.activities.tolist():
-        own = work.activity == code
+        items = work.activity == code
         if work.has_starts and code not in batching:
-            disciplines[code] = find_discipline(work.take(own), level[own], arrival[own])
-        if not work.is_served[own].all():
-            patience[code] = patience_of((work.start - work.enable)[own], ~work.is_served[own])
-    disciplines = {code: each for code, each in disciplines.items() if each != Discipline.OLDEST_FIRST}
-    known = Habits(patience=patience, batching=batching, disciplines=disciplines)
+            disciplines[code] = find_discipline(work.take(items), level[items], arrival[items])
+        if not work.is_served[items].all():
+            patience[code] = patience_of((work.start - work.enable)[items], ~work.is_served[items])
+    disciplines = {code: rule for code, rule in disciplines.items() if rule != Discipline.OLDEST_FIRST}
+    known = Behaviour(patience=patience, batching=batching, disciplines=disciplines)
     team = _with_fit(replace(team, ranking=ranking), known)
     if skills and not is_each_alone:
-        skilled = _with_fit(replace(team, replica=Replica(work, presence, hands, skills), skills=skills), known)
+        skilled = _with_fit(replace(team, replica=Replica(logged, multitasking, skills), skills=skills), known)
         if skilled.fit and (not team.fit or is_clear(team.fit.errors - skilled.fit.errors)):
             return skilled
     return team
 
 
-def _rules_a_queue_out(seen: Backlog, batching: dict[int, Batching]) -> bool:
+def _rules_a_queue_out(logged: Backlog, batching: dict[int, Batching]) -> bool:
     """Tell whether work gets done in proportion to the backlog, or nobody is seen at work with a backlog."""
-    elasticity, error = seen.elasticity
-    if not batching and elasticity - critical() * error > _OUTSIDE_ELASTICITY and seen.calm_level >= 1:
+    elasticity, error = logged.elasticity
+    if not batching and elasticity - critical() * error > _OUTSIDE_ELASTICITY and logged.calm_level >= 1:
         return True
-    return not seen.work.has_starts and len(seen.gaps.gap) < _FEWEST_ITEMS / 2
+    return not logged.work.has_starts and len(logged.gaps.gap) < _FEWEST_ITEMS / 2
 
 
-def _with_fit(team: Team, known: Habits) -> Team:
-    fit = _proven_fit(team.seen, team.replica, known)
-    if known.batching and not any(each.parallel for each in known.batching.values()):
+def _with_fit(team: Team, known: Behaviour) -> Team:
+    fit = _proven_fit(team.replica, known)
+    if known.batching and not any(rule.parallel for rule in known.batching.values()):
         # Outside waits that end overnight can pass for a batch each morning.
-        other = _proven_fit(team.seen, team.replica, replace(known, batching={}))
+        other = _proven_fit(team.replica, replace(known, batching={}))
         fit = other if fit is None or (other and other.beats(fit)) else fit
-    return replace(team, fit=fit, is_undecided=fit is None and _rate_levels_off(team.seen))
+    return replace(team, fit=fit, is_undecided=fit is None and _rate_levels_off(team.logged))
 
 
-def _rate_levels_off(seen: Backlog) -> bool:
+def _rate_levels_off(logged: Backlog) -> bool:
     """Tell whether a longer backlog plainly gets no more done, which no outside wait can explain."""
-    elasticity, error = seen.elasticity
+    elasticity, error = logged.elasticity
     return elasticity < _QUEUE_ELASTICITY and elasticity + critical() * error < _MOST_ELASTICITY
 
 
-def _proven_fit(seen: Backlog, replica: Replica, known: Habits) -> Fit | None:
-    """Return the fit if the rate levels off or it is close, since enough lost time can explain any wait."""
-    levels_off = _rate_levels_off(seen) or (not seen.work.has_starts and seen.goes_to_the_free)
+def _proven_fit(replica: Replica, known: Behaviour) -> Fit | None:
+    """Return the fit if it proves a queue. Lost time can explain any wait, so it needs more than resemblance."""
+    logged = replica.logged
+    levels_off = _rate_levels_off(logged) or (not logged.work.has_starts and logged.goes_to_the_free)
     # A backlog that stays at about one length fits any wait, given the lost time for a load of 100%.
-    is_telling = seen.empties or bool(known.batching) or seen.elasticity.error < _MOST_ERROR
-    if not ((is_telling or levels_off) if seen.work.has_starts else is_telling and levels_off):
+    is_telling = logged.empties or bool(known.batching) or logged.elasticity.error < _MOST_ERROR
+    if not ((is_telling or levels_off) if logged.work.has_starts else is_telling and levels_off):
         return None
-    fit = calibrate(seen, replica, known)
-    habits, miss = fit.habits, unlikeness(fit.misses)
-    is_close = miss < _CLOSE and abs(fit.misses["elasticity"]) < max(_CLOSE, critical() * seen.elasticity.error)
-    if habits.wrap_up or habits.other_work or habits.durations:
-        is_proved = (
-            is_telling and (miss <= 1 if levels_off else is_close) and (fit.has_busy_times or not habits.outside)
-        )
-    else:
-        is_proved = miss <= 1
-    if not is_proved:
-        return None
+    fit = calibrate(replica, known)
+    behaviour, miss = fit.behaviour, max(abs(fit.misses[name]) / most for name, most in _MOST_MISSES.items())
+    is_close = miss < _CLOSE and abs(fit.misses["elasticity"]) < max(_CLOSE, critical() * logged.elasticity.error)
+    is_proved = miss <= 1
+    if behaviour.wrap_up or behaviour.other_work or behaviour.durations:
+        is_proved &= is_telling and (levels_off or is_close) and (fit.has_busy_times or not behaviour.outside)
     # Outside waits shuffle the order in which work comes, so that is no evidence of the order of service.
-    disciplines = {code: each for code, each in habits.disciplines.items() if code not in habits.outside}
-    return replace(fit, habits=replace(habits, disciplines=disciplines))
+    disciplines = {code: rule for code, rule in behaviour.disciplines.items() if code not in behaviour.outside}
+    return replace(fit, behaviour=replace(behaviour, disciplines=disciplines)) if is_proved else None
 
 
 def _work(log: Evidence, members: Members, giving_up: list[GivingUp]) -> tuple[Array, Work]:
@@ -192,9 +184,9 @@ def _work(log: Evidence, members: Members, giving_up: list[GivingUp]) -> tuple[A
     place[members.performers] = np.arange(len(members.performers))
     person, end = place[log.performer], log.wall_end.copy()
     belongs = np.isin(activity, members.activities) & (person != NOBODY)
-    for each in giving_up:
-        belongs[each.rows], activity[each.rows], person[each.rows] = True, each.awaited, NOBODY
-        end[each.rows] = log.wall_start[each.rows]
+    for left in giving_up:
+        belongs[left.rows], activity[left.rows], person[left.rows] = True, left.awaited, NOBODY
+        end[left.rows] = log.wall_start[left.rows]
     rows = np.flatnonzero(belongs)
     rows = rows[np.argsort(log.wall_enable[rows], kind="stable")][-_MOST_ITEMS:]
     rows = rows[events.enable[rows] > events.enable[rows[-1]] - _LONGEST_SPAN]
@@ -207,9 +199,8 @@ def _span(log: Evidence, work: Work) -> tuple[float, float]:
     events = log.events
     last_arrival = log.wall_start[events.bounds[:-1]].max()
     begin, end = work.enable[0], min(work.enable[-1], last_arrival)
-    return begin + min(np.quantile(events.finish - events.arrival, 0.9), _MOST_EDGE * max(end - begin, 0)), max(
-        end, begin
-    )
+    warm_up = min(np.quantile(events.finish - events.arrival, 0.9), _MOST_EDGE * max(end - begin, 0))
+    return begin + warm_up, max(end, begin)
 
 
 @remembered
@@ -221,7 +212,7 @@ def _attributes(log: Evidence) -> dict[str, Array]:
 def has_shared_queue(log: Evidence) -> bool:
     """Tell whether some people often have a backlog that they share."""
     return any(
-        (team.seen.elasticity.error < _MOST_ERROR or team.fit.habits.batching) and not team.fit.habits.outside
+        (team.logged.elasticity.error < _MOST_ERROR or team.fit.behaviour.batching) and not team.fit.behaviour.outside
         for team in learn_teams(log, True)
         if team.fit and not team.has_own_queues and len(team.members.performers) > 1
     )
@@ -229,9 +220,9 @@ def has_shared_queue(log: Evidence) -> bool:
 
 def own_queues_rule(log: Evidence) -> str | None:
     """If some people evidently have a queue each, return the rule of allocation by which work comes to them."""
-    if not (teams := [each for each in learn_teams(log, True) if each.fit and each.has_own_queues]):
+    if not (teams := [team for team in learn_teams(log, True) if team.fit and team.has_own_queues]):
         return None
-    rows = max((each.rows for each in teams), key=len)
+    rows = max((team.rows for team in teams), key=len)
     who = log.performer[rows[np.argsort(log.wall_enable[rows], kind="stable")]]
     by_lot = np.sum((np.bincount(who) / len(who)) ** 2)  # the chance that one person gets two items in a row
     return "rotation" if np.mean(who[1:] == who[:-1]) < by_lot / 2 else "shares"

@@ -1,4 +1,4 @@
-"""Teams, and the work that each did. A team is the people who share some activities with one another."""
+"""Find the teams in a log, and hold each one's work. A team is the people who are linked by shared activities."""
 
 from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
@@ -19,7 +19,7 @@ _LEAST_NAMED = 0.9  # the share of an activity's events that must name a resourc
 
 @dataclass(frozen=True)
 class Work:
-    """A team's items, in the order of their enablement, in wall time.
+    """Holds a team's items in the order of their enablement, with their times as wall time.
 
     An item that was given up has NOBODY as its person, and starts and ends when it left.
     """
@@ -34,7 +34,7 @@ class Work:
         return len(self.enable)
 
     def take(self, rows: Array) -> Self:
-        return type(self)(*(getattr(self, each.name)[rows] for each in fields(self)))
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @property
     def is_served(self) -> Array:
@@ -46,7 +46,7 @@ class Work:
 
     @property
     def has_starts(self) -> bool:
-        """False for a log with one timestamp an event."""
+        """Tell whether most items take time, which they do not in a log with one timestamp an event."""
         return bool(np.mean((self.end > self.start)[self.is_served]) > 0.5)
 
     def pending_at(self, times: Array) -> Array:
@@ -55,7 +55,7 @@ class Work:
 
 
 class Members(NamedTuple):
-    """Codes of the log."""
+    """Holds a team's activities and performers, as the log's codes."""
 
     activities: Array
     performers: Array
@@ -68,7 +68,7 @@ def find_teams(log: Evidence) -> list[Members]:
     counts = np.zeros((activities, len(log.performers)))
     np.add.at(counts, (events.activity, log.performer), 1)
     total = counts.sum(axis=1)
-    counts[:, [each.anonymous for each in log.performers]] = 0
+    counts[:, [who.anonymous for who in log.performers]] = 0
     modelled = np.array([bool(log.process.tasks_named(name)) for name in events.activities])
     counts[(counts.sum(axis=1) < _LEAST_NAMED * total) | ~modelled] = 0
     ties = counts > _STRAY_SHARE * np.minimum(total[:, None], counts.sum(axis=0))
@@ -77,6 +77,6 @@ def find_teams(log: Evidence) -> list[Members]:
     graph = coo_array((np.ones(len(activity)), (activity, activities + performer)), shape=(size, size))
     team = connected_components(graph, directed=False)[1]
     return [
-        Members(np.flatnonzero(team[:activities] == each), np.flatnonzero(team[activities:] == each))
-        for each in np.unique(team[activity]).tolist()
+        Members(np.flatnonzero(team[:activities] == number), np.flatnonzero(team[activities:] == number))
+        for number in np.unique(team[activity]).tolist()
     ]

@@ -1,1 +1,1 @@
-"""From a model to the kernel's tables."""
+"""Build the kernel's tables from a model."""

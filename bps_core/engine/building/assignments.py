@@ -1,4 +1,4 @@
-"""The sources of attributes, as formulas in postfix order."""
+"""Compile the sources of attributes to formulas in postfix order."""
 
 import ast
 import math
@@ -31,7 +31,7 @@ class Assigner:
         self.steps: list[Row] = []
 
     def add(self, assignments: Assignments) -> tuple[int, int]:
-        """Gives the first of them, and their count."""
+        """Add some assignments to the table, and return the first one's index and their number."""
         rows = [
             (self._numbering.attributes[name], self._pool.tree(rule, partial(self._rule, name)))
             for name, rule in assignments.items()
@@ -47,9 +47,8 @@ class Assigner:
         for text, choice in source.following.items():
             leaf = pool.leaf(self._formula(name, choice))
             if text:
-                chain = pool.within(
-                    name, [(self._numbering.texts[text] - 0.5, self._numbering.texts[text])], leaf, chain
-                )
+                code = self._numbering.texts[text]
+                chain = pool.within(name, [(code - 0.5, code)], leaf, chain)
             else:
                 missing = leaf
         return pool.within(name, [(-math.inf, math.inf)], chain, missing)

@@ -1,4 +1,4 @@
-"""The tables of batches."""
+"""Build the tables of batches and their firing rules."""
 
 import math
 from collections.abc import Iterator
@@ -21,17 +21,17 @@ def batching_tables(model: Model, pool: Pool) -> tuple[Records, Records]:
     firings: list[Row] = []
     for task in pool.numbering.batchings:
         batching = model.batching.get(task, _NO_BATCHES)
-        own = [row for firing in batching.firings for row in _rows(firing)]
-        sizes = pool.choice(batching.sizes.items()) if batching.sizes and not own else NONE
+        rows = [row for firing in batching.firings for row in _rows(firing)]
+        sizes = pool.choice(batching.sizes.items()) if batching.sizes and not rows else NONE
         factors = [batching.factor(size) for size in range(1, max(batching.factors, default=1) + 1)]
-        where = len(firings), len(own), sizes, pool.listed(factors), len(factors)
+        where = len(firings), len(rows), sizes, pool.listed(factors), len(factors)
         batchings.append((batching.alone, *where, batching.parallel, batching.shared))
-        firings += own
+        firings += rows
     return np.array(batchings, BATCHING), np.array(firings, FIRING)
 
 
 def _rows(firing: Firing) -> Iterator[Row]:
-    """A limit on a wait is a firing of its own, for a batch of any size."""
+    """Yield a firing rule's rows. A limit on a wait gets a row of its own, for a batch of any size."""
     clock, most = (firing.hours[0] * HOUR, firing.hours[1] * HOUR), firing.most or _UNBOUNDED
     weekdays = sum(1 << day for day in set(firing.weekdays))
     yield firing.oldest, firing.newest, *clock, firing.size, most, weekdays

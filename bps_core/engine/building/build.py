@@ -1,8 +1,8 @@
-"""A model as the arrays that the kernel reads."""
+"""Turn a model into the arrays that the kernel reads."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,10 +11,9 @@ from bps_core.base.compiled import Array, Records
 from bps_core.engine.building.assignments import Assigner
 from bps_core.engine.building.batching import batching_tables
 from bps_core.engine.building.diagram import diagram_tables
-from bps_core.engine.building.kinds import add_kinds
 from bps_core.engine.building.numbering import Numbering
 from bps_core.engine.building.pool import Pool, as_records
-from bps_core.engine.building.staff import resource_tables, skill_tables
+from bps_core.engine.building.staff import add_kinds, resource_tables, skill_tables
 from bps_core.engine.kernel.bundle import empty_bundle
 from bps_core.engine.kernel.tables import ASSIGNMENT, DISTRIBUTION, RULE, SETTINGS, STEP, Decision, Tables, Timing
 from bps_core.model.availability import Calendar
@@ -24,11 +23,12 @@ from bps_core.model.process import Kind
 from bps_core.model.waits import Timer, Wait
 
 _NO_TIME = fixed(0.0)
+_NO_TABLES = empty_bundle(Tables)
 _CLOCK_PARTS = 2048
 
 
 def build_tables(numbering: Numbering, model: Model) -> Tables:
-    """For one of the numbering's phases."""
+    """Build the tables for one of the numbering's phases."""
     pool, diagram = Pool(numbering), diagram_tables(numbering)
     assigner, nodes = Assigner(pool), diagram.nodes
     _add_routing(model, pool, nodes, diagram.flows)
@@ -76,20 +76,12 @@ def _clock_tables(paces: tuple[float, ...]) -> dict[str, Array]:
 
 
 def sampling_tables(distribution: Distribution, calendar: Calendar) -> Tables:
-    """With nothing but one distribution, and one resource that has the calendar."""
+    """Build tables that hold only one distribution, and one resource with the calendar."""
     pool = Pool(Numbering(()))
     pool.distribution(distribution)
     resources, periods = resource_tables([Resource("", "", calendar)], pool)
-    drawn_from = {
-        "distributions": as_records(pool.distributions, DISTRIBUTION),
-        "numbers": np.array(pool.numbers, float),
-    }
-    return replace(_no_tables(), resources=resources, periods=periods, **drawn_from)
-
-
-@cache
-def _no_tables() -> Tables:
-    return empty_bundle(Tables)
+    distributions, numbers = as_records(pool.distributions, DISTRIBUTION), np.array(pool.numbers, float)
+    return replace(_NO_TABLES, resources=resources, periods=periods, distributions=distributions, numbers=numbers)
 
 
 def _add_routing(model: Model, pool: Pool, nodes: Records, flows: Records) -> None:
@@ -108,9 +100,8 @@ def _add_routing(model: Model, pool: Pool, nodes: Records, flows: Records) -> No
     for flow, condition in model.conditions.items():
         verdicts = (pool.leaf(pool.number(verdict)) for verdict in (1.0, 0.0))
         flows["condition"][numbering.flows[flow]] = pool.condition(condition, *verdicts)
-        flows["among_conditions"][[numbering.flows[each.id] for each in process.exits[process.flows[flow].source]]] = (
-            True
-        )
+        siblings = [numbering.flows[other.id] for other in process.exits[process.flows[flow].source]]
+        flows["among_conditions"][siblings] = True
     for timer in process.of_kind(Kind.TIMER):
         if (time := model.timer(timer)) and time != _NO_TIME:
             delay[numbering.nodes[timer.id]] = pool.distribution(time)
@@ -145,17 +136,16 @@ def _add_service(model: Model, pool: Pool, nodes: Records) -> None:
 def _add_wait(pool: Pool, is_exact: bool, wait: Wait) -> int:
     if not isinstance(wait, Timer):
         return pool.listed([pool.distribution(wait), Timing.DELAY if is_exact else Timing.OUTSIDE, 1.0])
-    return pool.listed(
-        [pool.distribution(wait.time), Timing.UNTIL_AGE if wait.until_age else Timing.DELAY, wait.factor]
-    )
+    timing = Timing.UNTIL_AGE if wait.until_age else Timing.DELAY
+    return pool.listed([pool.distribution(wait.time), timing, wait.factor])
 
 
 def _add_priorities(model: Model, pool: Pool, nodes: Records) -> None:
-    levels = sorted({each.level for each in model.priorities})
+    levels = sorted({priority.level for priority in model.priorities})
     ranks = [pool.leaf(pool.number(rank)) for rank in range(len(levels) + 1)]
     for task in model.process.tasks if levels else ():
         rule = ranks[-1]
-        for each in sorted(model.priorities, key=lambda each: -each.level):
-            if not each.tasks or task.id in each.tasks:
-                rule = pool.condition(each.condition, ranks[levels.index(each.level)], rule)
+        for priority in sorted(model.priorities, key=lambda priority: -priority.level):
+            if not priority.tasks or task.id in priority.tasks:
+                rule = pool.condition(priority.condition, ranks[levels.index(priority.level)], rule)
         nodes["priority"][pool.numbering.nodes[task.id]] = rule

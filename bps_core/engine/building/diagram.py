@@ -1,4 +1,4 @@
-"""The tables that follow from the diagram alone."""
+"""Build the tables that follow from the diagram alone."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Diagram(NamedTuple):
 
 
 def diagram_tables(numbering: Numbering) -> Diagram:
-    """Kept with the process, since tuning and searches run many models on one."""
+    """Return the diagram's tables. They are cached with the process, since searches run many models on one."""
     derived = numbering.model.process.derived
     if Diagram not in derived:
         nodes = _nodes(numbering)
@@ -32,7 +32,7 @@ def diagram_tables(numbering: Numbering) -> Diagram:
 
 
 def _copy(records: Records) -> Records:
-    """NumPy would copy them field by field."""
+    """Copy records as bytes, since NumPy would copy them field by field."""
     return records.view(np.uint8).copy().view(records.dtype)
 
 
@@ -48,9 +48,8 @@ def _nodes(numbering: Numbering) -> Records:
     nodes["activity"] = [numbering.activities.get(node.name, NONE) for node in process.nodes.values()]
     nodes["sequential"] = [node.sequential for node in process.nodes.values()]
     for gateway in process.decisions:
-        nodes["decision"][numbering.nodes[gateway.id]] = (
-            Decision.ONE if gateway.kind == Kind.EXCLUSIVE else Decision.SOME
-        )
+        decision = Decision.ONE if gateway.kind == Kind.EXCLUSIVE else Decision.SOME
+        nodes["decision"][numbering.nodes[gateway.id]] = decision
     return nodes
 
 
@@ -89,7 +88,6 @@ def _regions(numbering: Numbering, nodes: Records) -> Array:
     regions = np.zeros((len(cancelling), len(nodes)), np.int8)
     for row, node in enumerate(cancelling):
         nodes["region"][numbering.nodes[node.id]] = row * len(nodes)
-        regions[
-            row, slice(None) if node.cancels == EVERYTHING else [numbering.nodes[each] for each in node.cancels]
-        ] = 1
+        cancelled = slice(None) if node.cancels == EVERYTHING else [numbering.nodes[id] for id in node.cancels]
+        regions[row, cancelled] = 1
     return regions.ravel()

@@ -1,4 +1,4 @@
-"""What the kernel's numbers stand for."""
+"""Number a model's nodes, flows, resources, attributes and texts for the kernel."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from bps_core.model.process import Node
 
 @dataclass(frozen=True)
 class Numbering:
-    """One for all the phases of a timeline, so that a run can go from one's tables to the next."""
+    """Gives the same numbers to all phases of a timeline, so that a run can switch between their tables."""
 
     phases: tuple[Model, ...]
 
@@ -37,9 +37,9 @@ class Numbering:
 
     @cached_property
     def members(self) -> dict[str, range]:
-        """A resource with an amount above 1 is that many to the kernel."""
+        """Map each resource to the numbers of its members. One with an amount of n is n resources to the kernel."""
         ends = accumulate(resource.amount for resource in self.model.resources)
-        return {each.id: range(end - each.amount, end) for each, end in zip(self.model.resources, ends, strict=True)}
+        return {who.id: range(end - who.amount, end) for who, end in zip(self.model.resources, ends, strict=True)}
 
     @cached_property
     def resources(self) -> list[Resource]:
@@ -51,37 +51,37 @@ class Numbering:
 
     @cached_property
     def batchings(self) -> list[str]:
-        """The tasks that have batches in some phase."""
+        """List the tasks that have batches in some phase."""
         return list(dict.fromkeys(task for model in self.phases for task in model.batching))
 
     @cached_property
     def kinds(self) -> dict[str, Skills]:
-        """By task, the values that its resources' skills name in some phase. All other cases are one more kind."""
+        """Map each task to the values that its resources' skills name in any phase. Other cases are one more kind."""
         named: dict[str, dict[str, dict[str, None]]] = {}
         for model in self.phases:
-            skilled = {each.id: each.skills for each in model.resources if each.skills}
+            skilled = {who.id: who.skills for who in model.resources if who.skills}
             for task, times in model.durations.items() if skilled else ():
                 for attribute, values in (skilled[who] for who in times if who in skilled):
                     named.setdefault(task, {}).setdefault(attribute, {}).update(dict.fromkeys(values))
-        for task, own in named.items():
-            if len(own) > 1 or sum(map(len, own.values())) > MOST_SKILL_VALUES:
+        for task, asked in named.items():
+            if len(asked) > 1 or sum(map(len, asked.values())) > MOST_SKILL_VALUES:
                 raise InputError(
-                    f"The skills for the {self.model.process.nodes[task]} go by {some(own)}. "
+                    f"The skills for the {self.model.process.nodes[task]} go by {some(asked)}. "
                     f"Use one attribute for a task, with at most {MOST_SKILL_VALUES} values."
                 )
-        return {task: Skills(name, tuple(values)) for task, own in named.items() for name, values in own.items()}
+        return {task: Skills(name, tuple(values)) for task, asked in named.items() for name, values in asked.items()}
 
     @cached_property
     def attributes(self) -> dict[str, int]:
-        """The global ones come first."""
+        """Number the attributes, the global ones first."""
         names = [*self.model.global_attributes, *(name for name, _ in self._sources)]
         return {name: number for number, name in enumerate(dict.fromkeys(names))}
 
     @cached_property
     def texts(self) -> dict[str, int]:
-        """Every text that an attribute can be given, or that a rule asks about."""
+        """Number every text that an attribute can be given or is tested for."""
         given = (text for _, source in self._sources for text in _texts(source))
-        asked = (text for model in self.phases for text in model.texts_asked_about())
+        asked = (text for model in self.phases for _, texts in model.attribute_tests() for text in texts)
         return {text: number for number, text in enumerate(dict.fromkeys([*given, *asked]))}
 
     @cached_property
@@ -96,7 +96,7 @@ class Numbering:
 
     @cached_property
     def _sources(self) -> list[tuple[str, Source]]:
-        return [each for model in self.phases for each in model.sources()]
+        return [pair for model in self.phases for pair in model.sources()]
 
 
 def _texts(source: Source) -> Iterator[str]:

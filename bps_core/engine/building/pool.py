@@ -1,4 +1,4 @@
-"""Collecting the distributions, rules and numbers that nodes and skills point to."""
+"""Collect the distributions, rules and numbers that nodes and skills point to."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -27,7 +27,7 @@ Row = tuple[float, ...]
 
 
 class Pool:
-    """Each method adds rows, and gives the index at which they are found."""
+    """Collects rows for the shared tables. Each method adds some, and returns the index at which they begin."""
 
     def __init__(self, numbering: Numbering) -> None:
         self.numbering = numbering
@@ -56,7 +56,7 @@ class Pool:
         return self.listed([number])
 
     def choice(self, options: Iterable[tuple[float, float]]) -> int:
-        """Of values with their weights."""
+        """Add a weighted choice, as its count, its cumulative probabilities and its values."""
         values, weights = zip(*options, strict=True)
         total = sum(weights)
         levels = [*(level / total for level in accumulate(weights[:-1])), math.inf]
@@ -69,7 +69,7 @@ class Pool:
         return self.tree(rule, lambda leaf: self.leaf(add_leaf(leaf)))
 
     def tree(self, rule: Rule[Leaf], add_rule: Callable[[Leaf], int]) -> int:
-        """Whose leaves may become rules of their own."""
+        """Add a rule whose leaves `add_rule` turns into rules of their own."""
         if not isinstance(rule, Split):
             return add_rule(rule)
         then, otherwise = (self.tree(branch, add_rule) for branch in rule.branches)
@@ -79,19 +79,18 @@ class Pool:
         if rule.among and rule.feature in self.numbering.text_attributes:
             codes = set(map(self.numbering.texts.__getitem__, rule.among))
             return self._among(self.numbering.attributes[rule.feature], codes, then, otherwise)
-        tests = [Comparison(rule.feature, "=", text) for text in rule.among] or [
-            Comparison(rule.feature, ">", rule.above)
-        ]
+        tests = [Comparison(rule.feature, "=", text) for text in rule.among]
+        tests = tests or [Comparison(rule.feature, ">", rule.above)]
         return self.condition(tuple((test,) for test in tests), then, otherwise)
 
     def _among(self, attribute: int, codes: set[int], then: int, otherwise: int) -> int:
-        """One question for all, since a learnt rule may list hundreds of texts."""
+        """Add one test for a whole set of texts, as bits, since a learnt rule may list hundreds."""
         low, high, first = min(codes), max(codes), len(self.text_sets)
         self.text_sets += sum(1 << code - low for code in codes).to_bytes((high - low) // 8 + 1, "little")
         return self._question(low - 0.5, high, ATTRIBUTE, attribute, then, otherwise, among=first)
 
     def condition(self, condition: Condition, then: int, otherwise: int) -> int:
-        """A chain of questions that leads to one of two rules."""
+        """Add a chain of tests that leads to `then` if the condition holds, and to `otherwise` if not."""
         for comparisons in reversed(condition):
             passed = then
             for comparison in reversed(comparisons):
@@ -100,7 +99,7 @@ class Pool:
         return otherwise
 
     def within(self, attribute: str, ranges: Iterable[tuple[float, float]], then: int, otherwise: int) -> int:
-        """An attribute that nothing sets is within no range."""
+        """Add tests of whether an attribute is in one of some ranges. One that nothing sets is in none."""
         if attribute in self.numbering.attributes:
             for low, high in ranges:
                 otherwise = self._question(low, high, ATTRIBUTE, self.numbering.attributes[attribute], then, otherwise)
@@ -121,9 +120,9 @@ class Pool:
         return len(self.rules) - 1
 
 
-def as_records(rows: list[Row], dtype: np.dtype) -> Records:
-    """Several times as fast as NumPy's own conversion of long lists."""
-    names, records = dtype.names or (), np.empty(len(rows), dtype)
+def as_records(rows: list[Row], dtype: np.dtype, names: tuple[str, ...] = ()) -> Records:
+    """Convert rows of the named fields, or of all, to records. It is several times as fast as NumPy on long lists."""
+    names, records = names or dtype.names or (), np.zeros(len(rows), dtype)
     columns = np.fromiter(chain.from_iterable(rows), float, len(rows) * len(names)).reshape(-1, len(names)).T
     for name, column in zip(names, columns, strict=True):
         records[name] = column
@@ -131,7 +130,7 @@ def as_records(rows: list[Row], dtype: np.dtype) -> Records:
 
 
 def _fields(name: str, parameters: tuple[float, ...], least: float) -> Row:
-    """Location, scale, shape, bounds and family. What has no spread is fixed."""
+    """Return a distribution's location, scale, shape, bounds and family. One without a spread is fixed."""
     mean = parameters[0]
     if name == "fix":
         return mean, 0.0, 0.0, mean, mean, _FIXED, 0

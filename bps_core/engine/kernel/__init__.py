@@ -1,1 +1,1 @@
-"""The compiled part of the engine. Begin with `tables.py` and `world.py`, its state, and then `loop.py`."""
+"""Run the event loop in compiled code. Read `tables.py` and `world.py`, its data, first, and then `loop.py`."""

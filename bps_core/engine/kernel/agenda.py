@@ -1,7 +1,7 @@
-"""The appointments still to come, in a heap with four children to a parent: by time, and then by ticket.
+"""Keep the future event list, called the agenda: a heap with four children to a parent, by time and ticket.
 
-Whoever has an appointment keeps its ticket. To cancel is to forget the ticket: the appointment stays in the heap,
-and is passed over when its time comes.
+An appointment is one scheduled event, and its subject keeps its ticket. To cancel it, the subject forgets the ticket:
+the appointment stays in the heap, and is skipped when its time comes.
 """
 
 import math
@@ -20,7 +20,7 @@ MOST_SUBJECTS = 1 << _SUBJECT_BITS
 
 @inlined
 def schedule(world: World, time: float, event: Event, subject: int) -> int:
-    """Gives the ticket."""
+    """Schedule an event for an item, a node or a resource, and return its ticket."""
     run = world.run
     run.sequence += 1
     ticket = event.value << _EVENT_SHIFT | run.sequence << _SUBJECT_BITS | subject
@@ -42,7 +42,7 @@ def next_time(world: World) -> float:
 
 @inlined
 def take_next(world: World) -> tuple[int, int, int]:
-    """The event, the subject and the ticket of the appointment that `next_time` has found.
+    """Take the appointment that `next_time` has found, and return its event, subject and ticket.
 
     Most lead to a new one, which then takes its place at the root: one walk through the heap in place of two.
     """
@@ -84,5 +84,5 @@ def _is_later(appointment: Record, time: int, ticket: int) -> bool:
 
 @inlined
 def _in_order(bits: Any) -> int:
-    """From a float's bits to an integer that sorts as it does, and back. Integers compare several times as fast."""
+    """Map a float's bits to an integer that sorts as it does, or back. Integers compare several times as fast."""
     return bits ^ (bits >> 63 & (2**63 - 1))

@@ -1,8 +1,8 @@
-"""Bringing ready work and free resources together.
+"""Match ready work with free resources.
 
-Algorithm 1 of the calendars paper books a resource the moment that a task is enabled. Here work
-waits in real queues and a resource takes the next when it comes free. The outcome is the same,
-and queues can be read, resumed, reordered and left.
+Algorithm 1 of the calendars paper books a resource the moment that a task is enabled. Here work waits in real queues,
+and a resource takes the next item when it comes free. The outcome is the same, and a queue can be resumed, reordered
+and left.
 """
 
 import math
@@ -42,7 +42,7 @@ _MOST_PATIENCE_DRAWS = 100
 
 @inlined
 def offer(tables: Tables, world: World, index: int, now: float) -> None:
-    """Starts a ready item, or has it gather or queue."""
+    """Start a ready item if a resource is free. Otherwise it joins a batch or a queue."""
     item = world.items[index]
     task = tables.nodes[item.node]
     if task.batching != NONE and item.batch_factor == 0 and gather(tables, world, index, now):
@@ -63,9 +63,9 @@ def offer(tables: Tables, world: World, index: int, now: float) -> None:
             if _takes_another(tables, world, who):
                 mark_idle(tables, world, who)
             return
-    line = (
-        queue_of(tables, item.node, kind) if assigned == NONE else own_queue(tables, tables.skills[assigned].resource)
-    )
+    line = queue_of(tables, item.node, kind)
+    if assigned != NONE:
+        line = own_queue(tables, tables.skills[assigned].resource)
     enqueue(world, line, index, order_of(tables, world, item, now))
     if task.patience != NONE and item.started == math.inf:
         _await_patience(tables, world, index, now)
@@ -73,7 +73,7 @@ def offer(tables: Tables, world: World, index: int, now: float) -> None:
 
 @inlined
 def seek_work(tables: Tables, world: World, who: int, now: float) -> None:
-    """A resource takes as much queued work as it can, and then is busy or idle. Or it is away."""
+    """Let a resource take as much queued work as it can. It ends up busy, idle or away."""
     worker = world.workers[who]
     if worker.status == Status.IDLE:
         unmark_idle(tables, world, who)
@@ -88,14 +88,13 @@ def seek_work(tables: Tables, world: World, who: int, now: float) -> None:
                 worker.on_vacation, worker.free_from = True, now
             return
         dequeue(world, index)
-        begin_work(
-            tables, world, index, skill_of(tables, who, world.items[index].node) if skill == NONE else skill, now
-        )
+        skill = skill_of(tables, who, world.items[index].node) if skill == NONE else skill
+        begin_work(tables, world, index, skill, now)
 
 
 @inlined
 def _is_present(tables: Tables, world: World, who: int, booked_ahead: bool, now: float) -> bool:
-    """If not, the resource is away until it is."""
+    """Tell whether a resource can work now. If not, mark it as away and schedule its return."""
     opening = now if booked_ahead else next_opening(tables, world, who, now)
     if tables.resources[who].loses_time and opening <= now:
         opening = back_at(tables, world, who, now)
@@ -107,7 +106,7 @@ def _is_present(tables: Tables, world: World, who: int, booked_ahead: bool, now:
 
 @inlined
 def _takes_another(tables: Tables, world: World, who: int) -> bool:
-    """If not, the resource is busy until it has finished a task."""
+    """Tell whether a resource takes one more task. If not, it is busy until it has finished one."""
     resource, worker = tables.resources[who], world.workers[who]
     worker.status = Status.BUSY
     if 0 < worker.in_hand <= resource.chances:
@@ -127,7 +126,7 @@ def _hand_back_own_queue(tables: Tables, world: World, who: int, now: float) -> 
 
 @rare
 def _await_patience(tables: Tables, world: World, index: int, now: float) -> None:
-    """It runs from when the item first queued. A resumed one has evidently been patient until the run's start."""
+    """Schedule when a queued item gives up. A resumed item is known to have been patient until the run's start."""
     item, start = world.items[index], world.run.start
     distribution = leaf(tables, world, tables.nodes[item.node].patience, item.case, now)
     since, patience = now if item.batch_factor > 0 else item.ready, 0.0
@@ -141,14 +140,14 @@ def _await_patience(tables: Tables, world: World, index: int, now: float) -> Non
 
 @inlined
 def _books_ahead(tables: Tables, who: int, now: float) -> bool:
-    """Line 4 of Algorithm 1: the work waits for the chosen resource's next shift."""
+    """Tell whether work waits for the chosen resource's next shift, as in line 4 of Algorithm 1."""
     resource = tables.resources[who]
     return (tables.settings.allocation == Allocation.LONGEST_IDLE) & (resource.periods > 0) & is_employed(resource, now)
 
 
 @inlined
 def _assigned_skill(tables: Tables, world: World, item: Record, now: float) -> int:
-    """The skill of the one resource that is to do an item, or NONE if any will do."""
+    """Return the skill of the one resource that is to do an item, or NONE if any will do."""
     continuity, allocation = tables.nodes[item.node].continuity, tables.settings.allocation
     preferred = item.resource
     if preferred == NONE and continuity > 0 and uniform(item.key, CONTINUITY) < continuity:
@@ -163,7 +162,7 @@ def _assigned_skill(tables: Tables, world: World, item: Record, now: float) -> i
 
 @called
 def draw_skill(tables: Tables, world: World, at: int, key: np.uint64, in_turn: bool, now: float) -> int:
-    """By the task's shares, among the resources that are employed now."""
+    """Draw a skill by the task's shares, among the resources that are employed now."""
     task, line = tables.nodes[at], world.lines[at]
     for attempt in range(_MOST_PERFORMER_DRAWS if task.shares > 0 else 0):
         level = uniform(derive(key, PERFORMER), attempt)

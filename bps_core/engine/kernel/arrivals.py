@@ -1,4 +1,4 @@
-"""Arrivals by gaps, and plain draws."""
+"""Draw arrivals gap by gap, and samples of a distribution."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bps_core.engine.kernel.world import World
 
 @kernel
 def arrive_by_gaps(tables: Tables, world: World, now: float, times: Array, count: int) -> tuple[int, float]:
-    """Fills in `times` from `count` on, until the phase ends. Gives the new count, and when the next case is due.
+    """Fill `times` from `count` on until the phase ends. Return the new count, and when the next case is due.
 
     The first distribution is that of the gaps, and the first resource has the arrival calendar.
     """

@@ -1,4 +1,4 @@
-"""Ready work that gathers until a batch is released. The first item of a batch then queues for all."""
+"""Gather ready work until a batch is released. The batch's first item then queues for all of them."""
 
 import math
 
@@ -17,7 +17,7 @@ _SLACK = 1e-4  # seconds, for the rounding of an appointment that was made for a
 
 @rare
 def gather(tables: Tables, world: World, index: int, now: float) -> bool:
-    """False if the item is to be served alone."""
+    """Add an item to its task's gathering batch. Return False if it is to be served alone."""
     item = world.items[index]
     at = tables.nodes[item.node].batching
     if uniform(item.key, BATCH) < tables.batchings[at].alone:
@@ -40,7 +40,7 @@ def stop_gathering(world: World, index: int) -> None:
 
 @rare
 def review(tables: Tables, world: World, task: int, now: float) -> None:
-    """Releases the batches that are due, and makes an appointment for the next."""
+    """Release a task's batches that are due, and schedule the next release."""
     batching = tables.batchings[tables.nodes[task].batching]
     line = world.lines[gathering_line(tables, tables.nodes[task].batching)]
     line.ticket = NONE
@@ -63,7 +63,7 @@ def review(tables: Tables, world: World, task: int, now: float) -> None:
 
 @rare
 def release_leftovers(tables: Tables, world: World) -> None:
-    """At the end of a run, of the first batch that waits for work which can no longer come."""
+    """Release the first batch that waits for work which can no longer come, at the end of a run."""
     for at in range(len(tables.batchings)):
         line = world.lines[gathering_line(tables, at)]
         if line.ticket != NONE:
@@ -77,7 +77,7 @@ def release_leftovers(tables: Tables, world: World) -> None:
 
 @inlined
 def _first_moment(world: World, firing: Record, line: Record, now: float) -> float:
-    """At which a firing would hold if no more items came."""
+    """Return the first moment at which a firing rule would hold if no more items came."""
     if line.length < firing.size:
         return math.inf
     waited = max(world.items[line.head].ready + firing.oldest, world.items[line.tail].ready + firing.newest)

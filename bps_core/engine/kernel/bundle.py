@@ -1,4 +1,4 @@
-"""A set of arrays that compiled code receives as one pointer.
+"""Pass a set of arrays to compiled code as one pointer.
 
 Numba would copy a tuple of arrays at every call, seven words for each, and check every index for being negative.
 """
@@ -24,7 +24,7 @@ SINGLE = "single"
 
 @dataclass(frozen=True)
 class Bundle:
-    """Each field is `Annotated[..., dtype]`: a contiguous array, which compiled code can index and take `len` of.
+    """A bundle's fields are contiguous arrays, declared as `Annotated[..., dtype]`, which compiled code can index.
 
     A field that is also marked `SINGLE` is an array of no dimensions, and is that one record to compiled code.
     Indices are checked only under `NUMBA_BOUNDSCHECK=1`, and then a negative one is refused too.
@@ -44,7 +44,7 @@ class Bundle:
 
     @cached_property
     def _directory(self) -> Array:
-        """Each array's address and length."""
+        """List each array's address and length."""
         words = []
         for name, dtype, _ in self._fields:
             array = getattr(self, name)
@@ -61,7 +61,7 @@ Kind = TypeVar("Kind", bound=Bundle)
 
 
 def empty_bundle(kind: type[Kind]) -> Kind:
-    """For a kernel that needs only some of the arrays, which `dataclasses.replace` then fills in."""
+    """Return a bundle of empty arrays, for a kernel that needs only those that `dataclasses.replace` fills in."""
     return kind(**{name: np.zeros(() if single else 0, dtype) for name, dtype, single in kind._fields})
 
 
@@ -72,7 +72,7 @@ class _BundleType(types.Type):
 
 
 class _ColumnType(types.Type):
-    """A pointer to an array's entry in the directory."""
+    """A column is a pointer to an array's entry in the directory."""
 
     def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
@@ -119,7 +119,7 @@ def _check_index(context: Any, builder: Any, entry: Any, index: Any) -> None:
 
 
 def _constant(builder: Any, pointer: Any) -> Any:
-    """The directory does not change during a call, so the compiler may read each word once."""
+    """Load a word of the directory as a constant, so that the compiler may read it once in a call."""
     word = builder.load(pointer)
     word.set_metadata("invariant.load", builder.module.add_metadata([]))
     return word

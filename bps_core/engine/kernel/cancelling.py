@@ -1,4 +1,4 @@
-"""Work that ends before it is done: given up, timed out or terminated."""
+"""End work before it is done, because it is given up, timed out or terminated."""
 
 import math
 
@@ -17,7 +17,7 @@ EVERYWHERE = -2  # as a region
 
 @rare
 def cancel_others(tables: Tables, world: World, spared: int, region: int, now: float) -> None:
-    """The other items of one item's case that are at the nodes of a region."""
+    """Cancel the items of a case that are at the nodes of a region, except the one that is spared."""
     index = world.cases[world.items[spared].case].first_item
     while index != NONE:
         item = world.items[index]
@@ -34,7 +34,7 @@ def cancel_others(tables: Tables, world: World, spared: int, region: int, now: f
 
 @rare
 def give_up(tables: Tables, world: World, index: int, now: float) -> None:
-    """A queued item takes its task's way out. Where there is none, its case ends."""
+    """Send a queued item to its task's way out, or end its case if there is none."""
     item = world.items[index]
     task = tables.nodes[item.node]
     world.cases[item.case].gave_up = True
@@ -52,7 +52,7 @@ def give_up(tables: Tables, world: World, index: int, now: float) -> None:
 
 @rare
 def _withdraw(tables: Tables, world: World, index: int, now: float) -> None:
-    """Takes an item out of whatever it waits in, or out of its resource's hands."""
+    """Take an item out of whatever it waits in, or out of its resource's hands."""
     item = world.items[index]
     state, item.ticket = item.state, NONE
     world.cases[item.case].enabled -= State.DELAYED <= state <= State.IN_HAND

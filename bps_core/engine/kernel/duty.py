@@ -1,4 +1,4 @@
-"""When a resource is on duty: crisp and probabilistic calendars, chunks, days off and holidays."""
+"""Work out when a resource is on duty, from its calendar or chunks, its days off and the holidays."""
 
 import math
 
@@ -20,7 +20,7 @@ def is_employed(resource: Record, now: float) -> bool:
 
 @inlined
 def next_opening(tables: Tables, world: World, who: int, now: float) -> float:
-    """The first moment from now at which a resource can work, or at which its terms change."""
+    """Return the first moment from now at which a resource can work, or at which its phase or employment ends."""
     worker = world.workers[who]
     return now if (worker.open_from <= now) & (now < worker.open_until) else _look_up_opening(tables, world, who, now)
 
@@ -47,7 +47,7 @@ def _look_up_opening(tables: Tables, world: World, who: int, now: float) -> floa
 
 @inlined
 def plan_spell(tables: Tables, world: World, who: int, now: float, work: float) -> tuple[float, float, float]:
-    """When a resource would start and stop on some work, and how much of it would be left.
+    """Return when a resource would start and stop on some work, and how much of it would be left.
 
     A spell is cut short by the end of the chunks, of the resource's employment, or of the phase. If that comes before
     any opening, the start is infinite.
@@ -85,7 +85,7 @@ def _look_up_spell(tables: Tables, world: World, who: int, now: float, work: flo
 def _spell_by_requests(
     tables: Tables, world: World, who: int, now: float, work: float, limit: float
 ) -> tuple[float, float, float]:
-    """The requests of the calendars paper, as Prosimos makes them. Each tosses its own coins.
+    """Plan a spell as Prosimos does, with the three requests of the calendars paper. Each tosses its own coins.
 
     Is the resource available now? If not, when next? And from then, in which granules does the work get done?
     """
@@ -104,7 +104,7 @@ def _spell_by_requests(
 
 @called
 def duty_between(tables: Tables, world: World, who: int, begin: float, end: float) -> float:
-    """The seconds that a spell from `begin` has worked by `end`."""
+    """Return the seconds that a spell from `begin` has worked by `end`."""
     resource = tables.resources[who]
     if resource.chunks_per_horizon > 0 or resource.overtime:
         return max(end - begin, 0.0)
@@ -113,7 +113,7 @@ def duty_between(tables: Tables, world: World, who: int, begin: float, end: floa
 
 @called
 def after_duty(tables: Tables, world: World, who: int, begin: float, seconds: float) -> float:
-    """When a resource has been on duty for so long, or the phase ends."""
+    """Return when a resource will have been on duty for so many seconds, or the end of the phase if sooner."""
     resource, limit = tables.resources[who], max(world.run.until, begin)
     if resource.chunks_per_horizon > 0:
         return min(begin + seconds * resource.horizon / (resource.chunks_per_horizon * resource.chunk), limit)
@@ -122,7 +122,7 @@ def after_duty(tables: Tables, world: World, who: int, begin: float, seconds: fl
 
 @inlined
 def _take_chunks(resource: Record, worker: Record, offset: float, now: float, until: float) -> None:
-    """Back to back, as many as the work needs and one horizon allows. A chunk counts where it begins."""
+    """Use up as many chunks in a row as the work needs and one horizon allows. A chunk counts where it begins."""
     if now >= worker.chunk_end - _SLACK:
         horizon_end = _horizon_end(resource, now + offset)
         worker.chunks = worker.chunks + 1 if horizon_end == worker.horizon_end else 1
@@ -136,7 +136,7 @@ def _take_chunks(resource: Record, worker: Record, offset: float, now: float, un
 
 @inlined
 def _horizon_end(resource: Record, wall: float) -> float:
-    """In wall time, so that a change of the clocks renews no chunks."""
+    """Return the end of the present horizon, in wall time, so that a change of the clocks renews no chunks."""
     return (math.floor((wall + _SLACK) / resource.horizon) + 1) * resource.horizon
 
 
@@ -144,9 +144,9 @@ def _horizon_end(resource: Record, wall: float) -> float:
 def walk(
     tables: Tables, world: World, who: int, request: int, now: float, work: float, limit: float
 ) -> tuple[float, float, float, float, float]:
-    """NextAvailableTime and AdjustProcessingTime of the calendars paper, in one pass.
+    """Walk through a calendar doing some work: the paper's NextAvailableTime and AdjustProcessingTime in one pass.
 
-    Gives the start (infinite if there is none before the limit), the stop, the work left, and the ends of the stretch
+    Return the start (infinite if there is none before the limit), the stop, the work left, and the ends of the stretch
     on duty in which it stopped. A granule's coin is a hash of the resource, the request and the granule, so the same
     request always gets the same answer.
     """

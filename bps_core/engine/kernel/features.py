@@ -1,4 +1,4 @@
-"""What a rule can ask about a case. Discovery learns its rules from these same answers."""
+"""Compute the features of a case that a rule can test. Discovery learns its rules from this same code."""
 
 import math
 
@@ -22,7 +22,7 @@ MOMENT = record(
 
 @inlined
 def remember(world: World, activities: int, index: int, activity: int, wait: float) -> None:
-    """A case has completed an activity, which had waited so long."""
+    """Record that a case has completed an activity, which had waited for `wait` seconds."""
     case = world.cases[index]
     case.steps += 1
     case.last_activity, case.last_wait = activity, wait
@@ -55,17 +55,12 @@ def feature_value(world: World, activities: int, feature: int, activity: int, in
 
 @kernel
 def answer(world: World, completed: Array, waits: Array, moments: Records, questions: Array, answers: Array) -> None:
-    """Takes a world's one case through a log's completions, and asks each question at each moment, in order."""
+    """Replay a log's completions on a world's one case, and compute each asked feature at each moment."""
     case, activities, first = world.cases[0], len(world.times_done), NONE
     for moment in moments:
         if moment.first != first:
-            first, case.arrival, case.steps, case.last_activity, case.last_wait = (
-                moment.first,
-                moment.arrival,
-                0,
-                NONE,
-                0,
-            )
+            first, case.arrival = moment.first, moment.arrival
+            case.steps, case.last_activity, case.last_wait = 0, NONE, 0
             for activity in range(activities):
                 world.times_done[activity] = 0
         for event in range(first + case.steps, moment.stop):

@@ -1,4 +1,4 @@
-"""Setting attributes."""
+"""Evaluate formulas and set attributes."""
 
 import math
 from enum import IntEnum
@@ -16,7 +16,7 @@ _LARGEST = float(np.finfo(np.float32).max)  # as in Prosimos
 
 
 class Operation(IntEnum):
-    """Grouped by how many values they take from the stack. Each puts one back."""
+    """An operation takes values from the stack and puts one back. They are grouped by how many they take."""
 
     END = 0
     CONSTANT = 1
@@ -47,7 +47,7 @@ class Operation(IntEnum):
 def assign(
     tables: Tables, world: World, first: int, count: int, case: int, key: np.uint64, keep_given: bool, now: float
 ) -> None:
-    """Carries out some assignments in their order. With `keep_given`, a case's own value stays if it has one."""
+    """Carry out some assignments in their order. With `keep_given`, a case keeps a value that it already has."""
     for index in range(first, first + count):
         attribute, rule = tables.assignments[index].attribute, tables.assignments[index].value
         place = place_of(tables, attribute, case)
@@ -58,7 +58,7 @@ def assign(
 
 @called
 def choose(tables: Tables, first: int, level: float) -> float:
-    """From a count, so many rising levels, and so many values."""
+    """Return the value at a level of a choice, which is stored as a count, cumulative levels and values."""
     count = int(tables.numbers[first])
     low, span = first + 1, count
     while span > 1:

@@ -1,4 +1,4 @@
-"""Making, listing and retiring work items."""
+"""Create, list and retire work items."""
 
 import math
 
@@ -36,7 +36,7 @@ def retire(world: World, index: int) -> None:
 
 @inlined
 def detach(world: World, index: int) -> None:
-    """Takes an item from its case."""
+    """Remove an item from its case's list."""
     item = world.items[index]
     owner = world.cases[item.case]
     if owner.first_item == index:
@@ -58,7 +58,7 @@ def recycle(world: World, index: int) -> None:
 
 @inlined
 def set_moving(world: World, index: int, leaving: bool) -> None:
-    """The item is to leave its node, or else to come to it."""
+    """List an item to be moved: away from its node if it is `leaving`, and otherwise into it."""
     run, item = world.run, world.items[index]
     item.state, item.leaving = State.MOVING, leaving
     item.next, run.moving = run.moving, index
@@ -66,7 +66,7 @@ def set_moving(world: World, index: int, leaving: bool) -> None:
 
 @inlined
 def set_ready(world: World, index: int) -> None:
-    """The item is to be offered to its task's resources, after those that are ready already."""
+    """List an item to be offered to its task's resources, after those that are ready already."""
     run, item = world.run, world.items[index]
     item.state, item.next = State.READY, NONE
     if run.first_ready == NONE:

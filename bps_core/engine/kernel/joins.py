@@ -1,4 +1,4 @@
-"""Parallel and inclusive joins."""
+"""Synchronise branches at parallel and inclusive joins."""
 
 from bps_core.base.compiled import Record, called, inlined
 from bps_core.engine.kernel.items import park, retire, set_moving, unpark
@@ -9,7 +9,7 @@ from bps_core.model.process import Kind
 
 @called
 def come_to_join(tables: Tables, world: World, index: int) -> bool:
-    """Does the item go straight on, as the last that a parallel join waited for?"""
+    """Park an item at a join. Return True if it goes straight on, as the last that a parallel join awaited."""
     item = world.items[index]
     case, join = world.cases[item.case], tables.nodes[item.node]
     park(world, item)
@@ -24,7 +24,7 @@ def come_to_join(tables: Tables, world: World, index: int) -> bool:
 
 @called
 def release_inclusive_join(tables: Tables, world: World, case: Record) -> bool:
-    """Fires one inclusive join of the case that has all it waits for, if there is any.
+    """Fire one inclusive join of the case that has all it waits for, and tell whether there was one.
 
     In a loop, such joins can wait for each other. When nothing else moves, one of them gives way.
     """
@@ -52,7 +52,7 @@ def _is_at_inclusive_join(tables: Tables, item: Record) -> bool:
 
 @inlined
 def _awaited_item(tables: Tables, world: World, case: Record, node: int) -> int:
-    """One that can reach an empty entry and no filled one: BPMN's reason to wait."""
+    """Return an item that can reach an empty entry of a join and no filled one, which is BPMN's reason to wait."""
     filled, index = 0, case.first_item
     while index != NONE:
         item = world.items[index]
@@ -71,9 +71,9 @@ def _awaited_item(tables: Tables, world: World, case: Record, node: int) -> int:
 
 @called
 def _merge(tables: Tables, world: World, case: Record, index: int) -> None:
-    """An item takes in one from each other entry that has one.
+    """Merge into an item one from each other entry of its join that has one.
 
-    The keys are summed, so that the case's later luck does not depend on which branch came last.
+    The keys are summed, so that the case's later draws do not depend on which branch came last.
     """
     survivor = world.items[index]
     unpark(world, survivor)

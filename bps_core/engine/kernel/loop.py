@@ -1,4 +1,4 @@
-"""The event loop."""
+"""Run the event loop."""
 
 import math
 
@@ -28,14 +28,14 @@ def assign_globals(tables: Tables, world: World) -> None:
 
 @kernel
 def summon_staff(world: World) -> None:
-    """Has every resource look for work at the start."""
+    """Have every resource look for work at the start of the run."""
     for who in range(len(world.workers)):
         schedule(world, world.run.start, Event.RESOURCE_RETURNS, who)
 
 
 @kernel
 def review_batches(tables: Tables, world: World, now: float) -> None:
-    """When a phase begins, since the firings or the clock have changed."""
+    """Have every batch reviewed when a phase begins, since the firing rules or the clock have changed."""
     for task in range(len(tables.nodes)):
         if tables.nodes[task].batching != NONE:
             line = world.lines[gathering_line(tables, tables.nodes[task].batching)]
@@ -44,7 +44,7 @@ def review_batches(tables: Tables, world: World, now: float) -> None:
 
 @kernel
 def advance(tables: Tables, world: World, pause: float) -> bool:
-    """Handles what happens before `pause`, in time order, until the awaited cases have ended.
+    """Handle the events before `pause` in time order, until the awaited cases have ended.
 
     All state is in `world`, so the caller can look at it, enlarge it or change the tables, and call
     again. False means that the kernel stopped early for want of room.
@@ -73,7 +73,7 @@ def advance(tables: Tables, world: World, pause: float) -> bool:
 
 @inlined
 def has_room(world: World) -> bool:
-    """For all that one event can bring about."""
+    """Tell whether the arrays have room for all that one event can bring about."""
     run = world.run
     appointments = run.scheduled + 2 * (run.items_live + len(world.workers) + MOST_ITEMS_OF_A_CASE)
     return (
@@ -97,7 +97,7 @@ def _admit(tables: Tables, world: World, now: float) -> None:
 
 @inlined
 def _keep_appointment(tables: Tables, world: World, now: float) -> int:
-    """Gives the resource that is then to look for work, if one is."""
+    """Handle the next scheduled event. Return the resource that is then to look for work, or NONE."""
     event, subject, ticket = take_next(world)
     if event == Event.RESOURCE_RETURNS:
         return subject
@@ -121,7 +121,7 @@ def _keep_appointment(tables: Tables, world: World, now: float) -> int:
 
 @inlined
 def _serve(tables: Tables, world: World, seeker: int, now: float) -> None:
-    """New work is offered before the resource that came free chooses, so that it can choose that work too."""
+    """Offer the ready items, and then let the freed resource choose, so that it can choose the new work too."""
     run = world.run
     while run.fault == Fault.NONE:
         index = run.first_ready

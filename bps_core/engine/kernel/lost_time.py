@@ -1,6 +1,6 @@
-"""Time on duty that goes to wrap-up, other work and vacations.
+"""Take wrap-up, other work and vacations out of a resource's time on duty.
 
-None of it has appointments. It is worked out when a resource is next wanted, so an idle one costs nothing.
+None of it is scheduled. It is worked out when a resource is next wanted, so an idle one costs nothing.
 """
 
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from bps_core.base.compiled import inlined, rare
 from bps_core.engine.kernel.duty import after_duty
-from bps_core.engine.kernel.randomness import HABITS, WRAP_UP, derive
+from bps_core.engine.kernel.randomness import STAFF, WRAP_UP, derive
 from bps_core.engine.kernel.sampling import draw, exponential
 from bps_core.engine.kernel.tables import NONE, Tables
 from bps_core.engine.kernel.world import World
@@ -19,25 +19,24 @@ _SHORTEST_VACATION = 1.0  # second, so that a row of them comes to an end
 
 @inlined
 def next_key(world: World, who: int) -> np.uint64:
-    """For the next of a resource's own draws."""
+    """Return the key for a resource's next draw."""
     world.workers[who].draws += 1
-    return derive(derive(derive(world.run.key, HABITS), who), world.workers[who].draws)
+    return derive(derive(derive(world.run.key, STAFF), who), world.workers[who].draws)
 
 
 @rare
 def wrap_up(tables: Tables, world: World, who: int, key: np.uint64, now: float) -> None:
-    """After a task, whose key this is."""
+    """Keep a resource busy with wrap-up after the task that has this key."""
     worker, distribution = world.workers[who], tables.resources[who].wrap_up
     worker.free_from = max(worker.free_from, now)
     if distribution != NONE:
-        worker.free_from = after_duty(
-            tables, world, who, worker.free_from, draw(tables, distribution, derive(key, WRAP_UP))
-        )
+        length = draw(tables, distribution, derive(key, WRAP_UP))
+        worker.free_from = after_duty(tables, world, who, worker.free_from, length)
 
 
 @rare
 def back_at(tables: Tables, world: World, who: int, now: float) -> float:
-    """When a resource is through with all that has claimed it up to now."""
+    """Return when a resource is done with all the wrap-up, vacations and other work that have come up by now."""
     resource, worker = tables.resources[who], world.workers[who]
     while worker.on_vacation and resource.vacation != NONE and worker.free_from < now:
         length = max(draw(tables, resource.vacation, next_key(world, who)), _SHORTEST_VACATION)
@@ -50,7 +49,6 @@ def back_at(tables: Tables, world: World, who: int, now: float) -> float:
         else:
             length = resource.other_work_spell * exponential(derive(key, 0), 0)
             worker.free_from = after_duty(tables, world, who, max(worker.free_from, due), length)
-        worker.other_work_due = after_duty(
-            tables, world, who, due, resource.other_work_gap * exponential(derive(key, 1), 0)
-        )
+        gap = resource.other_work_gap * exponential(derive(key, 1), 0)
+        worker.other_work_due = after_duty(tables, world, who, due, gap)
     return max(worker.free_from, now)

@@ -1,8 +1,8 @@
-"""Work that waits for a resource, and resources that wait for work.
+"""Keep the queues of work that waits for a resource, and of resources that wait for work.
 
-The world's `lines` are: for each node its queue, for each resource the queue of the work that is meant for it alone,
-for each resource the tasks that share its time, for each batching the items that gather, and for each kind of case
-at a task with skills by attribute its queue, in place of the task's.
+The world's `lines` are, in this order: each node's queue, each resource's queue of work that is meant for it alone,
+each resource's tasks that share its time, each batching's gathering items, and a queue for each kind of case at a task
+whose resources have skills by attribute.
 """
 
 import math
@@ -58,7 +58,7 @@ def order_of(tables: Tables, world: World, item: Record, now: float) -> float:
 
 @inlined
 def insert(world: World, at: int, index: int, order: float) -> None:
-    """Into a line, behind all items of no higher order."""
+    """Insert an item into a line, behind all items of no higher order."""
     line, item = world.lines[at], world.items[index]
     before, after = line.tail, NONE
     if order < line.first_order:
@@ -79,7 +79,7 @@ def insert(world: World, at: int, index: int, order: float) -> None:
 
 @inlined
 def remove(world: World, index: int) -> None:
-    """From whichever line it is in."""
+    """Remove an item from whichever line it is in."""
     item = world.items[index]
     line = world.lines[item.line]
     if item.before == NONE:
@@ -110,7 +110,7 @@ def dequeue(world: World, index: int) -> None:
 
 @inlined
 def next_item(tables: Tables, world: World, who: int) -> tuple[int, int]:
-    """The item that a resource would take, and its skill for it if that has come to light.
+    """Return the item that a resource would take next, and its skill for it if that was found on the way.
 
     That is the one of lowest order in all its queues. If its task is served newest first or in any order, it only
     names the priority class.
@@ -135,7 +135,7 @@ def next_item(tables: Tables, world: World, who: int) -> tuple[int, int]:
 
 @rare
 def _first_by_kind(tables: Tables, world: World, who: int, line: int, best: int) -> tuple[int, int]:
-    """The queue of a kind of case that goes before the best so far, and the resource's skill for it."""
+    """Return the queue and skill of a kind of case that goes before the best so far, or else those given."""
     resource = tables.resources[who]
     for skill in range(resource.first_skill, resource.first_skill + resource.skills):
         for kind in range(tables.nodes[tables.skills[skill].task].kinds):
@@ -147,7 +147,7 @@ def _first_by_kind(tables: Tables, world: World, who: int, line: int, best: int)
 
 @rare
 def _among_equals(tables: Tables, world: World, who: int, first: int) -> int:
-    """Of the items that a resource could take with the class and discipline of the first: the newest, or any."""
+    """Choose the newest or a random item among those that have the priority class and discipline of `first`."""
     resource, discipline = tables.resources[who], tables.nodes[world.items[first].node].discipline
     limit = world.items[first].order + CLASS_SPAN / 2
     key, chosen, seen = next_key(world, who), first, 0
@@ -171,7 +171,7 @@ def _among_equals(tables: Tables, world: World, who: int, first: int) -> int:
 
 @inlined
 def longest_idle(tables: Tables, world: World, task: int, kind: int) -> int:
-    """A skill for the task and that kind of case. Rings keep the idle resources in order."""
+    """Return the skill of the longest idle resource that does the task for that kind of case, or NONE."""
     first = world.links[len(tables.skills) + task].after
     while first < len(tables.skills) and not takes(tables, first, kind):
         first = world.links[first].after

@@ -1,4 +1,4 @@
-"""Putting ongoing cases into the world.
+"""Put ongoing cases into the world at the start of a run.
 
 A waiting item is handed to the router at the moment when it began to wait. No resource looks for work before
 the run's start, so timers use up their elapsed time and queues fill in their old order by themselves.
@@ -43,7 +43,7 @@ _MOST_NODES_FORESEEN = 100
 def resume(
     tables: Tables, world: World, resumed: Records, condition: bool, may_be_over: bool, overdue_stretch: float
 ) -> None:
-    """Work in progress goes first, since who is busy tells which waiting work may be in a queue."""
+    """Resume work in progress, and then waiting items, since who is busy tells which of those may be queued."""
     run, start = world.run, tables.nodes[tables.flows[len(tables.flows) - 1].target]
     own_key = derive(run.key, RESUMED)
     for case in range(run.arrived):
@@ -85,10 +85,8 @@ def _continue_work(tables: Tables, world: World, index: int, duration: int, cond
     resource, key = tables.resources[item.resource], derive(item.key, WORK)
     world.cases[item.case].enabled += 1
     take_in_hand(tables, world, index, item.resource, cut)
-    factor, spent = (
-        duration_factor(tables, world, item, cut),
-        duty_between(tables, world, item.resource, item.started, cut),
-    )
+    factor = duration_factor(tables, world, item, cut)
+    spent = duty_between(tables, world, item.resource, item.started, cut)
     if resource.chunks_per_horizon > 0:
         spent *= resource.chunks_per_horizon * resource.chunk / resource.horizon
     item.left = factor * draw(tables, duration, key) - spent
@@ -108,9 +106,10 @@ def _continue_work(tables: Tables, world: World, index: int, duration: int, cond
 
 @inlined
 def _is_overdue(tables: Tables, world: World, item: Record, keys: int, condition: bool, goes_on: bool) -> bool:
-    """Chooses the item's key. True if it was delayed under some, and yet under none until the run's start.
+    """Search for a key under which an item is still waiting, and tell whether it has outlasted every wait drawn.
 
-    The last item of a case that is known to be ongoing `goes_on` under either policy.
+    With `goes_on`, which is for the last item of a case that is known to be open, a key that ends the case is passed
+    over.
     """
     first_key, cut, found, delays = item.key, world.run.start, False, False
     for attempt in range(keys):
@@ -119,12 +118,8 @@ def _is_overdue(tables: Tables, world: World, item: Record, keys: int, condition
         node = tables.nodes[at]
         if goes_on and node.kind != Kind.TASK and node.exits == 0 and ready <= cut:
             continue
-        if (
-            not condition
-            or ready > cut
-            or node.kind != Kind.TASK
-            or _may_queue(tables, world, item, at, key_there, ready)
-        ):
+        is_possible = not condition or ready > cut or node.kind != Kind.TASK
+        if is_possible or _may_queue(tables, world, item, at, key_there, ready):
             item.key = key
             return False
         if not found or (ready > item.enabled and not delays):
@@ -134,7 +129,7 @@ def _is_overdue(tables: Tables, world: World, item: Record, keys: int, condition
 
 @inlined
 def _foresee(tables: Tables, world: World, item: Record, key: np.uint64) -> tuple[int, float, np.uint64]:
-    """Where the router would first hold up an item with this key, when it would be ready there, and its key then."""
+    """Return where an item with this key would first be held up, when it would be ready there, and its key then."""
     at, now = item.node, item.enabled
     for _ in range(_MOST_NODES_FORESEEN):
         node = tables.nodes[at]
@@ -151,7 +146,7 @@ def _foresee(tables: Tables, world: World, item: Record, key: np.uint64) -> tupl
 
 @inlined
 def _may_queue(tables: Tables, world: World, item: Record, at: int, key: np.uint64, ready: float) -> bool:
-    """Could work that was ready by then still be waiting? If it is for one resource, the item is pinned to it."""
+    """Tell whether work that was ready then could still be queued. If it is for one resource, pin it to that."""
     who, task = item.resource, tables.nodes[at]
     if task.batching != NONE:
         return True
@@ -170,7 +165,7 @@ def _may_queue(tables: Tables, world: World, item: Record, at: int, key: np.uint
 
 @called
 def _was_unable(tables: Tables, world: World, who: int, ready: float) -> bool:
-    """One who has work that no log shows may have been at that."""
+    """Tell whether a resource could not have taken work since it was ready. Unlogged work counts as a reason."""
     resource, cut = tables.resources[who], world.run.start
     is_taken = world.workers[who].in_hand >= resource.capacity or resource.loses_time
     if is_taken or resource.chunks_per_horizon > 0 or not is_employed(resource, cut):

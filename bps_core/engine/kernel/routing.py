@@ -1,4 +1,4 @@
-"""The token game: moving a case's items through gateways until each has to wait."""
+"""Play BPMN's token game: move a case's items through gateways until each has to wait."""
 
 from bps_core.base.compiled import Record, called, inlined
 from bps_core.engine.kernel.agenda import schedule
@@ -15,7 +15,7 @@ from bps_core.model.process import Kind
 
 @inlined
 def route(tables: Tables, world: World, now: float) -> None:
-    """The moving items all belong to one case. Each goes as far as it can before the next moves."""
+    """Move each moving item as far as it can go, one after another. They all belong to one case."""
     run = world.run
     owner = world.items[run.moving].case
     case = world.cases[owner]
@@ -46,7 +46,7 @@ def route(tables: Tables, world: World, now: float) -> None:
 
 @inlined
 def _passes(tables: Tables, world: World, index: int, now: float) -> bool:
-    """Brings an item to its node. Does it go straight on?"""
+    """Bring an item to its node, and tell whether it goes straight on."""
     item = world.items[index]
     node = tables.nodes[item.node]
     if node.kind == Kind.TASK:
@@ -64,7 +64,7 @@ def _passes(tables: Tables, world: World, index: int, now: float) -> bool:
 
 @inlined
 def _leaves(tables: Tables, world: World, index: int, now: float) -> bool:
-    """Takes an item from its node. Does it come to the next, as opposed to ending or forking?"""
+    """Take an item from its node, and tell whether it comes to the next one and does not end or fork."""
     item = world.items[index]
     node = tables.nodes[item.node]
     if item.group != 0 and not end_instance(tables, world, index, now):
@@ -83,11 +83,9 @@ def _leaves(tables: Tables, world: World, index: int, now: float) -> bool:
 
 @called
 def _fork(tables: Tables, world: World, item: Record, now: float) -> bool:
-    """Makes an item for each exit that is taken. False if an inclusive gateway takes none."""
-    run, node = world.run, tables.nodes[item.node]
-    if world.cases[item.case].items + node.exits > MOST_ITEMS_OF_A_CASE or run.items_live + node.exits > len(
-        world.items
-    ):
+    """Make an item for each exit that is taken. Return False if an inclusive gateway takes none."""
+    run, node, case = world.run, tables.nodes[item.node], world.cases[item.case]
+    if case.items + node.exits > MOST_ITEMS_OF_A_CASE or run.items_live + node.exits > len(world.items):
         run.fault, run.culprit = Fault.ITEMS_MULTIPLY, item.node
         return True
     takes_all, forked = node.decision == Decision.ALL, False
@@ -107,7 +105,7 @@ def _fork(tables: Tables, world: World, item: Record, now: float) -> bool:
 
 @inlined
 def _conditions_decide(tables: Tables, world: World, gateway: Record, case: int, now: float) -> bool:
-    """They do if one holds, or if there is a default flow for when none does."""
+    """Tell whether conditions decide at a gateway, which they do if one holds or there is a default flow."""
     flow, stop = gateway.first_exit, gateway.first_exit + gateway.exits
     if not tables.flows[flow].among_conditions:
         return False
@@ -118,7 +116,7 @@ def _conditions_decide(tables: Tables, world: World, gateway: Record, case: int,
 
 @called
 def _come_to_rest(world: World, owner: int, now: float) -> None:
-    """A resumed case may stand where the model would never have put it, and one that gave up may leave a join."""
+    """Close a case that can move no more. A parked item is a deadlock, unless the case was resumed or gave up."""
     run, case = world.run, world.cases[owner]
     if case.parked > 0 and not (case.resumed or case.gave_up):
         run.fault, run.culprit = Fault.DEADLOCK, world.items[case.first_item].node

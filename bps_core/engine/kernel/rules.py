@@ -1,4 +1,4 @@
-"""Following a decision tree for a case, and what hangs on the answer: which way it goes, and how long it waits."""
+"""Evaluate rules for a case, to find which exit it takes and how long it waits."""
 
 import math
 
@@ -12,7 +12,7 @@ from bps_core.engine.kernel.sampling import draw
 from bps_core.engine.kernel.tables import ATTRIBUTE, NONE, Decision, Tables, Timing
 from bps_core.engine.kernel.world import World
 
-AGE_DRAWS = 20  # further ones, for an age that the case has not passed
+AGE_DRAWS = 20  # further draws, to find an age that the case has not passed
 
 
 @inlined
@@ -44,14 +44,14 @@ def number(tables: Tables, world: World, root: int, case: int, now: float) -> fl
 
 @inlined
 def place_of(tables: Tables, attribute: int, case: int) -> int:
-    """In the world's `values`."""
+    """Return the index of a case's attribute in the world's `values`."""
     settings = tables.settings
     return attribute if attribute < settings.global_attributes else (case + 1) * settings.attributes + attribute
 
 
 @inlined
 def one_exit(tables: Tables, world: World, gateway: Record, case: int, key: np.uint64, now: float) -> int:
-    """The flow that an exclusive gateway takes; also an inclusive one whose coins have all failed."""
+    """Return the flow that an exclusive gateway takes, or an inclusive one whose coins have all failed."""
     if gateway.decision == Decision.RACE:
         return _first_to_end(tables, gateway, key)
     first_chance = leaf(tables, world, gateway.routing, case, now)
@@ -71,7 +71,7 @@ def one_exit(tables: Tables, world: World, gateway: Record, case: int, key: np.u
 
 @rare
 def holds(tables: Tables, world: World, flow: int, case: int, now: float) -> bool:
-    """Does the flow have a condition that holds?"""
+    """Tell whether a flow has a condition that holds."""
     condition = tables.flows[flow].condition
     return condition != NONE and number(tables, world, condition, case, now) > 0
 
@@ -80,7 +80,7 @@ def holds(tables: Tables, world: World, flow: int, case: int, now: float) -> boo
 def _by_conditions(
     tables: Tables, world: World, gateway: Record, first_chance: int, case: int, key: np.uint64, now: float
 ) -> int:
-    """The exits whose conditions hold share their probabilities. With none, the default flow, if there is one."""
+    """Draw among the exits whose conditions hold. If none does, return the default flow, or else NONE."""
     chosen, total = NONE, 0.0
     for branch in range(gateway.exits):
         flow = gateway.first_exit + branch
@@ -95,7 +95,7 @@ def _by_conditions(
 
 @rare
 def _first_to_end(tables: Tables, gateway: Record, key: np.uint64) -> int:
-    """Each timer is drawn with the key that the item would have there, so the winner lasts just as long again."""
+    """Return the exit whose timer would end first. Each is drawn with the key that it will be drawn with again."""
     winner, soonest = gateway.first_exit, math.inf
     for flow in range(gateway.first_exit, gateway.first_exit + gateway.exits):
         delay = timer_end(tables, tables.nodes[tables.flows[flow].target], along(key, flow), 0.0)
@@ -111,7 +111,7 @@ def timer_end(tables: Tables, timer: Record, key: np.uint64, now: float) -> floa
 
 @called
 def wait_end(tables: Tables, world: World, task: Record, case: int, key: np.uint64, now: float) -> float:
-    """When a task that has a wait, and is enabled now, has sat it out."""
+    """Return when the outside wait ends, for a task that is enabled now."""
     place, key = leaf(tables, world, task.wait, case, now), derive(key, DELAY)
     time, timing, factor = int(tables.numbers[place]), int(tables.numbers[place + 1]), tables.numbers[place + 2]
     wait, age, pace = draw(tables, time, key), now - world.cases[case].arrival, world.cases[case].pace

@@ -1,4 +1,4 @@
-"""Drawing from distributions. Normal and exponential numbers come from ziggurats (Marsaglia and Tsang, 2000)."""
+"""Draw from distributions. Normal and exponential numbers come from ziggurats (Marsaglia and Tsang, 2000)."""
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,7 @@ _NORMAL_TAIL, _EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013105  # where 
 def _ziggurat(
     density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
 ) -> Array:
-    """The width of each layer, and the density there. The lowest has the area `beyond` the tail folded into it."""
+    """Return each layer's width and the density there. The lowest layer includes the area `beyond` the tail."""
     area = tail * density(tail) + beyond
     widths = [area / density(tail), tail]
     while len(widths) < _LAYERS:
@@ -40,7 +40,7 @@ _EXPONENTIAL = _ziggurat(
 
 @called
 def draw(tables: Tables, index: int, key: np.uint64) -> float:
-    """From a distribution. A draw outside its bounds is drawn again, and the last attempt is clipped."""
+    """Draw from a distribution. A value outside its bounds is drawn again, and the last attempt is clipped."""
     distribution = tables.distributions[index]
     value = distribution.location
     if distribution.family == Family.EMPIRICAL:
@@ -55,7 +55,7 @@ def draw(tables: Tables, index: int, key: np.uint64) -> float:
 
 @inlined
 def _standard(distribution: Record, key: np.uint64) -> float:
-    """With a location of 0 and a scale of 1, as SciPy has them."""
+    """Draw from a distribution's family with a location of 0 and a scale of 1, as SciPy defines them."""
     family, shape = distribution.family, distribution.shape
     if family == Family.GAMMA:
         return _gamma(shape, key)
@@ -84,7 +84,7 @@ def _quantile(tables: Tables, first: int, level: float) -> float:
 
 @called
 def exponential(key: np.uint64, salt: int) -> float:
-    """With a mean of 1."""
+    """Draw an exponential number with a mean of 1."""
     bits, passed = derive(key, salt), 0.0
     while True:
         layer = np.int64(bits) & (_LAYERS - 1)
@@ -115,13 +115,13 @@ def _normal(key: np.uint64, salt: int) -> float:
 
 @inlined
 def _height(ziggurat: Array, layer: np.int64, bits: np.uint64) -> float:
-    """At random within a layer."""
+    """Draw a height within a layer of a ziggurat."""
     return ziggurat[layer, 1] + uniform(bits, 0) * (ziggurat[layer + 1, 1] - ziggurat[layer, 1])
 
 
 @inlined
 def _gamma(shape: float, key: np.uint64) -> float:
-    """By the same authors' method. A shape under 1 is drawn from the next one up and shrunk."""
+    """Draw a gamma number by Marsaglia and Tsang's method. A shape under 1 is drawn as shape + 1 and shrunk."""
     shrink = math.exp(-exponential(key, 0) / shape) if shape < 1 else 1.0
     centre = shape + (2 / 3 if shape < 1 else -1 / 3)
     spread = 1 / math.sqrt(9 * centre)

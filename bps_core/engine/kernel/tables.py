@@ -1,4 +1,4 @@
-"""A model as the kernel reads it. Times are seconds. A field that points into a table is `NONE` if it has no use."""
+"""Define a model as the kernel reads it. Times are seconds, and an unused index into a table is `NONE`."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -64,7 +64,7 @@ NODE = record(
 
 
 class Decision(IntEnum):
-    """How a node chooses among its exits."""
+    """Says how a node chooses among its exits."""
 
     ALL = 0
     ONE = 1  # by the probabilities
@@ -73,7 +73,7 @@ class Decision(IntEnum):
 
 
 class Timing(IntEnum):
-    """How a wait passes."""
+    """Says how a wait passes."""
 
     OUTSIDE = 0  # stretched by the case's pace and age, and on the wait clock
     DELAY = 1  # in real time
@@ -205,7 +205,7 @@ PERIOD = record(
 
 @dataclass(frozen=True)
 class Tables(Bundle):
-    """Nodes, flows, skills, resources and attributes have the same numbers in every phase of a scenario.
+    """Holds one phase of a model. Nodes, flows, skills, resources and attributes have the same numbers in all phases.
 
     A work item holds only such numbers, so it stays valid when the tables are exchanged.
     """
@@ -218,7 +218,7 @@ class Tables(Bundle):
     rules: Annotated[Records, RULE]
     text_sets: Annotated[Array, "u1"]  # for a rule, a bit for each text in its range
     distributions: Annotated[Records, DISTRIBUTION]
-    numbers: Annotated[Array, "f8"]  # a choice is listed as pairs: the probability up to and with a value, the value
+    numbers: Annotated[Array, "f8"]  # a choice is listed as its count, its cumulative probabilities, and its values
     assignments: Annotated[Records, ASSIGNMENT]  # the first values of the global attributes come first
     steps: Annotated[Records, STEP]
     batchings: Annotated[Records, BATCHING]

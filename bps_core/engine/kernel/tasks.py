@@ -1,4 +1,4 @@
-"""An item comes to a task: its instances, its turn, and its wait."""
+"""Enable a task for an item that comes to it, after making its instances and waiting for its turn."""
 
 import math
 
@@ -54,7 +54,7 @@ def take_turn(tables: Tables, world: World, case: Record, now: float) -> None:
 
 @rare
 def begin_instances(tables: Tables, world: World, index: int, now: float) -> None:
-    """There is at least one."""
+    """Turn an item into the instances of a multi-instance task, of which there is at least one."""
     item = world.items[index]
     task, item.group = tables.nodes[item.node], item.key
     count = max(int(min(draw(tables, task.instances, derive(item.key, INSTANCES)), 1e9) + 0.5), 1)
@@ -72,7 +72,7 @@ def begin_instances(tables: Tables, world: World, index: int, now: float) -> Non
 
 @rare
 def end_instance(tables: Tables, world: World, index: int, now: float) -> bool:
-    """Was it the last, so that the item leaves the task?"""
+    """End one instance, and tell whether it was the last, so that the item leaves the task."""
     item = world.items[index]
     if item.repeats > 0:
         item.repeats, item.key = item.repeats - 1, derive(derive(item.key, INSTANCES), -1)

@@ -1,4 +1,4 @@
-"""A resource's work on one item, from its first spell to its last."""
+"""Carry out a resource's work on an item. A spell is one stretch of that work, and a leg one at a fixed speed."""
 
 import math
 
@@ -46,7 +46,7 @@ def take_in_hand(tables: Tables, world: World, index: int, who: int, now: float)
 
 @inlined
 def let_go(world: World, index: int, now: float) -> int:
-    """Takes an item out of its resource's hands. Gives the resource, if it had been busy with it."""
+    """Take an item out of its resource's hands. Return the resource, or NONE if the item had not kept it busy."""
     item = world.items[index]
     who, passenger = item.resource, item.passenger
     item.resource, item.passenger = NONE, False
@@ -80,7 +80,7 @@ def _begin_leg(tables: Tables, world: World, index: int, now: float) -> None:
 
 @rare
 def halt(tables: Tables, world: World, item: Record, now: float) -> None:
-    """Cancels the end of a spell, and gives back the work that it has not done by now."""
+    """Cancel the scheduled end of a spell, and give back the work that it has not done by now."""
     done = duty_between(tables, world, item.resource, item.leg_start, now) / item.sharers
     undone = max(item.leg_work - done, 0.0)
     item.left += undone
@@ -90,7 +90,7 @@ def halt(tables: Tables, world: World, item: Record, now: float) -> None:
 
 @rare
 def change_speed(tables: Tables, world: World, who: int, now: float) -> None:
-    """Processor sharing: each of n tasks in hand goes at one n-th of the speed."""
+    """Replan the tasks that share a resource's time, so that each of n goes at 1/n of the speed."""
     line = world.lines[sharing_line(tables, who)]
     index = line.head
     while index != NONE:
@@ -104,7 +104,7 @@ def change_speed(tables: Tables, world: World, who: int, now: float) -> None:
 
 @inlined
 def stop_work(tables: Tables, world: World, index: int, now: float) -> int:
-    """Ends a spell. Gives the resource that has one task fewer in hand, if one has."""
+    """End a spell. Return the resource that now has one task fewer in hand, or NONE."""
     item = world.items[index]
     who, task = item.resource, tables.nodes[item.node]
     if item.left > 0 or item.started == math.inf:
@@ -126,7 +126,7 @@ def stop_work(tables: Tables, world: World, index: int, now: float) -> int:
 
 @rare
 def _interrupt(tables: Tables, world: World, index: int, now: float) -> int:
-    """The resource goes on if it can. Work that has not begun is given out afresh, on the terms that hold now."""
+    """Continue unfinished work with its resource if that can. Otherwise hand the work out again."""
     item = world.items[index]
     who, resource = item.resource, tables.resources[item.resource]
     if item.spell_start < math.inf:
@@ -146,7 +146,7 @@ def _interrupt(tables: Tables, world: World, index: int, now: float) -> int:
 
 @rare
 def _go_on_with_batch(tables: Tables, world: World, item: Record, now: float) -> None:
-    """In a parallel batch the others end with the first. In a sequential one, the second is its resource's next."""
+    """End the rest of a parallel batch with its first item, or queue the next item of a sequential one."""
     is_parallel = tables.batchings[tables.nodes[item.node].batching].parallel
     index, item.batch_after = item.batch_after, NONE
     while index != NONE:

@@ -1,4 +1,4 @@
-"""Everything that changes during a run. Times are instants, and spans are seconds."""
+"""Define everything that changes during a run. Times are instants, and spans are seconds."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -53,7 +53,7 @@ CASE = record(
     ("finish", "f8"),
     ("last_wait", "f8"),  # from the enablement to the start of the task completed last
     ("pace", "f8"),  # stretches its waits
-    ("key", "i4"),  # its luck follows from this and the seed
+    ("key", "i4"),  # its draws follow from this and the seed
     ("first_item", "i4"),  # the newest; the others follow by `sibling`
     ("items", "i4"),
     ("parked", "i4"),  # items at a join
@@ -68,7 +68,7 @@ CASE = record(
 
 
 class State(IntEnum):
-    """Of a work item. From `DELAYED` to `IN_HAND`, its task is enabled."""
+    """Says what a work item is doing. From `DELAYED` to `IN_HAND`, its task is enabled."""
 
     MOVING = 0  # through gateways, within one instant
     PARKED = 1  # at a join
@@ -86,7 +86,7 @@ class State(IntEnum):
 
 # One branch of a case: BPMN's token, with the work that it stands for.
 ITEM = record(
-    ("key", "u8"),  # its luck, which follows from its case's and from the flows that it took
+    ("key", "u8"),  # for its draws; it follows from its case's key and the flows that it took
     ("ticket", "i8"),  # of its one valid appointment
     ("enabled", "f8"),
     ("ready", "f8"),  # when its wait ended
@@ -119,7 +119,7 @@ ITEM = record(
 
 
 class Status(IntEnum):
-    """Of a resource."""
+    """Says what a resource is doing."""
 
     AWAY = 0  # it has an appointment to look for work
     IDLE = 1  # it would take work, and is in the rings of its tasks
@@ -133,7 +133,7 @@ WORKER = record(
     ("horizon_end", "f8"),  # in wall time
     ("free_from", "f8"),  # the end of its last task, wrap-up, other work or vacation
     ("other_work_due", "f8"),  # NaN until it is drawn
-    ("draws", "i8"),  # random numbers that its habits and requests have used
+    ("draws", "i8"),  # random numbers that the resource has used
     ("status", "i4"),  # a `Status`
     ("chunks", "i4"),  # taken in this horizon
     ("in_hand", "i4"),  # tasks
@@ -154,7 +154,7 @@ LINK = record(("before", "i4"), ("after", "i4"))
 
 
 class Event(IntEnum):
-    """What an appointment is for. Those at one instant are kept in this order, and then as they were made."""
+    """Says what an appointment is for. Those at one instant happen in this order, and then as they were made."""
 
     WORK_STOPS = 0
     SPEED_CHANGES = 1  # for the tasks that share a resource's time
@@ -173,7 +173,7 @@ APPOINTMENT = record(
 
 
 class Ending(IntEnum):
-    """Of a spell."""
+    """Says how a spell ended."""
 
     COMPLETED = 0
     INTERRUPTED = 1  # by the end of a phase, of its resource's chunks or of its employment; the work goes on

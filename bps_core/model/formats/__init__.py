@@ -1,1 +1,1 @@
-"""A model as files: BPMN, and the JSON of Prosimos with our section in it."""
+"""Read and write a model's files: the BPMN diagram, and the JSON of Prosimos with its `bps` section."""

@@ -1,23 +1,15 @@
-"""Attributes, branch rules and priorities as the sections of Prosimos."""
+"""Read and write Prosimos's sections for attributes, branch rules and priorities."""
 
 import logging
+import math
 from dataclasses import replace
 from typing import Any
 
 from bps_core.base.errors import InputError
 from bps_core.model.attributes import Assignments, Choice, Formula, FormulaTable, Source, Transitions
-from bps_core.model.conditions import Value
+from bps_core.model.codec import Json, amount, distribution_from_json, distribution_to_json, known, within
+from bps_core.model.conditions import Comparison, Condition, Value
 from bps_core.model.distribution import Distribution
-from bps_core.model.formats.stored import (
-    Json,
-    amount,
-    condition_from_json,
-    condition_to_json,
-    distribution_from_json,
-    distribution_to_json,
-    known,
-    within,
-)
 from bps_core.model.formulas import simplified
 from bps_core.model.model import Model
 from bps_core.model.rules import Split
@@ -37,7 +29,7 @@ def with_attributes(model: Model, stored: Json) -> Model:
             for item in stored.get("event_attributes") or []
         }
     with within("branch_rules"):
-        rules = {item["id"]: condition_from_json(item["rules"]) for item in stored.get("branch_rules") or []}
+        rules = {item["id"]: _condition_from_json(item["rules"]) for item in stored.get("branch_rules") or []}
         paths = (path for item in stored.get("gateway_branching_probabilities") or [] for path in item["probabilities"])
         fields["conditions"] = {
             known(path["path_id"], model.process.flows, "flow"): rules[path["condition_id"]]
@@ -50,7 +42,7 @@ def with_attributes(model: Model, stored: Json) -> Model:
 
 
 def attributes_to_json(model: Model) -> Json:
-    """What Prosimos could not read is left to the `bps` section."""
+    """Return the sections that Prosimos can read. The `bps` section gets the rest."""
     sections: Json = {
         section: _items(assignments)
         for section in ("global_attributes", "case_attributes")
@@ -61,15 +53,15 @@ def attributes_to_json(model: Model) -> Json:
         for task, assignments in model.event_attributes.items()
         if is_portable(assignments, at_events=True)
     ]
-    sections["branch_rules"] = [
-        {"id": flow, "rules": condition_to_json(each)} for flow, each in model.conditions.items()
-    ]
+    sections["branch_rules"] = [{"id": id, "rules": _condition_to_json(test)} for id, test in model.conditions.items()]
     if are_portable(model.priorities):
         sections["prioritisation_rules"] = list(map(priority_to_json, model.priorities))
     return {name: section for name, section in sections.items() if section}
 
 
 def is_portable(assignments: Assignments, *, at_events: bool = False) -> bool:
+    """Tell whether Prosimos's sections can hold these assignments."""
+
     def suits(source: object) -> bool:
         if isinstance(source, Distribution):
             return source.name != "empirical"
@@ -79,17 +71,38 @@ def is_portable(assignments: Assignments, *, at_events: bool = False) -> bool:
 
 
 def are_portable(priorities: tuple[PriorityClass, ...]) -> bool:
-    comparisons = (comparison for each in priorities for all_of in each.condition for comparison in all_of)
-    return not any(each.tasks for each in priorities) and all(each.operator in ("=", "in") for each in comparisons)
+    operators = {test.operator for priority in priorities for tests in priority.condition for test in tests}
+    return operators <= {"=", "in"} and not any(priority.tasks for priority in priorities)
 
 
 def priority_from_json(item: Json) -> PriorityClass:
-    return PriorityClass(int(item["priority_level"]), condition_from_json(item["rules"]), tuple(item.get("tasks", ())))
+    return PriorityClass(int(item["priority_level"]), _condition_from_json(item["rules"]), tuple(item.get("tasks", ())))
 
 
-def priority_to_json(each: PriorityClass) -> Json:
-    tasks = {"tasks": each.tasks} if each.tasks else {}
-    return {"priority_level": each.level, "rules": condition_to_json(each.condition)} | tasks
+def priority_to_json(priority: PriorityClass) -> Json:
+    tasks = {"tasks": priority.tasks} if priority.tasks else {}
+    return {"priority_level": priority.level, "rules": _condition_to_json(priority.condition)} | tasks
+
+
+def _condition_from_json(stored: list[list[Json]]) -> Condition:
+    def comparison(item: Json) -> Comparison:
+        operator, value = str(item["comparison"]).replace("==", "="), item["value"]
+        if operator == "in":
+            low, high = map(float, value)
+            return Comparison(item["attribute"], operator, (low, high))
+        return Comparison(item["attribute"], operator, _value(value))
+
+    return tuple(tuple(map(comparison, items)) for items in stored)
+
+
+def _condition_to_json(condition: Condition) -> list[list[Json]]:
+    def item(comparison: Comparison) -> Json:
+        value: Any = comparison.value
+        if isinstance(value, tuple):  # JSON has no infinity
+            value = [end if math.isfinite(end) else str(end) for end in value]
+        return {"attribute": comparison.attribute, "comparison": comparison.operator, "value": value}
+
+    return [list(map(item, comparisons)) for comparisons in condition]
 
 
 def source_from_json(item: Json) -> Source:
@@ -116,10 +129,8 @@ def source_to_json(source: Source) -> Json:
         case Formula(text):
             return {"type": "expression", "values": text}
         case FormulaTable(rows):
-            return {
-                "type": "dtree",
-                "values": [[[each.text for each in tests] or True, then.text] for tests, then in rows],
-            }
+            table = [[[test.text for test in tests] or True, then.text] for tests, then in rows]
+            return {"type": "dtree", "values": table}
     return {"type": "continuous", "values": distribution_to_json(source)}
 
 
@@ -140,13 +151,12 @@ def _items(assignments: Any) -> list[Json]:
     return [{"name": name} | source_to_json(source) for name, source in assignments.items()]
 
 
+def _value(stored: object) -> Value:
+    return stored if isinstance(stored, int | float) and not isinstance(stored, bool) else str(stored)
+
+
 def _choice(options: list[tuple[Any, Any]]) -> Choice:
-    probabilities: dict[Value, float] = {
-        key if isinstance(key, int | float) and not isinstance(key, bool) else str(key): amount(
-            p, f"The chance of '{key}'"
-        )
-        for key, p in options
-    }
+    probabilities = {_value(key): amount(chance, f"The chance of '{key}'") for key, chance in options}
     if not any(probabilities.values()):
         raise InputError("No value has a probability. Give one.")
     return Choice(probabilities)

@@ -1,26 +1,24 @@
-"""Batches as the section of Prosimos, and in full."""
+"""Read and write Prosimos's section for batches."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from bps_core.base.clock import WEEKDAYS
 from bps_core.base.errors import InputError
-from bps_core.model.formats.stored import Json, amount, known
-from bps_core.model.service import Batching, Firing
+from bps_core.model.codec import Json, amount, from_json, known
+from bps_core.model.service import Batching, BySize, Firing
 
 _WAITS = {"large_wt": "oldest", "ready_wt": "newest"}
 _DAYS = [day.upper() for day in WEEKDAYS]
-_USUAL = Firing()
 
 
 def batching_from_prosimos(item: Json) -> Batching:
     sizes, factors = (
-        _by_size({each["key"]: each["value"] for each in item.get(key) or []})
+        from_json(BySize, {pair["key"]: pair["value"] for pair in item.get(key) or []})
         for key in ("size_distrib", "duration_distrib")
     )
-    parallel = (
-        known(item["type"].capitalize(), ("Sequential", "Parallel", "Concurrent"), "type of batch") != "Sequential"
-    )
+    kind = known(item["type"].capitalize(), ("Sequential", "Parallel", "Concurrent"), "type of batch")
+    parallel = kind != "Sequential"
     firings = tuple(map(_firing, item.get("firing_rules") or []))
     if firings:
         return checked(Batching(firings, parallel, factors, alone=sizes.get(1, 0.0) / (sum(sizes.values()) or 1)))
@@ -41,26 +39,6 @@ def is_portable(batching: Batching) -> bool:
     return batching_from_prosimos(batching_to_prosimos(batching)) == batching
 
 
-def batching_from_json(item: Json) -> Batching:
-    def firing(given: Json) -> Firing:
-        names = [each.name for each in fields(Firing)]
-        values: Json = {known(key, names, "key"): tuple(v) if isinstance(v, list) else v for key, v in given.items()}
-        return Firing(**values)
-
-    for key in item:
-        known(key, [each.name for each in fields(Batching)], "key")
-    factors, sizes = (_by_size(item.get(key, {})) for key in ("factors", "sizes"))
-    firings, alone = tuple(map(firing, item.get("firings", ()))), amount(item.get("alone", 0), "'alone'", 1)
-    return checked(Batching(firings, bool(item.get("parallel")), factors, sizes, alone, bool(item.get("shared"))))
-
-
-def batching_to_json(batching: Batching) -> Json:
-    firings = [
-        {key: value for key, value in vars(each).items() if value != vars(_USUAL)[key]} for each in batching.firings
-    ]
-    return {key: value for key, value in (vars(batching) | {"firings": firings}).items() if value}
-
-
 def checked(batching: Batching) -> Batching:
     for firing in batching.firings:
         waits = firing.oldest, firing.newest, firing.oldest_limit, firing.newest_limit
@@ -73,17 +51,10 @@ def checked(batching: Batching) -> Batching:
     return batching
 
 
-def _by_size(given: Json) -> dict[int, float]:
-    if wrong := [size for size in given if not 1 <= int(size) <= 10**6]:
-        raise InputError(f"{wrong[0]} is no size of a batch. Give one from 1.")
-    return {int(size): amount(value, f"The value for a batch of {size}") for size, value in given.items()}
-
-
 def _firing(rules: list[Json]) -> Firing:
-    """Prosimos makes no batch of one, unless the only rule is that nothing has come for a while."""
-    firing = Firing(
-        size=1 if [(rule["attribute"], rule["comparison"][0]) for rule in rules] == [("ready_wt", ">")] else 2
-    )
+    """Read one firing rule. Prosimos makes no batch of one, unless the only test is that nothing came for a while."""
+    tests = [(rule["attribute"], rule["comparison"][0]) for rule in rules]
+    firing = Firing(size=1 if tests == [("ready_wt", ">")] else 2)
     for rule in rules:
         subject = known(rule["attribute"], ("size", *_WAITS, "daily_hour", "week_day"), "firing rule")
         operator = known(rule["comparison"], ("=", "<", "<=", ">", ">="), "comparison")
@@ -94,9 +65,8 @@ def _firing(rules: list[Json]) -> Firing:
         value = amount(rule["value"], f"The value of '{subject}'")
         if subject == "size":
             size = int(value) + (operator == ">") - (operator == "<")
-            firing = replace(
-                firing, size=max(size, 1) if from_then else firing.size, most=size if until_then else firing.most
-            )
+            least = max(size, 1) if from_then else firing.size
+            firing = replace(firing, size=least, most=size if until_then else firing.most)
         elif subject == "daily_hour":
             hours = value if from_then else firing.hours[0], value if until_then else firing.hours[1]
             firing = replace(firing, hours=hours)
@@ -118,6 +88,5 @@ def _rules(firing: Firing) -> list[list[Json]]:
     else:
         tests += [("daily_hour", ">=", opens)] * (opens > 0) + [("daily_hour", "<=", closes)] * (closes < 24)
     days = [[("week_day", "=", WEEKDAYS[day])] for day in firing.weekdays] if len(set(firing.weekdays)) < 7 else [[]]
-    return [
-        [dict(zip(("attribute", "comparison", "value"), test, strict=True)) for test in (*day, *tests)] for day in days
-    ]
+    keys = "attribute", "comparison", "value"
+    return [[dict(zip(keys, test, strict=True)) for test in (*day, *tests)] for day in days]

@@ -1,4 +1,4 @@
-"""What a BPMN element says beside its kind: what its event is, how long it waits, and how often it repeats."""
+"""Read the details of a BPMN element: what its event is, how long it waits, and how often it repeats."""
 
 import re
 from contextlib import suppress
@@ -13,7 +13,7 @@ from bps_core.base.markup import tag_of
 from bps_core.model.formats.bpmn_ledger import Element, Ledger
 from bps_core.model.process import EVERYTHING
 
-OUR_NAMESPACE = "urn:bps"  # of the attributes that hold what is left of boundary events and subprocesses
+OUR_NAMESPACE = "urn:bps"  # for the attributes in which bps stores boundary events and subprocesses
 
 _UNITS = (365.25 * DAY, 30.44 * DAY, WEEK, DAY, HOUR, MINUTE, 1.0)
 _DATE_PART, _TIME_PART = ("".join(rf"(?:([\d.]+){unit})?" for unit in units) for units in ("YMWD", "HMS"))
@@ -32,9 +32,9 @@ def resolve_definitions(root: Element) -> None:
     """Put a copy of an event's definition in the place of each `eventDefinitionRef` that points at it."""
     references = list(root.iter("{*}eventDefinitionRef"))
     definitions = {
-        each.get("id"): each
-        for each in (root.iter("{*}*") if references else ())
-        if tag_of(each).endswith("EventDefinition") and len(etree.tostring(each)) <= _LARGEST_DEFINITION
+        element.get("id"): element
+        for element in (root.iter("{*}*") if references else ())
+        if tag_of(element).endswith("EventDefinition") and len(etree.tostring(element)) <= _LARGEST_DEFINITION
     }
     for reference in references:
         if (definition := definitions.get((reference.text or "").strip().rpartition(":")[2])) is not None:
@@ -53,7 +53,7 @@ def common_details(element: Element, prefix: str) -> dict[str, Any]:
     """Return the fields of a `Node` that bps itself writes on any element."""
     cancels = element.get(f"{{{OUR_NAMESPACE}}}cancels", "").split()
     return {
-        "cancels": tuple(each if each == "*" else prefix + each for each in cancels),
+        "cancels": tuple(node if node == "*" else prefix + node for node in cancels),
         "watches": element.get(f"{{{OUR_NAMESPACE}}}watches") == "true",
     }
 

@@ -1,7 +1,7 @@
-"""A record of what has been read from a BPMN file, so that whatever else could change a run is warned of.
+"""Track what has been read from a BPMN file, to warn of everything else that could change a run.
 
-The reader takes each element and attribute that it simulates through a `Ledger`. What is left is reported, unless it
-is listed here as having no bearing on a run. So a part of BPMN that nobody thought of draws a warning.
+The reader takes each element and attribute that it simulates through a `Ledger`. What is left is reported, unless it is
+listed here as having no bearing on a run. So a part of BPMN that nobody thought of draws a warning.
 """
 
 import re
@@ -103,11 +103,11 @@ class Ledger:
         return _BOOLEANS.get(word, default)
 
     def note(self, sentence: str, about: object, name: str | None = None) -> None:
-        """Record that something runs otherwise than it is drawn. An element needs no `name`."""
+        """Record a warning that something runs otherwise than it is drawn. An element supplies its own `name`."""
         self._notes.setdefault(sentence, {})[about] = label_of(about) if name is None else name
 
     def notes(self) -> dict[str, list[str]]:
-        """Return each sentence with the names that it is about, also for everything that was left unread."""
+        """Return each warning with the names that it is about, including warnings for all that was left unread."""
         for element in self._root.iter(*(f"{{*}}{tag}" for tag in _OTHER_SIMULATORS)):
             sentence = "Another simulator's settings are not read; bps takes its own from the log"
             self.note(sentence, element, _OTHER_SIMULATORS[tag_of(element)])

@@ -1,4 +1,4 @@
-"""Reading a process from BPMN 2.0 XML, as any editor writes it."""
+"""Read a process from BPMN 2.0 XML, as any editor writes it."""
 
 import logging
 from collections import Counter
@@ -62,17 +62,17 @@ class _Reader:
     def __init__(self, root: Element, explained: Collection[str]) -> None:
         details.resolve_definitions(root)
         self._root, self._explained, self._ledger = root, explained, Ledger(root)
-        self._drawn = {each.get("id"): each for each in root.iterchildren("{*}process") if _tasks(each)}
+        self._drawn = {pool.get("id"): pool for pool in root.iterchildren("{*}process") if _tasks(pool)}
         self._sketch = Sketch()
         self._uncaught: dict[str, tuple[Element, tuple[str, str]]] = {}  # by node: an end event, and what it throws
 
     def process(self) -> Process:
         if not self._drawn:
             raise InputError("it holds no BPMN process with a task. Export the diagram as BPMN 2.0 XML.")
-        called = {self._callee(each) for each in self._root.iter("{*}callActivity")}
-        pools = [each for id, each in self._drawn.items() if id not in called] or list(self._drawn.values())
+        called = {self._callee(call) for call in self._root.iter("{*}callActivity")}
+        pools = [drawn for id, drawn in self._drawn.items() if id not in called] or list(self._drawn.values())
         main = max(pools, key=lambda pool: (len(_tasks(pool)), self._ledger.flag(pool, "isExecutable")))
-        names = {each.get("processRef"): each.get("name") for each in self._root.iter("{*}participant")}
+        names = {party.get("processRef"): party.get("name") for party in self._root.iter("{*}participant")}
         for pool in pools:
             if pool is not main:
                 self._ledger.note("Only one pool is simulated. Left out", pool, names.get(pool.get("id")) or None)
@@ -96,7 +96,7 @@ class _Reader:
                 f"the {_named(container)} calls itself or lies over {MOST_LEVELS} levels deep. Make the call a task."
             )
         before = len(self._sketch.nodes)
-        members = [each for each in self._ledger.take(container).iterchildren("{*}*") if self._is_simulated(each)]
+        members = [child for child in self._ledger.take(container).iterchildren("{*}*") if self._is_simulated(child)]
         nodes = {self._add_node(element, prefix): element for element in members}
         conditions = self._add_flows(container, prefix, nodes)
         self._add_links(nodes)
@@ -115,7 +115,7 @@ class _Reader:
     def _expand(
         self, id: str, element: Element, boundaries: dict[str, Element], prefix: str, within: tuple[Element, ...]
     ) -> None:
-        """Spell out what an activity holds, its marker of repetition, and its boundary events."""
+        """Expand an activity's contents, its loop marker and its boundary events into plain nodes."""
         before, first, last, instances = len(self._sketch.nodes), id, id, self._sketch.nodes[id].instances
         inner = self._drawn.get(self._callee(element), element)
         if _tasks(inner):
@@ -142,7 +142,7 @@ class _Reader:
         """Lead each error from within an activity to the boundary event that names it, or else to one for any."""
         by_failure = {failure_of(event, self._ledger): catcher for catcher, event in catchers.items()}
         idle = dict(catchers)
-        for id in (each for each in region if each in self._uncaught):
+        for id in (node for node in region if node in self._uncaught):
             kind, name = self._uncaught[id][1]
             if catcher := by_failure.get((kind, name)) or by_failure.get((kind, "")):
                 self._sketch.divert(id, catcher, region)
@@ -249,9 +249,9 @@ def _kind(element: Element) -> Kind | None:
 
 
 def _tasks(container: Element) -> list[Element]:
-    """At any depth, but not within what an editor adds of its own."""
-    own = [each for each in container.iterchildren("{*}*") if _kind(each) == Kind.TASK]
-    return [task for each in own for task in (each, *_tasks(each))]
+    """Return the tasks at any depth, except within an editor's own extensions."""
+    children = [child for child in container.iterchildren("{*}*") if _kind(child) == Kind.TASK]
+    return [task for child in children for task in (child, *_tasks(child))]
 
 
 def _named(element: Element) -> str:

@@ -1,4 +1,4 @@
-"""The shapes of a BPMN diagram: the layers of `base/layers.py` as columns, and flows that turn at right angles."""
+"""Lay out a BPMN diagram, with the layers of `base/layers.py` as columns and flows that turn at right angles."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ class Box(NamedTuple):
 
 
 class _Turn(NamedTuple):
-    """An upright stretch of a flow, in the gap after a column, and the heights at which it goes on to each side."""
+    """A turn is a vertical stretch of a flow in the gap after a column. It joins two heights."""
 
     flow: str
     gap: int
@@ -66,7 +66,7 @@ def shapes_of(process: Process) -> tuple[dict[str, Box], dict[str, list[Point]]]
 
 
 def _turns(flow: Flow, column: dict[str, int], height: dict[str, int], taken: dict[int, int]) -> list[_Turn]:
-    """A flow that passes other columns keeps to one height, which it shares with nothing."""
+    """Return a flow's turns. A flow that passes other columns does so at a height that nothing else uses."""
     out, into = column[flow.source], column[flow.target] - 1
     leaves, enters = height[flow.source], height[flow.target]
     if out == into:
@@ -89,22 +89,18 @@ def _lanes(leaves: int, enters: int, forward: bool) -> Iterator[int]:
 
 
 def _spread(turns: list[_Turn]) -> dict[_Turn, float]:
-    """Each turn gets its own place in its gap. What comes from the left at a height turns before what goes right."""
+    """Give each turn its own x in its gap. At one height, a flow from the left turns before one that goes right."""
     gaps: dict[int, list[_Turn]] = defaultdict(list)
     for turn in turns:
         gaps[turn.gap].append(turn)
     across = {}
     for gap, order in gaps.items():
         at: dict[tuple[int, str], list[_Turn]] = defaultdict(list)
+        ends = {turn: list(zip(turn.heights, turn.sides, strict=True)) for turn in order}
         for turn in order:
-            for end in zip(turn.heights, turn.sides, strict=True):
+            for end in ends[turn]:
                 at[end].append(turn)
-        before = {
-            turn: [
-                other for y, side in zip(turn.heights, turn.sides, strict=True) if side == "r" for other in at[y, "l"]
-            ]
-            for turn in order
-        }
+        before = {turn: [other for y, side in ends[turn] if side == "r" for other in at[y, "l"]] for turn in order}
         with suppress(CycleError):  # two flows that swap rows have to share a stretch
             order = list(TopologicalSorter(before).static_order())
         for place, turn in enumerate(order):

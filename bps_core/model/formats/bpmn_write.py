@@ -1,4 +1,4 @@
-"""Writing a process as BPMN 2.0 XML, with a diagram."""
+"""Write a process as BPMN 2.0 XML, with a diagram."""
 
 from lxml import etree
 from lxml.builder import ElementMaker
@@ -47,10 +47,8 @@ def _node(process: Process, node: Node) -> etree._Element:
     element.extend(_MODEL.incoming(flow.id) for flow in entries)
     element.extend(_MODEL.outgoing(flow.id) for flow in exits)
     if node.kind == Kind.TIMER:
-        duration = (
-            [] if node.delay is None else [_MODEL.timeDuration(f"PT{node.delay:f}".rstrip("0").rstrip(".") + "S")]
-        )
-        element.append(_MODEL.timerEventDefinition(*duration))
+        seconds = [] if node.delay is None else [f"PT{node.delay:f}".rstrip("0").rstrip(".") + "S"]
+        element.append(_MODEL.timerEventDefinition(*map(_MODEL.timeDuration, seconds)))
     if node.instances:
         count = _MODEL.loopCardinality(str(node.instances))
         element.append(_MODEL.multiInstanceLoopCharacteristics(count, isSequential=str(node.sequential).lower()))

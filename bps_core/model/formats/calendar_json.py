@@ -1,21 +1,26 @@
-"""Calendars as the lists of periods that Prosimos reads."""
+"""Read and write calendars as Prosimos's lists of periods."""
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
 from bps_core.base.clock import DAY, HOUR, MINUTE, WEEK, WEEKDAYS
-from bps_core.base.errors import InputError, suggest
+from bps_core.base.errors import InputError, shown
 from bps_core.model.availability import Calendar, Period
+from bps_core.model.codec import Json, amount, known
+
+NOON = 12 * HOUR
 
 _DAYS = [day.upper() for day in WEEKDAYS]
 _LAST_MOMENT = DAY - 0.001
+_CLOCK = re.compile(r"(\d\d?)(?:h|[:.h]?([0-5]\d)(?::(\d\d(?:\.\d+)?))?h?)?\s*(?:([ap])\.?m\.?)?")
+_NAMED_TIMES = {"noon": "12:00pm", "midnight": "12:00am"}
 
 
-def calendar_from_json(stored: dict[str, Any], granule: float | None = None) -> Calendar:
-    """`granule` is given for a probabilistic calendar, and only then do probabilities count."""
+def calendar_from_json(stored: Json, granule: float | None = None) -> Calendar:
+    """Read a calendar. Its probabilities count only if it is probabilistic, which a `granule` says."""
     periods: list[Period] = []
     for item in stored["time_periods"]:
         chance = _probability(item) if granule else 1.0
@@ -25,12 +30,11 @@ def calendar_from_json(stored: dict[str, Any], granule: float | None = None) -> 
     return Calendar.of(periods, granule=granule or HOUR)
 
 
-def calendar_to_json(calendar: Calendar, probabilistic: bool) -> dict[str, Any]:
-    """The calendar's cycle is a week."""
+def calendar_to_json(calendar: Calendar, probabilistic: bool) -> Json:
+    """Write a calendar whose cycle is a week."""
     if not probabilistic:
-        return {
-            "time_periods": [item for period in calendar.periods for item in _items(period[0], period[1], _LAST_MOMENT)]
-        }
+        items = [item for begin, end, *_ in calendar.periods for item in _items(begin, end, _LAST_MOMENT)]
+        return {"time_periods": items}
     return {
         key: [
             item | {"probability": float(period[column])}
@@ -42,14 +46,14 @@ def calendar_to_json(calendar: Calendar, probabilistic: bool) -> dict[str, Any]:
 
 
 def nearest_weekly(calendar: Calendar) -> Calendar:
-    """Each hour of the week, open if it is so in at least half of the weeks, or most often."""
+    """Approximate a calendar by a weekly one. An hour is open if it is so in half of the weeks, or most often."""
     hours = np.arange(int(calendar.cycle // DAY) * 168 + 1) * HOUR
     share = np.diff(calendar.open_seconds(hours)).reshape(-1, 168).mean(axis=0) / HOUR
     return Calendar.from_grids((share >= min(0.5, share.max()))[None])[0]
 
 
 def weekly_spans(first_day: int, last_day: int, begin: float, end: float) -> Iterator[tuple[float, float]]:
-    """The same hours on a range of days. The days may wrap round the week, and the hours round midnight."""
+    """Yield the same hours on a range of days. The days may wrap round the week, and the hours round midnight."""
     for offset in range((last_day - first_day) % 7 + 1):
         midnight = (first_day + offset) % 7 * DAY
         closing = midnight + end + (DAY if end < begin else 0)
@@ -58,12 +62,25 @@ def weekly_spans(first_day: int, last_day: int, begin: float, end: float) -> Ite
             yield 0.0, closing - WEEK
 
 
+@lru_cache(maxsize=4096)
 def time_of_day(text: str) -> float:
-    match = re.fullmatch(r"(\d\d?)[:.](\d\d)(?::(\d\d(?:\.\d+)?))?", text.strip())
-    seconds = int(match[1]) * HOUR + int(match[2]) * MINUTE + float(match[3] or 0) if match else -1
-    if not match or int(match[2]) > 59 or seconds > DAY:
-        raise InputError(f"'{text}' is not a time of day. Write it like 08:30.")
+    """Return the seconds since midnight in a text such as `17:30`, `17.30`, `1730`, `17h30` or `5:30 pm`."""
+    match = clock_parts(text)
+    hour, minute, second = (float(part or 0) for part in match.groups()[:3])
+    if match[4] and 1 <= hour <= 12:
+        hour = hour % 12 + 12 * (match[4] == "p")
+    seconds = hour * HOUR + minute * MINUTE + second
+    if seconds > DAY or (match[4] and (match[4] == "p") != (seconds >= NOON)):
+        raise InputError(f"{shown(text)} is not a time of day. Write it like 08:30.")
     return DAY if seconds >= DAY - 1 else seconds  # Prosimos ends a day at 23:59:59
+
+
+def clock_parts(text: str) -> re.Match[str]:
+    """Split a time of day into its hour, minute, second, and `a` or `p`."""
+    spelt = text.strip().lower()
+    if not (match := _CLOCK.fullmatch(_NAMED_TIMES.get(spelt, spelt))):
+        raise InputError(f"{shown(text)} is not a time of day. Write it like 08:30.")
+    return match
 
 
 def clock_text(seconds: float) -> str:
@@ -71,23 +88,16 @@ def clock_text(seconds: float) -> str:
     return f"{int(minutes // 60):02}:{int(minutes % 60):02}:" + (f"{rest:06.3f}" if rest % 1 else f"{rest:02.0f}")
 
 
-def _probability(item: dict[str, Any]) -> float:
-    chance = float(item.get("probability", 0.0))
-    if not 0 <= chance <= 1:
-        raise InputError(f"A period has the probability {chance}. Give one in [0, 1].")
-    return chance
+def _probability(item: Json) -> float:
+    return amount(item.get("probability", 0.0), "A period's probability", 1)
 
 
-def _spans(item: dict[str, Any]) -> Iterator[tuple[float, float]]:
-    days = [item[key].strip().upper() for key in ("from", "to")]
-    for day in days:
-        if day not in _DAYS:
-            raise InputError(f"'{day}' is not a weekday. {suggest(day, _DAYS)}")
-    first, last = map(_DAYS.index, days)
+def _spans(item: Json) -> Iterator[tuple[float, float]]:
+    first, last = (_DAYS.index(known(item[key].strip().upper(), _DAYS, "weekday")) for key in ("from", "to"))
     return weekly_spans(first, last, time_of_day(item["beginTime"]), time_of_day(item["endTime"]) or DAY)
 
 
-def _items(begin: float, end: float, midnight: float) -> Iterator[dict[str, Any]]:
+def _items(begin: float, end: float, midnight: float) -> Iterator[Json]:
     for day in range(int(begin // DAY), int(np.ceil(end / DAY))):
         opens, closes = max(begin - day * DAY, 0), end - day * DAY if end < (day + 1) * DAY else midnight
         yield {"from": _DAYS[day], "to": _DAYS[day], "beginTime": clock_text(opens), "endTime": clock_text(closes)}

@@ -1,4 +1,4 @@
-"""Where our models and those of Prosimos part: what is adapted for it, and what either side cannot simulate."""
+"""Adapt a model for Prosimos, and word what either engine would leave out of the other's models."""
 
 import math
 from dataclasses import replace
@@ -6,15 +6,13 @@ from dataclasses import replace
 from bps_core.base.clock import WEEK
 from bps_core.base.errors import counted, some
 from bps_core.model.availability import Calendar, Chunks
+from bps_core.model.codec import HISTOGRAM, Json, known
 from bps_core.model.distribution import fixed
-from bps_core.model.formats import attribute_json
+from bps_core.model.formats.attribute_json import are_portable, is_portable
 from bps_core.model.formats.resource_json import needs_multitask_section
 from bps_core.model.formats.sketch import Sketch
-from bps_core.model.formats.stored import HISTOGRAM, Json, known
 from bps_core.model.model import UNLIMITED, Allocation, Model
 from bps_core.model.process import Kind
-
-TOTALS = "branching_totals"
 
 _READ = {"process_model", "model_type", "granule_size", "arrival_time_distribution", "arrival_time_calendar", "bps"}
 _READ |= {"gateway_branching_probabilities", "resource_profiles", "resource_calendars", "task_resource_distribution"}
@@ -25,7 +23,10 @@ _ROUNDING = 0.02  # by which probabilities may miss a sum of 1 without remark
 
 
 def for_prosimos(model: Model) -> tuple[Model, dict[str, float]]:
-    """With one end event, a delay for every event, and probabilities that sum to 1; and the sums that they had."""
+    """Return the model as Prosimos needs it, and the sums that its gateways' probabilities had.
+
+    It has one end event, a delay for every event, and probabilities that sum to 1.
+    """
     sketch = Sketch.of(model.process)
     sketch.end_once()
     events = [event for event in sketch.nodes.values() if event.kind == Kind.TIMER]
@@ -43,7 +44,7 @@ def for_prosimos(model: Model) -> tuple[Model, dict[str, float]]:
 
 
 def with_totals(model: Model, totals: Json) -> Model:
-    """Undoes the scaling of `for_prosimos`."""
+    """Undo the scaling of probabilities in `for_prosimos`."""
     restored = {
         known(gateway, model.branching, "gateway"): {
             flow: min(chance * float(total), 1.0) for flow, chance in model.branching.get(gateway, {}).items()
@@ -54,9 +55,9 @@ def with_totals(model: Model, totals: Json) -> Model:
 
 
 def _totals(model: Model) -> dict[str, float]:
-    """Prosimos fails on drawing one exit by probabilities with another sum than 1.
+    """Return the sum of each gateway's probabilities, where Prosimos would fail on its not being 1.
 
-    At an inclusive gateway it does so only if every exit's coin has failed, which a certain exit rules out.
+    At an inclusive gateway Prosimos needs the sum only when no exit is drawn, which a certain exit rules out.
     """
     return {
         gateway: total
@@ -67,9 +68,13 @@ def _totals(model: Model) -> dict[str, float]:
 
 
 def left_out(model: Model) -> list[str]:
-    """What a saved model holds only in its `bps` section, which Prosimos does not read."""
-    resources, hours = model.resources, [each.availability for each in model.resources]
+    """Name what a saved model holds only in its `bps` section, which Prosimos does not read."""
+    staff, hours = model.resources, [who.availability for who in model.resources]
     scaled = sum(model.process.nodes[gateway].kind == Kind.INCLUSIVE for gateway in _totals(model))
+    has_systems = any(who.capacity >= UNLIMITED for who in staff)
+    portable = [is_portable(model.case_attributes), is_portable(model.global_attributes)]
+    portable += [is_portable(assignments, at_events=True) for assignments in model.event_attributes.values()]
+    has_markers = any(node.cancels or node.instances for node in model.process.nodes.values())
     present = {
         f"the time zone {model.timezone}": model.timezone != "UTC",
         f"the full probabilities of {counted(scaled, 'inclusive gateway')}": scaled,
@@ -80,63 +85,52 @@ def left_out(model: Model) -> list[str]:
         "waits before tasks": model.waits,
         "arrival rates by hour and their trend": model.arrivals.profile,
         "the work that is open at the start": model.open_work,
-        "availability in chunks": any(isinstance(each, Chunks) for each in hours),
-        "calendars that are not weekly": any(isinstance(each, Calendar) and each.cycle != WEEK for each in hours),
-        "resources joining and leaving": any(math.isfinite(min(-each.joins, each.leaves)) for each in resources),
-        "time that resources lose, their days off and overtime": any(
-            each.loses_time or each.overtime for each in resources
-        ),
-        "tasks that share a resource's time": any(each.shares_time for each in resources),
-        "resources that are never busy": any(each.capacity >= UNLIMITED for each in resources)
-        and not needs_multitask_section(resources),
+        "availability in chunks": any(isinstance(kind, Chunks) for kind in hours),
+        "calendars that are not weekly": any(isinstance(kind, Calendar) and kind.cycle != WEEK for kind in hours),
+        "resources joining and leaving": any(math.isfinite(min(-who.joins, who.leaves)) for who in staff),
+        "time that resources lose, their days off and overtime": any(who.loses_time or who.overtime for who in staff),
+        "tasks that share a resource's time": any(who.shares_time for who in staff),
+        "resources that are never busy": has_systems and not needs_multitask_section(staff),
         "holidays and the roster": model.holidays or model.roster,
-        "attributes that depend on one another": not all(
-            map(attribute_json.is_portable, (model.case_attributes, model.global_attributes))
-        )
-        or not all(attribute_json.is_portable(each, at_events=True) for each in model.event_attributes.values()),
+        "attributes that depend on one another": not all(portable),
         "durations that depend on the case": model.duration_factors,
-        "its order of service": any(model.disciplines.values()) or not attribute_json.are_portable(model.priorities),
+        "its order of service": any(model.disciplines.values()) or not are_portable(model.priorities),
         "cases that give up": model.patience,
-        "boundary timers, terminate events and multi-instance tasks": model.instances
-        or any(node.cancels or node.instances for node in model.process.nodes.values()),
+        "boundary timers, terminate events and multi-instance tasks": model.instances or has_markers,
         "fixed costs": model.fixed_costs,
     }
     return [feature for feature, used in present.items() if used]
 
 
 def import_warnings(stored: Json, model: Model) -> list[str]:
+    """Word what bps ignores, or reads in its own way, in a `model.json`."""
     warnings = []
+
+    def warn(about: str, names: list[str], noun: str = "") -> None:
+        if names:
+            warnings.append(f"{about}: {counted(len(names), noun) + ', ' if noun else ''}{some(names)}.")
+
     if stored.get(_LOOP_LIMIT):
         warnings.append(f"'{_LOOP_LIMIT}' is not simulated: a case goes round a loop as often as chance has it.")
-    if strange := [key for key, value in stored.items() if value and key not in _READ | {_LOOP_LIMIT}]:
-        warnings.append(f"Unknown, and not used: {some(strange)}.")
+    warn("Unknown, and not used", [key for key, value in stored.items() if value and key not in _READ | {_LOOP_LIMIT}])
     if (stored.get("multitask") or {}).get("type", "").lower() == "local":
         warnings.append("The chances of 'multitask' differ by the hour. Each resource gets their mean.")
-    named = (str(entry["resource_id"]) for item in stored["task_resource_distribution"] for entry in item["resources"])
-    if strangers := sorted(set(named) - {each.id for each in model.resources}):
-        warnings.append(
-            f"In no resource profile, and so left out: {counted(len(strangers), 'resource')}, {some(strangers)}."
-        )
-    if unset := sorted({each.attribute for each in model.comparisons()} - {name for name, _ in model.assignments()}):
-        warnings.append(f"Asked about but never set, so that no comparison holds: {some(unset)}.")
-    if events := [
-        item["event_id"] for item in stored.get("event_distribution") or [] if item["event_id"] not in model.timers
-    ]:
-        warnings.append(
-            f"Not in the diagram, and so delaying nothing: {counted(len(events), 'event')}, {some(events)}."
-        )
+    hours = {resource.id: resource.availability for resource in model.resources}
+    named = {str(entry["resource_id"]) for item in stored["task_resource_distribution"] for entry in item["resources"]}
+    warn("In no resource profile, and so left out", sorted(named - hours.keys()), "resource")
+    unset = {name for name, _ in model.attribute_tests()} - {name for name, _ in model.assignments()}
+    warn("Asked about but never set, so that no comparison holds", sorted(unset))
+    events = (item["event_id"] for item in stored.get("event_distribution") or [])
+    warn("Not in the diagram, and so delaying nothing", [id for id in events if id not in model.timers], "event")
     if stored["arrival_time_distribution"]["distribution_name"] == HISTOGRAM:
         warnings.append(f"'{HISTOGRAM}' is not simulated; gaps follow a gamma distribution of its mean and variance.")
     if not stored.get("arrival_time_calendar"):
         warnings.append("There is no arrival calendar, so cases arrive at all hours.")
     items = [item for profile in stored["resource_profiles"] for item in profile["resource_list"]]
-    if free := [item["id"] for item in items if not item.get("calendar")]:
-        warnings.append(f"Without a calendar, and so always available: {counted(len(free), 'resource')}, {some(free)}.")
-    hours = {each.id: each.availability for each in model.resources}
-    if absent := [id for id, each in hours.items() if isinstance(each, Calendar) and len(each.periods) == 0]:
-        warnings.append(
-            f"Without working hours, and so never given work: {counted(len(absent), 'resource')}, {some(absent)}."
-        )
+    always_free = [item["id"] for item in items if not item.get("calendar")]
+    warn("Without a calendar, and so always available", always_free, "resource")
+    absent = [id for id, calendar in hours.items() if isinstance(calendar, Calendar) and len(calendar.periods) == 0]
+    warn("Without working hours, and so never given work", absent, "resource")
     return warnings
 
 
@@ -152,12 +146,12 @@ def sum_warnings(model: Model) -> list[str]:
 
 
 def with_loops_once(model: Model) -> tuple[Model, list[str]]:
-    """A model of Prosimos has no probabilities for a loop marker. Also gives a warning, if there is such a loop."""
+    """Let each loop marker without probabilities, as in a model of Prosimos, run once. Also return a warning."""
     process = model.process
     loops = [gateway for gateway in process.decisions if gateway.repeats and gateway.id not in model.branching]
-    once = {each.id: dict(zip((flow.id for flow in process.exits[each.id]), (0.0, 1.0), strict=True)) for each in loops}
+    once = {loop.id: dict(zip((flow.id for flow in process.exits[loop.id]), (0.0, 1.0), strict=True)) for loop in loops}
     warning = (
-        f"Marked to repeat, but run once for want of a probability: {some(each.name for each in loops)}. "
+        f"Marked to repeat, but run once for want of a probability: {some(loop.name for loop in loops)}. "
         f"Add {some(once)} to 'gateway_branching_probabilities', with the flows 'ID_again' and 'ID_onward'."
     )
     return replace(model, branching=model.branching | once), [warning] * bool(loops)

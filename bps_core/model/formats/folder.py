@@ -1,4 +1,4 @@
-"""A model as a folder with `model.bpmn` and `model.json`."""
+"""Load and save a model as a folder with `model.bpmn` and `model.json`."""
 
 import json
 import logging
@@ -9,25 +9,18 @@ from bps_core.base.errors import InputError
 from bps_core.base.files import read_bytes, replacing
 from bps_core.base.text import decode
 from bps_core.model.checks import check_model
+from bps_core.model.codec import Json, within
+from bps_core.model.formats import exchange
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.formats.bpmn_write import bpmn_text
-from bps_core.model.formats.exchange import (
-    TOTALS,
-    for_prosimos,
-    import_warnings,
-    left_out,
-    sum_warnings,
-    with_loops_once,
-    with_totals,
-)
 from bps_core.model.formats.extension import extended, extension_to_json
 from bps_core.model.formats.prosimos import model_from_json, model_to_json
-from bps_core.model.formats.stored import Json, within
 from bps_core.model.model import Model
 
 logger = logging.getLogger(__name__)
 
-_LINE = 240
+_LINE = 240  # characters, from which a value in `model.json` is spread over several lines
+_TOTALS = "branching_totals"
 
 
 def load_model(folder: Path) -> Model:
@@ -41,13 +34,13 @@ def load_model(folder: Path) -> Model:
         explained |= {item.get("then") for item in stored.get("bps", {}).get("patience", {}).values()}
     process = read_bpmn(folder / "model.bpmn", explained)
     with within(str(path)):
-        model, warnings = with_loops_once(model_from_json(stored, process))
-        warnings += sum_warnings(model)
+        model, warnings = exchange.with_loops_once(model_from_json(stored, process))
+        warnings += exchange.sum_warnings(model)
         if "bps" in stored:
             with within("bps"):
-                model = with_totals(model, stored["bps"].pop(TOTALS, {}))
+                model = exchange.with_totals(model, stored["bps"].pop(_TOTALS, {}))
                 model = extended(model, stored["bps"])
-        warnings += import_warnings(stored, model)
+        warnings += exchange.import_warnings(stored, model)
     with within(str(folder)):
         check_model(model)
     for warning in warnings:
@@ -56,13 +49,13 @@ def load_model(folder: Path) -> Model:
 
 
 def save_model(model: Model, folder: Path, *, export: bool = True) -> None:
-    """An export says what Prosimos would not read."""
-    portable, totals = for_prosimos(model)
-    stored = model_to_json(portable) | {"bps": extension_to_json(model) | ({TOTALS: totals} if totals else {})}
+    """Write a model's folder. With `export`, also log what Prosimos would not read of it."""
+    portable, totals = exchange.for_prosimos(model)
+    stored = model_to_json(portable) | {"bps": extension_to_json(model) | ({_TOTALS: totals} if totals else {})}
     with replacing(folder / "model.bpmn") as diagram, replacing(folder / "model.json") as parameters:
         diagram.write_text(bpmn_text(portable.process), encoding="utf-8")
         parameters.write_text(readable_json(stored) + "\n", encoding="utf-8")
-    if export and (omitted := left_out(model)):
+    if export and (omitted := exchange.left_out(model)):
         logger.info("Prosimos would run this model without %s.", "; ".join(omitted))
     if export and "multitask" in stored:
         logger.info("Prosimos 2.1.0 fails on any 'multitask' section. To run it there, remove that from model.json.")
@@ -79,10 +72,10 @@ def _parsed(text: str) -> Json:
 
 
 def readable_json(value: Any, indent: str = "") -> str:
-    """Indented, but with each small record and each list of numbers on one line."""
+    """Format a value as indented JSON, with each small record and each list of numbers on one line."""
     inner = indent + "  "
     if isinstance(value, dict) and _is_long(value):
-        lines = (f"{inner}{_flat(key)}: {readable_json(item, inner)}" for key, item in value.items())
+        lines = (f"{inner}{_flat(str(key))}: {readable_json(item, inner)}" for key, item in value.items())
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list | tuple) and value and isinstance(value[0], dict) and _is_long(value):
         return "[\n" + ",\n".join(inner + readable_json(item, inner) for item in value) + f"\n{indent}]"
@@ -90,7 +83,7 @@ def readable_json(value: Any, indent: str = "") -> str:
 
 
 def _is_long(value: Any) -> bool:
-    """Most are plainly so by the count of their parts, which saves spelling a deep rule once for each level."""
+    """Tell whether a value needs several lines. Its parts are counted first, which is quicker for a deep rule."""
     parts = [value]
     for part in parts:
         parts += part.values() if isinstance(part, dict) else part if isinstance(part, list | tuple) else ()

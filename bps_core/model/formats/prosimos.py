@@ -1,4 +1,4 @@
-"""The part of `model.json` that is the format of Prosimos."""
+"""Read and write the part of `model.json` that is in the format of Prosimos."""
 
 from dataclasses import replace
 
@@ -6,12 +6,12 @@ from bps_core.base.clock import DAY, HOUR, MINUTE, WEEK
 from bps_core.base.errors import InputError
 from bps_core.base.names import clean_name
 from bps_core.model.availability import ALWAYS, Calendar
+from bps_core.model.codec import Json, amount, distribution_from_json, distribution_to_json, known, within
 from bps_core.model.distribution import Distribution
 from bps_core.model.formats.attribute_json import attributes_to_json, with_attributes
 from bps_core.model.formats.batch_json import batching_from_prosimos, batching_to_prosimos
 from bps_core.model.formats.calendar_json import calendar_from_json, calendar_to_json, nearest_weekly
 from bps_core.model.formats.resource_json import multitasking_to_json, with_multitasking
-from bps_core.model.formats.stored import Json, amount, distribution_from_json, distribution_to_json, known, within
 from bps_core.model.model import Arrivals, Model, Resource
 from bps_core.model.process import Process
 
@@ -25,10 +25,10 @@ def model_from_json(stored: Json, process: Process) -> Model:
         calendars = _calendars(stored)
     with within("resource_profiles"):
         resources = _resources(stored["resource_profiles"], calendars)
-        if sum(each.amount for each in resources) > MOST_RESOURCES:
+        if sum(resource.amount for resource in resources) > MOST_RESOURCES:
             raise InputError(f"There are over {MOST_RESOURCES:,} resources. Lower the amounts.")
     with within("task_resource_distribution"):
-        durations = _durations(stored["task_resource_distribution"], process, {each.id for each in resources})
+        durations = _durations(stored["task_resource_distribution"], process, {resource.id for resource in resources})
     with within("gateway_branching_probabilities"):
         branching = {
             known(item["gateway_id"], process.nodes, "gateway"): _chances(item)
@@ -55,7 +55,7 @@ def model_from_json(stored: Json, process: Process) -> Model:
 
 
 def _chances(gateway: Json) -> dict[str, float]:
-    """The flows without a value share what the others leave."""
+    """Read a gateway's probabilities. The flows without a value share what the others leave."""
     with within(f"gateway '{gateway['gateway_id']}'"):
         paths = gateway["probabilities"]
         given = {
@@ -82,12 +82,13 @@ def _calendars(stored: Json) -> dict[str, Calendar]:
 
 
 def _resources(profiles: list[Json], calendars: dict[str, Calendar]) -> tuple[Resource, ...]:
-    """Prosimos 1 lists a resource in the profile of each of its tasks. The first of those is its pool."""
+    """Read the resources. Prosimos 1 lists one in the profile of each of its tasks; the first becomes its pool."""
     found: dict[str, Resource] = {}
-    for each in (_resource(item, profile, calendars) for profile in profiles for item in profile["resource_list"]):
-        first = found.setdefault(each.id, each)
-        if replace(each, pool=first.pool) != first:
-            raise InputError(f"Several resources have the id '{each.id}'. Give each its own.")
+    for profile in profiles:
+        for resource in (_resource(item, profile, calendars) for item in profile["resource_list"]):
+            first = found.setdefault(resource.id, resource)
+            if replace(resource, pool=first.pool) != first:
+                raise InputError(f"Several resources have the id '{resource.id}'. Give each its own.")
     return tuple(found.values())
 
 
@@ -142,7 +143,7 @@ def model_to_json(model: Model) -> Json:
     def path(flow: str, chance: float) -> Json:
         return {"path_id": flow, "value": chance} | ({"condition_id": flow} if flow in model.conditions else {})
 
-    batches = [{"task_id": task} | batching_to_prosimos(each) for task, each in model.batching.items()]
+    batches = [{"task_id": task} | batching_to_prosimos(rule) for task, rule in model.batching.items()]
     granules = [calendar.granule for calendar in calendars if not calendar.is_crisp]
     return {
         "process_model": "model.bpmn",
@@ -151,7 +152,7 @@ def model_to_json(model: Model) -> Json:
         "arrival_time_distribution": distribution_to_json(model.arrivals.gap),
         "arrival_time_calendar": calendar_to_json(model.arrivals.calendar, False)["time_periods"],
         "gateway_branching_probabilities": [
-            {"gateway_id": gateway, "probabilities": [path(*each) for each in exits.items()]}
+            {"gateway_id": gateway, "probabilities": [path(*pair) for pair in exits.items()]}
             for gateway, exits in model.branching.items()
         ],
         "resource_profiles": [{"id": pool, "name": pool, "resource_list": items} for pool, items in pools.items()],
@@ -176,7 +177,7 @@ def model_to_json(model: Model) -> Json:
 
 
 def _weekly(resource: Resource) -> Calendar:
-    """Prosimos needs a weekly calendar even for a resource whose real availability is under `bps`."""
+    """Return the weekly calendar that Prosimos needs, even if the real availability is in the `bps` section."""
     if not isinstance(resource.availability, Calendar):
         return ALWAYS
     return resource.availability if resource.availability.cycle == WEEK else nearest_weekly(resource.availability)

@@ -1,94 +1,90 @@
-"""What `model.json` says of a resource beyond its calendar: in the `bps` section, and as Prosimos's `multitask`."""
+"""Read and write a resource's entry in the `bps` section, and Prosimos's `multitask` section."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import zip_longest
-from typing import Any
+from typing import Annotated, Any
 
-from bps_core.base.clock import DAY, WEEK, format_instant, parse_instant
+from pydantic import Field
+
+from bps_core.base.clock import DAY, WEEK
 from bps_core.base.errors import InputError
+from bps_core.model import codec
 from bps_core.model.availability import Calendar, Chunks
-from bps_core.model.formats.stored import Json, amount, known, time_from_json, time_to_json, within
+from bps_core.model.codec import Context, Json, StoredBy, amount, known, within
 from bps_core.model.model import UNLIMITED, OtherWork, Resource, Skills
 
-_FLAGS = ("anonymous", "shares_time", "works_holidays", "overtime")
-_TIMES = ("wrap_up", "vacation")
-_KEYS: tuple[str, ...] = (*_FLAGS, *_TIMES, "joins", "leaves", "chunks", "cycle", "capacity", "takes_another")
-_KEYS += ("other_work", "days_off", "skills")
 _MOST_EXPORTED_TASKS = 50  # in hand at once; Prosimos needs an entry for each
+_DEFAULTS = vars(Resource("", "")) | {"chunks": None, "cycle": None}
 
 
-def resource_to_json(resource: Resource, timezone: str) -> Json:
-    extra: Json = {name: True for name in _FLAGS if getattr(resource, name)}
-    for name in ("joins", "leaves"):
-        if math.isfinite(getattr(resource, name)):
-            extra[name] = format_instant(getattr(resource, name), timezone)
-    availability = resource.availability
-    if isinstance(availability, Chunks):
-        extra["chunks"] = asdict(availability)
-    elif availability.cycle != WEEK:
-        extra["cycle"] = {"days": round(availability.cycle / DAY), "periods": availability.periods[:, :2].tolist()}
-    extra |= {name: time_to_json(time) for name in _TIMES if (time := getattr(resource, name))}
-    habits = {
-        "capacity": resource.capacity > 1 and resource.capacity,
-        "takes_another": resource.takes_another,
-        "other_work": resource.other_work and asdict(resource.other_work),
-        "days_off": resource.days_off,
-        "skills": resource.skills and {resource.skills.attribute: list(resource.skills.values)},
-    }
-    return extra | {name: value for name, value in habits.items() if value}
+def resource_to_json(resource: Resource, context: Context) -> Json:
+    """Return those of a resource's properties that differ from the defaults and that Prosimos's profile lacks."""
+    values = _DEFAULTS | {key: value for key, value in vars(resource).items() if value not in (math.inf, -math.inf)}
+    if isinstance(resource.availability, Chunks):
+        values["chunks"] = resource.availability
+    elif resource.availability.cycle != WEEK:
+        values["cycle"] = resource.availability
+    changed = (key for key in _KEYS if values[key] != _DEFAULTS[key])
+    return {key: codec.to_json(_KEYS[key], values[key], context) for key in changed}
 
 
-def extended_resource(resource: Resource, extra: Json, timezone: str) -> Resource:
-    fields: Json = {"takes_another": ()} if "capacity" in extra else {}
-    for name, value in extra.items():
-        with within(f"resource '{resource.id}'"), within(known(name, _KEYS, "key")):
-            fields["availability" if name in ("chunks", "cycle") else name] = _value(name, value, timezone)
-    return replace(resource, **fields)
+def extended_resources(resources: tuple[Resource, ...], extras: Json, context: Context) -> tuple[Resource, ...]:
+    """Add their entries in the `bps` section to the resources. If all have an entry, they take the entries' order."""
+    by_id = {resource.id: resource for resource in resources}
+    for id, extra in extras.items():
+        with within(f"resource '{known(id, by_id, 'resource')}'"):
+            fields: Json = ({"takes_another": ()} if "capacity" in extra else {}) | codec.read_keys(
+                _KEYS, extra, context
+            )
+        fields = {"availability" if key in ("chunks", "cycle") else key: value for key, value in fields.items()}
+        by_id[id] = replace(by_id[id], **fields)
+    return tuple(by_id[id] for id in (extras if len(extras) == len(by_id) else by_id))
 
 
-def _value(name: str, value: Any, timezone: str) -> object:
-    match name:
-        case "joins" | "leaves":
-            return parse_instant(value, timezone)
-        case "chunks":
-            return Chunks(value["share"], value["horizon"], value["chunk"])
-        case "cycle":
-            return _cycle(int(value["days"]), value["periods"])
-        case "capacity":
-            return max(int(amount(value, "It", 10**9)), 1)
-        case "takes_another":
-            return tuple(amount(chance, "A chance", 1) for chance in value)
-        case "other_work":
-            return OtherWork(amount(value["share"], "'share'", 0.99), max(amount(value["spell"], "'spell'"), 1.0))
-        case "days_off":
-            return amount(value, "It", 0.99)
-        case "skills":
-            lists = list(value.values()) if isinstance(value, dict) else []
-            if len(lists) != 1 or not isinstance(lists[0], list) or not lists[0]:
-                raise InputError('Give one attribute and a list of its values, like {"service": ["loans"]}.')
-            return Skills(next(iter(value)), tuple(map(str, lists[0])))
-    return time_from_json(value) if name in _TIMES else bool(value)
+def _skills_from_json(item: Any) -> Skills:
+    lists = list(item.values()) if isinstance(item, dict) else []
+    if len(lists) != 1 or not isinstance(lists[0], list) or not lists[0]:
+        raise InputError('Give one attribute and a list of its values, like {"service": ["loans"]}.')
+    return Skills(next(iter(item)), tuple(map(str, lists[0])))
 
 
-def _cycle(days: int, periods: list[tuple[float, float]]) -> Calendar:
+def _cycle_from_json(item: Json) -> Calendar:
+    days, periods = int(item["days"]), item["periods"]
     if days < 1 or not all(0 <= begin < end <= days * DAY for begin, end in periods):
         raise InputError(f"A period lies outside the cycle of {days} days. Give seconds from the cycle's start.")
     return Calendar.crisp(periods, days * DAY)
 
 
+def _cycle_to_json(calendar: Calendar) -> Json:
+    return {"days": round(calendar.cycle / DAY), "periods": calendar.periods[:, :2].tolist()}
+
+
+# The keys of a resource's entry, each with the type by which it is stored.
+_KEYS: dict[str, Any] = {
+    **dict.fromkeys(("anonymous", "shares_time", "works_holidays", "overtime"), bool),
+    **dict.fromkeys(("joins", "leaves"), codec.Instant),
+    "chunks": Chunks,
+    "cycle": Annotated[Any, StoredBy(_cycle_from_json, _cycle_to_json)],
+    **dict.fromkeys(("wrap_up", "vacation"), codec.Time),
+    "capacity": Annotated[int, Field(ge=1, le=10**9)],
+    "takes_another": tuple[codec.Chance, ...],
+    "other_work": OtherWork,
+    "days_off": codec.LostShare,
+    "skills": Annotated[Any, StoredBy(_skills_from_json, lambda skills: {skills.attribute: skills.values})],
+}
+
+
 def with_multitasking(resources: tuple[Resource, ...], section: Json) -> tuple[Resource, ...]:
-    """Chances that differ by the hour, in a `local` section, are averaged."""
-    chances = {}
+    """Apply Prosimos's `multitask` section. Chances that differ by the hour, in a `local` one, are averaged."""
+    by_id = {resource.id: resource for resource in resources}
     for item in section["values"]:
         hours = [hour for day in item["weekly_probability"] for hour in day] if "weekly_probability" in item else [item]
         levels = zip_longest(*(_chances(hour["multitask_info"]) for hour in hours), fillvalue=0.0)
-        who = known(str(item["resource_id"]), [each.id for each in resources], "resource")
-        chances[who] = tuple(sum(level) / len(level) for level in levels)
-    return tuple(
-        replace(each, capacity=len(own) + 1, takes_another=own) if any(own := chances.get(each.id, ())) else each
-        for each in resources
-    )
+        id = known(str(item["resource_id"]), by_id, "resource")
+        if any(chances := tuple(sum(level) / len(level) for level in levels)):
+            by_id[id] = replace(by_id[id], capacity=len(chances) + 1, takes_another=chances)
+    return tuple(by_id.values())
 
 
 def _chances(levels: list[Json]) -> list[float]:
@@ -100,12 +96,12 @@ def _chances(levels: list[Json]) -> list[float]:
 
 
 def needs_multitask_section(resources: tuple[Resource, ...]) -> bool:
-    """Prosimos 2.1.0 fails on any such section, so a system that is never busy does not call for one."""
-    return any(1 < each.capacity < UNLIMITED and not each.shares_time for each in resources)
+    """Tell whether anyone multitasks. A system does not count, since Prosimos 2.1.0 fails on any such section."""
+    return any(1 < who.capacity < UNLIMITED and not who.shares_time for who in resources)
 
 
 def multitasking_to_json(resources: tuple[Resource, ...]) -> Json:
-    """Prosimos lets a resource that it does not find here take any number of tasks, so all are listed."""
+    """Write the `multitask` section. It lists all resources, since Prosimos sets no limit for one that it lacks."""
 
     def levels(resource: Resource) -> list[Json]:
         count = 0 if resource.shares_time else min(resource.capacity, _MOST_EXPORTED_TASKS) - 1
@@ -115,6 +111,6 @@ def multitasking_to_json(resources: tuple[Resource, ...]) -> Json:
     if not needs_multitask_section(resources):
         return {}
     values = [
-        {"resource_id": each.id, "r_workload": 1 / len(resources), "multitask_info": levels(each)} for each in resources
+        {"resource_id": who.id, "r_workload": 1 / len(resources), "multitask_info": levels(who)} for who in resources
     ]
     return {"multitask": {"type": "global", "values": values}}

@@ -1,4 +1,4 @@
-"""A process in the making, and the rewrites that bring BPMN's shorthands into the form that is simulated."""
+"""Build a process step by step, and rewrite BPMN's shorthands into the nodes that are simulated."""
 
 from collections import defaultdict
 from collections.abc import Container
@@ -9,7 +9,7 @@ from bps_core.model.process import EVERYTHING, Flow, Kind, Node, Process
 
 
 class Sketch:
-    """A rewrite keeps the ids of the flows that leave a gateway, since a model's probabilities refer to them."""
+    """A sketch is a process that can still be edited. Rewrites keep the ids of a gateway's exits, which models use."""
 
     def __init__(self) -> None:
         self.nodes: dict[str, Node] = {}
@@ -52,11 +52,11 @@ class Sketch:
         return Process.of(self.nodes.values(), self.flows.values())
 
     def forks(self, members: list[str]) -> bool:
-        """Can several tokens be among these nodes at once?"""
+        """Tell whether several tokens can be among these nodes at once."""
         return any(len(self._exits[id]) > 1 and self.nodes[id].kind != Kind.EXCLUSIVE for id in members)
 
     def begin_with(self, members: list[str]) -> None:
-        """Gives the outermost process its one start event."""
+        """Give the outermost process exactly one start event."""
         starts = self._of_kind(Kind.START, members)
         if len(starts) != 1 or self._entries[starts[0]]:
             self._lead_into(self._new("start", Kind.START), members)
@@ -94,7 +94,7 @@ class Sketch:
         self.connect(end, catcher)
 
     def repeat(self, first: str, last: str, name: str) -> tuple[str, str]:
-        """Draws the loop that a marker stands for, from one node to another. Gives its new first and last node."""
+        """Draw the loop that a marker stands for around two nodes, and return its new first and last node."""
         merge, decision = self._new(f"{first}_loop_start", Kind.EXCLUSIVE), self._new(f"{first}_loop", Kind.EXCLUSIVE)
         self.amend(decision, name=name, repeats=True)
         onward = self._new(f"{first}_loop_end", Kind.TIMER)
@@ -108,7 +108,10 @@ class Sketch:
         return merge, onward
 
     def watch(self, first: str, last: str, members: list[str], timers: dict[str, bool]) -> None:
-        """Boundary timers, each with whether it interrupts, start beside an activity. The first to end cancels."""
+        """Start boundary timers beside an activity, so that whichever ends first cancels the others.
+
+        `timers` says of each whether it interrupts. One that does not cancels nothing.
+        """
         gateway = self._new(f"{first}_watch", Kind.INCLUSIVE)
         self.amend(gateway, watches=True)
         self._move_entries(first, gateway)
@@ -120,7 +123,7 @@ class Sketch:
             self.amend(timer, cancels=(*members, *(other for other in timers if other != timer)))
 
     def decide_after(self, id: str, conditions: int, default: bool) -> None:
-        """Conditions on a task's exits are an inclusive gateway; a single one beside a default is exclusive."""
+        """Turn conditions on a task's exits into a gateway: exclusive for one beside a default, else inclusive."""
         exits = len(self._exits[id])
         if exits > 1:
             kind = Kind.EXCLUSIVE if default and conditions == 1 and exits == 2 else Kind.INCLUSIVE
@@ -129,14 +132,14 @@ class Sketch:
             self.connect(id, gateway)
 
     def merge_before(self, id: str) -> None:
-        """Draws the merge that several flows into a task or an event imply."""
+        """Draw the merge that several flows into a task or an event imply."""
         if len(self._entries[id]) > 1:
             gateway = self._new(f"{id}_merge", Kind.EXCLUSIVE)
             self._move_entries(id, gateway)
             self.connect(gateway, id)
 
     def end_once(self) -> None:
-        """Leads all branches to one end event. A terminate event stays as the step before it, unless it is alone."""
+        """Lead all branches to one end event. A terminate event stays as the step before it, unless it is alone."""
         last = [node for node in self.nodes.values() if not self._exits[node.id]]
         for node in last if len(last) > 1 else ():
             if node.kind == Kind.END and node.cancels:
@@ -151,7 +154,7 @@ class Sketch:
                 self.connect(id, end)
 
     def _lead_into(self, entry: str, members: list[str]) -> bool:
-        """One of the start events happens; if there is none, all nodes without an entry begin. Are those several?"""
+        """Connect `entry` to a choice of the start events, or else to all first nodes. Tell whether it forks."""
         starts = self._of_kind(Kind.START, members)
         firsts = starts or [id for id in members if not self._entries[id] and id not in self._joins]
         if len(firsts) > 1:

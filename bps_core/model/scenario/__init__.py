@@ -1,1 +1,1 @@
-"""Scenarios: changes to a model, each for good or within a window of time."""
+"""Read scenarios, which change a model for good or within a window of time."""

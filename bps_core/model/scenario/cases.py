@@ -1,4 +1,4 @@
-"""The cases that a change is about, and changes to their attributes."""
+"""Select the cases that a change is about, and change their attributes."""
 
 import math
 import re
@@ -10,9 +10,9 @@ from typing import Any, Self
 from bps_core.base import quantities
 from bps_core.base.errors import InputError, shown, suggest
 from bps_core.model.attributes import Assignments, Choice, Source
+from bps_core.model.codec import known
 from bps_core.model.conditions import Comparison, Condition, Value, as_number
 from bps_core.model.distribution import Distribution
-from bps_core.model.formats.stored import known
 from bps_core.model.model import Model, Skills
 from bps_core.model.rules import Leaf, Rule, Split, map_leaves
 from bps_core.model.scenario import fields, values
@@ -24,7 +24,7 @@ _OPERATORS |= {"over": ">", "above": ">", "under": "<", "below": "<", "at least"
 
 @dataclass(frozen=True)
 class Cases:
-    """Those in which, for each attribute, one of some comparisons holds."""
+    """Selects the cases in which, for every tested attribute, at least one of its comparisons holds."""
 
     tests: tuple[tuple[Comparison, ...], ...] = ()
 
@@ -34,9 +34,8 @@ class Cases:
             return cls()
         if not isinstance(given, dict) or not given:
             raise InputError(f"'{given}' names no cases. Write it like {{priority: high}} or {{amount: '> 500'}}.")
-        return cls(
-            tuple(tuple(_comparison(model, name, text) for text in values.texts(each)) for name, each in given.items())
-        )
+        tests = (tuple(_comparison(model, name, text) for text in values.texts(given[name])) for name in given)
+        return cls(tuple(tests))
 
     @property
     def are_all(self) -> bool:
@@ -50,21 +49,20 @@ class Cases:
         if self.are_all:
             return None
         named = self.tests[0]
-        if self.tests[1:] or not all(each.operator == "=" and isinstance(each.value, str) for each in named):
+        if self.tests[1:] or not all(test.operator == "=" and isinstance(test.value, str) for test in named):
             raise InputError("Skills go by the texts of one attribute. Write them like {service: [loans, cards]}.")
-        return Skills(named[0].attribute, tuple(str(each.value) for each in named))
+        return Skills(named[0].attribute, tuple(str(test.value) for test in named))
 
     def narrowed(self, rule: Rule[Leaf], change: Callable[[Leaf], Leaf]) -> Rule[Leaf]:
-        """A rule whose leaves are changed for these cases alone."""
+        """Return the rule with its leaves changed for these cases, and left as they are for all others."""
         passed = map_leaves(rule, change)
         for comparisons in self.tests:
-            texts = tuple(each.value for each in comparisons if isinstance(each.value, str))
+            texts = tuple(test.value for test in comparisons if isinstance(test.value, str))
             name = comparisons[0].attribute
             asked: Rule[Leaf] = Split(name, None, 0.0, passed, rule, texts) if texts else rule
-            for low, high in (span for each in comparisons if each.value not in texts for span in each.ranges()):
-                asked = Split(
-                    name, None, low, Split(name, None, high, asked, passed) if high < math.inf else passed, asked
-                )
+            for low, high in (span for test in comparisons if test.value not in texts for span in test.ranges()):
+                above_low = Split(name, None, high, asked, passed) if high < math.inf else passed
+                asked = Split(name, None, low, above_low, asked)
             passed = asked
         return passed
 
@@ -97,7 +95,7 @@ def _sources(model: Model, name: str) -> list[Source]:
             f"that make a difference. To keep another, discover it again with --attribute {shown(name)}."
         )
     known(name, names, "attribute")
-    return [source for each, source in model.sources() if each == name]
+    return [source for attribute, source in model.sources() if attribute == name]
 
 
 def _texts(sources: list[Source]) -> list[str]:
@@ -107,7 +105,7 @@ def _texts(sources: list[Source]) -> list[str]:
 
 def with_attribute(model: Model, name: str, effect: str, value: Any) -> Model:
     """Change an attribute wherever it is set. `probabilities` for a new name make a new attribute of cases."""
-    is_new = effect == "probabilities" and all(name != each for each, _ in model.assignments())
+    is_new = effect == "probabilities" and all(name != attribute for attribute, _ in model.assignments())
     if is_new:
         model = replace(model, case_attributes=model.case_attributes | {name: Choice({"": 1.0})})
     texts = _texts(_sources(model, name))
@@ -133,24 +131,22 @@ def with_attribute(model: Model, name: str, effect: str, value: Any) -> Model:
         raise InputError(f"'{name}' is not drawn as a number, so it has no scale. Give it a value or probabilities.")
 
     def within(assignments: dict[str, Any]) -> Assignments:
-        return {each: map_leaves(rule, changed) if each == name else rule for each, rule in assignments.items()}
+        return {key: map_leaves(rule, changed) if key == name else rule for key, rule in assignments.items()}
 
     return replace(
         model,
         global_attributes=within(model.global_attributes),
         case_attributes=within(model.case_attributes),
-        event_attributes={task: within(each) for task, each in model.event_attributes.items()},
+        event_attributes={task: within(rules) for task, rules in model.event_attributes.items()},
     )
 
 
 def _with_probabilities(source: Source, name: str, given: dict[str, float], spelt: Callable[[str], Value]) -> Choice:
-    """The values that are not named share the rest in their old proportions."""
+    """Give some values their probabilities. The others share the rest in their old proportions."""
     chosen = {spelt(text): chance for text, chance in given.items()}
     old = source.probabilities if isinstance(source, Choice) else {}
-    others, rest = (
-        {key: p for key, p in old.items() if key not in chosen and p > 0} or {"": 1.0},
-        1 - sum(chosen.values()),
-    )
+    others = {key: p for key, p in old.items() if key not in chosen and p > 0} or {"": 1.0}
+    rest = 1 - sum(chosen.values())
     if rest < -1e-6:
         raise InputError(f"The probabilities of '{name}' sum to {1 - rest:g}. Make them sum to 1 at most.")
     return Choice(chosen | {key: max(rest, 0) * p / sum(others.values()) for key, p in others.items()})

@@ -1,4 +1,4 @@
-"""One change of a scenario: what it is about, what it does, and when."""
+"""Apply one change of a scenario to a model."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from bps_core.base.errors import InputError
 from bps_core.model.availability import Calendar, Chunks
-from bps_core.model.formats.stored import within
+from bps_core.model.codec import within
 from bps_core.model.model import Model, Resource
 from bps_core.model.process import Kind
 from bps_core.model.scenario import cases, serving, staffing, values, work
@@ -24,7 +24,7 @@ class Change:
 
     @property
     def given(self) -> dict[str, Any]:
-        """The change as it was written."""
+        """Return the change as it was written."""
         return self.form.given
 
     @property
@@ -33,7 +33,7 @@ class Change:
 
     @property
     def demand(self) -> float | None:
-        """The factor on the arrivals, if the change is about them."""
+        """Return the factor on the arrivals, or None if the change is not about them."""
         return self.form.arrivals
 
     def window(self, start: float, timezone: str) -> tuple[float, float]:
@@ -72,7 +72,7 @@ class Change:
             case "activities" | "resources":
                 tasks = work.tasks_named(process, form.activities)
                 if effect == "duration" and which.are_all:
-                    return work.with_durations(model, tasks, {each.id for each in chosen}, value)
+                    return work.with_durations(model, tasks, {resource.id for resource in chosen}, value)
                 return _ON_TASKS[effect](model, tasks, value, which)
             case "timers":
                 timers = work.nodes_named(process.of_kind(Kind.TIMER), form.timers, "timer")
@@ -86,7 +86,7 @@ class Change:
             case "holidays":
                 return replace(model, holidays=tuple(sorted({*model.holidays, *value})))
             case "roster":
-                return staffing.with_shifts(model, [(each.resource, each.start, each.end) for each in value])
+                return staffing.with_shifts(model, [(row.resource, row.start, row.end) for row in value])
             case "after":
                 gateways = work.decisions_after(process, form.after)
             case _:
@@ -119,4 +119,4 @@ def _with_staff_effect(model: Model, chosen: list[Resource], effect: str, value:
             return staffing.amend(model, chosen, availability=Calendar.crisp(value))
         case "chunks":
             return staffing.amend(model, chosen, availability=Chunks(value.share, value.horizon, value.chunk))
-    return staffing.with_habit(model, chosen, effect, value)
+    return staffing.with_property(model, chosen, effect, value)

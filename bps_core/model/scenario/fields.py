@@ -1,4 +1,4 @@
-"""The kinds of value that a scenario or a plan may hold, as types for pydantic."""
+"""Define the kinds of value that a scenario or a plan may hold, as types for pydantic."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from bps_core.base import quantities
 from bps_core.base.errors import InputError, shown
 from bps_core.base.sections import SCALAR, SCALARS, ReadBy, Schema, Section
+from bps_core.model.codec import known
 from bps_core.model.distribution import Distribution, fixed
-from bps_core.model.formats.stored import known
+from bps_core.model.formats.calendar_json import time_of_day
 from bps_core.model.scenario import hours, values
 from bps_core.model.service import DISCIPLINES
 from bps_core.model.waits import Timer
@@ -33,7 +34,7 @@ def scale(value: Any) -> float:
 
 @dataclass(frozen=True)
 class Retiming:
-    """A change to some times: either a factor on them as they are, or a fixed number of seconds in their place."""
+    """Changes a distribution of times, either by a factor or to a fixed number of seconds."""
 
     factor: float | None = None
     seconds: float = 0.0
@@ -65,7 +66,7 @@ def version(newest: int) -> ReadBy:
             raise InputError(f"It has the format version {value}. Upgrade bps to read it.")
         return number
 
-    return ReadBy(read, {"enum": [kind(each) for kind in (int, str) for each in range(1, newest + 1)]})
+    return ReadBy(read, {"enum": [kind(number) for kind in (int, str) for number in range(1, newest + 1)]})
 
 
 def or_none(read: Callable[[Any], Any], schema: Schema = SCALAR) -> ReadBy:
@@ -80,7 +81,7 @@ def mapping_of(values_schema: Schema) -> Schema:
 def _shares(value: Any) -> dict[str, float]:
     if not isinstance(value, dict) or not value:
         raise InputError(f"{shown(value)} is not a mapping. Write it like {{Approve: 80%}}.")
-    return {name: quantities.share(each) for name, each in value.items()}
+    return {name: quantities.share(share) for name, share in value.items()}
 
 
 def _names(value: Any) -> str | list[str]:
@@ -108,5 +109,5 @@ WeeklyAmount = Annotated[float, _money(r"(?:/|per |a )\s*w(?:k|eek)?")]
 Seconds = Annotated[float, ReadBy(values.seconds)]
 Time = Annotated[Retiming, ReadBy(Retiming.of, SCALED)]
 Hours = Annotated[hours.Spans, ReadBy(hours.working_hours, SCALARS | {"examples": ["Mon-Fri 08:00-17:00"]})]
-TimesOfDay = Annotated[list[float], ReadBy(lambda value: list(map(hours.time_of_day, values.texts(value))), SCALARS)]
+TimesOfDay = Annotated[list[float], ReadBy(lambda value: list(map(time_of_day, values.texts(value))), SCALARS)]
 Weekdays = Annotated[tuple[int, ...], ReadBy(hours.weekdays, SCALARS)]

@@ -1,31 +1,30 @@
-"""A scenario file, and the timeline that it makes of a model."""
+"""Read a scenario file, and turn a model into the timeline that the scenario describes."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from bps_core.base.errors import InputError
 from bps_core.base.files import read_bytes
 from bps_core.base.text import decode
 from bps_core.base.yaml_text import as_text, parse_yaml, to_yaml
 from bps_core.model.checks import check_model
-from bps_core.model.formats.stored import within
+from bps_core.model.codec import within
 from bps_core.model.model import Model
 from bps_core.model.roster import with_roster_from
 from bps_core.model.scenario import staffing
+from bps_core.model.scenario.changes import Change
+from bps_core.model.scenario.form import ScenarioForm
 from bps_core.model.staff import one_by_one
 from bps_core.model.timeline import Demand, Timeline
-
-if TYPE_CHECKING:
-    from bps_core.model.scenario.changes import Change
 
 
 @dataclass(frozen=True)
 class Scenario:
     name: str
     place: str
-    changes: tuple["Change", ...]
+    changes: tuple[Change, ...]
 
     @classmethod
     def of(cls, source: Any, name: str | None = None) -> "Scenario":
@@ -48,10 +47,6 @@ class Scenario:
 
     @classmethod
     def _of_document(cls, document: Any, name: str, place: str) -> Self:
-        # A run without a scenario need not wait for pydantic.
-        from bps_core.model.scenario.changes import Change
-        from bps_core.model.scenario.form import ScenarioForm
-
         document = {"changes": document} if isinstance(document, list) else document
         if not isinstance(document, dict):
             raise InputError("It holds no changes. Begin with `changes:` and a list.")
@@ -62,7 +57,7 @@ class Scenario:
         return to_yaml({"name": self.name, "changes": [change.given for change in self.changes]})
 
     def timeline(self, model: Model, start: float) -> Timeline:
-        """Changes apply in their order. `start` is the instant at which the run begins."""
+        """Apply the changes in their order, for a run that begins at the instant `start`."""
         model = one_by_one(model)
         windows, demand = [], []
         for number, change in enumerate(self.changes, start=1):
@@ -86,6 +81,6 @@ class Scenario:
 
 
 def under_scenario(model: Model, scenario: Any, start: float, roster: Any = None) -> Timeline:
-    """A scenario is whatever `Scenario.of` takes, and a roster is a path or a frame. Either may be None."""
+    """Apply an optional roster (a path or a frame) and an optional scenario (whatever `Scenario.of` takes)."""
     model = model if roster is None else with_roster_from(model, roster)
     return Timeline.of(model) if scenario is None else Scenario.of(scenario).timeline(model, start)

@@ -1,4 +1,4 @@
-"""What a scenario file may say. `bps schema scenario` prints this as a JSON schema."""
+"""Define what a scenario file may say. `bps schema scenario` prints this as a JSON schema."""
 
 from datetime import date
 from functools import partial
@@ -30,12 +30,12 @@ from bps_core.model.scenario.fields import (
 
 FORMAT_VERSION = 3
 
-_HABITS = ("capacity", "shares_time", "wrap_up", "other_work", "vacation", "days_off", "overtime", "works_holidays")
+_BEHAVIOUR = ("capacity", "shares_time", "wrap_up", "other_work", "vacation", "days_off", "overtime", "works_holidays")
 _HEADCOUNTS = ("add", "remove", "headcount")
-# What each subject can have done to it.
+# The effects that each subject can have.
 EFFECTS = {
     "activities": ("duration", "wait", "order", "priority", "batch", "patience", "cost"),
-    "resources": (*_HEADCOUNTS, "learn", "skills", "calendar", "chunks", "cost_per_hour", "duration", *_HABITS),
+    "resources": (*_HEADCOUNTS, "learn", "skills", "calendar", "chunks", "cost_per_hour", "duration", *_BEHAVIOUR),
     "timers": ("wait",),
     "gateway": ("probabilities",),
     "after": ("probabilities",),
@@ -48,7 +48,11 @@ EFFECTS = {
 _NARROWING = {"activities": ("resources", "when"), "gateway": ("when",), "after": ("when",)}
 _NARROWED_BY = {"resources": {"duration"}, "when": {"duration", "wait", "priority", "probabilities"}}
 _EXCLUSIVE = (*combinations(_HEADCOUNTS, 2), ("calendar", "chunks"), ("probabilities", "value"), ("resources", "when"))
-_FOR_GOOD = ("learn", "holidays", "roster")  # a run's phases share their skills, and the others have their own dates
+_FOR_GOOD = (
+    "learn",
+    "holidays",
+    "roster",
+)  # these take no window: all phases share who can do what, and the others have dates
 _WINDOW = ("from", "until")
 _LARGEST = 10**6  # of a batch, a capacity or a level of priority
 

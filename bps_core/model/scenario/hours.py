@@ -1,26 +1,23 @@
-"""Weekdays, times of day and working hours, as people type them."""
+"""Read weekdays and working hours as people type them."""
 
 import logging
 import re
 from collections.abc import Iterator
 from typing import Any
 
-from bps_core.base.clock import DAY, HOUR, MINUTE, WEEKDAYS
+from bps_core.base.clock import DAY, HOUR, WEEKDAYS
 from bps_core.base.errors import InputError, shown, suggest
-from bps_core.model.formats.calendar_json import clock_text, weekly_spans
+from bps_core.model.formats.calendar_json import NOON, clock_parts, clock_text, time_of_day, weekly_spans
 from bps_core.model.scenario.values import texts
 
 logger = logging.getLogger(__name__)
 
 Spans = tuple[tuple[float, float], ...]  # seconds since Monday's midnight
 
-_NOON = 12 * HOUR
 _DASH = r"\s*(?:[-\u2013\u2014]|\b(?:to|till|until|through|thru)\b)\s*"
 _AND = r"\s*(?:[,;&+/]|\band\b)\s*"
 _TIME = r"(?:\d[\d:.]*(?:h\d*)?(?:\s*[ap]\.?m\b\.?)?|noon|midnight)"
 _HOURS = re.compile(rf"({_TIME}){_DASH}({_TIME})", re.IGNORECASE)
-_CLOCK = re.compile(r"(\d\d?)(?:h|[:.h]?([0-5]\d)(?::(\d\d(?:\.\d+)?))?h?)?\s*(?:([ap])\.?m\.?)?")
-_NAMED_TIMES = {"noon": "12:00pm", "midnight": "12:00am"}
 _NAMED_DAYS = {"weekday": "Mon-Fri", "weekend": "Sat-Sun", "daily": "Mon-Sun", "every day": "Mon-Sun"}
 _EARLIEST_USUAL_START = 5 * HOUR
 
@@ -38,25 +35,6 @@ def weekdays(value: Any) -> tuple[int, ...]:
         ends = [_weekday(day) for day in re.split(_DASH, days, maxsplit=1)]
         found += [(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)]
     return tuple(found)
-
-
-def time_of_day(text: str) -> float:
-    """Return the seconds since midnight in a text such as `17:30`, `17.30`, `1730`, `17h30` or `5:30 pm`."""
-    match = _clock(text)
-    hour, minute, second = (float(part or 0) for part in match.groups()[:3])
-    if match[4] and 1 <= hour <= 12:
-        hour = hour % 12 + 12 * (match[4] == "p")
-    seconds = hour * HOUR + minute * MINUTE + second
-    if seconds > DAY or (match[4] and (match[4] == "p") != (seconds >= _NOON)):
-        raise InputError(f"{shown(text)} is not a time of day. Write it like 08:30.")
-    return DAY if seconds >= DAY - 1 else seconds
-
-
-def _clock(text: str) -> re.Match[str]:
-    spelt = text.strip().lower()
-    if not (match := _CLOCK.fullmatch(_NAMED_TIMES.get(spelt, spelt))):
-        raise InputError(f"{shown(text)} is not a time of day. Write it like 08:30.")
-    return match
 
 
 def _shifts(text: str) -> Iterator[tuple[float, float]]:
@@ -77,18 +55,19 @@ def _shifts(text: str) -> Iterator[tuple[float, float]]:
 def _range_of_hours(first: str, last: str) -> tuple[float, float]:
     """Read both ends. Hours that may be meant on a 12-hour clock, such as `9:00-5:00`, are never taken in silence."""
     begin, end = time_of_day(first), time_of_day(last)
-    open_begin, open_end = (not _clock(text)[4] and 1 <= int(_clock(text)[1]) <= 12 for text in (first, last))
-    if _clock(first)[4] or _clock(last)[4]:  # `9-5pm` and `1-5pm`: the end without a mark makes the shift short
-        begins = (begin % _NOON, begin % _NOON + _NOON) if open_begin and first[0] != "0" else (begin,)
-        ends = (end % _NOON, end % _NOON + _NOON) if open_end and last[0] != "0" else (end,)
+    clocks = clock_parts(first), clock_parts(last)
+    open_begin, open_end = (not clock[4] and 1 <= int(clock[1]) <= 12 for clock in clocks)
+    if any(clock[4] for clock in clocks):  # in `9-5pm` and `1-5pm`, the unmarked end is taken to make the shift short
+        begins = (begin % NOON, begin % NOON + NOON) if open_begin and first[0] != "0" else (begin,)
+        ends = (end % NOON, end % NOON + NOON) if open_end and last[0] != "0" else (end,)
         return min(((b, e) for b in begins for e in ends), key=lambda pair: (pair[1] - pair[0]) % DAY or DAY)
     if open_begin and open_end and end < begin:
-        by_day, as_written = _spelt(begin, end + _NOON), _spelt(begin, end)
+        by_day, as_written = _spelt(begin, end + NOON), _spelt(begin, end)
         if last[0] != "0":
             raise InputError(f"'{first}-{last}' can be read in two ways. Write {by_day}, or {as_written} overnight.")
         logger.warning("The hours %s are read as ending on the next day. If they do not, write %s.", as_written, by_day)
-    elif open_begin and open_end and begin < min(end, _EARLIEST_USUAL_START) and first[0] != "0" and end < _NOON:
-        by_day = _spelt(begin + _NOON, end + _NOON)
+    elif open_begin and open_end and begin < min(end, _EARLIEST_USUAL_START) and first[0] != "0" and end < NOON:
+        by_day = _spelt(begin + NOON, end + NOON)
         logger.warning("The hours %s-%s are read as before noon. If they are not, write %s.", first, last, by_day)
     return begin, end
 

@@ -1,4 +1,4 @@
-"""Changes to how waiting work is served. Each takes the tasks, the value, and the cases that the change is about."""
+"""Change how waiting work is served. Each function takes the tasks, the new value, and the selected cases."""
 
 from dataclasses import replace
 from typing import Any
@@ -20,14 +20,14 @@ def with_order(model: Model, tasks: list[Node], order: str, _: Cases) -> Model:
 
 
 def with_priority(model: Model, tasks: list[Node], level: int | None, cases: Cases) -> Model:
-    """Replace the priority of just this work. No level for all cases ends every priority at these tasks."""
+    """Set the priority of these tasks and cases. No level, for all cases, removes every priority at the tasks."""
     ids, everywhere = tuple(task.id for task in tasks), tuple(task.id for task in model.process.tasks)
     kept = []
-    for each in model.priorities:
-        if each.condition != cases.condition and not (cases.are_all and level is None):
-            kept.append(each)
-        elif elsewhere := tuple(task for task in each.tasks or everywhere if task not in (ids or everywhere)):
-            kept.append(replace(each, tasks=elsewhere))
+    for old in model.priorities:
+        if old.condition != cases.condition and not (cases.are_all and level is None):
+            kept.append(old)
+        elif elsewhere := tuple(task for task in old.tasks or everywhere if task not in (ids or everywhere)):
+            kept.append(replace(old, tasks=elsewhere))
     added = [] if level is None else [PriorityClass(level, cases.condition, ids)]
     return replace(model, priorities=(*kept, *added))
 
@@ -51,9 +51,8 @@ def with_batches(model: Model, tasks: list[Node], batch: form.Batch | None, _: C
         shared = old.shared if batch.shared is None else batch.shared
         return replace(old, factors=factors, parallel=parallel, shared=shared)
 
-    return replace(
-        model, batching=model.batching | {each.id: changed(model.batching.get(each.id, Batching())) for each in tasks}
-    )
+    batching = {task.id: changed(model.batching.get(task.id, Batching())) for task in tasks}
+    return replace(model, batching=model.batching | batching)
 
 
 def with_patience(model: Model, tasks: list[Node], given: form.Patience | None, _: Cases) -> Model:
@@ -78,4 +77,4 @@ def with_fixed_cost(model: Model, tasks: list[Node], cost: float, _: Cases) -> M
 
 
 def _without(by_task: dict[str, Any], tasks: list[Node]) -> dict[str, Any]:
-    return {task: each for task, each in by_task.items() if all(task != other.id for other in tasks)}
+    return {task: value for task, value in by_task.items() if all(task != other.id for other in tasks)}

@@ -1,7 +1,8 @@
-"""Changes to resources. One who is absent joins at infinity, so every phase has the same resources."""
+"""Change a model's resources. An absent resource joins at infinity, so that every phase has the same ones."""
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 from itertools import cycle, islice
@@ -21,22 +22,25 @@ _USUAL_SPELL = 30 * MINUTE  # of other work, for a resource that had none
 
 
 def named(model: Model, patterns: Any) -> list[Resource]:
-    """By name, by pool, or by the name that the members of an `amount` share."""
+    """Return the resources that match by name, by pool, or by the name that the members of an `amount` share."""
     if patterns == "*":
         return list(model.resources)
-    names = {at: (each.name, each.pool, re.sub(r"_\d+$", "", each.name)) for at, each in enumerate(model.resources)}
+    names = {at: (who.name, who.pool, re.sub(r"_\d+$", "", who.name)) for at, who in enumerate(model.resources)}
     return [model.resources[at] for at in values.matching(patterns, names, "resource")]
 
 
 def amend(model: Model, chosen: list[Resource], **fields: Any) -> Model:
-    ids = {each.id for each in chosen}
-    return replace(
-        model, resources=tuple(replace(each, **fields) if each.id in ids else each for each in model.resources)
-    )
+    return _changed(model, chosen, lambda _: fields)
+
+
+def _changed(model: Model, chosen: list[Resource], fields_for: Callable[[Resource], dict[str, Any]]) -> Model:
+    ids = {who.id for who in chosen}
+    staff = tuple(replace(who, **fields_for(who)) if who.id in ids else who for who in model.resources)
+    return replace(model, resources=staff)
 
 
 def remove(model: Model, chosen: list[Resource], how_many: int | None) -> Model:
-    """Remove the last so many of the chosen who would stay, or all of them for None."""
+    """Remove the last `how_many` of the chosen resources that would stay, or all of them if that is None."""
     if how_many is not None:
         staying = _staying(chosen)
         chosen = staying[-count(how_many, len(staying)) :]
@@ -45,14 +49,14 @@ def remove(model: Model, chosen: list[Resource], how_many: int | None) -> Model:
 
 def add(model: Model, chosen: list[Resource], how_many: int, *, present: bool) -> tuple[Model, list[Resource]]:
     """Add copies of the chosen in turn, with their skills, speed and shares. Return the model and the copies."""
-    originals = [each for each in chosen if each.leaves == math.inf] or chosen
-    copies, earlier = [], sum(" (added " in each.id for each in model.resources)
+    originals = [who for who in chosen if who.leaves == math.inf] or chosen
+    copies, earlier = [], sum(" (added " in who.id for who in model.resources)
     for number, original in enumerate(islice(cycle(originals), how_many)):
         suffix = f" (added {earlier + number + 1})"
         copy = replace(original, id=original.id + suffix, name=original.name + suffix)
         copies.append((original.id, replace(copy, joins=-math.inf if present else math.inf, leaves=math.inf)))
 
-    names = {resource_key(each.name): each.id for each in originals}
+    names = {resource_key(who.name): who.id for who in originals}
     shifts = [
         shift._replace(resource=new.name)
         for shift in model.roster
@@ -66,46 +70,44 @@ def with_headcount(
     model: Model, chosen: list[Resource], wanted: int, *, in_force: bool
 ) -> tuple[Model, list[Resource]]:
     """Remove the last of the chosen or add copies of them. Return the model, and the chosen with any copies."""
-    team = [each for each in chosen if each.leaves == math.inf]
+    team = [who for who in chosen if who.leaves == math.inf]
     model, copies = add(model, chosen, wanted - len(team), present=False) if wanted > len(team) else (model, [])
     if in_force:
         staying = _staying(team)
-        spare = [*copies, *(each for each in team if each.joins == math.inf)]
-        model = amend(
-            amend(model, staying[wanted:], joins=math.inf), spare[: max(wanted - len(staying), 0)], joins=-math.inf
-        )
+        spare = [*copies, *(who for who in team if who.joins == math.inf)]
+        model = amend(model, staying[wanted:], joins=math.inf)
+        model = amend(model, spare[: max(wanted - len(staying), 0)], joins=-math.inf)
     return model, [*chosen, *copies]
 
 
 def with_tasks(model: Model, chosen: list[Resource], tasks: list[Node]) -> Model:
-    """A learner is as quick as the median of those who do the task, and gets their mean share of it."""
+    """Let the chosen do further tasks, at the median speed and with the mean share of those who do them."""
     durations, shares = dict(model.durations), dict(model.shares)
     for task in (task.id for task in tasks if model.durations.get(task.id)):
-        times, learners = model.durations[task], [each.id for each in chosen if each.id not in model.durations[task]]
-        durations[task] = times | dict.fromkeys(
-            learners, sorted(times.values(), key=lambda time: time.mean)[len(times) // 2]
-        )
+        times, learners = model.durations[task], [who.id for who in chosen if who.id not in model.durations[task]]
+        median = sorted(times.values(), key=lambda time: time.mean)[len(times) // 2]
+        durations[task] = times | dict.fromkeys(learners, median)
         if shares.get(task):
             shares[task] = shares[task] | dict.fromkeys(learners, sum(shares[task].values()) / len(shares[task]))
     return replace(model, durations=durations, shares=shares)
 
 
-def with_habit(model: Model, chosen: list[Resource], habit: str, value: Any) -> Model:
-    def changed(resource: Resource) -> dict[str, Any]:
-        match habit:
+def with_property(model: Model, chosen: list[Resource], name: str, value: Any) -> Model:
+    """Set one field of the chosen resources, such as their capacity or their wrap-up."""
+
+    def fields_for(resource: Resource) -> dict[str, Any]:
+        match name:
             case "capacity":
                 return {"capacity": value, "takes_another": ()}
             case "other_work":
                 before = resource.other_work
-                return {habit: OtherWork(value, before.spell if before else _USUAL_SPELL) if value else None}
+                return {name: OtherWork(value, before.spell if before else _USUAL_SPELL) if value else None}
             case "wrap_up" | "vacation":
-                time = value(getattr(resource, habit) or fixed(0.0))
-                return {habit: time if time.mean > 0 else None}
-        return {habit: value}
+                time = value(getattr(resource, name) or fixed(0.0))
+                return {name: time if time.mean > 0 else None}
+        return {name: value}
 
-    ids = {each.id for each in chosen}
-    staff = tuple(replace(each, **changed(each)) if each.id in ids else each for each in model.resources)
-    return replace(model, resources=staff)
+    return _changed(model, chosen, fields_for)
 
 
 def with_shifts(model: Model, rows: list[tuple[str, str, str]]) -> Model:
@@ -121,7 +123,7 @@ def with_shifts(model: Model, rows: list[tuple[str, str, str]]) -> Model:
 
 
 def check_nothing_is_abandoned(before: Model, after: Model) -> None:
-    staying_before, staying = ({each.id for each in _staying(list(model.resources))} for model in (before, after))
+    staying_before, staying = ({who.id for who in _staying(list(model.resources))} for model in (before, after))
     for task, performers in after.durations.items():
         if staying.isdisjoint(performers) and not staying_before.isdisjoint(performers):
             raise InputError(
@@ -130,4 +132,4 @@ def check_nothing_is_abandoned(before: Model, after: Model) -> None:
 
 
 def _staying(resources: list[Resource]) -> list[Resource]:
-    return [each for each in resources if each.joins < each.leaves == math.inf]
+    return [who for who in resources if who.joins < who.leaves == math.inf]

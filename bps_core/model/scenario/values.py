@@ -1,4 +1,4 @@
-"""The names, durations and dates in a scenario. They arrive as text, exactly as they were typed."""
+"""Read the names, durations and dates in a scenario. They arrive as text, exactly as they were typed."""
 
 import logging
 import re
@@ -84,17 +84,16 @@ def _day(text: str) -> date:
 
 def matching(patterns: Any, names: Mapping[Item, Iterable[str]], what: str) -> list[Item]:
     """Return the items that a pattern names exactly or, failing that, matches as a glob in any letter case."""
-    spelt = {item: {_plain(name) for name in each if name} for item, each in names.items()}
+    spelt = {item: {_plain(name) for name in aliases if name} for item, aliases in names.items()}
     found: set[Item] = set()
     for pattern in map(_plain, texts(patterns)):
         folded = pattern.casefold()
-        matches = {item for item, each in spelt.items() if pattern in each} or {
-            item for item, each in spelt.items() if any(fnmatchcase(name.casefold(), folded) for name in each)
+        matches = {item for item, aliases in spelt.items() if pattern in aliases} or {
+            item for item, aliases in spelt.items() if any(fnmatchcase(name.casefold(), folded) for name in aliases)
         }
         if not matches:
-            raise InputError(
-                f"There is no {what} '{pattern}'. {suggest(pattern, sorted(set().union(*spelt.values())))}"
-            )
+            everything = sorted(set().union(*spelt.values()))
+            raise InputError(f"There is no {what} '{pattern}'. {suggest(pattern, everything)}")
         found |= matches
     return [item for item in names if item in found]
 

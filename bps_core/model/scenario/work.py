@@ -1,4 +1,4 @@
-"""Changes to durations, waits and branching probabilities."""
+"""Change durations, waits and branching probabilities."""
 
 from dataclasses import replace
 from typing import Any
@@ -37,7 +37,7 @@ def with_duration_factors(model: Model, tasks: list[Node], retime: Retiming, cas
 
 
 def with_waits(model: Model, tasks: list[Node], retime: Retiming, cases: Cases) -> Model:
-    """A task's wait is the timer that every case passes just before it, if there is one, and else its own.
+    """Change the wait before each task: the timer that all cases pass just before it, or else the task's own wait.
 
     A fixed time passes in real time, and not on the clock that was learnt with the waits.
     """
@@ -57,7 +57,7 @@ def with_waits(model: Model, tasks: list[Node], retime: Retiming, cases: Cases) 
 
 
 def with_timers(model: Model, timers: list[Node], retime: Retiming) -> Model:
-    return replace(model, timers=model.timers | {each.id: retime(model.timer(each) or fixed(0)) for each in timers})
+    return replace(model, timers=model.timers | {timer.id: retime(model.timer(timer) or fixed(0)) for timer in timers})
 
 
 def nodes_named(nodes: list[Node], patterns: Any, what: str) -> list[Node]:
@@ -65,7 +65,7 @@ def nodes_named(nodes: list[Node], patterns: Any, what: str) -> list[Node]:
 
 
 def decisions_after(process: Process, activities: Any) -> list[Node]:
-    """The first decision that a case comes to after each activity, before it comes to another task."""
+    """Return the first decision that a case comes to after each activity, without passing another task."""
     gateways = []
     for task in tasks_named(process, activities):
         ahead = process.downstream(process.exits[task.id], lambda flow: process.nodes[flow.source].kind != Kind.TASK)
@@ -77,7 +77,7 @@ def decisions_after(process: Process, activities: Any) -> list[Node]:
 
 
 def with_probabilities(model: Model, gateway: Node, given: dict[str, float], cases: Cases) -> Model:
-    """At an exclusive gateway, the exits that are not named share the rest in their old proportions."""
+    """Set the probabilities of some exits. At an exclusive gateway the others share the rest in proportion."""
     chosen = {_exit_named(model.process, gateway, name): chance for name, chance in given.items()}
     others = [flow.id for flow in model.process.exits[gateway.id] if flow.id not in chosen]
     rest = 1 - sum(chosen.values())
@@ -88,9 +88,8 @@ def with_probabilities(model: Model, gateway: Node, given: dict[str, float], cas
         if gateway.kind == Kind.INCLUSIVE:
             return old | chosen
         total = sum(old.get(flow, 0.0) for flow in others)
-        return chosen | {
-            flow: max(rest, 0) * (old.get(flow, 0.0) / total if total else 1 / len(others)) for flow in others
-        }
+        shares = {flow: old.get(flow, 0.0) / total if total else 1 / len(others) for flow in others}
+        return chosen | {flow: max(rest, 0) * share for flow, share in shares.items()}
 
     exits = [flow.id for flow in model.process.exits[gateway.id]]
     before = model.branching.get(gateway.id, dict.fromkeys(exits, 1 / len(exits)))  # a race has none
@@ -105,7 +104,7 @@ def with_probabilities(model: Model, gateway: Node, given: dict[str, float], cas
 
 
 def _exit_named(process: Process, gateway: Node, name: str) -> str:
-    """By the flow's id, or by an activity or `end` that it leads to: most directly, if several exits do."""
+    """Find an exit by its flow's id, or by the activity or `end` that it leads to most directly."""
     exits = [flow.id for flow in process.exits[gateway.id]]
     leads_to = {
         flow: [node.name if node.kind == Kind.TASK else "end" for node in process.next_nodes(flow)] for flow in exits

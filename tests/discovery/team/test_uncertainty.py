@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 
 from bps_core.base.errors import InputError
+from bps_core.model.codec import from_json
 from bps_core.model.distribution import fixed
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.model.load import Load, beyond
 from bps_core.model.model import OtherWork, Resource
 from bps_core.model.plausible import plausible
-from bps_core.model.uncertainty import Reading, TeamReadings, Uncertainty
+from bps_core.model.uncertainty import Alternative, TeamAlternatives, Uncertainty
 from tests.builders import model
 
-READINGS = (Reading(wrap_up=10.0), Reading(wrap_up=20.0, other_work=0.5, spell=600.0, waits={"A": 0.25}))
-OPEN = Uncertainty(0.1, {"A": 0.05}, {}, (TeamReadings(("R",), ("A",), READINGS),), {"Clerks": 0.6})
+ALTERNATIVES = (Alternative(wrap_up=10.0), Alternative(wrap_up=20.0, other_work=0.5, spell=600.0, waits={"A": 0.25}))
+OPEN = Uncertainty(0.1, {"A": 0.05}, {}, (TeamAlternatives(("R",), ("A",), ALTERNATIVES),), {"Clerks": 0.6})
 SURE = model("start A end", fixed(100.0), [Resource("R", "R", wrap_up=fixed(10.0))], waits={"A": fixed(80.0)})
 UNSURE = replace(SURE, uncertainty=OPEN)
 
@@ -22,7 +23,7 @@ def test_a_model_that_was_not_learnt_is_its_only_variation():
     assert plausible(SURE, 3) is SURE
 
 
-def test_twenty_variations_have_the_stated_errors_and_each_reading():
+def test_twenty_variations_have_the_stated_errors_and_each_alternative():
     models = [plausible(UNSURE, number) for number in range(20)]
     demand = np.log([SURE.arrivals.gap.mean / each.arrivals.gap.mean for each in models])
     work = np.log([each.durations["A"]["R"].mean / 100 for each in models])
@@ -46,4 +47,4 @@ def test_it_is_stored_with_the_model(tmp_path):
 
 def test_a_negative_error_is_refused():
     with pytest.raises(InputError, match="at least 0"):
-        Uncertainty.from_json({"work": {"A": -1}})
+        from_json(Uncertainty, {"work": {"A": -1}})

@@ -4,7 +4,7 @@ import math
 from datetime import date, timedelta
 
 from bps_core.base.clock import DAY, EPOCH_WEEKDAY
-from bps_core.engine.kernel.randomness import DAYS_OFF, GRANULES, HABITS, WRAP_UP
+from bps_core.engine.kernel.randomness import DAYS_OFF, GRANULES, STAFF, WRAP_UP
 from tests.engine.twin.luck import derive, draw, exponential, uniform
 
 
@@ -16,7 +16,7 @@ class Person:
 
     def next_key(self):
         self.draws += 1
-        return derive(self.seed, HABITS, self.number, self.draws)
+        return derive(self.seed, STAFF, self.number, self.draws)
 
     def stretches(self, since):
         """Every stretch on duty from then on, an hour at most. The tests' calendars are in whole hours."""

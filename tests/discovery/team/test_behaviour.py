@@ -130,7 +130,7 @@ def test_a_short_log_that_cannot_tell_keeps_readings_from_no_lost_time_to_the_tr
     """Other work takes half the time, and so as long as the tasks themselves."""
     model = learn(office(0.3, {"outside": 3.0, "outside_in_real_time": False}, other_work=0.5), 200)
     (team,) = model.uncertainty.teams
-    calmest, *_, busiest = sorted(team.readings, key=lambda each: each.wrap_up)
+    calmest, *_, busiest = sorted(team.alternatives, key=lambda each: each.wrap_up)
     assert (calmest.wrap_up, calmest.waits[check(model)]) == (0, 1)
     assert busiest.wrap_up == pytest.approx(0.3 * HOUR, rel=0.15)
     assert busiest.waits[check(model)] < 0.9
