@@ -34,12 +34,8 @@ def ask(log: pd.DataFrame, **stated: Any) -> tuple[pd.Series, pd.Series]:
     return rows.iloc[1], rows.iloc[2]
 
 
-def verdict(answer: pd.Series) -> str:
-    return "may not cope" if answer["may_not_cope"] else "copes"
-
-
 def calm_offices() -> None:
-    held = []
+    held, warned, stable, tops = [], [], [], []
 
     def interval(answer: pd.Series) -> str:
         return f"{answer['cycle_time_ratio_low']:.2f} to {answer['cycle_time_ratio_high']:.2f}"
@@ -57,19 +53,16 @@ def calm_offices() -> None:
         shorter = [ask(log[kept])[0] for kept in (came >= came.min() + week, came <= came.max() - week)]
         hours = office.asked.work + role.wrap_up
         stated, _ = ask(log, handling_time={"Agent": f"{hours:.4f}h"})
-        return [
-            f"{number}: load {hours * office.demand / role.headcount:.0%}" + ", one timestamp" * office.one_timestamp,
-            f"{after / before:.2f}",
-            interval(much_more),
-            verdict(much_more),
-            "yes" if all(verdict(each) == verdict(much_more) for each in shorter) else "NO",
-            interval(stated),
-            f"{more['cycle_time_ratio_high']:.2f}",
-        ]
+        warned.append(bool(much_more["may_not_cope"]))
+        stable.append(all(bool(answer["may_not_cope"]) == warned[-1] for answer in shorter))
+        tops.append(more["cycle_time_ratio_high"])
+        load = hours * office.demand / role.headcount
+        return [f"{load:.0%}", f"{after / before:.2f}", interval(much_more), interval(stated)]
 
-    headers = ["True ratio at five times the demand", "80% interval", "Verdict", "Same with a week less"]
-    table(["Office", *headers, "With the handling time stated", "Top at 1.1 times"], map(row, range(_OFFICES)))
+    table(["Load", "True factor", "80% interval", "With the handling time stated"], map(row, range(_OFFICES)))
     print(f"\nThe interval holds the truth in {sum(held)} of {len(held)}.")
+    print(f'The verdict is "may not cope" in {sum(warned)}, and stays with a week less of the log in {sum(stable)}.')
+    print(f"At {_MORE} times the demand, no interval goes above {max(tops):.2f}.")
 
 
 GROUP = "teams"

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.markdown import figure, table
+from benchmarks.markdown import table
 from benchmarks.measuring import Timer, peers_python, scratch, worker
 from bps_core import datasets
 from bps_core.base.clock import HOUR, MINUTE, WEEK, format_instant, parse_instant
@@ -27,10 +27,10 @@ from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Estimate, estimate
 from bps_core.model.availability import Calendar
+from bps_core.model.codec import distribution_from_json, distribution_to_json
 from bps_core.model.distribution import fixed
 from bps_core.model.formats.bpmn_read import read_bpmn
 from bps_core.model.formats.folder import load_model, save_model
-from bps_core.model.formats.stored import distribution_from_json, distribution_to_json
 from bps_core.model.model import Arrivals, Model, Resource
 from bps_core.model.process import Flow, Kind, Node, Process
 
@@ -57,10 +57,10 @@ def agreement() -> None:
             model = fitted(log, variant_named(variant)).model
             ours = _summaries(engines[_PER_REQUEST if coined else _OURS], model, test.arrival, _OUR_RUNS)
             theirs = _summaries(engines[_PROSIMOS], model, test.arrival, _COINED_RUNS if coined else _CRISP_RUNS)
-            yield [dataset, variant, *map(_compared, ours, theirs)]
+            yield [dataset, variant, *_compared(ours, theirs)]
 
     with _engines() as engines:
-        table(["Log", "Model", "Events a case", "Mean cycle time (h)"], rows(engines))
+        table(["Log", "Model", "Events a case", "Cycle time"], rows(engines))
 
 
 def sections() -> None:
@@ -78,10 +78,10 @@ def sections() -> None:
             isinstance(each.availability, Calendar) and not each.availability.is_crisp for each in model.resources
         )
         engines = (_ours(coined), _OUR_RUNS), (theirs, _CRISP_RUNS)
-        return [name, *map(_compared, *(_summaries(engine, model, arrivals, runs) for engine, runs in engines))]
+        return [name, *_compared(*(_summaries(engine, model, arrivals, runs) for engine, runs in engines))]
 
     with scratch() as out, worker("benchmarks.exchange_peer", 1, peers_python()) as peer:
-        table(["Model", "Events a case", "Mean cycle time (h)"], map(row, _EXAMPLES))
+        table(["Model", "Events a case", "Cycle time"], map(row, _EXAMPLES))
 
 
 def _without_scipy_parameters(folder: Path, copy: Path) -> Path:
@@ -153,17 +153,13 @@ def _cycle_hours(log: Events) -> float:
     return float((log.finish - log.arrival).mean() / HOUR)
 
 
-def _compared(ours: Estimate, theirs: Estimate) -> str:
-    alike = abs(ours.mean - theirs.mean) <= max(np.hypot(ours.half_width, theirs.half_width), _NEGLIGIBLE * ours.mean)
-    return f"{_spelt(ours)} {'agrees with' if alike else 'DIFFERS from'} {_spelt(theirs)}"
-
-
-def _spelt(value: Estimate) -> str:
-    return (
-        f"{figure(value.mean)} ± {value.half_width:.2g}"
-        if value.half_width < 10
-        else f"{figure(value.mean)} ± {value.half_width:.0f}"
-    )
+def _compared(ours: list[Estimate], theirs: list[Estimate]) -> list[str]:
+    """Word Prosimos's events and cycle time as ratios to ours, in bold where they differ beyond the noise."""
+    cells = []
+    for our, their in zip(ours, theirs, strict=True):
+        ratio, noise = their.mean / our.mean, np.hypot(our.half_width, their.half_width) / our.mean
+        cells.append(f"{ratio:.2f}" if abs(ratio - 1) <= max(noise, _NEGLIGIBLE) else f"**{ratio:.2f}**")
+    return [cells[0], f"{cells[1]} ± {noise:.2f}"]
 
 
 GROUP = "exchange"

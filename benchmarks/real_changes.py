@@ -1,4 +1,9 @@
-"""Real changes of staff and demand: a bank's call centre, from one month to another."""
+"""Predict real changes of staff and demand in a bank's call centre, from one month to another.
+
+The data folder needs `call-centre-months/`, with `january.csv.gz`, `march.csv.gz`, `april.csv.gz`, `october.csv.gz` and
+`roster.csv`. A call is the activity `Menu`, and then `Serve` or `Hang up`. A shift is an agent's work without a gap of
+an hour.
+"""
 
 from pathlib import Path
 
@@ -20,7 +25,7 @@ def real_changes() -> None:
     """A model learns from days 1 to 14 of a month, and is given the arrivals and the roster of days 15 to 28."""
     folder = data_dir() / "call-centre-months"
     if not folder.exists():
-        raise InputError(f"{folder} is missing. docs/methods/teams.md says what it holds.")
+        raise InputError(f"{folder} is missing. benchmarks/real_changes.py says what it holds.")
     logs = {month: bps.read_log(folder / f"{month}.csv.gz") for month in MONTHS}
     first, second = ({month: days(log, *span) for month, log in logs.items()} for span in ((1, 14), (15, 28)))
     roster, errors = folder / "roster.csv", {}

@@ -50,7 +50,7 @@ def offices() -> None:
 
 
 def further_offices() -> None:
-    """Of other kinds, of which only own queues have shaped the design."""
+    """Ask offices of other kinds, of which only those with own queues have shaped the design."""
     numbers = range(OFFICES, OFFICES + 4 * len(FURTHER_HABITS))
     _ask_all({number: draw_office(number, FURTHER_HABITS) for number in numbers})
 
@@ -75,31 +75,17 @@ def summarise(answers: list[Asked]) -> None:
     frame["level error"] = 100 * (frame["level"] + frame["answer"] - frame["truth"]).abs() / scale
     frame["holds"] = frame["truth"].between(frame["low"], frame["high"])
 
-    def row(name: str, part: pd.DataFrame, limit: float | None) -> list[object]:
-        error = part["error"].median()
-        figures = (
-            f"{part['bare error'].median():.1f}",
-            f"{part['error'].quantile(0.9):.0f}",
-            f"{part['level error'].median():.1f}",
-            f"{part['holds'].mean():.0%}",
-        )
-        return [name, len(part), at_most(error, limit) if limit else f"{error:.1f}", *figures]
+    def row(name: str, part: pd.DataFrame, limit: float) -> list[object]:
+        medians = (f"{part[column].median():.1f}" for column in ("bare error", "level error"))
+        worst = f"{part['error'].quantile(0.9):.0f}"
+        return [name, at_most(part["error"].median(), limit), worst, *medians, f"{part['holds'].mean():.0%}"]
 
-    headers = [
-        "Answers",
-        "Median error, %",
-        "Without the floor",
-        "90th percentile",
-        "Median, with the baseline's miss",
-        "80% intervals hold",
-    ]
+    headers = ["Office", "Error", "90th percentile", "No floor", "With today's miss", "80% intervals hold"]
     by_habit = (row(name, part, 35) for name, part in frame.groupby("habit", sort=False))
-    table(["Habit", *headers], [*by_habit, row("all", frame, 10)])
-    table(["Question", *headers], (row(name, part, None) for name, part in frame.groupby("question", sort=False)))
-    print(f"\nThe intervals hold {frame['holds'].mean():.1%} of the truths.")
+    table(headers, [*by_habit, row("all", frame, 10)])
     if len(ample := frame[frame["habit"] == "ample staff"]):
         invented = 100 * np.expm1((ample["answer"] - ample["truth"]).abs().max())
-        print(f"The largest change invented where staff are ample, in %: {at_most(invented, 5)}.")
+        print(f"\nThe largest change invented where staff are ample, in %: {at_most(invented, 5)}.")
 
 
 GROUP = "teams"
