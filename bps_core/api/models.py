@@ -10,8 +10,7 @@ import pandas as pd
 
 from bps_core.discovery.request import Training
 from bps_core.logs.events import Events
-from bps_core.logs.frames import checked_arrivals
-from bps_core.logs.open_cases import with_open_cases
+from bps_core.logs.frames import checked_arrivals, with_open_cases
 from bps_core.logs.vetting import vetted
 from bps_core.model.formats import folder
 from bps_core.model.model import Model

@@ -9,8 +9,7 @@ import pandas as pd
 from bps_core.api.models import Document, Table
 from bps_core.base.errors import InputError, shown
 from bps_core.logs.events import Events
-from bps_core.logs.frames import checked_arrivals
-from bps_core.logs.open_cases import with_open_cases
+from bps_core.logs.frames import checked_arrivals, with_open_cases
 from bps_core.logs.vetting import vetted
 from bps_core.model.model import Model
 from bps_core.studies.forecast import request as forecast_request

@@ -1,1 +1,1 @@
-"""What knows nothing of processes: time, text, files, errors and compilation."""
+"""Provides what knows nothing of processes: time, text, files, errors and compilation."""

@@ -1,4 +1,4 @@
-"""The name of a log that is no local file, and how to show that name without its secrets.
+"""Parses the address of a log that is no local file, and shows it without its secrets.
 
 An address is one text, so it fits wherever a path does:
 
@@ -34,7 +34,7 @@ SECRET = rf"://[^:/#\s\[]*:(?!:\w+://|\d+(?:/|#[^@]*(?:\s|$))).*@|https?://[^:/@
 
 @dataclass(frozen=True, repr=False)
 class Address:
-    """A place, and what to read there. As a string it has no secrets, and only `text` has them."""
+    """Names a place, and what to read there. It prints without secrets, and only `text` and `url` have them."""
 
     place: str
     part: str = ""  # of a database, a query or a table; of a connection, a URL too
@@ -55,7 +55,7 @@ class Address:
 
     @property
     def connection(self) -> str | None:
-        """The id of Airflow's connection, if the address names one."""
+        """Return the id of Airflow's connection, if the address names one."""
         return self.place.removeprefix(CONNECTION).rstrip("/") if self.place.startswith(CONNECTION) else None
 
     @property
@@ -66,7 +66,7 @@ class Address:
 
     @property
     def query(self) -> str:
-        """The query or the table, without the name that `name=` may give it."""
+        """Return the query or the table, without the name that `name=` may give it."""
         named = _GIVEN_NAME.match(self.part)
         return self.part[named.end() :] if named else self.part
 
@@ -76,12 +76,12 @@ class Address:
 
     @property
     def url(self) -> str:
-        """The place, with the signs in its password escaped, since people paste a password as it is."""
+        """Return the place with its password escaped, since people paste a password as it is."""
         return self._password.sub(lambda found: found[1] + quote(found[2], safe="%"), self.place, count=1)
 
     @property
     def file_name(self) -> str:
-        """The name of a local copy. A query's rows are called after the first table that it selects from."""
+        """Name a local copy. A query's rows are called after the first table that it selects from."""
         if self.connection and is_address(self.part):
             return Address.of(self.part).file_name
         if self.is_file:
@@ -108,7 +108,7 @@ class Address:
         return _FILE_PASSWORD if self.is_file else _DATABASE_PASSWORD
 
     def __str__(self) -> str:
-        """All after a `?` is hidden, since a token can go by any name."""
+        """Hide the password and all that follows a `?`, since a token can go by any name."""
         place = re.sub(r"\?.*", "?***", _WEB_TOKEN.sub(r"\1***", self._password.sub(r"\1***", self.place)))
         part = hidden(self.part) if "--" in self.part else re.sub(r"\s*\n\s*", " ", hidden(self.part))
         return f"{place}#{part}" if part else place
@@ -128,7 +128,7 @@ def file_name(name: str | Path) -> str:
 def hidden(value: Any) -> Any:
     """Return a text, or nested lists and mappings of them, with the secrets of every address hidden."""
     if isinstance(value, dict):
-        return {name: hidden(each) for name, each in value.items()}
+        return {name: hidden(item) for name, item in value.items()}
     if isinstance(value, list):
         return list(map(hidden, value))
     return str(Address.of(value)) if is_address(value) else value
@@ -136,16 +136,18 @@ def hidden(value: Any) -> Any:
 
 def without(secrets: list[str], message: str) -> str:
     """Return the message with each secret hidden, whether or not it is escaped as in a URL."""
-    spellings = {spelt for each in secrets if each for spelt in (each, unquote(each), quote(each, safe="%"))}
-    for spelt in sorted(spellings, key=len, reverse=True):
-        message = message.replace(spelt, "***")
+    spellings = {
+        spelling for secret in secrets if secret for spelling in (secret, unquote(secret), quote(secret, safe="%"))
+    }
+    for spelling in sorted(spellings, key=len, reverse=True):
+        message = message.replace(spelling, "***")
     return message
 
 
 def refuse_secrets(value: Any) -> None:
     """Refuse settings that are about to be stored, if an address among them has a password or a token."""
-    for each in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        refuse_secrets(each)
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        refuse_secrets(item)
     if is_address(value) and re.search(SECRET, value):
         raise InputError(
             f"{hidden(value)}: Airflow would store this password or token. Put it in a connection of Airflow, and "

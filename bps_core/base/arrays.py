@@ -1,4 +1,4 @@
-"""What NumPy does slowly."""
+"""Replaces a NumPy function that is slow on integers."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from bps_core.base.compiled import Array
 
 
 def distinct(numbers: Array) -> Array:
-    """Like `np.unique`, which hashes integers and so takes several times as long as sorting them."""
+    """Return the sorted distinct numbers. `np.unique` hashes integers, and takes several times as long."""
     ordered = np.sort(numbers)
     is_new = np.ones(len(ordered), bool)
     is_new[1:] = ordered[1:] != ordered[:-1]

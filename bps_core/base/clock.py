@@ -1,4 +1,4 @@
-"""Time as the inner loops see it.
+"""Converts and parses times and durations, which the inner loops hold as seconds.
 
 An *instant* is seconds since 1970 in UTC. *Wall time* is seconds on the local clock since
 Monday 29 December 1969, so that its remainder by a week is the time of the week.
@@ -7,6 +7,7 @@ Monday 29 December 1969, so that its remainder by a week is the time of the week
 import math
 import re
 import warnings
+from bisect import bisect
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -31,7 +32,7 @@ _MOST_YEARS = 50
 _UNITS = {"seconds": 1.0, "secs": 1.0, "minutes": MINUTE, "mins": MINUTE, "hours": HOUR, "hrs": HOUR}
 _UNITS |= {"days": DAY, "weeks": WEEK, "wks": WEEK}
 _AMOUNT = r"(\d+(?:\.\d+|,\d\d?)?|\.\d+)\s*([a-z]+)(?:\s*(?:,|and\b))?\s*"
-# Other spellings of a duration, and how to rewrite each as amounts with units.
+# These patterns rewrite other spellings of a duration as amounts with units.
 _RESPELLINGS = {
     r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)": r"\1h \2m \3s",
     r"(\d+):([0-5]\d)\s*h(?:ours?|rs?)?": r"\1h \2m",
@@ -53,7 +54,7 @@ def zone(name: str) -> ZoneInfo:
 
 
 def to_instants(times: "pd.Series | pd.Index") -> Array:
-    """Missing times become NaN."""
+    """Convert pandas times to instants, with NaN for a missing time."""
     stamps = times.to_numpy(dtype="datetime64[us]")
     return np.where(np.isnat(stamps), np.nan, stamps.view(np.int64) / 1e6)
 
@@ -62,8 +63,8 @@ def to_times(instants: Array, timezone: str) -> "pd.DatetimeIndex":
     import pandas as pd
 
     missing = np.isnan(instants)
-    whole, fraction = np.divmod(np.where(missing, 0.0, instants), 1.0)
-    stamps = (whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)).view("M8[us]")
+    seconds = np.floor(known := np.where(missing, 0.0, instants))
+    stamps = (seconds.astype(np.int64) * 10**6 + np.rint((known - seconds) * 1e6).astype(np.int64)).view("M8[us]")
     stamps[missing] = np.datetime64("NaT", "us")
     return pd.DatetimeIndex(stamps, tz="UTC").tz_convert(timezone)
 
@@ -75,7 +76,7 @@ def to_wall(instants: Array, timezone: str) -> Array:
 
 
 def from_wall(wall: Array, timezone: str) -> Array:
-    """A wall time that the clock skips moves forward; one that it repeats is the earlier."""
+    """Convert wall times to instants. A time that the clock skips moves forward, and a repeated one is the earlier."""
     if timezone == "UTC":
         return wall - EPOCH_WEEKDAY
     local = to_times(wall - EPOCH_WEEKDAY, "UTC").tz_localize(None)
@@ -98,30 +99,25 @@ def wall_dates(days: Array) -> Array:
 
 
 def wall_offset(instant: float, timezone: str) -> float:
-    """What to add to an instant to get wall time."""
+    """Return the seconds to add to an instant to get wall time."""
     offset = datetime.fromtimestamp(instant, zone(timezone)).utcoffset()
     return EPOCH_WEEKDAY + (offset.total_seconds() if offset else 0.0)
 
 
 def next_clock_change(instant: float, timezone: str) -> float:
-    """When the offset next changes; a year ahead if it holds that long, and never in UTC."""
+    """Return when the zone's offset next changes: a year ahead if it holds that long, and infinity in UTC."""
     if timezone == "UTC":
         return math.inf
-    offset = wall_offset(instant, timezone)
-    before = math.floor(instant)
-    for _ in range(53):
-        after = before + int(WEEK)
-        if wall_offset(after, timezone) != offset:
-            while after - before > 1:
-                middle = (before + after) // 2
-                before, after = (middle, after) if wall_offset(middle, timezone) == offset else (before, middle)
-            break
-        before = after
-    return float(after)
+    offset, week = wall_offset(instant, timezone), int(WEEK)
+    for start in range(math.floor(instant), math.floor(instant) + 53 * week, week):
+        if wall_offset(start + week, timezone) != offset:
+            seconds = range(start, start + week)
+            return float(start + bisect(seconds, False, key=lambda second: wall_offset(second, timezone) != offset))
+    return float(start + week)
 
 
 def parse_instant(value: object, timezone: str) -> float:
-    """A time in ISO 8601, or in any spelling that has one reading. Without an offset it is local time."""
+    """Read a time in ISO 8601, or in any spelling that has only one meaning. Without an offset it is local time."""
     try:
         moment = value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())
     except ValueError:
@@ -130,7 +126,7 @@ def parse_instant(value: object, timezone: str) -> float:
 
 
 def _spelt_otherwise(text: str) -> datetime:
-    """What the text leaves out differs between the two readings, and so makes it unclear too."""
+    """Parse a time twice, with other defaults and orders of day and month, and refuse it if the results differ."""
     year_first = re.match(r"\s*\d{4}\D", text) is not None
     try:
         with warnings.catch_warnings(action="error"):  # an unknown zone is only warned of

@@ -1,4 +1,4 @@
-"""A temporary file that stands for a log which lives elsewhere."""
+"""Defines the temporary file that stands for a log which lives elsewhere."""
 
 import os
 import shutil
@@ -14,7 +14,7 @@ else:
 
 
 class Copy(_Path):
-    """A path that opens the local copy and prints as its source, so that every message names what the user gave.
+    """Opens as the local copy but prints as its source, so that every message names what the user gave.
 
     Use `os.fspath` for the path as text. The file is deleted when nothing refers to this object any more.
     """

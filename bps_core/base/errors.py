@@ -1,4 +1,4 @@
-"""The one error that users are meant to see, and help with wording it."""
+"""Defines the errors that users are meant to see, and helps to word them."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,11 +10,11 @@ _LONGEST_SHOWN = 100
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used. The message names the place and the remedy."""
+    """Says that something the user gave cannot be used. The message names the place and the remedy."""
 
 
 class BadOption(InputError):
-    """One option cannot be used. A command shows it under its flag, and a form under its field."""
+    """Says that one option cannot be used. A command shows it under its flag, and a form under its field."""
 
     def __init__(self, name: str, complaint: str) -> None:
         super().__init__(f"{name}: {complaint}")
@@ -22,14 +22,14 @@ class BadOption(InputError):
 
 
 class Reading(NamedTuple):
-    """One way to read an input."""
+    """Describes one way to read an input."""
 
     meaning: str  # with its counts, and with no word of flags
     options: dict[str, Any]  # the options for reading that choose it
 
 
 class Ambiguous(InputError):
-    """An input can be read in several ways that give different answers, so the user must choose."""
+    """Says that an input has several readings with different answers, so the user must choose."""
 
     def __init__(self, message: str, readings: Sequence[Reading] = ()) -> None:
         super().__init__(message)
@@ -38,7 +38,7 @@ class Ambiguous(InputError):
 
 @contextmanager
 def naming(place: object) -> Iterator[None]:
-    """Puts the place before the message of an error from within."""
+    """Put a place, such as a file, before the message of any `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
@@ -47,7 +47,7 @@ def naming(place: object) -> Iterator[None]:
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """The remedy for a name that is not among the known ones."""
+    """Suggest the known name that is nearest to a wrong one, or else list the known names."""
     names = list(known)
     by_folded = {name.casefold(): name for name in names}
     nearest = get_close_matches(str(word).casefold(), by_folded, n=1, cutoff=0.5)
@@ -57,13 +57,13 @@ def suggest(word: object, known: Iterable[str]) -> str:
 
 
 def shown(value: object) -> str:
-    """Quoted, on one short line, and without codes that would steer a terminal."""
+    """Quote a value on one short line, without codes that would steer a terminal."""
     text = "".join(sign if sign.isprintable() else " " for sign in str(value)[: _LONGEST_SHOWN + 1])
     return f"'{text[:_LONGEST_SHOWN]}...'" if len(text) > _LONGEST_SHOWN else f"'{text}'"
 
 
 def some(names: Iterable[object], most: int = 5) -> str:
-    """The first few names, quoted, and how many more there are."""
+    """Quote the first few names, and say how many more there are."""
     quoted = [shown(name) for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more

@@ -1,4 +1,4 @@
-"""Reading files up to a size, writing them whole or not at all, and checksums."""
+"""Reads files up to a size, writes them whole or not at all, and takes their checksums."""
 
 import hashlib
 import uuid
@@ -77,5 +77,5 @@ def checksum(path: Path) -> str:
 
 
 def stem_of(path: str | Path) -> str:
-    """The name without its extension, and without a `.gz` after that."""
+    """Return a file's name without its extension, and without a `.gz` after that."""
     return Path(file_name(path).removesuffix(".gz")).stem

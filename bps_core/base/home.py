@@ -1,4 +1,4 @@
-"""Where bps keeps its state."""
+"""Finds the folders in which bps keeps its state."""
 
 import os
 import re
@@ -21,7 +21,7 @@ def home() -> Path:
 
 
 def home_folder(name: str, mode: int = 0o777) -> Path:
-    """A folder of BPS_HOME that can be written to, made if need be."""
+    """Return a folder of BPS_HOME that can be written to, and make it if need be."""
     folder = home() / name
     if sign := re.search(r"\?|%[0-9A-Fa-f]{2}", str(folder)):
         raise InputError(f"{home()}: '{sign[0]}' means something else in a database's address. Use another BPS_HOME.")
@@ -39,7 +39,7 @@ def data_dir() -> Path:
 
 
 def private_temporary_folder() -> Path:
-    """For compiled code, which is run when it is read: so a folder that another user could write to is refused."""
+    """Return a folder for compiled code. Such code is run when it is read, so no other user may write there."""
     if not hasattr(os, "getuid"):  # on Windows each user has a temporary folder of their own
         return Path(tempfile.gettempdir(), "bps-cache")
     folder = Path(tempfile.gettempdir(), f"bps-cache-{os.getuid()}")

@@ -1,4 +1,4 @@
-"""A weighted graph laid out in layers, after Sugiyama, Tagawa and Toda. Process maps and BPMN diagrams both use it.
+"""Lays a weighted graph out in layers, after Sugiyama, Tagawa and Toda, for process maps and BPMN diagrams.
 
 Heavy edges point down and run straight. An edge that passes a layer gets a place of its own in it.
 """
@@ -8,7 +8,8 @@ from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from itertools import count, pairwise
+from graphlib import TopologicalSorter
+from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 Node = TypeVar("Node", bound=Hashable)
@@ -56,8 +57,8 @@ def lay_out(
     for (source, target), weight in edges.items():
         step = 1 if layer[target] > layer[source] else -1
         passed = () if rough else range(layer[source] + step, layer[target], step)
-        passages = [_Passage((source, target), each) for each in passed]
-        layer |= {each: each.layer for each in passages}
+        passages = [_Passage((source, target), number) for number in passed]
+        layer |= {passage: passage.layer for passage in passages}
         chains[source, target] = chain = [source, *passages, target]
         for upper, lower in pairwise(chain[::step]):
             # A long edge is easier to follow if it is straight, however light it is.
@@ -80,8 +81,7 @@ def _layers(
     nodes: list[Node], edges: Mapping[tuple[Node, Node], float], first: Node, last: Node | None
 ) -> dict[Node, int]:
     """Put each node below all that lead to it. Heavy edges go in first, and one that would close a loop points up."""
-    layer = {node: int(node != first) for node in nodes}
-    below: dict[Node, list[Node]] = {node: [] for node in nodes}
+    above: dict[Node, list[Node]] = {node: [] for node in nodes}
     bit = {node: 1 << number for number, node in enumerate(nodes)}
     reach = dict(bit)  # a node and all below it
     tree = spanning_tree(edges, first)
@@ -90,24 +90,12 @@ def _layers(
             continue
         if reach[target] & bit[source] or reach[source] & bit[target]:  # they are in order, one way or the other
             continue
-        below[source].append(target)
-        layer |= _pushed_down(layer, below, source, target)
-        reach |= {node: own | reach[target] for node, own in reach.items() if own & bit[source]}
+        above[target].append(source)
+        reach |= {node: bits | reach[target] for node, bits in reach.items() if bits & bit[source]}
+    layer = dict.fromkeys(nodes, 0)
+    for node in TopologicalSorter(above).static_order():
+        layer[node] = max((layer[upper] + 1 for upper in above[node]), default=int(node != first))
     return layer if last is None else layer | {last: 1 + max(layer[node] for node in nodes if node != last)}
-
-
-def _pushed_down(layer: dict[Node, int], below: dict[Node, list[Node]], upper: Node, lower: Node) -> dict[Node, int]:
-    """Return the new layers of the nodes that must move to get `lower` below `upper`."""
-    moved = {lower: layer[upper] + 1} if layer[lower] <= layer[upper] else {}
-    waiting, turn = [(layer[node], 0, node) for node in moved], count(1)
-    while waiting:
-        *_, node = heapq.heappop(waiting)  # from the top, so that each node moves once
-        for following in below[node]:
-            if moved.get(following, layer[following]) <= moved[node]:
-                if following not in moved:
-                    heapq.heappush(waiting, (layer[following], next(turn), following))
-                moved[following] = moved[node] + 1
-    return moved
 
 
 def spanning_tree(edges: Mapping[tuple[Node, Node], float], root: Node) -> list[tuple[Node, Node]]:
@@ -139,12 +127,12 @@ def _untangled(rows: list[list[Hashable]], above: Weights, below: Weights, sweep
             row.sort(key=lambda node: sum(map(order.__getitem__, side[node])) / len(side[node]) if side[node] else 0)
             for left in [*range(len(row) - 1), *reversed(range(len(row) - 1))]:
                 pair = row[left], row[left + 1]
-                if sum(crossings(*pair, each) - crossings(*pair[::-1], each) for each in (above, below)) > 0:
+                if sum(crossings(*pair, edges) - crossings(*pair[::-1], edges) for edges in (above, below)) > 0:
                     row[left + 1], row[left] = pair
             order |= {node: float(number) for number, node in enumerate(row)}
         ends = ([end for node in row for end in sorted(map(order.__getitem__, below[node]))] for row in rows)
         tries.append((sum(map(_inversions, ends)), [list(row) for row in rows]))
-    return min(tries, key=lambda each: each[0])[1]
+    return min(tries, key=lambda attempt: attempt[0])[1]
 
 
 def _inversions(values: list[float]) -> int:
@@ -160,11 +148,11 @@ def _inversions(values: list[float]) -> int:
 def _spread(
     rows: list[list[Hashable]], wide: dict[Hashable, float], above: Weights, below: Weights, sweeps: int
 ) -> dict[Hashable, float]:
-    """Each layer in turn comes as near to its neighbours as its order and its widths allow."""
+    """Find each x: layer by layer, the nodes move as near to their neighbours as their order and widths allow."""
     x = {node: 0.0 for row in rows for node in row}
     for sweep in range(10 * sweeps):
         for row in rows[:: -1 if sweep % 2 else 1]:
-            offsets, wishes = [0.0], []
+            offsets, targets = [0.0], []
             for left, right in pairwise(row):
                 offsets.append(offsets[-1] + (wide[left] + wide[right]) / 2 + GAP)
             for node, offset in zip(row, offsets, strict=True):
@@ -173,15 +161,15 @@ def _spread(
                 near = above[node] | below[node] or {node: 0.01}
                 pulls = {other: pull / (abs(x[other] - x[node]) + softness) for other, pull in near.items()}
                 weight = sum(pulls.values())
-                wishes.append((sum(x[other] * pull for other, pull in pulls.items()) / weight - offset, weight))
-            x |= {node: at + offset for node, at, offset in zip(row, _rising(wishes), offsets, strict=True)}
+                targets.append((sum(x[other] * pull for other, pull in pulls.items()) / weight - offset, weight))
+            x |= {node: at + offset for node, at, offset in zip(row, _rising(targets), offsets, strict=True)}
     return x
 
 
-def _rising(wishes: list[tuple[float, float]]) -> list[float]:
-    """The rising values that are nearest to some weighted ones: isotonic regression, by pooling neighbours."""
+def _rising(targets: list[tuple[float, float]]) -> list[float]:
+    """Fit rising values to weighted ones: isotonic regression, without the time that importing SciPy takes."""
     pools: list[tuple[float, float, int]] = []
-    for value, weight in wishes:
+    for value, weight in targets:
         size = 1
         while pools and pools[-1][0] > value:
             earlier, its_weight, its_size = pools.pop()

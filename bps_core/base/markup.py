@@ -1,4 +1,4 @@
-"""Parsing XML in any encoding, without ever expanding an entity or fetching anything."""
+"""Parses XML in any encoding, without ever expanding an entity or fetching anything."""
 
 import re
 from collections.abc import Iterator
@@ -64,5 +64,5 @@ def well_formed(remedy: str) -> Iterator[None]:
 
 
 def tag_of(element: etree._Element) -> str:
-    """Without its namespace or prefix."""
+    """Return an element's tag without its namespace or prefix."""
     return str(element.tag).rpartition("}")[2]

@@ -1,4 +1,4 @@
-"""Sparing memory, and refusing work that cannot fit in it."""
+"""Spares memory, and refuses work that cannot fit in it."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,12 +8,11 @@ import psutil
 from bps_core.base.errors import InputError
 
 _PART = 1 << 16
-_SAMPLING_SECONDS = 0.1
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def in_parts(rows: int) -> Iterator[slice]:
-    """Temporary arrays of a part stay in the caches, where those of a large log would be fetched afresh."""
+    """Split rows into slices that are so short that their temporary arrays stay in the processor's caches."""
     return (slice(first, min(first + _PART, rows)) for first in range(0, rows, _PART))
 
 
@@ -24,7 +23,7 @@ def require_memory(needed: float, what: str, remedy: str = "Ask for fewer cases 
 
 
 def _available() -> int:
-    """What the machine, the container and `ulimit -v` all leave to this process."""
+    """Return the bytes that the machine, the container and `ulimit -v` all leave to this process."""
     process = psutil.Process()
     room, used = [psutil.virtual_memory().available], process.memory_info()
     if _CONTAINER_LIMIT.exists() and (limit := _CONTAINER_LIMIT.read_text().strip()).isdigit():

@@ -1,4 +1,4 @@
-"""When two spellings mean the same activity or resource, and how a name stays text in other formats."""
+"""Tells when two spellings mean the same activity or resource, and keeps a name text in XML."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ _XML_ESCAPES = str.maketrans({sign: f"&#{ord(sign)};" for sign in '&<>"\t\r\n'})
 
 
 def clean_name(name: str) -> str:
-    """On one line, with composed accents, and without what nobody can see."""
+    """Put a name on one line, with composed accents and without invisible characters."""
     if not (name.isascii() and name.isprintable()):
         name = _ODD_SPACE.sub(" ", _BREAK.sub(" ", _UNSEEN.sub("", unicodedata.normalize("NFC", name))))
     return name.strip()
@@ -20,23 +20,23 @@ def clean_name(name: str) -> str:
 
 @lru_cache(maxsize=10_000)
 def loose_key(name: str) -> str:
-    """The same for names that differ only in letter case, spaces or punctuation. Step 1.12 is not step 11.2."""
+    """Return a key that ignores letter case, spaces and punctuation, except between digits: 1.12 is not 11.2."""
     folded = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"(?<!\d)[\W_]|[\W_](?!\d)", "", folded) or folded.strip()
 
 
 def activity_key(name: str) -> str:
-    """Editors break and pad labels, so white space does not tell activities apart."""
+    """Return a key that ignores white space, since editors break and pad labels."""
     return " ".join(clean_name(name).split())
 
 
 def resource_key(name: str) -> str:
-    """A numeric id that passed through a spreadsheet or a data frame gains a `.0`."""
+    """Clean a name, and drop the `.0` that a numeric id gains in a spreadsheet or a data frame."""
     return re.sub(r"^(\d+)\.0+$", r"\1", clean_name(name))
 
 
 def xml_text(name: str) -> str:
-    """XML cannot hold most control characters, not even escaped."""
+    """Replace the control characters that XML cannot hold, not even escaped."""
     return _NOT_XML.sub(" ", name)
 
 

@@ -1,4 +1,4 @@
-"""Settings for a process that is ours alone. A library call leaves its caller's process as it is."""
+"""Tunes a process that runs only bps. A library call leaves its caller's process as it is."""
 
 import atexit
 import ctypes
@@ -10,7 +10,7 @@ _ARENA_MAX = -8  # as in malloc.h
 
 
 def tune_process() -> None:
-    """Call it before NumPy, Numba and Arrow are imported, which read their settings once."""
+    """Set the garbage collector and the allocator up. Call it before NumPy, Numba and Arrow are imported."""
     gc.set_threshold(100_000)  # imports make lasting objects, which the default would scan again and again
     atexit.register(gc.freeze)  # and several times more on the way out
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # idle threads would spin on the cores that ours need

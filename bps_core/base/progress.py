@@ -1,4 +1,4 @@
-"""How far long work has come. The library reports it, and a terminal or a page may listen."""
+"""Reports how far long work has come, to a terminal or a page that listens."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,14 +10,14 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def progress(doing: str, done: int = 0, total: int | None = None) -> None:
-    """Call it on the thread that began the work. `doing` is a few plain words, such as `Tuning`."""
+    """Report progress, from the thread that began the work. `doing` is a few plain words, such as `Tuning`."""
     if listener := _listener.get():
         listener(doing, done, total)
 
 
 @contextmanager
 def stage(doing: str) -> Iterator[None]:
-    """For work that has no steps to count."""
+    """Report the start and the end of work that has no steps to count."""
     progress(doing)
     yield
     progress(doing, 1, 1)

@@ -1,4 +1,4 @@
-"""Numbers as people type them. Each kind has its own reader, since `+20%` is a fine factor and no probability.
+"""Reads numbers as people type them. Each kind has its own reader, since `+20%` is a factor but no probability.
 
 A spelling with one meaning is read, and one with two is refused with both written out.
 """
@@ -139,5 +139,5 @@ def _in_range(parsed: float, value: Any, most: float = math.inf) -> float:
     return parsed
 
 
-def _two_meanings(value: Any, one: str, other: str) -> InputError:
-    return InputError(f"{shown(value)} can be read in two ways. Write {one} or {other}.")
+def _two_meanings(value: Any, first: str, second: str) -> InputError:
+    return InputError(f"{shown(value)} can be read in two ways. Write {first} or {second}.")

@@ -1,4 +1,4 @@
-"""A set of options as one pydantic model, from which a command's flags, a DAG's form and the limits all come.
+"""Defines a request: one pydantic model from which a command's flags, a DAG's form and the limits all come.
 
 The docstring under a field is its help text. Modules that define requests import no numerical library, so that
 `bps --help` and Airflow's parsing of a DAG stay quick.
@@ -6,15 +6,13 @@ The docstring under a field is its help text. Modules that define requests impor
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
-from pydantic_core import core_schema
 
 from bps_core.base.addresses import is_address
 from bps_core.base.errors import BadOption, InputError, shown, suggest
-from bps_core.base.sections import PlainSchemas, Schema, complaint_about
+from bps_core.base.sections import PlainSchemas, ReadBy, Schema, complaint_about
 from bps_core.choices import MOST_REPEATS
 
 SENT = "runs:/"  # begins the name of a file that travels to a task through MLflow
@@ -22,7 +20,7 @@ REGISTERED = "models:/"  # begins the name of a model in MLflow's registry
 
 
 class Option(NamedTuple):
-    """A field of a request, as a command or a form offers it."""
+    """Describes a field of a request, as a command or a form offers it."""
 
     name: str
     schema: Schema
@@ -31,7 +29,7 @@ class Option(NamedTuple):
 
     @property
     def item(self) -> Schema:
-        """The schema of the value or, if that is a list, of each of its items."""
+        """Return the schema of the value or, if that is a list, of each of its items."""
         return self.schema.get("items", self.schema)
 
     @property
@@ -40,7 +38,7 @@ class Option(NamedTuple):
 
 
 class Request(BaseModel):
-    """Options that are checked when they are given, and that raise a `BadOption` for the first mistake."""
+    """Checks options when they are given, and raises a `BadOption` for the first mistake."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True)
 
@@ -82,12 +80,12 @@ class Request(BaseModel):
         for option in self.options():
             if option.names_files and (value := getattr(self, option.name)):
                 is_list = "items" in option.schema
-                changes[option.name] = [convert(one, option) for one in value] if is_list else convert(value, option)
+                changes[option.name] = [convert(name, option) for name in value] if is_list else convert(value, option)
         return self.model_copy(update=changes)
 
 
 class StudyRequest(Request):
-    """All that one study is asked. Its docstring is the help text of its command."""
+    """Holds all that one study is asked. The docstring of a subclass is the help text of its command."""
 
     study: ClassVar[str]  # the name of its command, its DAG and its experiment in MLflow
 
@@ -111,23 +109,16 @@ def flag(name: str | None, metavar: str | None = None) -> Any:
     return Field(json_schema_extra={"flag": name, "metavar": metavar})
 
 
-@dataclass(frozen=True, eq=False)
-class OneOf:
+class OneOf(ReadBy):
     """Marks a text as one of some choices, as in `Annotated[str, OneOf(...)]`. A mistyped one gets the nearest."""
 
-    choices: list[str]
-    what: str
+    def __init__(self, choices: list[str], what: str) -> None:
+        def checked(name: str) -> str:
+            if name not in choices:
+                raise InputError(f"Unknown {what} {shown(name)}. {suggest(name, choices)}")
+            return name
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
-        return core_schema.no_info_after_validator_function(self._checked, handler(source))
-
-    def __get_pydantic_json_schema__(self, source: Any, handler: Any) -> Schema:
-        return {"type": "string", "enum": self.choices}
-
-    def _checked(self, name: str) -> str:
-        if name not in self.choices:
-            raise InputError(f"Unknown {self.what} {shown(name)}. {suggest(name, self.choices)}")
-        return name
+        super().__init__(checked, {"type": "string", "enum": choices})
 
 
 def _is_empty(value: Any) -> bool:

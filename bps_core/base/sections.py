@@ -1,4 +1,4 @@
-"""Files of settings as pydantic models, with one clear error for a mistake and a JSON schema for editors.
+"""Reads files of settings as pydantic models, with one clear error for a mistake and a JSON schema for editors.
 
 A file is a `Section` whose fields are values, sections or lists of them. The docstring under a field describes it in
 the schema. Importing pydantic takes a tenth of a second, so import this module only where a file is read.
@@ -36,7 +36,7 @@ class ReadBy:
 
 
 class Section(BaseModel):
-    """A mapping with known keys, which may be written in any letter case and with spaces or dashes."""
+    """Reads a mapping with known keys, which may be written in any letter case and with spaces or dashes."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True)
 
@@ -61,7 +61,7 @@ class Section(BaseModel):
 
     @property
     def given(self) -> dict[str, Any]:
-        """The values as they were written, under their proper keys."""
+        """Return the values as they were written, under their proper keys."""
         return self._given
 
     @model_validator(mode="wrap")
@@ -122,7 +122,7 @@ class PlainSchemas(GenerateJsonSchema):
         return False
 
     def default_schema(self, schema: Any) -> Schema:
-        """A default of None only says that the key may be left out."""
+        """Leave a default of None out of the schema, since it only says that the key is optional."""
         if schema.get("default", ...) is not None:
             return super().default_schema(schema)
         inner = schema["schema"]

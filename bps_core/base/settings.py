@@ -1,4 +1,4 @@
-"""The settings of a variant or of a method: what values each takes, and how a search sees it."""
+"""Describes the settings of a variant or a method: what values each takes, and how a search sees it."""
 
 import math
 import re
@@ -16,7 +16,7 @@ _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "
 
 @dataclass(frozen=True)
 class Setting:
-    """Takes one of its `choices` or, if it has none, a number `within` two bounds."""
+    """Describes a setting, which takes one of its `choices` or, if it has none, a number `within` two bounds."""
 
     name: str
     meaning: str = ""
@@ -50,7 +50,7 @@ class Setting:
 
     @property
     def allowed(self) -> str:
-        """The values that it takes, in words."""
+        """Say in words what values it takes."""
         low, high = self.within
         bounds = f"{low:g} or more" if high == math.inf else f"{low:g} to {high:g}"
         choices = list(map(spelt, self.choices))
@@ -59,13 +59,13 @@ class Setting:
 
     @property
     def grid(self) -> Sequence[Any] | None:
-        """All the values that a search could try, unless they are endless."""
+        """List all the values that a search could try, or return None if they are endless."""
         low, high = self.tuned_within or self.within
         return self.choices or (range(int(low), int(high) + 1) if self.is_whole else None)
 
     @property
     def axis(self) -> tuple[float, float]:
-        """The range of the real number that stands for it in a search."""
+        """Return the range of the real number that stands for the setting in a search."""
         if self.grid is None:
             return self.tuned_within or self.within
         return (0.0, 1.0) if len(self.grid) == 2 else (-0.5, len(self.grid) - 0.5)

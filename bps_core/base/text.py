@@ -1,4 +1,4 @@
-"""Text from bytes, however an editor or a spreadsheet saved them."""
+"""Decodes text, however an editor or a spreadsheet saved it."""
 
 import codecs
 import logging

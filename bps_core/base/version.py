@@ -1,4 +1,4 @@
-"""Which code produced a result."""
+"""Identifies the code and the libraries that produced a result."""
 
 import hashlib
 import json
@@ -9,14 +9,14 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-# Raised by a release that is meant to change scores: an engine that draws in another order, or variants that learn
+# Raise this in a release that is meant to change scores, as when the engine draws in another order or variants learn
 # differently. `nightly` then starts its norm anew, where it would otherwise raise an alarm.
 RESULTS_VERSION = 4
 
 
 @cache
 def code_version() -> str:
-    """The release and a digest of the source, which also tells uncommitted changes apart."""
+    """Return the release and a digest of the source, which also tells uncommitted changes apart."""
     return f"{version('bps')}+{source_digest('.')}"
 
 

@@ -1,4 +1,4 @@
-"""Reading and writing YAML with every value as text, so that `007`, `no` and `22:00` stay as they were typed."""
+"""Reads and writes YAML with every value as text, so that `007`, `no` and `22:00` stay as they were typed."""
 
 import re
 from datetime import date, timedelta
@@ -17,7 +17,7 @@ def as_text(data: Any) -> Any:
     if isinstance(data, dict):
         return {str(as_text(key)): as_text(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [as_text(each) for each in data]
+        return [as_text(item) for item in data]
     if isinstance(data, bool):
         return "yes" if data else "no"
     if isinstance(data, timedelta):
@@ -50,7 +50,7 @@ class _Loader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
     def construct_scalar(self, node: Any) -> Any:
-        """YAML takes the `!=` of `!= 5` for a tag, and would drop it."""
+        """Keep the `!=` of `!= 5`, which YAML takes for a tag and would drop."""
         text = super().construct_scalar(node)
         return f"{node.tag} {text}".strip() if node.tag.startswith("!") else text
 
@@ -87,7 +87,7 @@ def parse_yaml(text: str) -> Any:
 
 
 def _check_nesting(text: str) -> None:
-    """An alias may stand for a calendar, but not for what holds aliases itself, which could grow beyond measure."""
+    """Refuse deep nesting, and aliases within what an alias stands for, which could grow beyond measure."""
     anchors: list[str | None] = []
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionStartEvent):

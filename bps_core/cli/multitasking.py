@@ -27,7 +27,7 @@ def multitasking(
     """Measure how much of each resource's work in LOG overlaps, and share its time among that work."""
     from bps_core.logs import multitasking as sharing
     from bps_core.logs.events import Events
-    from bps_core.logs.multitasking_indexes import Overlaps
+    from bps_core.logs.multitasking import Overlaps
     from bps_core.logs.read import read_log
     from bps_core.logs.write import write_log
 
@@ -69,7 +69,7 @@ def _described(result: dict[str, Any]) -> list[str]:
 def add_multitasking(log: Path, shift: float, out: Path, read_options: dict[str, Any], as_json: bool) -> None:
     """Slide each resource's back-to-back events in LOG into one another."""
     from bps_core.logs.events import Events
-    from bps_core.logs.multitasking_shift import adjacent_pairs, shifted
+    from bps_core.logs.multitasking import adjacent_pairs, shifted
     from bps_core.logs.read import read_log
     from bps_core.logs.write import write_log
 

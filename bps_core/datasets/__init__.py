@@ -1,4 +1,4 @@
-"""Public logs and models, and the papers' published figures."""
+"""Locates the public logs and models, and holds the papers' published figures."""
 
 import json
 from functools import cache
@@ -13,12 +13,12 @@ SAMPLE = Path(__file__).with_name("sample.csv.gz")
 
 
 def locate(name: str) -> Path:
-    """A file or a folder of the data folder, such as `logs/acr.csv.gz`. What it lacks is fetched."""
+    """Return the path of a file or folder such as `logs/acr.csv.gz` in the data folder, and fetch what it lacks."""
     for file, source in manifest().items():
         if PurePosixPath(file).is_relative_to(name) and not (data_dir() / file).exists():
-            from bps_core.datasets.download import Download
+            from bps_core.datasets.download import download
 
-            Download(source["url"], source["sha256"], data_dir() / file).fetch()
+            download(source["url"], source["sha256"], data_dir() / file)
     path = data_dir() / name
     if not path.exists():
         raise InputError(f"{path} is missing. Put it there, or point BPS_DATA_DIR at a folder that has it.")
@@ -26,7 +26,7 @@ def locate(name: str) -> Path:
 
 
 def log_files(dataset: str) -> tuple[Path, Path | None]:
-    """The log of one of `LOG_DATASETS`, and its BPMN model if it has one."""
+    """Return the log of one of `LOG_DATASETS`, and its BPMN model if it has one."""
     if dataset not in LOG_DATASETS:
         raise InputError(f"Unknown data set '{dataset}'. {suggest(dataset, LOG_DATASETS)}")
     return (locate(f"logs/{dataset}.xes.gz"), None) if dataset in XES_DATASETS else calendars_files(dataset)
@@ -39,10 +39,9 @@ def files_under(protocol: str, dataset: str) -> tuple[Path, Path | None]:
     """
     if dataset == "sample":
         return SAMPLE, None
-    if f"agentsimulator/{dataset}.csv.gz" in manifest() and (
-        protocol == "agentsimulator" or dataset not in LOG_DATASETS
-    ):
-        return locate(f"agentsimulator/{dataset}.csv.gz"), None
+    file = f"agentsimulator/{dataset}.csv.gz"
+    if file in manifest() and (protocol == "agentsimulator" or dataset not in LOG_DATASETS):
+        return locate(file), None
     log, diagram = log_files(dataset)
     return log, diagram if protocol in ("holdout", "paper") else None
 
@@ -52,14 +51,14 @@ def usual_under(protocol: str) -> list[str]:
 
 
 def calendars_files(dataset: str) -> tuple[Path, Path]:
-    """The log and the BPMN model of a data set of the calendars paper."""
+    """Return the log and the BPMN model of a data set of the calendars paper."""
     if dataset not in CALENDARS_DATASETS:
         raise InputError(f"Unknown data set '{dataset}'. {suggest(dataset, CALENDARS_DATASETS)}")
     return locate(f"logs/{dataset}.csv.gz"), locate(_diagram(dataset))
 
 
 def catalogue() -> dict[str, list[str]]:
-    """The files of each data set. The loan logs share one diagram."""
+    """List the files of each data set. The loan logs share one diagram."""
     files: dict[str, list[str]] = {name: [_diagram(name)] for name in CALENDARS_DATASETS}
     shared = set(map(_diagram, CALENDARS_DATASETS))
     for file in manifest().keys() - shared:
@@ -69,13 +68,13 @@ def catalogue() -> dict[str, list[str]]:
 
 @cache
 def manifest() -> dict[str, dict[str, str]]:
-    """Each file's address, pinned to a commit, and the checksum of what it serves."""
+    """Return each file's address, which is pinned to a commit, and its checksum."""
     return _bundled("manifest.json")
 
 
 @cache
 def published() -> dict[str, Any]:
-    """The papers' result tables, by study."""
+    """Return the papers' result tables, by study."""
     return _bundled("published.json")
 
 

@@ -1,4 +1,4 @@
-"""Downloading a public file, checking it, and preparing it as the studies expect."""
+"""Downloads a public file, checks it, and prepares it as the studies expect."""
 
 import gzip
 import hashlib
@@ -6,7 +6,6 @@ import json
 import logging
 import os
 import time
-from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -27,46 +26,32 @@ class _WrongContent(Exception):
     pass
 
 
-@dataclass(frozen=True)
-class Download:
-    url: str
-    sha256: str  # of what the address serves, before it is prepared
-    target: Path
+def download(url: str, sha256: str, target: Path) -> None:
+    """Fetch a file to `target`, whole or not at all. `sha256` is that of the download, before it is prepared."""
+    needs_gzip, mirror = target.suffix == ".gz" and not url.endswith(".gz"), os.environ.get("BPS_DATA_MIRROR")
+    address = mirror.rstrip("/") + urlsplit(url).path if mirror else url
 
-    @property
-    def needs_gzip(self) -> bool:
-        return self.target.suffix == ".gz" and not self.url.endswith(".gz")
-
-    def fetch(self) -> None:
-        if os.environ.get("BPS_OFFLINE"):
-            raise self._refusal("BPS_OFFLINE is set")
-        mirror = os.environ.get("BPS_DATA_MIRROR")
-        address = mirror.rstrip("/") + urlsplit(self.url).path if mirror else self.url
-        # The draft is made first, so that a folder that cannot be written costs no download.
-        with replacing(self.target) as draft:
-            draft.touch()
-            logger.info("Fetching %s", self.target)
-            try:
-                content = _receive(address, self.sha256)
-            except (httpx.HTTPError, httpx.InvalidURL, _WrongContent) as error:
-                raise self._refusal(f"{urlsplit(address).netloc or address}: {_reason(error)}") from error
-            draft.write_bytes(self._prepared(content))
-
-    def _prepared(self, content: bytes) -> bytes:
-        if self.needs_gzip:
-            return gzip.compress(content, compresslevel=6, mtime=0)
-        if self.target.name == "model.json":  # it names its diagram by a path on its author's machine
-            return json.dumps(json.loads(content) | {"process_model": "model.bpmn"}).encode()
-        return content
-
-    def _refusal(self, reason: str) -> InputError:
+    def refusal(reason: str) -> InputError:
         return InputError(
-            f"{self.target} is missing and could not be fetched ({reason}). Download {self.url}"
-            f"{', gzip it' if self.needs_gzip else ''} and put it there, or point BPS_DATA_DIR at a folder that has it."
+            f"{target} is missing and could not be fetched ({reason}). Download {url}"
+            f"{', gzip it' if needs_gzip else ''} and put it there, or point BPS_DATA_DIR at a folder that has it."
         )
 
+    if os.environ.get("BPS_OFFLINE"):
+        raise refusal("BPS_OFFLINE is set")
+    with replacing(target) as draft:
+        draft.touch()  # so that a folder that cannot be written costs no download
+        logger.info("Fetching %s", target)
+        try:
+            content = _receive(address, sha256)
+        except (httpx.HTTPError, httpx.InvalidURL, _WrongContent) as error:
+            raise refusal(f"{urlsplit(address).netloc or address}: {_reason(error)}") from error
+        if target.name == "model.json":  # it names its diagram by a path on its author's machine
+            content = json.dumps(json.loads(content) | {"process_model": "model.bpmn"}).encode()
+        draft.write_bytes(gzip.compress(content, compresslevel=6, mtime=0) if needs_gzip else content)
 
-def _may_pass(error: BaseException) -> bool:
+
+def _is_transient(error: BaseException) -> bool:
     if isinstance(error, httpx.HTTPStatusError):
         return error.response.is_server_error or error.response.status_code == httpx.codes.TOO_MANY_REQUESTS
     return isinstance(error, httpx.TransportError | _WrongContent)
@@ -83,7 +68,7 @@ def _announce_retry(state: RetryCallState) -> None:
 
 
 @retry(
-    retry=retry_if_exception(_may_pass),
+    retry=retry_if_exception(_is_transient),
     stop=stop_after_attempt(_ATTEMPTS),
     wait=wait_exponential(multiplier=0.5),
     before_sleep=_announce_retry,

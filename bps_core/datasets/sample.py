@@ -1,4 +1,4 @@
-"""The made-up repair shop behind `sample.csv.gz`. Run this module to write the log again."""
+"""Defines the made-up repair shop behind `sample.csv.gz`. Run this module to write the log again."""
 
 from itertools import pairwise
 
@@ -74,8 +74,7 @@ def _skewed(mean: float) -> Distribution:
 
 
 if __name__ == "__main__":
-    log = (
-        Simulator(repair_shop()).run_cases(800, parse_instant("2025-01-06", "UTC"), seed=1).events.ordered().to_frame()
-    )
+    run = Simulator(repair_shop()).run_cases(800, parse_instant("2025-01-06", "UTC"), seed=1)
+    log = run.events.ordered().to_frame()
     log = log.assign(enable_time=log["enable_time"].mask(log["enable_time"].notna()))
     write_log(log.assign(**{name: log[name].dt.floor("s") for name in ("start_time", "end_time")}), SAMPLE)

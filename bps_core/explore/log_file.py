@@ -5,7 +5,6 @@ from typing import Any
 
 from bps_core.explore.work import Work
 from bps_core.logs.formats.opening import open_table
-from bps_core.logs.formats.table import Notes
 from bps_core.logs.options import ReadOptions
 from bps_core.logs.read import Reading, inspect_log
 
@@ -28,8 +27,8 @@ class LogFile:
             options = ReadOptions.of(given)
             if not self.rows or changed.keys() & {"sheet", "encoding", "header"}:
                 self.rows = {}
-                table = open_table(self.path, options, Notes()).head(_ROWS_SHOWN)
-                self.rows = {header: table.text(header).to_pylist() for header in table.all}
+                table = open_table(self.path, options).head(_ROWS_SHOWN)
+                self.rows = {header: table.text(header).to_pylist() for header in table.columns}
             self.last_good = inspect_log(self.path, options)
             return self.last_good
 

@@ -1,1 +1,1 @@
-"""Read, write, split and enrich event logs."""
+"""Reads, writes, splits and enriches event logs."""

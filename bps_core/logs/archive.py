@@ -17,7 +17,7 @@ _BILLION = 10**9
 
 
 def write_archive(events: Events, path: Path) -> None:
-    """Write a log whose cases go by their numbers."""
+    """Write a log, with the numbers of its cases in place of their ids."""
     activity = pa.DictionaryArray.from_arrays(events.activity, pa.array(events.activities, pa.string()))
     resources = pa.array(events.resources, pa.string())
     resource = pa.DictionaryArray.from_arrays(events.resource, resources, mask=events.resource == NOBODY)

@@ -1,4 +1,4 @@
-"""Enablement times from a log alone, by an oracle of concurrent activities."""
+"""Estimates when events were enabled from a log alone, by telling which activities are concurrent."""
 
 import numpy as np
 
@@ -9,9 +9,9 @@ OVERLAP_SHARE = 0.5
 
 
 def concurrent_activities(events: Events, share: float = OVERLAP_SHARE) -> Array:
-    """A matrix: do two activities overlap in at least `share` of their meetings in a case?
+    """Tell for each two activities whether they overlap at least `share` of the times that they meet in a case.
 
-    The events are ordered.
+    The events must be ordered.
     """
     counts = np.zeros((2, len(events.activities), len(events.activities)), np.int64)
     _count_meetings(events.bounds, events.activity, events.start, events.end, *counts)
@@ -22,9 +22,9 @@ def concurrent_activities(events: Events, share: float = OVERLAP_SHARE) -> Array
 
 
 def enablement_times(events: Events, concurrent: Array | None = None) -> Array:
-    """The latest end, by an event's start, of a non-concurrent event of its case; else the case's arrival.
+    """Return the last end of a non-concurrent event of its case before each event starts, or else the arrival.
 
-    The events are ordered.
+    The events must be ordered.
     """
     concurrent = concurrent_activities(events) if concurrent is None else concurrent
     enable = np.empty(len(events))

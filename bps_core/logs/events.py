@@ -1,4 +1,4 @@
-"""A log as integer codes and instants, the form that inner loops work on."""
+"""Defines `Events`, a log as integer codes and instants, which is the form that inner loops work on."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -11,12 +11,9 @@ import pandas as pd
 from bps_core.base.clock import to_instants, to_times
 from bps_core.base.compiled import Array, inlined, kernel
 from bps_core.base.memory import in_parts
-from bps_core.logs.formats.table import OWN_HEADERS
+from bps_core.logs.formats.table import COLUMNS, OPEN, REQUIRED
 from bps_core.logs.frames import checked_log
 
-COLUMNS = OWN_HEADERS
-REQUIRED = "required_attributes"  # the key in a frame's `attrs` of the names given with --attribute
-OPEN = "open"  # a column of booleans with this name marks the rows of the cases that have not ended
 NOBODY = -1  # the resource code of an event that names none
 
 Column: TypeAlias = Array | pd.Categorical  # of an attribute: floats with NaN for no value, or texts
@@ -24,7 +21,7 @@ Column: TypeAlias = Array | pd.Categorical  # of an attribute: floats with NaN f
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """One entry per activity instance. An unknown time is NaN. Every case has an event."""
+    """Holds a log as arrays with one entry for each activity instance. An unknown time is NaN."""
 
     case: Array
     activity: Array
@@ -42,10 +39,10 @@ class Events:
 
     @classmethod
     def of(cls, log: pd.DataFrame, *, attributes: bool = True) -> Self:
-        """The rows of a log, in their order; cases are numbered as they first appear."""
+        """Convert a data frame, keeping the order of its rows. Cases are numbered as they first appear."""
         log = checked_log(log)
         marked = OPEN in log.columns and pd.api.types.is_bool_dtype(log[OPEN])
-        further = log.columns.drop([*COLUMNS, *[OPEN] * marked]) if attributes else []
+        others = log.columns.drop([*COLUMNS, *[OPEN] * marked]) if attributes else []
         case, case_ids = pd.factorize(log["case_id"])
         activity, activities = pd.factorize(log["activity"], sort=True)
         resource, resources = pd.factorize(log["resource"], sort=True)
@@ -60,8 +57,8 @@ class Events:
             list(activities),
             list(resources),
             str(log["start_time"].dt.tz),
-            {name: attribute_column(log[name]) for name in further},
-            tuple(name for name in log.attrs.get(REQUIRED, ()) if name in further),
+            {name: attribute_column(log[name]) for name in others},
+            tuple(name for name in log.attrs.get(REQUIRED, ()) if name in others),
             np.bincount(case, log[OPEN].to_numpy(bool, na_value=False))[case] > 0 if marked else None,
         )
 
@@ -75,11 +72,11 @@ class Events:
             spell(self.resource, self.resources),
         )
         times = (to_times(instants, self.timezone) for instants in (self.enable, self.start, self.end))
-        further = {
+        others = {
             name: spell(column.codes, column.categories) if isinstance(column, pd.Categorical) else column
             for name, column in self.attributes.items()
         }
-        log = pd.DataFrame(dict(zip(COLUMNS, (*names, *times), strict=True)) | further)
+        log = pd.DataFrame(dict(zip(COLUMNS, (*names, *times), strict=True)) | others)
         if self.open is not None:
             log[OPEN] = self.open
         if self.required_attributes:
@@ -95,17 +92,17 @@ class Events:
 
     @property
     def arrival(self) -> Array:
-        """Each case's first start."""
+        """Return each case's first start."""
         return self._spans[0]
 
     @property
     def finish(self) -> Array:
-        """Each case's last end."""
+        """Return each case's last end."""
         return self._spans[1]
 
     @property
     def is_open(self) -> Array:
-        """For each case, whether it is marked as open or has work in progress."""
+        """Tell for each case whether it is marked as open or has work in progress."""
         unended = np.isnan(self.end) if self.open is None else self.open | np.isnan(self.end)
         return np.bincount(self.case, unended, self.cases) > 0
 
@@ -117,19 +114,19 @@ class Events:
 
     @cached_property
     def bounds(self) -> Array:
-        """In ordered events, case `c` has the entries from `bounds[c]` up to `bounds[c + 1]`."""
+        """Return where each case begins in ordered events: case `c` runs from `bounds[c]` up to `bounds[c + 1]`."""
         bounds = np.zeros(self.cases + 1, np.int64)
         for part in in_parts(len(self)):
             np.add.at(bounds[1:], self.case[part], 1)
         return np.cumsum(bounds, out=bounds)
 
     def cases_by_arrival(self) -> Array:
-        """Ties go by id, so that the order of a file's rows does not matter."""
+        """Sort the cases by arrival. Ties go by id, so that the order of a file's rows does not matter."""
         by_id = self.case_ids.argsort()
         return by_id[np.argsort(self.arrival[by_id], kind="stable")]
 
     def ordered(self) -> Self:
-        """Cases by arrival, and a case's events by start and then end."""
+        """Sort the cases by arrival, and each case's events by start and then end."""
         cases = self.cases_by_arrival()
         rank = np.empty(self.cases, np.int32)
         rank[cases] = np.arange(self.cases)
@@ -137,7 +134,7 @@ class Events:
         return renumbered.take(trace_order(renumbered.case, renumbered.bounds, self.start, self.end))
 
     def take(self, rows: Array) -> Self:
-        """The given entries. Cases that are left without events go; other codes keep their meaning."""
+        """Select some events. Cases that are left without any are dropped, and other codes keep their meaning."""
         case = self.case[rows]
         kept = np.bincount(case, minlength=self.cases) > 0
         return replace(
@@ -166,14 +163,14 @@ class Events:
         )
 
     def of_cases(self, chosen: Array) -> Self:
-        """The events of the cases in a mask."""
+        """Select the events of the cases in a mask."""
         return self.take(chosen[self.case])
 
     def first_cases(self, count: float) -> Self:
         return self.of_cases(np.arange(self.cases) < count)
 
     def sample(self, cases: int) -> Self:
-        """About that many cases, evenly spread, and the first case with each activity."""
+        """Select about that many cases, evenly spread, and also the first case with each activity."""
         chosen = np.arange(self.cases) % -(-self.cases // cases) == 0
         chosen[self.case[np.unique(self.activity, return_index=True)[1]]] = True
         return self.of_cases(chosen)

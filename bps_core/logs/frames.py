@@ -1,22 +1,23 @@
-"""Data frames that a Python user made, brought into the form that `read_log` gives."""
+"""Brings a data frame that a Python user made into the form that `read_log` gives."""
 
 import logging
-from collections.abc import Sequence
-from zoneinfo import ZoneInfo
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import pandas as pd
+import pyarrow as pa
 
 from bps_core.base.clock import zone
 from bps_core.base.errors import InputError, naming, shown, some
 from bps_core.base.names import resource_key
 from bps_core.logs.formats.headers import USUAL
-from bps_core.logs.formats.table import OPEN, OWN_HEADERS, matching
+from bps_core.logs.formats.table import COLUMNS, OPEN, Table, as_text, matching
 
 logger = logging.getLogger(__name__)
 
 
 def checked_log(frame: pd.DataFrame, timezone: str = "UTC") -> pd.DataFrame:
-    """With the six columns first. Only `case_id`, `activity` and `end_time` must be given.
+    """Check a frame, and put the six columns of a log first. It needs only `case_id`, `activity` and `end_time`.
 
     Times without a zone are in that of the others, or else in `timezone`.
     """
@@ -28,17 +29,26 @@ def checked_log(frame: pd.DataFrame, timezone: str = "UTC") -> pd.DataFrame:
         refuse_rows(log["activity"].isna(), "has no activity. Fill it in or remove the row.")
         refuse_rows(log["start_time"].isna(), "has no start and no end. Fill one in or remove the row.")
         refuse_rows(log["end_time"] < log["start_time"], "ends before it starts. Correct its times.")
-    return log[[*OWN_HEADERS, *log.columns.drop(OWN_HEADERS)]]
+    return log[[*COLUMNS, *log.columns.drop(COLUMNS)]]
 
 
 def checked_arrivals(frame: pd.DataFrame, timezone: str = "UTC") -> pd.DataFrame:
-    """As `read_arrivals` gives them, from a log or from any frame with `case_id` and `start_time`."""
+    """Return arrivals as `read_arrivals` does, from a log or from any frame with `case_id` and `start_time`."""
     with naming("The arrivals"):
         rows = with_columns(frame, ["case_id", "start_time"])
         rows = rows.assign(case_id=_case_ids(rows), **zoned_times(rows, ["start_time"], timezone))
         refuse_rows(rows["start_time"].isna(), "has no start_time. Fill it in or remove the row.")
     mark = [OPEN] if OPEN in rows.columns and pd.api.types.is_bool_dtype(rows[OPEN]) else []
-    return first_rows(rows[["case_id", "start_time", *rows.columns.difference([*OWN_HEADERS, *mark], sort=False)]])
+    return first_rows(rows[["case_id", "start_time", *rows.columns.difference([*COLUMNS, *mark], sort=False)]])
+
+
+def with_open_cases(log: pd.DataFrame, ids: Iterable[object]) -> pd.DataFrame:
+    """Return the log with a column `open`, which is true for those cases. A number matches the same id as a text."""
+    log = checked_log(log)
+    wanted, present = as_names(pd.Series([ids] if isinstance(ids, str) else list(ids))), as_names(log["case_id"])
+    if len(unknown := wanted[~wanted.isin(present)]):
+        raise InputError(f"open_cases: the log has no case {some(unknown)}. Give ids as its column case_id has them.")
+    return log.assign(**{OPEN: present.isin(wanted)})
 
 
 def first_rows(rows: pd.DataFrame) -> pd.DataFrame:
@@ -46,7 +56,7 @@ def first_rows(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_columns(frame: pd.DataFrame, needed: Sequence[str], optional: Sequence[str] = ()) -> pd.DataFrame:
-    """An optional column is added empty, unless the frame seems to have it under another name."""
+    """Refuse a frame that lacks a needed column, or has an optional one under another name. Add the others empty."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"it is a {type(frame).__name__}, not a data frame. Give a pandas DataFrame.")
     frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
@@ -64,22 +74,26 @@ def with_columns(frame: pd.DataFrame, needed: Sequence[str], optional: Sequence[
 
 
 def zoned_times(frame: pd.DataFrame, names: Sequence[str], timezone: str) -> dict[str, pd.Series]:
-    """All in one zone: that of the first column that has a named one."""
-    times = {name: _as_times(frame[name]) for name in names}
-    zones = (getattr(each.dt.tz, "key", str(each.dt.tz)) for each in times.values() if each.dt.tz)
-    common = next(filter(None, map(_named_zone, zones)), zone(timezone)).key
-    if naive := [name for name, each in times.items() if each.dt.tz is None and each.notna().any()]:
-        logger.warning(
-            "%s: without a time zone, and read in %s. For another, use .dt.tz_localize.", some(naive), common
-        )
-    for name, each in times.items():
-        if each.dt.tz is None:
-            times[name] = each.dt.tz_localize(common, ambiguous=True, nonexistent="shift_forward")
-    wanted = pd.DatetimeTZDtype("us", common)
-    return {
-        name: each if each.dtype == wanted else each.dt.tz_convert(common).dt.as_unit("us")
-        for name, each in times.items()
-    }
+    """Return some columns as times in one zone: that of the first column that has a named one, or else `timezone`."""
+    times, common = {name: _as_times(frame[name]) for name in names}, zone(timezone).key
+    for column in reversed(times.values()):
+        with suppress(InputError):  # a fixed offset is no zone
+            common = zone(str(column.dt.tz or common)).key
+    if naive := [name for name, column in times.items() if column.dt.tz is None and column.notna().any()]:
+        remedy = "For another, use .dt.tz_localize."
+        logger.warning("%s: without a time zone, and read in %s. %s", some(naive), common, remedy)
+    for name, column in times.items():
+        if column.dt.tz is None:
+            times[name] = column.dt.tz_localize(common, ambiguous=True, nonexistent="shift_forward").dt.as_unit("us")
+        elif column.dtype != pd.DatetimeTZDtype("us", common):
+            times[name] = column.dt.tz_convert(common).dt.as_unit("us")
+    return times
+
+
+def as_table(frame: pd.DataFrame) -> Table:
+    """Return a frame as a table of text, whose messages name the rows by their index."""
+    columns = {str(header): as_text(pa.array(column.astype("str"))) for header, column in frame.items()}
+    return Table(list(columns), columns, frame.index.to_numpy(), "frame", has_flags=False)
 
 
 def as_names(values: pd.Series) -> pd.Series:
@@ -97,14 +111,6 @@ def _case_ids(frame: pd.DataFrame) -> pd.Series:
     ids = frame["case_id"]
     refuse_rows(ids.isna(), "has no case_id. Fill it in or remove the row.")
     return ids if ids.dtype.kind in "iu" else as_names(ids)
-
-
-def _named_zone(name: str) -> ZoneInfo | None:
-    """None for a fixed offset."""
-    try:
-        return zone(name)
-    except InputError:
-        return None
 
 
 def _as_times(values: pd.Series) -> pd.Series:

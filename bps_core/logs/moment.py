@@ -1,4 +1,4 @@
-"""The moment at which a log was exported. A time well after it is a plan or a typing error."""
+"""Estimates the moment at which a log was exported. A time well after it is a plan or a typing error."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _LEAST_RATE = 0.5  # of the usual rate of events
 
 
 def last_before_strays(times: Array) -> float:
-    """Return the last instant, but for a few that follow a silence far longer than any before it."""
+    """Return the last instant, ignoring a few strays that follow a silence far longer than any before it."""
     times = np.sort(times[~np.isnan(times)])
     if len(times) < _FEWEST_TIMES:
         return float(times.max(initial=-np.inf))
@@ -27,7 +27,7 @@ def last_before_strays(times: Array) -> float:
 
 
 def usual_span(times: Array) -> tuple[float, float]:
-    """Return the instants between which no time is a stray. An early one is most of a year before the median too."""
+    """Return the first and last instant that is no stray. An early stray must also lie 250 days before the median."""
     times = np.sort(times[~np.isnan(times)])
     return min(-last_before_strays(-times[::-1]), times[len(times) // 2] - _MOST_OF_A_YEAR), last_before_strays(times)
 
@@ -40,7 +40,7 @@ def longest_lull(arrivals: Array) -> float:
 
 
 def export_moment(arrivals: Array, times: Array) -> float:
-    """Return the last time of a log whose events go on at their usual rate until then, or else its last arrival."""
+    """Return a log's last time if its events go on at their usual rate until then, or else its last arrival."""
     last_arrival, last = last_before_strays(arrivals), last_before_strays(times)
     if len(arrivals) < _FEWEST_TIMES or last <= last_arrival + DAY + longest_lull(arrivals):
         return last

@@ -1,4 +1,4 @@
-"""What a user can say about how to read a log."""
+"""Lists the options for reading a log."""
 
 import shlex
 from dataclasses import dataclass, field, fields
@@ -8,8 +8,8 @@ from typing import Any
 from bps_core.base.errors import Ambiguous, InputError, Reading, shown, suggest
 
 
-def _option(flag: str, help: str, *choices: str) -> Any:
-    return field(default=None, metadata={"flag": flag, "help": help, "choices": choices})
+def _option(flag: str, help: str, choices: str = "") -> Any:
+    return field(default=None, metadata={"flag": flag, "help": help, "choices": tuple(choices.split())})
 
 
 def _repeatable(flag: str, help: str) -> Any:
@@ -18,7 +18,7 @@ def _repeatable(flag: str, help: str) -> Any:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is also a flag of every command, and a key of every DAG, that reads a log.
+    """Says how to read a log. Each field is also a flag of the commands and a key of the DAGs that read one.
 
     An empty name for a column says that the log has no such column.
     """
@@ -35,22 +35,17 @@ class ReadOptions:
         "--timezone", "The process's time zone, such as Europe/Amsterdam. Default: the model's, or UTC."
     )
     date_order: str | None = _option(
-        "--date-order",
-        "How to read 01/02/03: day, month or year first. Default: as the log shows.",
-        "dmy",
-        "mdy",
-        "ymd",
+        "--date-order", "How to read 01/02/03: day, month or year first. Default: as the log shows.", "dmy mdy ymd"
     )
     suspended: str | None = _option(
-        "--suspended", "Keep suspended work as one event (the default), or split it at each pause.", "keep", "split"
+        "--suspended", "Keep suspended work as one event (the default), or split it at each pause.", "keep split"
     )
     unended: str | None = _option(
         "--unended",
         "Whether a case's last event, if it has no end, is running or final. In a list, final ends the stale cases.",
-        "running",
-        "final",
+        "running final",
     )
-    duplicates: str | None = _option("--duplicates", "Keep identical rows (the default), or drop them.", "keep", "drop")
+    duplicates: str | None = _option("--duplicates", "Keep identical rows (the default), or drop them.", "keep drop")
     encoding: str | None = _option("--encoding", "The encoding of a text file, such as cp1250. Default: detect it.")
     sheet: str | None = _option("--sheet", "The sheet of a workbook. Default: the first that holds a log.")
     cases_table: str | None = _option("--cases-table", "A table with a row for each case, and further attributes.")
@@ -59,9 +54,7 @@ class ReadOptions:
     shape: str | None = _option(
         "--shape",
         "What a row is: an event, a whole case, or a change of a field. Default: as the table shows.",
-        "events",
-        "cases",
-        "changes",
+        "events cases changes",
     )
     milestones: tuple[str, ...] = _repeatable(
         "--milestone", "A column of times in a table with a row for each case. Repeatable. Default: all that fit."
@@ -70,7 +63,7 @@ class ReadOptions:
     duration_unit: str | None = _option(
         "--duration-unit",
         "The unit of durations that are bare numbers. Default: as the header says.",
-        *("milliseconds", "seconds", "minutes", "hours", "days", "weeks"),
+        "milliseconds seconds minutes hours days weeks",
     )
     created_column: str | None = _option("--created-column", "The column with a case's creation time; '' for none.")
     field_column: str | None = _option("--field-column", "In a history of changes, the column that names the field.")
@@ -79,10 +72,10 @@ class ReadOptions:
         "--assignee-field", "In a history of changes, the field that is the assignee; '' for none."
     )
     header: str | None = _option(
-        "--header", "Whether the table has a header row. Default: as the table shows.", "yes", "no"
+        "--header", "Whether the table has a header row. Default: as the table shows.", "yes no"
     )
     clock: str | None = _option(
-        "--clock", "With 12, times from 1:00 to 6:59 without AM or PM are in the afternoon.", "12", "24"
+        "--clock", "With 12, times from 1:00 to 6:59 without AM or PM are in the afternoon.", "12 24"
     )
     nobody: tuple[str, ...] = _repeatable(
         "--nobody", "A resource that stands for nobody; '' for none. Repeatable. Default: Unassigned and the like."
@@ -90,33 +83,36 @@ class ReadOptions:
     shared_tasks: str | None = _option(
         "--shared-tasks",
         "Give a task of several people to the first (the default), or keep it as written.",
-        "first",
-        "keep",
+        "first keep",
     )
     open_cases: str | None = _option("--open-cases", "A file that lists the open cases. All others have ended.")
     status_column: str | None = _option("--status-column", "The column that tells if a case is open; '' for none.")
     open_statuses: tuple[str, ...] = _repeatable("--open-status", "A status of the cases that are open. Repeatable.")
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            value, flag, choices = getattr(self, each.name), each.metadata["flag"], each.metadata["choices"]
-            if each.metadata.get("repeatable"):
+        for option in fields(self):
+            value, flag, choices = getattr(self, option.name), option.metadata["flag"], option.metadata["choices"]
+            if option.metadata.get("repeatable"):
                 names = [value] if isinstance(value, str) else [] if value is None else value
                 if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-                    raise InputError(f"{flag}: {shown(value)} is not a list of names. Put each in quotes.")
-                object.__setattr__(self, each.name, tuple(names))
-            elif each.name in ("cases_table", "open_cases") and isinstance(value, PathLike):
-                object.__setattr__(self, each.name, str(value))
+                    raise InputError(f"{flag}: {shown(value)} is not a list of names. Put option in quotes.")
+                object.__setattr__(self, option.name, tuple(names))
+            elif option.name in ("cases_table", "open_cases") and isinstance(value, PathLike):
+                object.__setattr__(self, option.name, str(value))
             elif value is not None and not isinstance(value, str):
                 raise InputError(f"{flag}: {shown(value)} is not text. Put it in quotes.")
             if value is not None and choices and value not in choices:
                 raise InputError(f"{flag}: there is no choice {shown(value)}. {suggest(value, choices)}")
 
+    def column(self, role: str) -> str | None:
+        """Return the name that `--ROLE-column` gives, or None if that flag is not given or does not exist."""
+        return getattr(self, f"{role}_column", None)
+
     @classmethod
     def of(cls, given: dict[str, Any]) -> "ReadOptions":
-        """A list may also go by the name of its flag, such as `open_status`."""
-        known = [each.name for each in fields(cls)]
-        by_flag = {each.metadata["flag"][2:].replace("-", "_"): each.name for each in fields(cls)}
+        """Make the options from a mapping. A list may also go by the name of its flag, such as `open_status`."""
+        known = [option.name for option in fields(cls)]
+        by_flag = {option.metadata["flag"][2:].replace("-", "_"): option.name for option in fields(cls)}
         given = {by_flag.get(name, name): value for name, value in given.items()}
         for name in given.keys() - known:
             raise InputError(f"Unknown option '{name}' for reading a log. {suggest(name, known)}")

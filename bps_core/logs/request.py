@@ -1,4 +1,4 @@
-"""The option of every request that reads a log."""
+"""Adds `read_options` to every request that reads a log."""
 
 from typing import Annotated, Any
 

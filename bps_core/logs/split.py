@@ -1,4 +1,4 @@
-"""Splitting a log into earlier and later cases."""
+"""Splits a log into earlier and later cases, and trims the cases that it shows only in part."""
 
 import logging
 from dataclasses import replace
@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 
 def split_cases(events: Events, share: float = 0.5, *, file_order: bool = False) -> tuple[Events, Events]:
-    """The first `share` of the cases, by first start, and the rest. Cases stay whole."""
+    """Return the first `share` of the cases by arrival, and the rest. Cases stay whole."""
     if events.cases < 2:
         raise InputError(f"The log has {events.cases} case, too few to split. Give a log with more cases.")
     cases = np.arange(events.cases) if file_order else events.cases_by_arrival()
@@ -24,7 +24,7 @@ def split_cases(events: Events, share: float = 0.5, *, file_order: bool = False)
 
 
 def cut_off(events: Events, limits: Array) -> Events:
-    """Return ordered events up to an instant for each case. A case that goes on is taken to end there."""
+    """Truncate each case of ordered events at its own limit. A case that goes on is taken to end there."""
     limits = np.maximum(limits, events.arrival)
     goes_on = events.is_open | (events.finish > limits)
     seen = events.take(events.start <= limits[events.case])
@@ -34,7 +34,7 @@ def cut_off(events: Events, limits: Array) -> Events:
 
 
 def finished_cases(events: Events, named: Boundaries | None = None) -> Events:
-    """Without the cases that are known to be cut off: they have an activity in progress, or lack a named one."""
+    """Leave out the cases that are known to be cut off: they have work in progress, or lack a named activity."""
     began_before, unfinished = known_to_be_cut(events, named or Boundaries())
     if (cut := began_before | unfinished).all():
         raise InputError(NO_WHOLE_CASE)

@@ -1,4 +1,4 @@
-"""Writing a log."""
+"""Writes a log as CSV, TSV, XES, Parquet or xlsx."""
 
 import gzip
 import io
@@ -15,7 +15,7 @@ from bps_core.base.files import replacing
 from bps_core.base.names import xml_attribute, xml_text
 from bps_core.base.replication import on_threads, usable_cores
 from bps_core.logs.events import COLUMNS
-from bps_core.logs.formats.workbook import MOST_SHEET_ROWS
+from bps_core.logs.formats.unpack import MOST_SHEET_ROWS
 from bps_core.logs.formats.xes import key_for
 from bps_core.logs.frames import checked_log
 
@@ -24,7 +24,7 @@ _XES_EXTENSIONS = {"Concept": "concept", "Lifecycle": "lifecycle", "Organization
 
 
 def write_log(log: pd.DataFrame, path: Path) -> None:
-    """By the end of the name XES, xlsx, Parquet or TSV, and otherwise CSV. One that ends in `.gz` is gzipped."""
+    """Write a log in the format that the path's suffix names, by default CSV. A further `.gz` compresses it."""
     name, log = path.name.lower(), checked_log(log)
     suffix = Path(name.removesuffix(".gz")).suffix
     with replacing(path) as draft, draft.open("wb") as raw:
@@ -42,7 +42,7 @@ def write_log(log: pd.DataFrame, path: Path) -> None:
 
 
 def _workbook(log: pd.DataFrame) -> bytes:
-    """Names and times are typed as text, lest a name become a formula, a number or a date, or an offset be lost."""
+    """Write a sheet whose names and times are typed as text, so that none becomes a formula or loses its offset."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -58,7 +58,7 @@ def _workbook(log: pd.DataFrame) -> bytes:
         typed.data_type = "s"
         return typed if text else None
 
-    columns = [pa.array(each.astype(float)) if _is_number(each) else _spelt(each) for _, each in log.items()]
+    columns = [pa.array(column.astype(float)) if _is_number(column) else _spelt(column) for _, column in log.items()]
     sheet.append([cell(name) for name in log.columns])
     for row in zip(*(column.to_pylist() for column in columns), strict=True):
         sheet.append([cell(text) for text in row])
@@ -69,7 +69,7 @@ def _workbook(log: pd.DataFrame) -> bytes:
 def _csv(log: pd.DataFrame, separator: str) -> Iterator[bytes]:
     def lines(first: int) -> bytes:
         part = log.iloc[first : first + _ROWS_AT_ONCE]
-        cells = [_quoted(each) if _is_text(each) else _spelt(each) for _, each in part.items()]
+        cells = [_quoted(column) if _is_text(column) else _spelt(column) for _, column in part.items()]
         rows = pc.binary_join_element_wise(*cells, separator, null_handling="replace")
         rows = rows.combine_chunks() if isinstance(rows, pa.ChunkedArray) else rows
         return pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "\n")[0].as_buffer().to_pybytes() + b"\n"
@@ -91,7 +91,7 @@ def _is_text(values: pd.Series) -> bool:
 def _spelt(values: pd.Series) -> pa.Array:
     if _is_number(values):
         return pa.array(values).cast(pa.string())
-    return pa.array(values.astype("str")).cast(pa.string()) if _is_text(values) else iso_times(values)
+    return pa.array(values.astype("str")).cast(pa.string()) if _is_text(values) else _iso_times(values)
 
 
 def _quoted(names: pd.Series) -> pa.Array:
@@ -101,7 +101,7 @@ def _quoted(names: pd.Series) -> pa.Array:
 
 
 def _xes(log: pd.DataFrame) -> Iterator[str]:
-    """Each row gives a `start` and a `complete` event that share a `concept:instance`, in time order."""
+    """Write each row as a `start` and a `complete` event that share a `concept:instance`, in order of time."""
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<log xes.version="1849-2016" xmlns="http://www.xes-standard.org/">\n'
     for name, prefix in _XES_EXTENSIONS.items():
         yield f'<extension name="{name}" prefix="{prefix}" uri="http://www.xes-standard.org/{prefix}.xesext"/>\n'
@@ -117,7 +117,7 @@ def _xes(log: pd.DataFrame) -> Iterator[str]:
     yield "</log>\n"
 
 
-def _xes_events(events: pd.DataFrame, further: pd.DataFrame) -> str:
+def _xes_events(events: pd.DataFrame, attributes: pd.DataFrame) -> str:
     def attribute(kind: str, key: str, values: pa.Array) -> pa.Array:
         return pc.binary_join_element_wise(f'<{kind} key="{key}" value="', values, '"/>', "")
 
@@ -126,7 +126,7 @@ def _xes_events(events: pd.DataFrame, further: pd.DataFrame) -> str:
         escaped = pa.array(map(xml_attribute, distinct.tolist()), pa.string())
         return attribute("string", key, escaped.take(pa.array(codes, mask=codes < 0)))
 
-    def own(values: pd.Series) -> pa.Array:
+    def typed(values: pd.Series) -> pa.Array:
         key = xml_attribute(key_for(str(values.name)))
         if values.dtype.kind == "b":
             return attribute("boolean", key, pa.array(values).cast(pa.string()))
@@ -144,9 +144,9 @@ def _xes_events(events: pd.DataFrame, further: pd.DataFrame) -> str:
         attribute("string", "concept:instance", pa.array(events["instance"].to_numpy()).cast(pa.string())),
         text("lifecycle:transition", events["transition"]),
         text("org:resource", events["resource"]),
-        attribute("date", "time:timestamp", iso_times(events["time"])),
-        attribute("date", "enable_time", iso_times(events["enable_time"])),
-        *(own(values) for _, values in further.items()),
+        attribute("date", "time:timestamp", _iso_times(events["time"])),
+        attribute("date", "enable_time", _iso_times(events["enable_time"])),
+        *(typed(values) for _, values in attributes.items()),
         pc.if_else(events["closes"].to_numpy(), "</event>\n</trace>\n", "</event>\n"),
         "",
         null_handling="replace",
@@ -154,8 +154,8 @@ def _xes_events(events: pd.DataFrame, further: pd.DataFrame) -> str:
     return "".join(lines.to_pylist())
 
 
-def iso_times(times: pd.Series) -> pa.Array:
-    """Local times with their offsets; formatting each through pandas is some thirty times slower."""
+def _iso_times(times: pd.Series) -> pa.Array:
+    """Spell times in ISO 8601 with their offsets. Formatting them through pandas is some thirty times slower."""
     wall = times.dt.tz_localize(None).dt.as_unit("us")
     offsets = (wall - times.dt.tz_convert(None)).dt.total_seconds().fillna(0).to_numpy() // 60
     distinct, codes = np.unique(offsets.astype(int), return_inverse=True)

@@ -7,9 +7,7 @@ from hypothesis import strategies as st
 
 from bps_core.base.clock import HOUR
 from bps_core.logs.events import Events
-from bps_core.logs.multitasking import adjusted, adjusted_durations, auxiliary
-from bps_core.logs.multitasking_indexes import Overlaps
-from bps_core.logs.multitasking_shift import adjacent_pairs, shifted
+from bps_core.logs.multitasking import Overlaps, adjacent_pairs, adjusted, adjusted_durations, auxiliary, shifted
 from bps_core.logs.read import read_log
 from bps_core.logs.write import write_log
 from tests.builders import in_hours, log

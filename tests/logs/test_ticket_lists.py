@@ -111,6 +111,10 @@ def test_the_statuses_of_cases_that_a_flag_closes_are_named(read):
         assert "Their 'Status' is 'Pending'" in read(csv(frame), open_statuses=["Open"]).reading.warnings[-1]
 
 
+def test_without_a_status_column_the_closing_time_alone_tells_the_open_cases(read):
+    assert figures(read(csv(LIST), status_column="", open_statuses=["Closed"])) == truth(LIST)
+
+
 def test_an_id_a_worker_and_booked_effort_in_other_languages(read):
     frame = LIST.rename(columns={"Ticket ID": "Meldingnummer", "Assignee": "Technicien"}).replace(
         "^T", "M ", regex=True

@@ -27,7 +27,7 @@ SPECIMEN = """<?xml version="1.0"?>
 
 def scanned(text):
     table = xes.read_xes(text.encode(), ReadOptions(), Notes())
-    columns = {key: cells.to_pylist() for key, cells in table.all.items() if key != "case:concept:name"}
+    columns = {key: table.text(key).to_pylist() for key in table.columns if key != "case:concept:name"}
     return [{key: cells[row] for key, cells in columns.items() if cells[row]} for row in range(len(table))]
 
 

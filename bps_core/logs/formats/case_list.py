@@ -1,32 +1,29 @@
-"""From a table with a row for each case, and a column of times for each milestone, to a log."""
+"""Turns a list of cases, which has a row for each case and a column of times for each milestone, into a log."""
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bps_core.base.clock import to_times, zone
+from bps_core.base.clock import to_times
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, shown, some
 from bps_core.base.names import loose_key
-from bps_core.logs.formats import further, labels, list_statuses, list_times, milestones
+from bps_core.logs.formats import attributes, labels, list_statuses, list_times, milestones
 from bps_core.logs.formats.columns import candidates
-from bps_core.logs.formats.contents import codes, sample
+from bps_core.logs.formats.contents import sample
 from bps_core.logs.formats.durations import duration_headers, is_measure
-from bps_core.logs.formats.evidence import FEWEST_CASES, SELDOM, Evidence, Moments, arrivals, share
-from bps_core.logs.formats.further import with_cases_table
-from bps_core.logs.formats.headers import VAGUE_CASE, named
-from bps_core.logs.formats.milestones import Choice, Milestone, reached
-from bps_core.logs.formats.open_cases import with_mark, with_status
-from bps_core.logs.formats.people import case_worker, own_worker, with_single_people
-from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, distinct, matching
+from bps_core.logs.formats.evidence import FEWEST_CASES, SELDOM, CaseTimes, Evidence, share
+from bps_core.logs.formats.headers import VAGUE_CASE
+from bps_core.logs.formats.milestones import Milestone, reached
+from bps_core.logs.formats.open_cases import with_open_column, with_status
+from bps_core.logs.formats.people import case_worker, step_worker, with_single_people
+from bps_core.logs.formats.table import TEXT, Table, as_text, codes, distinct, is_filled, matching
 from bps_core.logs.formats.time_columns import TimeColumn, empty_closings, named_time, require_times, time_columns
 from bps_core.logs.formats.times import read_times
 from bps_core.logs.formats.vocabulary import Says, ends_a_case, event_name, is_id, is_person, mentions_time, says
-from bps_core.logs.options import ReadOptions
 
 _CODE = re.compile(r"(?!\d+[-/]\d\d?[-/]\d)[^ .]*\d[^ .]*")  # with a digit, but no date and no fraction
 _LEAST_DISTINCT_IDS = 0.95
@@ -34,134 +31,112 @@ _FEWEST_TO_SHOW_AN_OUTCOME = 5
 _MOST_WORDS_FOR_OPEN = 3
 
 
-class CaseList(NamedTuple):
-    log: pd.DataFrame
-    table: Table  # with the roles that its columns got
-    milestones: list[str]  # the columns of times that became events
+def read_case_list(table: Table) -> tuple[pd.DataFrame, Table, list[str]]:
+    """Make an event of each milestone that a case has passed, and mark the cases that are open.
 
-
-def read_case_list(table: Table, options: ReadOptions, notes: Notes) -> CaseList:
-    """Make an event of each milestone that a case has passed, and mark the cases that are open."""
-    for role in ("activity", "enable", "lifecycle", "order"):
-        if named(role, options):
-            raise InputError(f"--{role}-column does not go with --shape cases, whose events are its columns of times.")
-    created, first, last = (named_time(table, name, flag).name if name else None for flag, name in _time_flags(options))
+    Return the log, the table with the roles that its columns got, and the columns of times that became events.
+    """
+    options, all_times = table.options, time_columns(table)
+    for role in filter(options.column, ("activity", "enable", "lifecycle", "order")):
+        raise InputError(f"--{role}-column does not go with --shape cases, whose events are its columns of times.")
+    flags = {f"--{role}-column": options.column(role) for role in ("created", "start", "end")}
+    named = [named_time(table, name, flag) if name else None for flag, name in flags.items()]
+    created, first, last = (column.name if column else None for column in named)
     if first and first == last:
         raise InputError(f"--start-column and --end-column both name {shown(first)}. Name two columns, or one of them.")
-    every = time_columns(table)
-    table, columns, update = _timed(table, every, options, notes)
-    columns = milestones.in_sequence(columns)
+    table, columns, update = _read_columns(table, all_times, list(filter(None, named)))
     opening, *later = columns if options.milestones else milestones.from_the_opening(columns, created or first, last)
-    if created and created != opening.column:
-        raise InputError(f"--created-column: {shown(created)} follows {shown(opening.column)}. Name the first time.")
-    if first and first != opening.column and not (last or options.duration_column) and (created or options.milestones):
+    if created and created != opening.name:
+        raise InputError(f"--created-column: {shown(created)} follows {shown(opening.name)}. Name the first time.")
+    if first and first != opening.name and not (last or options.duration_column) and (created or options.milestones):
         raise InputError(f"--start-column: nothing ends the work that starts at {shown(first)}. Give --end-column too.")
-    table, said_open = list_statuses.with_open_marks(table, arrivals(opening, later), later, options, notes)
-    facts = Evidence(opening, [*later, *filter(None, [update])], said_open)
-    choice = Choice(columns, update, {}) if options.milestones else milestones.choose_steps(later, update, facts, last)
-    list_times.move_past_midnight(choice.steps, table, notes)
-    facts = replace(facts, later=[*choice.steps[1:], *filter(None, [choice.update])])
-    mistyped = list_times.mend_strays([opening, *facts.later], facts, table, notes)
-    dated = [column for column in facts.later if column in choice.steps or column.has_days_only]
-    list_times.place_dates([opening, *dated], table, notes)
-    work = (first, last) if first and last else _work_after_a_queue(choice.steps, table, options)
-    steps = milestones.milestones_of(choice.steps, work)
-    table, steps = list_times.with_duration(table, steps, choice.update, facts, options, notes)
-    closing = milestones.closing_steps(steps, facts, last)
-    table, steps, is_open = _ended(table, steps, closing, choice, mistyped, facts, options, notes)
-    _tell_of_steps(steps, every, choice.reasons, options, notes)
-    table, people = _with_people(table, steps, options, notes)
-    log = _events(table, steps, people, is_open, options, notes)
-    ends = {"start": opening.column}
-    if closing and closing[-1].last in choice.steps:
-        ends["end"] = closing[-1].last.column
-    return CaseList(log, replace(table, columns=table.columns | ends), [column.column for column in choice.steps])
+
+    # Tell the steps from deadlines and updates, and mend their times.
+    evidence = Evidence(opening, later, np.zeros(len(table), bool))
+    table, said_open = list_statuses.said_to_be_open(table, evidence.arrival, later)
+    evidence = Evidence(opening, [*later, *filter(None, [update])], said_open)
+    reasons, update = ({}, update) if options.milestones else milestones.reject_non_steps(later, update, evidence, last)
+    columns = [opening, *(column for column in later if column.name not in reasons)]
+    list_times.move_past_midnight(columns, table)
+    evidence = replace(evidence, later=[*columns[1:], *filter(None, [update])])
+    lost_a_time = list_times.mend_strays(evidence, table)
+    list_times.place_dates([*columns, update] if update and update.has_days_only else columns, table)
+    steps = milestones.milestones_of(columns, (first, last) if first and last else _work_after_a_queue(columns, table))
+    table, steps = list_times.with_duration(table, steps, first, update, evidence)
+
+    # Tell the open cases from the ended ones.
+    closing, is_open = milestones.closing_steps(steps, evidence, last), said_open
+    if not list_statuses.user_names_open_cases(table):
+        ends = [step.last for step in closing] or filter(None, [update])
+        finish = np.fmax.reduce([np.full(len(table), np.nan), *(column.times for column in ends)])
+        closed = reached(closing, len(table)) | lost_a_time if closing else None
+        table, is_open = list_statuses.open_rows(table, closed, finish, evidence)
+    steps = _with_ends(table, steps, closing, is_open, update, reasons)
+
+    _note_steps(table, steps, all_times, reasons)
+    table, people = _with_people(table, steps)
+    end = {"end": closing[-1].last.name} if closing and closing[-1].last in columns else {}
+    log = _events(table, steps, people, is_open)
+    return log, replace(table, roles=table.roles | {"start": opening.name} | end), [column.name for column in columns]
 
 
-def _time_flags(options: ReadOptions) -> list[tuple[str, str | None]]:
-    return [(f"--{role}-column", named(role, options)) for role in ("created", "start", "end")]
-
-
-def _work_after_a_queue(columns: list[Moments], table: Table, options: ReadOptions) -> tuple[str, str] | None:
-    """Return the start and end of the work, if a case has a worker just when it has a time within its own two."""
-    whole, *others = milestones.milestones_of(columns, None)
-    if whole.end and not options.start_column and (worker := case_worker(table, [], options)):
-        is_served = table.giving("resource", worker).filled("resource")
-        for taken in (step.start for step in others if not step.end and step.start.leads(whole.end)):
-            if min(share(is_served, taken.filled), share(~is_served, ~taken.filled)) > 1 - SELDOM:
-                return taken.column, whole.end.column
-    return None
-
-
-def _timed(
-    table: Table, found: list[TimeColumn], options: ReadOptions, notes: Notes
-) -> tuple[Table, list[Moments], Moments | None]:
-    """Return a row for each case, with its id. Also return the times that may be steps, and the last update."""
-    flags = [*_time_flags(options), *(("--milestone", name) for name in options.milestones)]
-    wanted = [named_time(table, name, flag) for flag, name in flags if name]
+def _read_columns(
+    table: Table, found: list[TimeColumn], named: list[TimeColumn]
+) -> tuple[Table, list[CaseTimes], CaseTimes | None]:
+    """Return a row for each case with its id, the times that may be steps in their sequence, and the last update."""
+    options = table.options
+    wanted = [*named, *(named_time(table, name, "--milestone") for name in options.milestones)]
     if not (options.milestones or (options.start_column and (options.end_column or options.duration_column))):
-        ignored = matching(options.ignore_attributes, table.further)
-        usual = [column for column in found if column.says not in (Says.PLAN, Says.UPDATE)]
-        wanted = [*(column for column in usual if column.name not in ignored), *wanted]
+        ignored = matching(options.ignore_attributes, table.free)
+        wanted[:0] = [time for time in found if time.says not in (Says.PLAN, Says.UPDATE) and time.name not in ignored]
         wanted += [] if any(ends_a_case(column.header) for column in wanted) else empty_closings(table)[:1]
-    steps = {f"time + {column.name}": column for column in wanted}
     if not any(sample(column.cells) for column in wanted):
         require_times(table)
-        raise InputError(f"no column of times among {some(table.all, 20)} is a step. Name each with --milestone.")
+        raise InputError(f"no column of times among {some(table.columns, 20)} is a step. Name each with --milestone.")
+    steps = {f"time + {column.name}": column for column in wanted}  # each is read under a role of its own
     updates = [column for column in found if column.says == Says.UPDATE and f"time + {column.name}" not in steps]
     updates.sort(key=lambda column: len(event_name(column.header).split()))
     columns = steps | {f"time + {column.name}": column for column in updates[:1]}
     for role, column in columns.items():
-        table = column.given(table, role)
-    times = read_times(table, list(columns), options, notes)
-    if (timeless := np.all([np.isnat(times.utc[role]) for role in steps], axis=0)).all():
+        table = table.with_role(role, *column.headers, cells=column.cells)
+    table = read_times(table, *columns)
+    if (timeless := np.isnan([table.times[role] for role in steps]).all(axis=0)).all():
         raise InputError("no row has a time. Name the columns of times with --milestone.")
-    if timeless.any():
-        notes.warn(f"Skipped, with no time: {table.where(timeless)}.")
-    table, times = table.only(~timeless), times.only(~timeless)
-    same_times = pd.DataFrame({role: times.utc[role] for role in steps}).groupby(list(steps), dropna=False).ngroup()
-    table, repeats = _with_ids(table, same_times, not all(column.has_days_only for column in wanted), options, notes)
-    table = with_status(with_cases_table(table.only(~repeats), options, notes), options)
-    further.check_names([*table.further, *table.used], options, notes)
-    times, moments = times.only(~repeats), []
+    table = table.skip(timeless, "Skipped, with no time")
+    same_times = pd.DataFrame({role: table.times[role] for role in steps}).groupby(list(steps), dropna=False).ngroup()
+    table = _with_ids(table, same_times, has_clocks=not all(column.has_days_only for column in wanted))
+    table = with_status(attributes.with_cases_table(table))
+    attributes.check_attribute_names(table, [*table.free, *table.used])
+    read = []
     for role, column in columns.items():
-        instants = (times.utc[role] - np.datetime64(0, "us")) / np.timedelta64(1, "s")
-        dateless = times.clockless[role] | (times.midnight[role] | np.isnan(instants)).all()  # a date as its midnight
-        moments.append(Moments(column.name, column.header, instants, dateless))
-    return table, moments[: len(steps)], moments[-1] if updates else None
+        are_midnights = (table.is_midnight[role] | np.isnan(table.times[role])).all()  # so they stand for dates
+        read.append(CaseTimes(column.name, column.header, table.times[role], table.is_date[role] | are_midnights))
+    return table, milestones.in_sequence(read[: len(steps)]), read[-1] if updates else None
 
 
-def _with_ids(
-    table: Table, same_times: pd.Series, is_timed: bool, options: ReadOptions, notes: Notes
-) -> tuple[Table, Array]:
-    """Give each row an id, and mark those that repeat an id and its times. With other times, a row is a case."""
-    if not (header := _id_header(table, same_times, options)):
-        notes.tell("No column has the cases' ids, so they go by their rows. If one has, give --case-column.")
-        if is_timed and (alike := same_times.duplicated().to_numpy()).sum() >= FEWEST_CASES:
-            notes.warn(f"With the times of an earlier row, but no id to show one case: {table.where(alike)}.")
-        numbers = as_text(list(map(str, table.places)))
-        return replace(table, cells=table.cells | {"case": numbers}), np.zeros(len(table), bool)
+def _with_ids(table: Table, same_times: pd.Series, *, has_clocks: bool) -> Table:
+    """Give each row an id, and skip those that repeat an id and its times. `same_times` numbers the distinct times."""
+    if not (header := _id_header(table, same_times)):
+        table.notes.tell("No column has the cases' ids, so they go by their rows. If one has, give --case-column.")
+        if has_clocks and (alike := same_times.duplicated().to_numpy()).sum() >= FEWEST_CASES:
+            table.report(alike, "With the times of an earlier row, but no id to show one case")
+        return table.with_cells(case=as_text(list(map(str, table.row_numbers))))
     ids = pd.Series(table.text(header), dtype="str")
-    repeats = pd.concat([ids, same_times], axis=1).duplicated().to_numpy() & np.asarray(ids != "")
-    repeats &= options.duplicates != "keep"
-    if repeats.any():
-        notes.warn(
-            f"Skipped, with the id and times of an earlier row: {table.where(repeats)}. "
-            "If each is a case, give --duplicates keep."
-        )
+    repeats = np.asarray(pd.concat([ids, same_times], axis=1).duplicated() & (ids != ""))
+    repeats = repeats & (table.options.duplicates != "keep")
+    finding = "Skipped, with the id and times of an earlier row"
+    table.report(repeats, finding, "If each is a case, give --duplicates keep.")
     if (others := np.asarray(ids.duplicated() | (ids == "")) & ~repeats).any():
-        notes.warn(
-            f"Without an id of its own in {shown(header)}, and so named by its row: {table.where(others)}. "
-            "If cases have several rows, give --shape events."
-        )
-        ids = ids.mask(others, ids + " (row " + pd.Series(table.places).astype("str") + ")")
-    return table.giving("case", header, cells=as_text(pa.array(ids, TEXT))), repeats
+        finding = f"Without an id of its own in {shown(header)}, and so named by its row"
+        table.report(others, finding, "If cases have several rows, give --shape events.")
+        ids = ids.mask(others, ids + " (row " + pd.Series(table.row_numbers).astype("str") + ")")
+    return table.with_role("case", header, cells=as_text(pa.array(ids, TEXT))).keep(~repeats)
 
 
-def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str | None:
-    """Return a column that has a value for each case, and the same on the rows that repeat a case's times."""
-    if options.case_column is not None:
-        return table.header(options.case_column, "--case-column") if options.case_column else None
+def _id_header(table: Table, same_times: pd.Series) -> str | None:
+    """Find a column that has a value for each case, and the same on the rows that repeat a case's times."""
+    if (named := table.named("case")) is not None:
+        return named
 
     def is_code(header: str) -> bool:
         return not mentions_time(header) and all(map(_CODE.fullmatch, sample(table.text(header))))
@@ -172,8 +147,8 @@ def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str
         return ids.max() + 1 >= _LEAST_DISTINCT_IDS * pairs and bool(sample(table.text(header)))
 
     usual = candidates(table, "case")
-    unnamed = table.further if same_times.duplicated().any() else matching(table.headers[:1], table.further)
-    likely = dict.fromkeys([*usual, *filter(is_id, table.further), *filter(is_code, unnamed)])
+    unnamed = table.free if same_times.duplicated().any() else matching(table.headers[:1], table.free)
+    likely = dict.fromkeys([*usual, *filter(is_id, table.free), *filter(is_code, unnamed)])
     found = [header for header in likely if not is_person(header) and tells_cases_apart(header)]
     sure = [header for header in usual if loose_key(header) not in VAGUE_CASE]
     if (cases := same_times.nunique()) <= len(table) - FEWEST_CASES:  # a column may then number the rows instead
@@ -181,120 +156,107 @@ def _id_header(table: Table, same_times: pd.Series, options: ReadOptions) -> str
     return next(iter([*found, *sure]), None)
 
 
-def _ended(
+def _work_after_a_queue(columns: list[CaseTimes], table: Table) -> tuple[str, str] | None:
+    """Find the start and end of the work in a list such as of calls, where only the answered ones have an agent."""
+    whole, *others = milestones.milestones_of(columns, None)
+    if whole.end and not table.options.start_column and (worker := case_worker(table, [])):
+        is_served = is_filled(table.text(worker))
+        for answer in (step.start for step in others if not step.end and step.start.leads(whole.end)):
+            if min(share(is_served, answer.filled), share(~is_served, ~answer.filled)) > 1 - SELDOM:
+                return answer.name, whole.end.name
+    return None
+
+
+def _with_ends(
     table: Table,
     steps: list[Milestone],
     closing: list[Milestone],
-    choice: Choice,
-    mistyped: Array,
-    facts: Evidence,
-    options: ReadOptions,
-    notes: Notes,
-) -> tuple[Table, list[Milestone], Array]:
-    """Mark the open cases and take their closing times away. Give an end to each other case that lacks one."""
-    update, is_open = choice.update, facts.said_open
-    if not list_statuses.is_told(options):
-        ends = [step.last for step in closing] or filter(None, [update])
-        finish = np.fmax.reduce([np.full(len(table), np.nan), *(column.times for column in ends)])
-        closed = reached(closing, len(table)) | mistyped if closing else None
-        table, is_open = list_statuses.open_rows(table, closed, finish, facts, options, notes)
+    is_open: Array,
+    update: CaseTimes | None,
+    reasons: dict[str, str],
+) -> list[Milestone]:
+    """Take the closing times of the open cases away, and give an end to each other case that lacks one."""
     for step in closing:
         step.last.times[is_open] = np.nan
     said_closed = [step for step in steps if says(step.last.header) == Says.CLOSING and not step.end]
     lacking = ~is_open & ~reached([*closing, *said_closed], len(table))
     if update and (dated := lacking & update.filled).any():
-        steps, lacking = list_times.ended_at_last_update(steps, closing, dated, update, table, notes), lacking & ~dated
-    elif not closing and not steps[1:] and (refuted := [*choice.reasons, *duration_headers(table, of_cases=True)]):
-        flag = "--end-column" if choice.reasons else "--duration-column"
-        if lacking.any() or "status" not in table.cells:
-            raise InputError(
-                f"no column tells when cases ended. {shown(refuted[0])} does not, since "
-                f"{choice.reasons.get(refuted[0], 'it is booked effort')}. Export the closing time, or give {flag}."
-            )
-    if lacking.any():
-        notes.warn(
-            f"Ended without a closing time, and taken to end at their last step: {table.where(lacking)}."
-            + list_statuses.naming_statuses(table, lacking)
-        )
-    return table, steps, is_open
+        steps, lacking = list_times.ended_at_last_update(steps, closing, dated, update, table), lacking & ~dated
+    elif not closing and not steps[1:] and (lacking.any() or not table.has("status")):
+        for name in [*reasons, *duration_headers(table, of_cases=True)]:
+            fault = f"{shown(name)} does not, since {reasons.get(name, 'it is booked effort')}."
+            remedy = f"Export the closing time, or give {'--end-column' if reasons else '--duration-column'}."
+            raise InputError(f"no column tells when cases ended. {fault} {remedy}")
+    finding = "Ended without a closing time, and taken to end at their last step"
+    table.report(lacking, finding, list_statuses.status_remedy(table, lacking))
+    return steps
 
 
-def _tell_of_steps(
-    steps: list[Milestone], every: list[TimeColumn], reasons: dict[str, str], options: ReadOptions, notes: Notes
-) -> None:
-    spans = [
-        shown(step.name) + (f" from {shown(step.start.column)} to {shown(step.end.column)}" if step.end else "")
-        for step in steps
-    ]
-    notes.tell(f"A case's steps are {', '.join(spans)}.")
-    if not any(step.end for step in steps):
-        notes.tell("A milestone takes no time, so the log cannot tell work from waiting.")
-    used = {part.column for step in steps for part in (step.start, step.last)}
-    if unused := {column.name: column.says for column in every if column.name not in used}:
-        is_expected = options.milestones or set(unused.values()) <= {Says.PLAN, Says.UPDATE}
-        spelt = (shown(name) + (f" (as {reasons[name]})" if name in reasons else "") for name in unused)
-        (notes.tell if is_expected else notes.warn)(
-            f"Times that are not used as milestones: {', '.join(spelt)}. To choose, name each with --milestone."
-        )
+def _note_steps(table: Table, steps: list[Milestone], all_times: list[TimeColumn], reasons: dict[str, str]) -> None:
+    spans = {step: f" from {shown(step.start.name)} to {shown(step.end.name)}" for step in steps if step.end}
+    table.notes.tell(f"A case's steps are {', '.join(shown(step.name) + spans.get(step, '') for step in steps)}.")
+    if not spans:
+        table.notes.tell("A milestone takes no time, so the log cannot tell work from waiting.")
+    used = {column.name for step in steps for column in (step.start, step.last)}
+    if unused := {column.name: column.says for column in all_times if column.name not in used}:
+        is_expected = table.options.milestones or set(unused.values()) <= {Says.PLAN, Says.UPDATE}
+        names = ", ".join(shown(name) + (f" (as {reasons[name]})" if name in reasons else "") for name in unused)
+        sentence = f"Times that are not used as milestones: {names}. To choose, name each with --milestone."
+        table.notes.tell(sentence, warn=not is_expected)
 
 
-def _with_people(table: Table, steps: list[Milestone], options: ReadOptions, notes: Notes) -> tuple[Table, pd.Series]:
+def _with_people(table: Table, steps: list[Milestone]) -> tuple[Table, pd.Series]:
     """Return who did each step of each case, step after step. Nobody does a case's arrival."""
-    own = [None if options.resource_column is not None else own_worker(table, step.name) for step in steps]
-    usual = case_worker(table, own, options)
-    headers = [header or usual for header in own]
+    by_step = [step_worker(table, step.name) if table.options.resource_column is None else None for step in steps]
+    usual = case_worker(table, by_step)
+    headers = [header or usual for header in by_step]
     if steps[1:] and not steps[0].end:
         headers[0] = None
-    if not (workers := list(dict.fromkeys(filter(None, headers)))):
-        return table, pd.Series(pa.nulls(len(table) * len(steps), TEXT), dtype="str")
-    cells = pa.concat_arrays([table.text(header) if header else as_text([""] * len(table)) for header in headers])
-    main = usual if usual in workers else workers[0]
-    stacked = Table([], {}, np.tile(table.places, len(steps)), columns={"resource": main}, cells={"resource": cells})
+    stacked = Table([], {}, np.tile(table.row_numbers, len(steps)), options=table.options, notes=table.notes)
+    if workers := list(dict.fromkeys(filter(None, headers))):
+        cells = pa.concat_arrays([table.text(header) if header else as_text([""] * len(table)) for header in headers])
+        main = usual if usual in workers else workers[0]
+        stacked = stacked.with_role("resource", main, cells=cells)
+        table = replace(table.with_role("resource", main), used=table.used.union(workers))
     if workers[1:]:
         pairs = (f"{shown(step.name)} by {shown(by)}" for step, by in zip(steps, headers, strict=True) if by)
-        notes.tell(f"Who does what: {', '.join(pairs)}. For one column, give --resource-column.")
-    table = replace(table.giving("resource", main), used=table.used.union(workers))
-    return table, labels.resources(with_single_people(stacked, options, notes), notes)
+        table.notes.tell(f"Who does what: {', '.join(pairs)}. For one column, give --resource-column.")
+    return table, labels.resources(with_single_people(stacked))
 
 
-def _events(
-    table: Table, steps: list[Milestone], people: pd.Series, is_open: Array, options: ReadOptions, notes: Notes
-) -> pd.DataFrame:
+def _events(table: Table, steps: list[Milestone], people: pd.Series, is_open: Array) -> pd.DataFrame:
     """Return the events case after case. Only the last work of an open case can be in progress."""
     start, end = np.array([step.start.times for step in steps]), np.array([step.last.times for step in steps])
     start = np.where(np.isnan(start), end, start)
-    if (backwards := np.logical_or.reduce(end < start)).any():
-        notes.warn(f"With work that ends before it starts, and so takes no time: {table.where(backwards)}.")
-    running = np.isnan(end) & is_open & (start == np.fmax.reduce(start))
-    end = np.where(running, np.nan, np.fmax(start, end))
+    table.report((end < start).any(axis=0), "With work that ends before it starts, and so takes no time")
+    is_running = np.isnan(end) & is_open & (start == np.fmax.reduce(start))
+    end = np.where(is_running, np.nan, np.fmax(start, end))
     case, step = np.nonzero(~np.isnan(start.T))
     order = np.lexsort((start[step, case], case))
     case, step = case[order], step[order]
     columns = {
-        "case_id": labels.case_ids(table, notes).array.take(case),
+        "case_id": labels.case_ids(table).array.take(case),
         "activity": pd.array(distinct(milestone.name for milestone in steps), "str").take(step),
         "resource": people.array.take(step * len(table) + case),
     }
     times = {"enable_time": np.full(len(case), np.nan), "start_time": start[step, case], "end_time": end[step, case]}
-    columns |= {name: to_times(instants, zone(options.timezone or "UTC").key) for name, instants in times.items()}
-    columns |= {name: values.array.take(case) for name, values in _known_early(table, is_open, options, notes).items()}
-    return with_mark(pd.DataFrame(columns), is_open[case], notes)
+    columns |= {name: to_times(instants, table.timezone) for name, instants in times.items()}
+    columns |= {name: values.array.take(case) for name, values in _known_at_arrival(table, is_open).items()}
+    return with_open_column(pd.DataFrame(columns), is_open[case], table)
 
 
-def _known_early(table: Table, is_open: Array, options: ReadOptions, notes: Notes) -> dict[str, pd.Series]:
+def _known_at_arrival(table: Table, is_open: Array) -> dict[str, pd.Series]:
     """Return the attributes, but not those that tell how a case ended, which a model must not know at its arrival."""
-    attributes = further.attributes(table, options)
+    columns = attributes.attributes_of(table)
     can_tell = min(is_open.sum(), (~is_open).sum()) >= _FEWEST_TO_SHOW_AN_OUTCOME
 
-    def is_outcome(name: str) -> bool:
-        if is_measure(name) or not can_tell:
-            return is_measure(name)
-        of_open, of_ended = attributes[name][is_open], attributes[name][~is_open]
+    def tells_who_ended(values: pd.Series) -> bool:
+        of_open, of_ended = values[is_open], values[~is_open]
         if of_open.isna().all():
             return bool(of_ended.notna().mean() > 0.5)
         return of_open.nunique() <= _MOST_WORDS_FOR_OPEN and not of_ended.isin(of_open.unique()).any()
 
-    wanted = matching(options.attributes, attributes)
-    if outcomes := [name for name in attributes if name not in wanted and is_outcome(name)]:
-        notes.tell(f"Left out, as known only afterwards: {some(outcomes, 12)}. To use one, give --attribute.")
-    return {name: values for name, values in attributes.items() if name not in outcomes}
+    optional = [name for name in columns if name not in matching(table.options.attributes, columns)]
+    if outcomes := [name for name in optional if is_measure(name) or (can_tell and tells_who_ended(columns[name]))]:
+        table.notes.tell(f"Left out, as known only afterwards: {some(outcomes, 12)}. To use one, give --attribute.")
+    return {name: values for name, values in columns.items() if name not in outcomes}

@@ -1,15 +1,13 @@
-"""Telling a roster's leave and days off from its shifts, by the words in its other columns."""
+"""Tells a roster's leave and days off from its shifts, by the words in its other columns."""
 
 import re
-from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, shown, some
 from bps_core.base.names import loose_key
-from bps_core.logs.formats.table import Notes
+from bps_core.logs.formats.table import Table, mapped, unique
 
 _AWAY = (
     "off|leave|holidays?|vacations?|sick|sickness|ill|illness|absent|absence|away|unavailable|rest|break|lunch|pto|toil"
@@ -32,7 +30,7 @@ _IS_WORK = re.compile(
 )
 _YES, _NO = ("yes", "y", "true", "x", "1"), ("", "no", "n", "false", "0", "none", "na", "n a")
 
-# Headers, without case, spaces or punctuation.
+# These match headers without case, spaces or punctuation.
 _REASON = re.compile("(is|on)?(timeoff|dayoff|off|leave|absence|absent|away|sick)(reason|type|code)?")
 _KIND = re.compile("(shift|entry|event|day|work|duty|schedule)?(type|status|activity|category|code|kind|state)")
 _LABEL = re.compile(".*(shift|duty|label|reason|notes?|comments?|remarks?|description|title|subject|assignment|task)")
@@ -43,36 +41,33 @@ def is_leave(text: str) -> bool:
     return _IS_LEAVE.fullmatch(_words(text)) is not None
 
 
-def leave_among(columns: Mapping[str, pd.Series], size: int, notes: Notes) -> tuple[Array, Array]:
-    """Return masks of the rows that are leave, and of those that were called off. Doubtful words are warned of."""
-    away, void = np.zeros(size, bool), np.zeros(size, bool)
-    doubts: list[tuple[str, pd.Series]] = []
-    for header, cells in columns.items():
-        key, words = loose_key(header), {cell: _words(cell) for cell in cells.unique()}
-        is_reason, is_kind = _REASON.fullmatch(key), _KIND.fullmatch(key)
-        if is_reason:
+def leave_among(table: Table, headers: list[str]) -> tuple[Array, Array]:
+    """Mark the rows that some columns show to be leave, and those that were called off. Warn of doubtful words."""
+    away, void, doubtful = np.zeros(len(table), bool), np.zeros(len(table), bool), {}
+    for header in headers:
+        key, words = loose_key(header), {cell: _words(cell) for cell in unique(table.text(header))}
+        is_kind = _KIND.fullmatch(key)
+        if _REASON.fullmatch(key):
             leave = [cell for cell, word in words.items() if word in _YES or not (word in _NO or re.match(r"\d", word))]
         else:
             leave = [cell for cell in words if (is_kind or _LABEL.fullmatch(key)) and is_leave(cell)]
         called_off = [cell for cell, word in words.items() if is_kind and _IS_VOID.fullmatch(word)]
-        for found, rows, meaning in ((leave, away, "Read as time off"), (called_off, void, "Left out as called off")):
-            if found:
-                rows |= (marked := cells.isin(found).to_numpy())
-                notes.warn(f"{meaning}: {counted(marked.sum(), 'row')} with {some(found)} in {shown(header)}.")
-        unclear = [
-            cell
-            for cell, word in words.items()
-            if cell not in (*leave, *called_off)
-            and (_MENTIONS_LEAVE.search(word) or (is_kind and len(words) > 1 and not _IS_WORK.fullmatch(word)))
-        ]
-        doubts.append((header, cells.where(cells.isin(unclear))))
-    for header, cells in doubts:
-        if len(worked := cells[~(away | void)].dropna()):
-            notes.warn(
-                f"Counted as work: {counted(len(worked), 'row')} with {some(worked.unique())} in {shown(header)}. "
-                "If they are not, remove them."
-            )
+        away |= _reported(table, header, leave, "Read as time off")
+        void |= _reported(table, header, called_off, "Left out as called off")
+        unknown = [cell for cell, word in words.items() if is_kind and len(words) > 1 and not _IS_WORK.fullmatch(word)]
+        doubtful[header] = {*unknown, *(cell for cell, word in words.items() if _MENTIONS_LEAVE.search(word))}
+    worked = table.keep(~(away | void))
+    for header, cells in doubtful.items():
+        found = [cell for cell in unique(worked.text(header)) if cell in cells]
+        _reported(worked, header, found, "Counted as work", " If they are not, remove them.")
     return away & ~void, void
+
+
+def _reported(table: Table, header: str, cells: list[str], finding: str, remedy: str = "") -> Array:
+    """Mark the rows that have one of some cells in a column, and warn of how they are read."""
+    if (rows := mapped(table.text(header), set(cells).__contains__)).any():
+        table.notes.warn(f"{finding}: {counted(rows.sum(), 'row')} with {some(cells)} in {shown(header)}.{remedy}")
+    return rows
 
 
 def _words(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Reads a Parquet file as a table."""
 
 import json
 from contextlib import suppress
@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from bps_core.base.errors import InputError
-from bps_core.logs.events import REQUIRED
-from bps_core.logs.formats.table import TEXT, Notes, Table, as_text, joined
+from bps_core.logs.formats.table import REQUIRED, TEXT, Notes, Table, as_text, joined
 from bps_core.logs.formats.unpack import refuse_growth, refuse_rows
 from bps_core.logs.options import ReadOptions
 
@@ -23,7 +22,7 @@ def read_parquet(content: bytes, options: ReadOptions, notes: Notes) -> Table:
         refuse_growth(sum(group.total_byte_size for group in groups))
         refuse_rows(sum(group.num_rows for group in groups))
         headers = file.schema_arrow.names
-        flat = [each.name for each in file.schema_arrow if not pa.types.is_nested(each.type)]
+        flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
         chunks: dict[str, list[pa.Array]] = {name: [] for name in flat if not name.startswith("__index_level_")}
         rows = size = 0
         for batch in file.iter_batches(columns=list(chunks)):
@@ -42,7 +41,7 @@ def read_parquet(content: bytes, options: ReadOptions, notes: Notes) -> Table:
 
 
 def _plain(column: pa.Array) -> pa.Array:
-    """Numbers or text."""
+    """Convert a column to numbers or to text."""
     column.validate(full=True)
     if pa.types.is_timestamp(column.type) and column.type.tz:
         return as_text(joined(column.cast(pa.timestamp(column.type.unit)).cast(TEXT), "", pa.scalar("Z", TEXT)))
@@ -51,12 +50,12 @@ def _plain(column: pa.Array) -> pa.Array:
     if pa.types.is_binary(column.type) or pa.types.is_fixed_size_binary(column.type):
         with suppress(pa.ArrowInvalid):
             return as_text(column)
-        return as_text([each.hex() if each else "" for each in column.to_pylist()])
+        return as_text([value.hex() if value else "" for value in column.to_pylist()])
     return column if pa.types.is_integer(column.type) or pa.types.is_decimal(column.type) else as_text(column)
 
 
 def _required(file: pyarrow.parquet.ParquetFile) -> tuple[str, ...]:
-    """pandas stores a frame's `attrs` with it."""
+    """Return the names that --attribute gave, which pandas stores with a frame's `attrs`."""
     try:
         return tuple(map(str, json.loads(file.schema_arrow.metadata[b"PANDAS_ATTRS"])[REQUIRED]))
     except (KeyError, TypeError, ValueError):

@@ -1,21 +1,18 @@
-"""Who did the work: not the requester, not a word for nobody, and not several people under one name."""
+"""Finds who did the work, as opposed to a requester, a word for nobody, or several people under one name."""
 
 import re
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from bps_core.base.compiled import Array
 from bps_core.base.errors import counted, shown, some
 from bps_core.base.names import loose_key
-from bps_core.logs.formats.contents import HEAD_ROWS, belongs_to_cases, codes, sample
-from bps_core.logs.formats.table import TEXT, Notes, Table, mask, matching
+from bps_core.logs.formats.contents import HEAD_ROWS, is_fixed_per_case, sample
+from bps_core.logs.formats.table import Table, codes, mapped, matching, renamed, unique
 from bps_core.logs.formats.vocabulary import Says, has_words, is_id, is_person, is_worker, says, words_of
-from bps_core.logs.options import ReadOptions
 
 _FEWEST_CASES_A_USER = 5
 _FEWEST_REQUESTERS = 10
@@ -28,184 +25,146 @@ _NOBODY = re.compile(
     r"|no ?one|nobody|none|no (assignee|owner|agent)|unknown|undefined|unspecified|#?n/a|tbd|blank|empty"
     r"|nicht zugewiesen|non assigné|sin asignar) ?-*[)>\]]?|[(<\[]null[)>\]])"
 )
-_SURE_MARKS = re.compile(r"\s*[;|\n]\s*")
-_DOUBTFUL_MARKS = re.compile(r"\s*[,+/]\s*|\s+(?:&|and)\s+")
-_ANY_MARK = re.compile(r"[;|\n,+/&]| and ")
+_SURE_SEPARATOR = re.compile(r"\s*[;|\n]\s*")
+_DOUBTFUL_SEPARATOR = re.compile(r"\s*[,+/]\s*|\s+(?:&|and)\s+")
 _ONE_PERSON = "A model gives a task to one person, so the others' share of the work is not simulated."
 
 
-def with_workers(table: Table, rivals: list[str], notes: Notes) -> Table:
-    """Give the resource to another column, or to none, if a header such as `user_id` turns out to be the requester's.
+def with_true_workers(table: Table, rivals: list[str]) -> Table:
+    """Take the role `resource` from a column that turns out to name requesters, and give it to the workers' if any.
 
     `rivals` are the other free columns with a resource's usual header.
     """
-    header, cells = table.columns["resource"], table.cells["resource"]
-    if "case" not in table.cells:
-        return table
+    header, cells = table.roles["resource"], table.cells["resource"]
     are_few = len(cells[:HEAD_ROWS].unique()) < len(table.cells["case"][:HEAD_ROWS].unique()) / 4
-    if (are_few and is_worker(header)) or not belongs_to_cases(table, cells, 0):
+    if (are_few and is_worker(header)) or not is_fixed_per_case(table, cells, 0):
         return table
-    people, cases = (len(each.unique()) for each in (cells, table.cells["case"]))
-    workers = [
-        each for each in dict.fromkeys([*rivals, *table.further]) if is_worker(each) and sample(table.text(each))
-    ]
-    workers = [each for each in workers if len(table.text(each).unique()) < people]
+    people, cases = len(cells.unique()), len(table.cells["case"].unique())
+    workers = [name for name in [*rivals, *table.free] if is_worker(name) and sample(table.text(name))]
+    workers = [name for name in workers if len(table.text(name).unique()) < people]
     are_many = people >= max(_FEWEST_REQUESTERS, cases / 2)
-    if is_worker(header):
-        is_requester = are_many and bool(workers)
-    else:
-        is_requester = bool(workers) or (are_many and people >= _SURELY_REQUESTERS)
-    if not is_requester:
-        if are_many:
-            notes.warn(
-                f"Nearly every resource in {shown(header)} appears in only one case, as requesters do, so no queue "
-                "can be learnt. If another column has who does the work, give --resource-column."
-            )
-        return table
-    instead = f", and {shown(workers[0])} for the resource" if workers else ""
-    reason = "nearly every one appears in only one case" if are_many else "it is the same throughout each case"
-    notes.warn(
-        f"{shown(header)} is taken for the requester, since {reason}{instead}. "
-        f"If it does the work, give --resource-column {shown(header)}."
-    )
-    return table.without("resource").giving("resource", workers[0]) if workers else table.without("resource")
+    if (are_many and workers) if is_worker(header) else (workers or (are_many and people >= _SURELY_REQUESTERS)):
+        instead = f", and {shown(workers[0])} for the resource" if workers else ""
+        reason = "nearly every one appears in only one case" if are_many else "it is the same throughout each case"
+        remedy = f"If it does the work, give --resource-column {shown(header)}."
+        table.notes.warn(f"{shown(header)} is taken for the requester, since {reason}{instead}. {remedy}")
+        table = table.without_role("resource")
+        return table.with_role("resource", workers[0]) if workers else table
+    if are_many:
+        table.notes.warn(
+            f"Nearly every resource in {shown(header)} appears in only one case, as requesters do, so no queue "
+            "can be learnt. If another column has who does the work, give --resource-column."
+        )
+    return table
 
 
-def without_requesters(table: Table, notes: Notes) -> Table:
+def without_requesters(table: Table) -> Table:
     """Empty the resource of an activity, such as a ticket's creation, that someone else does in nearly every case."""
     named, activity, person = table.filled("resource"), codes(table.cells["activity"]), codes(table.cells["resource"])
     counts = pd.Series(person[named]).groupby(activity[named]).agg(["nunique", "size"])
-    asking = np.isin(activity, counts.index[counts["nunique"] >= np.maximum(_FEWEST_REQUESTERS, counts["size"] / 2)])
-    requesters = named & asking & ~np.isin(person, person[~asking])
-    if asking.all() or not requesters.any():
+    requests = counts.index[counts["nunique"] >= np.maximum(_FEWEST_REQUESTERS, counts["size"] / 2)]
+    is_request = np.isin(activity, requests)
+    is_requester = named & is_request & ~np.isin(person, person[~is_request])
+    if is_request.all() or not is_requester.any():
         return table
-    notes.warn(
-        f"Taken for requesters, and not for resources: {counted(len(np.unique(person[requesters])), 'name')} in "
-        f"{shown(table.columns['resource'])}. If they do the work, name that column with --resource-column."
+    table.notes.warn(
+        f"Taken for requesters, and not for resources: {counted(len(np.unique(person[is_requester])), 'name')} in "
+        f"{shown(table.roles['resource'])}. If they do the work, name that column with --resource-column."
     )
-    return replace(table, cells=table.cells | {"resource": pc.if_else(requesters, "", table.cells["resource"])})
+    return table.with_cells(resource=pc.if_else(is_requester, "", table.cells["resource"]))
 
 
-def is_nobody(name: str, rows: int, options: ReadOptions) -> bool:
-    if options.nobody:
-        return name in options.nobody
+def is_nobody(name: str, table: Table) -> bool:
+    if table.options.nobody:
+        return name in table.options.nobody
     # Programs write `null` for nobody, but a few rows are too little to show that it is no login.
-    return _NOBODY.fullmatch(name) is not None or (name == "null" and rows >= _FEWEST_ROWS_AS_EVIDENCE)
+    return _NOBODY.fullmatch(name) is not None or (name == "null" and len(table) >= _FEWEST_ROWS_AS_EVIDENCE)
 
 
-def with_single_people(table: Table, options: ReadOptions, notes: Notes) -> Table:
-    """Empty the cells that stand for nobody, and keep the first of the people in a cell that names several."""
-    if "resource" not in table.cells or (table.is_own and not options.nobody):
+def with_single_people(table: Table) -> Table:
+    """Empty the cells that stand for nobody, and keep only the first person in a cell that names several."""
+    is_told = bool(table.options.nobody)
+    if not table.has("resource") or (table.is_from_bps and not is_told):
         return table
-    spelt = table.cells["resource"].unique().to_pylist()
-    nobody = [name for name in spelt if name and is_nobody(name, len(table), options)]
-    if table.kind == "xes" and not options.nobody:  # there, an event without a resource lacks the attribute
-        nobody = []
-    teams = {} if options.shared_tasks == "keep" else _teams([name for name in spelt if name not in nobody], len(table))
-    if not nobody and not teams:
-        return table
-    cells, header = table.cells["resource"], shown(table.columns["resource"])
-
-    def rows(names: list[str]) -> Array:
-        return mask(pc.is_in(cells, pa.array(names, TEXT)))
-
-    if nobody:
-        (notes.tell if options.nobody else notes.warn)(
-            f"Read as nobody: {some(nobody)} in {header}, {counted(int(rows(nobody).sum()), 'row')}."
-            + ("" if options.nobody else " If that is someone's name, give --nobody ''.")
-        )
-    if teams:
-        notes.warn(
-            f"A task names two people or more, such as {shown(next(iter(teams)))} in {header}: "
-            f"{table.where(rows(list(teams)))}. Each goes to the first. {_ONE_PERSON} "
-            "If these are single names, give --shared-tasks keep."
-        )
-    meant = dict.fromkeys(nobody, "") | {name: people[0] for name, people in teams.items()}
-    names = pa.array([meant.get(name, name) for name in spelt], TEXT)
-    return replace(table, cells=table.cells | {"resource": names.take(pc.index_in(cells, pa.array(spelt, TEXT)))})
+    cells, header = table.cells["resource"], shown(table.roles["resource"])
+    names, may_say_nobody = unique(cells), is_told or table.kind != "xes"  # XES leaves the attribute out instead
+    if nobody := [name for name in names if name and may_say_nobody and is_nobody(name, table)]:
+        rows = counted(int(mapped(cells, nobody.__contains__).sum()), "row")
+        remedy = "" if is_told else " If that is someone's name, give --nobody ''."
+        table.notes.tell(f"Read as nobody: {some(nobody)} in {header}, {rows}.{remedy}", warn=not is_told)
+    people = [name for name in names if name not in nobody]
+    if leaders := {} if table.options.shared_tasks == "keep" else _first_of_teams(people, len(table)):
+        finding = f"A task names two people or more, such as {shown(next(iter(leaders)))} in {header}"
+        remedy = f"Each goes to the first. {_ONE_PERSON} If these are single names, give --shared-tasks keep."
+        table.report(mapped(cells, leaders.__contains__), finding, remedy)
+    changes = dict.fromkeys(nobody, "") | leaders
+    return table.with_cells(resource=renamed(cells, changes)) if changes else table
 
 
-def with_shared_tasks_once(log: pd.DataFrame, alike: Array, table: Table, notes: Notes) -> pd.DataFrame:
-    """Keep the first person's row of a task that has a row for each of its people.
-
-    `alike` marks the rows of the table that may have the same case and times as another.
-    """
+def with_shared_tasks_once(log: pd.DataFrame, alike: Array, table: Table) -> pd.DataFrame:
+    """Keep only the first person's row of a task that has a row for each of its people. `alike_rows` gives `alike`."""
     start, end = (log[name].to_numpy("M8[us]").view(np.int64) for name in ("start_time", "end_time"))
     rows = np.flatnonzero(alike[log.index] & (start != end) & log["resource"].notna().to_numpy())
-    case, activity, person = (pd.factorize(log[name].array[rows])[0] for name in ("case_id", "activity", "resource"))
-    tasks = np.column_stack([case, activity, start[rows], end[rows]])
-    _, first, task = np.unique(tasks, axis=0, return_index=True, return_inverse=True)
-    if not (is_further := person != person[first][task.ravel()]).any():
+    tasks = log[["case_id", "activity", "resource"]].iloc[rows].assign(start=start[rows], end=end[rows])
+    first_person = tasks.groupby(["case_id", "activity", "start", "end"])["resource"].transform("first")
+    if (helped := tasks["activity"][tasks["resource"] != first_person]).empty:
         return log
-    further = log["activity"].iloc[rows[is_further]]
-    counts = further.value_counts()
+    counts = helped.value_counts()
     shares = counts / (log["activity"].value_counts()[counts.index] - counts)
-    usual = further.isin(shares.index[shares >= _LEAST_SHARED])
-    merged, kept = (np.isin(np.arange(len(table)), further.index[each]) for each in (usual, ~usual))
-    if merged.any():
-        notes.warn(
-            f"A task names two people or more, on a row each with the same times "
-            f"({some(further[usual].unique(), 3)}). It is one event, of the first; skipped: "
-            f"{table.where(merged)}. {_ONE_PERSON} If each row is work of its own, give --shared-tasks keep."
-        )
-    if kept.any():
-        notes.warn(
-            f"With the case, activity and times of another person's row, and kept as work of its own: "
-            f"{table.where(kept)}. If two people did one task, remove the row."
-        )
+    is_usual = helped.isin(shares.index[shares >= _LEAST_SHARED])
+    merged, kept = (np.isin(np.arange(len(table)), helped.index[chosen]) for chosen in (is_usual, ~is_usual))
+    finding = (
+        f"A task names two people or more, on a row each with the same times ({some(helped[is_usual].unique(), 3)})"
+    )
+    remedy = f"{_ONE_PERSON} If each row is work of its own, give --shared-tasks keep."
+    table.report(merged, f"{finding}. It is one event, of the first; skipped", remedy)
+    finding = "With the case, activity and times of another person's row, and kept as work of its own"
+    table.report(kept, finding, "If two people did one task, remove the row.")
     return log[~merged[log.index]]
 
 
-def _teams(names: list[str], rows: int) -> dict[str, list[str]]:
-    """Return the people of each name that lists several. A comma may be part of one name, so it needs evidence."""
-    marked = list(filter(_ANY_MARK.search, names))
-    sure, doubtful = (
-        {name: people for name in marked if len(people := _parts(marks, name)) > 1}
-        for marks in (_SURE_MARKS, _DOUBTFUL_MARKS)
-    )
-    doubtful = {name: people for name, people in doubtful.items() if name not in sure}
-    alone, times_named = set(names), Counter(person for people in doubtful.values() for person in people)
+def _first_of_teams(names: list[str], rows: int) -> dict[str, str]:
+    """Map each name that lists several people to the first. A comma may be part of one name, so it needs evidence."""
+    sure = {name: people for name in names if (people := _split(name, _SURE_SEPARATOR))[1:]}
+    doubtful = {
+        name: people for name in names if (people := _split(name, _DOUBTFUL_SEPARATOR))[1:] and name not in sure
+    }
+    alone, mentions = set(names), Counter(person for people in doubtful.values() for person in people)
 
     def are_people(people: list[str]) -> bool:
-        whole_names = all(re.search(r"\w[ @._]\w|\d", person) for person in people)
-        recur = any(person in alone or times_named[person] > 1 for person in people)
-        return all(person in alone for person in people) or (whole_names and recur)
+        are_full_names = all(re.search(r"\w[ @._]\w|\d", person) for person in people)
+        recur = any(person in alone or mentions[person] > 1 for person in people)
+        return alone.issuperset(people) or (are_full_names and recur)
 
-    found = {name: people for name, people in doubtful.items() if are_people(people)}
-    teams = sure | (found if 2 * len(found) > len(doubtful) else {})
-    if rows >= _FEWEST_ROWS_AS_EVIDENCE:
-        return teams
-    return {name: people for name, people in teams.items() if all(re.match(r"[^\W\d]{3}", each) for each in people)}
+    proven = {name: people for name, people in doubtful.items() if are_people(people)}
+    teams = sure | (proven if 2 * len(proven) > len(doubtful) else {})
+    if rows < _FEWEST_ROWS_AS_EVIDENCE:
+        teams = {name: team for name, team in teams.items() if all(re.match(r"[^\W\d]{3}", person) for person in team)}
+    return {name: people[0] for name, people in teams.items()}
 
 
-def _parts(marks: re.Pattern[str], name: str) -> list[str]:
-    if not marks.search(name) or "=" in name:  # a directory's CN=Ann,OU=Sales is one person
+def _split(name: str, separator: re.Pattern[str]) -> list[str]:
+    if not separator.search(name) or "=" in name:  # a directory's CN=Ann,OU=Sales is one person
         return [name]
-    parts = (part.strip("'\" ") for part in marks.split(name[1:-1] if name[0] + name[-1] in ("[]", "{}") else name))
+    listed = name[1:-1] if name[0] + name[-1] in ("[]", "{}") else name
+    parts = (part.strip("'\" ") for part in separator.split(listed))
     return [part for part in parts if loose_key(part) and not part.startswith("#")]
 
 
-def own_worker(table: Table, step: str) -> str | None:
-    """Return the column that says who did one step, such as `Closed By` or `Triage Nurse`."""
+def step_worker(table: Table, step: str) -> str | None:
+    """Find the column of a list of cases that says who did one step, such as `Closed By` or `Triage Nurse`."""
     stems = {word[:5] for word in step.lower().split()}
-    people = (header for header in table.further if is_person(header) and sample(table.text(header)))
+    people = (header for header in table.free if is_person(header) and sample(table.text(header)))
     return next((header for header in people if stems < {word[:5] for word in words_of(header).lower().split()}), None)
 
 
-def case_worker(table: Table, of_steps: list[str | None], options: ReadOptions) -> str | None:
-    """Return the column that says who has the case, if need be one of those that say who did a step.
-
-    A `user` is a requester unless header has many cases.
-    """
-    if (name := options.resource_column) is not None:
-        return table.header(name, "--resource-column") if name else None
-    filled = [
-        header for header in table.further if (is_worker(header) or is_person(header)) and sample(table.text(header))
-    ]
-    workers = sorted(filter(is_worker, filled), key=lambda header: (not has_words(header, r"assign\w+"), is_id(header)))
-    closers = [
-        header for header in filled if says(header) == Says.CLOSING or has_words(header, "handled|worked|seen|served")
-    ]
-    users = matching(["user", "username", "userid"], filled)
+def case_worker(table: Table, step_workers: list[str | None]) -> str | None:
+    """Find the column of a list of cases that says who has the case. One of the `step_workers` is the last resort."""
+    if (named := table.named("resource")) is not None:
+        return named or None
+    people = [header for header in table.free if is_person(header) and sample(table.text(header))]
+    workers = sorted(filter(is_worker, people), key=lambda header: (not has_words(header, r"assign\w+"), is_id(header)))
+    closers = [name for name in people if says(name) == Says.CLOSING or has_words(name, "handled|worked|seen|served")]
+    users = matching(["user", "username", "userid"], people)  # these are requesters, unless each has many cases
     users = [header for header in users if len(table.text(header).unique()) * _FEWEST_CASES_A_USER <= len(table)]
-    return min([*workers, *closers, *users], key=lambda header: header in of_steps, default=None)
+    return min([*workers, *closers, *users], key=lambda header: header in step_workers, default=None)

@@ -1,4 +1,4 @@
-"""How a time is spelt.
+"""Recognises the ways in which a time can be spelt.
 
 A cell's *shape* is its text with 0 for each digit. A log has few shapes, so each is worked out once here, and
 the numbers of millions of cells are then picked from the places that their shape gives.
@@ -9,8 +9,6 @@ import unicodedata
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import lru_cache
-
-Span = tuple[int, int]
 
 
 class Form(Enum):
@@ -24,16 +22,16 @@ class Form(Enum):
 @dataclass
 class Spelling:
     form: Form
-    spans: dict[str, Span] = field(default_factory=dict)  # where the digits of each number are, in bytes
+    spans: dict[str, tuple[int, int]] = field(default_factory=dict)  # the bytes of each number
     month: int = 0
     afternoon: bool | None = None  # None on a 24-hour clock
     zone_hours: int | None = None  # None for local time; a spelt offset is added to it
     sign: int = 1
-    dotted: bool = False
+    dotted: bool = False  # as in 14.03.2025
 
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "-", "\\n"}
-# How months begin in English, German, Dutch, French, Spanish, Italian and Portuguese, without accents.
+# Months begin so in English, German, Dutch, French, Spanish, Italian and Portuguese, without accents.
 _MONTHS = (
     "jan ene gen", "feb fev", "mar maa mrt mrz", "apr avr abr", "may mai mei mag", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
@@ -79,7 +77,7 @@ _PATTERNS = [
 
 @lru_cache(maxsize=1000)
 def spelling_of(shape: str) -> Spelling | None:
-    """None if no time is spelt so."""
+    """Return where the numbers stand in times of some shape, or None if no time is spelt so."""
     if shape.lower() in MISSING or shape in ("infinity", "-infinity"):  # as PostgreSQL writes them
         return Spelling(Form.MISSING)
     for form, pattern in _PATTERNS if len(shape) <= _LONGEST else ():
@@ -93,14 +91,11 @@ def _spelling(form: Form, match: re.Match[str]) -> Spelling | None:
     month, zone = _month(parts.get("name", "")), parts.get("zone", "utc" if "sign" in parts else None)
     if ("name" in parts and not month) or (zone and zone not in _ZONES):
         return None
-
-    def in_bytes(place: int) -> int:
-        return len(match.string[:place].encode())
-
+    in_bytes = [len(match.string[:place].encode()) for place in range(len(match.string) + 1)]
     numbers = (name for name, text in parts.items() if text.isdigit())
     return Spelling(
         form,
-        {name: (in_bytes(match.start(name)), in_bytes(match.end(name))) for name in numbers},
+        {name: (in_bytes[match.start(name)], in_bytes[match.end(name)]) for name in numbers},
         month,
         afternoon=parts["half"] == "p" if "half" in parts else None,
         zone_hours=None if zone is None else 0 if "sign" in parts else _ZONES[zone],

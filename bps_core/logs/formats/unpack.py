@@ -1,4 +1,4 @@
-"""Undoing compression, and the limits on a log's size."""
+"""Undoes compression, and holds a log to the limits on its size."""
 
 import bz2
 import gzip
@@ -15,6 +15,7 @@ from bps_core.base.errors import InputError, some
 
 MOST_LOG_BYTES = 8 << 30
 MOST_ROWS = 50_000_000
+MOST_SHEET_ROWS = 1 << 20  # Excel's own limit
 MOST_GROWTH = 200  # logs grow some 10 to 50 times
 ALWAYS_ALLOWED = 256 << 20
 
@@ -25,12 +26,12 @@ _ZIP = b"PK\x03\x04"
 
 
 def unpacked(content: bytes) -> bytes:
-    """What a gzip, bzip2, xz or zip file holds. A workbook, or anything else, stays as it is."""
+    """Return what a gzip, bzip2, xz or zip file holds. A workbook, or anything else, stays as it is."""
     most = _most_from(len(content))
     with _undamaged():
         for _ in range(2):  # a download is often a zip of a gzip
             source = io.BytesIO(content)
-            if opener := next((each for mark, each in _OPENERS.items() if content.startswith(mark)), None):
+            if opener := next((function for mark, function in _OPENERS.items() if content.startswith(mark)), None):
                 content = _inflated(opener(source), source, most)
             elif content.startswith(_ZIP) and not is_workbook(content):
                 archive = zipfile.ZipFile(source)
@@ -44,7 +45,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def parts_of(content: bytes) -> Iterator[bytes]:
-    """The files in a zip archive, which together keep to the limits."""
+    """Yield the files in a zip archive, unless together they are too large."""
     with _undamaged():
         archive = zipfile.ZipFile(io.BytesIO(content))
         refuse_growth(sum(part.file_size for part in archive.infolist()), _most_from(len(content)))
@@ -70,7 +71,7 @@ def _most_from(size: int) -> int:
 
 
 def _inflated(file: Any, source: io.BytesIO, most: int) -> bytes:
-    """Growth is held against the part of the source that has been used, which stops a large bomb early."""
+    """Unpack a file, and stop as soon as it has grown too much for the part of the source that is used up."""
     content = io.BytesIO()
     while content.write(file.read(_PIECE)):
         refuse_growth(content.tell(), min(most, _most_from(source.tell())))

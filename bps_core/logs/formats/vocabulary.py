@@ -1,4 +1,4 @@
-"""What the words of a header or of a status suggest. The values of a table must then confirm it."""
+"""Tells what the words of a header or of a status suggest. The values of a table must then confirm it."""
 
 import re
 from enum import Enum, auto
@@ -8,7 +8,7 @@ from bps_core.base.names import loose_key
 
 
 class Says(Enum):
-    """What a header says of the times in its column."""
+    """Names what a header says about the times in its column."""
 
     PLAN = auto()  # a due date, a birthday or the like, at which nothing happened to the case
     UPDATE = auto()
@@ -16,6 +16,8 @@ class Says(Enum):
     OPENING = auto()
     NOTHING = auto()
 
+
+STATUS_WORDS = ("status", "state", "stage")
 
 _STARTS = r"start(s|ed)?|begin|began|begun|beginn|anfang|debut|inicio"
 _ENDS = r"end(s|ed|e)?|finish(ed)?|stop(ped)?|complet(e|ed|ion)|einde?|fin"
@@ -37,6 +39,7 @@ _SAYS = {
     Says.OPENING: f"{_OPENS}|{_OPENS_ABROAD}|{_STARTS}",
 }
 _WHEN = r"date ?time|time ?stamp|date|time|datum|zeit|fecha"
+_GLUED = re.compile(rf"(?i)\b(?!(?:{_WHEN}|update|candidate|validate|mandate)\b)(\w{{2,}}?)({_WHEN})\b")
 _FILLERS = re.compile(rf"\b({_WHEN}|day|at|on|of|am|dt|dttm|ts|utc|gmt|local|sys)\b", re.IGNORECASE)
 _WORKER = (
     r"(assignee|assigned( to| user| person)?$|owner|resolver|technici[ae]n|techniker|t[eé]cnico|engineer"
@@ -44,6 +47,7 @@ _WORKER = (
     r"|clinician|provider|nurse|staff|employee|resource|performer|server|bearbeiter|behandelaar|responsible)"
     r"( (name|id|login|e ?mail))?$"
 )
+_NO_WORKER = "property|business|home|user|referring|is|has|num|count"
 # The word must lead, since "Review completed" and "Not resolved" end no case.
 _LEAD = r"^(\d+ )?((auto|case|ticket|issue|request|incident|order|permit|application) ?)?"
 _ENDED = (
@@ -63,13 +67,11 @@ _YES, _NO = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0"}
 def words_of(header: str) -> str:
     """Return a header's words with spaces between them: `closedAt` and `CLOSEDDATE` have two each."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", header)
-    unglued = re.sub(
-        rf"(?i)\b(?!(?:{_WHEN}|update|candidate|validate|mandate)\b)(\w{{2,}}?)({_WHEN})\b", r"\1 \2", spaced
-    )
-    return " ".join(unglued.split())
+    return " ".join(_GLUED.sub(r"\1 \2", spaced).split())
 
 
 def has_words(header: str, pattern: str) -> bool:
+    """Tell whether a pattern matches whole words of a header, in any letter case."""
     return re.search(rf"\b(?:{pattern})\b", words_of(header).lower()) is not None
 
 
@@ -113,6 +115,10 @@ def subject(header: str) -> str:
     return " ".join(rest.split())
 
 
+def same_subject(first: str, second: str) -> bool:
+    return subject(first).lower() == subject(second).lower()
+
+
 def ends_a_case(header: str) -> bool:
     """Tell `Closed Date` and `Completed` from `Triage Completed`, which only ends a step."""
     return says(header) == Says.CLOSING and not (is_end(header) and subject(header))
@@ -124,9 +130,7 @@ def is_id(header: str) -> bool:
 
 def is_worker(header: str) -> bool:
     """Tell whether a header names who does the work, as opposed to who asks for it."""
-    return has_words(header, _WORKER) and not has_words(
-        header, "property|business|home|user|referring|is|has|num|count"
-    )
+    return has_words(header, _WORKER) and not has_words(header, _NO_WORKER)
 
 
 def is_person(header: str) -> bool:
@@ -134,7 +138,7 @@ def is_person(header: str) -> bool:
 
 
 def is_status(header: str) -> bool:
-    return has_words(header, "status|state|stage")
+    return has_words(header, "|".join(STATUS_WORDS))
 
 
 def says_reopened(status: str) -> bool:

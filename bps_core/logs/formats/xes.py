@@ -1,4 +1,4 @@
-"""XES files as tables with one row per XES event."""
+"""Reads an XES file as a table with one row for each XES event."""
 
 import json
 import re
@@ -17,12 +17,12 @@ from xml2arrow import XmlToArrowParser
 from xml2arrow.exceptions import Xml2ArrowError
 
 from bps_core.base.compiled import Array
-from bps_core.base.errors import InputError, counted, shown
+from bps_core.base.errors import InputError, shown
 from bps_core.base.markup import first_tag, xml_as_utf8
 from bps_core.base.memory import require_memory
 from bps_core.base.names import loose_key
-from bps_core.logs.formats.headers import wanted_keys
-from bps_core.logs.formats.table import OWN_HEADERS, TEXT, Notes, Table, as_text, distinct, is_ascii, with_nulls
+from bps_core.logs.formats.headers import XES_KEYS, known_headers
+from bps_core.logs.formats.table import COLUMNS, TEXT, Notes, Table, as_text, distinct, with_nulls
 from bps_core.logs.options import ReadOptions
 
 MOST_KEYS = 100_000
@@ -45,7 +45,8 @@ def read_xes(content: bytes, options: ReadOptions, notes: Notes) -> Table:
     An attribute has the type that all its values are declared with. If they differ, its contents decide.
     """
     content, guess = xml_as_utf8(content, options.encoding)
-    notes.warn_of_encoding(guess)
+    if guess:
+        notes.warn(f"{guess} If that is wrong, give --encoding.")
     *of_events, of_traces = _attributes(content)
     events, traces = (np.sort(pd.unique(rows["owner"].to_numpy())) for rows in (pa.concat_tables(of_events), of_traces))
     columns, types = {}, {}
@@ -56,55 +57,45 @@ def read_xes(content: bytes, options: ReadOptions, notes: Notes) -> Table:
         inherited[_CASE] = _case_names(inherited.get(_CASE, [as_text([""] * len(traces))])[0], notes), _TEXTS
     require_memory(_BYTES_A_CELL * len(events) * len(inherited), "reading it", "Export it with fewer attributes.")
     trace = pc.index_in(events - events % _PLACES, pa.array(traces))
-    if empty := len(traces) - len(trace.drop_null().unique()):
-        notes.warn(f"Skipped, for want of events: {counted(empty, 'trace')}.")
+    notes.count("Skipped, for want of events", len(traces) - len(trace.drop_null().unique()), "trace", warn=True)
     for key, (cells, declared) in inherited.items():
         columns[key], types[key] = pc.coalesce(cells.take(trace), columns.get(key, "")), declared
-    typed = frozenset(key for key, declared in types.items() if declared in (_TEXTS, _TRUTHS))
-    numeric = frozenset(key for key, declared in types.items() if declared == _NUMBERS)
-    return Table(list(columns), columns, np.arange(len(events)) + 1, "xes", typed=typed, numeric=numeric)
+    numbers = {key: _as_numbers(columns[key]) for key, declared in types.items() if declared == _NUMBERS}
+    texts = [key for key, declared in types.items() if declared in (_TEXTS, _TRUTHS)]
+    typed = frozenset(key for key in texts if numbers or loose_key(key) in XES_KEYS or not _are_amounts(columns[key]))
+    return Table(list(columns), columns | numbers, np.arange(len(events)) + 1, "xes", typed=typed)
 
 
 def key_for(name: str) -> str:
-    """The key under which an attribute is read back as itself."""
-    mistaken = name.startswith(("case:", _ESCAPE)) or loose_key(name) in wanted_keys(ReadOptions())
+    """Return the key under which to write an attribute, so that it is read back as itself."""
+    mistaken = name.startswith(("case:", _ESCAPE)) or loose_key(name) in known_headers(ReadOptions())
     return _ESCAPE + name if mistaken else name
 
 
-def with_own_names(table: Table) -> Table:
-    """Return the attributes under their own names, and as their declared types.
+def with_plain_names(table: Table) -> Table:
+    """Take the prefixes off the attributes. A trace's attribute keeps its `case:` if another column has its name."""
 
-    A trace's attribute keeps its prefix only where another column has the same name.
-    """
-
-    def own(key: str) -> str:
+    def plain(key: str) -> str:
         name = key.removeprefix(_ESCAPE if key.startswith(_ESCAPE) else "case:")
-        return key if key.startswith("case:") and (name in table.headers or name in OWN_HEADERS) else name
+        return key if key.startswith("case:") and (name in table.headers or name in COLUMNS) else name
 
-    names = distinct(map(own, table.further))
-    keys = dict(zip(names, table.further, strict=True))
-    further = {name: _as_declared(table, key) for name, key in keys.items()}
-    typed = frozenset(name for name, key in keys.items() if key in table.typed and not _holds_amounts(table, key))
-    return replace(table, all=further, used=frozenset(), typed=typed, numeric=frozenset())
+    names = dict(zip(table.free, distinct(map(plain, table.free)), strict=True))
+    typed = frozenset(name for key, name in names.items() if key in table.typed)
+    return replace(table, columns={names[key]: table.columns[key] for key in names}, used=frozenset(), typed=typed)
 
 
-def _as_declared(table: Table, key: str) -> pa.Array:
-    """Return a column as floats if it is declared as numbers. Whole numbers too long for a float stay text."""
-    cells = table.all[key]
-    if cells.type != TEXT:
-        return cells
-    if key in table.numeric:
-        with suppress(pa.ArrowInvalid):
-            numbers = with_nulls(cells).cast(pa.float64())
-            if not pc.any(pc.utf8_is_decimal(cells.filter(pc.greater_equal(numbers, _LARGEST_EXACT)))).as_py():
-                return numbers
-    return pc.utf8_normalize(cells, "NFC") if key in table.typed and not is_ascii(cells) else cells
+def _as_numbers(cells: pa.Array) -> pa.Array:
+    """Convert a column that is declared as numbers to floats. Whole numbers too long for a float stay text."""
+    with suppress(pa.ArrowInvalid):
+        numbers = with_nulls(cells).cast(pa.float64())
+        if not pc.any(pc.utf8_is_decimal(cells.filter(pc.greater_equal(numbers, _LARGEST_EXACT)))).as_py():
+            return numbers
+    return cells
 
 
-def _holds_amounts(table: Table, key: str) -> bool:
+def _are_amounts(cells: pa.Array) -> bool:
     """Tell whether strings are amounts from an exporter that types no numbers. Codes are few, or of one length."""
-    cells = table.all[key]
-    if table.numeric or not pc.any(pc.utf8_is_decimal(pc.utf8_slice_codeunits(cells[:_MOST_CODES], 0, 1))).as_py():
+    if not pc.any(pc.utf8_is_decimal(pc.utf8_slice_codeunits(cells[:_MOST_CODES], 0, 1))).as_py():
         return False
     words = with_nulls(cells).unique().drop_null()
     return len(words) > _MOST_CODES and len(pc.binary_length(words).unique()) > 2
@@ -115,10 +106,8 @@ def _parser() -> XmlToArrowParser:
     """Build a parser that gives a row for each attribute, with its key and value in the two columns of its type."""
     tables: list[dict[str, object]] = [{"name": "log", "xml_path": "/log", "levels": ["child"], "fields": []}]
     for owner in _OWNERS:
-        paths = [f"{owner}/{tag}/@{part}" for tag in _TYPES for part in ("key", "value")]
-        fields = [
-            {"name": path[len(owner) :], "xml_path": path, "data_type": "Utf8", "nullable": True} for path in paths
-        ]
+        names = [f"/{tag}/@{part}" for tag in _TYPES for part in ("key", "value")]
+        fields = [{"name": name, "xml_path": owner + name, "data_type": "Utf8", "nullable": True} for name in names]
         levels = ["child", "place", "attribute"][: owner.count("/")]
         tables.append({"name": owner, "xml_path": owner, "levels": levels, "fields": fields})
     with TemporaryDirectory() as folder:
@@ -173,8 +162,8 @@ def _columns(attributes: pa.Table, owners: Array) -> Iterator[tuple[str, pa.Arra
 
 def _case_names(names: pa.Array, notes: Notes) -> pa.Array:
     """Make every trace a case of its own, whatever its name."""
-    spelt = pd.Series(names, dtype="str")
-    if not (unclear := spelt.duplicated() | (spelt == "")).any():
+    ids = pd.Series(names, dtype="str")
+    if not (unclear := ids.duplicated() | (ids == "")).any():
         return names
-    notes.warn(f"Numbered, for want of a name of their own: {counted(unclear.sum(), 'trace')}.")
-    return as_text(spelt.mask(unclear, spelt + " (trace " + (spelt.index + 1).astype("str") + ")").tolist())
+    notes.count("Numbered, for want of a name of their own", unclear, "trace", warn=True)
+    return as_text(ids.mask(unclear, ids + " (trace " + (ids.index + 1).astype("str") + ")").tolist())

@@ -1,4 +1,4 @@
-"""Logs in a bucket, on a server or in a database. Each is copied to a local file, which is read like any other."""
+"""Fetches a log from a bucket, a server or a database into a local file, which is then read like any other."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,12 +12,12 @@ from bps_core.base.progress import stage
 
 
 class Unreachable(InputError):
-    """A source did not answer or refused the login. Unlike other bad input, it may work on another try."""
+    """Says that a source did not answer or refused the login. Unlike other bad input, it may work on another try."""
 
 
 @dataclass(frozen=True, repr=False)
 class Access:
-    """What a connection knows of how to reach a source."""
+    """Holds what a connection knows about how to reach a source."""
 
     address: Address
     options: dict[str, Any] = field(default_factory=dict)  # for fsspec, or for the database's driver
@@ -42,9 +42,11 @@ def fetch(name: str | Path | Address) -> Path:
         return copy
     except Exception as error:  # each driver and each file system has errors of its own
         kind = type(error) if isinstance(error, InputError) else Unreachable
-        said = str(error) if isinstance(error, InputError) else f"cannot be read ({cause(error)}). Check the address."
+        message = (
+            str(error) if isinstance(error, InputError) else f"cannot be read ({cause(error)}). Check the address."
+        )
     # Raised outside the handler, so that no traceback shows the library's own error, which may quote a secret.
-    raise kind(f"{address}: {without(access.secrets, access.address.without_secrets(said))}")
+    raise kind(f"{address}: {without(access.secrets, access.address.without_secrets(message))}")
 
 
 def with_query(name: str | Path, query: str | None) -> str | Path:

@@ -1,4 +1,4 @@
-"""Running a query through SQLAlchemy, in a transaction that cannot write and is never committed."""
+"""Runs a query through SQLAlchemy, in a transaction that cannot write and is never committed."""
 
 from datetime import datetime
 from pathlib import Path
@@ -23,9 +23,7 @@ def export(access: Access, copy: Path) -> str:
     """Write the query's rows to a Parquet file, and return their checksum."""
     engine = _engine(access)
     if not access.address.query:
-        raise InputError(
-            "which rows? Add a query or a table after a '#', as in #SELECT * FROM events, or give --query."
-        )
+        raise InputError("which rows? Add a query or a table after '#', as in #SELECT * FROM events, or give --query.")
     guard = _READ_ONLY.get(engine.dialect.name)
     statement = reading_statement(
         access.address.query,

@@ -1,4 +1,4 @@
-"""Downloading a file from any URL that fsspec knows."""
+"""Downloads a file from any URL that fsspec knows."""
 
 import os
 from importlib.util import find_spec
@@ -50,8 +50,7 @@ def _filesystem(url: str, options: dict[str, Any]) -> tuple[Any, str]:
     if schemes[-1] in ("http", "https"):
         options = _for_the_web(url) | options
     # An instance from fsspec's cache would keep an earlier login, and what it knew of the file.
-    filesystem, path = fsspec.url_to_fs(url, **{schemes[-1]: options | {"skip_instance_cache": True}})
-    return filesystem, path
+    return fsspec.url_to_fs(url, **{schemes[-1]: options | {"skip_instance_cache": True}})
 
 
 def _for_the_web(url: str) -> dict[str, Any]:

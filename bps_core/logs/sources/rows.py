@@ -1,4 +1,4 @@
-"""From a query's rows to a Parquet file, which keeps their types: a code such as `1200` stays text."""
+"""Writes a query's rows to a Parquet file, which keeps their types, so that a code such as `1200` stays text."""
 
 import hashlib
 import json
@@ -64,7 +64,7 @@ def _plain(cells: Sequence[Any]) -> Sequence[Any]:
 
 
 def _array(values: Sequence[Any]) -> pa.Array:
-    """A column of several types, as SQLite allows, or of a type such as UUID, becomes text."""
+    """Convert values to Arrow. Mixed types, as SQLite allows, and types such as UUID become text."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {int, float} or kinds in ({str}, {bool}, {bytes}, {datetime}):
         with suppress(pa.ArrowException, OverflowError):
@@ -74,7 +74,7 @@ def _array(values: Sequence[Any]) -> pa.Array:
 
 
 def _joined(chunks: list[pa.Array]) -> pa.ChunkedArray:
-    """Each batch found its own type, and they may differ."""
+    """Join the batches of a column under one type, since each batch found its own."""
     kinds = {chunk.type for chunk in chunks} - {pa.null()}
     kind = pa.float64() if kinds == {pa.int64(), pa.float64()} else kinds.pop() if len(kinds) == 1 else pa.string()
     return pa.chunked_array([chunk.cast(kind, safe=False) for chunk in chunks], kind)

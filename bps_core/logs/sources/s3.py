@@ -1,4 +1,4 @@
-"""S3 for fsspec, by Arrow's client. It serves where s3fs is not installed, and takes the main options of s3fs."""
+"""Lets fsspec read S3 through Arrow's client where s3fs is not installed. It takes the main options of s3fs."""
 
 import os
 from typing import Any
@@ -23,18 +23,14 @@ class S3(ArrowFSWrapper):
         **others: Any,
     ) -> None:
         client = client_kwargs or {}
-        endpoints = [
-            endpoint_url,
-            client.get("endpoint_url"),
-            *map(os.getenv, ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")),
-        ]
+        usual_endpoint = os.getenv("AWS_ENDPOINT_URL_S3") or os.getenv("AWS_ENDPOINT_URL") or None
         arrow = S3FileSystem(
             access_key=key,
             secret_key=secret,
             session_token=token,
             anonymous=str(anon).lower() in ("true", "1"),  # FSSPEC_S3_ANON gives it as text
             region=client.get("region_name"),
-            endpoint_override=next(filter(None, endpoints), None),
+            endpoint_override=endpoint_url or client.get("endpoint_url") or usual_endpoint,
             connect_timeout=_CONNECT_SECONDS,
             request_timeout=_SILENT_SECONDS,
         )
@@ -42,5 +38,5 @@ class S3(ArrowFSWrapper):
 
     @classmethod
     def _strip_protocol(cls, path: str) -> str:
-        """A key may hold `#` and `?`, so it is not parsed as a URL."""
+        """Return the bucket and the key. A key may hold `#` and `?`, so it is not parsed as a URL."""
         return path.split("://", 1)[-1].rstrip("/")

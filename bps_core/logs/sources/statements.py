@@ -1,4 +1,4 @@
-"""The check, before a query is sent, that it only reads. Where it can, the database then holds the query to that."""
+"""Checks that a query only reads, before it is sent. Where it can, the database then enforces that too."""
 
 import re
 
@@ -25,10 +25,10 @@ def reading_statement(query: str, *, is_read_only: bool, takes_one_statement: bo
     if TABLE.fullmatch(query):
         return f"SELECT * FROM {query}"
     parts = list(tokenize(query if hash_comments else query.replace("#", "^")))
-    while parts and (_is_idle(parts[-1][0]) or parts[-1][1] == ";"):
+    while parts and (_is_space_or_comment(parts[-1][0]) or parts[-1][1] == ";"):
         parts.pop()
     statement = query[: sum(len(text) for _, text in parts)]
-    code = " ".join(text for kind, text in parts if not _is_idle(kind) and not _is_quoted(kind, text))
+    code = " ".join(text for kind, text in parts if not _is_space_or_comment(kind) and not _is_quoted(kind, text))
     words = re.findall(r"\w+", code.upper())
     if words[:1] not in (["SELECT"], ["WITH"]):
         raise InputError(f"a query may only read, and this one begins with {shown(''.join(words[:1]))}. {_REMEDY}")
@@ -41,7 +41,7 @@ def reading_statement(query: str, *, is_read_only: bool, takes_one_statement: bo
     return statement
 
 
-def _is_idle(kind: object) -> bool:
+def _is_space_or_comment(kind: object) -> bool:
     return kind in tokens.Whitespace or kind in tokens.Comment
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from bps_core.base.errors import InputError
 from bps_core.base.files import replacing, write_text
 from bps_core.base.names import xml_text
-from bps_core.logs.formats.workbook import MOST_SHEET_ROWS
+from bps_core.logs.formats.unpack import MOST_SHEET_ROWS
 from bps_core.model.formats.folder import readable_json
 from bps_core.model.state import FORMAT_VERSION, state_to_json
 from bps_core.simulation.forecast.forecaster import Forecaster

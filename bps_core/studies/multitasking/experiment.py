@@ -26,8 +26,7 @@ from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.edges import Edges
 from bps_core.logs.events import Events
-from bps_core.logs.multitasking import adjusted
-from bps_core.logs.multitasking_shift import shifted
+from bps_core.logs.multitasking import adjusted, shifted
 from bps_core.logs.read import read_log
 from bps_core.logs.split import finished_cases
 from bps_core.metrics.similarity import MEASURES

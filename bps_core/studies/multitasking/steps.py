@@ -6,8 +6,7 @@ from dataclasses import asdict
 from bps_core.base.clock import HOUR
 from bps_core.base.files import checksum
 from bps_core.logs.archive import write_archive
-from bps_core.logs.multitasking_indexes import Overlaps
-from bps_core.logs.multitasking_shift import adjacent_pairs
+from bps_core.logs.multitasking import Overlaps, adjacent_pairs
 from bps_core.metrics.scores import estimate
 from bps_core.report import plots
 from bps_core.studies import artifacts
