@@ -100,7 +100,7 @@ def _read_columns(
     for role, column in columns.items():
         table = table.with_role(role, *column.headers, cells=column.cells)
     table = read_times(table, *columns)
-    if (timeless := np.isnan([table.times[role] for role in steps]).all(axis=0)).all():
+    if (timeless := np.all([np.isnan(table.times[role]) for role in steps], axis=0)).all():
         raise InputError("no row has a time. Name the columns of times with --milestone.")
     table = table.skip(timeless, "Skipped, with no time")
     same_times = pd.DataFrame({role: table.times[role] for role in steps}).groupby(list(steps), dropna=False).ngroup()
@@ -228,7 +228,7 @@ def _events(table: Table, steps: list[Milestone], people: pd.Series, is_open: Ar
     """Return the events case after case. Only the last work of an open case can be in progress."""
     start, end = np.array([step.start.times for step in steps]), np.array([step.last.times for step in steps])
     start = np.where(np.isnan(start), end, start)
-    table.report((end < start).any(axis=0), "With work that ends before it starts, and so takes no time")
+    table.report(np.logical_or.reduce(end < start), "With work that ends before it starts, and so takes no time")
     is_running = np.isnan(end) & is_open & (start == np.fmax.reduce(start))
     end = np.where(is_running, np.nan, np.fmax(start, end))
     case, step = np.nonzero(~np.isnan(start.T))

@@ -27,8 +27,9 @@ def in_order(log: pd.DataFrame, table: Table) -> pd.DataFrame:
     if is_date.any():
         log, moved = _placed_in_their_days(log, case, activity, rank, is_date, is_sorted)
         which = f"{counted(int(is_date.sum()), 'event')} ({some(log['activity'][is_date].unique(), 3)})"
+        is_doubtful = not is_sorted or bool(moved.any())
         outcome = f"Moved from midnight to after what comes before them on that day: {moved.sum():,}."
-        table.notes.tell(f"With a date but no time of day: {which}. {outcome}", warn=moved.any() or not is_sorted)
+        table.notes.tell(f"With a date but no time of day: {which}. {outcome}", warn=is_doubtful)
     start, end = (log[name].to_numpy("M8[us]").view(np.int64) for name in ("start_time", "end_time"))
     order = np.lexsort((end, start, case))
     is_same = np.logical_and.reduce([np.diff(key[order]) == 0 for key in (case, start, end)])

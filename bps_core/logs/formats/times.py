@@ -236,7 +236,7 @@ def _localised(table: Table, is_local: dict[str, Array]) -> Table:
     times, unclear = {role: instants.copy() for role, instants in table.times.items()}, 0
     for role, rows in is_local.items():
         times[role][rows] = in_zone(role, rows, repeated=True)
-        unclear += np.sum(np.isnan(in_zone(role, rows, "NaT", "NaT")) & ~np.isnan(times[role][rows]))
+        unclear += int(np.sum(np.isnan(in_zone(role, rows, "NaT", "NaT")) & ~np.isnan(times[role][rows])))
     is_early = is_local["end"] & (times["end"] < times["start"])
     times["end"][is_early] = in_zone("end", is_early, repeated=False)
     rule = "A repeated hour is read as the first, and a skipped one as the moment after it."
