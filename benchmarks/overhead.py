@@ -1,4 +1,4 @@
-"""What Airflow, MLflow and the report add to a study, in wall time."""
+"""Measures the wall time that Airflow, MLflow and the report add to a study."""
 
 import multiprocessing
 import sys
@@ -56,12 +56,9 @@ def _in_the_library(log: Path, variants: list[str]) -> None:
 
 if __name__ == "__main__":
     cores = usable_cores()
+    shares = [sys.argv[2 + core :: cores] for core in range(cores)]
     with ProcessPoolExecutor(cores, multiprocessing.get_context("fork")) as pool:
-        list(
-            pool.map(
-                partial(_in_the_library, Path(sys.argv[1])), (sys.argv[2 + core :: cores] for core in range(cores))
-            )
-        )
+        list(pool.map(partial(_in_the_library, Path(sys.argv[1])), shares))
 
 
 GROUP = "waiting"

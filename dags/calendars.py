@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from bps_core.airflow import evaluate_variant, split
 from bps_core.airflow.forms import SCORES, study_dag
-from bps_core.airflow.stages import open_comparison, plan
-from bps_core.airflow.tasks import finish, report_task
+from bps_core.airflow.stages import plan
+from bps_core.airflow.tasks import finish, open_study, report_task
 from bps_core.studies.calendars.request import CalendarsRequest
 from bps_core.studies.compare.refs import SplitsRef
 
@@ -22,7 +22,7 @@ def report(all_splits: Sequence[SplitsRef]) -> str:
 
 @study_dag(CalendarsRequest, __doc__ + SCORES)
 def calendars() -> None:
-    splits = split.expand(log=open_comparison(CalendarsRequest))
+    splits = split.expand(log=open_study(CalendarsRequest))
     scores = evaluate_variant.expand_kwargs(plan(splits))
     finish(report(splits), after=[splits, scores])
 

@@ -16,8 +16,8 @@ from bps_core.airflow.assets import CHAMPIONS, announce_champion, nightly_schedu
 from bps_core.airflow.forms import SCORES, study_dag
 from bps_core.airflow.notifying import notify
 from bps_core.airflow.operator import bps_task, report_address
-from bps_core.airflow.stages import open_comparison, plan
-from bps_core.airflow.tasks import AFTER_ANY_SUCCESS, finish, report_task
+from bps_core.airflow.stages import plan
+from bps_core.airflow.tasks import AFTER_ANY_SUCCESS, finish, open_study, report_task
 from bps_core.studies.compare.refs import LogRef, SplitsRef, VariantRef
 from bps_core.studies.nightly.request import Night, NightlyRequest
 from bps_core.studies.study import failures_of
@@ -76,7 +76,7 @@ def report(all_splits: Sequence[SplitsRef]) -> str:
 
 @study_dag(NightlyRequest, __doc__ + SCORES, schedule=nightly_schedule("0 2 * * *"))
 def nightly() -> None:
-    logs = open_comparison(Night, configure())
+    logs = open_study(Night, configure())
     splits = split.expand(log=logs)
     scores = evaluate_variant.expand_kwargs(planned := plan(splits))
     rechecks = scores >> score_on_an_earlier_night.expand_kwargs(planned)

@@ -36,7 +36,7 @@ class EndedRuns:
 
 
 def _apps() -> list[dict[str, Any]]:
-    """Every Airflow process loads the plugin, but only the server of the UI needs what this imports."""
+    """Return the report server, but only in the UI's process. Every other process would just import it slowly."""
     if os.environ.get("AIRFLOW_API_APPS", "execution") == "execution":
         return []
     from bps_core.airflow.report_server import app

@@ -1,4 +1,4 @@
-"""The stages of a comparison as Airflow tasks, for the DAGs of bps and for your own."""
+"""Offers the stages of a comparison as Airflow tasks, for the DAGs of bps and for your own."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

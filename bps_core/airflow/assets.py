@@ -1,4 +1,4 @@
-"""The assets on which nights and forecasts run: a data set's export, and a registered model's champion."""
+"""Defines the assets that can start a night or a forecast: a data set's export, and a model's champion."""
 
 from contextlib import suppress
 from functools import reduce

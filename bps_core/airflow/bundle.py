@@ -1,4 +1,4 @@
-"""The DAGs of bps as a bundle, for an Airflow of the user's own."""
+"""Offers the DAGs of bps as a bundle, for a user's own Airflow."""
 
 from pathlib import Path
 

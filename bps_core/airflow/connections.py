@@ -1,4 +1,4 @@
-"""How a task reaches a source through a connection of Airflow, which keeps the password."""
+"""Opens a log's source through an Airflow connection, which keeps the password."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ def _to_rows(connection: Any, address: Address) -> Access:
 
 
 def _database_url(connection: Any) -> Any:
-    """The provider's hook knows the database best. Without one, the connection's own fields make the URL."""
+    """Return a connection's URL from its provider's hook or, if no provider is installed, from its fields."""
     from airflow.sdk.providers_manager_runtime import ProvidersManagerTaskRuntime
     from sqlalchemy import URL, make_url
 

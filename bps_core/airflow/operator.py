@@ -1,4 +1,4 @@
-"""The operator behind every task of bps. It adds retries, links, progress, and one plain line for bad input."""
+"""Defines the operator of every task of bps. It adds retries, links, progress, and a plain line for bad input."""
 
 import logging
 from collections.abc import Callable

@@ -18,7 +18,7 @@ _logger = logging.getLogger("bps_core")
 
 
 class Refusal(InputError):
-    """The tasks could not open the study."""
+    """Says why the tasks could not open the study."""
 
 
 class _Relay(logging.Handler):
@@ -39,7 +39,7 @@ class _Relay(logging.Handler):
 
 @contextmanager
 def sending_messages(task: Any) -> Iterator[None]:
-    """During the block, pass on whatever bps logs in this task instance."""
+    """Pass on to `bps run` whatever bps logs in this task during the block."""
     _logger.addHandler(relay := _Relay(task))
     _logger.setLevel(logging.INFO)
     try:
@@ -49,7 +49,7 @@ def sending_messages(task: Any) -> Iterator[None]:
 
 
 def refuse(error: InputError) -> None:
-    """Tell `bps run` of bad input that is on no MLflow run."""
+    """Tell `bps run` of bad input that no MLflow run has recorded."""
     for handler in _logger.handlers:
         if isinstance(handler, _Relay):
             handler.send(_REFUSAL, str(error))

@@ -1,4 +1,4 @@
-"""The pages that bps adds to Airflow's API server: each study's report, and the way to the latest runs in MLflow."""
+"""Adds two pages to Airflow's API server: a study's report, and a redirect to the latest runs in MLflow."""
 
 from http import HTTPStatus
 from urllib.parse import urlencode

@@ -1,27 +1,16 @@
-"""The tasks of a comparison. Each imports the science only when it runs, so that a DAG is parsed quickly."""
+"""Defines the tasks of a comparison. Each imports the science only when it runs, so that a DAG is parsed quickly."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from airflow.sdk import get_current_context, task_group
+from airflow.sdk import conf, get_current_context, task_group
 
 from bps_core.airflow.assets import CHAMPIONS, announce_champion
 from bps_core.airflow.operator import bps_task
 from bps_core.airflow.tasks import AFTER_ANY_SUCCESS, opened, report_task
 from bps_core.studies.compare.refs import LogRef, RowsRef, SplitsRef, VariantRef, logs_of
-from bps_core.studies.compare.request import CompareRequest, Comparison
+from bps_core.studies.compare.request import CompareRequest
 from bps_core.tracking.record import Record
-
-
-def open_comparison(kind: type[Comparison], given: Any = None) -> Any:
-    """Add the task that checks the form, opens the study, and lists its data sets."""
-
-    @bps_task(task_id="open_study")
-    def open_it(given: dict[str, Any] | None, params: dict[str, Any] | None = None) -> list[LogRef]:
-        request = kind(**given or params or {})
-        return logs_of(opened(request), request.sources())
-
-    return open_it(given)
 
 
 @bps_task
@@ -47,7 +36,7 @@ def plan(all_splits: Sequence[SplitsRef]) -> list[dict[str, Any]]:
     """Pair each log that could be split with each variant."""
     from bps_core.studies.compare import steps
 
-    return steps.plan(list(all_splits))
+    return steps.plan(list(all_splits), conf.getint("core", "parallelism"))
 
 
 @bps_task

@@ -1,4 +1,4 @@
-"""The first and the last tasks of every study's DAG."""
+"""Defines the first and the last tasks of every study's DAG."""
 
 import os
 from collections.abc import Callable
@@ -11,6 +11,8 @@ from bps_core.airflow.hosting.environment import STUDY_KEY
 from bps_core.airflow.operator import bps_task, logger, report_address
 from bps_core.base.requests import StudyRequest
 from bps_core.studies import study
+from bps_core.studies.compare.refs import LogRef, logs_of
+from bps_core.studies.compare.request import Comparison
 from bps_core.studies.refs import StudyRef
 from bps_core.studies.study import DAG, RESULT
 from bps_core.tracking.record import USER, Record
@@ -21,11 +23,15 @@ AFTER_ANY_SUCCESS = "all_done_min_one_success"
 
 
 def open_study(kind: type[StudyRequest], given: Any = None) -> Any:
-    """Add the task that checks the form, or what an earlier task has `given` in its place, and opens the study."""
+    """Add the task that checks the form, or what an earlier task has `given` in its place, and opens the study.
+
+    The task returns a `StudyRef` or, for a comparison, a `LogRef` for each data set.
+    """
 
     @bps_task(task_id="open_study")
-    def open_it(given: dict[str, Any] | None, params: dict[str, Any] | None = None) -> StudyRef:
-        return opened(kind(**given or params or {}))
+    def open_it(given: dict[str, Any] | None, params: dict[str, Any] | None = None) -> StudyRef | list[LogRef]:
+        reference = opened(request := kind(**given or params or {}))
+        return logs_of(reference, request.sources()) if isinstance(request, Comparison) else reference
 
     return open_it(given)
 
@@ -57,7 +63,7 @@ def report_task(write: Callable[..., str]) -> Any:
 
 @bps_task(retries=0)
 def all_succeeded(study_id: str) -> None:
-    """End the run. After a failed task this one does not run, which turns the run red although it has a report."""
+    """Fail if the study has. This task is also skipped after a failed one, so the run is red despite its report."""
     if failure := Record(study_id).failure:
         raise AirflowFailException(failure.message)
 

@@ -1,4 +1,4 @@
-"""The Python API: the commands' steps, on data frames."""
+"""Offers the steps of the commands as Python functions on data frames."""
 
 from bps_core.api.logs import read_log, score, split_log, write_log
 from bps_core.api.models import discover, load_model, save_model, simulate

@@ -1,4 +1,4 @@
-"""Reading, writing, splitting and comparing logs."""
+"""Reads, writes, splits and compares logs."""
 
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,7 @@ from bps_core.metrics.scores import Reference
 
 
 def read_log(path: str | Path, *, query: str | None = None, **options: Any) -> pd.DataFrame:
-    """Reads an event log from CSV, Excel, Parquet or XES, compressed or not.
+    """Read an event log from CSV, Excel, Parquet or XES, compressed or not.
 
     Args:
         path: The file, a URL that fsspec knows, such as `s3://bucket/claims.csv`, or a database's URL.
@@ -45,7 +45,7 @@ def read_log(path: str | Path, *, query: str | None = None, **options: Any) -> p
 
 
 def write_log(log: pd.DataFrame, path: str | Path) -> None:
-    """Writes an event log, whole or not at all.
+    """Write an event log, whole or not at all.
 
     Args:
         log: A log as `read_log`, `simulate` or `forecast` gives it.
@@ -58,7 +58,7 @@ def write_log(log: pd.DataFrame, path: str | Path) -> None:
 
 
 def split_log(log: pd.DataFrame, share: float = 0.5) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Splits a log in time, to learn from one part and test on the other. No case is divided.
+    """Split a log in time, to learn from one part and test on the other. No case is divided.
 
     Args:
         log: A log as `read_log` gives it.
@@ -77,7 +77,7 @@ def split_log(log: pd.DataFrame, share: float = 0.5) -> tuple[pd.DataFrame, pd.D
 def score(
     real: pd.DataFrame, simulated: pd.DataFrame, *, similarities: bool = False, cfld: bool = False
 ) -> dict[str, float]:
-    """Measures how far a simulated log is from a real one, as `bps score` does.
+    """Measure how far a simulated log is from a real one, as `bps score` does.
 
     Args:
         real: The real log, usually the cases that the model did not learn from.

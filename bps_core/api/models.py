@@ -1,4 +1,4 @@
-"""Learning, storing and running a model."""
+"""Learns, stores and runs a model."""
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
@@ -37,7 +37,7 @@ def discover(
     country: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Model:
-    """Learns a simulation model from a log. Its settings are chosen on the later cases, then fitted to all of them.
+    """Learn a simulation model from a log. Its settings are chosen on the later cases, then fitted to all of them.
 
     Args:
         log: A log as `read_log` gives it.
@@ -75,7 +75,7 @@ def discover(
 
 
 def load_model(path: str | Path) -> Model:
-    """Opens a stored model.
+    """Open a stored model.
 
     Args:
         path: A folder that `save_model` or `bps discover` wrote, or any with `model.bpmn` and, in the format of
@@ -95,7 +95,7 @@ def load_model(path: str | Path) -> Model:
 
 
 def save_model(model: Model, path: str | Path) -> None:
-    """Stores a model, so that `load_model` and the commands can open it.
+    """Store a model, so that `load_model` and the commands can open it.
 
     Args:
         model: A model from `discover` or `load_model`.
@@ -118,7 +118,7 @@ def simulate(
     roster: Table | None = None,
     volumes: Table | None = None,
 ) -> pd.DataFrame:
-    """Runs a model once, until every case has ended. Give `cases`, `arrivals` or `volumes`.
+    """Run a model once, until every case has ended. Give `cases`, `arrivals` or `volumes`.
 
     Args:
         model: A model from `discover` or `load_model`.

@@ -1,10 +1,10 @@
-"""Reading what a study recorded."""
+"""Reads what a study has recorded."""
 
 import pandas as pd
 
 
 def results(study: str) -> pd.DataFrame:
-    """Reads a study's scores from MLflow as one tidy table.
+    """Read a study's scores from MLflow as one tidy table.
 
     Args:
         study: The `run_id` that `bps run --json` printed.

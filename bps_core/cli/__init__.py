@@ -1,4 +1,4 @@
-"""The `bps` command.
+"""Defines the `bps` command.
 
 Each module here adds its commands to a group, and is loaded only when one of them is called. A command imports the
 science when it runs, so that `--help` is quick.

@@ -1,4 +1,4 @@
-"""`bps datasets`."""
+"""Defines `bps datasets`."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`bps discover`."""
+"""Defines `bps discover`."""
 
 from pathlib import Path
 from typing import Any

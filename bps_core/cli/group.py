@@ -1,4 +1,4 @@
-"""The groups that commands join, and how errors and progress reach the terminal."""
+"""Defines the groups that commands join, and brings errors and progress to the terminal."""
 
 import logging
 from importlib import import_module
@@ -61,7 +61,7 @@ class _Studies(click.Group):
     command_class = _Command
 
     def add_command(self, cmd: click.Command, name: str | None = None) -> None:
-        """Any study can run on another Airflow."""
+        """Add a study's command, with the option `--airflow` that all studies have."""
         option = click.option(
             "--airflow",
             metavar="URL",

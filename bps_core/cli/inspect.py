@@ -1,4 +1,4 @@
-"""`bps inspect`."""
+"""Defines `bps inspect`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -40,8 +40,7 @@ def inspect(log: Path, read_options: dict[str, Any], as_json: bool) -> None:
     columns |= {f"{role} column": header for role, header in reading.columns.items()}
     columns |= {"milestones": ", ".join(reading.milestones)} if reading.milestones else {}
     attributes = verdicts(Events.of(frame).ordered()) if len(frame.columns) > len(COLUMNS) else []
-    text = "\n\n".join(
-        filter(None, [aligned(facts | columns), "\n".join(reading.notes), describe_verdicts(attributes)])
-    )
+    paragraphs = [aligned(facts | columns), "\n".join(reading.notes), describe_verdicts(attributes)]
+    text = "\n\n".join(filter(None, paragraphs))
     details = {"columns": reading.columns, "notes": reading.notes, "attributes": list(map(asdict, attributes))}
     show(facts | {"shape": reading.shape, "milestones": reading.milestones} | details, as_json, text)

@@ -1,4 +1,4 @@
-"""What each `bps run` command does with its request."""
+"""Launches the request of a `bps run` command, and prints its result."""
 
 import os
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import click
 from bps_core.base.addresses import Address, is_address, refuse_secrets
 from bps_core.base.copies import Copy
 from bps_core.base.errors import InputError, counted
-from bps_core.base.requests import REGISTERED, Option, StudyRequest
+from bps_core.base.requests import REGISTERED, StudyRequest
 from bps_core.choices import DEFAULT_VARIANTS, REPLAY, RIVALS, YARDSTICKS
 from bps_core.cli.group import AIRFLOW
 from bps_core.cli.options import show
@@ -45,26 +45,18 @@ def model_reference(model: str) -> str:
 
 def with_user_files(request: Asked) -> Asked:
     """Return the request with each file as a DAG takes it, and refuse one that is missing."""
-    from bps_core.studies.inputs import with_read_option_files
+    from bps_core.studies.inputs import with_each_file
 
-    def located(name: Any, option: Option) -> str:
-        if option.item["format"] == "model":
-            return model_reference(name)
-        return name if name in option.item.get("names", ()) else existing(name)
-
-    return with_read_option_files(request.with_files(located), existing)
+    return with_each_file(request, lambda name, kind: model_reference(name) if kind == "model" else existing(name))
 
 
 def entered(request: Comparison) -> Comparison:
-    """Return the request with the user's files permitted, and their folders as `results`. A mistake is refused now."""
+    """Permit the user's files in a comparison, move folders of logs to `results`, and refuse any mistake now."""
     from bps_core.airflow.hosting.notice import Notice
     from bps_core.methods.catalogue import permitted
 
-    folders = [
-        name
-        for name in request.variants
-        if name not in (*DEFAULT_VARIANTS, *YARDSTICKS, *RIVALS) and Path(name).is_dir()
-    ]
+    built_in = (*DEFAULT_VARIANTS, *YARDSTICKS, *RIVALS)
+    folders = [name for name in request.variants if name not in built_in and Path(name).is_dir()]
     # A DAG that is given no variants takes its default ones.
     variants = [permitted(text) for text in request.variants if text not in folders] or [REPLAY]
     results = [*request.results, *map(Path, folders)]
@@ -100,13 +92,10 @@ def launch(
         del study.result["printed"], study.result["table"]
         fetched = fetch(Record(study.result["run_id"]), study.report) if fetch else {}
         files = {name: str(path) for name, path in (fetched | {"report": study.report}).items()}
-        places = [
-            *(f"{name.capitalize()}: {path}" for name, path in files.items()),
-            f"MLflow: {study.result['mlflow']}",
-        ]
+        places = [f"{name.capitalize()}: {path}" for name, path in files.items()]
         compared = differences(Record(study.result["run_id"])) if differences else []
         study.result.update({"differences": compared} if compared else {})
-        lines += [*compared, *places, f"Study: {study.result['run_id']}"]
+        lines += [*compared, *places, f"MLflow: {study.result['mlflow']}", f"Study: {study.result['run_id']}"]
         show(study.result | files, as_json, "\n".join(lines))
     if study.failure:
         raise (InputError if study.failure.bad_input else click.ClickException)(study.failure.message)

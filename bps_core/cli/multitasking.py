@@ -1,4 +1,4 @@
-"""`bps multitasking` and `bps add-multitasking`."""
+"""Defines `bps multitasking` and `bps add-multitasking`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -52,9 +52,9 @@ def _described(result: dict[str, Any]) -> list[str]:
     if reasons := [f"{count:,} {why.replace('_', ' ')}" for why, count in result["passed_over"].items() if count]:
         facts["left as recorded"] = ", ".join(reasons)
     rows = [
-        [each["resource"], *(f"{each[name]:,}" for name in ("events", "overlapping_events"))]
-        + [number(each[name]) for name in ("recorded_hours", "adjusted_hours", "mtwii")]
-        for each in result["most_affected"]
+        [row["resource"], *(f"{row[name]:,}" for name in ("events", "overlapping_events"))]
+        + [number(row[name]) for name in ("recorded_hours", "adjusted_hours", "mtwii")]
+        for row in result["most_affected"]
     ]
     table = Table(["most affected", "events", "with overlap", "recorded h", "adjusted h", "MTWII"], rows)
     return [aligned(facts), "", table.as_text() if rows else "No resource has two events open at once."]

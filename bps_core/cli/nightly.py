@@ -1,4 +1,4 @@
-"""`bps run nightly` and `bps prune`."""
+"""Defines `bps run nightly` and `bps prune`."""
 
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ def _nightly(path: Path | None, variants: tuple[str, ...], as_json: bool, **aske
 
 
 def with_users_config(request: NightlyRequest, config: dict[str, Any]) -> NightlyRequest:
-    """Return the request with a config as the tasks take it, and refuse a mistake in that before the night starts."""
+    """Put the user's config into the request, and refuse a mistake in it before the night starts."""
     from bps_core.studies.nightly.config import registered_names, with_files, with_permitted_files
     from bps_core.tracking import registry, store
 

@@ -1,4 +1,4 @@
-"""Options and output that several commands share."""
+"""Defines the options and the output that several commands share."""
 
 import json
 from collections.abc import Callable
@@ -21,7 +21,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 
 
 def reads_logs(command: Command) -> Command:
-    """Adds a flag for each field of `ReadOptions`, and passes those given as the dictionary `read_options`.
+    """Add a flag for each field of `ReadOptions`, and pass those that are given as the dictionary `read_options`.
 
     It also adds `--query`, and fetches each log that is given as an address.
     """

@@ -1,4 +1,4 @@
-"""`bps results` and `bps rerun`."""
+"""Defines `bps results` and `bps rerun`."""
 
 from functools import partial
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`bps schema`."""
+"""Defines `bps schema`."""
 
 from pkgutil import resolve_name
 

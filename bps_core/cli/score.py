@@ -1,4 +1,4 @@
-"""`bps score`."""
+"""Defines `bps score`."""
 
 from pathlib import Path
 from typing import Any

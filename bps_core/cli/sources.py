@@ -1,4 +1,4 @@
-"""The arguments that name a log, which may be a path or an address."""
+"""Handles the arguments that name a log, which may be a path or an address."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -34,8 +34,8 @@ query_option = click.option(
 
 def with_copies(arguments: dict[str, Any], query: str | None) -> dict[str, Any]:
     """Fetch each address among a command's arguments. `bps run` leaves a connection to the tasks, as text."""
-    values = [each for value in arguments.values() for each in (value if isinstance(value, tuple) else [value])]
-    if query is not None and not any(isinstance(each, Address) and each.lacks_query for each in values):
+    values = [item for value in arguments.values() for item in (value if isinstance(value, tuple) else [value])]
+    if query is not None and not any(isinstance(item, Address) and item.lacks_query for item in values):
         raise InputError("--query needs a database to ask. Give the log as its URL alone, like postgresql://host/name.")
     group = click.get_current_context().parent
 

@@ -1,4 +1,4 @@
-"""`bps splits`."""
+"""Defines `bps splits`."""
 
 from pathlib import Path
 from typing import Any

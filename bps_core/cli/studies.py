@@ -1,4 +1,4 @@
-"""`bps run NAME`, for each study. Its flags come from its request."""
+"""Defines `bps run NAME` for each study. The flags come from the study's request."""
 
 from functools import partial
 from pathlib import Path
@@ -32,26 +32,26 @@ if TYPE_CHECKING:
 KINDS: dict[str, type[StudyRequest]] = {}  # by the name of their study
 
 
-def study_command(kind: type[StudyRequest], command: Command | None = None) -> None:
-    """Add a study to `bps run`. By default its command does nothing but launch the request."""
+def study_command(kind: type[StudyRequest], command: Command | None = None, out: str = "") -> None:
+    """Add a study to `bps run`. By default its command just launches the request. `out` is the help for `--out`."""
 
-    def launch_it(as_json: bool, **given: Any) -> None:
-        launch(kind(**given), as_json)
+    def launch_it(as_json: bool, out: Path | None = None, **given: Any) -> None:
+        launch(request := kind(**given), as_json, fetch_of(request, out))
 
+    command = command or launch_it
+    if out:
+        command = click.option("--out", type=OUTPUT, help=f"{out} Default: beside the report.")(command)
     KINDS[kind.study] = kind
-    run.command(kind.study, help=kind.__doc__)(flags_of(kind)(json_option(command or launch_it)))
+    run.command(kind.study, help=kind.__doc__)(flags_of(kind)(json_option(command)))
 
 
 def fetch_of(request: StudyRequest, out: Path | None = None) -> Fetch | None:
-    """Return what writes a study's further files, if it has any."""
+    """Return the function that writes a study's further files, or None if it has none."""
     if isinstance(request, StaffingRequest):
+        if out and out.is_dir():
+            raise InputError(f"{out}: --out is a folder. Give the name of a new file, such as team.yaml.")
         return partial(_fetch_team, out, request.plan is None)
     return partial(_fetch_tables, out) if isinstance(request, BenchmarkRequest) else None
-
-
-@click.option("--out", type=OUTPUT, help="The folder for the tables and the plot. Default: beside the report.")
-def _benchmark(out: Path | None, as_json: bool, **given: Any) -> None:
-    launch(request := BenchmarkRequest(**given), as_json, fetch_of(request, out))
 
 
 def _fetch_tables(out: Path | None, study: "Record", report: Path) -> dict[str, Path]:
@@ -63,13 +63,6 @@ def _fetch_tables(out: Path | None, study: "Record", report: Path) -> dict[str, 
             with replacing(folder / file.name) as draft:
                 draft.write_bytes(file.read_bytes())
     return {"tables": folder}
-
-
-@click.option("--out", type=OUTPUT, help="Where to write the recommended team's scenario. Default: beside the report.")
-def _staffing(out: Path | None, as_json: bool, **given: Any) -> None:
-    if out and out.is_dir():
-        raise InputError(f"{out}: --out is a folder. Give the name of a new file, such as team.yaml.")
-    launch(request := StaffingRequest(**given), as_json, fetch_of(request, out))
 
 
 def _fetch_team(out: Path | None, with_plan: bool, study: "Record", report: Path) -> dict[str, Path]:
@@ -85,7 +78,7 @@ def _fetch_team(out: Path | None, with_plan: bool, study: "Record", report: Path
 
 for _kind in (CompareRequest, CalendarsRequest, ShortTermRequest, MultitaskingRequest, ChunksRequest):
     study_command(_kind)
-study_command(BenchmarkRequest, _benchmark)
+study_command(BenchmarkRequest, out="The folder for the tables and the plot.")
 study_command(ForecastRequest)
 study_command(WhatIfRequest)
-study_command(StaffingRequest, _staffing)
+study_command(StaffingRequest, out="Where to write the recommended team's scenario.")

@@ -1,4 +1,4 @@
-"""What a command shows on standard error while it works: remarks, and in a terminal a progress bar."""
+"""Shows remarks on standard error while a command works and, in a terminal, a progress bar."""
 
 import logging
 import sys
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Bar:
-    """One line for the present stage of the work, which leaves no trace."""
+    """Shows the present stage of the work on one line, which disappears afterwards."""
 
     def __init__(self) -> None:
         self._display: Progress | None = None
@@ -28,7 +28,7 @@ class Bar:
             self.hide()
 
     def hide(self) -> None:
-        """Until more progress is reported."""
+        """Remove the bar until more progress is reported."""
         if self._display:
             self._display.stop()
         self._display = self._stage = None
@@ -76,7 +76,7 @@ bar = Bar()
 
 
 class Remarks(logging.Handler):
-    """Says each warning once, however many jobs raise it."""
+    """Prints what bps logs. Each warning is printed once, however many jobs raise it."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""`bps up`."""
+"""Defines `bps up`."""
 
 import click
 

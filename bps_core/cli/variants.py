@@ -1,4 +1,4 @@
-"""`bps variants`."""
+"""Defines `bps variants`."""
 
 import click
 
@@ -20,16 +20,19 @@ def variants(name: str | None, as_json: bool) -> None:
     from bps_core.report.page import Table
     from bps_core.studies.compare.entries import known_settings
 
-    found = {name_of(own): known_settings(own, TIME_LIMIT) for own in ([permitted(name)] if name else DEFAULT_VARIANTS)}
-    listed = [{"variant": variant, "settings": list(map(_described, own))} for variant, own in found.items()]
-    texts = []
-    for variant, settings in found.items():
-        cells = [
-            [own.name, "part" if own.is_part else own.kind, own.allowed, _usual(own), own.meaning] for own in settings
-        ]
+    listed, texts = [], []
+    for reference in [permitted(name)] if name else DEFAULT_VARIANTS:
+        variant, settings = name_of(reference), known_settings(reference, TIME_LIMIT)
+        listed.append({"variant": variant, "settings": list(map(_described, settings))})
+        cells = list(map(_cells, settings))
         table = Table(["setting", "type", "values", "unless fixed", "meaning"], cells)
         texts.append(f"{variant}\n{table.as_text()}" if cells else f"{variant} has no settings.")
     show({"variants": listed}, as_json, "\n\n".join(texts))
+
+
+def _cells(setting: Setting) -> list[str]:
+    kind = "part" if setting.is_part else setting.kind
+    return [setting.name, kind, setting.allowed, _usual(setting), setting.meaning]
 
 
 def _usual(setting: Setting) -> str:

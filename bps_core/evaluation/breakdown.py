@@ -19,7 +19,7 @@ _MEASURES = ["count", "wait", "duration", "work"]
 
 
 def time_by_transition(log: Events) -> pd.DataFrame:
-    """Return the sums for a mean case, in hours, by the activity before and the activity. A first one has "" before."""
+    """Return a mean case's count and hours for each pair of consecutive activities. A first one follows ""."""
     order = trace_order(log.case, log.bounds, log.start, log.end)
     case, activity, start, end = (column[order] for column in (log.case, log.activity, log.start, log.end))
     is_first = np.diff(case, prepend=-1) > 0
@@ -55,8 +55,10 @@ def where_it_is_wrong(real: pd.DataFrame, runs: Sequence[pd.DataFrame]) -> dict[
 
 
 def _furthest(sides: Mapping[str, pd.DataFrame], explaining: list[str]) -> list[dict[str, Any]]:
-    """List those that add most hours to the cycle time's error, and among them those whose count is furthest off."""
-    sums = pd.concat({side: own.groupby("activity")[_MEASURES].sum() for side, own in sides.items()}, axis=1).fillna(0)
+    """List the names that add most hours to the cycle time's error, and then those whose count is furthest off."""
+    sums = pd.concat(
+        {side: totals.groupby("activity")[_MEASURES].sum() for side, totals in sides.items()}, axis=1
+    ).fillna(0)
     errors = sums["simulated"] - sums["real"]
     by_hours, by_count = errors[explaining].abs().sum(axis=1), errors["count"].abs()
     listed = dict.fromkeys([*by_hours.nlargest(_LISTED - 2).index, *by_count.nlargest(_LISTED).index])

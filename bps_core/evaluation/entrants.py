@@ -1,4 +1,4 @@
-"""Whatever can have a row in a comparison: its interface, the variants of bps, and the yardsticks."""
+"""Defines what can enter a comparison, and enters the variants of bps and the yardsticks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -34,7 +34,7 @@ _WINDOWS = (yardsticks.USUAL_WINDOW, 0.5, 1.0)
 
 @dataclass(frozen=True)
 class Tuned:
-    """What discovery and tuning made of one split. Only a variant of bps has a model."""
+    """Holds the result of discovery and tuning on one split. Only a variant of bps has a model."""
 
     settings: Settings = field(default_factory=dict)
     trials: Sequence[Trial] = ()
@@ -50,12 +50,12 @@ class Entrant(ABC):
 
     @property
     def has_own_arrivals(self) -> bool:
-        """Whether its runs need more than that model."""
+        """Tell whether its runs get their arrivals from a file, and not from the model."""
         return False
 
     @property
     def pid(self) -> int | None:
-        """The id of its own process, if it has one."""
+        """Return the id of its own process, if it has one."""
         return None
 
     def tune(self, split: Split, protocol: Protocol, journal: Journal) -> Tuned:
@@ -69,7 +69,7 @@ class Entrant(ABC):
 
 @dataclass(frozen=True)
 class BuiltIn(Entrant):
-    """A variant of bps, with the control flow if the user gave one."""
+    """Enters a variant of bps. `process` is the control flow, if the user gave one."""
 
     variant: str | Variant
     process: Process | None = None
@@ -107,7 +107,7 @@ class BuiltIn(Entrant):
 
 @dataclass(frozen=True)
 class Yardstick(Entrant):
-    """What a user knows without a simulator. `hindsight` is the replay, told how the open training cases ended."""
+    """Enters a prediction that needs no simulator. `hindsight` is the replay, told how the open cases ended."""
 
     name: str
 
@@ -132,23 +132,23 @@ def validation_origins(train: Events, training: Training) -> list[Origin]:
 
 
 def _chosen_window(train: Events, training: Training) -> float:
-    """Return the window with the lowest RED and CTD at the origins within the training log."""
+    """Choose how many recent cases the replay draws from, by RED and CTD at cuts within the training log."""
     found = validation_origins(replace(train, attributes={}), training)
     return min(_WINDOWS, key=lambda window: sum(_replay_error(origin, window, training.seed) for origin in found))
 
 
 def _replay_error(origin: Origin, window: float, seed: int) -> float:
     replay = yardsticks.Replay(origin.train, window)
-    runs = [replay.run(origin.test.arrival, own) for own in replication_seeds(seed, 2)]
-    return float(np.mean([np.log(origin.distance(_in_a_case, run) + 1e-3) for run in runs]))
+    runs = [replay.run(origin.test.arrival, run_seed) for run_seed in replication_seeds(seed, 2)]
+    return float(np.mean([np.log(origin.distance(_red_and_ctd, run) + 1e-3) for run in runs]))
 
 
-def _in_a_case(real: Profile, run: Profile) -> float:
+def _red_and_ctd(real: Profile, run: Profile) -> float:
     return float(np.sqrt(DISTANCES["red"](real, run) * DISTANCES["ctd"](real, run)))
 
 
 def marked(train: Events, training: Training) -> Events:
-    """Apply the user's start and end activities: cases that began earlier go, and unfinished ones are marked."""
+    """Apply the user's start and end activities: drop the cases that began earlier, and mark unfinished ones."""
     began_before, unfinished = known_to_be_cut(train, training.boundaries)
     marked = replace(train, open=unfinished[train.case]) if unfinished.any() else train
     return marked.of_cases(~began_before) if began_before.any() and not began_before.all() else marked

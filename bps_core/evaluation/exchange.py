@@ -1,4 +1,4 @@
-"""For tools that bps cannot run: the splits as files, and the logs that come back.
+"""Writes the splits as files for a tool that bps cannot run, and reads the logs that come back.
 
 Both lie in `FOLDER/DATASET/SPLIT/`. bps writes `train.csv`, `task.json` and, if the protocol gives them,
 `arrivals.csv`. The tool adds a log for each run, with a name that begins with `simulated`.
@@ -50,17 +50,17 @@ def write_split(split: Split, protocol: Protocol, folder: Path) -> None:
 
 @dataclass(frozen=True)
 class StoredResults(Entrant):
-    """The logs in a data set's folder, which messages call `name`."""
+    """Enters the logs that a tool has left in a data set's folder. Messages call the folder `name`."""
 
     folder: Path
     name: str
     runs_in_turn = True
 
     def runs(self, split: Split, protocol: Protocol, tuned: Tuned) -> Sequence[Run]:
-        own, place = self.folder / split.name, f"{self.name}/{split.name}"
-        if not (files := sorted(own.glob("simulated*"))):
+        folder, place = self.folder / split.name, f"{self.name}/{split.name}"
+        if not (files := sorted(folder.glob("simulated*"))):
             raise InputError(f"{place} has no log called simulated*.csv. `bps splits` writes what to learn from.")
-        if (own / TASK).exists() and fingerprint(split).encode() not in read_bytes(own / TASK):
+        if (folder / TASK).exists() and fingerprint(split).encode() not in read_bytes(folder / TASK):
             raise InputError(f"{place} was written for other data or another protocol. Run `bps splits` again.")
 
         def read(file: Path) -> Events:

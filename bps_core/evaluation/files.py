@@ -1,4 +1,4 @@
-"""What a researcher enters in one file: a whole method, some parts of a variant, or a distance."""
+"""Enters a researcher's file in a comparison: a whole method, some parts of a variant, or a distance."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -53,7 +53,7 @@ def entrant_of(process: MethodProcess, fixed: dict[str, Any], base: BuiltIn) -> 
 
 
 def settings_of_file(process: MethodProcess) -> list[Setting]:
-    """List a file's own settings and, for a part file, those of its base variant that still matter."""
+    """List a file's settings and, for a part file, those of its base variant that still have an effect."""
     if _is_method(process):
         return process.settings
     with naming(f"{process.name}: BASE"):
@@ -76,7 +76,7 @@ def _is_method(process: MethodProcess) -> bool:
 
 
 def whole_variant(entrant: Entrant, log: Events, training: Training) -> tuple[Variant | str, Settings]:
-    """Return the estimators with which to learn an entrant's model of a whole log, and its file's tuned settings."""
+    """Return the variant with which to learn an entrant's model of a whole log, and its file's tuned settings."""
     if isinstance(entrant, BuiltIn):
         return entrant.variant, {}
     if not isinstance(entrant, PartFile) or entrant.has_own_arrivals:
@@ -86,12 +86,12 @@ def whole_variant(entrant: Entrant, log: Events, training: Training) -> tuple[Va
 
 
 def discover_around(text: str, log: Events, bpmn: Path | None, training: Training) -> tuple[Learnt, Settings]:
-    """Learn a model of a whole log around a user's `FILE.py:KEY=VALUE`, and also return that file's settings."""
+    """Learn a model of a whole log with the parts of `FILE.py:KEY=VALUE`. Also return that file's settings."""
     reference, fixed = name_and_settings(permitted(text))
     with running(find_method(reference), parse_duration(TIME_LIMIT)) as process:
         entrant = entrant_of(process, fixed, BuiltIn((), read_bpmn(bpmn) if bpmn else None))
-        variant, own = whole_variant(entrant, log, training)
-        return discover(log, variant, bpmn, training), own
+        variant, settings = whole_variant(entrant, log, training)
+        return discover(log, variant, bpmn, training), settings
 
 
 def distance_of(process: MethodProcess) -> Distance:
@@ -120,10 +120,10 @@ class _File(Entrant):
     def _search(
         self, split: Split, protocol: Protocol, journal: Journal, runs_at: Callable[[Origin, Settings], list[Events]]
     ) -> tuple[Settings, list[Trial]]:
-        """Tune the file's settings that are not fixed, at the origins and as often as those of a variant of bps."""
-        own = self._own(self.fixed)
-        if not (space := [setting for setting in self.process.settings if setting.name not in own]):
-            return own, []
+        """Tune the file's free settings, on the same cuts and with as many trials as a variant of bps gets."""
+        fixed = self._own(self.fixed)
+        if not (space := [setting for setting in self.process.settings if setting.name not in fixed]):
+            return fixed, []
         train = marked(split.train, protocol)
         if protocol.is_paper:
             origins = [Origin(train, split.test, split.start, np.inf)]
@@ -131,18 +131,18 @@ class _File(Entrant):
             raise InputError("The training log is too short to tune SETTINGS on. Give a longer log, or fix them all.")
 
         def errors(tried: Settings) -> list[float]:
-            runs = ((origin, run) for origin in origins for run in runs_at(origin, own | tried))
+            runs = ((origin, run) for origin in origins for run in runs_at(origin, fixed | tried))
             return [origin.distance(self.base.objective, run) for origin, run in runs]
 
         trials = search(space, errors, protocol.iterations, protocol.seed, journal)
-        return own | (best_trial(trials) or trials[0]).settings, trials
+        return fixed | (best_trial(trials) or trials[0]).settings, trials
 
     def _own(self, settings: Settings) -> Settings:
-        return {own.name: settings[own.name] for own in self.process.settings if own.name in settings}
+        return {setting.name: settings[setting.name] for setting in self.process.settings if setting.name in settings}
 
 
 class MethodFile(_File):
-    """A whole method."""
+    """Enters a file that defines a whole method."""
 
     def tune(self, split: Split, protocol: Protocol, journal: Journal) -> Tuned:
         def runs_at(origin: Origin, settings: Settings) -> list[Events]:
@@ -170,7 +170,7 @@ class MethodFile(_File):
 
 
 class PartFile(_File):
-    """A variant of bps with some parts replaced. The rest is learnt around them."""
+    """Enters a variant of bps with some parts replaced by a file's. The other parts are learnt around them."""
 
     has_model = True
 
@@ -182,19 +182,22 @@ class PartFile(_File):
         if split.gives_arrivals and not {"calendars", "durations"} & set(self.process.functions):
             remedy = "Use --protocol rolling."
             raise InputError(f"{self.process.name} has only arrivals, and `{protocol.protocol}` gives those. {remedy}")
-        variant, own, trials = self.tuned_variant(split, protocol, journal)
+        variant, settings, trials = self.tuned_variant(split, protocol, journal)
         tuned = replace(self.base, variant=variant).tune(split, protocol, Journal() if trials else journal)
-        return replace(tuned, settings=tuned.settings | own, trials=trials or tuned.trials)
+        return replace(tuned, settings=tuned.settings | settings, trials=trials or tuned.trials)
 
     def tuned_variant(
         self, split: Split, protocol: Protocol, journal: Journal
     ) -> tuple[Variant, Settings, list[Trial]]:
-        """Tune the file's settings, while those of the base are as they were chosen for the middle of their ranges."""
+        """Tune the file's settings, and return the variant that has them, the settings and the trials.
+
+        The base's settings are chosen once, with each of the file's at the middle of its range.
+        """
         chosen, logs = list[Variant](), dict[float, Evidence]()
 
         def runs_at(origin: Origin, settings: Settings) -> list[Events]:
             if not chosen:
-                middle = {own.name: own.value_at(sum(own.axis) / 2) for own in self.process.settings}
+                middle = {free.name: free.value_at(sum(free.axis) / 2) for free in self.process.settings}
                 variant = self._variant(protocol, middle | self._own(self.fixed))
                 chosen.append(self.base.learner(split, protocol).learn(variant, None, self.base.objective).variant)
             if origin.start not in logs:

@@ -17,8 +17,8 @@ def leaderboard(test: PairedTest, methods: Sequence[str]) -> list[dict[str, Any]
 
     def entry(method: str) -> dict[str, Any]:
         (overall, by_distance), ran = test.skills(method, REPLAY), test.logs_of(method)
-        rate, *rates = (dict(zip(_WIN_RATE, own if ran else [None] * 3, strict=True)) for own in win_rates[method])
-        distances = {name: skill.to_json() | own for (name, skill), own in zip(by_distance.items(), rates, strict=True)}
+        rate, *rates = (dict(zip(_WIN_RATE, won if ran else [None] * 3, strict=True)) for won in win_rates[method])
+        distances = {name: skill.to_json() | won for (name, skill), won in zip(by_distance.items(), rates, strict=True)}
         without = {log: test.skills(method, REPLAY, without=log)[0].skill for log in test.logs if test.logs[1:]}
         others = {"failures": len(test.logs) - len(ran), "skill_without": without, "distances": distances}
         return {"variant": method, **overall.to_json(), **rate, **others}

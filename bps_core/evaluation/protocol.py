@@ -1,4 +1,4 @@
-"""The rules of a comparison: how a log is cut, how models are learnt, and how often they are run."""
+"""Defines the rules of a comparison: how a log is cut, how models are learnt, and how often they are run."""
 
 from typing import Annotated, TypeAlias
 
@@ -36,12 +36,12 @@ class Protocol(Training):
 
     @property
     def seeds(self) -> list[int]:
-        """The seeds of the scored runs."""
+        """Return the seeds of the scored runs."""
         from bps_core.base.replication import replication_seeds
 
         return replication_seeds(self.seed, self.runs or (PAPER_RUNS if self.is_paper else 10))
 
     @property
     def ignored(self) -> set[str]:
-        """The names of the options that this protocol has no use for."""
+        """Return the names of the options that this protocol does not use."""
         return {"rolling": {"train_share"}, "agentsimulator": {"train_share", "cuts"}}.get(self.protocol, {"cuts"})

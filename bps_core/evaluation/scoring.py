@@ -1,6 +1,6 @@
 """Scores an entrant's runs on one split, and measures how far those scores depend on the luck of the test cases."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,6 +23,8 @@ from bps_core.metrics.paired import KINDS, Measured, Scores
 from bps_core.metrics.scores import DISTANCES, Distance, Profile
 from bps_core.metrics.yardsticks import copies
 
+Distances = Mapping[str, Distance]
+
 _HALF_SAMPLES = 8  # there is one pair of blocks fewer
 _FOLLOW_THE_ARRIVALS = {*KINDS["clock"], *KINDS["load"]}
 _FLOOR_SAMPLES, _FLOOR_PARTNERS = 24, 5
@@ -37,7 +39,7 @@ class Scored:
 
 
 class Scorer:
-    """Scores on the test cases of a split. All entrants share what it has computed of those."""
+    """Scores runs against the test cases of a split. What it computes of those cases serves every entrant."""
 
     def __init__(self, split: Split, protocol: Protocol) -> None:
         self._split, self._protocol, self._test = split, protocol, Profile(split.test)
@@ -45,11 +47,11 @@ class Scorer:
         # Which block of each pair a half-sample takes. Any two pairs agree in just half of the samples.
         self._halves = ((hadamard(_HALF_SAMPLES)[:, 1 : pairs + 1] > 0) ^ (np.arange(pairs) % 2 > 0))[: pairs and None]
 
-    def score(self, runs: Sequence[Run], own: Mapping[str, Distance] | None = None, *, in_turn: bool = False) -> Scored:
-        """Measure the protocol's distances, and the user's `own`, for each run and for each half-sample."""
-        distances = {name: DISTANCES[name] for name in self._protocol.distances} | dict(own or {})
+    def score(self, runs: Sequence[Run], extra: Distances | None = None, *, in_turn: bool = False) -> Scored:
+        """Measure the protocol's distances, and the user's `extra` ones, for each run and each half-sample."""
+        distances = {name: DISTANCES[name] for name in self._protocol.distances} | dict(extra or {})
         failures, first_run, samples = dict[str, str](), runs[0](), self._half_samples
-        # With given arrivals a run must lose the same ones as the test cases. A lone run shows its own noise that way.
+        # These distances halve the run too: if it has the test cases' arrivals, or if no other run shows its noise.
         moving = set(distances) if len(runs) == 1 else _FOLLOW_THE_ARRIVALS if self._split.gives_arrivals else set()
 
         def measure(real: Profile, run: Profile, moved: Profile) -> Scores:
@@ -109,7 +111,8 @@ class Scorer:
 def _half_sample(log: Events, takes_second: Array) -> Events:
     """Cut an ordered log into pairs of blocks of consecutive cases, and take one block of each pair twice.
 
-    Blocks allow for cases that meet being alike. Choosing between neighbours keeps a drift from counting as noise.
+    Cases that run at the same time are alike, so they stay in one block. The blocks of a pair are neighbours, so that a
+    drift does not count as noise.
     """
     pair, is_second = np.divmod(np.arange(log.cases) * 2 * len(takes_second) // log.cases, 2)
     cases = np.flatnonzero(takes_second[pair] == is_second)
@@ -123,7 +126,7 @@ class Evaluated(NamedTuple):
 
 
 def evaluate(
-    entrant: Entrant, split: Split, scorer: Scorer, protocol: Protocol, own: Mapping[str, Distance] | None = None
+    entrant: Entrant, split: Split, scorer: Scorer, protocol: Protocol, extra: Distances | None = None
 ) -> Evaluated:
     """Tune, simulate and score an entrant in memory."""
     with metered(entrant.pid) as learning:
@@ -131,7 +134,7 @@ def evaluate(
         first, *others = entrant.runs(split, protocol, tuned)
     with metered(entrant.pid) as running:
         first_run = first()
-    scored = scorer.score([lambda: first_run, *others], own, in_turn=entrant.runs_in_turn)
+    scored = scorer.score([lambda: first_run, *others], extra, in_turn=entrant.runs_in_turn)
     return Evaluated(tuned, scored, (learning, running))
 
 
@@ -140,8 +143,3 @@ def noise_floor(scorers: Sequence[Scorer]) -> Scores:
     draws = pd.concat(pd.DataFrame(scorer.chance_distances()) for scorer in scorers).groupby(level=0).mean()
     figures = {"": draws.mean(), "_low": draws.quantile(0.05), "_high": draws.quantile(0.95)}
     return {f"{name}{end}": float(value) for end, column in figures.items() for name, value in column.items()}
-
-
-def make_runs(runs: Sequence[Run], keep: Callable[[int, Events], None], *, in_turn: bool = False) -> None:
-    """Make each run, and hand its number and its log to `keep`."""
-    on_threads(lambda number: keep(number, runs[number]()), range(len(runs)), 1 if in_turn else None)

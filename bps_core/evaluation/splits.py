@@ -23,7 +23,7 @@ _MOST_HIDDEN = 0.05  # the share of a cut's test cases that may be expected to o
 
 @dataclass(frozen=True)
 class Split:
-    """One task for a method: learn from `train`, then make as many cases as `test` has, from `start` on."""
+    """Holds one task for a method: learn from `train`, then make as many cases as `test` has, from `start` on."""
 
     name: str
     train: Events
@@ -43,7 +43,7 @@ class Splits(NamedTuple):
 
 
 def split_log(log: Events, protocol: Protocol) -> Splits:
-    """Split a log. Training cases that are cut off stay, as censored ones. No test case is known to be cut off."""
+    """Split a log. Cases that its ends cut off stay among the training cases, but are never test cases."""
     boundaries = protocol.boundaries
     if protocol.protocol == "rolling":
         return _rolling(log.ordered(), protocol.cuts, boundaries)
@@ -85,7 +85,7 @@ def _rolling(log: Events, shares: Sequence[float], named: Boundaries) -> Splits:
 
 
 def _hidden_share(log: Events, chosen: Array) -> float:
-    """Return the share of some cases that the log's end would cut short, if they lasted like those just before."""
+    """Estimate the share of the chosen cases that outlast the log, from the durations of those just before."""
     close, is_open = np.nanmax(np.fmax(log.start, log.end)), log.is_open
     first = int(chosen.argmax())
     before = slice(max(first - int(chosen.sum()), 0), first)
@@ -95,7 +95,7 @@ def _hidden_share(log: Events, chosen: Array) -> float:
 
 
 def _by_end_time(log: Events) -> Splits:
-    """The first events by end time train, and a case with events on both sides is dropped."""
+    """Split a log by its events' end times, as AgentSimulator does. A case with events on both sides is dropped."""
     is_late = np.ones(len(log), bool)
     is_late[np.argsort(log.end, kind="stable")[: int(_AGENTSIMULATOR_SHARE * len(log))]] = False
     late_share = np.bincount(log.case, is_late) / np.diff(log.bounds)

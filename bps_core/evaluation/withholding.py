@@ -1,4 +1,4 @@
-"""Takes out of an export what its attributes tell of the time after its cut."""
+"""Removes from an export's attributes whatever they tell of the time after its cut."""
 
 from dataclasses import replace
 
@@ -19,9 +19,10 @@ _SELDOM = 0.05  # the share of the cases in which a column may change, and still
 
 
 def without_the_future(export: Events, at: float) -> tuple[Events, dict[str, str]]:
-    """Blank the times from the cut on, and withhold each column that tells the outcome, unless the user has named it.
+    """Blank the attributes' times from the cut on, and withhold each column that tells a case's outcome.
 
-    The export is ordered. Also return what was done to each column that changed.
+    The export must be ordered. A column that the user has named is never withheld. Also return, for each column that
+    changed, `blanked` or `withheld`.
     """
     if not export.attributes:
         return export, {}
@@ -44,14 +45,12 @@ def without_the_future(export: Events, at: float) -> tuple[Events, dict[str, str
 def notes_on(changes: dict[str, str]) -> list[str]:
     blanked, withheld = ([name for name in changes if changes[name] == kind] for kind in ("blanked", "withheld"))
     notes = [f"Times after the cut were blanked in {some(blanked, 20)}."] * bool(blanked)
-    remedy = "--attribute keeps a column."
-    return notes + [f"Withheld from the methods for telling the outcome: {some(withheld, 20)}. {remedy}"] * bool(
-        withheld
-    )
+    note = f"Withheld from the methods for telling the outcome: {some(withheld, 20)}. --attribute keeps a column."
+    return [*notes, note] if withheld else notes
 
 
 def _times_from(column: Column, at: float, export: Events) -> Array | None:
-    """Mark the rows with a time from the cut on, by any reading of it. A column that holds no times gives None."""
+    """Mark the rows whose value could be read as a time from the cut on. Return None if the column has no times."""
     if not isinstance(column, pd.Categorical):
         given = column[~np.isnan(column)]
         for unit in (1, 1000):  # seconds or milliseconds since 1970

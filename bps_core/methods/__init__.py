@@ -1,1 +1,1 @@
-"""Methods that others write, each in one file: finding them, and running them in processes of their own."""
+"""Finds the methods that others write, each in one file, and runs them in processes of their own."""

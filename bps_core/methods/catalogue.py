@@ -1,4 +1,4 @@
-"""Which method a name stands for, and which files a task may run.
+"""Finds the method that a name stands for, and decides which files a task may run.
 
 A DAG's parameters can come from anyone who has a login, so they never hold the path of code. A method's *reference*
 is its name. For a user's own file it is `name@digest`, and the path is noted in BPS_HOME, where no form can write.
@@ -85,14 +85,14 @@ def find_method(reference: str) -> Method:
 
 
 def _permitted(reference: str, name: str, digest: str) -> Method:
-    """Another machine has no note of the file, but its operator may have installed the same one."""
+    """Find a user's file by its note in BPS_HOME, or else the operator's file with the same name and content."""
     note = home() / "methods" / "permitted" / reference
-    own = Path(note.read_text(encoding="utf-8")) if note.exists() else None
-    for file in (own, _operators_files().get(name)):
+    noted = Path(note.read_text(encoding="utf-8")) if note.exists() else None
+    for file in (noted, _operators_files().get(name)):
         if file and file.is_file() and checksum(file) == digest:
             return Method(name, file)
-    if own:
-        raise InputError(f"{own} has changed since the study began. Run the command again.")
+    if noted:
+        raise InputError(f"{noted} has changed since the study began. Run the command again.")
     raise InputError(
         f"{name}.py: this server runs only the methods of its operator, and has no such file with that content. "
         "Have it put in the workers' BPS_METHODS_DIR, or run it on your own machine."

@@ -1,4 +1,4 @@
-"""The Python environment that a method declares in its header, as PEP 723 specifies."""
+"""Builds the Python environment that a method declares in its header, as PEP 723 specifies."""
 
 import hashlib
 import json
@@ -40,7 +40,7 @@ _INSTALLERS_VARIABLES = re.compile(
 
 @dataclass(frozen=True)
 class Needs:
-    """What a file's header asks for."""
+    """Holds what a file's header asks for."""
 
     file: Path
     dependencies: tuple[str, ...] = ()
@@ -72,11 +72,10 @@ class Needs:
 
     @property
     def folder(self) -> Path:
-        """The place of its own environment. A path in `tool.uv` counts from the file's folder."""
+        """Return the folder of the file's own environment. With `tool.uv` it depends on where the file lies."""
         basis = self.dependencies, self.python, sys.version, self.uv and (self.uv, self.file.parent)
-        return (
-            home_folder("methods", mode=0o700) / "environments" / hashlib.sha256(repr(basis).encode()).hexdigest()[:16]
-        )
+        digest = hashlib.sha256(repr(basis).encode()).hexdigest()[:16]
+        return home_folder("methods", mode=0o700) / "environments" / digest
 
     def libraries(self) -> dict[str, str]:
         """Return the version of each library in the environment in which the file runs, if that has been built."""

@@ -1,4 +1,4 @@
-"""What the functions of a user's file are given, and the checks on what they return."""
+"""Makes the frames that a user's functions are given, and checks those that they return."""
 
 from dataclasses import replace
 
@@ -21,13 +21,13 @@ def training_frame(train: Events) -> pd.DataFrame:
 
 
 def arrivals_frame(arrivals: Array, timezone: str) -> pd.DataFrame:
-    """The cases get new ids, since the real ones may tell something about them."""
+    """Return arrivals as a frame. The cases get new ids, since the real ones may tell something about them."""
     ids = [f"new-{number}" for number in range(1, len(arrivals) + 1)]
     return pd.DataFrame({"case_id": ids, "start_time": to_times(np.sort(arrivals), timezone)})
 
 
 def simulated_events(frame: pd.DataFrame, start: float, timezone: str, cases: int) -> Events:
-    """Check that a log is whole, and of the size that was asked for."""
+    """Check that a returned log has the right number of cases, all ended, and convert it to events."""
     if frame.empty:
         raise InputError(f"it has no rows. Make {counted(cases, 'case')}.")
     log = checked_log(frame, timezone)

@@ -1,4 +1,4 @@
-"""The process in which a method, a part or a distance runs. It answers one request a line, in JSON.
+"""Runs a method, a part or a distance in its own process. It answers each line of JSON with a line of JSON.
 
 It is started as a script in the method's own environment, so it imports nothing of bps and suits Python 3.8 and any
 pandas. Frames travel as NumPy archives, which every version reads.
@@ -47,7 +47,7 @@ def save_frame(frame: pd.DataFrame, path: Path) -> None:
             arrays.append(column.to_numpy())
         else:
             zone, (codes, distinct) = None, pd.factorize(column)
-            texts = [str(each) for each in distinct]
+            texts = [str(value) for value in distinct]
             arrays.append(codes)
         kinds.append([name, zone, texts])
     np.savez(path, *arrays, kinds=json.dumps(kinds))
@@ -68,7 +68,7 @@ def load_frame(path: Path) -> pd.DataFrame:
 
 
 class _Refusal(Exception):
-    """The file breaks the contract."""
+    """Says that the file does not keep to the interface of a method, a part or a distance."""
 
 
 class _Host:
@@ -84,19 +84,18 @@ class _Host:
             return {"error": str(error)}
         except Exception as error:
             traceback.print_exc()
-            own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(self._file)]
-            place = f" at line {own[-1].lineno}" if own else ""
-            return {
-                "error": f"{'loading it' if call == 'load' else call} raised {type(error).__name__}{place}: {error}"
-            }
+            stack, doing = traceback.extract_tb(error.__traceback__), "loading it" if call == "load" else call
+            lines = [frame.lineno for frame in stack if frame.filename == str(self._file)]
+            place = f" at line {lines[-1]}" if lines else ""
+            return {"error": f"{doing} raised {type(error).__name__}{place}: {error}"}
 
     def imports(self) -> list[str]:
         """List the loaded files that belong neither to Python, nor to an installed package, nor to bps."""
         others = (sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]) + os.sep, str(self._folder))
         modules = (module for module in list(sys.modules.values()) if isinstance(module, ModuleType))
         files = {object.__getattribute__(module, "__dict__").get("__file__") for module in modules}  # wakes no lazy one
-        own = (file for file in files if isinstance(file, str) and not file.startswith(others))
-        return [file for file in own if not _PACKAGES & set(Path(file).parts) and Path(file).is_file()]
+        candidates = (file for file in files if isinstance(file, str) and not file.startswith(others))
+        return [file for file in candidates if not _PACKAGES & set(Path(file).parts) and Path(file).is_file()]
 
     def _load(self) -> dict[str, Any]:
         if not self._name:
@@ -133,7 +132,7 @@ class _Host:
 
 
 def _frame_from(function: str, result: Any) -> pd.DataFrame:
-    """Return the columns of the contract from a function's result."""
+    """Check a function's result, and return the columns that bps needs."""
     if function == "arrivals":
         result = pd.DataFrame({"start_time": list(result)}) if not isinstance(result, pd.DataFrame) else result
     if not isinstance(result, pd.DataFrame):
@@ -159,7 +158,7 @@ def _values(name: Any, values: Any) -> dict[str, Any]:
         raise _Refusal(f"SETTINGS: {name!r} cannot name a setting. Choose another Python name.")
     if isinstance(values, range) and values.step == 1 and values:
         return {"within": [values[0], values[-1]], "is_whole": True}
-    if isinstance(values, (list, range)) and values and all(isinstance(one, (str, int, float)) for one in values):
+    if isinstance(values, (list, range)) and values and all(isinstance(item, (str, int, float)) for item in values):
         return {"choices": list(values)}
     is_pair = isinstance(values, tuple) and len(values) == 2 and all(isinstance(end, numbers.Real) for end in values)
     if is_pair and -np.inf < values[0] < values[1] < np.inf:

@@ -32,14 +32,14 @@ KEPT_OUTPUT = 1 << 20  # bytes, at the end of what it prints
 
 @dataclass
 class Traces:
-    """What a file's process leaves behind."""
+    """Collects what a file's process prints and imports."""
 
     output: bytearray = field(default_factory=bytearray)
     imports: set[str] = field(default_factory=set)  # the files that it loaded which belong to no installed package
 
 
 class MethodProcess:
-    """A running file. Once it has died or run out of time, every call raises the same error."""
+    """Calls the functions of a running file. Once it has died or run out of time, every call raises that error."""
 
     def __init__(
         self,
@@ -63,7 +63,7 @@ class MethodProcess:
         self.settings = TypeAdapter(list[Setting]).validate_python(found["settings"])
 
     def call(self, function: str, *frames: pd.DataFrame, **named: Any) -> Any:
-        """Call one of the file's functions. Frames, among the named arguments too, and the result travel as files."""
+        """Call one of the file's functions. Frames travel as files, in the arguments and in the result."""
 
         def sent(name: object, value: Any) -> Any:
             if isinstance(value, pd.Timestamp):

@@ -1,1 +1,1 @@
-"""Distances between a real and a simulated log."""
+"""Measures distances between a real and a simulated log."""

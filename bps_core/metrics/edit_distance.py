@@ -1,4 +1,4 @@
-"""Edit distances between every trace of one log and every trace of another."""
+"""Computes the edit distance between every trace of one log and every trace of another, allowing for their times."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from bps_core.base.compiled import Array, compiled, inlined
 
 
 class Traces(NamedTuple):
-    """Trace `t` has the entries from `bounds[t]` up to `bounds[t + 1]`. Times lie in [0, 1]."""
+    """Holds traces in flat arrays. Trace `t` runs from `bounds[t]` up to `bounds[t + 1]`, and times lie in [0, 1]."""
 
     bounds: Array
     activity: Array
@@ -18,19 +18,19 @@ class Traces(NamedTuple):
 
 @compiled
 def edit_distances(first: Traces, second: Traces, concurrent: Array) -> Array:
-    """Each over the length of the longer trace. Without times and concurrency, that of Damerau and Levenshtein."""
+    """Return each pair's edit distance over the length of the longer trace. `concurrent` pairs swap cheaply."""
     distances = np.empty((len(first.bounds) - 1, len(second.bounds) - 1))
     rows = np.empty((4, np.diff(second.bounds).max() + 1))  # the table's last rows, in a ring
-    for one in range(distances.shape[0]):
+    for trace in range(distances.shape[0]):
         for other in range(distances.shape[1]):
-            distances[one, other] = _distance(first, one, second, other, concurrent, rows)
+            distances[trace, other] = _distance(first, trace, second, other, concurrent, rows)
     return distances
 
 
 @inlined
-def _distance(first: Traces, one: int, second: Traces, other: int, concurrent: Array, rows: Array) -> float:
-    top, left = first.bounds[one], second.bounds[other]
-    height, width = first.bounds[one + 1] - top, second.bounds[other + 1] - left
+def _distance(first: Traces, trace: int, second: Traces, other: int, concurrent: Array, rows: Array) -> float:
+    top, left = first.bounds[trace], second.bounds[other]
+    height, width = first.bounds[trace + 1] - top, second.bounds[other + 1] - left
     for column in range(width + 1):
         rows[0, column] = column
     for row in range(1, height + 1):
@@ -58,7 +58,7 @@ def _is_swap(first: Traces, mine: int, second: Traces, theirs: int) -> bool:
 
 @inlined
 def _time_cost(first: Traces, mine: int, second: Traces, theirs: int) -> float:
-    """Weighted by the processing share of both events together, so that neither log can hide a difference."""
+    """Return how two events differ in time. Both set the weights of processing and waiting, so it is symmetric."""
     processing = first.processing[mine] + second.processing[theirs]
     waiting = first.waiting[mine] + second.waiting[theirs]
     weighted = processing * abs(first.processing[mine] - second.processing[theirs])

@@ -1,4 +1,4 @@
-"""Distances between distributions of whole hours: RED, CTD, R-CTD, AED, CED and CAR."""
+"""Measures the distances between histograms of whole hours: RED, CTD, R-CTD, AED, CED and CAR."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _WORST_DAY = 23.0  # the distance for a weekday on which only one of the logs ha
 
 
 def wasserstein(first: Array, second: Array) -> float:
-    """The 1-Wasserstein distance between two histograms whose bins count from the same hour."""
+    """Return the 1-Wasserstein distance between two histograms whose bins count from the same hour."""
     difference = np.zeros(max(len(first), len(second)))
     difference[: len(first)] += first / first.sum()
     difference[: len(second)] -= second / second.sum()
@@ -22,7 +22,7 @@ def wasserstein(first: Array, second: Array) -> float:
 
 
 def relative_hours(events: Events) -> Array:
-    """The histogram that RED compares: every start and end, in hours since its case's first start."""
+    """Return the histogram that RED compares: every start and end, in hours since its case's first start."""
     columns = events.case, events.start, events.end, events.arrival
     counts = np.zeros(int(_oldest_age(*columns) / HOUR) + 1, np.int64)
     _count_ages(*columns, counts)
@@ -39,7 +39,7 @@ def cycle_time_distance(real: Array, simulated: Array) -> float:
 
 
 def remaining_time_distance(real: Array, simulated: Array) -> float:
-    """R-CTD, from seconds to go. A case that one side lacks counts there as finished."""
+    """Return R-CTD, given each case's seconds to go. A case that one side lacks has none to go there."""
     cases = max(len(real), len(simulated), 1)
     return _distance_from(0, *(np.pad(np.maximum(side, 0), (0, cases - len(side))) for side in (real, simulated)))
 
@@ -47,18 +47,18 @@ def remaining_time_distance(real: Array, simulated: Array) -> float:
 def timestamps(events: Events) -> list[Array]:
     """Return the starts and the known ends in parts, so that a large log is not copied."""
     parts = (times[part] for times in (events.start, events.end) for part in in_parts(len(events)))
-    known = (each[~np.isnan(each)] if np.isnan(each).any() else each for each in parts)
-    return [each for each in known if len(each)]
+    known = (times[~np.isnan(times)] if np.isnan(times).any() else times for times in parts)
+    return [times for times in known if len(times)]
 
 
 class Timeline(NamedTuple):
-    """An amount for each hour from an instant on."""
+    """Holds an amount for each hour from `origin` on."""
 
     origin: float
     amounts: Array
 
     def since(self, origin: float) -> Array:
-        """Return the amounts from an earlier origin."""
+        """Return the amounts from an earlier origin on, with zeros for the hours in between."""
         return np.concatenate([np.zeros(round((self.origin - origin) / HOUR)), self.amounts])
 
 
@@ -75,7 +75,7 @@ def absolute_distance(real: Timeline, simulated: Timeline) -> float:
 
 def hours_of_the_week(stamps: list[Array], timezone: str) -> Array:
     """Return a histogram of hours for each weekday."""
-    return np.sum([_by_weekday(to_wall(each, timezone)) for each in stamps], axis=0)
+    return np.sum([_by_weekday(to_wall(times, timezone)) for times in stamps], axis=0)
 
 
 def distance_by_weekday(*weeks: Array) -> float:
@@ -98,7 +98,7 @@ def _by_weekday(wall: Array) -> Array:
 
 def _hours_since(origin: float, *parts: Array) -> Array:
     """Return a histogram, without the large temporary arrays that NumPy would need."""
-    if not np.isfinite(last := np.max([each.max() for each in parts])) or any(each.min() < origin for each in parts):
+    if not np.isfinite(last := np.max([part.max() for part in parts])) or any(part.min() < origin for part in parts):
         raise ValueError("A time is unknown, or lies before the origin.")
     counts = np.zeros(int((last - origin) / HOUR) + 1, np.int64)
     for seconds in parts:

@@ -1,4 +1,4 @@
-"""Distances between the loads of two logs: the workforce by hour of the week (CWD), and the open cases (WIP)."""
+"""Measures the distances in load: the workforce by hour of the week (CWD), and the open cases (WIP)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""NGD: how differently two logs order their activities."""
+"""Measures NGD, which tells how differently two logs order their activities."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class NGrams:
-    """How often each run of two or three activities occurs in a log."""
+    """Counts how often each sequence of two or three activities occurs in a log."""
 
     def __init__(self, events: Events) -> None:
         keys = [activity_key(name) for name in events.activities]
@@ -28,7 +28,7 @@ class NGrams:
         return float(np.abs(difference).sum() / (counts.sum() + other_counts.sum()))
 
     def _of_length(self, length: int) -> tuple[Array, Array]:
-        """Return n-grams and their counts. An n-gram goes by a hash of its names, which is the same in every log."""
+        """Return the n-grams and their counts. An n-gram is a hash of its names, and so the same in every log."""
         if length not in self._counts:
             base = len(self._hashes)
             grams, counts = _counts(self._text, length, base)
@@ -45,7 +45,7 @@ def ngram_distances(real: Events, simulated: Events, lengths: tuple[int, ...]) -
 
 
 def _text(events: Events, symbols: dict[str, int], padding: int) -> Array:
-    """All traces in one row, with zeros around each."""
+    """Join all traces into one array of symbols, with zeros around each trace."""
     order = trace_order(events.case, events.bounds, events.start, events.end)
     symbol = np.array([symbols[activity_key(name)] for name in events.activities])
     text = np.zeros(len(events) + (events.cases + 1) * padding, np.int32)
@@ -56,7 +56,7 @@ def _text(events: Events, symbols: dict[str, int], padding: int) -> Array:
 
 
 def _counts(text: Array, length: int, base: int) -> Array:
-    """A row of n-grams and a row of their counts. Each part of the text lists its own."""
+    """Return a row of n-grams and a row of their counts. An n-gram recurs for each part of a long text."""
     found = []
     for part in in_parts(len(text) - length + 1):
         grams = text[part].astype(np.int64)

@@ -1,10 +1,11 @@
-"""The one test of whether a method is better than another: a paired bootstrap of the ratio of their distances.
+"""Tests whether one method is better than another, by a paired bootstrap of the ratio of their distances.
 
 A draw varies four things, and in the same way for every method: the logs, the cuts of each log, the test cases and the
 runs. Logs and cuts are resampled. The other two add normal multiples of their measured deviations, scaled as in
 Student's t, since they are few.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -32,7 +33,7 @@ _NEGLIGIBLE = 1e-6  # added to each distance, so that two of zero are equal
 
 @dataclass(frozen=True)
 class Measured:
-    """A method's distances on one cut."""
+    """Holds a method's distances on one cut."""
 
     means: Scores
     runs: list[Scores]
@@ -43,7 +44,7 @@ Results: TypeAlias = Mapping[str, Mapping[str, Sequence[Measured]]]  # by log an
 
 
 class Skill(NamedTuple):
-    """1 less the ratio of a method's distance to another's, with its 95% interval. What is unknown is None."""
+    """Holds 1 - d(method) / d(other) for a distance d, with its 95% interval. What is unknown is None."""
 
     skill: float | None = None
     skill_low: float | None = None
@@ -72,8 +73,10 @@ class PairedTest:
                 self._values.setdefault(method, {})[log] = _drawn(cuts, self.distances, number)
                 if len(cuts) == 1 and len(cuts[0].runs) < 2 and not cuts[0].shifts:
                     self._is_blind.add(method)
-        kinds = [own for names in KINDS.values() if (own := set(names) & set(distances))] or [set(distances)]
-        self._weights = np.array([sum(1 / len(own) for own in kinds if name in own) / len(kinds) for name in distances])
+        kinds = [kind for names in KINDS.values() if (kind := set(names) & set(distances))] or [set(distances)]
+        self._weights = np.array(
+            [sum(1 / len(kind) for kind in kinds if name in kind) / len(kinds) for name in distances]
+        )
 
     def logs_of(self, method: str) -> list[str]:
         return list(self._values.get(method, ()))
@@ -102,7 +105,7 @@ class PairedTest:
         return None if low is None or high is None else (high - low) / 2
 
     def win_rates(self, methods: Sequence[str]) -> dict[str, list[tuple[float | None, ...]]]:
-        """Return each method's share of won meetings with its interval: overall, and then by each distance.
+        """Return how often each method beats another on a log, with an interval: overall, then by distance.
 
         A tie counts half, and a failure loses.
         """
@@ -116,16 +119,18 @@ class PairedTest:
         rates = np.clip(_over_logs(np.array(shares)), 0, 1)
         is_blind = len(self.logs) == 1 and bool(self._is_blind & set(methods))
         return {
-            method: _summaries(np.vstack([self._weights @ own, own]), is_blind)
-            for method, own in zip(methods, rates, strict=True)
+            method: _summaries(np.vstack([self._weights @ rows, rows]), is_blind)
+            for method, rows in zip(methods, rates, strict=True)
         }
 
 
 def skill_on_parts(ours: Sequence[float], theirs: Sequence[float]) -> Skill:
     """Compare two methods by their errors on the same independent runs, or parts of one log, as Student's test does."""
-    sides = {"ours": ours, "theirs": theirs}
-    cuts = {name: [Measured({"": float(np.mean(own))}, [{"": error} for error in own])] for name, own in sides.items()}
-    return PairedTest({"": cuts}, [""]).skills(*sides)[0]
+
+    def as_one_cut(errors: Sequence[float]) -> list[Measured]:
+        return [Measured({"": float(np.mean(errors))}, [{"": error} for error in errors])]
+
+    return PairedTest({"": {"ours": as_one_cut(ours), "theirs": as_one_cut(theirs)}}, [""]).skills("ours", "theirs")[0]
 
 
 def verdict_on_parts(ours: Sequence[float], theirs: Sequence[float]) -> Verdict:
@@ -152,7 +157,7 @@ def _drawn(cuts: Sequence[Measured], distances: list[str], log: int) -> Array:
 
 
 def _over_logs(values: Array) -> Array:
-    """Return the mean over the first axis. Each draw also moves by what a resampling of the logs does to that mean."""
+    """Average over the logs, which are the first axis. Each draw also gets the effect of resampling the logs."""
     mean = values.mean(axis=0)
     mean[..., 1:] += np.tensordot(values[..., 0], _shares(len(values), -1) - 1 / len(values), (0, 0))
     return mean
@@ -162,18 +167,18 @@ def _summaries(rows: Array, is_blind: bool) -> list[tuple[float | None, ...]]:
     """Return, for each row of a value and its draws, that value and the ends of its 95% interval."""
     low, high = np.quantile(rows[:, 1:], [0.025, 0.975], axis=1) * (np.nan if is_blind else 1)
     figures = np.column_stack([rows[:, 0], np.minimum(low, rows[:, 0]), np.maximum(high, rows[:, 0])]).round(9) + 0.0
-    return [tuple(None if np.isnan(figure) else figure for figure in row) for row in figures.tolist()]
+    return [tuple(None if math.isnan(figure) else figure for figure in row) for row in figures.tolist()]
 
 
 @cache
 def _shares(count: int, stream: int) -> Array:
-    """Return the share of each of so many items in each bootstrap sample."""
+    """Return, for each bootstrap sample of `count` items, the share that each item has in it."""
     return np.random.default_rng([count, stream + 1]).multinomial(count, [1 / count] * count, _DRAWS).T / count
 
 
 @cache
 def _multipliers(stream: tuple[int, ...], count: int, freedom: int) -> Array:
-    """Return normal numbers for so many deviations in each draw, with the heavy tails of Student's t."""
+    """Return `count` normal numbers for each draw, scaled so that their sum follows Student's t."""
     random = np.random.default_rng(stream)
     scale = np.sqrt(freedom / chdtri(freedom, random.random(_DRAWS)))
     return random.standard_normal((count, _DRAWS)) * scale

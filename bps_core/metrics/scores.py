@@ -1,4 +1,4 @@
-"""All distances between two logs, and their summary over replications."""
+"""Names all distances between two logs, and summarises them over runs."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,10 +19,10 @@ from bps_core.metrics.ngrams import NGrams
 
 
 class Profile:
-    """What the distances compare of one log. Each part is computed on first use, and kept."""
+    """Computes what the distances compare of one log, each part on first use."""
 
     def __init__(self, events: Events, timezone: str | None = None) -> None:
-        """Hours of the day are those of `timezone`, which is the real log's."""
+        """Take a log, and the real log's time zone, in which hours of the day are read."""
         self.events, self.timezone = events, timezone or events.timezone
 
     @cached_property
@@ -89,7 +89,7 @@ DISTANCES: dict[str, Distance] = {
 
 
 class Reference(Profile):
-    """A real log, against which simulated ones are scored."""
+    """Scores simulated logs against one real log."""
 
     def distance(self, measure: Distance, simulated: Events) -> float:
         return measure(self, Profile(simulated, self.timezone))
@@ -115,7 +115,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Sequence[float], confidence: float = 0.95) -> Estimate:
-    """The mean, and half the width of Student's interval for it; 0 for a single value."""
+    """Return the mean, and half the width of Student's interval for it. That is 0 for a single value."""
     if len(values) < 2:
         return Estimate(float(values[0]), 0.0)
     error = np.std(values, ddof=1) / math.sqrt(len(values))

@@ -1,4 +1,4 @@
-"""What a user knows without a simulator."""
+"""Predicts new cases without a simulator, as a yardstick for the models."""
 
 import math
 from dataclasses import replace
@@ -39,7 +39,7 @@ class Replay:
     """
 
     def __init__(self, train: Events, window: float = USUAL_WINDOW) -> None:
-        """The recent cases are the latest `window`, as a share of all."""
+        """Prepare the training cases. `window` is the share of them, the latest, that count as recent."""
         self._log = log = replace(train, attributes={}).ordered()
         self._window, self._is_open = window, log.is_open
         if self._is_open.all():
@@ -86,7 +86,7 @@ class Replay:
         return drawn
 
     def _draw(self, among: Array, count: int, random: np.random.Generator) -> Array:
-        """Draw from the latest of some marked cases. None is drawn again before all have been, which lessens noise."""
+        """Draw from the latest of the marked cases. None repeats before all have been drawn, which lessens noise."""
         latest = np.flatnonzero(among)[-max(round(self._window * among.sum()), _FEWEST_RECENT) :]
         return np.resize(random.permutation(latest), count)
 
@@ -104,7 +104,7 @@ def _matched(drawn: Array, arrivals: Array) -> Array:
 
 
 class _OpenHours:
-    """A clock that runs only in some hours of the week, which are given in order."""
+    """Measures time by a clock that runs only in some hours of the week, which are given in order."""
 
     def __init__(self, hours: Array) -> None:
         self._hours = hours
@@ -119,7 +119,7 @@ class _OpenHours:
 
 
 def copies(log: Events, cases: Array) -> Events:
-    """Return a log with a case of its own for each of the given cases of an ordered log."""
+    """Return a log with a copy of each given case of an ordered log. A case that is given twice becomes two."""
     lengths = np.diff(log.bounds)[cases]
     case = np.repeat(np.arange(len(cases), dtype=np.int32), lengths)
     rows = np.arange(len(case)) + (log.bounds[cases] - np.cumsum(lengths) + lengths)[case]

@@ -1,1 +1,1 @@
-"""One folder for each DAG: its tasks' steps, which call experiments and record them in MLflow, and its findings."""
+"""Holds a folder for each study, with its request, the steps that its tasks call, and its findings."""

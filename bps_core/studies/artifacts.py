@@ -1,4 +1,4 @@
-"""Logs, processes, models and trials on their way through MLflow, since workers share no disk."""
+"""Stores logs, diagrams, models and trials in MLflow and loads them again, since workers share no disk."""
 
 import logging
 import re
@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 MODEL, TRIALS, PROCESS = "model", "trials.json", "data/process.bpmn"
 TUNING_PLOT = "plots/tuning.png"
 _BASIS = "bps.trials_for"
+_UNSAFE = re.compile("[^A-Za-z0-9_]")  # in the name of a metric
 
 
 def save_events(record: Record, name: str, events: Events) -> None:
@@ -46,7 +47,7 @@ def load_process(record: Record) -> Process:
 
 
 def save_job_model(job: Record, model: Model, place: str = "", *, to_serve: bool = False) -> None:
-    """Store a model in the run. A further model names the folder that is its `place`."""
+    """Store a model in a job's run. If the job has several, `place` names this one's folder."""
     with job.saving(f"{place}/{MODEL}" if place else MODEL) as folder:
         save_model(model, folder, export=False)
         flavor.describe(folder, job.id, model, to_serve=to_serve)
@@ -60,10 +61,6 @@ def describe_for_mlflow(job: Record, place: str) -> None:
             flavor.describe(folder, job.id, load_job_model(job), to_serve=True)
 
 
-def has_model(job: Record) -> bool:
-    return job.has(f"{MODEL}/model.json")
-
-
 def load_job_model(job: Record, place: str = "") -> Model:
     with job.loading(f"{place}/{MODEL}" if place else MODEL) as folder:
         return load_model(folder)
@@ -74,7 +71,10 @@ def load_trials(job: Record, file: str = TRIALS) -> list[Trial]:
 
 
 def journal(job: Record, metric: str = "red", place: str = "") -> Journal:
-    """Store each trial as it ends, so that a retried task takes up the search. A further search names its `place`."""
+    """Return a journal that stores each trial as it ends, so that a retried task goes on with the search.
+
+    If the job has several searches, `place` names this one's folder.
+    """
     name, basis, folder = job.label, _basis(job), f"{place}/" if place else ""
     earlier = load_trials(job, folder + TRIALS) if job.tags.get(_BASIS + place) == basis else []
     if not earlier and job.has(folder + TRIALS):
@@ -84,13 +84,9 @@ def journal(job: Record, metric: str = "red", place: str = "") -> Journal:
         trial = trials[-1]
         numbers = {key: value for key, value in trial.settings.items() if isinstance(value, int | float)}
         outcome = {"failed": 1.0} if trial.score is None else {metric: trial.score}
-        points = {
-            f"trial/{folder}{re.sub(r'[^A-Za-z0-9_]', '_', key)}": value for key, value in (numbers | outcome).items()
-        }
-        job.log_steps([points], first=len(trials) - 1)
-        job.save_json(folder + TRIALS, [asdict(each) for each in trials])
-        if len(trials) == 1:
-            job.set_tags({_BASIS + place: basis})
+        points = {f"trial/{folder}{_UNSAFE.sub('_', key)}": value for key, value in (numbers | outcome).items()}
+        job.save_json(folder + TRIALS, [asdict(done) for done in trials])
+        job.log(tags={_BASIS + place: basis} if len(trials) == 1 else {}, steps=[points], first=len(trials) - 1)
         if trial.error:
             logger.warning("%s: trial %d failed: %s", name, len(trials), trial.error)
         elif len(trials) % 10 == 0:
@@ -100,6 +96,6 @@ def journal(job: Record, metric: str = "red", place: str = "") -> Journal:
 
 
 def _basis(job: Record) -> str:
-    """Trials say nothing about another log, or about other code."""
+    """Identify the code and the inputs of a job, since stored trials hold only for those."""
     checksums = sorted(value[:12] for name, value in job.params.items() if name.endswith("_sha256"))
     return " ".join([code_version(), *checksums, job.tags.get("bps.fingerprint", "")])

@@ -1,4 +1,4 @@
-"""The user's files, on their way to a task. To a worker on another machine they travel through MLflow."""
+"""Brings a user's files to the tasks. To a worker on another machine they travel through MLflow."""
 
 import itertools
 import json
@@ -28,7 +28,7 @@ Asked = TypeVar("Asked", bound=Request)
 
 
 class UserFile(str):
-    """Among a DAG's parameters, the path of a file or a folder on the user's machine."""
+    """Marks a DAG's parameter as the path of a file or a folder on the user's machine."""
 
     path: Path
 
@@ -44,33 +44,42 @@ def local(reference: str) -> Path:
 
 
 def with_option_files(read_options: dict[str, Any], convert: Callable[[str], object]) -> dict[str, Any]:
-    """With `convert` applied to each option for reading a log that names a file."""
+    """Apply `convert` to each option for reading a log that names a file."""
     return read_options | {name: convert(str(read_options[name])) for name in FILE_OPTIONS if read_options.get(name)}
 
 
+def with_each_file(request: Asked, convert: Callable[[Any, str], object]) -> Asked:
+    """Apply `convert` to each file that a request names, also among its options for reading a log.
+
+    `convert` gets the name and its kind: `log`, `path`, `model`, or `table` for the file of such an option.
+    The name of a public log stays as it is.
+    """
+
+    def converted(name: Any, option: Option) -> Any:
+        return name if name in option.item.get("names", ()) else convert(name, option.item["format"])
+
+    changed, options = request.with_files(converted), dict(request).get("read_options")
+    tables = {"read_options": with_option_files(options, lambda name: convert(name, "table"))} if options else {}
+    return changed.model_copy(update=tables)
+
+
 def with_local_files(request: Asked) -> Asked:
-    """Return the request with a local path for each of its files. A model is left to `open_model`."""
+    """Return the request with a local path for each file. Opening a model or a table's address is left for later."""
 
-    def fetched(name: str, option: Option) -> Any:
-        return name if option.item["format"] == "model" else local(name)
+    def fetched(name: str, kind: str) -> Any:
+        return name if kind == "model" or (kind == "table" and is_address(name)) else local(name)
 
-    return with_read_option_files(request.with_files(fetched), lambda name: name if is_address(name) else local(name))
-
-
-def with_read_option_files(request: Asked, convert: Callable[[str], object]) -> Asked:
-    """Return the request with `convert` applied to each file among its options for reading a log."""
-    options = dict(request).get("read_options")
-    return request.model_copy(update={"read_options": with_option_files(options, convert)}) if options else request
+    return with_each_file(request, fetched)
 
 
 def send_files(params: dict[str, Any], record: Record, kind: type[Path] = Path) -> dict[str, Any]:
-    """Store each of the user's files of that kind in the run, and refer to it there by its own name."""
+    """Store the user's files of that class in a run, and return the parameters with references to those copies."""
     numbers = itertools.count(1)
 
     def send(path: Path) -> str:
         return _store(path, record, f"data/inputs/{next(numbers)}") if isinstance(path, kind) else str(path)
 
-    return dict(_with_files(params, send))
+    return _with_files(params, send)
 
 
 def has_files(params: dict[str, Any], kind: type[Path] = Path) -> bool:
@@ -89,7 +98,7 @@ def keep(study: Record, name: str, path: Path | None = None, *, is_log: bool = T
     if not (known and sha256 and known["sha256"] == sha256):
         is_stored = is_log and name.startswith(SENT)
         copy = name if is_stored else _store(path, study, f"{'data/' * is_log}inputs/{key}")
-        known = {"copy": copy, "sha256": sha256, "source": as_recorded(name)}
+        known = {"copy": copy, "sha256": sha256, **as_recorded({"source": name})}
         study.set_tags({_KEPT + key: json.dumps(known)})
     return known["copy"]
 
@@ -105,46 +114,43 @@ def kept(study: Record, name: str) -> str:
 
 def with_snapshots(request: Asked, study: Record) -> Asked:
     """Store what each address now holds in the study, and refer to that, so that all its jobs read the same rows."""
-
-    def snapshot(name: str, _: Option | None = None) -> str:
-        return keep(study, name) if is_address(name) else name
-
-    return with_read_option_files(request.with_files(snapshot), snapshot)
+    return with_each_file(request, lambda name, _: keep(study, name) if is_address(name) else name)
 
 
-def as_recorded(value: Any) -> Any:
-    """Return parameters as a study's record shows them: a copy goes by its source, and no address has its secrets."""
-    if isinstance(value, dict):
-        return {name: as_recorded(each) for name, each in value.items()}
-    if isinstance(value, list):
-        return list(map(as_recorded, value))
-    if isinstance(value, str) and value.startswith(SENT):
+def as_recorded(params: dict[str, Any]) -> dict[str, Any]:
+    """Return parameters as MLflow shows them: a copy is named by its source, and no address has its secrets."""
+
+    def shown(value: Any) -> Any:
+        if not (isinstance(value, str) and value.startswith(SENT)):
+            return hidden(value)
         record, artifact = _parts(value)
         return record.tags.get(_tag(_SOURCE, artifact), value) if record.exists else value
-    return hidden(value)
+
+    return dict(_with_values(params, shown))
 
 
 def with_checksums(params: dict[str, Any]) -> dict[str, Any]:
-    """The parameters with the content of the user's files, as far as it tells two requests apart."""
+    """Return the parameters with the checksums of the user's files, so that a changed file makes another request."""
 
     def checksums(path: Path) -> list[str]:
         files = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
         return [str(path), *map(checksum, files)]
 
-    return dict(_with_files(params, checksums))
+    return _with_files(params, checksums)
 
 
-def _with_files(value: Any, convert: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _with_files(each, convert) for name, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_with_files(each, convert) for each in value]
-    if not isinstance(value, UserFile):
-        return value
+def _with_files(params: dict[str, Any], convert: Callable[[Path], object]) -> dict[str, Any]:
     try:
-        return convert(value.path)
+        return dict(_with_values(params, lambda value: convert(value.path) if isinstance(value, UserFile) else value))
     except PermissionError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror}). Check its permissions.") from error
+
+
+def _with_values(value: Any, convert: Callable[[Any], object]) -> Any:
+    """Apply `convert` to each value within nested dictionaries and lists."""
+    if isinstance(value, dict):
+        return {name: _with_values(item, convert) for name, item in value.items()}
+    return [_with_values(item, convert) for item in value] if isinstance(value, list | tuple) else convert(value)
 
 
 def _store(path: Path, record: Record, folder: str) -> str:
@@ -170,7 +176,7 @@ def _parts(reference: str) -> tuple[Record, str]:
 
 
 def _stored_as(artifact: str) -> str:
-    """MLflow puts an artifact's name into a URL as it is, where signs such as `#`, `?` and `%` mean something else."""
+    """Replace the signs in an artifact's name that mean something in a URL, since MLflow does not escape them."""
     return re.sub(r"[^A-Za-z0-9/._-]", "_", artifact)
 
 

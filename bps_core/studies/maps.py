@@ -1,4 +1,4 @@
-"""The process maps in a study's report."""
+"""Draws the process maps in a study's report."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ _OWN_RUN = (
 
 
 def map_sections(rows: list[Row], jobs: list[Record]) -> list[Section]:
-    """For each data set, of the first model in the rows, which is the best where they are ranked."""
+    """Draw a map of the first model of each data set. Where the rows are ranked, that is the best one."""
     by_id, sections = {job.id: job for job in jobs}, {}
     for row in rows:
         job = by_id.get(row.get("run_id", ""))

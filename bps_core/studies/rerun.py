@@ -8,12 +8,13 @@ from typing import Any
 
 from bps_core.base.errors import InputError, counted, some
 from bps_core.base.files import checksum
-from bps_core.base.requests import REGISTERED, Option, StudyRequest
+from bps_core.base.requests import REGISTERED, StudyRequest
 from bps_core.base.settings import name_and_settings
 from bps_core.choices import METRICS
 from bps_core.report.page import number
 from bps_core.studies.compare.request import Comparison
-from bps_core.studies.inputs import about_kept, local, with_read_option_files
+from bps_core.studies.compare.rows import entry_of
+from bps_core.studies.inputs import about_kept, local, with_each_file
 from bps_core.studies.nightly.config import with_files
 from bps_core.studies.nightly.form import NightlyForm
 from bps_core.studies.nightly.request import NightlyRequest
@@ -31,7 +32,7 @@ class Restorer:
     """Writes what a study has stored into a folder on this machine, and names each file."""
 
     def __init__(self, study: Record, folder: Path, supplied: Sequence[Path] = ()) -> None:
-        """`supplied` are the user's own copies of logs that were pruned."""
+        """Take the study, the folder, and the user's own copies of logs that were pruned."""
         self._study, self._folder = study, folder
         self._supplied = {checksum(local(str(path))): path for path in supplied}
 
@@ -46,18 +47,16 @@ class Restorer:
             config["variants"] = list(dict.fromkeys([*config["variants"], *options["defenders"].values()]))
             config |= {name: list(map(self._code, config[name])) for name in ("variants", "metrics")}
             return NightlyRequest(config=with_files(config, self._file), trial=True)
-        request = with_read_option_files(kinds[stored["study"]](**options).with_files(self._file), self._file)
+        request = with_each_file(kinds[stored["study"]](**options), lambda name, _: self._file(name))
         if not isinstance(request, Comparison):
             return request
         variants = request.variants
         if self._study.tags["bps.study"].startswith("dag-"):  # a user's DAG names its variants task by task
-            from bps_core.studies.compare.rows import entry_of
-
             variants = [entry_of(job).text for job in self._study.children()]
         code = {"variants": list(map(self._code, variants)), "metrics": list(map(self._code, request.metrics))}
         return request.changed(fresh=True, **code)
 
-    def _file(self, name: str, option: Option | None = None) -> str:
+    def _file(self, name: str) -> str:
         if name.startswith(REGISTERED) and self._study.has("model"):
             return str(self._copied("model", self._folder / "model"))
         if not (about := about_kept(self._study, name)):
@@ -122,15 +121,15 @@ def differences(original: Record, again: Record) -> list[str]:
 
 
 def _libraries(study: Record) -> dict[str, str]:
-    """Return the versions in bps's environment, and those in which a file's own environment differs from that."""
+    """Return the versions of a study's libraries, and those that differ in a file's own environment."""
     shared = study.load_json(LIBRARIES)
     found = dict(shared)
     for folder in study.listing("code"):
         about = study.load_json(f"{folder}/about.json")
         found |= {
-            f"{name} in {about['file']}": own
-            for name, own in about["libraries"].items()
-            if own != shared.get(name) and name != "bps"
+            f"{name} in {about['file']}": version
+            for name, version in about["libraries"].items()
+            if version != shared.get(name) and name != "bps"
         }
     return found
 
@@ -151,4 +150,5 @@ def _scores(study: Record) -> dict[tuple[str, str], float]:
 
 
 def _few(texts: Sequence[str]) -> str:
+    """Join the first few texts, and count the rest."""
     return "; ".join(texts[:_MOST_NAMED]) + f"; and {len(texts) - _MOST_NAMED} more" * (len(texts) > _MOST_NAMED)

@@ -14,7 +14,7 @@ _COLUMNS = ["dataset", "variant", "cut", "run", "distance", "value"]
 
 
 def find_study(run_id: str) -> Record:
-    """Return the study with that run, or of which that run is a job."""
+    """Return the study with that run id. The id of one of its jobs will do too."""
     check_store()
     if not (
         re.fullmatch("[0-9a-f]{32}", run_id) and Record(run_id).exists and "bps.study" in Record(run_id).study.tags

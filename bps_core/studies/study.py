@@ -1,8 +1,8 @@
-"""What every study does first and last.
+"""Opens a study, adds its jobs, and concludes it with a report.
 
 A study is a parent run in MLflow. Its jobs are child runs, one for each data set and variant.
 
-A step that is retried or resumed writes to the same runs. But once a run is in a report it is a finished record: when
+A step that is retried or resumed writes to the same runs. But a run that is in a report is a finished record: if
 Airflow's Clear asks for it again, perhaps with a changed log, a new run takes its place.
 """
 
@@ -22,7 +22,7 @@ from bps_core.studies.inputs import as_recorded
 from bps_core.studies.provenance import keep_request
 from bps_core.studies.refs import JobRef, StudyRef
 from bps_core.tracking.record import NOTE, Failure, Record
-from bps_core.tracking.store import DEFAULT_UI, ui_address
+from bps_core.tracking.store import DEFAULT_UI, remembering_runs, ui_address
 
 RESULT, REPORT = "result.json", "report.html"
 DAG = "bps.dag"  # a study's tag: the id of the DAG that ran it
@@ -32,7 +32,7 @@ _MOST_SETTINGS_SHOWN = 6
 
 
 def open_study(request: StudyRequest, key: str, tags: dict[str, str] | None = None, name: str = "") -> StudyRef:
-    """Make the study with that key, or take it up again. By default its experiment is named after the request."""
+    """Create the study with that key, or take it up again. `name` is that of its experiment, if not the request's."""
     refuse_secrets(given := request.model_dump(mode="json"))
     name, params = name or request.study, as_recorded(request.used_settings())
     study = Record.of_study(name, key, tags)
@@ -40,8 +40,7 @@ def open_study(request: StudyRequest, key: str, tags: dict[str, str] | None = No
         study.set_aside()
         study = Record.of_study(name, key, tags)
     with study.attempt(finishes=False):
-        study.log_params(params)
-        study.set_tags({"code_version": code_version(), _CONCLUDING: False})
+        study.log(params, {"code_version": code_version(), _CONCLUDING: False})
         keep_request(study, request)
     return StudyRef(run_id=study.id, request=given)
 
@@ -50,8 +49,9 @@ def is_opened(study: Record) -> bool:
     return _CONCLUDING in study.tags
 
 
+@remembering_runs()
 def add_job(study_id: str, dataset: str, variant: str, tags: dict[str, str] | None = None) -> Record:
-    """Make a job, or find it again. It gets the study's seed and the code version, so that its run explains itself."""
+    """Create a job, or find it again. It gets the study's seed and the code version, so that it can be read alone."""
     study = Record(study_id)
     kind = "yardstick" if variant in (*YARDSTICKS, "trees") else "entrant"
     wanted = {"code_version": code_version(), _KIND: kind} | (tags or {})
@@ -60,8 +60,7 @@ def add_job(study_id: str, dataset: str, variant: str, tags: dict[str, str] | No
         job.set_aside()
         job, present = study.child(dataset, variant), {}
     if not wanted.items() <= present.items():
-        job.log_params({"dataset": dataset, "variant": variant, "seed": study.params.get("seed")})
-        job.set_tags(wanted)
+        job.log({"dataset": dataset, "variant": variant, "seed": study.params.get("seed")}, wanted)
     return job
 
 
@@ -87,10 +86,12 @@ def conclude(
     always: bool = False,
     maps: bool = True,
 ) -> str:
-    """Write the result and the report from the jobs that finished, and mark the study as failed if any did not.
+    """Write a study's result and report from its finished jobs, and return its id.
 
-    Findings are asked for only if some job finished, or `always`. The study's id is returned.
+    The study is marked as failed if any job did not finish. If none did, `findings_of` is called only with `always`.
     """
+    from bps_core.studies.maps import map_sections  # it loads the engine, which opening a study does not need
+
     # On a retry, the failure on record is that of this step's last attempt, not that of an earlier step.
     earlier = None if study.tags.get(_CONCLUDING) == "True" else study.failure
     study.set_tags({_CONCLUDING: True})
@@ -104,7 +105,7 @@ def conclude(
         problems = [f"{name}: {cause.message}" for name, cause in failures]
         findings = _with_claims(findings) if findings.claims else findings
         facts = {**study.params, "code version": study.tags["code_version"], "to repeat it": f"bps rerun {study.id}"}
-        sections = [*findings.sections, *(_maps(findings, finished) if maps else ())]
+        sections = [*findings.sections, *(map_sections(findings.rows, finished) if maps else ())]
         view = _describe(study, findings, jobs, finished)
         link = f"{ui_address() or DEFAULT_UI}{view}"
         page = replace(findings, sections=sections).page(title, facts, problems, link)
@@ -149,7 +150,7 @@ def _with_claims(findings: Findings) -> Findings:
 
 
 def _describe(study: Record, findings: Findings, jobs: list[Record], finished: list[Record]) -> str:
-    """Give the study its verdict, its best scores and a view of each data set. Return the first view's place."""
+    """Write a study's verdict, its best scores and a view of each data set to MLflow. Return the first view's path."""
     scores = [job.metrics for job in finished if job.variant not in YARDSTICKS]
     names = [name for name in dict.fromkeys(name for metrics in scores for name in metrics) if _is_score(name)]
     names.sort(key=lambda name: _LEADING.index(name) if name in _LEADING else len(_LEADING))
@@ -171,7 +172,7 @@ def _describe(study: Record, findings: Findings, jobs: list[Record], finished: l
 
 
 def _telling_settings(rows: list[Row]) -> list[str]:
-    """List the settings that take the most values among the rows."""
+    """List the settings that differ most among the rows."""
     values = {(name, str(value)) for row in rows if "run_id" in row for name, value in row.get("settings", {}).items()}
     return [name for name, _ in Counter(sorted(name for name, _ in values)).most_common(_MOST_SETTINGS_SHOWN)]
 
@@ -180,13 +181,8 @@ def _is_score(metric: str) -> bool:
     return "/" not in metric and not metric.endswith("_half_width")
 
 
-def _maps(findings: Findings, jobs: list[Record]) -> list[Section]:
-    from bps_core.studies.maps import map_sections  # it loads the engine, which starting a study does not need
-
-    return map_sections(findings.rows, jobs)
-
-
 def _cause(job: Record) -> Failure:
+    """Return why a job did not finish. If its task left no cause, record that it stopped."""
     if failure := job.failure:
         return failure
     failure = Failure("Its task stopped before it could finish. See Airflow's log.", bad_input=False)

@@ -1,1 +1,1 @@
-"""The record of every study, kept in MLflow. Nothing else imports MLflow."""
+"""Keeps the record of every study in MLflow. No other package imports MLflow."""

@@ -1,4 +1,4 @@
-"""The files of an MLflow run."""
+"""Saves and loads the files of an MLflow run."""
 
 import json
 import tempfile
@@ -18,7 +18,7 @@ class RunFiles:
 
     @contextmanager
     def saving(self, artifact: str) -> Iterator[Path]:
-        """A path at which to write a file or a folder, which then becomes the artifact."""
+        """Give a path at which to write a file or a folder, and store that as the artifact when the block ends."""
         name = PurePosixPath(artifact)
         with tempfile.TemporaryDirectory(prefix="bps-") as scratch:
             path = Path(scratch) / name.name
@@ -30,7 +30,7 @@ class RunFiles:
 
     @contextmanager
     def loading(self, artifact: str) -> Iterator[Path]:
-        """A local copy of an artifact, for the length of the block."""
+        """Give a local copy of an artifact, which is deleted when the block ends."""
         with tempfile.TemporaryDirectory(prefix="bps-") as scratch:
             yield Path(self._artifacts.download_artifacts(artifact, scratch))
 
@@ -41,6 +41,14 @@ class RunFiles:
         """List the paths of the artifacts in a folder."""
         return [item.path for item in self._artifacts.list_artifacts(folder or None)]
 
+    def size_of(self, folder: str) -> int:
+        """Return the bytes of all artifacts in a folder."""
+        items = self._artifacts.list_artifacts(folder)
+        return sum(self.size_of(item.path) if item.is_dir else item.file_size or 0 for item in items)
+
+    def delete(self, folder: str) -> None:
+        self._artifacts.delete_artifacts(folder)
+
     def save_bytes(self, artifact: str, content: bytes) -> None:
         with self.saving(artifact) as path:
             path.write_bytes(content)
@@ -50,7 +58,7 @@ class RunFiles:
             return path.read_bytes()
 
     def save_json(self, artifact: str, value: Any) -> None:
-        self.save_bytes(artifact, json.dumps(value, indent=1).encode())
+        self.save_bytes(artifact, json.dumps(value).encode())  # indenting would take five times as long
 
     def load_json(self, artifact: str) -> Any:
         return json.loads(self.load_bytes(artifact))
@@ -61,12 +69,12 @@ class RunFiles:
 
     @property
     def _first_tags(self) -> dict[str, str]:
-        """For those that a run is made with."""
+        """Return the tags that the run was created with, without a request to MLflow."""
         return _as_first_seen(tracking_uri(), self.id).data.tags
 
     @property
     def _artifacts(self) -> Any:
-        """Through the client, each download would first fetch the whole run."""
+        """Return the run's artifact store. MLflow's client would fetch the whole run before each download."""
         uri = self._info.artifact_uri
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
@@ -75,5 +83,5 @@ class RunFiles:
 
 @lru_cache(maxsize=1024)
 def _as_first_seen(store: str, run_id: str) -> Any:
-    """For what never changes: a run's experiment, its start and the place of its artifacts."""
+    """Fetch a run once, for what never changes: its experiment, its start and the place of its artifacts."""
     return client().get_run(run_id)

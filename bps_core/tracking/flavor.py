@@ -1,4 +1,4 @@
-"""A model of bps as an MLflow model. Stored models name this module as their loader, so it keeps its name."""
+"""Lets MLflow load and serve a model of bps. Stored models name this module as their loader, so do not rename it."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ DESCRIPTOR = "MLmodel"
 
 
 class Simulation:
-    """What `mlflow.pyfunc.load_model` wraps."""
+    """Runs a model for `mlflow.pyfunc.load_model`."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -34,7 +34,7 @@ class Simulation:
 
 
 def describe(folder: Path, run_id: str, model: Model, *, to_serve: bool = False) -> None:
-    """Add to a model folder the files by which MLflow loads it and, `to_serve` it, builds its environment."""
+    """Add to a model's folder the file by which MLflow loads it. With `to_serve`, also add its environment."""
     mlflow = load_mlflow()
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema

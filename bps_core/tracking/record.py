@@ -1,4 +1,4 @@
-"""One MLflow run. Every write can be repeated without doubling anything, and the last one counts."""
+"""Reads and writes one MLflow run. Any write can be repeated without doubling anything, and the last one counts."""
 
 import getpass
 import json
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 from bps_core.base.errors import InputError
 from bps_core.tracking.experiments import experiment_id, experiment_ids
 from bps_core.tracking.files import RunFiles
-from bps_core.tracking.store import TRAINING_VIEW, account, client, unless_missing
+from bps_core.tracking.store import TRAINING_VIEW, account, client, remembering_runs, unless_missing
 
 _VIEW = "mlflow.sharedViewState."
 USER, NOTE, _PARENT = "mlflow.user", "mlflow.note.content", "mlflow.parentRunId"
@@ -19,12 +19,15 @@ _KEY, _ERROR, _BAD_INPUT, _REPLACED = "bps.key", "bps.error", "bps.bad_input", "
 _CHANGED = "bps.changed."  # before the name of a parameter, which MLflow itself never changes
 _LONGEST_VALUE = 5000
 
+Values = Mapping[str, object]
+Steps = Sequence[Mapping[str, float]]
+
 _attempt_watchers: list[Callable[["Record"], None]] = []
 
 
 @contextmanager
 def watching_attempts(watcher: Callable[["Record"], None]) -> Iterator[None]:
-    """During the block, tell the watcher of each attempt as it begins. So Airflow learns which run a task works on."""
+    """Call `watcher` with each run on which an attempt begins during the block. Airflow's links rely on it."""
     _attempt_watchers.append(watcher)
     try:
         yield
@@ -39,7 +42,7 @@ class Failure:
 
 
 class Input(NamedTuple):
-    """A log that a run learnt from or was scored on."""
+    """Describes a log that a run learnt from or was scored on."""
 
     name: str
     digest: str
@@ -50,7 +53,7 @@ class Input(NamedTuple):
 
 @dataclass(frozen=True)
 class Record(RunFiles):
-    """Tasks pass one another its `id`."""
+    """Stands for the MLflow run of a study, or of one of its jobs. Tasks pass one another its `id`."""
 
     @classmethod
     def of_study(cls, study: str, key: str, tags: dict[str, str] | None = None) -> Self:
@@ -59,11 +62,13 @@ class Record(RunFiles):
 
     @classmethod
     def find_study(cls, study: str, key: str) -> Self | None:
-        return next((found for each in experiment_ids(study) for found in cls._search(each, _KEY, key)), None)
+        return next(
+            (found for experiment in experiment_ids(study) for found in cls._search(experiment, _KEY, key)), None
+        )
 
     @classmethod
     def of_inputs(cls, key: str) -> Self:
-        """The run for the files that a command sends to the study with that key.
+        """Return the run that holds the files which a command sends to the study with that key.
 
         Where MLflow has logins, only an experiment's maker may write to it. So the sender and the workers each have
         their own, and read the other's.
@@ -89,11 +94,11 @@ class Record(RunFiles):
     def finished_twin(self, tag: str, value: str) -> Self | None:
         """Return the latest other run of this experiment that has the tag, and has finished."""
         twins = reversed(self._search(self._info.experiment_id, tag, value))
-        return next((each for each in twins if each != self and each.is_finished), None)
+        return next((twin for twin in twins if twin != self and twin.is_finished), None)
 
     @property
     def study(self) -> Self:
-        """The study that this run is, or is a job of."""
+        """Return this run if it is a study, and otherwise the study that it is a job of."""
         return self.parent if _PARENT in self._first_tags else self
 
     @property
@@ -115,7 +120,7 @@ class Record(RunFiles):
 
     @property
     def is_erased(self) -> bool:
-        """A deleted run can still be read, until `mlflow gc` erases it."""
+        """Tell whether `mlflow gc` has erased the run. One that is only deleted can still be read."""
         return unless_missing(client().get_run, self.id) is None
 
     @property
@@ -124,7 +129,7 @@ class Record(RunFiles):
 
     @property
     def page(self) -> str:
-        """Where MLflow's UI shows the run, after the UI's own address."""
+        """Return the path of the run's page in MLflow's UI."""
         return f"/#/experiments/{self._info.experiment_id}/runs/{self.id}{TRAINING_VIEW}"
 
     def share_view(self, tag: str, key: str, columns: Sequence[str]) -> str:
@@ -147,7 +152,8 @@ class Record(RunFiles):
 
     @property
     def params(self) -> dict[str, str]:
-        return _params(client().get_run(self.id))
+        data = client().get_run(self.id).data
+        return {name: data.tags.get(_CHANGED + name, value) for name, value in data.params.items()}
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -174,7 +180,7 @@ class Record(RunFiles):
         """
         for watcher in _attempt_watchers:
             watcher(self)
-        with client().remembering_runs():
+        with remembering_runs():
             run = client().get_run(self.id)
             finishes = finishes or run.info.status == "FINISHED"
             if _ERROR in run.data.tags:
@@ -195,47 +201,58 @@ class Record(RunFiles):
         client().set_terminated(self.id, "FAILED")
 
     def abandon(self) -> None:
-        """Marks the run and its children as killed, unless they have ended. A later attempt takes them up again."""
+        """Mark the run and its children as killed, unless they have ended. A later attempt takes them up again."""
         for record in [*self.children(), self]:
             if record.is_running:
                 client().set_terminated(record.id, "KILLED")
 
     def set_aside(self) -> None:
-        """Keeps the run as it is, but no search finds it any more, so a new one takes its place."""
+        """Hide the run from the searches of bps, so that a new one takes its place. Its contents stay."""
         self.abandon()
         client().update_run(self.id, name=f"{self._info.run_name} (replaced)")
         self.set_tags({_REPLACED: True})
 
-    def differs_from(self, params: Mapping[str, object]) -> bool:
+    def differs_from(self, params: Values) -> bool:
         logged = self.params
         return any(logged.get(name, text) != text for name, text in _as_text(params).items())
 
-    def set_tags(self, tags: Mapping[str, object]) -> None:
-        from mlflow.entities import RunTag
+    def log(self, params: Values | None = None, tags: Values | None = None, steps: Steps = (), first: int = 0) -> None:
+        """Write parameters, tags and the metrics of the steps from `first` on, all in one request.
 
-        client().log_batch(self.id, tags=[RunTag(*each) for each in _as_text(tags).items()])
+        MLflow never changes a parameter, so a new value of one goes to the tag `bps.changed.NAME`.
+        """
+        from mlflow.entities import Param, RunTag
 
-    def log_params(self, params: Mapping[str, object]) -> None:
-        from mlflow.entities import Param
+        given, logged = _as_text(params or {}), self.params if params else {}
+        changed = {_CHANGED + name: text for name, text in given.items() if logged.get(name, text) != text}
+        client().log_batch(
+            self.id,
+            metrics=self._new_points(steps, first) if steps else [],
+            params=[Param(name, text) for name, text in given.items() if name not in logged],
+            tags=[RunTag(name, text) for name, text in (_as_text(tags or {}) | changed).items()],
+        )
 
-        logged, given = self.params, _as_text(params)
-        if new := [Param(name, text) for name, text in given.items() if name not in logged]:
-            client().log_batch(self.id, params=new)
-        if changed := {_CHANGED + name: text for name, text in given.items() if logged.get(name, text) != text}:
-            self.set_tags(changed)
+    def set_tags(self, tags: Values) -> None:
+        self.log(tags=tags)
+
+    def log_params(self, params: Values) -> None:
+        self.log(params)
 
     def log_inputs(self, inputs: Sequence[Input]) -> None:
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
-        def entity(each: Input) -> Any:
-            source, profile = json.dumps({"uri": each.uri}), json.dumps({"cases": each.cases})
-            dataset = Dataset(each.name, each.digest, "runs", source, profile=profile)
-            return DatasetInput(dataset, [InputTag("mlflow.data.context", each.context)])
+        def entity(log: Input) -> Any:
+            source, profile = json.dumps({"uri": log.uri}), json.dumps({"cases": log.cases})
+            dataset = Dataset(log.name, log.digest, "runs", source, profile=profile)
+            return DatasetInput(dataset, [InputTag("mlflow.data.context", log.context)])
 
         client().log_inputs(self.id, list(map(entity, inputs)))
 
     def log_metrics(self, metrics: Mapping[str, float]) -> None:
-        self.log_steps([metrics])
+        self.log(steps=[metrics])
+
+    def log_steps(self, steps: Steps) -> None:
+        self.log(steps=steps)
 
     def history(self, metric: str) -> list[float]:
         """Return a metric's latest value at each step."""
@@ -245,10 +262,11 @@ class Record(RunFiles):
     def rename(self, name: str) -> None:
         client().update_run(self.id, name=name)
 
-    def log_steps(self, steps: Sequence[Mapping[str, float]], first: int = 0) -> None:
-        """MLflow drops an exact repeat of a point, and of two points at one step it shows the later.
+    def _new_points(self, steps: Steps, first: int) -> list[Any]:
+        """Return the points that the run does not have yet.
 
-        So a point's time follows from its step, and is moved on only when its value has changed.
+        MLflow drops an exact repeat of a point, and of two points at one step it shows the later. So a point's time
+        follows from its step, and is moved on only when its value has changed.
         """
         from mlflow.entities import Metric
 
@@ -264,7 +282,7 @@ class Record(RunFiles):
                 if before is None or repr(before.value) != repr(float(value)):  # as text, NaN equals NaN
                     time = before.timestamp + 1 if before else self._info.start_time + step
                     points.append(Metric(name, float(value), time, step))
-        client().log_batch(self.id, metrics=points)
+        return points
 
     @classmethod
     def _search(cls, experiment: str, tag: str, value: str) -> list[Self]:
@@ -286,12 +304,8 @@ class Record(RunFiles):
         return made
 
 
-def _as_text(values: Mapping[str, object]) -> dict[str, str]:
+def _as_text(values: Values) -> dict[str, str]:
     return {name: str(value)[:_LONGEST_VALUE] for name, value in values.items()}
-
-
-def _params(run: Any) -> dict[str, str]:
-    return {name: run.data.tags.get(_CHANGED + name, value) for name, value in run.data.params.items()}
 
 
 def _local_user() -> str:

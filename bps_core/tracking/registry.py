@@ -1,4 +1,4 @@
-"""MLflow's model registry. A version points at the model that a job stored."""
+"""Reads and writes MLflow's model registry. A version points at a model that a job has stored."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from bps_core.base.errors import InputError, suggest
 from bps_core.tracking.record import Record
-from bps_core.tracking.store import client, unless_missing
+from bps_core.tracking.store import client, ignoring, unless_missing
 
 CHAMPION, WARNING = "champion", "warning"
 _OURS = "bps.registered"
@@ -25,19 +25,17 @@ class Version:
 
     @classmethod
     def of(cls, found: Any) -> Self:
-        place = (
-            found.source.partition(f"{found.run_id}/")[2].rpartition("/")[0] if found.source.startswith("runs:") else ""
-        )
-        return cls(found.name, int(found.version), Record(found.run_id), place, dict(found.tags))
+        artifact = found.source.partition(f"{found.run_id}/")[2] if found.source.startswith("runs:") else ""
+        return cls(found.name, int(found.version), Record(found.run_id), artifact.rpartition("/")[0], dict(found.tags))
 
     @property
     def warning(self) -> str:
-        """Why it should not be relied on, or nothing."""
+        """Return why the version should not be relied on, or an empty text."""
         return self.tags.get(WARNING, "")
 
 
 class NameTaken(InputError):
-    """Something that bps did not make is registered under the name."""
+    """Says that something which bps did not make is registered under the name."""
 
     def __init__(self, name: str) -> None:
         super().__init__(
@@ -47,14 +45,14 @@ class NameTaken(InputError):
 
 
 def check_name(name: str) -> None:
-    """Raises unless the name is free, or is that of a model which bps registered."""
+    """Refuse a name unless it is free, or belongs to a model that bps registered."""
     model = _registered(name)
     if model is not None and not _is_ours(model):
         raise NameTaken(name)
 
 
 def champion(name: str) -> Version | None:
-    """Of a model that bps registered. A champion whose run was deleted is none."""
+    """Return the champion of a model that bps registered, or None. One whose run was deleted does not count."""
     model = _registered(name)
     if model is None or CHAMPION not in model.aliases or not _is_ours(model):
         return None
@@ -63,30 +61,30 @@ def champion(name: str) -> Version | None:
 
 
 def crown(name: str, job: Record, artifact: str, tags: Mapping[str, str]) -> None:
-    """Makes the job's model the champion. A repeat finds the version that it made before."""
+    """Register a job's model and make it the champion. A repeated call finds the version that it made before."""
     _register(name)
-    made = [each for each in client().search_model_versions(f"run_id = '{job.id}'") if each.name == name]
+    made = [version for version in client().search_model_versions(f"run_id = '{job.id}'") if version.name == name]
     source, about = f"runs:/{job.id}/{artifact}", tags.get(WARNING)
     version = made[0] if made else client().create_model_version(name, source, job.id, dict(tags), description=about)
     client().set_registered_model_alias(name, CHAMPION, str(version.version))
 
 
 def resolve(reference: str) -> Version:
-    """From `models:/NAME@ALIAS`, `models:/NAME/VERSION` or `models:/NAME/latest`."""
+    """Find the version that `models:/NAME@ALIAS`, `models:/NAME/VERSION` or `models:/NAME/latest` refers to."""
     parts = _REFERENCE.fullmatch(reference)
     if not parts:
         raise InputError(f"{reference}: not a registered model. Write models:/NAME@{CHAMPION} or models:/NAME/VERSION.")
     name, alias = parts["name"], parts["alias"]
     model = _registered(name)
     if model is None:
-        names = [each.name for each in client().search_registered_models()]
+        names = [other.name for other in client().search_registered_models()]
         remedy = suggest(name, names) if names else "`bps run nightly` registers each data set's best model."
         raise InputError(f"{reference}: no model is registered as '{name}'. {remedy}")
     if alias and alias not in model.aliases:
         raise InputError(f"{reference}: '{name}' has no alias '{alias}'. {suggest(alias, model.aliases)}")
     number = model.aliases[alias] if alias else parts["number"]
     if number == "latest":
-        number = max((int(each.version) for each in model.latest_versions or ()), default=0)
+        number = max((int(latest.version) for latest in model.latest_versions or ()), default=0)
     version = _version(name, number)
     if version is None:
         raise InputError(f"{reference}: '{name}' has no such version. Try models:/{name}@{CHAMPION}.")
@@ -97,14 +95,9 @@ def resolve(reference: str) -> Version:
 
 
 def _register(name: str) -> None:
-    from mlflow.exceptions import MlflowException
-
     if _registered(name) is None:
-        try:
+        with ignoring("RESOURCE_ALREADY_EXISTS"):
             client().create_registered_model(name, {_OURS: "True"}, _DESCRIPTION.format(name))
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
-                raise
     model = _registered(name)
     if model is None or not _is_ours(model):  # a prompt takes a name too, but is not found as a model
         raise NameTaken(name)
@@ -113,12 +106,13 @@ def _register(name: str) -> None:
 
 
 def _is_ours(model: Any) -> bool:
-    """bps 0.1 set no tag. Its models have its description or, if that was edited, no versions but its own."""
+    """Tell whether bps registered a model. The first release set no tag, so its description or its versions tell."""
     if _OURS in model.tags or model.description == _DESCRIPTION.format(model.name):
         return True
     versions = client().search_model_versions(f"name = '{model.name}'")
     return bool(versions) and all(
-        each.source == f"runs:/{each.run_id}/model" and {"variant", "red"} <= each.tags.keys() for each in versions
+        version.source == f"runs:/{version.run_id}/model" and {"variant", "red"} <= version.tags.keys()
+        for version in versions
     )
 
 

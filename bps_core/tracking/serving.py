@@ -9,16 +9,12 @@ import yaml
 from packaging.requirements import Requirement
 
 _PACKAGE = Path(__file__).parents[1]
-_NOT_FOR_A_RUN = (
-    "apache-airflow",
-    "nicegui",
-    "pm4py",
-)  # the large libraries that loading and running a model never import
+_NOT_FOR_A_RUN = ("apache-airflow", "nicegui", "pm4py")  # large libraries that running a model never imports
 FILES = {"python_env": "python_env.yaml", "conda_env": "conda.yaml"}
 
 
 def write_environment(folder: Path) -> None:
-    """Pin today's versions. bps comes along as a wheel, since a package of that name on an index may be another's."""
+    """Write requirements that pin today's versions, and a wheel of bps. The name `bps` on an index may not be ours."""
     wheel = f"bps-{version('bps')}-py3-none-any.whl"
     _write_wheel(folder / wheel)
     requirements = [*(f"{name}=={version(name)}" for name in _libraries()), wheel]

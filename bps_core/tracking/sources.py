@@ -6,7 +6,7 @@ from mlflow.data.dataset_source import DatasetSource
 
 
 class RunsSource(DatasetSource):
-    """A file at `runs:/RUN/PATH`, which is found wherever that run's artifacts now are."""
+    """Locates the file `runs:/RUN/PATH`, wherever that run's artifacts now are."""
 
     def __init__(self, uri: str) -> None:
         self.uri = uri

@@ -1,4 +1,4 @@
-"""Finding, and the first time creating, the MLflow store."""
+"""Finds the MLflow store, creates it on first use, and gives the client for it."""
 
 import logging
 import os
@@ -25,7 +25,7 @@ QUIET_MLFLOW = {
     "MLFLOW_LOGGING_LEVEL": "WARNING",
     "MLFLOW_DISABLE_AGENT_HINT": "1",
 }
-_WRITES_TO_A_RUN = {"log_batch", "set_tag", "log_inputs", "update_run", "set_terminated", "delete_tag", "delete_run"}
+_WRITES_TO_A_RUN = {"log_batch", "log_inputs", "update_run", "set_terminated", "delete_tag", "delete_run"}
 # Without it, MLflow's UI opens on its pages for language models.
 TRAINING_VIEW = "?workflowType=machine_learning"
 DEFAULT_UI = f"http://127.0.0.1:{MLFLOW_PORT}"  # that of `bps up`
@@ -36,7 +36,7 @@ _NOT_MLFLOW = (
 
 
 class Denied(InputError):
-    """MLflow has logins, and this account may not do what was asked."""
+    """Says that MLflow refuses the login, or does not let this account do what was asked."""
 
 
 def embedded_uri() -> str:
@@ -62,19 +62,22 @@ def ui_address() -> str | None:
 
 
 def shown_uri() -> str:
-    """Without the password that it may hold."""
+    """Return the store's address with its password hidden."""
     return re.sub(r"(://[^:/@]*):.*@", r"\1:***@", tracking_uri())
 
 
 def check_store() -> None:
-    """MLflow's client waits minutes for a server. That carries a study over a restart, but is too long for a typo."""
+    """Refuse a store that does not answer at once.
+
+    MLflow's client would wait for minutes. That carries a study over a restart, but is too long for a mistyped address.
+    """
     if tracking_uri() == embedded_uri():
         return
-    patience = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
-    mlflow, usual = client(), os.environ.get(patience)
+    variable = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
+    mlflow, users_choice = client(), os.environ.get(variable)
     from mlflow.exceptions import MlflowException
 
-    os.environ[patience] = usual or "1"
+    os.environ[variable] = users_choice or "1"
     try:
         mlflow.search_experiments(max_results=1)
     except MlflowException as error:
@@ -82,16 +85,28 @@ def check_store() -> None:
             f"{shown_uri()}: no MLflow server answers there. Start it, or check MLFLOW_TRACKING_URI."
         ) from error
     finally:
-        if usual is None:
-            del os.environ[patience]
+        if users_choice is None:
+            del os.environ[variable]
 
 
 def client() -> Any:
     return _client(tracking_uri())
 
 
+@contextmanager
+def remembering_runs() -> Iterator[None]:
+    """Keep each run that is fetched or found during the block, and fetch it again only after writing to it."""
+    mlflow = client()
+    outer = mlflow.runs
+    mlflow.runs = {} if outer is None else outer
+    try:
+        yield
+    finally:
+        mlflow.runs = outer
+
+
 def account() -> str | None:
-    """The name under which this process logs in to MLflow, if it does so by name."""
+    """Return the user name with which this process logs in to MLflow, if it has one."""
     load_mlflow()
     from mlflow.utils.credentials import get_default_host_creds
 
@@ -99,15 +114,23 @@ def account() -> str | None:
 
 
 def unless_missing(get: Callable[..., Any], *keys: str) -> Any:
-    """What a method of the client finds, or None."""
+    """Call a getter of the client, and return None if MLflow has no such thing."""
+    with ignoring("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+        return get(*keys)
+    return None
+
+
+@contextmanager
+def ignoring(*error_codes: str) -> Iterator[None]:
+    """Leave the block quietly if MLflow raises an error with one of these codes."""
+    load_mlflow()
     from mlflow.exceptions import MlflowException
 
     try:
-        return get(*keys)
+        yield
     except MlflowException as error:
-        if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+        if error.error_code not in error_codes:
             raise
-        return None
 
 
 def load_mlflow() -> Any:
@@ -120,7 +143,7 @@ def load_mlflow() -> Any:
 
 
 def creation_lock() -> FileLock:
-    """MLflow crashes if several processes create a store at once."""
+    """Return the lock for creating a store. MLflow crashes if several processes do that at once."""
     return FileLock(home_folder("mlflow") / "creation.lock")
 
 
@@ -148,40 +171,30 @@ def _why_unusable(uri: str, error: Exception) -> str:
 
 
 class _Client:
-    """MLflow's client, with a refused login or permission explained."""
+    """Wraps MLflow's client, to explain a refused login or permission and to remember fetched runs."""
 
     def __init__(self, mlflow: Any) -> None:
         self._mlflow = mlflow
-        self._runs: dict[str, Any] | None = None
-
-    @contextmanager
-    def remembering_runs(self) -> Iterator[None]:
-        """During the block, fetch a run again only after this process has written to it."""
-        outer = self._runs
-        self._runs = {} if outer is None else outer
-        try:
-            yield
-        finally:
-            self._runs = outer
+        self.runs: dict[str, Any] | None = None  # by id, during `remembering_runs`
 
     def get_run(self, run_id: str) -> Any:
-        known = {} if self._runs is None else self._runs
+        known = {} if self.runs is None else self.runs
         if (run := known.get(run_id)) is None:
             run = known[run_id] = self.__getattr__("get_run")(run_id)
         return run
 
     def search_runs(self, *arguments: Any, **options: Any) -> Any:
         found = self.__getattr__("search_runs")(*arguments, **options)
-        if self._runs is not None:
-            self._runs |= {run.info.run_id: run for run in found}
+        if self.runs is not None:
+            self.runs |= {run.info.run_id: run for run in found}
         return found
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         from mlflow.exceptions import MlflowException
 
         def call(*arguments: Any, **options: Any) -> Any:
-            if self._runs and name in _WRITES_TO_A_RUN:
-                self._runs.pop(arguments[0], None)
+            if self.runs and name in _WRITES_TO_A_RUN:
+                self.runs.pop(arguments[0], None)
             try:
                 return getattr(self._mlflow, name)(*arguments, **options)
             except MlflowException as error:

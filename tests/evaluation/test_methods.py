@@ -2,6 +2,7 @@
 
 import runpy
 import sys
+import zipfile
 
 import psutil
 import pytest
@@ -13,7 +14,7 @@ from bps_core.evaluation.protocol import Protocol
 from bps_core.evaluation.scoring import Scorer, evaluate
 from bps_core.evaluation.splits import split_log
 from bps_core.methods.catalogue import find_method, permit
-from bps_core.methods.environment import Needs
+from bps_core.methods.environment import Needs, interpreter
 from bps_core.methods.process import KEPT_OUTPUT, Traces, running
 from tests.builders import traces
 
@@ -110,6 +111,21 @@ def test_a_header_is_read_and_nothing_is_installed_offline(tmp_path):
         scored(tmp_path, "return log", '# /// script\n# requires-python = "<3"\n# ///\n')
     with pytest.raises(InputError, match="header is wrong"):
         scored(tmp_path, "return log", '# /// script\n# dependencies = ["--index-url x"]\n# ///\n')
+
+
+def test_an_environment_is_built_as_the_headers_table_for_uv_says(tmp_path, monkeypatch):
+    """The package lies only where `tool.uv` points. It is called pandas, so that nothing has to be downloaded."""
+    with zipfile.ZipFile(tmp_path / "pandas-99-py3-none-any.whl", "w") as wheel:
+        wheel.writestr("pandas-99.dist-info/METADATA", "Metadata-Version: 2.1\nName: pandas\nVersion: 99\n")
+        wheel.writestr("pandas-99.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+        wheel.writestr("pandas-99.dist-info/RECORD", "")
+    table = '# [tool.uv.sources]\n# pandas = {path = "pandas-99-py3-none-any.whl"}\n'
+    (file := tmp_path / "mine.py").write_text(f'# /// script\n# dependencies = ["pandas"]\n{table}# ///\n')
+    monkeypatch.delenv("BPS_OFFLINE")
+    monkeypatch.setenv("UV_OFFLINE", "1")
+    monkeypatch.setenv("UV_CACHE_DIR", str(tmp_path / "cache"))
+    interpreter("mine", needs := Needs.of(file))
+    assert needs.libraries() == {"pandas": "99"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a shell")

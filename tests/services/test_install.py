@@ -122,8 +122,8 @@ def test_the_manuals_dag_runs_under_a_users_scheduler_when_its_asset_is_updated(
     assert len(EXAMPLE.read_text().splitlines()) < 40
     until(lambda: airflow.find("dags/orders_models") and airflow.find("dags/bps-nightly"), "the DAGs", pause=1)
     assert airflow.find("dags/bps-nightly")["is_paused"] and airflow.find("dags/nightly") is None
-    assert "bps" in [provider["package_name"] for provider in airflow.each("providers", "providers")]
-    assert "bps" in [plugin["name"] for plugin in airflow.each("plugins", "plugins")]
+    assert "bps" in [provider["package_name"] for provider in airflow.items("providers", "providers")]
+    assert "bps" in [plugin["name"] for plugin in airflow.items("plugins", "plugins")]
 
     airflow.send("POST", "variables", json={"key": "orders_log", "value": str(from_wheel[1] / SAMPLE)})
     airflow.send("PATCH", "dags/orders_models", json={"is_paused": False})
@@ -131,7 +131,7 @@ def test_the_manuals_dag_runs_under_a_users_scheduler_when_its_asset_is_updated(
     airflow.send("POST", "assets/events", json={"asset_id": asset["id"]})
 
     def ended():
-        return [run for run in airflow.each("dags/orders_models/dagRuns", "dag_runs") if run["end_date"]]
+        return [run for run in airflow.items("dags/orders_models/dagRuns", "dag_runs") if run["end_date"]]
 
     (run,) = until(ended, "the run to end", pause=1)
     assert (run["run_type"], run["state"]) == ("asset_triggered", "success")

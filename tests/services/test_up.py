@@ -86,7 +86,7 @@ def test_it_is_private(service, bps_home):
 
 
 def test_every_dag_describes_itself_and_each_field_of_its_form(service):
-    dags = list(service.api.each("dags", "dags"))
+    dags = list(service.api.items("dags", "dags"))
     assert len(dags) == len(list(DAGS.glob("*.py")))
     for dag in dags:
         assert dag["description"] and not dag["is_paused"]
@@ -156,7 +156,7 @@ def test_a_browser_triggers_a_run_and_reaches_mlflow_and_the_report(service, bro
     submit.click()
 
     def triggered():
-        return [run for run in service.api.each("dags/compare/dagRuns", "dag_runs") if run["triggered_by"] == "ui"]
+        return [run for run in service.api.items("dags/compare/dagRuns", "dag_runs") if run["triggered_by"] == "ui"]
 
     (run,) = until(triggered, "the run to appear")
     assert run["conf"]["variants"] == DEFAULT_VARIANTS[:1]
@@ -192,7 +192,7 @@ def ended(service, dag, key, conf):
 
 def awaited(service, run):
     until(lambda: service.api.find(run)["state"] in ("success", "failed"), "the run to end", pause=1)
-    tasks = service.api.each(f"{run}/taskInstances", "task_instances")
+    tasks = service.api.items(f"{run}/taskInstances", "task_instances")
     return service.api.find(run)["state"], {
         (task["task_id"], task["rendered_map_index"] or None): task for task in tasks
     }
@@ -262,7 +262,7 @@ def on_assets(service, dag, count):
     runs = f"dags/{dag}/dagRuns"
 
     def started():
-        return list(service.api.each(runs, "dag_runs", run_type="asset_triggered", order_by="id"))[count - 1 :]
+        return list(service.api.items(runs, "dag_runs", run_type="asset_triggered", order_by="id"))[count - 1 :]
 
     key = until(started, f"a run of {dag}", pause=1)[0]["dag_run_id"]
     state, _ = awaited(service, f"{runs}/{quote(key)}")
@@ -278,7 +278,7 @@ def test_an_export_starts_a_night_its_champion_a_forecast_and_a_broken_one_sends
     service.api.send("POST", "connections", json=mail)
     forecast = {"model": "models:/repairs@champion", "log": str(service.export), "every": "1w", "runs": 10}
     service.api.send("POST", "variables", json={"key": "bps_forecast", "value": json.dumps(forecast)})
-    (asset,) = (asset for asset in service.api.each("assets", "assets") if asset["name"] == "repairs-export")
+    (asset,) = (asset for asset in service.api.items("assets", "assets") if asset["name"] == "repairs-export")
 
     bps_core.write_log(log, service.export)
     service.api.send("POST", "assets/events", json={"asset_id": asset["id"]})

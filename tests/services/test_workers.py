@@ -53,7 +53,7 @@ def airflow(cluster):
 
 
 def tuning_task(airflow):
-    (task,) = airflow.each("dags/compare/dagRuns/~/taskInstances", "task_instances", state="running")
+    (task,) = airflow.items("dags/compare/dagRuns/~/taskInstances", "task_instances", state="running")
     assert task["task_id"] == "variant.discover_and_tune"
     return task
 
@@ -69,7 +69,9 @@ def scheduled_now(cluster, airflow, dag):
         database.execute(f"UPDATE dag SET {', '.join(columns)} WHERE dag_id = %(dag)s", {"due": due, "dag": dag})
 
     def ended():
-        runs = (run for run in airflow.each(f"dags/{dag}/dagRuns", "dag_runs") if run["state"] in ("success", "failed"))
+        runs = (
+            run for run in airflow.items(f"dags/{dag}/dagRuns", "dag_runs") if run["state"] in ("success", "failed")
+        )
         return next((run for run in runs if datetime.fromisoformat(run["run_after"]) == due), None)
 
     return until(ended, "the scheduled run", pause=1)
@@ -115,7 +117,7 @@ def test_two_workers_give_the_embedded_scores_through_three_failures(cluster, ai
     assert statuses() == ONE_FINISHED_STUDY
     assert trials() == list(range(TRIALS))
 
-    (run,) = airflow.each("dags/compare/dagRuns", "dag_runs")
+    (run,) = airflow.items("dags/compare/dagRuns", "dag_runs")
     assert run["conf"]["log"].startswith("runs:/")
     assert all(each.info.artifact_uri.startswith("mlflow-artifacts:") for each in runs().values())
 
@@ -155,7 +157,7 @@ def test_a_scheduled_night_reads_its_log_from_postgresql(cluster, airflow):
     with pytest.raises(InputError):
         conf = {"log": "postgresql://reader:typed@127.0.0.1/shop#events"}
         airflow.send("POST", "dags/compare/dagRuns", json={"logical_date": None, "conf": conf})
-    assert ":typed@" not in json.dumps(list(airflow.each("dags/compare/dagRuns", "dag_runs")))
+    assert ":typed@" not in json.dumps(list(airflow.items("dags/compare/dagRuns", "dag_runs")))
     dump = [shutil.which("pg_dump", path=PATH), "--data-only"]
     for name in ("airflow", "mlflow"):
         assert password.encode() not in subprocess.check_output([*dump, cluster.database(name)])

@@ -2,12 +2,14 @@
 
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import bps_core
+from bps_core.base.files import checksum
 from bps_core.base.version import library_versions
 from bps_core.choices import YARDSTICKS
 from bps_core.datasets import SAMPLE
@@ -17,7 +19,8 @@ from bps_core.report.page import Table
 from bps_core.report.tables import as_csv, as_latex, as_markdown
 from bps_core.studies.benchmark.request import BenchmarkRequest
 from bps_core.studies.compare import cache, steps
-from bps_core.studies.study import study_of
+from bps_core.studies.rerun import Restorer
+from bps_core.studies.study import open_study, study_of
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client, load_mlflow, tracking_uri
 from tests.studies.steps import benchmark, split_all
@@ -202,6 +205,25 @@ def test_an_ablation_says_what_a_part_adds(folder):
 )
 def test_a_mistake_is_refused_before_the_study_starts(bps, arguments, said):
     assert said in bps("run", "benchmark", "--dataset", "sample", *arguments, expect=2).stderr
+
+
+def test_a_rerun_says_which_pruned_log_to_supply_and_takes_it(bps, folder, tmp_path):
+    log = Path(shutil.copy(folder / "shop.csv", tmp_path))
+    study = Record(open_study(BenchmarkRequest(datasets=[str(log)]), "pruned")["run_id"])
+    study.delete("data")  # as `bps prune` does
+    moved = log.rename(tmp_path / "moved.csv")
+    said = bps("rerun", study.id, expect=2).stderr
+    assert f"{log} was pruned. Supply that file with --log; its SHA-256 is {checksum(moved)}." in said
+    (restored,) = Restorer(study, tmp_path / "rerun", [moved]).request({"benchmark": BenchmarkRequest}).datasets
+    assert Path(restored).name == "shop.csv" and Path(restored).read_bytes() == moved.read_bytes()
+
+
+def test_a_warning_about_the_log_is_not_repeated_for_each_cut(tmp_path, caplog):
+    bps_core.write_log(bps_core.read_log(SAMPLE).iloc[:400], log := tmp_path / "short.csv")
+    (splits,) = split_all(BenchmarkRequest(datasets=[str(log)], cuts=[0.3, 0.5], iterations=1, runs=1))
+    steps.discover_and_tune(splits, steps.named("naive-crisp"))
+    assert len(Record(splits["run_id"]).load_json("splits.json")) == 2
+    assert caplog.text.count("The model is learnt from only") == 1
 
 
 def test_a_name_stays_text_in_every_table():

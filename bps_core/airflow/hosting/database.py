@@ -1,4 +1,4 @@
-"""Airflow's database in BPS_HOME, and who may use it: any number of embedded runs, or one `bps up`.
+"""Sets up Airflow's database in BPS_HOME, and lets either many embedded runs or one `bps up` use it.
 
 A scheduler would take over the tasks of an embedded run, and each would be done twice.
 """
@@ -43,13 +43,14 @@ def _marker() -> Path:
 
 @contextmanager
 def shared_use() -> Iterator[bool]:
-    """Whether an embedded run may go ahead. If so, no `bps up` starts during the block."""
+    """Tell whether an embedded run may use the database. If so, no `bps up` starts during the block."""
     with _lock_file().open("a") as file:
         yield _locked(file, fcntl.LOCK_SH)
 
 
 @contextmanager
 def sole_use() -> Iterator[None]:
+    """Wait until no embedded run uses the database, and keep new ones out during the block."""
     with _lock_file().open("a") as file:
         if not _locked(file, fcntl.LOCK_EX):
             logger.info("Waiting until each `bps run` in this BPS_HOME has ended")
@@ -59,7 +60,7 @@ def sole_use() -> Iterator[None]:
 
 @contextmanager
 def held(path: Path, *, wait: bool) -> Iterator[bool]:
-    """Whether this process alone has the lock on the file, for the length of the block."""
+    """Lock a file for the block, and tell whether that succeeded. With `wait`, it always does."""
     while True:
         with path.open("a") as file:
             if wait:

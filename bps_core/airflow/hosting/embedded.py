@@ -1,4 +1,4 @@
-"""Runs a DAG with no server to hand it to: in a child process, whose output goes to a file."""
+"""Runs a DAG in a child process, when there is no server to hand it to. Airflow's output goes to a file."""
 
 import json
 import os
@@ -29,14 +29,10 @@ def run_embedded(study: str, key: str, params: dict[str, Any]) -> Path:
         os.mkfifo(pipe := Path(scratch, "messages"))
         messages = os.open(pipe, os.O_RDWR)  # open for writing too, so that it has no end between two messages
         stack.callback(os.close, messages)
-        own = {
-            STUDY_KEY: key,
-            PIPE: str(pipe),
-            "TMPDIR": scratch,
-            "AIRFLOW__API_AUTH__JWT_SECRET": secrets.token_hex(64),
-        }
+        settings = serving_environment(free_port()) | {STUDY_KEY: key, PIPE: str(pipe), "TMPDIR": scratch}
+        settings["AIRFLOW__API_AUTH__JWT_SECRET"] = secrets.token_hex(64)
         command = python("bps_core.airflow.hosting.runner", study, json.dumps(params))
-        runner = Server(f"{study}-{key}", command, serving_environment(free_port()) | own, runs_studies=True)
+        runner = Server(f"{study}-{key}", command, settings, runs_studies=True)
         runner.start()
         stack.callback(runner.wait)
         stack.callback(runner.ask_to_stop)

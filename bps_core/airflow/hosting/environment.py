@@ -1,4 +1,4 @@
-"""The settings under which Airflow runs inside BPS_HOME."""
+"""Gives the settings under which Airflow runs inside BPS_HOME."""
 
 import os
 import re
@@ -25,9 +25,10 @@ def airflow_home() -> Path:
 
 
 def airflow_environment() -> dict[str, str]:
-    """The user's own Airflow settings are left out, so that bps never touches another installation.
+    """Return the variables for the Airflow in BPS_HOME.
 
-    Connections stay, since one is used only where a log's address names it.
+    The user's own Airflow settings are left out, so that bps never touches another installation. Connections stay,
+    since one is used only where a log's address names it.
     """
     inherited = {name: value for name, value in os.environ.items() if not re.match("AIRFLOW(?!_CONN_)", name)}
     return inherited | {
@@ -77,5 +78,5 @@ def loopback_name() -> str:
 
 
 def python(module: str, *arguments: str) -> list[str]:
-    """A command that runs a module of this installation, whatever the working folder holds."""
+    """Return the command that runs a module of this installation, whatever the working folder holds."""
     return [sys.executable, "-P", "-m", module, *arguments]

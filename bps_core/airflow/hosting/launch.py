@@ -1,4 +1,4 @@
-"""Running a study through Airflow, and fetching what it left in MLflow."""
+"""Runs a study through Airflow, and fetches what it left in MLflow."""
 
 import logging
 from collections.abc import Callable
@@ -32,7 +32,7 @@ Params = dict[str, Any]  # the fields of a DAG's form
 
 @dataclass(frozen=True)
 class StudyResult:
-    """A study can have both results and a failure."""
+    """Holds a study's result, its report and its failure. It may have both a result and a failure."""
 
     result: dict[str, Any] | None
     report: Path | None
@@ -40,12 +40,11 @@ class StudyResult:
 
 
 def run_study(name: str, params: Params, address: str | None = None) -> StudyResult:
-    """On the Airflow at `address`, or else on `bps up`, or else embedded."""
+    """Run a study on the Airflow at `address`, or else on a running `bps up`, or else embedded."""
     remote = Airflow.at(address) if address else None
     if remote and not is_served():
-        raise InputError(
-            f"Files and results travel to {address} through MLflow. Set MLFLOW_TRACKING_URI to its server."
-        )
+        remedy = "Set MLFLOW_TRACKING_URI to its server."
+        raise InputError(f"Files and results travel to {address} through MLflow. {remedy}")
     check_store()
     request = name, with_checksums(params), remote and remote.address, tracking_uri()
     with interruptible(), ticket_for(*request) as ticket:
@@ -66,7 +65,7 @@ def run_study(name: str, params: Params, address: str | None = None) -> StudyRes
 
 
 def _run(remote: Airflow | None, name: str, key: str, params: Params) -> str:
-    """Gives the place of Airflow's log."""
+    """Run a study to its end, and return the path or the address of Airflow's log."""
     if remote:
         return _served(remote, name, key, lambda: sent(params, key))
     with service_or_database() as service:
@@ -75,7 +74,7 @@ def _run(remote: Airflow | None, name: str, key: str, params: Params) -> str:
 
 
 def sent(params: Params, key: str, kind: type[Path] = Path) -> Params:
-    """The parameters for workers that cannot see the user's files of that kind."""
+    """Store the user's files of that class in MLflow, and return the parameters with references to them."""
     if not has_files(params, kind):
         return params
     with Record.of_inputs(key).attempt() as record:

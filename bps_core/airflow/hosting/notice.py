@@ -1,4 +1,4 @@
-"""How `bps run` finds the `bps up` of its BPS_HOME, and logs in."""
+"""Lets `bps run` find the `bps up` of its BPS_HOME, and log in to it."""
 
 import json
 import logging
@@ -26,7 +26,7 @@ USER = "admin"
 
 @dataclass(frozen=True)
 class Notice:
-    """What `bps up` posts while it is ready."""
+    """Holds the addresses and settings that `bps up` writes to a file while it is ready."""
 
     airflow: str
     mlflow: str
@@ -53,7 +53,7 @@ class Notice:
 
 @contextmanager
 def service_or_database() -> Iterator[Airflow | None]:
-    """The Airflow of `bps up`, or nothing, and then the use of the database for an embedded run."""
+    """Give a client of `bps up` if it runs. Otherwise give None, and reserve the database for the block."""
     is_waiting = False
     while True:
         with shared_use() as is_free:
@@ -75,7 +75,7 @@ def password_file() -> Path:
 
 
 def password() -> str:
-    """Generated on first use."""
+    """Return the password of `bps up`, which is generated on first use."""
     if not password_file().exists():
         with replacing(password_file()) as draft:
             draft.touch(mode=0o600)
@@ -84,7 +84,7 @@ def password() -> str:
 
 
 def _check_settings(notice: Notice) -> None:
-    """The tasks run with the settings of `bps up`, not with those of this command."""
+    """Refuse or warn if this command's settings differ from those of `bps up`, which the tasks will use."""
     if tracking_uri().rstrip("/").replace("//localhost:", "//127.0.0.1:") not in (notice.tracking_uri, notice.mlflow):
         raise InputError(
             f"`bps up` records to {notice.tracking_uri}, and this command to {tracking_uri()}. "

@@ -1,7 +1,7 @@
-"""Studies that MLflow shows as running, though their processes were killed outright.
+"""Closes the studies that MLflow shows as running though their processes were killed outright.
 
-What outlives a killed command runs this module. In case nothing did, so does the next embedded run or `bps up`.
-Given a DAG and a run's id, it closes just that study, after Airflow has ended the run over the heads of its tasks.
+The process that outlives a killed command runs this module. In case none did, the next embedded run or `bps up` closes
+them too. Given a DAG's id and a run's id, it closes just that study, whose run Airflow has ended early.
 """
 
 import hashlib
@@ -26,7 +26,7 @@ _LINGERING_SECONDS = 30  # for which a task may go on after its run has ended, u
 
 @contextmanager
 def sign_of_life(key: str) -> Iterator[None]:
-    """A locked file, for as long as an embedded study runs. The system takes the lock from a killed process."""
+    """Hold a lock on a file while an embedded study runs. A killed process loses the lock but leaves the file."""
     with held(_sign(key), wait=True):
         try:
             yield
@@ -35,9 +35,9 @@ def sign_of_life(key: str) -> Iterator[None]:
 
 
 def abandon_orphans() -> None:
-    """Marks them as killed. No scheduler of this BPS_HOME may be running.
+    """Mark the studies of killed commands as killed. Call it only while no scheduler of this BPS_HOME runs.
 
-    In a shared store, a study that left no sign here may be running elsewhere.
+    In a shared store, a study that left no file here is spared, since it may be running elsewhere.
     """
     for study in Record.running_studies():
         sign = _sign(study.key)
@@ -49,7 +49,7 @@ def abandon_orphans() -> None:
 
 
 def end_by_abandoning() -> NoReturn:
-    """Replaces the calling process, so that none of its threads writes to MLflow any more."""
+    """Replace this process with one that closes the orphans, so that no old thread still writes to MLflow."""
     command = python(__name__)
     os.execv(command[0], command)
 

@@ -1,4 +1,4 @@
-"""The `airflow` command, with all that tasks need already loaded.
+"""Runs the `airflow` command after loading all that the tasks need.
 
 Each task is a fork of its scheduler or worker, and would otherwise spend several seconds on imports.
 """

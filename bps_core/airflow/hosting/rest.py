@@ -1,4 +1,4 @@
-"""A client for Airflow's REST API."""
+"""Calls Airflow's REST API, with a login and with patience for a server that restarts."""
 
 import logging
 import os
@@ -22,13 +22,12 @@ class Airflow:
         self.address = address.rstrip("/")
         self._login, self._token = {"username": user, "password": password}, token
         self._has_answered = False
-        self._http = httpx.Client(
-            base_url=self.address, timeout=60, trust_env=urlsplit(address).hostname not in _LOOPBACK
-        )
+        uses_proxy = urlsplit(address).hostname not in _LOOPBACK
+        self._http = httpx.Client(base_url=self.address, timeout=60, trust_env=uses_proxy)
 
     @classmethod
     def at(cls, address: str) -> Self:
-        """With the login that the environment gives."""
+        """Return a client for an address, with the login that the environment gives."""
         try:
             url = httpx.URL(address)
         except httpx.InvalidURL:
@@ -41,34 +40,33 @@ class Airflow:
         return cls(address, user=user or "admin", password=password, token=token)
 
     def find(self, path: str, **query: Any) -> Any:
-        """Nothing, if there is no such thing."""
+        """Fetch a resource, or return None if there is none."""
         response = self._authorised("GET", path, params=query)
         return None if response.status_code == 404 else self._content(response)
 
-    def each(self, path: str, items: str, **query: Any) -> Iterator[Any]:
-        """The items of a list, over all its pages."""
+    def items(self, path: str, key: str, **query: Any) -> Iterator[Any]:
+        """Give the items of a list, over all its pages. `key` names the list in Airflow's answer."""
         offset = 0
         while True:
             page = self.send("GET", path, params=query | {"offset": offset, "limit": 100})
-            yield from page[items]
-            offset += len(page[items])
-            if not page[items] or offset >= page["total_entries"]:
+            yield from page[key]
+            offset += len(page[key])
+            if not page[key] or offset >= page["total_entries"]:
                 return
 
     def send(self, method: str, path: str, **request: Any) -> Any:
         return self._content(self._authorised(method, path, **request))
 
     def create(self, path: str, name: str, content: dict[str, Any]) -> None:
-        """Makes `path/name`. A request whose answer was lost is sent again, and then conflicts with its own work."""
+        """Create `path/name`. A conflict is no error if it exists, since a request may have been sent twice."""
         response = self._authorised("POST", path, json=content)
         if response.status_code != httpx.codes.CONFLICT or self.find(f"{path}/{name}") is None:
             self._content(response)
 
     def _authorised(self, method: str, path: str, **request: Any) -> httpx.Response:
         def attempt() -> httpx.Response:
-            return self._request(
-                method, f"/api/v2/{path}", headers={"Authorization": f"Bearer {self._token}"}, **request
-            )
+            headers = {"Authorization": f"Bearer {self._token}"}
+            return self._request(method, f"/api/v2/{path}", headers=headers, **request)
 
         response = attempt() if self._token else None
         if response is None or (response.status_code in (401, 403) and self._login["password"]):  # a token expires

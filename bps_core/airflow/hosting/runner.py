@@ -1,4 +1,4 @@
-"""The child process of an embedded run: Airflow's own runner for one DAG run, with its LocalExecutor.
+"""Runs one DAG run with Airflow's LocalExecutor, as the child process of an embedded `bps run`.
 
 The executor's tasks talk to Airflow's execution API, so this also starts that server, on loopback.
 """
@@ -37,12 +37,10 @@ def main(study: str, params: str) -> None:
 
 def _wake(server: subprocess.Popen[bytes]) -> None:
     """Send the server a request as soon as it listens, since it builds its routes only then, which takes seconds."""
+    address = LOOPBACK, int(os.environ["AIRFLOW__API__PORT"])
     while server.poll() is None:
-        with (
-            suppress(ConnectionError),
-            socket.create_connection((LOOPBACK, int(os.environ["AIRFLOW__API__PORT"]))) as to,
-        ):
-            to.sendall(b"GET /execution/health HTTP/1.0\r\n\r\n")
+        with suppress(ConnectionError), socket.create_connection(address) as connection:
+            connection.sendall(b"GET /execution/health HTTP/1.0\r\n\r\n")
             return
         time.sleep(0.1)
     os._exit(1)  # the server's own error is in the log

@@ -1,4 +1,4 @@
-"""Triggering a DAG on an Airflow server, and following it to its end."""
+"""Triggers a DAG on an Airflow server, and follows the run to its end."""
 
 import logging
 import time
@@ -17,11 +17,11 @@ _ENDED = ("success", "failed")
 
 
 class ServedRun:
-    """The run of a DAG whose id is a study's key."""
+    """Starts and follows the DAG run whose id is a study's key."""
 
     def __init__(self, airflow: Airflow, study: str, key: str) -> None:
         """Find the study's DAG by its file, since its id may have a prefix."""
-        file, ours = f"{study.replace('-', '_')}.py", airflow.each("dags", "dags", tags="bps")
+        file, ours = f"{study.replace('-', '_')}.py", airflow.items("dags", "dags", tags="bps")
         if (dag := next((dag for dag in ours if PurePosixPath(dag["fileloc"]).name == file), None)) is None:
             raise InputError(f"{airflow.address} does not have the DAG '{study}' of bps. Add bps to that Airflow.")
         self._airflow, self._dag_id, self._key = airflow, dag["dag_id"], key
@@ -56,7 +56,7 @@ class ServedRun:
     def _show_messages(self) -> None:
         tasks = f"{self._path}/taskInstances"
         query = {"xcom_key_prefix_pattern": MESSAGE, "order_by": "timestamp"}
-        for entry in self._airflow.each(f"{tasks}/~/xcomEntries", "xcom_entries", **query):
+        for entry in self._airflow.items(f"{tasks}/~/xcomEntries", "xcom_entries", **query):
             identity = task, index, key = entry["task_id"], entry["map_index"], entry["key"]
             if identity not in self._shown:
                 self._shown.add(identity)

@@ -1,4 +1,4 @@
-"""A process that ends with the command that started it: a server of `bps up`, or the runner of an embedded run."""
+"""Starts processes that end with their command: the servers of `bps up`, and the runner of an embedded run."""
 
 import errno
 import logging
@@ -22,7 +22,7 @@ _MOST_STARTS, _WITHIN_SECONDS = 4, 300
 
 
 class ServiceFailed(RuntimeError):
-    """A server cannot be kept running. The message names its log."""
+    """Says that a server cannot be kept running, and names its log."""
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""`bps up`: Airflow's scheduler, DAG processor and UI, and MLflow's UI, on the stores in BPS_HOME."""
+"""Runs `bps up`: Airflow's scheduler, DAG processor and UI, and MLflow's UI, on the stores in BPS_HOME."""
 
 import logging
 import os
@@ -10,14 +10,7 @@ from datetime import UTC, datetime
 from filelock import FileLock, Timeout
 
 from bps_core.airflow.hosting.database import ensure_database, sole_use
-from bps_core.airflow.hosting.environment import (
-    DAGS,
-    LOOPBACK,
-    airflow_environment,
-    airflow_home,
-    python,
-    serving_environment,
-)
+from bps_core.airflow.hosting.environment import DAGS, LOOPBACK, airflow_home, python, serving_environment
 from bps_core.airflow.hosting.notice import USER, Notice, password, password_file
 from bps_core.airflow.hosting.orphans import abandon_orphans
 from bps_core.airflow.hosting.rest import Airflow
@@ -33,7 +26,7 @@ _START_SECONDS = 300
 
 
 def serve(port: int, mlflow_port: int, announce: Callable[[Notice], None]) -> None:
-    """Until it is interrupted. If MLFLOW_TRACKING_URI names a server, no other is started."""
+    """Keep the servers running until interrupted. MLflow's is not started if MLFLOW_TRACKING_URI names another."""
     with interruptible(), suppress(KeyboardInterrupt), _only_service(), ExitStack() as stack:
         _check_ports(port, mlflow_port)
         Notice.remove()
@@ -82,30 +75,22 @@ def _check_ports(port: int, mlflow_port: int) -> None:
 
 
 def _servers(notice: Notice, port: int, mlflow_port: int) -> list[Server]:
-    """The scheduler comes first."""
-    inherited = store.QUIET_MLFLOW | airflow_environment()
-    settings = (
-        store.QUIET_MLFLOW
-        | serving_environment(port)
-        | {
-            "BPS_MLFLOW_URL": os.environ.get("BPS_MLFLOW_URL") or notice.mlflow,
-            "AIRFLOW__API__INSTANCE_NAME": "bps",
-            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": f"{USER}:admin",
-            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(password_file()),
-            "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",  # the DAGs change only with bps itself
-            "AIRFLOW__DAG_PROCESSOR__PRINT_STATS_INTERVAL": "0",
-            "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "60",
-        }
-    )
+    """List the servers to start, with the scheduler first."""
+    inherited = store.QUIET_MLFLOW | serving_environment(port)
+    settings = inherited | {
+        "BPS_MLFLOW_URL": os.environ.get("BPS_MLFLOW_URL") or notice.mlflow,
+        "AIRFLOW__API__INSTANCE_NAME": "bps",
+        "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": f"{USER}:admin",
+        "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(password_file()),
+        "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",  # the DAGs change only with bps itself
+        "AIRFLOW__DAG_PROCESSOR__PRINT_STATS_INTERVAL": "0",
+        "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "60",
+    }
+    airflow = python("bps_core.airflow.hosting.preloaded")
     # Airflow's log server would listen on every interface.
     servers = [
-        Server(
-            "scheduler",
-            python("bps_core.airflow.hosting.preloaded", "scheduler", "--skip-serve-logs"),
-            settings,
-            runs_studies=True,
-        ),
-        Server("api-server", python("bps_core.airflow.hosting.preloaded", "api-server"), settings),
+        Server("scheduler", [*airflow, "scheduler", "--skip-serve-logs"], settings, runs_studies=True),
+        Server("api-server", [*airflow, "api-server"], settings),
         Server("dag-processor", python("airflow", "dag-processor"), settings),
     ]
     if not store.is_served():
@@ -127,25 +112,22 @@ def _prepare_stores() -> None:
 
 
 def _close_embedded_runs(airflow: Airflow) -> None:
-    """An interrupted `bps run` is for its user to resume, not for the scheduler."""
-    for run in list(airflow.each("dags/~/dagRuns", "dag_runs", state="running")):
+    """Mark interrupted runs of `bps run` as failed, so that their user resumes them and not the scheduler."""
+    for run in list(airflow.items("dags/~/dagRuns", "dag_runs", state="running")):
         if run["triggered_by"] == "test":
             airflow.send("PATCH", f"dags/{run['dag_id']}/dagRuns/{run['dag_run_id']}", json={"state": "failed"})
 
 
 def _tell_of_missed_runs(airflow: Airflow, started: datetime) -> None:
     """Announce each scheduled run that fell due while no scheduler ran, since Airflow starts the latest at once."""
-    for dag in list(airflow.each("dags", "dags", paused=False)):
+    for dag in list(airflow.items("dags", "dags", paused=False)):
         # By now the scheduler may or may not have made the run.
         query = {"run_type": "scheduled", "order_by": "-run_after", "limit": 1}
         latest = airflow.send("GET", f"dags/{dag['dag_id']}/dagRuns", params=query)["dag_runs"]
-        made = [
-            run["run_after"]
-            for run in latest
-            if datetime.fromisoformat(run["queued_at"] or run["run_after"]) >= started
-        ]
+        queued = {run["run_after"]: datetime.fromisoformat(run["queued_at"] or run["run_after"]) for run in latest}
+        made = [due for due in queued if queued[due] >= started]
         times = map(datetime.fromisoformat, filter(None, [dag["next_dagrun_run_after"], *made]))
-        if missed := [each for each in times if each < started]:
+        if missed := [due for due in times if due < started]:
             logger.info(
                 "Starting the run of '%s' that was due at %s UTC; it does nothing unless it is set up. "
                 "To stop or pause it, go to %s/dags/%s",
@@ -154,7 +136,7 @@ def _tell_of_missed_runs(airflow: Airflow, started: datetime) -> None:
 
 
 def _is_ready(airflow: Airflow) -> bool:
-    """A DAG file that cannot be loaded is no reason to wait: the UI shows its error."""
+    """Tell whether the scheduler runs and every DAG file has been parsed, even if with an error."""
     parsed = sum(airflow.send("GET", kind)["total_entries"] for kind in ("dags", "importErrors"))
     is_scheduling = airflow.send("GET", "monitor/health")["scheduler"]["status"] == "healthy"
     return is_scheduling and parsed >= len(list(DAGS.glob("*.py")))

@@ -1,4 +1,4 @@
-"""Ending in good order, however the request to end arrives."""
+"""Lets a command clean up, whichever signal ends it."""
 
 import signal
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """During the block, `kill` and a closed terminal act like Ctrl-C. Under `nohup` the terminal still does not."""
+    """Make `kill` and a closed terminal act like Ctrl-C during the block. `nohup` is still respected."""
     numbers = [signal.SIGINT, signal.SIGTERM]
     numbers += [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
     earlier = {number: signal.signal(number, signal.default_int_handler) for number in numbers}

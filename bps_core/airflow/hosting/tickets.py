@@ -1,4 +1,4 @@
-"""The key of the study that a command works on. It is kept until the study ends, so the same command resumes it."""
+"""Gives a command the key of its study. The key is kept until the study ends, so the same command resumes it."""
 
 import hashlib
 import itertools
@@ -25,13 +25,13 @@ class Ticket:
     _file: Path
 
     def give_up(self) -> None:
-        """The next such command starts a new study."""
+        """Forget the key, so that the next such command starts a new study."""
         self._file.unlink()
 
 
 @contextmanager
 def ticket_for(*request: Any) -> Iterator[Ticket]:
-    """Equal commands that run at once get a ticket each."""
+    """Give the ticket for a request. Equal commands that run at once get different tickets."""
     digest = hashlib.sha256(json.dumps([code_version(), *request], sort_keys=True).encode()).hexdigest()[:16]
     folder = home_folder("unfinished")
     for slot in itertools.count():

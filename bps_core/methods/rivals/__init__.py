@@ -1,1 +1,1 @@
-"""Rivals, written as any other method is. bps never imports them: each runs in an environment of its own."""
+"""Holds the rivals, written as any other method is. bps never imports them: each has its own environment."""

@@ -2,7 +2,7 @@
 # requires-python = "==3.11.*"
 # dependencies = ["prosit-pm==1.0.4", "typing_extensions", "pandas<3"]
 # ///
-"""ProSiT (Vinci et al.) as its manual sets it up: default settings, on the inductive miner's Petri net.
+"""Runs ProSiT (Vinci et al.) as its manual sets it up: default settings, on the inductive miner's Petri net.
 
 It cannot allow for open cases, so it learns from the finished ones. It takes no arrivals, and always makes its own.
 """
@@ -30,7 +30,7 @@ _SECONDS, _SECONDS_AN_EVENT = 5.0, 0.005
 
 
 class Fitted:
-    """The first of ProSiT's models whose runs end."""
+    """Runs the first of ProSiT's models that can be learnt and whose runs end."""
 
     def __init__(self, train: pd.DataFrame) -> None:
         finished = train[~train["open"]].drop(columns="open").fillna({"resource": "nobody"}).astype({"case_id": str})
@@ -62,7 +62,7 @@ def fit(train: pd.DataFrame, *, seed: int) -> Fitted:
 def simulate(
     fitted: Fitted, *, start: pd.Timestamp, cases: int, arrivals: pd.DataFrame | None, seed: int
 ) -> pd.DataFrame:
-    """A few more cases are made than needed, since a case that skips every activity leaves no row."""
+    """Simulate a few more cases than needed and keep the first, since one that skips every activity has no row."""
     log = fitted.run(cases + cases // 10 + 5, start).rename(columns={theirs: ours for ours, theirs in _NAMES.items()})
     number = log["case_id"].str.removeprefix("case_").astype(int)
     return log[number.isin(sorted(number.unique())[:cases])]

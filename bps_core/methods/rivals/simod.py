@@ -2,7 +2,7 @@
 # requires-python = "==3.11.*"
 # dependencies = ["simod==5.2.1", "prosimos==2.1.0", "pandas<3"]
 # ///
-"""Simod (Chapela-Campa et al.) in its one-shot mode, with its own simulator, Prosimos.
+"""Runs Simod (Chapela-Campa et al.) in its one-shot mode, with its own simulator, Prosimos.
 
 One-shot is Simod's default settings without its search, which takes hours a log. Only its kind of calendar is tuned.
 It cannot allow for open cases, so it learns from the finished ones. It needs Java 8, on the PATH or in JAVA_HOME.
@@ -50,7 +50,7 @@ def fit(train: pd.DataFrame, *, seed: int, calendars: str) -> Path:
 def simulate(
     fitted: Path, *, start: pd.Timestamp, cases: int, arrivals: pd.DataFrame | None, seed: int
 ) -> pd.DataFrame:
-    """A few more cases are made than needed, since a case that skips every task leaves no row."""
+    """Simulate a few more cases than needed and keep the first, since one that skips every task has no row."""
     from prosimos.simulation_engine import run_simpy_simulation
     from prosimos.simulation_setup import SimDiffSetup
 

@@ -1,1 +1,1 @@
-"""The study `benchmark`, which ranks methods over several logs."""
+"""Holds the study `benchmark`, which ranks methods over several logs."""

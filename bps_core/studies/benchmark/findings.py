@@ -1,4 +1,4 @@
-"""The findings of `benchmark`: the leaderboard, and the rows behind it."""
+"""Reports a benchmark: its leaderboard, and the rows behind it."""
 
 import re
 
@@ -42,7 +42,6 @@ def _findings(study: Record, request: BenchmarkRequest) -> Findings:
     verdicts += [f"Taken from earlier runs: {reused:,} of {counted(len(rows), 'row')}."] * bool(reused)
     varied, paired = variations.sections(standings), pair_sections(standings)
     ablations = [table for section in varied for table in section.tables]
-
     with study.saving(TABLES) as folder:
         folder.mkdir()
         shown = [overall, by_distance, *(section.tables[0] for section in paired), *ablations]
@@ -58,7 +57,6 @@ def _findings(study: Record, request: BenchmarkRequest) -> Findings:
     named = {re.sub(r"[^\w. -]", "_", entry["variant"])[:200]: entry for entry in board}
     figures = {f"{name}/{key}": entry[key] for name, entry in named.items() for key in ("skill", "win_rate")}
     study.log_metrics({name: value for name, value in figures.items() if value is not None})
-
     sections = [
         *varied,
         Section("By distance", tables=[by_distance, leaderboard.by_distance(board, "win_rate")]),
@@ -84,31 +82,27 @@ def _hindsight(standings: Standings) -> list[str]:
 
 
 def _page(request: BenchmarkRequest, tables: list[Table], verdicts: list[str], keys: dict) -> str:
-    settings = ", ".join(
-        f"{name} {getattr(request, name)}"
-        for name in ("iterations", "runs", "seed")
-        if getattr(request, name) is not None
-    )
+    """Write the leaderboard as a page of Markdown."""
+    given = request.model_dump(include={"iterations", "runs", "seed"}, exclude_none=True)
+    settings = ", ".join(f"{name} {given[name]}" for name in ("iterations", "runs", "seed") if name in given)
     parts = [f"# Leaderboard under `{request.protocol}`", f"Written by `bps run benchmark`, with {settings}."]
     parts += [" ".join(map(markdown_text, verdicts)), *map(as_markdown, tables), "![Skill against time](skill.png)"]
-    remarks = [
-        *(f"{each['dataset']} / {each['variant']} failed: {each['cause']}" for each in keys["failures"]),
-        *keys["notes"],
-    ]
-    return "\n\n".join([*parts, *["\n".join(f"- {each}" for each in remarks)] * bool(remarks)]) + "\n"
+    failures = (f"{job['dataset']} / {job['variant']} failed: {job['cause']}" for job in keys["failures"])
+    remarks = "\n".join(f"- {remark}" for remark in (*failures, *keys["notes"]))
+    return "\n\n".join([*parts, remarks] if remarks else parts) + "\n"
 
 
 def _beside_agentsimulator(
     found: dict[str, dict[str, Row]], request: BenchmarkRequest
 ) -> tuple[list[Row], list[Section]]:
-    """Return the published rows for a study's public logs, and a table of them among ours."""
+    """Return the published scores on a study's public logs, and a table that sets them among ours."""
     published = datasets.published()["agentsimulator"] if request.protocol == "agentsimulator" else {}
     public = request.datasets or list(published)
     names = [name for name in found if name in published and name in public]
-    theirs = [{"dataset": name, "variant": each} | scores for name in names for each, scores in published[name].items()]
+    theirs = [{"dataset": name, "variant": tool} | scores for name in names for tool, scores in published[name].items()]
     if not theirs:
         return [], []
-    lines = [*(row for name in names for row in found[name].values()), *(each | {"run_id": None} for each in theirs)]
+    lines = [*(row for name in names for row in found[name].values()), *(row | {"run_id": None} for row in theirs)]
     cells = [
         [row["dataset"], row["variant"] + " (published)" * (not row["run_id"]), *(number(row[n]) for n in _PUBLISHED)]
         for row in sorted(lines, key=lambda row: (row["dataset"], row["ctd"]))

@@ -1,4 +1,4 @@
-"""What a benchmark is asked."""
+"""Defines the options of `benchmark` and of `bps splits`."""
 
 from pathlib import Path
 from typing import Annotated, Any, ClassVar

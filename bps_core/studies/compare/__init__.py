@@ -1,1 +1,1 @@
-"""The study `compare`. Its steps also serve `benchmark`, `calendars` and `nightly`."""
+"""Holds the study `compare`. Its steps also serve `benchmark`, `calendars` and `nightly`."""

@@ -1,4 +1,4 @@
-"""Notes what a job's result depends on, and takes the result of an earlier job that depended on the same."""
+"""Records what a job's result depends on, and reuses the result of an earlier job with the same inputs."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -29,40 +29,37 @@ Imports = dict[str, dict[str, str]]  # by a file's reference: the checksum of ea
 
 
 def describe(job: Record, entry: Entry, request: Comparison) -> str:
-    """Record a job's inputs, and return the digest of all that its result depends on but the files that it imports."""
+    """Record a job's inputs and return their digest. The files that a method imports are not yet known."""
     holder = data.holder_of(job)
     held, splits = holder.params, holder.load_json(data.SPLITS)
     given = {name: held[name] for name in ("protocol", "input_sha256", "bpmn_sha256")}
-    code = digest_of(*(_code_of(own) for own in (entry, *map(Entry, request.metrics))), library_versions())
+    code = digest_of(*(_code_of(part) for part in (entry, *map(Entry, request.metrics))), library_versions())
     future = held["input_sha256"] if entry.name == HINDSIGHT else None
     rules = Protocol.of(request).model_dump(), request.objective
-    fingerprint = digest_of(
-        job.label, [split["fingerprint"] for split in splits], future, held["bpmn_sha256"], rules, code
-    )
-    job.log_params(given)
+    cases = [split["fingerprint"] for split in splits]
+    fingerprint = digest_of(job.label, cases, future, held["bpmn_sha256"], rules, code)
+    job.log(given, {_FINGERPRINT: fingerprint, _CODE: code})
     job.log_inputs(data.inputs(holder, splits))
-    job.set_tags({_FINGERPRINT: fingerprint, _CODE: code})
     return fingerprint
 
 
 def reuse(job: Record, entry: Entry, request: Comparison) -> bool:
-    """Describe a job. If the request allows it and an earlier job had the same inputs, copy its result and say so."""
+    """Record a job's inputs, copy the result of an earlier job with the same ones, and tell whether there was one."""
     fingerprint = describe(job, entry, request)
     if request.fresh or (earlier := job.finished_twin(_FINGERPRINT, fingerprint)) is None:
         return False
     imports, details = _imports_of(earlier), earlier.load_json(DETAILS)
     loaded = {
-        reference: [find_method(reference).file.parent / name for name in own] for reference, own in imports.items()
+        reference: [find_method(reference).file.parent / name for name in names] for reference, names in imports.items()
     }
     if details["failures"] or any(_checksums(name, files) != imports[name] for name, files in loaded.items()):
         return False
     original = Record(earlier.tags.get(REUSED, earlier.id))
     with job.attempt(finishes=job != data.holder_of(job)):
-        job.log_params(earlier.params)
-        job.log_metrics({name: value for name, value in earlier.metrics.items() if "/" not in name})
         job.save_json(DETAILS, details)
-        link = job.page.replace(job.id, original.id)[1:]
-        job.set_tags({REUSED: original.id, NOTE: f"Taken from [an earlier run]({link}), which has its files."})
+        note = f"Taken from [an earlier run]({job.page.replace(job.id, original.id)[1:]}), which has its files."
+        scores = {name: value for name, value in earlier.metrics.items() if "/" not in name}
+        job.log(earlier.params, {REUSED: original.id, NOTE: note}, [scores])
         for reference, files in loaded.items():
             note_imports(job, reference, map(str, files))
     return True
@@ -90,7 +87,7 @@ def _imports_of(job: Record) -> Imports:
 
 
 def _checksums(reference: str, files: Iterable[Path]) -> dict[str, str]:
-    """Return the checksum of each file that exists, by its path from the folder of the user's file if it lies there."""
+    """Return the checksum of each file that exists. One in the folder of the user's file gets a relative path."""
     folder = find_method(reference).file.parent
     return {
         str(file.relative_to(folder) if file.is_relative_to(folder) else file): checksum(file)
@@ -100,7 +97,7 @@ def _checksums(reference: str, files: Iterable[Path]) -> dict[str, str]:
 
 
 def _code_of(entry: Entry) -> list[object]:
-    """Return what identifies the code, or the files, behind a row's scores."""
+    """Return the versions and checksums of the code, or the stored logs, behind a row's scores."""
     if entry.is_stored:
         files = sorted(filter(lambda path: path.is_file(), local(entry.reference).rglob("*")))
         return [code_version(), *(f"{file.parent.parts[-2:]} {checksum(file)}" for file in files)]

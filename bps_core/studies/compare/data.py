@@ -1,6 +1,6 @@
-"""A comparison's data sets: their files, and their splits on the way through MLflow.
+"""Fetches a comparison's data sets, and stores their splits in MLflow.
 
-A data set's `history` job holds its splits for the other jobs.
+The job `history` of a data set stores the splits for all its other jobs, and is therefore called the *holder*.
 """
 
 import json
@@ -35,7 +35,7 @@ _RECENT_DAYS = 56
 
 @dataclass(frozen=True)
 class Export:
-    """The files of a data set on this machine."""
+    """Holds the paths of a data set's files on this machine."""
 
     file: Path
     bpmn: Path | None = None
@@ -58,7 +58,7 @@ class Export:
 
     @classmethod
     def kept_by(cls, study: Record, source: Source, protocol: str) -> Self:
-        """Return the files as the study has read them, whatever has become of their source since."""
+        """Return the study's own copies of the files, which stay the same though their source changes."""
         if "log" not in source:
             return cls.of(source, protocol)
         stored = partial(kept, study)
@@ -76,7 +76,7 @@ class Export:
 
 @dataclass(frozen=True)
 class Extent:
-    """How much an export holds."""
+    """Describes the size and the span of an export, so that a later night can tell what it has lost."""
 
     cases: int
     events: int
@@ -96,7 +96,7 @@ class Extent:
 
     @classmethod
     def in_tags(cls, tags: Mapping[str, str]) -> Self | None:
-        """Read what `save` wrote. An earlier release wrote none."""
+        """Read what `save` wrote, or return None for a run that has no extent."""
         return cls(**json.loads(tags[_EXTENT])) if _EXTENT in tags else None
 
     def save(self, holder: Record) -> None:
@@ -135,7 +135,7 @@ def load_splits(holder: Record) -> list[Split]:
 
 
 def fingerprints(holder: Record) -> list[str]:
-    """Return what identifies a data set's splits and its diagram."""
+    """Return the digests of a data set's splits and of its diagram."""
     splits = holder.load_json(SPLITS) if holder.has(SPLITS) else []
     return [*(split["fingerprint"] for split in splits), holder.params.get("bpmn_sha256", "")]
 

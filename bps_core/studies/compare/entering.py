@@ -1,4 +1,4 @@
-"""Starts the entrants and the users' distances of a comparison, and records what their files leave behind."""
+"""Starts the entrants and the users' distances of a comparison, and records what their files print and import."""
 
 from collections import defaultdict
 from contextlib import ExitStack
@@ -23,7 +23,7 @@ from bps_core.tracking.record import Record
 
 
 class Files(ExitStack):
-    """The processes of one stage of one row. They end with the block, and the row's job gets what they printed."""
+    """Runs the users' files that one stage of one row needs. Their processes end with the `with` block."""
 
     def __init__(self, job: Record, request: Comparison) -> None:
         super().__init__()
@@ -45,7 +45,7 @@ class Files(ExitStack):
         return BuiltIn(variant_named(entry.text, request.country), diagram, objective, learners)
 
     def own_distances(self) -> dict[str, Distance]:
-        """Start the user's distances. One that cannot start fails when it is called, and so costs only its column."""
+        """Start the user's distances. One that cannot start fails when called, so only its column is lost."""
         distances: dict[str, Distance] = {}
         for name in self._request.own_distances:
             try:

@@ -1,4 +1,4 @@
-"""The rows that a comparison's variants, sweeps, ablations and stored results stand for."""
+"""Expands a comparison's variants, sweeps, ablations and stored results into its rows."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ MOST_ROWS = 1000
 
 @dataclass(frozen=True)
 class Entry:
-    """One row of a comparison, on each of its data sets."""
+    """Describes one row of a comparison, which is run on each data set."""
 
     reference: str  # the name of a variant, a yardstick or a file, or the folder of stored results
     written: str = ""  # its fixed settings, such as `beta=0.25,granule=30m`
@@ -55,7 +55,7 @@ class Entry:
         return not self.is_stored and self.reference not in (*DEFAULT_VARIANTS, *YARDSTICKS)
 
     def varied(self, written: dict[str, str]) -> Self:
-        """Return the row that also has these settings."""
+        """Return a copy of the row that also fixes these settings."""
         more = [f"{name}={value}" for name, value in written.items()]
         return replace(self, written=",".join(filter(None, [self.written, *more])), varies=self.name)
 
@@ -104,18 +104,18 @@ def _swept(given: list[Entry], known: dict[str, list[Setting]], grid: dict[str, 
     names = dict.fromkeys(setting.name for settings in known.values() for setting in settings)
     for name in grid.keys() - names:
         raise BadOption("sweeps", f"no variant has a setting {shown(name)}. {suggest(name, names)}")
-    axes = [{own.name: own for own in known[entry.reference] if own.name in grid} for entry in given]
-    if (size := sum(math.prod(len(grid[name]) for name in own) for own in axes)) > MOST_ROWS:
+    all_axes = [{axis.name: axis for axis in known[entry.reference] if axis.name in grid} for entry in given]
+    if (size := sum(math.prod(len(grid[name]) for name in axes) for axes in all_axes)) > MOST_ROWS:
         raise BadOption("sweeps", f"the grid has {size:,} rows, and at most {MOST_ROWS:,} are run. Sweep fewer values.")
     rows = []
-    for entry, own in zip(given, axes, strict=True):
-        for name in own.keys() & entry.fixed.keys():
+    for entry, axes in zip(given, all_axes, strict=True):
+        for name in axes.keys() & entry.fixed.keys():
             raise BadOption("sweeps", f"{entry.name} already fixes {name}. Fix it or sweep it, but not both.")
-        swept = [name for name in grid if name in own]
+        swept = [name for name in grid if name in axes]
         for values in product(*(grid[name] for name in swept)):
             written = dict(zip(swept, values, strict=True))
             try:
-                parsed = checked(written, own.values(), entry.name)
+                parsed = checked(written, axes.values(), entry.name)
             except InputError as error:
                 raise BadOption("sweeps", str(error)) from error
             rows.append(replace(entry.varied(written), swept=parsed) if swept else entry)
@@ -126,7 +126,7 @@ def _ablated(given: list[Entry], known: dict[str, list[Setting]]) -> list[Entry]
     """Return each variant that has parts, and a row for each of those parts switched off."""
     rows = []
     for entry in given:
-        parts = [own.name for own in known[entry.reference] if own.is_part and own.name not in entry.fixed]
+        parts = [part.name for part in known[entry.reference] if part.is_part and part.name not in entry.fixed]
         rows += [entry] * bool(parts) + [replace(entry.varied({part: "false"}), lacks=part) for part in parts]
     if not rows:
         raise BadOption("ablate", "no variant has a part to switch off. Add `contextual`, whose parts can be.")

@@ -1,4 +1,4 @@
-"""The findings of a comparison of models, and the sections that all comparisons share."""
+"""Reports a comparison of models, and makes the sections that all comparisons share."""
 
 from dataclasses import replace
 
@@ -49,28 +49,20 @@ def findings(standings: Standings) -> Findings:
     varied = variations.sections(standings)
     sections = [*varied, *pair_sections(standings), *row_sections(standings, plots=True)]
     printed = [table for section in varied for table in section.tables]
-    return Findings(
-        rows,
-        table,
-        [*verdicts, *standings.champions, *standings.notes],
-        sections,
-        standings.keys,
-        printed,
-        standings.problems,
-    )
+    verdicts += [*standings.champions, *standings.notes]
+    return Findings(rows, table, verdicts, sections, standings.keys, printed, standings.problems)
 
 
 def score_table(standings: Standings, rows: list[Row]) -> Table:
     """Tabulate the distances of some rows, with each data set's noise floor after its rows."""
     names, cells, best = standings.distances, list[list[str]](), []
     for floor in standings.floors:
-        own = [row for row in rows if row["dataset"] == floor["dataset"]]
-        values = [[row.get(name) if row["variant"] in standings.ranked else None for name in names] for row in own]
+        on_log = [row for row in rows if row["dataset"] == floor["dataset"]]
+        values = [[row.get(name) if row["variant"] in standings.ranked else None for name in names] for row in on_log]
         best += [(len(cells) + row, 2 + column) for row, column in leaderboard.best_cells(values, min)]
-        for row in own:
-            figures = (
-                number(row.get(name), row.get(f"{name}_half_width") if name in HEADLINE else None) for name in names
-            )
+        for row in on_log:
+            widths = {name: row.get(f"{name}_half_width") for name in HEADLINE}
+            figures = (number(row.get(name), widths.get(name)) for name in names)
             cells.append([row["dataset"], leaderboard.name_of(row), *figures])
         ranges = {name: f" ({number(floor[f'{name}_low'])} to {number(floor[f'{name}_high'])})" for name in HEADLINE}
         cells.append([floor["dataset"], _FLOOR, *(number(floor.get(name)) + ranges.get(name, "") for name in names)])
@@ -79,9 +71,9 @@ def score_table(standings: Standings, rows: list[Row]) -> Table:
 
 def pair_sections(standings: Standings) -> list[Section]:
     """Set each of the leading methods against each other, if there are two besides the replay."""
-    return [Section("One against another", tables=leaderboard.pair_tables(standings.board, standings.pairs))] * (
-        len(standings.board) > 2
-    )
+    if len(standings.board) <= 2:
+        return []
+    return [Section("One against another", tables=leaderboard.pair_tables(standings.board, standings.pairs))]
 
 
 def row_sections(standings: Standings, *, plots: bool = False) -> list[Section]:
@@ -111,7 +103,7 @@ def _fidelity(row: Row) -> str:
 
 
 def _verdicts(standings: Standings, dataset: str) -> list[str]:
-    """Say how the model with the lowest RED stands on a data set, and then what there is to doubt of it."""
+    """Say how the model with the lowest RED compares on a data set, and give the main doubt about it."""
     if not (models := standings.models(dataset)):
         return []
     rows, (first, *others) = standings.by_dataset[dataset], models

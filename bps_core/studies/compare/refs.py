@@ -1,4 +1,4 @@
-"""What the tasks of a comparison hand to one another."""
+"""Defines what the tasks of a comparison hand to one another."""
 
 from typing import Any, TypedDict
 
@@ -7,27 +7,27 @@ from bps_core.studies.refs import JobRef, StudyRef
 
 
 class LogRef(StudyRef):
-    """A data set that is to be split, in the study with that run."""
+    """Names a data set that is to be split. `run_id` is that of the study."""
 
     label: str
     source: Source
 
 
 class SplitsRef(JobRef):
-    """A data set's splits, which the job with that run holds. The label is the data set's name."""
+    """Names the job that holds a data set's splits. The label is the data set's name."""
 
     source: Source
 
 
 class VariantRef(TypedDict):
-    """One or more settings of a variant, which one task takes in turn."""
+    """Lists one or more settings of a variant, which one task takes in turn."""
 
     label: str
     entries: list[dict[str, Any]]
 
 
 class RowsRef(JobRef):
-    """The jobs of one variant on one data set, by their runs' ids. `run_id` is that of the splits."""
+    """Lists the jobs of one variant on one data set, by their run ids. `run_id` names the job with the splits."""
 
     jobs: dict[str, dict[str, Any]]
 

@@ -1,4 +1,4 @@
-"""What a comparison is asked."""
+"""Defines the options of a comparison."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ from bps_core.logs.request import ReadsLogs
 
 
 class Source(TypedDict):
-    """A data set of a comparison: a user's log or, without one, the public log of that name."""
+    """Describes a data set of a comparison. Without `log`, it is the public log of that name."""
 
     name: str
     log: NotRequired[str]
@@ -53,7 +53,7 @@ TimeLimit = Annotated[
 
 
 class Comparison(StudyRequest, Protocol):
-    """The options that every comparison has: who enters it, and by which rules."""
+    """Holds the options that every comparison has: who enters it, and by which rules."""
 
     without: ClassVar[tuple[str, ...]] = ("fresh", "start_activities", "end_activities", "country")
 
@@ -84,12 +84,12 @@ class Comparison(StudyRequest, Protocol):
 
     @property
     def grid(self) -> dict[str, list[str]]:
-        """The values of each swept setting, as they were written."""
+        """Return the values of each swept setting, as they were written."""
         return dict(map(_name_and_values, self.sweeps))
 
     @property
     def own_distances(self) -> dict[str, str]:
-        """The reference of each of the user's distances, by its name."""
+        """Return the reference to the file of each of the user's distances, by the distance's name."""
         return {
             stem_of(reference) if reference.endswith(".py") else reference.partition("@")[0]: reference
             for reference in self.metrics
@@ -103,9 +103,8 @@ class Comparison(StudyRequest, Protocol):
             if name in _TAKEN or not re.fullmatch(r"[\w-]+", name) or len(self.own_distances) < len(set(self.metrics)):
                 raise BadOption("metrics", f"{shown(name)} cannot name a distance, or is taken. Rename its file.")
         if self.objective not in (known := [*self.distances, *self.own_distances]):
-            raise BadOption(
-                "objective", f"there is no distance {shown(self.objective)}. {suggest(self.objective, known)}"
-            )
+            remedy = suggest(self.objective, known)
+            raise BadOption("objective", f"there is no distance {shown(self.objective)}. {remedy}")
         return self
 
     def check_inputs(self) -> None:
@@ -113,7 +112,7 @@ class Comparison(StudyRequest, Protocol):
         self.check_entries()
 
     def check_entries(self) -> None:
-        """Refuse a wrong setting, two rows of one name, and a name of a file that this machine does not know."""
+        """Refuse a wrong setting, two rows with one name, and a method that this machine does not know."""
         from bps_core.methods.catalogue import find_method
         from bps_core.studies.compare.entries import entries
 
@@ -127,11 +126,8 @@ class Comparison(StudyRequest, Protocol):
                 raise BadOption(option, str(error)) from error
 
     def used_settings(self) -> dict[str, Any]:
-        has_methods = {text.partition(":")[0] for text in self.variants + self.metrics} - {
-            *DEFAULT_VARIANTS,
-            *YARDSTICKS,
-        }
-        unused = self.ignored | (set() if has_methods else {"time_limit"})
+        names = {text.partition(":")[0] for text in self.variants + self.metrics}
+        unused = self.ignored | ({"time_limit"} if names <= {*DEFAULT_VARIANTS, *YARDSTICKS} else set())
         return {name: value for name, value in super().used_settings().items() if name not in unused}
 
 

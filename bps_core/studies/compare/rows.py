@@ -1,4 +1,4 @@
-"""The rows of a comparison, and how they stand against one another."""
+"""Reads the rows of a comparison from MLflow, and compares them with one another."""
 
 import json
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from bps_core.tracking.record import Record
 ENTRY = "bps.entry"  # a job's tag: its `Entry`, as JSON
 CHAMPION = "bps.champion"  # a holder's tag: why its data set's champion stayed or changed
 HEADLINE = ("red", "ctd")
-_OWN_KEYS = ("measured", "breakdown", "failures")  # of a job's details, which are no part of its row
+_NOT_IN_A_ROW = ("measured", "breakdown", "failures")  # among the keys of a job's details
 _AGAINST = {"better": "beats", "worse": "behind", "cannot tell": "cannot tell"}
 _COSTS: dict[str, Any] = {"seconds": geometric_mean, "cpu_seconds": geometric_mean, "memory_mb": max}  # over the logs
 
@@ -30,7 +30,7 @@ def job_row(job: Record) -> tuple[Row, dict[str, Any]]:
     row: Row = {"dataset": job.dataset, "variant": job.variant, "run_id": job.id, "cached": REUSED in job.tags}
     row |= dict.fromkeys([*METRICS, *(f"{name}_half_width" for name in METRICS), *details["failures"]])
     row |= {name: value for name, value in metrics.items() if "/" not in name}
-    return row | {name: details[name] for name in details if name not in _OWN_KEYS}, details
+    return row | {name: details[name] for name in details if name not in _NOT_IN_A_ROW}, details
 
 
 def entry_of(job: Record) -> Entry:
@@ -38,16 +38,15 @@ def entry_of(job: Record) -> Entry:
 
 
 class Standings:
-    """The finished rows of a comparison. Every verdict on them comes from one paired test."""
+    """Ranks the finished rows of a comparison. Every verdict on them comes from one paired test."""
 
     def __init__(self, jobs: Sequence[Record], request: Comparison) -> None:
-        """A job that has not finished counts as a failure."""
+        """Read the jobs' results. A job that has not finished counts as a failure."""
         self.request = request
         self.entries = {job.variant: entry_of(job) for job in jobs if ENTRY in job.tags}
         self.ranked = [name for name in self.entries if name not in (HISTORY, RECENT, HINDSIGHT)]
-        found = sorted(
-            (job_row(job) for job in jobs if job.is_finished), key=lambda pair: (pair[0]["dataset"], pair[0]["red"])
-        )
+        found = [job_row(job) for job in jobs if job.is_finished]
+        found.sort(key=lambda pair: (pair[0]["dataset"], pair[0]["red"]))
         is_whole = {row["dataset"] for row, _ in found if row["variant"] == HISTORY}  # its task `split` has ended
         self.rows = [row for row, _ in found if row["dataset"] in is_whole]
         self.details = {row["run_id"]: details for row, details in found}
@@ -70,17 +69,17 @@ class Standings:
 
     @cached_property
     def tests(self) -> dict[str, PairedTest]:
-        """The test on each data set alone."""
+        """Return a paired test for each data set alone."""
         return {name: self.test if len(self.by_dataset) == 1 else self.test_on(name) for name in self.by_dataset}
 
     @cached_property
     def board(self) -> list[Row]:
-        """The leaderboard, with each method's mean time and its largest need of memory."""
+        """Return the leaderboard, with each method's mean time and its largest need of memory."""
         board = leaderboard(self.test, self.ranked) if self.rows else []
         for entry in board:
-            own = [row for row in self.rows if row["variant"] == entry["variant"] and "seconds" in row]
+            timed = [row for row in self.rows if row["variant"] == entry["variant"] and "seconds" in row]
             entry |= {
-                name: mean([max(row[name], 1e-3) for row in own]) if own else None for name, mean in _COSTS.items()
+                name: mean([max(row[name], 1e-3) for row in timed]) if timed else None for name, mean in _COSTS.items()
             }
             entry["external"] = self.entries[entry["variant"]].is_stored
         return board
@@ -95,28 +94,28 @@ class Standings:
 
     @cached_property
     def notes(self) -> list[str]:
-        """What the protocol left out of each data set."""
+        """List what the protocol left out of each data set."""
         return [f"{name}: {note}" for name, about in self._about.items() for note in about["notes"]]
 
     @property
     def champions(self) -> list[str]:
-        """What became of each data set's champion, if the study has promoted one."""
+        """Say what became of each data set's champion, if the study has promoted one."""
         holders = (Record(rows[HISTORY]["run_id"]) for rows in self.by_dataset.values())
         return [sentence for holder in holders if (sentence := holder.tags.get(CHAMPION))]
 
     @property
     def keys(self) -> dict[str, Any]:
-        """What every comparison gives to scripts beside its rows."""
+        """Return the keys that every comparison has in its JSON beside the rows."""
         return {"leaderboard": self.board, "pairs": self.pairs, "noise_floor": self.floors, "notes": self.notes}
 
     @property
     def problems(self) -> list[tuple[str, str]]:
-        """Each row on which a user's distance failed, with the cause."""
+        """List each row on which a user's distance failed, with the cause."""
         failed = ((row, self.details[row["run_id"]]["failures"]) for row in self.rows)
-        return [(f"{row['dataset']} / {row['variant']}", cause) for row, own in failed for cause in own.values()]
+        return [(f"{row['dataset']} / {row['variant']}", cause) for row, causes in failed for cause in causes.values()]
 
     def models(self, dataset: str) -> list[Row]:
-        """Return a data set's rows that are no yardsticks, the lowest RED first."""
+        """Return a data set's rows without the yardsticks, the lowest RED first."""
         return [row for name, row in self.by_dataset[dataset].items() if name not in YARDSTICKS]
 
     @cached_property

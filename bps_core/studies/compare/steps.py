@@ -1,4 +1,4 @@
-"""The steps of a comparison: split each log, plan the rows, and take each through its three stages."""
+"""Runs the steps of a comparison: splits each log, plans the rows, and takes each row through its three stages."""
 
 import json
 import logging
@@ -24,11 +24,11 @@ from bps_core.studies.compare.rows import ENTRY, job_row
 from bps_core.studies.compare.stages import Stages
 from bps_core.studies.study import add_job
 from bps_core.tracking.record import Record
+from bps_core.tracking.store import remembering_runs
 
 logger = logging.getLogger(__name__)
 
-# The settings of a variant are dealt to tasks. More tasks use more cores, but each reads the evidence again.
-_FEWEST_TASKS, _MOST_ROWS_OF_A_TASK = 4, 25
+_USUAL_TASKS, _MOST_ROWS_OF_A_TASK = 4, 50  # for the settings of one variant
 
 
 def split(log: LogRef) -> SplitsRef:
@@ -39,17 +39,15 @@ def split(log: LogRef) -> SplitsRef:
         if export.bpmn:
             artifacts.save_process(holder, read_bpmn(export.bpmn))
         events = export.read()
-        holder.log_params({"protocol": request.protocol, "input_sha256": checksum(export.file)})
-        holder.log_params({"bpmn_sha256": export.bpmn and checksum(export.bpmn)})
-        holder.log_params({f"{name}_sha256": checksum(path) for name, path in export.tables.items()})
+        files = {"input": export.file, "bpmn": export.bpmn, **export.tables}
+        checksums = {f"{name}_sha256": path and checksum(path) for name, path in files.items()}
+        holder.log_params({"protocol": request.protocol} | checksums)
         data.Extent.of(events).save(holder)
         splits, notes = split_log(events, request)
         for note in notes:
             logger.warning("%s: %s", holder.dataset, note)
         train, test = splits[-1].train, splits[-1].test
-        logger.info(
-            "%s: %s to train on and %s to test", holder.dataset, counted(train.cases, "case"), f"{test.cases:,}"
-        )
+        logger.info("%s", f"{holder.dataset}: {counted(train.cases, 'case')} to train on and {test.cases:,} to test")
         holder.log_params({"train_cases": train.cases, "test_cases": test.cases})
         data.save_splits(holder, splits)
         stages = Stages(holder, request, splits)
@@ -64,26 +62,30 @@ def split(log: LogRef) -> SplitsRef:
     return SplitsRef(run_id=holder.id, label=holder.dataset, request=log["request"], source=source)
 
 
-def plan(all_splits: Sequence[SplitsRef]) -> list[dict[str, Any]]:
-    """Add a job for each row of each data set, and return the arguments of the tasks for those that are not known."""
+def plan(all_splits: Sequence[SplitsRef], slots: int = _USUAL_TASKS) -> list[dict[str, Any]]:
+    """Add a job for each row of each data set, and return the arguments of the tasks that have rows to compute.
+
+    `slots` is the number of tasks that Airflow runs at once.
+    """
     request, planned = Comparison.of(all_splits[0]["request"]), []
     with Record(all_splits[0]["run_id"]).parent.attempt(finishes=False) as study:
         asked = entries(request)
         for splits in all_splits:
             defenders = map(Entry.of, splits["source"].get("defenders", ()))
-            rows = [*asked, *(entry for entry in defenders if entry.name not in {own.name for own in asked})]
+            rows = [*asked, *(entry for entry in defenders if entry.name not in {other.name for other in asked})]
             jobs = {entry.name: _job(study.id, splits["label"], entry) for entry in rows}
             wanted = [entry for entry in rows if request.fresh or not reuse(jobs[entry.name], entry, request)]
-            planned += [{"splits": splits, "variant": variant} for variant in _dealt(wanted)]
+            planned += [{"splits": splits, "variant": variant} for variant in _dealt(wanted, slots)]
     # After an empty group of tasks, Airflow would skip the report.
     return planned or [{"splits": all_splits[0], "variant": VariantRef(label="nothing to compute", entries=[])}]
 
 
 def named(variants: str | list[str]) -> VariantRef:
-    """Refer to a variant by its name, or to several settings of one by theirs."""
+    """Return the reference to a variant, or to several that one task takes in turn, from their names."""
     return _together([Entry.of(text) for text in ([variants] if isinstance(variants, str) else variants)])
 
 
+@remembering_runs()
 def discover_and_tune(splits: SplitsRef, variant: VariantRef) -> RowsRef:
     """Discover and tune each setting of a variant, in a job of its own."""
     study_id = Record(splits["run_id"]).parent.id
@@ -114,12 +116,13 @@ def _job(study_id: str, dataset: str, entry: Entry) -> Record:
     return add_job(study_id, dataset, entry.name, {ENTRY: json.dumps(asdict(entry))})
 
 
-def _dealt(rows: list[Entry]) -> list[VariantRef]:
+def _dealt(rows: list[Entry], slots: int) -> list[VariantRef]:
+    """Deal each variant's settings to tasks. Each task reads the log again, so there are no more than can run."""
     tasks = []
     for _, group in groupby(rows, lambda entry: entry.reference):
-        own = list(group)
-        size = min(math.ceil(len(own) / _FEWEST_TASKS), _MOST_ROWS_OF_A_TASK)
-        tasks += [_together(own[first : first + size]) for first in range(0, len(own), size)]
+        settings = list(group)
+        size = min(math.ceil(len(settings) / min(slots, _USUAL_TASKS)), _MOST_ROWS_OF_A_TASK)
+        tasks += [_together(settings[first : first + size]) for first in range(0, len(settings), size)]
     return tasks
 
 
@@ -128,6 +131,7 @@ def _together(rows: list[Entry]) -> VariantRef:
     return VariantRef(label=rows[0].name + more, entries=list(map(asdict, rows)))
 
 
+@remembering_runs()
 def _for_each_row(rows: RowsRef, stage: Callable[[Stages, Record, Entry], None], *, finishes: bool = False) -> RowsRef:
     """Take each job through a stage, and return those that got through. Bad input fails the task only if none did."""
     stages = Stages(Record(rows["run_id"]), Comparison.of(rows["request"]), shares=len(rows["jobs"]) > 1)

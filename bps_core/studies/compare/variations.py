@@ -1,10 +1,13 @@
-"""The sections of a report on sweeps and on ablations."""
+"""Makes the sections of a report that show sweeps and ablations."""
 
 from collections.abc import Iterator
 
+from bps_core.choices import REPLAY
 from bps_core.report import sweeps
+from bps_core.report.findings import Row
 from bps_core.report.leaderboard import interval
 from bps_core.report.page import Figure, Section, Table
+from bps_core.studies.compare.entries import Entry
 from bps_core.studies.compare.rows import HEADLINE, Standings
 
 _ADDS = {"better": "helps", "worse": "harms", "cannot tell": "cannot tell"}
@@ -34,23 +37,19 @@ def _ablations(standings: Standings) -> Iterator[Section]:
 
 def _sweeps(standings: Standings) -> Iterator[Section]:
     swept, request = [entry for entry in standings.entries.values() if entry.swept], standings.request
-    leading = list(dict.fromkeys([request.objective, *HEADLINE, *request.own_distances]))
-    names = dict.fromkeys([*leading, *standings.distances * (len(standings.by_dataset) <= _MOST_FULLY_PLOTTED)])
+    others = standings.distances if len(standings.by_dataset) <= _MOST_FULLY_PLOTTED else []
+    names = dict.fromkeys([request.objective, *HEADLINE, *request.own_distances, *others])
     for dataset, rows in standings.by_dataset.items():
         for variant in dict.fromkeys(entry.varies for entry in swept):
-            own = [(entry.swept, rows[entry.name]) for entry in swept if entry.varies == variant and entry.name in rows]
-            figures = [
-                Figure(plot, caption)
-                for name in names
-                if (
-                    points := [
-                        sweeps.Point(at, row[name], row.get(f"{name}_half_width"))
-                        for at, row in own
-                        if row[name] is not None
-                    ]
-                )
-                and any(point.mean for point in points)
-                for plot, caption in sweeps.plots(name.upper(), points, rows["replay"][name])
-            ]
-            if own:
-                yield Section(f"{dataset}: {variant} over {' and '.join(own[0][0])}", figures=figures)
+            if finished := [entry for entry in swept if entry.varies == variant and entry.name in rows]:
+                figures = [figure for name in names for figure in _plots(name, finished, rows)]
+                yield Section(f"{dataset}: {variant} over {' and '.join(finished[0].swept)}", figures=figures)
+
+
+def _plots(distance: str, entries: list[Entry], rows: dict[str, Row]) -> list[Figure]:
+    """Plot a distance against the swept settings, unless it is zero or unknown in every row."""
+    known = ((entry.swept, rows[entry.name]) for entry in entries if rows[entry.name][distance] is not None)
+    points = [sweeps.Point(settings, row[distance], row.get(f"{distance}_half_width")) for settings, row in known]
+    if not any(point.mean for point in points):
+        return []
+    return [Figure(*plot) for plot in sweeps.plots(distance.upper(), points, rows[REPLAY][distance])]

@@ -1,1 +1,1 @@
-"""The study `nightly`."""
+"""Holds the study `nightly`, which watches the code, the exports and the champions."""

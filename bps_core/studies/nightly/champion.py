@@ -1,4 +1,4 @@
-"""Decides whether a data set's registered model stays, is learnt again, or gives way to another variant's."""
+"""Decides whether a data set's champion stays, is learnt again, or gives way to another variant's model."""
 
 import json
 import logging
@@ -24,9 +24,8 @@ from bps_core.studies.compare.rows import CHAMPION, ENTRY, Standings, entry_of
 from bps_core.studies.nightly.exports import losses
 from bps_core.studies.nightly.nights import BROKEN, VERDICT, WORSE, protocol_of
 from bps_core.tracking import registry
-from bps_core.tracking.history import snapshot_of
 from bps_core.tracking.record import Record
-from bps_core.tracking.store import client
+from bps_core.tracking.store import remembering_runs
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +34,7 @@ _WHOLE = "whole"  # the folder of a job's model of the whole export
 
 
 def defender(name: str) -> str | None:
-    """Return the variant, with its settings, that defends a registered model, if there is one that can still run."""
+    """Return the variant of a registered model's champion, with its settings, or None if it can no longer run."""
     if (champion := registry.champion(name)) is None:
         return None
     entry = entry_of(champion.job) if ENTRY in champion.job.tags else Entry(champion.job.variant)
@@ -45,9 +44,9 @@ def defender(name: str) -> str | None:
 
 
 def promote(splits: SplitsRef, name: str, *, accept: bool = False) -> bool:
-    """Apply the rule for champions to one data set, note why in its holder, and tell whether there is a new version."""
+    """Apply the rule for champions to one data set, record the reason, and tell whether there is a new version."""
     registry.check_name(name)
-    with client().remembering_runs():
+    with remembering_runs():
         contest = _Contest(splits, name, accept)
         is_new, reason = contest.decide()
     version = registry.champion(name)
@@ -68,6 +67,7 @@ class _Contest:
         self._champion, self._dataset = registry.champion(name), splits["label"]
 
     def decide(self) -> tuple[bool, str]:
+        """Crown a model if the rule allows it. Return whether one was crowned, and the reason."""
         champion = self._champion
         if champion and champion.job.parent == self._study and (reason := champion.tags.get("reason")):
             return True, reason  # this task has been here before
@@ -79,29 +79,27 @@ class _Contest:
         if champion is None or (champion.job.variant not in standings.entries):
             if not models:
                 return False, "no model of bps can take the place"
-            reason = "it has the lowest RED, and " + (
-                "the last one cannot run any more" if champion else "is the first"
-            )
+            reason = f"it has the lowest RED, and {'the last one cannot run any more' if champion else 'is the first'}"
             return self._crown(models[0], standings, reason), reason
-        own = champion.job.variant
-        if not any(row["variant"] == own for row in models):
+        defending = champion.job.variant
+        if not any(row["variant"] == defending for row in models):
             return False, "it stays, since its variant failed or got worse tonight, which is no fair contest"
         for row in models:
-            skill = test.skills(row["variant"], own)[1]["red"]
+            skill = test.skills(row["variant"], defending)[1]["red"]
             if (skill.skill_low or 0) > _LEAST_GAIN:
-                scores = f"{number(row['red'])} to {number(rows[own]['red'])}"
-                reason = f"it beat {own} in RED, {scores}, which is a skill of {interval(*skill)}"
+                scores = f"{number(row['red'])} to {number(rows[defending]['red'])}"
+                reason = f"it beat {defending} in RED, {scores}, which is a skill of {interval(*skill)}"
                 if self._crown(row, standings, reason):
                     return True, reason
         if not self._accept and champion.job.params.get("input_sha256") == self.holder.params["input_sha256"]:
             return False, "it stays, since no sound model beats it and the export is the same"
         reason = "no sound model beats it, so it was learnt again from the new export"
-        if self._crown(rows[own], standings, reason):
+        if self._crown(rows[defending], standings, reason):
             return True, reason
         return False, "it stays as it is, since learning it from the new export makes it poor"
 
     def _obstacle(self) -> str | None:
-        """Say why nothing may change tonight, if that is so."""
+        """Return the reason why no champion may change tonight, or None."""
         champion, tags = self._champion, self.holder.tags
         if tags.get(VERDICT) == BROKEN:
             return "a broken export changes nothing"
@@ -110,7 +108,7 @@ class _Contest:
         if (theirs := protocol_of(champion.job.parent.id)) != (ours := protocol_of(self._study.id)):
             return f"it was chosen under {theirs}, so a run under {ours} changes nothing unless it is accepted"
         extent = data.Extent.in_tags(tags) if VERDICT not in tags else None  # a user's DAG has no nights to judge it by
-        lost = extent and losses(extent, snapshot_of(data.holder_of(champion.job)))
+        lost = extent and losses(extent, data.holder_of(champion.job))
         return f"it stays, since the export is broken: {lost}" if lost else None
 
     def _standings(self) -> Standings:
@@ -123,7 +121,7 @@ class _Contest:
         return Standings(jobs, self._request)
 
     def _crown(self, row: Row, standings: Standings, reason: str) -> bool:
-        """Learn a row's variant from the whole export and register it, unless a poor model would oust a good one."""
+        """Learn a row's variant from the whole export and register it, unless it is poor and the champion good."""
         job, champion = Record(row["run_id"]), self._champion
         model, settings = self._of_the_whole_export(job)
         if _is_poor(model) and champion and not _is_poor(artifacts.load_job_model(champion.job, champion.place)):
@@ -144,9 +142,9 @@ class _Contest:
         log, training = export.read().ordered(), Training.of(self._request)
         diagram = artifacts.load_process(self.holder) if export.bpmn else None
         with Files(job, self._request) as files:
-            variant, own = whole_variant(files.entrant(entry_of(job), diagram, tunes=True), log, training)
+            variant, of_the_file = whole_variant(files.entrant(entry_of(job), diagram, tunes=True), log, training)
             learnt = discover(log, variant, export.bpmn, training)
-        return learnt.model, learnt.settings | own
+        return learnt.model, learnt.settings | of_the_file
 
 
 def _is_worse(row: Row) -> bool:

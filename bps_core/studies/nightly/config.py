@@ -1,4 +1,4 @@
-"""The config file of the nightly run."""
+"""Reads and checks the config file of the nightly run."""
 
 import os
 import re
@@ -23,7 +23,7 @@ Config = dict[str, Any]
 
 
 def read_config(path: Path | None, only: Sequence[str] = ()) -> Config:
-    """Without a path, the default file is read if there is one. A path counts from the file's folder."""
+    """Read a config, by default the one in BPS_HOME if there is one. Its paths count from its folder."""
     file = path or default_config_path()
     named = path or os.environ.get("BPS_NIGHTLY_CONFIG")
     try:
@@ -42,12 +42,13 @@ def with_permitted_files(given: Config, folder: Path) -> Config:
     """Allow the tasks to run the files that the user's own config names."""
     lists = {key: given[key] for key in ("variants", "metrics") if isinstance(given.get(key), list)}
     return given | {
-        key: [permitted(text, folder) if isinstance(text, str) else text for text in own] for key, own in lists.items()
+        key: [permitted(text, folder) if isinstance(text, str) else text for text in texts]
+        for key, texts in lists.items()
     }
 
 
 def checked_config(given: Any, only: Sequence[str] = (), place: str = "config") -> Config:
-    """With every default filled in. `only` narrows the data sets, and may name public ones that are not listed."""
+    """Check a config and fill in its defaults. `only` narrows the data sets, and may add public ones."""
     with naming(place):
         if not isinstance(given, dict):
             raise InputError("not a mapping of settings. Begin with `datasets:` and a list.")
@@ -68,7 +69,7 @@ def checked_config(given: Any, only: Sequence[str] = (), place: str = "config") 
 
 
 def registered_names(datasets: list[Any]) -> dict[str, str]:
-    """For each data set, the name of its model in MLflow's registry."""
+    """Return the name of each data set's model in MLflow's registry."""
     return {_name(entry): _registered_name(entry) for entry in datasets}
 
 
@@ -79,7 +80,7 @@ def asset_of(entry: Any) -> str | None:
 
 
 def with_files(config: Config, convert: Callable[[str], str]) -> Config:
-    """With `convert` applied to the path or the address of each of the user's files."""
+    """Apply `convert` to the path or the address of each file that a config's data sets name."""
 
     def converted(entry: dict[str, Any]) -> dict[str, Any]:
         files: dict[str, Any] = {key: convert(entry[key]) for key in entry.keys() & {"log", "bpmn"}}
@@ -87,11 +88,12 @@ def with_files(config: Config, convert: Callable[[str], str]) -> Config:
             files["read_options"] = with_option_files(entry["read_options"], convert)
         return entry | files
 
-    return config | {"datasets": [each if isinstance(each, str) else converted(each) for each in config["datasets"]]}
+    entries = [entry if isinstance(entry, str) else converted(entry) for entry in config["datasets"]]
+    return config | {"datasets": entries}
 
 
 def _entries(form: NightlyForm) -> list[Any]:
-    """A data set that has nothing but a name is that name."""
+    """List a form's data sets as dictionaries. One that has only a name is listed as that name."""
     entries = []
     for number, dataset in enumerate(form.datasets, start=1):
         with naming(f"dataset {number}"):
@@ -100,7 +102,7 @@ def _entries(form: NightlyForm) -> list[Any]:
 
 
 def _from(folder: Path, name: str) -> str:
-    """Return a path in full, also where it is that of an SQLite file."""
+    """Make a path absolute, also within the address of an SQLite file."""
     if is_address(name):
         return re.sub(r"^sqlite:///(?!/)", lambda start: f"{start[0]}{folder.resolve()}/", name)
     return str((folder / Path(name).expanduser()).resolve())

@@ -1,4 +1,4 @@
-"""Is the export sound, and has the process moved?"""
+"""Checks whether tonight's export is sound, and whether the process behind it has changed."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from bps_core.base.clock import DAY
 from bps_core.base.errors import counted, some
 from bps_core.studies.compare.data import Extent
 from bps_core.studies.nightly.nights import NIGHT
-from bps_core.tracking.history import Snapshot
+from bps_core.tracking.record import Record
 
 _MUCH = 0.25  # the share of its cases, its span or its columns that a sound export does not lose in a night
 _NEEDED = {"resource", "start_time"}
@@ -18,8 +18,8 @@ _MEDIAN_DEVIATIONS = 6  # about four standard errors, in a measure that one odd 
 _LEAST_MOVE = 0.25  # of the usual error
 
 
-def losses(now: Extent, earlier: Snapshot) -> str | None:
-    """Say what an export has lost since an earlier study's, if that is much."""
+def losses(now: Extent, earlier: Record) -> str | None:
+    """Say what an export has lost since an earlier study, or return None if it has lost little."""
     then, found = Extent.in_tags(earlier.tags), []
     cases = then.cases if then else sum(int(earlier.params.get(f"{part}_cases", 0)) for part in ("train", "test"))
     if now.cases < (1 - _MUCH) * cases:
@@ -38,31 +38,27 @@ def losses(now: Extent, earlier: Snapshot) -> str | None:
     return "; ".join(found) or None
 
 
-def standstill(now: Extent, nights: Sequence[Snapshot], code: str) -> str | None:
-    """Say so if an export that grew has stood still for longer than its log is ever quiet, or than it took to grow.
+def standstill(now: Extent, nights: Sequence[Record], code: str) -> str | None:
+    """Say for how long an export has not grown, or return None if that is still usual.
 
-    `nights` are the earlier ones, the newest first. A run after a change of `code` is no further night.
+    It is unusual once it exceeds both the log's longest quiet time and the export's last step of growth. `nights` are
+    the earlier ones, the newest first. A run with other `code` does not count as a night.
     """
     extents = [extent for night in nights if (extent := Extent.in_tags(night.tags))]
-    still = list(
-        takewhile(
-            lambda pair: (pair[1].events, pair[1].last) == (now.events, now.last), zip(nights, extents, strict=False)
-        )
-    )
-    steps = [
-        (later.last - earlier.last) / DAY for later, earlier in pairwise([now, *extents]) if later.last > earlier.last
-    ]
+    same = list(takewhile(lambda extent: (extent.events, extent.last) == (now.events, now.last), extents))
+    still = nights[: len(same)]
+    steps = [(new.last - old.last) / DAY for new, old in pairwise([now, *extents]) if new.last > old.last]
     if not (still and steps):
         return None
-    days = (datetime.now(UTC) - datetime.fromisoformat(still[-1][0].tags[NIGHT])).days
-    count = max(sum(night.tags.get("bps.code") == code for night, _ in still), days)
+    days = (datetime.now(UTC) - datetime.fromisoformat(still[-1].tags[NIGHT])).days
+    count = max(sum(night.tags.get("bps.code") == code for night in still), days)
     if count <= math.ceil(max(now.quiet_days, steps[0])):
         return None
     return f"it has not grown for {counted(count, 'night')}, and still ends on {_date(now.last)}"
 
 
 def norm_and_limit(earlier: Sequence[float], chance: float) -> tuple[float, float]:
-    """Return the replay's usual error, and the most that it reaches while the process stays as it is.
+    """Return the replay's usual error, and the limit above which the process counts as changed.
 
     `chance` is the distance that two samples of tonight's test cases seldom exceed.
     """

@@ -1,4 +1,4 @@
-"""The findings of a night: what each check found, the champions, a leaderboard, and trends."""
+"""Reports a night: what each check found, the champions, a leaderboard, and the trends."""
 
 from collections import Counter
 from datetime import datetime
@@ -9,35 +9,24 @@ from bps_core.report.findings import Findings, Row
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.studies.compare import variations
 from bps_core.studies.compare.rows import HEADLINE, Standings
-from bps_core.studies.nightly.nights import (
-    ACCEPTED,
-    BROKEN,
-    FIRST,
-    MOVED,
-    NIGHT,
-    REASON,
-    STEADY,
-    VERDICT,
-    WORSE,
-    series_of,
-)
+from bps_core.studies.nightly import nights
+from bps_core.studies.nightly.nights import NIGHT, REASON, VERDICT, WORSE, series_of
 from bps_core.studies.nightly.regression import over_limit
 from bps_core.studies.nightly.request import Night
 from bps_core.studies.nightly.steps import alarms
 from bps_core.studies.nightly.trends import Point, trend
 from bps_core.studies.refs import JobRef
 from bps_core.studies.study import conclude, study_of
-from bps_core.tracking.history import Snapshot
 from bps_core.tracking.record import Record
 
 _TREND_NIGHTS, _TREND_LINES = 60, 6
 _VERDICTS = {
-    STEADY: "steady",
-    WORSE: "worse",
-    BROKEN: "not judged, since their export is broken",
-    MOVED: "on a process that has moved",
-    FIRST: "on their first night",
-    ACCEPTED: "accepted",
+    nights.STEADY: "steady",
+    nights.WORSE: "worse",
+    nights.BROKEN: "not judged, since their export is broken",
+    nights.MOVED: "on a process that has moved",
+    nights.FIRST: "on their first night",
+    nights.ACCEPTED: "accepted",
 }
 _LEGEND = (
     "Hours; lower is better. ± is half the 95% interval over the runs. Skill is the share of the replay's RED that a "
@@ -52,18 +41,12 @@ def report(splits: JobRef) -> str:
 
 def _findings(study: Record, standings: Standings) -> Findings:
     rows = [row | _judgement(row) for row in standings.rows]
-    table = Table(
-        ["data set", "variant", "RED", "CTD", "skill in RED", "verdict"],
-        [_cells(standings, row) for row in rows],
-        _LEGEND,
-    )
+    headers = ["data set", "variant", "RED", "CTD", "skill in RED", "verdict"]
+    table = Table(headers, [_cells(standings, row) for row in rows], _LEGEND)
     counts = Counter(row["verdict"] for row in rows)
     summary = ", ".join(f"{counts[verdict]} {words}" for verdict, words in _VERDICTS.items() if counts[verdict])
-    verdicts = [
-        *alarms(study),
-        *filter(None, map(_remark, standings.rows)),
-        *[f"Tonight's variants: {summary}."] * bool(summary),
-    ]
+    verdicts = [*alarms(study), *filter(None, map(_remark, standings.rows))]
+    verdicts += [f"Tonight's variants: {summary}."] if summary else []
     sections = [*variations.sections(standings), *(_trends(standings, dataset) for dataset in standings.by_dataset)]
     if board := standings.board:
         sections.append(Section("Leaderboard", tables=[leaderboard.overall(board), leaderboard.by_distance(board)]))
@@ -90,7 +73,7 @@ def _cells(standings: Standings, row: Row) -> list[str]:
 
 
 def _remark(row: Row) -> str | None:
-    """Word what is worth knowing of a row and raises no alarm."""
+    """Describe a change in a row that raises no alarm, or return None."""
     tags = Record(row["run_id"]).tags
     if not (reason := tags.get(REASON)) or row["variant"] == HISTORY or tags.get(VERDICT) == WORSE:
         return None
@@ -102,25 +85,27 @@ def _remark(row: Row) -> str | None:
 def _trends(standings: Standings, dataset: str) -> Section:
     rows = standings.by_dataset[dataset]
     names = [*(row["variant"] for row in standings.models(dataset)[:_TREND_LINES]), REPLAY]
-    nights = {name: series_of(Record(rows[name]["run_id"]))[:_TREND_NIGHTS] for name in names}
-    replayed = {night.study_id: night.metrics["red"] for night in nights[REPLAY]}
-    dates = {night.study_id: night.tags[NIGHT] for own in nights.values() for night in own if NIGHT in night.tags}
+    series = {name: series_of(Record(rows[name]["run_id"]))[:_TREND_NIGHTS] for name in names}
+    replayed = {job.parent: job.metrics["red"] for job in series[REPLAY]}
+    dates = {job.parent: job.tags[NIGHT] for jobs in series.values() for job in jobs if NIGHT in job.tags}
+    if not dates:
+        return Section(dataset, "There is no night on record yet.")
 
-    def point(night: Snapshot, value: float, half_width: float | None = None) -> Point:
-        return Point(datetime.fromisoformat(dates[night.study_id]), value, half_width, night.tags.get(VERDICT))
+    def point(job: Record, value: float, half_width: float | None = None) -> Point:
+        return Point(datetime.fromisoformat(dates[job.parent]), value, half_width, job.tags.get(VERDICT))
 
-    nights = {name: [night for night in own if night.study_id in dates] for name, own in nights.items()}
+    series = {name: [job for job in jobs if job.parent in dates] for name, jobs in series.items()}
     figures = []
     for metric in HEADLINE:
         lines = {
-            name: [point(night, night.metrics[metric], night.metrics.get(f"{metric}_half_width")) for night in own]
-            for name, own in nights.items()
+            name: [point(job, job.metrics[metric], job.metrics.get(f"{metric}_half_width")) for job in jobs]
+            for name, jobs in series.items()
         }
         figures.append(Figure(trend(lines, f"{metric.upper()} (h)"), f"{metric.upper()} on each night"))
     skills = {
-        name: [point(night, 1 - night.metrics["red"] / base) for night in own if (base := replayed.get(night.study_id))]
-        for name, own in nights.items()
+        name: [point(job, 1 - job.metrics["red"] / base) for job in jobs if (base := replayed.get(job.parent))]
+        for name, jobs in series.items()
     }
     figures.append(Figure(trend(skills, "Skill in RED"), "Skill over replay on each night"))
     text = "A red ring marks code that got worse, a cross a broken export, and a grey ring a process that moved."
-    return Section(dataset, text, figures=figures) if dates else Section(dataset, "There is no night on record yet.")
+    return Section(dataset, text, figures=figures)

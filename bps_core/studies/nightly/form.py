@@ -1,4 +1,4 @@
-"""What the nightly config may say. `bps schema nightly` prints this as a JSON schema."""
+"""Defines what the nightly config may say. `bps schema nightly` prints it as a JSON schema."""
 
 from dataclasses import fields
 from typing import Annotated, Any
@@ -29,11 +29,11 @@ def _text(value: Any) -> str:
 
 
 def _read_options(value: Any) -> dict[str, Any]:
-    """Return the options as they were written, since they are a part of what makes two nights comparable."""
+    """Check the options for reading a log, and return them as they were written."""
     if not isinstance(value, dict):
         raise InputError(f"{shown(value)} is not a mapping. Write it like {{timezone: Europe/Amsterdam}}.")
     refuse_secrets(value)
-    ReadOptions.of({str(name): each for name, each in value.items()})
+    ReadOptions.of({str(name): option for name, option in value.items()})
     return value
 
 
@@ -41,10 +41,10 @@ def _read_options_schema() -> Schema:
     keys: Schema = {}
     for option in fields(ReadOptions):
         about = option.metadata
-        many = {"type": ["string", "array", "null"], "items": {"type": "string"}}
-        one = {"enum": [*about["choices"], None]} if about["choices"] else {"type": ["string", "null"]}
+        several = {"type": ["string", "array", "null"], "items": {"type": "string"}}
+        single = {"enum": [*about["choices"], None]} if about["choices"] else {"type": ["string", "null"]}
         for key in (option.name, about["flag"][2:].replace("-", "_")):
-            keys[key] = {"description": about["help"]} | (many if about.get("repeatable") else one)
+            keys[key] = {"description": about["help"]} | (several if about.get("repeatable") else single)
     return {"type": "object", "properties": keys, "additionalProperties": False}
 
 
@@ -63,7 +63,7 @@ _Text = Annotated[str, ReadBy(_text, _TEXT)]
 
 
 class DatasetForm(Section):
-    """A data set with a log of your own, or a public one with another name in the registry."""
+    """Describes a data set with a log of your own, or gives a public one another name in the registry."""
 
     example = "{name: claims, log: claims.csv}"
 
@@ -109,7 +109,7 @@ def _listed(written: Any) -> Any:
 
 
 class RecipientForm(Section):
-    """Where an alarm is sent."""
+    """Says where an alarm is sent."""
 
     example = "{connection: mail, to: [team@example.org]}"
 
@@ -123,12 +123,13 @@ def _named(written: Any) -> Any:
     return {"name": written} if isinstance(written, str) else written
 
 
-class NightlyForm(Section):
-    """The data sets that are scored every night, and when a score counts as worse."""
+_NameOrDataset = Annotated[DatasetForm, BeforeValidator(_named, json_schema_input_type=str | DatasetForm)]
 
-    datasets: list[Annotated[DatasetForm, BeforeValidator(_named, json_schema_input_type=str | DatasetForm)]] = Field(
-        []
-    )
+
+class NightlyForm(Section):
+    """Lists the data sets that are scored every night, and says when a score counts as worse."""
+
+    datasets: list[_NameOrDataset] = Field([])
     """Public logs by name, and your own."""
     variants: list[_Text] = Field(DEFAULT_VARIANTS, min_length=1)
     """The kinds of model to discover, rivals, and files. Each may fix settings, as in `crisp:support=0.5`."""

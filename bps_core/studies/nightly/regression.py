@@ -1,4 +1,4 @@
-"""Did the code get worse? Tonight's code is scored on an earlier night's split, with that night's seeds."""
+"""Checks whether the code got worse, by scoring it on an earlier night's split with that night's seeds."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,6 +19,7 @@ from bps_core.studies.compare.stages import Stages, cost_metrics
 from bps_core.studies.nightly.nights import REASON, norm_of
 from bps_core.studies.nightly.request import Night
 from bps_core.tracking.record import Record
+from bps_core.tracking.store import remembering_runs
 
 # A cost may always grow by that factor or by that amount, since machines are noisy.
 _COST_FACTOR, _COST_AMOUNTS = 2.5, {"cpu_seconds": 0.5, "memory_mb": 150.0}
@@ -32,11 +33,12 @@ class _Scores(NamedTuple):
     runs: Mapping[str, Sequence[float]]
 
 
+@remembering_runs()
 def recheck(job: Record, tonight: Night) -> None:
-    """Record in a job its last sound night's `usual` scores, what its code scores there, and each one's `limit`."""
+    """Score a job's variant on the last night without an alarm, and log `usual/`, `recheck/` and `limit/` metrics."""
     if not (norm := norm_of(job)):
         return
-    earlier = Record(norm[0].id)
+    earlier = norm[0]
     holder, settings = data.holder_of(earlier), earlier.parent.params
     then = tonight.changed(**{name: settings[name] for name in _SETTINGS if name in settings})
     is_same_task = then == tonight and data.fingerprints(holder) == data.fingerprints(data.holder_of(job))
@@ -46,7 +48,7 @@ def recheck(job: Record, tonight: Night) -> None:
     try:
         now = _recorded(job, tonight.watch) if is_same_task else _measured(job, holder, then)
         limits = {name: cost_limit(name, usual.means[name]) for name in _COST_AMOUNTS if name in usual.means}
-        if any(now.means[name] > limit for name, limit in limits.items()):  # a second try is rid of a passing load
+        if any(now.means[name] > limit for name, limit in limits.items()):  # the machine may have been busy
             again = _measured(job, data.holder_of(job) if is_same_task else holder, then).means
             now = now._replace(means={**now.means, **{name: min(now.means[name], again[name]) for name in limits}})
     except InputError as error:
@@ -55,7 +57,7 @@ def recheck(job: Record, tonight: Night) -> None:
     for name, runs in usual.runs.items():
         limits[name] = usual.means[name] + allowance(name, runs, now.runs[name], tonight.tolerance)
     kinds = {"usual": usual.means, "recheck": now.means, "limit": limits}
-    job.log_metrics({f"{kind}/{name}": own[name] for kind, own in kinds.items() for name in limits})
+    job.log_metrics({f"{kind}/{name}": values[name] for kind, values in kinds.items() for name in limits})
 
 
 def allowance(distance: str, then: Sequence[float], now: Sequence[float], tolerance: float) -> float:
@@ -95,12 +97,12 @@ def _recorded(job: Record, watched: Sequence[str]) -> _Scores:
 
 
 def _measured(job: Record, holder: Record, request: Night) -> _Scores:
-    """Take a job's entrant through the splits of a holder, in memory."""
+    """Tune, simulate and score a job's variant on the splits of a holder, without storing anything."""
     stages = Stages(holder, request)
     with Files(job, request) as files:
         entrant = files.entrant(entry_of(job), stages.diagram, tunes=True)
         done = [evaluate(entrant, *pair, request) for pair in zip(stages.splits, stages.scorers, strict=True)]
-    cuts = [one.scored.measured for one in done]
+    cuts = [cut.scored.measured for cut in done]
     means = {name: float(np.mean([cut.means[name] for cut in cuts])) for name in METRICS}
     runs = {name: [run[name] for cut in cuts for run in cut.runs] for name in METRICS}
-    return _Scores(means | cost_metrics([one.costs for one in done]), runs)
+    return _Scores(means | cost_metrics([cut.costs for cut in done]), runs)

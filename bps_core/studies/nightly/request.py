@@ -1,4 +1,4 @@
-"""What a nightly run is asked, and what that comes to once its config file has been read."""
+"""Defines the options of `nightly`, and the comparison that they become once the config is read."""
 
 import os
 from pathlib import Path
@@ -34,7 +34,7 @@ class NightlyRequest(StudyRequest):
 
 
 class Night(Comparison):
-    """Tonight's comparison. `form.py` has checked these values, and says what they mean."""
+    """Holds the settings of tonight's comparison. `form.py` has checked them, and says what they mean."""
 
     study = "nightly"
 
@@ -50,8 +50,8 @@ class Night(Comparison):
 
     def sources(self) -> list[Source]:
         sources = [Source(name=entry) if isinstance(entry, str) else entry for entry in self.datasets]
-        return [own | {"defenders": [text]} if (text := self.defenders.get(own["name"])) else own for own in sources]
+        return [log | {"defenders": [text]} if (text := self.defenders.get(log["name"])) else log for log in sources]
 
     def check_inputs(self) -> None:
-        """Look for no export, so that a missing one fails only its own data set."""
+        """Check the variants but not the exports, so that a missing export fails only its own data set."""
         self.check_entries()

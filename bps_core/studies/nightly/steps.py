@@ -1,4 +1,4 @@
-"""What a night adds to a comparison: three checks against the earlier nights, the champions, and the alarm."""
+"""Runs what a night adds to a comparison: three checks against earlier nights, the champions, and the alarm."""
 
 from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
@@ -10,22 +10,9 @@ from bps_core.studies.compare.data import ABOUT, Extent
 from bps_core.studies.compare.entries import Entry
 from bps_core.studies.compare.refs import SplitsRef, VariantRef
 from bps_core.studies.compare.rows import HEADLINE
-from bps_core.studies.nightly import champion, exports, regression
+from bps_core.studies.nightly import champion, exports, nights, regression
 from bps_core.studies.nightly.config import asset_of, checked_config, read_config, registered_names
-from bps_core.studies.nightly.nights import (
-    ACCEPTED,
-    BROKEN,
-    FIRST,
-    MOVED,
-    NIGHT,
-    REASON,
-    RESULTS,
-    STEADY,
-    VERDICT,
-    WORSE,
-    norm_of,
-    results_version,
-)
+from bps_core.studies.nightly.nights import ACCEPTED, BROKEN, FIRST, MOVED, REASON, STEADY, VERDICT, WORSE, norm_of
 from bps_core.studies.nightly.request import Night, NightlyRequest
 from bps_core.studies.refs import StudyRef
 from bps_core.studies.study import study_of
@@ -34,13 +21,13 @@ from bps_core.tracking.record import Record
 
 
 class Alarm(RuntimeError):
-    """The code got worse, or an export is broken."""
+    """Says that the code got worse, or that an export is broken."""
 
 
 def configure(request: NightlyRequest, assets: Collection[str | None] | None = None) -> Night | None:
-    """Return tonight's settings, or nothing if there is no data set to run.
+    """Return tonight's settings, or None if there is no data set to run.
 
-    Given the names of some `assets`, only their data sets run. None among them stands for those without an asset.
+    If `assets` is given, only the data sets of those assets run. A None among them stands for those without an asset.
     """
     only = request.datasets
     config = read_config(None, only) if request.config is None else checked_config(request.config, only)
@@ -52,7 +39,7 @@ def configure(request: NightlyRequest, assets: Collection[str | None] | None = N
 
 
 def recheck(splits: SplitsRef, variant: VariantRef) -> None:
-    """Set each finished row of a variant beside its last sound night."""
+    """Check for each finished row of a variant whether its code got worse."""
     for entry in variant["entries"]:
         if (job := study_of(splits).child(splits["label"], Entry(**entry).name)).is_finished:
             regression.recheck(job, Night.of(splits["request"]))
@@ -61,7 +48,7 @@ def recheck(splits: SplitsRef, variant: VariantRef) -> None:
 def judge(all_splits: Sequence[SplitsRef]) -> None:
     """Give each data set's export, its process and each of its variants a verdict."""
     now, tonight = datetime.now(UTC), Night.of(all_splits[0]["request"])
-    stamp = {RESULTS: RESULTS_VERSION} | ({} if tonight.trial else {NIGHT: now.isoformat()})
+    stamp = {nights.RESULTS: RESULTS_VERSION} | ({} if tonight.trial else {nights.NIGHT: now.isoformat()})
     with study_of(all_splits[0]).attempt(finishes=False) as study:
         study.rename(f"nightly {now:%Y-%m-%d %H:%M}")
         for holder in (Record(splits["run_id"]) for splits in all_splits):
@@ -77,6 +64,7 @@ def judge(all_splits: Sequence[SplitsRef]) -> None:
 
 
 def _damage(holder: Record) -> str | None:
+    """Say what is wrong with tonight's export, or return None."""
     extent, norm = Extent.in_tags(tags := holder.tags), norm_of(holder)
     if not (extent and norm):
         return None
@@ -84,8 +72,9 @@ def _damage(holder: Record) -> str | None:
 
 
 def _move(replay: Record, holder: Record, tonight: Night) -> str | None:
-    """Say how the replay's error has left its norm, if it has."""
-    if norm := [night for night in norm_of(replay) if results_version(night) == RESULTS_VERSION][: tonight.nights]:
+    """Say how far the replay's error has risen above its norm, or return None if it has not."""
+    comparable = [night for night in norm_of(replay) if nights.results_version(night) == RESULTS_VERSION]
+    if norm := comparable[: tonight.nights]:
         floor = holder.load_json(ABOUT)["noise_floor"]
         for name in HEADLINE:
             usual, limit = exports.norm_and_limit([night.metrics[name] for night in norm], floor[f"{name}_high"])
@@ -94,9 +83,9 @@ def _move(replay: Record, holder: Record, tonight: Night) -> str | None:
 
 
 def _verdict(job: Record, of_the_data: str | None) -> tuple[str, str]:
-    """Return a variant's verdict and the reason for it. Worse code goes before what is said of the data."""
+    """Return a variant's verdict and the reason for it. `worse` takes precedence over the verdict on the data."""
     norm, risen = norm_of(job), regression.rises(job.metrics) or job.tags.get(REASON, "")
-    if risen and (of_the_data == ACCEPTED or results_version(norm[0]) != RESULTS_VERSION):
+    if risen and (of_the_data == ACCEPTED or nights.results_version(norm[0]) != RESULTS_VERSION):
         return BROKEN if of_the_data == BROKEN else ACCEPTED, risen
     return WORSE if risen else of_the_data or (STEADY if norm else FIRST), risen
 
@@ -107,9 +96,8 @@ def crown_champions(all_splits: Sequence[SplitsRef]) -> list[str]:
     names = registered_names(tonight.datasets)
     for splits in () if tonight.trial else all_splits:
         try:
-            crowned += [names[splits["label"]]] * champion.promote(
-                splits, names[splits["label"]], accept=tonight.accept
-            )
+            if champion.promote(splits, name := names[splits["label"]], accept=tonight.accept):
+                crowned.append(name)
         except InputError as error:  # the others still get their champions
             refusals.append(str(error))
     if refusals:
@@ -131,7 +119,7 @@ def alarms(study: Record) -> list[str]:
 
 
 def check(night: StudyRef) -> None:
-    """Raise the alarm if there is cause. Only otherwise are old nights pruned, since an alarm needs its norm."""
+    """Raise the alarm if there is cause. Otherwise prune old nights, whose logs an alarm would still need."""
     study, tonight = Record(night["run_id"]), Night.of(night["request"])
     if lines := alarms(study):
         with study.attempt(finishes=False):

@@ -24,7 +24,7 @@ class Point(NamedTuple):
 
 
 def trend(lines: Mapping[str, Sequence[Point]], label: str) -> bytes:
-    """The nights are evenly spaced, since a day may have several runs or none. Equal lines lie side by side."""
+    """Plot a line for each variant. The nights are evenly spaced, since a day may have several runs or none."""
     axes = new_axes("", label, height=3.3)
     nights = sorted({point.night for points in lines.values() for point in points})
     for order, name in enumerate(sorted(lines, key=lambda name: (name == REPLAY, name))):
@@ -35,9 +35,8 @@ def trend(lines: Mapping[str, Sequence[Point]], label: str) -> bytes:
         reach = [point.half_width or 0 for point in points]
         axes.errorbar(places, values, reach, fmt=shape, color=colour, markersize=3, lw=1, label=tick_label(name))
         for verdict, (shape, colour) in _MARKS.items():
-            marked = np.array(
-                [point.verdict == verdict and (verdict != MOVED or name == REPLAY) for point in points], bool
-            )
+            is_shown = verdict != MOVED or name == REPLAY
+            marked = np.array([is_shown and point.verdict == verdict for point in points], bool)
             axes.plot(places[marked], values[marked], shape, color=colour, markersize=10, fillstyle="none")
     ticks = MaxNLocator(5, integer=True, min_n_ticks=1).tick_values(0, max(len(nights) - 1, 1))
     shown = [int(tick) for tick in ticks if 0 <= tick < len(nights)]
