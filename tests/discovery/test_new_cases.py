@@ -11,6 +11,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import bps_core as bps
+from benchmarks.offices.design import draw_office
+from benchmarks.offices.running import run as run_office
 from bps_core.base.clock import DAY, HOUR
 from bps_core.discovery.request import Training
 from bps_core.discovery.validation.learning import learn
@@ -19,7 +21,7 @@ from bps_core.logs.cuts import cuts_at_midnight, export_at
 from bps_core.logs.events import Events
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Resource
-from bps_core.model.rules import Feature, Split
+from bps_core.model.rules import Feature, Split, leaves
 from bps_core.model.scenario.file import under_scenario
 from bps_core.model.waits import Stretch, Timer
 from tests.builders import MONDAY, model, models, process, run_at
@@ -104,6 +106,11 @@ def test_cases_that_close_at_one_of_several_ages_do_so_to_the_hour():
     run = simulate(bps.discover(log), 1000)
     # Between two ages, up to two stored quantiles of 5% each are a blend of both.
     assert np.mean(np.abs((run.finish - run.arrival)[:, None] / HOUR - ages).min(axis=1) < 1) > 0.55
+
+
+def test_waits_that_merely_last_overnight_are_no_timer():
+    learnt = bps.discover(run_office(draw_office(13), 1500, seed=1013).log())  # its outside waits are lognormal
+    assert learnt.waits and not any(isinstance(wait, Timer) for rule in learnt.waits.values() for wait in leaves(rule))
 
 
 def test_a_stretch_lengthens_the_part_of_a_wait_at_its_ages_and_no_timer():

@@ -27,7 +27,7 @@ from bps_core.model.waits import Timer, Wait
 
 _CONTEXT = (Feature.AGE, Feature.STEPS, Feature.LAST_WAIT, Feature.HOUR, Feature.WEEKDAY, Feature.TIMES_DONE)
 _SHAPE_LEVELS = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 0.99])
-_PUNCTUALITY = 0.02  # of a wait's length
+_PUNCTUALITY, _MOST_LATE = 0.005, HOUR / 4  # waits that merely last overnight differ by more than this share or time
 _LEAST_ALIKE, _LEAST_ALIKE_IN_DAYS = 0.1, 0.7  # of all pairs of a timer's waits; whole days are often alike by chance
 _AGE_VARIANCE = 2 / 3  # of the waits' own variance
 
@@ -128,11 +128,11 @@ def _timer(delays: Array, ages: Array, weights: Array) -> Timer | None:
 
 
 def _alike(times: Array, shares: Array) -> float:
-    """Return the chance that two of some times are equal, to within an hour and to a small part of their length."""
+    """Return the chance that two of some times are equal, to within minutes and a small part of their length."""
     order = np.argsort(times)
     times, shares = times[order], shares[order]
     below = np.cumsum(shares)
-    reach = np.searchsorted(times, times + np.minimum(_PUNCTUALITY * times, HOUR), "right") - 1
+    reach = np.searchsorted(times, times + np.minimum(_PUNCTUALITY * times, _MOST_LATE), "right") - 1
     return float(2 * shares @ (below[reach] - below))
 
 
