@@ -26,11 +26,10 @@ from bps_core.engine.simulator import Simulator
 from bps_core.model.formats.folder import load_model
 from bps_core.model.scenario.file import under_scenario
 from bps_core.model.timeline import Timeline
+from bps_core.simulation.staff import weekly_hours
 from bps_core.studies.staffing.front import undominated
-from bps_core.studies.staffing.people import weekly_hours
 from bps_core.studies.staffing.problem import Journal, Problem, Seeds, Tally
 from bps_core.studies.staffing.request import Question
-from bps_core.studies.staffing.search import first_look
 from bps_core.studies.staffing.solve import solve
 
 _TIMES_THE_SIMULATIONS = 5
@@ -98,7 +97,7 @@ class _Plain(Optimisation):
 
     def _evaluate(self, rows: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
         problem, teams = self.problem, list(map(tuple, rows.astype(int).tolist()))
-        self.looks |= first_look(problem, list(filter(problem.is_viable, teams)))
+        self.looks |= problem.first_look(list(filter(problem.is_viable, teams)))
         out["F"] = np.array([(problem.cost(t), self.looks[t].loss.mean() if t in self.looks else 1e9) for t in teams])
         out["G"] = np.array([(problem.overload(team), problem.teams.facts(team).excess) for team in teams])
 

@@ -1,5 +1,6 @@
-"""Questions to a model. A data frame has no place for a model's doubts, so they are logged as warnings."""
+"""Answers questions to a model from Python. A data frame has no place for doubts, so they are logged as warnings."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,8 @@ from bps_core.studies.what_if import request as what_if_request
 
 if TYPE_CHECKING:
     from bps_core.studies.forecast.answer import Forecast
+
+logger = logging.getLogger(__name__)
 
 
 def what_if(
@@ -257,7 +260,10 @@ def _forecast(model: Model, ongoing: pd.DataFrame, open_cases: Iterable[object] 
     from bps_core.studies.forecast.answer import forecast
 
     question = forecast_request.Question(**asked)
-    return forecast(model, _events(ongoing, model, open_cases), question).warned()
+    answer = forecast(model, _events(ongoing, model, open_cases), question)
+    for doubt in answer.doubts:
+        logger.warning("%s", doubt)
+    return answer
 
 
 def _events(log: pd.DataFrame, model: Model, open_cases: Iterable[object] | None = None) -> Events:
@@ -276,8 +282,8 @@ def _by_role(stated: Mapping[str, str] | str | None) -> Mapping[str, str] | None
 
 
 def _several(scenarios: Document | Sequence[Document]) -> list[Document]:
-    """A list of changes is one scenario, as it is in a file."""
+    """Return a list of scenarios. A list of changes counts as one scenario, as it does in a file."""
     if isinstance(scenarios, str) or not isinstance(scenarios, Sequence):
         return [scenarios]
-    changes = [each for each in scenarios if isinstance(each, dict) and "changes" not in each]
+    changes = [item for item in scenarios if isinstance(item, dict) and "changes" not in item]
     return [changes] if 0 < len(changes) == len(scenarios) else list(scenarios)

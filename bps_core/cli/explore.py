@@ -1,4 +1,4 @@
-"""`bps explore`."""
+"""Defines the command `bps explore`."""
 
 import os
 from pathlib import Path

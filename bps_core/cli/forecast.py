@@ -1,4 +1,4 @@
-"""`bps forecast`."""
+"""Defines the command `bps forecast`."""
 
 from functools import wraps
 from pathlib import Path
@@ -111,12 +111,9 @@ def forecast(
             result["finishes"] = str(finishes)
             lines.append(f"Finish times: {finishes}")
     if report:
-        findings, given = (
-            forecast_findings(answer),
-            asked | {"model": model, "log": log, "at": at, "runs": len(answer.seeds)},
-        )
+        given = asked | {"model": model, "log": log, "at": at, "runs": len(answer.seeds)}
         facts = {name: str(value) for name, value in given.items() if value not in (None, ())}
-        write_text(report, render(findings.page("Forecast", facts)))
+        write_text(report, render(forecast_findings(answer).page("Forecast", facts)))
         result["report"] = str(report)
         lines.append(f"Report: {report}")
     show(result, as_json, "\n".join(lines))

@@ -1,4 +1,4 @@
-"""`bps simulate`."""
+"""Defines the command `bps simulate`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,8 @@
-"""What a model says about one activity, in words: who does it, its waits and its rules."""
+"""Describes what a model says about one activity: who does it, its waits and its rules."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from bps_core.model.rules import Rule, leaves
 from bps_core.model.service import Batching, Discipline, Firing
 from bps_core.report.rules import Line, for_new_cases, in_words, subjects
 from bps_core.report.words import duration, share, shortened, time_of_day
-from bps_core.studies.staffing.people import staying
+from bps_core.simulation.staff import staying
 
 ORDERS = {
     Discipline.OLDEST_FIRST: "Oldest first",
@@ -41,9 +42,10 @@ def describe_activity(model: Model, activity: str) -> list[Topic]:
     task = model.process.tasks_named(activity)[0]
     topics = [_performers(model, task), Topic("How it is served", list(_service(model, task)))]
     if task.id in model.waits:
-        topics.append(_rule(model, "Outside wait", model.waits[task.id], _times))
-    if task.id in model.duration_factors:
-        topics.append(_rule(model, "Time of the work, against the usual", model.duration_factors[task.id], _factors))
+        stretch = "These are means as learnt, which a run scales by the case's age." * bool(model.wait_stretch)
+        topics.append(_rule(model, "Outside wait", model.waits[task.id], _times, stretch))
+    if (factors := model.duration_factors.get(task.id)) is not None:
+        topics.append(_rule(model, "Time of the work, against the usual", factors, partial(_span, spell=share)))
     if gateway := _decision_after(model.process, task):
         routing = model.routing.get(gateway.id, model.branching.get(gateway.id, {}))
         topics.append(_rule(model, "What comes next", routing, lambda branchings: _exits(model.process, branchings)))
@@ -87,13 +89,13 @@ def _service(model: Model, task: Node) -> Iterator[Line]:
         yield "Cost each time", f"{cost:,g}"
 
 
-def _rule(model: Model, title: str, rule: Rule[Any], outcome: Callable[[list[Any]], str]) -> Topic:
+def _rule(model: Model, title: str, rule: Rule[Any], outcome: Callable[[list[Any]], str], remark: str = "") -> Topic:
     rule = for_new_cases(rule)
     lines = in_words(rule, outcome, model.timezone)
     remarks = ["The first line that fits holds."] if len(lines) > 2 else []
     if len(lines) < len(list(leaves(rule))):
         remarks.append(f"The whole rule asks about {', '.join(subjects(rule))}.")
-    return Topic(title, lines, " ".join(remarks))
+    return Topic(title, lines, " ".join([*remarks, remark]).strip())
 
 
 def _span(values: list[float], spell: Callable[[float], str]) -> str:
@@ -103,10 +105,6 @@ def _span(values: list[float], spell: Callable[[float], str]) -> str:
 def _times(times: list[Distribution]) -> str:
     means = [time.mean for time in times]
     return _span(means, duration) if any(means) else "none"
-
-
-def _factors(factors: list[float]) -> str:
-    return _span(factors, share)
 
 
 def _exits(process: Process, branchings: list[Branching]) -> str:

@@ -1,30 +1,26 @@
-"""Compares a model with a log that the user opens with it, which may be a history or only the cases under way."""
+"""Compares a model with a log, and says why their mean cycle times differ."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from bps_core.base.clock import DAY, HOUR, to_wall
+from bps_core.base.clock import DAY, HOUR, WEEK, to_wall
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, some
 from bps_core.base.names import activity_key
-from bps_core.base.progress import progress
 from bps_core.discovery.kaplan_meier import KaplanMeier
-from bps_core.engine.arrivals import draw_arrivals
-from bps_core.engine.simulator import Simulator
 from bps_core.logs.edges import Boundaries, find_edges
 from bps_core.logs.events import Events
+from bps_core.model.distribution import LEVELS
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Model
+from bps_core.model.track_record import Series
 from bps_core.report.words import duration
+from bps_core.simulation.forecast.backtests import Export, recency_weights
 from bps_core.simulation.process_map import EDGE, ProcessMap
-from bps_core.simulation.runs import start_of
 
-_LEVELS = np.linspace(0, 0.99, 100)
-_MOST_EVENTS = 300_000  # a long log's first cases stand for it
-_CASES_FOR_DEMAND, _YEARS_FOR_DEMAND = 20_000, 20  # at most, over which the model's rate of arrivals is measured
+_MOST_EVENTS = 300_000  # a long log's last cases stand for it
 _NOTABLE_DEMAND = 1.02
 _NOTABLE = 1.05  # the ratio from which two means differ enough to need a reason
 _SATURDAY = 5
@@ -32,74 +28,79 @@ _SATURDAY = 5
 
 @dataclass(frozen=True)
 class Comparison:
-    """Sets a log's cycle times beside those of a run on its arrivals."""
+    """Holds a log's mean cycle time, and the known factors that lead from it to the model's."""
 
-    real: Array  # percentiles, in hours
-    simulated: Array
-    fidelity: Fidelity
-    finished: int  # cases of the log
-    unfinished: int
-    finished_mean: float  # seconds
-    whole_mean: float  # Kaplan-Meier's estimate, which allows for the unfinished cases
+    fidelity: Fidelity | None
+    mean: float  # seconds
+    cases: str  # says which cases that is the mean of
+    quantiles: dict[str, Series]  # of the cycle time at the `LEVELS`, by the name of their curve
+    factors: dict[str, float]  # by the sentence that explains each
     has_weekend: bool
-    demand: float  # the model's rate of arrivals over the log's
+    gap: float  # the mean seconds between arrivals
 
     @classmethod
-    def of(cls, model: Model, log: Events, boundaries: Boundaries, fidelity: Fidelity | None = None) -> Self:
-        """Compare them, and check the model's `fidelity` to this log unless that is given."""
-        from bps_core.discovery.evidence.log import Evidence
-        from bps_core.discovery.self_check import check_fidelity
+    def stored(cls, model: Model) -> Self | None:
+        """Return what a model remembers of its own log, if anything."""
+        if not (record := model.track_record):
+            return None
+        recent, days = model.cycle_times or record.cycle_times, len(record.arrivals)
+        has_weekend = _has_weekend(record.until - days * DAY, record.until, model.timezone)
+        gap = max(days * DAY, WEEK) / max(sum(record.arrivals), 1)
+        return cls(model.fidelity, _mean(recent), "its log's recent cases", {"Recent": recent}, {}, has_weekend, gap)
 
-        progress("Running the model on the log's arrivals")
+    @classmethod
+    def of(cls, model: Model, log: Events, boundaries: Boundaries) -> Self:
+        """Compare a model with a history. The model's own log keeps its stored fidelity, and another is checked."""
         log = log.ordered()
-        edges, first = find_edges(log, boundaries), log.first_cases(log.cases * _MOST_EVENTS / len(log))
+        edges, last = find_edges(log, boundaries), float(np.nanmax(np.fmax(log.start, log.end)))
+        export = Export(log, edges, last)
+        if _is_learnt_from(model, export):
+            fidelity, recent = model.fidelity, model.cycle_times or export.cycle_times(last)
+        else:
+            fidelity, recent = _fidelity(model, log, boundaries), export.cycle_times(last)
         estimate = KaplanMeier.fit(edges.age, edges.unfinished, edges.trusted * 1.0)
-        completed = estimate.completed(edges.age)
-        run = Simulator(model).run(first.arrival, seed=0).events
-        is_fair = edges.trusted[run.case_ids]
-        first_day, last_day = to_wall(np.array([log.arrival[0], np.nanmax(log.end)]), model.timezone) // DAY
+        ages, finished, unfinished = estimate.completed(edges.age), edges.age[~edges.unfinished], edges.unfinished.sum()
+        whole = tuple(np.quantile(ages, LEVELS, weights=estimate.weight, method="inverted_cdf"))
+        whole_mean, arrivals = float(np.average(ages, weights=estimate.weight)), edges.fair_arrivals(log.arrival)
+        cause = f"{counted(unfinished, 'case', 'is/are')} open at the log's end" if unfinished else "The log is cut off"
+        unseen = f"{cause}, so its mean lacks some slow cases. With them it would be {duration(whole_mean)}."
+        drift = f"The model follows the log's recent cases, which take {duration(_mean(recent))}."
         return cls(
-            np.quantile(completed, _LEVELS, weights=estimate.weight, method="inverted_cdf") / HOUR,
-            np.quantile((run.finish - run.arrival)[is_fair if is_fair.any() else slice(None)], _LEVELS) / HOUR,
-            fidelity or check_fidelity(model, Evidence(first, model.process, find_edges(first, boundaries))),
-            int((~edges.unfinished).sum()),
-            int(edges.unfinished.sum()),
-            float(edges.age[~edges.unfinished].mean()),
-            float(np.average(completed, weights=estimate.weight)),
-            bool(first_day % 7 + last_day - first_day >= _SATURDAY),
-            _demand(model, edges.fair_arrivals(log.arrival)),
+            fidelity,
+            float(finished.mean()),
+            f"the log's {counted(len(finished), 'finished case')}",
+            {"Recent": recent, "Whole log": whole},
+            {unseen: (whole_mean + 1) / (finished.mean() + 1), drift: (_mean(recent) + 1) / (_mean(whole) + 1)},
+            _has_weekend(log.arrival[0], last, model.timezone),
+            max(np.ptp(arrivals), WEEK) / len(arrivals),
         )
 
-    def reasons(self, mean: float) -> list[str]:
-        """Say why the model's `mean` from the log's end on is not that of the log's finished cases.
+    def curves(self) -> dict[str, Array]:
+        """Return the percentiles of each curve from 0 to 99, in hours."""
+        return {name: np.interp(np.arange(100) / 100, LEVELS, times) / HOUR for name, times in self.quantiles.items()}
 
-        The ratio of the two is split into three factors. Those that add to the gap are told, the largest first.
+    def reasons(self, mean: float, gap: float) -> list[str]:
+        """Say why the log's mean is not that of the model from now on, which has a `mean` and a `gap` between arrivals.
+
+        The ratio of the two means is split into factors. Those that add to it are told, the largest first.
         """
-        gap, unseen = (mean + 1) / (self.finished_mean + 1), (self.whole_mean + 1) / (self.finished_mean + 1)
-        misfit = max(self.fidelity.cycle_time_ratio, 0.001)
-        factors = {
-            self._of_unseen_cases(): unseen,
-            f"The model misses this log: its cases take {misfit:.2f} times as long on the same arrivals.": misfit,
-            self._of_the_future(is_slower=gap > 1): gap / unseen / misfit,
-        }
-        shares = {reason: np.log(factor) * np.sign(gap - 1) for reason, factor in factors.items()}
+        ratio = (mean + 1) / (self.mean + 1)
+        misfit = max(self.fidelity.cycle_time_ratio, 0.001) if self.fidelity else 1.0
+        missing = f"The model misses this log: its cases take {misfit:.2f} times as long on the same arrivals."
+        factors = self.factors | {missing: misfit}
+        factors[self._about_the_future(self.gap / gap, is_slower=ratio > 1)] = ratio / np.prod(list(factors.values()))
+        shares = {reason: np.log(factor) * np.sign(ratio - 1) for reason, factor in factors.items()}
         largest, *others = sorted(shares, key=lambda reason: -shares[reason])
         notable = [largest, *(reason for reason in others if shares[reason] > np.log(_NOTABLE))]
-        return notable if max(gap, 1 / gap) > _NOTABLE else []
+        return notable if max(ratio, 1 / ratio) > _NOTABLE else []
 
-    def _of_unseen_cases(self) -> str:
-        cause = (
-            f"{counted(self.unfinished, 'case', 'is/are')} still open" if self.unfinished else "The export is cut off"
-        )
-        return f"{cause}, so the log's mean lacks some slow cases. With them it would be {duration(self.whole_mean)}."
-
-    def _of_the_future(self, *, is_slower: bool) -> str:
+    def _about_the_future(self, demand: float, *, is_slower: bool) -> str:
         if is_slower and not self.has_weekend:
             return "The log has no weekend in it. The model runs for whole weeks, so some of its cases wait over one."
         sentence = "The model goes on from the log's end, with the demand, staff and waits of that time."
-        if (self.demand if is_slower else 1 / self.demand) < _NOTABLE_DEMAND:
+        if (demand if is_slower else 1 / demand) < _NOTABLE_DEMAND:
             return sentence
-        return f"{sentence} It has {abs(self.demand - 1):.0%} {'more' if is_slower else 'fewer'} arrivals than the log."
+        return f"{sentence} It has {abs(demand - 1):.0%} {'more' if is_slower else 'fewer'} arrivals than the log."
 
 
 def require_same_process(model: Model, log: Events) -> None:
@@ -120,13 +121,33 @@ def is_history(log: Events, process: ProcessMap) -> bool:
     endings = np.array([process.flows[number, EDGE] for number in range(len(process.activities))])
     in_model = dict(zip(map(activity_key, process.activities), endings / max(endings.sum(), 1), strict=True))
     in_log = np.bincount(log.activity[last], ~np.isnan(log.end[last]), len(log.activities)) / log.cases
-    # As much of the log as the model's endings can account for. Open cases stop at other activities.
+    # This is as much of the log as the model's endings can account for. Open cases stop at other activities.
     shared = np.minimum(in_log, [in_model.get(activity_key(name), 0.0) for name in log.activities])
     return bool(shared.sum() > 0.5)
 
 
-def _demand(model: Model, arrivals: Array) -> float:
-    gap = (np.ptp(arrivals) + 1) / len(arrivals)
-    count = min(math.ceil(_YEARS_FOR_DEMAND * 365 * DAY / gap), _CASES_FOR_DEMAND)
-    drawn = draw_arrivals(model.arrivals, model.timezone, 0, start_of(model, None), count=count)
-    return float(gap * count / (np.ptp(drawn) + 1))
+def _is_learnt_from(model: Model, export: Export) -> bool:
+    """Recognise a model's own log: it ends when the model's track record does, and has the same life table."""
+    record, arrival = model.track_record, export.events.arrival
+    if not (record and abs(arrival[-1] - (model.learnt_until or 0)) < 1):
+        return False
+    return np.allclose(export.cycle_times(record.until), record.cycle_times, atol=1)
+
+
+def _fidelity(model: Model, log: Events, boundaries: Boundaries) -> Fidelity:
+    """Check a model against a log in which recent cases count most, since a model holds only the present."""
+    from bps_core.discovery.evidence.log import Evidence
+    from bps_core.discovery.self_check import check_fidelity
+
+    log = log.of_cases(log.bounds[1:] > len(log) - _MOST_EVENTS)
+    edges = find_edges(log, boundaries)
+    return check_fidelity(model, Evidence(log, model.process, edges), edges.trusted * recency_weights(log.cases))
+
+
+def _mean(quantiles: Series) -> float:
+    return float(np.trapezoid(quantiles, LEVELS))
+
+
+def _has_weekend(begin: float, end: float, timezone: str) -> bool:
+    first_day, last_day = to_wall(np.array([begin, end]), timezone) // DAY
+    return bool(first_day % 7 + last_day - first_day >= _SATURDAY)

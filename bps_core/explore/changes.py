@@ -1,4 +1,4 @@
-"""A scenario's changes, in words."""
+"""Puts a scenario's changes into words."""
 
 from typing import Any
 

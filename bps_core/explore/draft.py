@@ -1,4 +1,4 @@
-"""A scenario while it is being made."""
+"""Holds a scenario while the user makes it."""
 
 import json
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ class Draft:
 
     @property
     def key(self) -> str:
-        """A text that is equal for drafts with the same changes."""
+        """Return a text that is equal for drafts with the same changes."""
         return json.dumps(self.changes)
 
     def scenario(self) -> Scenario:

@@ -14,6 +14,7 @@ Options = dict[str, Any]
 
 _QUIET, _GRID = "#5b6877", "#edf0f4"
 _DATES = {"year": "{yyyy}", "month": "{d} {MMM}", "day": "{d} {MMM}"}
+_LEGEND_MARK = {"icon": "roundRect", "itemHeight": 4, "itemWidth": 12}
 _TIPS = "points => [points].flat().map(point => point.data.tip).filter(Boolean).join('<br>')"
 
 
@@ -22,19 +23,12 @@ def draw(chart: Chart) -> ui.echart:
     x: Options = _axis(chart.x) | {"nameLocation": "middle", "nameGap": 24, "splitNumber": 4}
     if chart.has_dates:
         x |= {"type": "time", "axisLabel": x["axisLabel"] | {"formatter": _DATES}}
-    legend = [series.name for series in chart.series if series.name]
+    legend = {"data": [series.name for series in chart.series if series.name], "bottom": 0, "type": "scroll"}
     options = {
         "animation": False,
         "textStyle": {"fontFamily": "Roboto, sans-serif"},
         "grid": {"left": 4, "right": 20, "top": 28, "bottom": 42 if chart.x.title else 26, "containLabel": True},
-        "legend": {
-            "data": legend,
-            "bottom": 0,
-            "type": "scroll",
-            "icon": "roundRect",
-            "itemHeight": 4,
-            "itemWidth": 12,
-        },
+        "legend": legend | _LEGEND_MARK,
         "tooltip": {"trigger": "axis" if chart.has_dates else "item", "confine": True, ":formatter": _TIPS},
         "xAxis": x,
         "yAxis": _axis(chart.y) | {"nameTextStyle": {"color": _QUIET, "align": "left"}},

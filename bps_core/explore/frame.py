@@ -4,9 +4,10 @@ from importlib.resources import files
 
 from nicegui import ui
 
+from bps_core.explore.live import live, watch
 from bps_core.explore.session import Session
 from bps_core.explore.views import coming, overview, reading, team, what_if
-from bps_core.explore.widgets import box, clipped, icon_button, live, text, watch
+from bps_core.explore.widgets import box, clipped, icon_button, text
 from bps_core.explore.workspace import View, Workspace
 from bps_core.report.colours import ACCENT, WORSE
 

@@ -1,4 +1,4 @@
-"""A log's file while the user corrects how it is read."""
+"""Reads a log's file again whenever the user corrects how it is read."""
 
 from pathlib import Path
 from typing import Any

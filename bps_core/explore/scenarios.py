@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from bps_core.model.scenario.file import Scenario
 from bps_core.simulation.process_map import ProcessMap
 from bps_core.simulation.runs import start_of
 from bps_core.studies.what_if.experiment import Experiment
-from bps_core.studies.what_if.request import USUAL_RUNS
+from bps_core.studies.what_if.request import USUAL_RUNS, Question
 from bps_core.studies.what_if.results import BASELINE, Answer, Result
 
 _AS_IT_IS = Draft(BASELINE)
@@ -22,7 +21,7 @@ _STEPS = (1, *range(2, USUAL_RUNS, 2), USUAL_RUNS)  # the counts of runs after w
 
 
 class Outcome(NamedTuple):
-    """What has come of a scenario so far."""
+    """Holds what has come of a scenario so far."""
 
     runs: int = 0
     answer: Answer | None = None
@@ -30,7 +29,7 @@ class Outcome(NamedTuple):
 
 
 class Scenarios:
-    """The draft is the scenario that the controls show. The kept ones stand beside it."""
+    """Runs the draft, which is the scenario that the controls show, and the kept scenarios beside it."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -41,24 +40,25 @@ class Scenarios:
         self.baseline: Result | None = None
         self.first_map: ProcessMap | None = None  # maps are laid out by it, so that later runs move nothing
         self._outcomes: dict[str, Outcome] = {}
+        self._experiments: dict[str, Experiment] = {}
         self._last_shown: Answer | None = None
         self._simulate()
 
     @property
     def named(self) -> Draft:
-        """The draft under its own name, or that of the kept scenario with the same changes, or a free one."""
+        """Return the draft under its own name, or that of the kept scenario with the same changes, or a free one."""
         same = (kept.name for kept in self.kept if kept.key == self.draft.key)
         return replace(self.draft, name=self.draft.name or next(same, "") or self._free_name("Scenario", 1))
 
     @property
     def listed(self) -> list[Draft]:
-        """The kept scenarios and the draft, without those that cannot be run."""
+        """List the kept scenarios and the draft, without those that cannot be run."""
         drafts = self._with_draft() if self.draft.changes else self.kept
         return [draft for draft in drafts if not self.outcome(draft).refusal]
 
     @property
     def shown(self) -> Answer | None:
-        """The draft's answer or, until its first run is done, the answer before. A refused draft has none."""
+        """Return the draft's answer or, until its first run is done, the answer before. A refused draft has none."""
         outcome = self.outcome(self.draft)
         self._last_shown = None if outcome.refusal or self.work.error else outcome.answer or self._last_shown
         return self._last_shown
@@ -76,7 +76,7 @@ class Scenarios:
             self._simulate()
 
     def replace(self, draft: Draft) -> None:
-        """Edit the draft in a way that the controls have yet to show."""
+        """Change the draft other than by a control, so that the controls are drawn anew."""
         self.edit(replace(draft, name="") if draft in self.kept else draft)
         self.loads += 1
 
@@ -104,9 +104,12 @@ class Scenarios:
         self.kept, self.draft = other.kept, other.draft
         self._simulate()
 
-    @cached_property
-    def _experiment(self) -> Experiment:
-        return Experiment(self._model)
+    def _experiment(self, draft: Draft, scenarios: list[Scenario]) -> Experiment:
+        """Return a draft's experiment. Drafts that state the same prices and deadline share one, and its runs."""
+        terms = repr([change for change in draft.changes if change.keys() & {"cost_per_hour", "deadline"}])
+        if terms not in self._experiments:
+            self._experiments[terms] = Experiment.for_scenarios(self._model, Question(), scenarios)
+        return self._experiments[terms]
 
     def _with_draft(self) -> list[Draft]:
         """Return the kept scenarios with the draft among them, under a name that no other has."""
@@ -129,7 +132,7 @@ class Scenarios:
             # All run under one name, so that a new name costs no new runs.
             scenarios = [replace(draft, name="this scenario").scenario()] if draft.changes else []
             for runs in (runs for runs in _STEPS if runs > self.outcome(draft).runs):
-                answer = self._experiment.compare(scenarios, runs)
+                answer = self._experiment(draft, scenarios).compare(scenarios, runs)
                 self.first_map = self.first_map or answer.baseline.map
                 if not scenarios or self.baseline is None:
                     self.baseline = answer.baseline

@@ -1,4 +1,4 @@
-"""Serving the page, on loopback."""
+"""Serves the page, on loopback only."""
 
 import socket
 import threading

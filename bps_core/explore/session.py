@@ -1,4 +1,4 @@
-"""What one `bps explore` has open: a log, a model, or both. All of a browser's tabs share it."""
+"""Holds what one `bps explore` has open: a log, a model, or both. All of a browser's tabs share it."""
 
 import tempfile
 import time

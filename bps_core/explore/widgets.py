@@ -4,21 +4,16 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from nicegui import events, ui
 
 from bps_core.base.errors import InputError
 from bps_core.explore.labels import for_the_page
-from bps_core.explore.work import Work
 from bps_core.model.trust import Advice, Trust
 from bps_core.report.page import Table
 
-Value = TypeVar("Value")
-
 FIELD = "dense outlined options-dense hide-bottom-space"
-
-_POLL = 0.05  # seconds
 
 
 def box(classes: str = "") -> ui.element:
@@ -104,68 +99,6 @@ def swatch(name: str, colour: str, meaning: str = "") -> None:
         box().style(f"background: {colour}")
         text(name)
     element.props["title"] = meaning
-
-
-class Same:
-    """Compares by identity, for watching an object that is large or cannot be compared."""
-
-    def __init__(self, value: object) -> None:
-        self._value = value
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Same) and other._value is self._value
-
-
-def watch(state: Callable[[], object], changed: Callable[[], Any]) -> None:
-    """Call `changed` now, and again whenever the state differs."""
-    seen = state()
-
-    def check() -> None:
-        nonlocal seen
-        if (now := state()) != seen:
-            seen = now
-            changed()
-
-    changed()
-    ui.timer(_POLL, check)
-
-
-def live(state: Callable[[], object], fill: Callable[[], Any], classes: str = "contents") -> ui.element:
-    """Make a part of the page, and make it anew whenever the state differs."""
-    holder = box(classes)
-
-    def refill() -> None:
-        with holder.clear():
-            fill()
-
-    watch(state, refill)
-    return holder
-
-
-def showing(value: Callable[[], Value | None], fill: Callable[[Value], Any]) -> None:
-    """Make a part of the page for the latest value, if there is one."""
-    live(lambda: Same(value()), lambda: None if (now := value()) is None else fill(now))
-
-
-def status(work: Work, *, may_stop: bool = False) -> None:
-    """Show how far the work has come, or why it failed."""
-    with box("status") as running:
-        with box("line"):
-            doing = text("", "grow quiet")
-            if may_stop:
-                button("Stop", work.stop)
-        progress = ui.linear_progress(show_value=False).props("rounded animation-speed=200")
-
-    def update() -> None:
-        stage = work.stage
-        running.visible = bool(stage)
-        if stage:
-            doing.text = f"{stage.doing}: {stage.done:,} of {stage.total:,}" if stage.total else f"{stage.doing}…"
-            progress.value = stage.done / (stage.total or 1)
-            progress.props["indeterminate"] = not (stage.total and stage.done)
-
-    watch(lambda: work.stage, update)
-    showing(lambda: work.error, lambda error: notes([error], "error"))
 
 
 @contextmanager

@@ -43,7 +43,7 @@ class Work(Generic[Value]):
 
     @property
     def is_blank(self) -> bool:
-        """Whether nothing has been asked, or the request has been stopped."""
+        """Tell whether nothing has been asked, or the request has been stopped."""
         return self.stage is None and self.value is None and self.error is None
 
     def start(self, doing: str, answer: Callable[[], Value]) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bps_core.base.clock import format_instant
 from bps_core.base.errors import BadOption, InputError
@@ -22,11 +22,11 @@ from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Model
 from bps_core.report.diagram import Diagram
 from bps_core.simulation.process_map import map_of
-from bps_core.studies.staffing.people import Role, roles
-
-if TYPE_CHECKING:
-    from bps_core.studies.forecast.answer import Forecast
-    from bps_core.studies.staffing.answer import Staffing
+from bps_core.simulation.staff import Role, roles
+from bps_core.studies.forecast import request as forecast_request
+from bps_core.studies.forecast.answer import Forecast, forecast
+from bps_core.studies.staffing.answer import Staffing
+from bps_core.studies.staffing.request import Question
 
 _FIRST_FORECAST_RUNS = 5
 _OF_THE_LOG = ("at", "with_finished")  # the settings of a forecast that hold for one log only
@@ -48,7 +48,7 @@ class OpenLog:
 
     @property
     def cut(self) -> dict[str, Any]:
-        """What counts as now. A history without open cases is cut at its last arrival, after which it runs empty."""
+        """Return the options that say what counts as now. A history without open cases is cut at its last arrival."""
         instant = math.ceil(last_before_strays(self.events.arrival))
         last_arrival = format_instant(instant, self.events.timezone)[:19].replace("T", " ")
         runs_empty = self.is_history and not self.events.is_open.any()
@@ -71,6 +71,7 @@ class Workspace:
         self.team_form: dict[str, Any] = {}
         self.recording: Work[Recorded] = Work()
         self._recorder = Recorder(reference, timezone, scratch)
+        self._stored = Comparison.stored(model)
         self._diagrams: dict[int | None, Diagram] = {}
         self._file: LogFile | None = None
 
@@ -79,8 +80,13 @@ class Workspace:
         return roles(self.model)
 
     @property
+    def compared(self) -> Comparison | None:
+        """Return the comparison with the history that is open, or else with what the model remembers of its log."""
+        return self.comparison.value or (None if self.comparison.is_running else self._stored)
+
+    @property
     def fidelity(self) -> Fidelity | None:
-        """The model's fidelity to the history that is open, or else to the log that it was learnt from."""
+        """Return the model's fidelity to the history that is open, or else to the log that it was learnt from."""
         if comparison := self.comparison.value:
             return comparison.fidelity
         return None if self.comparison.is_running else self.model.fidelity
@@ -92,7 +98,7 @@ class Workspace:
 
     @property
     def checked_model(self) -> Model:
-        """The model with that fidelity, from which each answer takes its trust."""
+        """Return the model with that fidelity, from which each answer takes its trust."""
         return replace(self.model, fidelity=self.fidelity)
 
     @property
@@ -113,8 +119,7 @@ class Workspace:
 
         def compared() -> Iterator[Comparison]:
             if (log := self.log.wait()) and log.is_history:
-                known = self.model.fidelity if is_own else None
-                yield Comparison.of(self.model, log.events, training.boundaries, known)
+                yield Comparison.of(self.model, log.events, training.boundaries)
 
         if self._file not in (None, file):  # another log has another today
             self.forecast_form = {key: value for key, value in self.forecast_form.items() if key not in _OF_THE_LOG}
@@ -136,15 +141,11 @@ class Workspace:
     def ask_forecast(self, log: OpenLog, asked: dict[str, Any]) -> None:
         """Give a rough answer first, and then the one that `bps forecast` gives."""
 
-        def answers() -> Iterator["Forecast"]:
-            from bps_core.studies.forecast import answer
-            from bps_core.studies.forecast.request import USUAL_RUNS, Question
-
-            scenario = asked["scenario"] and asked["scenario"].scenario()
-            question = Question.of(dict(log.training) | asked | {"scenario": scenario, "runs": _FIRST_FORECAST_RUNS})
-            first = answer.forecast(self.model, log.events, question)
+        def answers() -> Iterator[Forecast]:
+            rough = {"scenario": asked["scenario"] and asked["scenario"].scenario(), "runs": _FIRST_FORECAST_RUNS}
+            first = forecast(self.model, log.events, forecast_request.Question.of(dict(log.training) | asked | rough))
             yield first.simulated()
-            yield replace(first, question=first.question.changed(runs=USUAL_RUNS)).simulated()
+            yield replace(first, question=first.question.changed(runs=forecast_request.USUAL_RUNS)).simulated()
 
         self.forecast.stream("Finding where each case stands", answers)
 
@@ -152,9 +153,8 @@ class Workspace:
         """Search by a plan, which is a path or the same data."""
         from_today = self.team_form["from_today"]
 
-        def search() -> "Staffing":
-            from bps_core.studies.staffing.request import Question
-            from bps_core.studies.staffing.solve import find_staffing
+        def search() -> Staffing:
+            from bps_core.studies.staffing.solve import find_staffing  # pymoo and scikit-learn are slow to import
 
             if not from_today:
                 return find_staffing(self.model, Question(plan=plan))

@@ -1,1 +1,1 @@
-"""Tables, plots and the HTML page."""
+"""Shows results as sentences, tables, plots and HTML pages."""

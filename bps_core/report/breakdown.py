@@ -1,4 +1,4 @@
-"""Tables of the activities and the transitions at which a method's runs are furthest from the test cases."""
+"""Tabulates the activities and the transitions at which a method's runs are furthest from the test cases."""
 
 from typing import Any
 
@@ -26,9 +26,9 @@ def breakdown_tables(breakdown: dict[str, Any]) -> list[Table]:
     )
     transitions = "The same waits by the activity before. The last column leaves out the durations."
     tables = [table("activity", breakdown["activities"], list(_MEASURES), activities)]
-    return tables + [
-        table("transition", rows, ["count", "wait"], transitions) for rows in [breakdown["transitions"]] if rows
-    ]
+    if breakdown["transitions"]:
+        tables.append(table("transition", breakdown["transitions"], ["count", "wait"], transitions))
+    return tables
 
 
 def _signed(hours: float) -> str:

@@ -22,7 +22,7 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """Points that are drawn alike. Times are wall times, without a zone."""
+    """Holds points that are drawn alike. Times are wall times, without a zone."""
 
     name: str  # for the legend, unless it is empty
     x: Array | pd.DatetimeIndex
@@ -35,7 +35,7 @@ class Series:
 
 
 class Guide(NamedTuple):
-    """A line across the chart, at one value of an axis."""
+    """Marks one value of an axis with a line across the chart."""
 
     name: str
     axis: Literal["x", "y"]

@@ -1,4 +1,4 @@
-"""Plots that set measurements side by side, as PNG."""
+"""Plots measurements side by side, as PNG."""
 
 from collections.abc import Mapping, Sequence
 from textwrap import shorten
@@ -15,7 +15,7 @@ def sweep(
     half_widths: Sequence[float],
     reference: tuple[str, Sequence[float]],
 ) -> bytes:
-    """Estimates against a setting, with a named line to compare them with."""
+    """Plot estimates against a setting, beside a named reference line."""
     axes = new_axes(*labels)
     axes.errorbar(settings, means, half_widths, fmt="o-", color=ACCENT, markersize=4, capsize=3, label="simulated")
     axes.plot(settings, reference[1], "--", color=MUTED, label=reference[0])
@@ -24,7 +24,7 @@ def sweep(
 
 
 def bars(label: str, names: Sequence[str], series: Mapping[str, Sequence[float]]) -> bytes:
-    """A group for each name, with a bar for each of up to four series."""
+    """Plot a group of bars for each name, with a bar for each of up to four series."""
     axes = new_axes(label, height=max(3.0, 0.9 + 0.11 * len(names) * len(series)))
     places, thickness = np.arange(len(names)), 0.8 / len(series)
     for number, ((name, values), colour) in enumerate(zip(series.items(), (INK, ACCENT, MUTED, WARM), strict=False)):

@@ -1,4 +1,4 @@
-"""Where each box, arrow and label of a process map goes. All lengths are pixels."""
+"""Places each box, arrow and label of a process map. All lengths are pixels."""
 
 import math
 import textwrap
@@ -52,7 +52,7 @@ class Arrow(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagram:
-    """The maps of a model and of its scenarios can share one, so that nothing jumps between them."""
+    """Holds the layout of a map. A model and its scenarios share one, so that nothing jumps between their maps."""
 
     boxes: dict[int, Box]  # by activity, and for START and END
     arrows: dict[tuple[int, int], Arrow]
@@ -61,24 +61,24 @@ class Diagram:
 
     @property
     def shown(self) -> list[int]:
-        return [each for each in self.boxes if each >= 0]
+        return [node for node in self.boxes if node >= 0]
 
     @classmethod
     def of(cls, process: ProcessMap, detail: int | None = None) -> Self:
         """Lay out the `detail` most important activities, and the frequent flows among them."""
         shown = process.by_importance()[: detail or usual_detail(process)]
         flows = _frequent(flows_shown(process, shown), round(_FLOWS_PER_ACTIVITY * len(shown)) + 2)
-        lines = {each: _lines(process.activities[each]) for each in shown}
-        longest = max((_letters(line) for each in lines.values() for line in each), default=0)
+        lines = {number: _lines(process.activities[number]) for number in shown}
+        longest = max((_letters(line) for wrapped in lines.values() for line in wrapped), default=0)
         wide = max(_NARROWEST, longest * _LETTER + 2 * _PADDING)
-        room = {each: wide + 2 * _LOOP * ((each, each) in flows) for each in shown}
+        room = {number: wide + 2 * _LOOP * ((number, number) in flows) for number in shown}
         layout = lay_out({START: _DOT, **room, END: _DOT}, flows, START, END)
         heights = [_DOT] * layout.layers
-        for each in shown:
-            layer = layout.places[each].layer
-            heights[layer] = max(heights[layer], len(lines[each]) * LINE + _FOOT + 6)
+        for number in shown:
+            layer = layout.places[number].layer
+            heights[layer] = max(heights[layer], len(lines[number]) * LINE + _FOOT + 6)
         crossing = Counter(min(a.layer, b.layer) for route in layout.routes.values() for a, b in pairwise(route))
-        gaps = [_BETWEEN_LAYERS + _FOR_A_FLOW * min(max(crossing[each] - 3, 0), 5) for each in range(layout.layers)]
+        gaps = [_BETWEEN_LAYERS + _FOR_A_FLOW * min(max(crossing[layer] - 3, 0), 5) for layer in range(layout.layers)]
         tops = [4 + sum(heights[:layer]) + sum(gaps[:layer]) for layer in range(layout.layers)]
         boxes = {}
         for node, (x, layer) in layout.places.items():
@@ -99,7 +99,9 @@ def usual_detail(process: ProcessMap) -> int:
 def flows_shown(process: ProcessMap, shown: list[int]) -> dict[tuple[int, int], float]:
     flows = process.flows_among(shown).items()
     return {
-        (START if a == EDGE else a, END if b == EDGE else b): each for (a, b), each in flows if (a, b) != (EDGE,) * 2
+        (START if a == EDGE else a, END if b == EDGE else b): per_case
+        for (a, b), per_case in flows
+        if (a, b) != (EDGE,) * 2
     }
 
 
@@ -169,7 +171,7 @@ def _ports(layout: Layout, boxes: dict[int, Box]) -> dict[tuple[tuple[int, int],
     for (node, _), flows in sides.items():
         box = boxes[node]
         step = min(38, box.width / (len(flows) + 0.5)) if node >= 0 else 0
-        flows.sort(key=lambda each: (round(each[0]), sorted(each[1]), each[1]))
+        flows.sort(key=lambda flow: (round(flow[0]), sorted(flow[1]), flow[1]))
         # The flow that comes most nearly straight keeps the middle, as far as the others leave room.
         middle = box.x + box.width / 2
         straightest = min(range(len(flows)), key=lambda number: abs(_MARGIN + flows[number][0] - middle))

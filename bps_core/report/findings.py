@@ -1,4 +1,4 @@
-"""What an experiment found, as it is shown."""
+"""Holds what a study has found, ready for the terminal, the report and JSON."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ VERBS = {"better": "beats", "cannot tell": "cannot be told from", "worse": "is b
 
 @dataclass(frozen=True)
 class Claim:
-    """A claim of a paper, with its figure and ours."""
+    """Sets our figure for a paper's claim beside the paper's."""
 
     claim: str
     paper: str
@@ -26,7 +26,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Findings:
-    """`rows` go to scripts; `table` and `verdicts` go to the terminal and head the report."""
+    """Holds a study's results. `rows` go to scripts, and `table` and `verdicts` to the terminal and the report."""
 
     rows: list[Row]
     table: Table
@@ -50,7 +50,7 @@ class Findings:
         return Page(title, self.table, *lines, self.sections, facts, link)
 
     def to_bytes(self) -> bytes:
-        """Write them as JSON, for a later task to report."""
+        """Write the findings as JSON, for a later task to report."""
         return TypeAdapter(Findings).dump_json(self)
 
 

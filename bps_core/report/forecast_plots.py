@@ -1,4 +1,4 @@
-"""Plots of a forecast, as PNG. An interval is an array of three rows: its low end, the median and its high end."""
+"""Plots a forecast's loads and a backtest's scores, as PNG."""
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -8,6 +8,7 @@ from bps_core.report.canvas import ACCENT, INK, new_axes, png, tick_label
 
 
 def loads(names: list[str], interval: Array) -> bytes:
+    """Plot each resource's load. `interval` has three rows: the low end, the median and the high end."""
     axes, (low, median, high) = new_axes("Load"), interval
     places = np.arange(len(names))
     axes.barh(places, median, xerr=[median - low, high - median], color=ACCENT, ecolor=INK, error_kw={"linewidth": 0.8})

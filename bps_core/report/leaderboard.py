@@ -1,4 +1,4 @@
-"""A leaderboard as tables, sentences and a plot."""
+"""Shows a leaderboard as tables, sentences and a plot."""
 
 from collections.abc import Callable, Sequence
 from itertools import cycle
@@ -47,12 +47,14 @@ def by_distance(board: Sequence[Row], figure: str = "skill") -> Table:
 
 def by_dataset(board: Sequence[Row], rows: dict[str, dict[str, Row]]) -> Table:
     variants = [entry["variant"] for entry in board][:_MOST_SIDE_BY_SIDE]
-    variants += [HINDSIGHT] * any(HINDSIGHT in own for own in rows.values())
+    variants += [HINDSIGHT] * any(HINDSIGHT in by_variant for by_variant in rows.values())
 
     def cell(row: Row | None) -> str:
         return " / ".join(number(row[name]) for name in ("red", "ctd", "ngd2")) if row else "failed"
 
-    cells = [[dataset, *(cell(own.get(variant)) for variant in variants)] for dataset, own in rows.items()]
+    cells = [
+        [dataset, *(cell(by_variant.get(variant)) for variant in variants)] for dataset, by_variant in rows.items()
+    ]
     return Table(["data set", *variants], cells, "RED in hours / CTD in hours / NGD2, as means over the cuts.")
 
 
@@ -119,10 +121,10 @@ def skill_against_time(board: Sequence[Row]) -> bytes:
 def best_cells(values: Sequence[Sequence[float | None]], best: Callable[..., Any]) -> list[tuple[int, int]]:
     """Return the row and the column of each column's best value. Unknown values and ties have none."""
     cells = []
-    for column, own in enumerate(zip(*values, strict=True)):
-        known = [value for value in own if value is not None]
+    for column, in_column in enumerate(zip(*values, strict=True)):
+        known = [value for value in in_column if value is not None]
         if known[1:] and known.count(best(known)) == 1:
-            cells.append((own.index(best(known)), column))
+            cells.append((in_column.index(best(known)), column))
     return cells
 
 

@@ -1,4 +1,4 @@
-"""What discovery learnt, in words."""
+"""Describes in words what discovery has learnt."""
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def describe(fitness: float, settings: Settings) -> str:
 
 
 def _in_effect(model: Model, settings: Settings) -> Settings:
-    """A part that is switched on may have found nothing."""
+    """Return the settings with each part switched off that has found nothing."""
     found = {"waits": model.waits, "open_work": model.open_work, "routing": model.routing}
     return settings | {name: bool(part) for name, part in found.items() if name in settings} | {"since": model.since}
 
@@ -96,14 +96,9 @@ def _of_demand(model: Model, settings: Settings) -> str:
         sentences.append(f"Demand follows the time of the {' and of the '.join(seasons)}.")
     if days := model.holidays or (profile and profile.holidays):
         source = f"those of {settings['country']}" if settings.get("country") else "as the log is"
-        coming = [
-            str(day)
-            for day in days
-            if to_wall(np.array([model.learnt_until or 0]), model.timezone)[0] < wall_day(day) * DAY
-        ]
-        sentences.append(
-            f"The model is closed on public holidays, {source}" + (f", next on {coming[0]}." if coming else ".")
-        )
+        today = to_wall(np.array([model.learnt_until or 0]), model.timezone)[0]
+        coming = next((f", next on {day}" for day in days if today < wall_day(day) * DAY), "")
+        sentences.append(f"The model is closed on public holidays, {source}{coming}.")
     return " ".join(sentences)
 
 

@@ -1,4 +1,4 @@
-"""How well a model predicted its teams' waits in held-out periods, in a sentence and a plot."""
+"""Shows how well a model predicted its teams' waits in held-out periods, in a sentence and a chart."""
 
 import math
 from collections.abc import Sequence
@@ -19,17 +19,17 @@ _UNCHECKED = "The model's waits have not been checked against the busy and calm 
 
 def sentences(checks: Sequence[LoadCheck]) -> list[str]:
     return [
-        f"In the log's last {counted(each.periods, each.period)}, which were held out, the model missed a "
-        f"{each.period}'s mean wait for {shown(each.team)} by a factor of {math.exp(each.error):.2f}, given its "
-        f"arrivals and staff. A regression on those missed by {math.exp(each.regression_error):.2f}."
-        for each in checks[:MOST_TEAMS]
+        f"In the log's last {counted(check.periods, check.period)}, which were held out, the model missed a "
+        f"{check.period}'s mean wait for {shown(check.team)} by a factor of {math.exp(check.error):.2f}, given its "
+        f"arrivals and staff. A regression on those missed by {math.exp(check.regression_error):.2f}."
+        for check in checks[:MOST_TEAMS]
     ] or [_UNCHECKED]
 
 
 def sections(checks: Sequence[LoadCheck]) -> list[Section]:
     from bps_core.report.canvas import draw  # Matplotlib is slow to import
 
-    figures = [Figure(draw(chart(each)), each.team) for each in checks[:MOST_TEAMS]]
+    figures = [Figure(draw(chart(check)), check.team) for check in checks[:MOST_TEAMS]]
     text = "The held-out periods in order of their load, in groups of equal size. Waits count opening hours only."
     return [Section("Waits against load", text, figures=figures)] if figures else []
 

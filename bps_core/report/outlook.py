@@ -76,13 +76,9 @@ def _nearness(ratio: float) -> str:
     """Word the ratio of the forecast's error to the yardstick's."""
     if abs(ratio - 1) <= _LEVEL:
         return "about as close"
-    return (
-        f"{1 - ratio:.0%} closer"
-        if ratio < 1
-        else f"{ratio - 1:.0%} further off"
-        if ratio <= 2
-        else "over twice as far off"
-    )
+    if ratio > 2:
+        return "over twice as far off"
+    return f"{abs(ratio - 1):.0%} {'closer' if ratio < 1 else 'further off'}"
 
 
 def _trials(record: TrackRecord) -> str:

@@ -1,4 +1,4 @@
-"""A report: one HTML page that needs no other file."""
+"""Renders a report as one HTML page that needs no other file."""
 
 import ast
 import base64
@@ -20,7 +20,7 @@ class Table:
 
     @property
     def numeric(self) -> list[bool]:
-        """The columns to align on the right."""
+        """Mark the columns that hold numbers, and so are aligned on the right."""
         return [
             all(re.fullmatch(rf"([-+]?\d[-+\d.,%±e ]*( h| min| \(.*\))?|{UNKNOWN})?", row[column]) for row in self.rows)
             for column in range(len(self.headers))
@@ -85,7 +85,7 @@ def template(name: str) -> Template:
 
 
 def _value_of(text: str) -> object:
-    """MLflow keeps a parameter as the text that Python prints for it. Numbers and names stay as they are."""
+    """Read a list, a mapping or a constant back from the text that MLflow keeps of it. Other texts stay as they are."""
     if text in ("None", "True", "False") or text.startswith(("[", "{", "(")):
         try:
             return ast.literal_eval(text)
@@ -95,11 +95,11 @@ def _value_of(text: str) -> object:
 
 
 def _plain(value: object) -> str:
-    """Empty for what was not given."""
+    """Write an option's value in plain words. One that was not given is empty."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):
-        given = {str(name).replace("_", " "): _plain(each) for name, each in value.items()}
+        given = {str(name).replace("_", " "): _plain(part) for name, part in value.items()}
         return "; ".join(f"{name}: {text}" for name, text in given.items() if text)
     if isinstance(value, list | tuple):
         return ", ".join(filter(None, map(_plain, value)))
@@ -107,10 +107,8 @@ def _plain(value: object) -> str:
 
 
 def number(value: float | None, half_width: float | None = None) -> str:
-    """About three digits; an interval gets as many decimals as its value."""
+    """Write a value with about three digits, and its half-width with as many decimals."""
     if value is None:
         return UNKNOWN
-    decimals = (
-        0 if abs(value) >= 1000 or not (value or half_width) else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
-    )
+    decimals = sum(abs(value) < limit for limit in (1, 10, 1000)) if value or half_width else 0
     return f"{value:,.{decimals}f}" + ("" if half_width is None else f" ± {half_width:,.{decimals}f}")

@@ -1,31 +1,24 @@
-"""Plots of models and of their tuning, as PNG."""
+"""Plots models and their tuning, as PNG."""
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from bps_core.base.clock import HOUR, WEEKDAYS
-from bps_core.base.compiled import Array
 from bps_core.logs.events import Events
 from bps_core.metrics import hours
 from bps_core.model.availability import Availability
 from bps_core.model.model import Model
 from bps_core.report import charts
-from bps_core.report.canvas import ACCENT, INK, MUTED, WARM, draw, new_axes, png, tick_label
+from bps_core.report.canvas import ACCENT, INK, MUTED, WARM, draw, new_axes, png
 
 
 def cycle_times(logs: dict[str, Events]) -> bytes:
     """Plot the cycle times of the real log, the yardstick and the simulated log, given in that order."""
     curves = {name: np.percentile(hours.cycle_times(events), range(100)) / HOUR for name, events in logs.items()}
     return draw(charts.cycle_times(curves, (INK, MUTED, ACCENT)))
-
-
-def quantile_curves(curves: dict[str, Array]) -> bytes:
-    """Plot cycle times from their percentiles, in hours."""
-    return draw(charts.cycle_times(curves))
 
 
 def calendars(model: Model) -> bytes:
@@ -55,19 +48,4 @@ def tuning(scores: Sequence[float | None], label: str, *, higher_is_better: bool
     if np.nanmax(values) > 20 * np.nanmin(values) > 0:
         axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return png(axes)
-
-
-def waiting(causes: Sequence[str], hours: dict[str, Array]) -> bytes:
-    """Plot waits by cause. Each activity has a row of real hours and a row of simulated ones."""
-    axes, table = new_axes("Mean waiting (h)"), np.array(list(hours.values()))
-    places = np.arange(len(hours))
-    for side, (shift, alpha) in enumerate(((-0.2, 1.0), (0.2, 0.55))):
-        lefts = np.cumsum(table[:, side], axis=1) - table[:, side]
-        for column, (cause, colour) in enumerate(zip(causes, (WARM, INK, ACCENT), strict=True)):
-            style: dict[str, Any] = {"color": colour, "alpha": alpha, "label": "" if side else cause}
-            axes.barh(places + shift, table[:, side, column], 0.38, lefts[:, column], **style)
-    axes.set_yticks(places, list(map(tick_label, hours)), fontsize=8)
-    axes.invert_yaxis()
-    axes.figure.legend(frameon=False, fontsize=8, ncols=3, loc="outside upper right")
     return png(axes)

@@ -1,4 +1,4 @@
-"""A process map as SVG: activities and flows with their frequencies, coloured by waiting."""
+"""Draws a process map as SVG: activities and flows with their frequencies, coloured by waiting."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A model's decision trees, in words."""
+"""Puts a model's decision trees into words."""
 
 import math
 from collections.abc import Callable
@@ -27,13 +27,13 @@ _SUBJECTS = {
 
 
 def in_words(rule: Rule[Any], outcome: Callable[[list[Any]], str], timezone: str) -> list[Line]:
-    """The first questions of a tree, as lines of which the first that fits holds. So none has to say what is not so.
+    """Describe the top of a tree as lines of a condition and an outcome. The first line that fits holds.
 
     `outcome` sums up the leaves of a branch, which may be several.
     """
     branches: list[tuple[int, tuple[Split, ...], Rule[Any]]] = [(0, (), rule)]  # with their depth, and what is so
     while len(branches) < _MOST_LINES:
-        still_open = [(depth, place) for place, (depth, _, each) in enumerate(branches) if isinstance(each, Split)]
+        still_open = [(depth, place) for place, (depth, _, branch) in enumerate(branches) if isinstance(branch, Split)]
         if not still_open:
             break
         depth, place = min(still_open)
@@ -44,14 +44,14 @@ def in_words(rule: Rule[Any], outcome: Callable[[list[Any]], str], timezone: str
 
 
 def for_new_cases(rule: Rule[Any]) -> Rule[Any]:
-    """Return a rule without its part for the past."""
+    """Return the branch of a rule that applies to future cases."""
     while isinstance(rule, Split) and rule.feature in (Feature.ARRIVAL, Feature.TIME):
         rule = rule.then
     return rule
 
 
 def subjects(rule: Rule[Any]) -> list[str]:
-    """All that it asks about."""
+    """List all that a rule asks about."""
     return list(dict.fromkeys(map(_subject, splits(rule))))
 
 
@@ -60,7 +60,7 @@ def _subject(split: Split) -> str:
 
 
 def _condition(facts: tuple[Split, ...], timezone: str) -> str:
-    """Of two answers about one thing, the later says more."""
+    """Join the splits that hold into one condition. Of two about the same feature, only the later is told."""
     latest = {(split.feature, split.activity): split for split in facts}
     text = ", ".join(_clause(split, timezone) for split in latest.values())
     return text if facts and isinstance(facts[0].feature, str) else text[:1].upper() + text[1:]

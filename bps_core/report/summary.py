@@ -1,4 +1,4 @@
-"""A model at a glance, for a notebook: its map and a summary."""
+"""Shows a model in a notebook, as its map and a summary."""
 
 from bps_core.base.errors import InputError, counted
 from bps_core.model.model import Model
@@ -12,7 +12,7 @@ _MOST_ROLES = 8
 
 
 def model_as_html(model: Model) -> str:
-    people = sum(each.amount for each in model.resources if not each.anonymous)
+    people = sum(resource.amount for resource in model.resources if not resource.anonymous)
     title = f"A model of {counted(len(model.process.activities), 'activity')} and {counted(people, 'resource')}"
     lines = [model.fidelity.sentence() if model.fidelity else "It has not been checked against a log."]
     lines += model.caveats.values()

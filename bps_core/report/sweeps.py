@@ -1,4 +1,4 @@
-"""Plots of a distance against the settings of a sweep, as PNG."""
+"""Plots a distance against the settings of a sweep, as PNG."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -49,7 +49,7 @@ def _against(label: str, name: str, points: Sequence[Point], replay: float | Non
 
 
 def _heat_map(label: str, names: list[str], points: Sequence[Point]) -> bytes:
-    """The setting with more values goes down the page, where there is more room."""
+    """Plot the means over two settings. The one with more values goes down the page, where there is more room."""
     across, down = sorted(names, key=lambda name: len(_values(name, points)))
     columns, rows = _values(across, points), _values(down, points)
     axes = new_axes(across, down, height=min(max(3.0, 1 + 0.3 * len(rows)), 6))

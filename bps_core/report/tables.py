@@ -1,4 +1,4 @@
-"""Tables as CSV, LaTeX and Markdown. A user's text stays text in each."""
+"""Writes tables as CSV, LaTeX and Markdown. A user's text stays text in each."""
 
 import csv
 import io
@@ -61,7 +61,7 @@ def markdown_text(text: str) -> str:
 def _cells(row: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in row.items():
         if name == "distances":
-            yield from ((f"{distance}_{key}", each) for distance, own in value.items() for key, each in own.items())
+            yield from ((f"{distance}_{key}", value[distance][key]) for distance in value for key in value[distance])
         elif isinstance(value, str):  # a spreadsheet would run what begins like a formula
             yield name, f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
         elif not isinstance(value, dict | list):

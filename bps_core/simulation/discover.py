@@ -1,4 +1,4 @@
-"""From a user's whole log to a tuned model with a track record."""
+"""Learns a tuned model with a track record from a user's whole log."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from bps_core.simulation.forecast.backtests import Export, renewed
 
 
 def discover(events: Events, variant: str | Variant, bpmn: Path | None, training: Training) -> Learnt:
-    """The events are ordered."""
+    """Learn a model from ordered events, and backtest its forecasts on their last weeks."""
     learnt = learn(variant, events, training, read_bpmn(bpmn) if bpmn else None)
     edges = find_edges(events, training.boundaries)
     at = np.nanmax(np.fmax(events.start, events.end)) if edges.still_open.any() else events.arrival.max()

@@ -1,14 +1,12 @@
-"""Which activity follows which in a model's runs, and where the time goes at each."""
+"""Counts which activity follows which in a model's runs, and where the time goes at each."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from bps_core.base.clock import HOUR
 from bps_core.base.compiled import Array, Records
 from bps_core.engine.kernel.world import Ending
 from bps_core.engine.outcome import Outcome
@@ -23,14 +21,15 @@ PARTS = (*WAITS, "work")
 EDGE = -1  # in place of an activity's number: the start as a flow's source, and the end as its target
 
 _USUAL_CASES = 2000
+_ARRAYS = ("counts", "seconds", "critical")
 
 
 @dataclass(frozen=True, eq=False)
 class ProcessMap:
-    """Totals over some simulated cases, so that runs add up.
+    """Holds totals over some simulated cases, so that the maps of several runs add up.
 
-    Work waits `outside` until it is ready, which covers timers. From then until it starts it is in the
-    `queue` while its performer is on duty, and else `off_duty`, as it is when the end of a shift interrupts it.
+    Work waits `outside` until it is ready, which covers timers. From then until it starts, it is in the `queue` while
+    its performer is on duty, and `off_duty` otherwise. Work that the end of a shift interrupts is `off_duty` too.
     """
 
     cases: int
@@ -38,13 +37,13 @@ class ProcessMap:
     counts: Array
     seconds: Array  # a row for each activity, and a column for each of PARTS
     flows: Counter[tuple[int, int]]
+    critical: Array  # each activity's seconds on the cases' critical paths, which add up to their cycle times
 
     @classmethod
-    def of(cls, outcome: Outcome, timeline: Timeline, counted: Array | None = None) -> Self:
-        """Tally a run. `counted` is a mask over its awaited cases, and by default all of them count."""
-        spells, is_counted = outcome.spells, np.zeros(len(outcome.run.world.cases), bool)
-        is_counted[outcome.awaited.start : outcome.awaited.stop] = True if counted is None else counted
-        of_counted = is_counted[spells["case"]]
+    def of(cls, outcome: Outcome, timeline: Timeline) -> Self:
+        """Tally the awaited cases of a run."""
+        spells = outcome.spells
+        of_counted = (outcome.awaited.start <= spells["case"]) & (spells["case"] < outcome.awaited.stop)
         done = np.flatnonzero(of_counted & (spells["ending"] == Ending.COMPLETED))
         items = spells.take(done[np.argsort(spells["case"][done], kind="stable")])  # a run records them as they end
         names, activity, before = list(outcome.numbering.activities), items["activity"], _predecessors(items)
@@ -62,44 +61,37 @@ class ProcessMap:
         outside = total(items["ready"] - since) - in_vain
         seconds = np.maximum(np.column_stack([queue + in_vain, off_duty, outside, work]), 0)
         times_done = np.bincount(activity, minlength=len(names))
-        return cls(int(is_counted.sum()), names, times_done, seconds, _flows(items, before, len(names)))
+        critical = total((items["ended"] - since) * _is_critical(items, before))
+        return cls(len(outcome.awaited), names, times_done, seconds, _flows(items, before, len(names)), critical)
 
     @classmethod
-    def pooled(cls, maps: Iterable["ProcessMap"]) -> Self:
+    def pooled(cls, maps: Sequence["ProcessMap"]) -> Self:
         """Add up the maps of several runs of one process."""
-        runs, flows = list(maps), Counter[tuple[int, int]]()
-        for each in runs:
-            flows.update(each.flows)
-        counts, seconds = (np.sum([getattr(each, name) for each in runs], axis=0) for name in ("counts", "seconds"))
-        return cls(sum(each.cases for each in runs), runs[0].activities, counts, seconds, flows)
+        totals: dict[str, Any] = {name: sum(getattr(run, name) for run in maps) for name in ("cases", *_ARRAYS)}
+        return cls(activities=maps[0].activities, flows=sum((run.flows for run in maps), Counter()), **totals)
 
     @property
     def per_case(self) -> Array:
-        """Like `seconds`, for the mean case."""
+        """Return `seconds` for the mean case."""
         return self.seconds / max(self.cases, 1)
 
     @property
     def each_time(self) -> Array:
-        """Like `seconds`, for one time that the activity is done."""
+        """Return `seconds` for one time that each activity is done."""
         return self.seconds / np.maximum(self.counts, 1)[:, None]
 
     @property
     def waits(self) -> Array:
-        """Each activity's seconds of waiting of all kinds, for one time that it is done."""
+        """Return each activity's seconds of waiting of all kinds, for one time that it is done."""
         return self.each_time[:, : len(WAITS)].sum(axis=1)
-
-    def frame(self) -> pd.DataFrame:
-        """Tabulate each activity's `count` in a case, and the mean hours of each part for one time that it is done."""
-        columns = {"count": self.counts / max(self.cases, 1)} | dict(zip(PARTS, self.each_time.T / HOUR, strict=True))
-        return pd.DataFrame(columns, index=pd.Index(self.activities, name="activity"))
 
     def by_importance(self) -> list[int]:
         """Rank the activities that were done, taking in turn two of the most frequent and one of the slowest."""
         frequent, slow = (
-            np.argsort(np.argsort(-each, kind="stable")) for each in (self.counts, self.seconds.sum(axis=1))
+            np.argsort(np.argsort(-totals, kind="stable")) for totals in (self.counts, self.seconds.sum(axis=1))
         )
         in_order = np.argsort(np.minimum(frequent, 2 * slow + 0.5), kind="stable")
-        return [each for each in in_order.tolist() if self.counts[each]]
+        return [number for number in in_order.tolist() if self.counts[number]]
 
     def flows_among(self, shown: list[int]) -> dict[tuple[int, int], float]:
         """Return the flows per case among some activities. Cases leave a hidden one in its usual proportions."""
@@ -114,14 +106,14 @@ class ProcessMap:
 
     def to_json(self) -> dict[str, Any]:
         flows = [[*pair, count] for pair, count in self.flows.items()]
-        totals = {"counts": self.counts.tolist(), "seconds": self.seconds.tolist(), "flows": flows}
-        return {"cases": self.cases, "activities": self.activities} | totals
+        return vars(self) | {name: getattr(self, name).tolist() for name in _ARRAYS} | {"flows": flows}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         flows = Counter({(source, target): count for source, target, count in stored["flows"]})
-        seconds = np.array(stored["seconds"], float).reshape(-1, len(PARTS))
-        return cls(stored["cases"], stored["activities"], np.array(stored["counts"]), seconds, flows)
+        return cls(
+            stored["cases"], stored["activities"], flows=flows, **{name: np.array(stored[name]) for name in _ARRAYS}
+        )
 
 
 def map_of(model: Model | Timeline, start: float | None = None) -> ProcessMap:
@@ -132,23 +124,32 @@ def map_of(model: Model | Timeline, start: float | None = None) -> ProcessMap:
 
 
 def _after_giving_up(model: Model) -> list[str]:
-    return [model.process.nodes[each.then].name for each in model.patience.values() if each.then]
+    return [model.process.nodes[patience.then].name for patience in model.patience.values() if patience.then]
 
 
 def _moments(items: Records, time: str) -> Array:
-    """NumPy orders complex numbers by their real part and then their imaginary part: here by case and then time."""
+    """Return keys that sort by case and then by time. NumPy sorts complex numbers by their real part first."""
     return items["case"] + 1j * items[time]
 
 
 def _predecessors(items: Records) -> Array:
-    """Find for each item the one that its case had ended last when it was enabled. Items are by case and end."""
+    """Find for each item the last one that its case had ended when it was enabled. Items are sorted by case and end."""
     last = np.searchsorted(_moments(items, "ended"), _moments(items, "enabled"), side="right") - 1
     last = np.minimum(last, np.arange(len(items)) - 1)
     return np.where((last >= 0) & (items["case"][last] == items["case"]), last, EDGE)
 
 
+def _is_critical(items: Records, before: Array) -> Array:
+    """Mark the items on the path back from each case's last item. Of parallel branches, that takes the slowest."""
+    marked, path = np.zeros(len(items), bool), np.flatnonzero(np.diff(items["case"], append=-1))
+    while len(path):
+        marked[path] = True
+        path = before[path][before[path] != EDGE]
+    return marked
+
+
 def _flows(items: Records, before: Array, activities: int) -> Counter[tuple[int, int]]:
-    """An item that enabled nothing was the last, or ended early on a parallel branch: it leads to what comes next."""
+    """Count the flows between activities. An item that enabled nothing leads to its case's next item, or to the end."""
     loose = np.flatnonzero(np.bincount(before[before != EDGE], minlength=len(items)) == 0)
     # The next item of the case that was enabled by this one's end or a later one.
     by_predecessor = np.argsort(before, kind="stable")

@@ -1,4 +1,4 @@
-"""Options that several questions to a model share."""
+"""Declares the options that several questions to a model share."""
 
 from typing import Annotated
 
@@ -11,7 +11,7 @@ ScenarioFile = Annotated[File, Field(description="A YAML file of changes to the 
 
 
 class KnownFuture(Request):
-    """What a user knows about the time that is simulated."""
+    """Holds what a user knows about the time that is simulated."""
 
     roster: File = None
     """A table of resource, start and end. Over its span it replaces the calendars."""
@@ -21,7 +21,7 @@ class KnownFuture(Request):
 
 
 class Demand(KnownFuture):
-    """Which cases a run has."""
+    """Says which cases a run has."""
 
     cases: Annotated[int, Field(ge=1)] | None = None
     """How many cases arrive, at the times that the model says."""
@@ -32,13 +32,13 @@ class Demand(KnownFuture):
 
 
 class Simulation(Demand):
-    """One run of a model."""
+    """Asks for one run of a model."""
 
     scenario: ScenarioFile = None
 
 
 class StatedCapacity(Request):
-    """What a user knows about a role's capacity, where the log cannot tell."""
+    """Holds what a user knows about a role's capacity, where the log cannot tell."""
 
     capacity: Annotated[dict[str, object], flag("--capacity", "ROLE=RATE")] = Field(default={})
     """By role, the tasks that it can do, such as 40/day for Clerk, where the log cannot tell."""

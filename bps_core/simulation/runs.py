@@ -1,4 +1,4 @@
-"""One simulated log, as a user asks for it."""
+"""Simulates one log, as a user asks for it."""
 
 import logging
 import time
@@ -32,7 +32,7 @@ _A_MONDAY = "2025-01-06"  # not today, so that a seed gives the same log tomorro
 
 @dataclass(frozen=True)
 class Workload:
-    """Either so many cases that arrive as the model says, or cases that arrive at given instants."""
+    """Says which cases arrive: so many at the times that the model draws, or one at each of some given instants."""
 
     start: float
     cases: int = 0
@@ -41,16 +41,14 @@ class Workload:
 
     @classmethod
     def of(cls, model: Model, cases: int | None, arrivals: Array | pd.DataFrame | None, start: object | None) -> Self:
-        """Arrivals are instants, or a log. Given a start too, they are shifted to begin then."""
+        """Check a user's choice of cases. `arrivals` are instants or a log, and are shifted to begin at any `start`."""
         if model.arrivals.volumes:
             return cls._of_volumes(model, cases, arrivals, start)
         attributes = None
         if isinstance(arrivals, pd.DataFrame):
             table = checked_arrivals(arrivals, model.timezone)
-            arrivals, attributes = (
-                to_instants(table["start_time"]),
-                table[table.columns.intersection(list(model.case_attributes))],
-            )
+            arrivals = to_instants(table["start_time"])
+            attributes = table[table.columns.intersection(list(model.case_attributes))]
         if (cases is None) == (arrivals is None) or (cases is not None and cases < 1):
             raise InputError("Say which cases to simulate: give either --cases, at least 1, or --arrivals.")
         begin = float(arrivals.min()) if arrivals is not None and start is None else start_of(model, start)
@@ -60,12 +58,12 @@ class Workload:
 
     @classmethod
     def _of_volumes(cls, model: Model, cases: int | None, arrivals: object, start: object | None) -> Self:
-        """By default a run has just the stated cases."""
+        """Return the workload of a model with stated volumes. By default it has just the stated cases."""
         periods = model.arrivals.volumes
         if arrivals is not None:
             raise InputError("Both --arrivals and --volumes say when cases arrive. Give one of them.")
         begin = periods[0].start if start is None else start_of(model, start)
-        stated = sum(n * min(max((end - begin) / (end - since), 0), 1) for since, end, n in periods)
+        stated = sum(count * min(max((end - begin) / (end - since), 0), 1) for since, end, count in periods)
         if round(stated) < 1:
             raise InputError("The volumes have no case after the start of the run. Correct them, or --start.")
         return cls(begin, cases or round(stated))
@@ -87,15 +85,15 @@ def with_volumes(model: Model, volumes: Any, within: tuple[float, float] | None 
     """Return the model with a user's volumes, from a path or a frame. Some period must meet the span `within`."""
     if volumes is None:
         return model
-    periods = tuple(Volume(*each) for each in read_volumes(volumes, model.timezone))
-    if within and not any(each.start < within[1] and within[0] < each.end for each in periods):
-        since, until = (format_instant(each, model.timezone)[:10] for each in within)
+    periods = tuple(Volume(*row) for row in read_volumes(volumes, model.timezone))
+    if within and not any(period.start < within[1] and within[0] < period.end for period in periods):
+        since, until = (format_instant(instant, model.timezone)[:10] for instant in within)
         raise InputError(f"No period of the volumes lies between {since} and {until}. Correct their dates.")
     return replace(model, arrivals=replace(model.arrivals, volumes=periods))
 
 
 def start_of(model: Model, start: object | None) -> float:
-    """By default a run begins where the model's training log ends."""
+    """Return the instant at which a run begins. By default that is where the model's training log ends."""
     if start is None and model.learnt_until is not None:
         return model.learnt_until
     return parse_instant(start or _A_MONDAY, model.timezone)
@@ -132,7 +130,7 @@ def _cases_arrive_at(model: Model, instant: float) -> bool:
 
 
 def read_events(path: Path, model: Model | None, read_options: dict[str, Any]) -> Events:
-    """Of ongoing cases."""
+    """Read a log that may have work in progress. By default its times are in the model's zone."""
     return Events.of(read_log(path, _in_zone_of(model, {"unended": "running"} | read_options)))
 
 

@@ -4,6 +4,7 @@ import socket
 import threading
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import bps_core
@@ -16,11 +17,12 @@ from bps_core.explore.labels import for_the_page
 from bps_core.explore.log_file import LogFile
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.work import Work
+from bps_core.logs.edges import Boundaries
 from bps_core.model.distribution import exponential
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Resource
 from bps_core.simulation.process_map import map_of
-from tests.builders import model, traces
+from tests.builders import events, model, traces
 
 CLERKS = {"resources": "Clerk"}
 OFFICE = model("start A B end", exponential(HOUR / 3), [Resource("c", "Ann", pool="Clerk")], exponential(2 * HOUR))
@@ -121,14 +123,28 @@ def test_a_message_names_the_pages_controls(message, on_the_page):
     [
         ({}, 10.3, None),
         ({"has_weekend": False}, 20, "no weekend"),
-        ({"demand": 1.2}, 20, "20% more arrivals"),
-        ({"whole_mean": 20 * HOUR, "unfinished": 30}, 20, "30 cases are still open"),
+        ({"gap": 1.2}, 20, "20% more arrivals"),
+        ({"factors": {"30 cases are open": 2.0, "It has drifted": 1.01}}, 20, "30 cases are open"),
         ({"fidelity": Fidelity("poor", 0.5), "has_weekend": False}, 5, "0.50 times as long"),
     ],
 )
 def test_a_gap_between_the_means_gets_the_reason_that_explains_it(facts, mean, reason):
-    alike = Comparison(None, None, Fidelity("good", 1.0), 100, 0, 10 * HOUR, 10 * HOUR, True, 1.0)
-    assert [reason in sentence for sentence in replace(alike, **facts).reasons(mean * HOUR)] == [True] * bool(reason)
+    alike = Comparison(Fidelity("good", 1.0), 10 * HOUR, "", {}, {}, True, 1.0)
+    sentences = replace(alike, **facts).reasons(mean * HOUR, 1.0)
+    assert [reason in sentence for sentence in sentences] == [True] * bool(reason)
+
+
+def test_a_model_of_the_present_is_compared_with_the_recent_cases_of_a_log():
+    """Cases took about 10 hours at first, and take 40 in the log's last third."""
+    hours = np.random.default_rng(0).gamma(16, np.where(np.arange(300) < 200, 10, 40) / 16)
+    rows = [[(n, "A", "R", 9 * n, 9 * n), (n, "B", "R", 9 * n + wait, 9 * n + wait)] for n, wait in enumerate(hours)]
+    log = events(*(row for case in rows for row in case)).ordered()
+    learnt = bps_core.discover(log.to_frame(), iterations=1)
+    assert Comparison.stored(learnt).mean == pytest.approx(40 * HOUR, rel=0.1)
+    own, other = (Comparison.of(learnt, cases, Boundaries()) for cases in (log, log.first_cases(295)))
+    assert own.fidelity is learnt.fidelity and own.mean == pytest.approx(20 * HOUR, rel=0.1)
+    assert own.reasons(40 * HOUR, 9 * HOUR)[0].startswith("The model follows the log's recent cases")
+    assert other.fidelity is not learnt.fidelity and other.fidelity.is_good
 
 
 def test_a_history_is_told_from_cases_under_way():

@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -14,13 +15,19 @@ from bps_core.model.service import Patience
 from bps_core.report.diagram import END, START, Diagram
 from bps_core.report.page import Page, Table, render
 from bps_core.report.process_map import coverage, draw, map_section
-from bps_core.simulation.process_map import EDGE, ProcessMap
+from bps_core.simulation.process_map import EDGE, PARTS, ProcessMap
 from tests.builders import MONDAY, model, models, process, weekdays
 
 
-def map_at(simulated, hours, counted=None):
+def map_at(simulated, hours, counted=slice(None)):
     simulator = Simulator(simulated)
-    return ProcessMap.of(simulator.run(MONDAY + HOUR * np.array(hours, float), 0), simulator.timeline, counted)
+    outcome = simulator.run(MONDAY + HOUR * np.array(hours, float), 0)
+    return ProcessMap.of(replace(outcome, awaited=outcome.awaited[counted]), simulator.timeline)
+
+
+def hours_at(mapped, activity):
+    """Return the mean hours of each part, for one time that the activity is done."""
+    return dict(zip(PARTS, mapped.each_time[mapped.activities.index(activity)] / HOUR, strict=True))
 
 
 def named_flows(mapped):
@@ -30,7 +37,7 @@ def named_flows(mapped):
 
 def made_up(names, flows, cases=100):
     counts = np.bincount([target for _, target in Counter(flows).elements() if target != EDGE], minlength=len(names))
-    return ProcessMap(cases, list(names), counts, np.outer(counts, [60.0, 30, 10, 5]), Counter(flows))
+    return ProcessMap(cases, list(names), counts, np.outer(counts, [60.0, 30, 10, 5]), Counter(flows), 105.0 * counts)
 
 
 def test_waiting_is_split_into_queue_off_duty_and_outside():
@@ -38,23 +45,23 @@ def test_waiting_is_split_into_queue_off_duty_and_outside():
     office = model(
         "start timer A end", resources=[Resource("R", "R", weekdays((9, 17)))], timers={"timer": fixed(HOUR)}
     )
-    expected = {"count": 1, "queue": 0.5, "off_duty": 2, "outside": 1, "work": 1}
-    assert map_at(office, [6, 6]).frame().loc["A"].to_dict() == pytest.approx(expected)
+    expected = {"queue": 0.5, "off_duty": 2, "outside": 1, "work": 1}
+    assert hours_at(map_at(office, [6, 6]), "A") == pytest.approx(expected)
 
 
 def test_an_outside_wait_is_no_queue_and_a_wait_that_is_given_up_is_one():
     delayed = model("start A end", waits={"A": fixed(2 * HOUR)})
-    assert map_at(delayed, [0, 0]).frame().loc["A", ["queue", "outside"]].tolist() == [0.5, 2]
+    assert hours_at(map_at(delayed, [0, 0]), "A") == {"queue": 0.5, "off_duty": 0, "outside": 2, "work": 1}
     graph = process("start A xor end", "xor Leave end")
     impatient = {"patience": {"A": Patience(fixed(HOUR / 2), then="Leave")}, "branching": {"xor": {"xor-end": 1.0}}}
     durations = {"A": {"R": fixed(HOUR)}, "Leave": {"S": fixed(0)}}
     office = model(graph, resources=[Resource("R", "R"), Resource("S", "S")], durations=durations, **impatient)
-    assert map_at(office, [0, 0]).frame().loc["Leave", ["queue", "outside"]].tolist() == [0.5, 0]
+    assert hours_at(map_at(office, [0, 0]), "Leave") == {"queue": 0.5, "off_duty": 0, "outside": 0, "work": 0}
 
 
 def test_a_night_in_the_middle_of_work_is_time_off_duty():
     office = model("start A end", resources=[Resource("R", "R", weekdays((9, 17)))])
-    assert map_at(office, [16.5]).frame().loc["A", ["off_duty", "work"]].tolist() == pytest.approx([16, 1])
+    assert hours_at(map_at(office, [16.5]), "A") == pytest.approx({"queue": 0, "off_duty": 16, "outside": 0, "work": 1})
 
 
 def test_parallel_branches_part_and_meet():
@@ -68,7 +75,7 @@ def test_activities_that_take_no_time_keep_their_order():
 
 def test_runs_add_up_and_survive_json():
     office = model("start A B end")
-    halves = [map_at(office, [0, 0, 0, 0], np.arange(4) // 2 == half) for half in (0, 1)]
+    halves = [map_at(office, [0, 0, 0, 0], half) for half in (slice(2), slice(2, 4))]
     assert ProcessMap.from_json(ProcessMap.pooled(halves).to_json()).to_json() == map_at(office, [0] * 4).to_json()
 
 

@@ -247,7 +247,7 @@ def test_a_refused_question_takes_the_old_forecast_off_the_screen(shop):
     shop.type("In periods of", "1w\n")
     shop.wait_for(FORECAST)
     assert "set “List of open cases” or “Status”" in shop.wait_until(".note", "Taken to be open")
-    shop.click("//th[contains(., 'Arrived')]", By.XPATH)
+    shop.click("//th[contains(., 'arrived')]", By.XPATH)
     column = "#finishes td:nth-child(3)"
     until(lambda: len(arrived := shop.read_all(column)) > 3 and arrived == sorted(arrived), "the order")
 
@@ -264,9 +264,11 @@ def test_a_team_opens_with_todays_cost_and_the_goals_measure(what_if):
     front = {row[0].strip(): row for row in rows_of(what_if, ".pickable")}
     dot = what_if.find('.nicegui-echart path[fill="#14764a"][transform^="matrix"]')
     ActionChains(what_if.browser).click(dot).perform()
-    cost, share = (f"{front['today'][column]} → {front['recommended'][column]}" for column in (1, 2))
-    assert what_if.read("#team").split("\n") == ["Cost a week", cost, "Within 5d (%)", share]
-    assert "Cost of a case" not in what_if.read("#answer")
+    lines = what_if.wait_until('#answer[data-runs="20"] #measures', "Cost a week").split("\n")
+    measures, teams = dict(zip(lines[::2], lines[1::2], strict=True)), (front["today"], front["recommended"])
+    assert measures["Cost a week"] == " → ".join(team[1] for team in teams)
+    shares = list(map(float, measures["Within 5d (%)"].split(" → ")))
+    assert shares == pytest.approx([float(team[2].split()[0]) for team in teams], abs=4)
     assert (what_if.value("Scenario"), what_if.read_all(NAMES_KEPT)) == ("Recommended team", ["Scenario 1"])
 
     what_if.press("What team?")
@@ -406,6 +408,7 @@ def test_a_wide_map_fits_the_screen_with_all_its_common_flows(visitor, explore, 
     )
     bps_core.save_model(bps_core.discover(bps_core.read_log(folder / "loans.csv"), iterations=1), folder / "loans")
     explore(folder / "loans")
+    visitor.wait_until("#cycle-time", "in its log's recent cases")
     visitor.wait_until(".activity", fraud)
     visitor.wait_until(".flow", f"{leads} → {complete}")
     room, drawn = (visitor.find(selector).size for selector in (".map", ".map svg"))

@@ -7,6 +7,7 @@ import pytest
 
 from bps_core.base.clock import DAY, HOUR
 from bps_core.base.errors import InputError
+from bps_core.model.availability import Calendar
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.model import Allocation, Resource
 from bps_core.model.service import Patience
@@ -43,7 +44,7 @@ def test_a_queue_near_its_limit_comes_out_right_by_default():
 
 def test_without_its_warm_up_that_queue_looks_too_quick():
     cold, warm = (
-        Experiment(queue(0.95), Question(cases=300, warm_up=warm_up)).result(None, 60).estimates["cycle_time"]
+        Experiment(queue(0.95), Question(cases=300, warm_up=warm_up)).compare([], 60).baseline.estimates["cycle_time"]
         for warm_up in ("0", None)
     )
     assert cold.mean + cold.half_width < 15
@@ -55,7 +56,7 @@ def test_percentiles_and_the_deadline_follow_the_exponential_law():
     measures = ("cycle_time_p50", "cycle_time_p95", "within_deadline")
     expected = [2 * math.log(2), 2 * math.log(20), 1 - math.exp(-3 / 2)]
     assert [result.estimates[name].mean for name in measures] == pytest.approx(expected, rel=0.04)
-    assert result.activities.loc["A"].tolist() == pytest.approx([1, 1, 0, 0, 1], abs=0.06)
+    assert result.map.each_time[0] / HOUR == pytest.approx([1, 0, 0, 1], abs=0.06)
     assert result.roles["load"].to_dict() == {"R": pytest.approx(0.5, rel=0.03)}
 
 
@@ -92,7 +93,7 @@ def test_a_roster_holds_for_the_baseline_and_for_whoever_is_added():
 def test_a_run_starts_from_the_open_work():
     backlog = tuple(OngoingCase(str(number), MONDAY, (Token("start-A", MONDAY),)) for number in range(100))
     busy = queue(0.5, open_work=State(MONDAY, backlog), learnt_until=MONDAY)
-    result = Experiment(busy, Question(cases=1)).result(None)
+    result = Experiment(busy, Question(cases=1)).compare([]).baseline
     assert result.span.warm_up == 0
     assert result.estimates["cycle_time"].mean == pytest.approx(101, rel=0.06)
 
@@ -155,6 +156,15 @@ def test_what_a_model_does_not_know_is_no_zero_and_a_void_change_points_to_the_w
     assert [(row["utilisation"], row["cost"], row["load_by_role"]) for row in answer.rows()] == [(None, None, None)] * 2
     effect, hint = sentences.verdicts(answer)
     assert "is the same, to within 1%" in effect and "duration of 'B' changes nothing" in hint and "wait" in hint
+
+
+def test_work_that_overtime_gets_done_is_no_growing_backlog():
+    """A case comes each day at the start of a shift of one hour, and takes two."""
+    staff = [Resource("R", "R", Calendar.crisp([(day * DAY, day * DAY + HOUR) for day in range(7)]), overtime=True)]
+    office = model("start A end", fixed(2 * HOUR), staff, fixed(DAY))
+    answer = Experiment(office, Question(cases=100, warm_up="0")).compare([[{"resources": "R", "overtime": False}]], 2)
+    assert answer.baseline.roles["load"]["R"] == pytest.approx(2, rel=0.02)
+    assert [list(result.overloaded) for result in answer.results] == [[], ["R"]]
 
 
 def test_a_change_within_a_wide_interval_is_not_called_the_same(scenario):

@@ -1,1 +1,1 @@
-"""What the page shows: a module for each of its views."""
+"""Draws the page, with a module for each of its views."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from nicegui import ui
@@ -12,29 +12,17 @@ from bps_core.base.clock import DAY, HOUR, WEEK
 from bps_core.base.errors import counted
 from bps_core.explore import echarts
 from bps_core.explore.labels import LABELS, for_the_page
+from bps_core.explore.live import Same, live, showing, status
 from bps_core.explore.session import Session
 from bps_core.explore.views.parts import log_controls, once_simulated
-from bps_core.explore.widgets import (
-    FIELD,
-    Same,
-    box,
-    button,
-    card,
-    field,
-    live,
-    notes,
-    showing,
-    status,
-    table,
-    text,
-    trust_note,
-)
+from bps_core.explore.widgets import FIELD, box, button, card, field, notes, table, text, trust_note
 from bps_core.explore.workspace import OpenLog, Workspace
+from bps_core.report import outlook
 from bps_core.report.words import written
+from bps_core.studies.forecast.answer import Forecast
+from bps_core.studies.forecast.files import finishes_format
+from bps_core.studies.forecast.findings import CASE_HEADERS, most_urgent, remarks, trust_in, verdicts
 from bps_core.studies.what_if.results import Result
-
-if TYPE_CHECKING:
-    from bps_core.studies.forecast.answer import Forecast
 
 _MOST_LISTED = 5000  # cases; the file has them all
 _HINTS = {"at": "the moment of the export", "horizon": "four periods", "every": "1w", "deadline": "10d, or a date"}
@@ -66,10 +54,8 @@ def _defaults(workspace: Workspace, baseline: Result) -> dict[str, Any]:
     """Suit the periods to the process, and call a case late if it is among the slowest tenth."""
     slow, record = baseline.estimates["cycle_time_p90"].mean * HOUR, workspace.model.track_record
     by_week = record.step > 1 if record else slow >= WEEK
-    periods = (
-        {"horizon": "4w", "every": "1w"} if by_week else {"horizon": f"{max(round(slow / DAY), 4)}d", "every": "1d"}
-    )
-    return periods | {"deadline": written(slow), "scenario": None}
+    horizon, every = ("4w", "1w") if by_week else (f"{max(round(slow / DAY), 4)}d", "1d")
+    return {"horizon": horizon, "every": every, "deadline": written(slow), "scenario": None}
 
 
 def _question(workspace: Workspace, log: OpenLog, baseline: Result) -> None:
@@ -100,17 +86,12 @@ def _question(workspace: Workspace, log: OpenLog, baseline: Result) -> None:
 
 
 def _trust(workspace: Workspace) -> None:
-    from bps_core.studies.forecast.findings import remarks, trust_in
-
     if answer := workspace.forecast.value:
         model = workspace.checked_model
         trust_note(trust_in(answer, model), "forecast", remarks(answer, model))
 
 
-def _answer(workspace: Workspace, answer: "Forecast") -> None:
-    from bps_core.report import outlook
-    from bps_core.studies.forecast.findings import verdicts
-
+def _answer(workspace: Workspace, answer: Forecast) -> None:
     runs, charts = len(answer.seeds), outlook.charts(answer.outlook)
     headline, *others = map(for_the_page, verdicts(answer))
     with card().props(f"id=outlook data-runs={runs}"):
@@ -138,29 +119,23 @@ def _heading(title: str, file: str, content: Callable[[], str | bytes]) -> None:
 
 
 def _cases(cases: pd.DataFrame) -> None:
-    from bps_core.studies.forecast.files import finishes_format
-
-    order = [column for column in ("miss_chance", "finish_median") if column in cases]
-    listed, has_deadline = cases.sort_values(order, ascending=False).head(_MOST_LISTED), "miss_chance" in cases
+    listed, has_deadline = most_urgent(cases, _MOST_LISTED), "miss_chance" in cases
     title = "Likely to be late" if has_deadline else "Last to finish"
     _heading(title, "finishes.csv", lambda: finishes_format(Path("finishes.csv"))(cases))
     search = ui.input(placeholder="Find a case").props(FIELD)
-    headers = {"case_id": "Case", "miss_chance": "Chance of being late", "arrival": "Arrived", "deadline": "Due"}
-    headers |= {"finish_median": "Likely finish", "finish_low": "80% interval: from", "finish_high": "to"}
-    columns = [{"name": name, "field": name, "label": label} for name, label in headers.items() if name in cases]
+    columns = [{"name": name, "field": name, "label": CASE_HEADERS[name]} for name in listed]
     if has_deadline:
         columns[1] |= {
             ":format": "chance => `${Math.round(100 * chance)}%`",
             ":style": "row => `--share: ${100 * row.miss_chance}%`",
             "classes": "chance",
         }
-    times = {name: listed[name].dt.strftime("%Y-%m-%d %H:%M") for name in listed.select_dtypes(pd.DatetimeTZDtype)}
     listing = ui.table(
-        rows=listed.assign(**times).to_dict("records"),
+        rows=listed.to_dict("records"),
         columns=columns,
         column_defaults={"sortable": True, "align": "left"},
         row_key="case_id",
-        pagination={"rowsPerPage": 0, "sortBy": order[0], "descending": True},
+        pagination={"rowsPerPage": 0, "sortBy": "miss_chance" if has_deadline else "finish_median", "descending": True},
     ).props("flat dense virtual-scroll hide-bottom binary-state-sort")
     search.on_value_change(lambda event: listing.set_filter(event.value))
     if len(listed) < len(cases):

@@ -9,16 +9,17 @@ from bps_core.base import quantities
 from bps_core.base.errors import InputError
 from bps_core.explore.activity import ORDERS
 from bps_core.explore.draft import Change
+from bps_core.explore.live import live, showing
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.views.parts import activity_choice, chosen_activity
-from bps_core.explore.widgets import FIELD, box, card, clipped, icon_button, live, showing, text
+from bps_core.explore.widgets import FIELD, box, card, clipped, icon_button, text
 from bps_core.explore.workspace import Workspace
 from bps_core.model.attributes import Choice
 from bps_core.model.model import Model
 from bps_core.model.rules import leaves
 from bps_core.model.scenario import fields
 from bps_core.model.service import DISCIPLINES
-from bps_core.studies.staffing.people import Role
+from bps_core.simulation.staff import Role
 
 _AS_TODAY = "As today"
 _SHIFTS = (

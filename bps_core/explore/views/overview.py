@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 
 from bps_core.base.clock import HOUR
-from bps_core.base.errors import counted
 from bps_core.explore import echarts
 from bps_core.explore.activity import describe_activity
+from bps_core.explore.live import Same, live, showing, status
 from bps_core.explore.session import Session
 from bps_core.explore.views.parts import (
     activity_choice,
@@ -17,9 +17,10 @@ from bps_core.explore.views.parts import (
     once_simulated,
     process_map,
 )
-from bps_core.explore.widgets import Same, bar, box, card, live, notes, showing, status, swatch, text
+from bps_core.explore.widgets import bar, box, card, notes, swatch, text
 from bps_core.explore.workspace import Workspace
 from bps_core.report import charts
+from bps_core.report.colours import ACCENT, INK, MUTED
 from bps_core.report.process_map import COLOURS, MEANINGS, NAMES
 from bps_core.report.words import duration, share
 from bps_core.simulation.process_map import PARTS
@@ -31,7 +32,7 @@ def show(session: Session, workspace: Workspace) -> None:
         return workspace.scenarios.baseline
 
     def compared() -> object:
-        return workspace.fidelity, Same(workspace.comparison.value)
+        return workspace.fidelity, Same(workspace.compared)
 
     def redrawn(fill: Callable[[Workspace, Result], None]) -> None:
         """Fill a part anew with each further run, and once the model has been compared with the log."""
@@ -43,7 +44,7 @@ def show(session: Session, workspace: Workspace) -> None:
                 redrawn(_cycle_time)
                 showing(baseline, loads)
                 with card("The model against the log"):
-                    live(compared, lambda: _fidelity(workspace))
+                    redrawn(_fidelity)
                     status(workspace.comparison)
                     log_controls(session, workspace)
                     text(workspace.reference, "path")
@@ -62,18 +63,16 @@ def show(session: Session, workspace: Workspace) -> None:
 
 
 def _cycle_time(workspace: Workspace, result: Result) -> None:
-    estimates, comparison = result.estimates, workspace.comparison.value
+    estimates, comparison = result.estimates, workspace.compared
     mean, half, most = (estimates[f"cycle_time{level}"].mean * HOUR for level in ("", "_p50", "_p90"))
     with card("A case takes, on average").props("id=cycle-time"):
         with box("line spread top"):
             _mean(duration(mean), "in the model, from now on")
             if comparison:
-                _mean(
-                    duration(comparison.finished_mean), f"in the log's {counted(comparison.finished, 'finished case')}"
-                )
-        notes(comparison.reasons(mean) if comparison else (), "plain")
+                _mean(duration(comparison.mean), f"in {comparison.cases}")
+        notes(comparison.reasons(mean, result.figures["gap"].mean()) if comparison else (), "plain")
         gave_up = estimates["gave_up"].mean
-        sentence = f"In the model half end within {duration(half)}, and 90% within {duration(most)}."
+        sentence = f"In the model half end within {duration(half, mean)}, and 90% within {duration(most, mean)}."
         text(sentence + (f" {share(gave_up)} give up." if gave_up else ""), "quiet")
         parts = result.map.per_case.sum(axis=0)
         shares = parts / max(parts.sum(), 1e-9)
@@ -94,13 +93,12 @@ def _split(shares: list[float], figures: list[str]) -> None:
             text(figure, "number strong")
 
 
-def _fidelity(workspace: Workspace) -> None:
+def _fidelity(workspace: Workspace, result: Result) -> None:
     if fidelity := workspace.fidelity:
         text(workspace.fidelity_sentence, "quiet" if fidelity.is_good else "note error").props("id=fidelity")
-    if comparison := workspace.comparison.value:
-        curves = {"Log": comparison.real, "Model, on the log's arrivals": comparison.simulated}
-        echarts.draw(charts.cycle_times(curves))
-        text("The log's open cases count for as long as they have lasted.", "quiet")
+    if comparison := workspace.compared:
+        echarts.draw(charts.cycle_times({"Model": result.quantiles} | comparison.curves(), (ACCENT, INK, MUTED)))
+        text("The model is shown from now on. The log's curves allow for its open cases.", "quiet")
     elif not workspace.comparison.is_running:
         text("Choose a log with finished cases to compare the model with it.", "quiet")
     notes(workspace.model.caveats.values())
@@ -119,9 +117,9 @@ def _times(workspace: Workspace, result: Result) -> None:
     past = workspace.fidelity.activities.get(name) if workspace.fidelity else None
     if past and past.log_events and past.model_events:
         real, rerun = past.log_waiting / past.log_events, past.model_waiting / past.model_events
-        sentence = f"In the log a case stood still before it for {duration(real)} each time."
+        sentence = f"The log's recent cases stood still before it for {duration(real)} each time."
         if not math.isclose(rerun, process.waits[number], rel_tol=0.1, abs_tol=1):
-            sentence += f" The model gives {duration(rerun)} for that past, and the figure above from now on."
+            sentence += f" The model gives {duration(rerun)} on their arrivals, and the figure above from now on."
         text(sentence, "quiet")
 
 

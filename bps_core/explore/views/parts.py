@@ -1,4 +1,4 @@
-"""Shows what several views have: the map, the roles' loads, and the choice of an activity or a log."""
+"""Shows the parts that several views have: the map, the roles' loads, and the choice of an activity or a log."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,23 +7,9 @@ import numpy as np
 from nicegui import events, ui
 
 from bps_core.base.errors import Ambiguous, InputError
+from bps_core.explore.live import Same, live, showing, status, watch
 from bps_core.explore.session import Session
-from bps_core.explore.widgets import (
-    FIELD,
-    Same,
-    bar,
-    box,
-    button,
-    card,
-    clipped,
-    file_button,
-    live,
-    showing,
-    status,
-    swatch,
-    text,
-    watch,
-)
+from bps_core.explore.widgets import FIELD, bar, box, button, card, clipped, file_button, swatch, text
 from bps_core.explore.work import Work
 from bps_core.explore.workspace import Workspace
 from bps_core.report.colours import ACCENT, MUTED, WARM, WORSE
@@ -31,6 +17,7 @@ from bps_core.report.diagram import usual_detail
 from bps_core.report.process_map import COLOURS, MEANINGS, NAMES, coverage, draw
 from bps_core.report.words import share
 from bps_core.simulation.process_map import WAITS
+from bps_core.studies.what_if.findings import OVER_FULL_LOAD
 from bps_core.studies.what_if.results import Result
 
 _MOST_SHOWN = 40  # activities on the map
@@ -133,7 +120,7 @@ def loads(result: Result) -> None:
     roles = result.roles.query("load > 0").sort_values("load", ascending=False, kind="stable")
     if roles.empty:
         return
-    with card("Load of each role"), box("grid loads"):
+    with card("Load of each role") as element, box("grid loads"):
         for name, role in roles.head(_MOST_ROLES).iterrows():
             load, earlier = role["load"], None if before is None else before.get(name)
             clipped(str(name))
@@ -145,3 +132,5 @@ def loads(result: Result) -> None:
             text(" → ".join(dict.fromkeys(share(value) for value in (earlier, load) if value is not None)), "number")
         if len(roles) > _MOST_ROLES:
             text(f"and {len(roles) - _MOST_ROLES} less busy", "quiet")
+    if roles["load"].max() > 1.005:
+        text(OVER_FULL_LOAD, "quiet").move(element)

@@ -3,11 +3,12 @@
 from nicegui import ui
 
 from bps_core.explore.labels import LABELS
+from bps_core.explore.live import Same, live, showing, status, watch
 from bps_core.explore.log_file import LogFile
 from bps_core.explore.session import Session
 from bps_core.explore.views.parts import reading_status
 from bps_core.explore.views.reading_form import Form
-from bps_core.explore.widgets import FIELD, Same, box, button, card, live, notes, showing, status, table, text, watch
+from bps_core.explore.widgets import FIELD, box, button, card, notes, table, text
 from bps_core.logs.events import OPEN
 from bps_core.logs.read import Reading
 from bps_core.report.page import Table

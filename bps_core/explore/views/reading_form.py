@@ -9,9 +9,10 @@ from nicegui import ui
 
 from bps_core.base.addresses import file_name
 from bps_core.explore.labels import CHOICES, LABELS, NONE, READ_OPTIONS
+from bps_core.explore.live import Same, live
 from bps_core.explore.log_file import LogFile
 from bps_core.explore.session import Session
-from bps_core.explore.widgets import FIELD, Same, box, card, clipped, field, file_button, icon_button, live
+from bps_core.explore.widgets import FIELD, box, card, clipped, field, file_button, icon_button
 from bps_core.logs.formats.shapes import CASES, CHANGES, EVENTS
 
 _COLUMNS = {
@@ -88,9 +89,9 @@ class Form:
             return sorted({*(reading.statuses if reading else ()), *rows.get(self._value("status_column"), ())} - {""})
         if name.endswith("_column"):
             return [NONE, *rows]
-        return {"milestones": [*rows], "attributes": [*rows], "ignore_attributes": [*rows], "nobody": [NONE]}.get(
-            name, []
-        )
+        if name in ("milestones", "attributes", "ignore_attributes"):
+            return list(rows)
+        return [NONE] if name == "nobody" else []
 
     def _file(self, name: str) -> None:
         with box("line"):

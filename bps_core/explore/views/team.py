@@ -1,7 +1,7 @@
 """Shows the view "What team?"."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nicegui import events, ui
 
@@ -10,31 +10,18 @@ from bps_core.base.errors import InputError
 from bps_core.explore import echarts
 from bps_core.explore.draft import Draft
 from bps_core.explore.labels import LABELS
+from bps_core.explore.live import Same, live, status, watch
 from bps_core.explore.views.parts import once_simulated
-from bps_core.explore.widgets import (
-    FIELD,
-    Same,
-    box,
-    button,
-    card,
-    clipped,
-    file_button,
-    live,
-    notes,
-    status,
-    table,
-    text,
-    trust_note,
-    watch,
-)
+from bps_core.explore.widgets import FIELD, box, button, card, clipped, file_button, notes, table, text, trust_note
 from bps_core.explore.workspace import View, Workspace
 from bps_core.model.scenario.file import Scenario
 from bps_core.report.words import written
-from bps_core.studies.staffing.people import label_of
+from bps_core.simulation.staff import label_of
+from bps_core.studies.staffing.answer import Result, Staffing
+from bps_core.studies.staffing.findings import front_chart, point_of, table_of
+from bps_core.studies.staffing.plan import default_plan
+from bps_core.studies.staffing.sentences import remarks, verdict
 from bps_core.studies.what_if.results import Result as Baseline
-
-if TYPE_CHECKING:
-    from bps_core.studies.staffing.answer import Result, Staffing
 
 _GOALS = {"cycle_time": "A mean cycle time", "within": "A share within a time", "budget": "The best for a budget"}
 _FIELDS = {"cycle_time": ("cycle_time",), "within": ("share", "within"), "budget": ("budget",)}
@@ -58,23 +45,7 @@ def show(workspace: Workspace) -> None:
     once_simulated(workspace, fill)
 
 
-def team_figures(workspace: Workspace, draft: Draft) -> dict[str, tuple[str, str]]:
-    """Return the cost and the goal's measure, today and with a draft, if that is a team of the last search."""
-    answer = workspace.staffing.value
-    team = next((team for team in answer.teams if _as_draft(team).key == draft.key), None) if answer else None
-    if not (answer and team):
-        return {}
-    from bps_core.studies.staffing.findings import against_today
-
-    pairs = list(against_today(answer, team).items())
-    if answer.goal.key == "cycle_time" and not answer.from_today:  # the what-if has that as its headline
-        del pairs[1:]
-    return {header[0].upper() + header[1:]: pair for header, pair in pairs}
-
-
 def _first_form(workspace: Workspace, baseline: Baseline) -> dict[str, Any]:
-    from bps_core.studies.staffing.plan import default_plan
-
     today = baseline.estimates
     mean, slow = (written(_FIRST_GOAL * today[name].mean * HOUR) for name in ("cycle_time", "cycle_time_p90"))
     goal = {"goal": "cycle_time", "cycle_time": mean, "within": slow, "share": "90%", "budget": ""}
@@ -139,9 +110,7 @@ def _lever(lever: dict[str, Any], today: int) -> None:
 
 def _answer(workspace: Workspace) -> None:
     if answer := workspace.staffing.value:
-        from bps_core.studies.staffing.sentences import remarks
-
-        checked = replace(answer, model=replace(answer.model, fidelity=workspace.fidelity))
+        checked = replace(answer, model=workspace.checked_model)
         trust_note(checked.trust, "answer", remarks(checked))
         _front(workspace, answer)
         return
@@ -150,12 +119,10 @@ def _answer(workspace: Workspace) -> None:
         text("Set the goal and press Find the team. Every team on the front then opens as a scenario.", "quiet")
 
 
-def _front(workspace: Workspace, answer: "Staffing") -> None:
-    from bps_core.studies.staffing.findings import front_chart, point_of, table_of
-    from bps_core.studies.staffing.sentences import verdict
-
-    def open_team(team: "Result") -> None:
-        workspace.scenarios.load(_as_draft(team))
+def _front(workspace: Workspace, answer: Staffing) -> None:
+    def open_team(team: Result) -> None:
+        name = "Recommended team" if team.recommended else f"Team of {team.people} for {team.cost:,.0f}"
+        workspace.scenarios.load(Draft.of(Scenario.of({"name": name, "changes": team.changes})))
         workspace.view = View.WHAT_IF
 
     def open_point(click: events.EChartPointClickEventArguments) -> None:
@@ -173,8 +140,3 @@ def _front(workspace: Workspace, answer: "Staffing") -> None:
             button("Plan", lambda: ui.download.content(answer.plan.to_yaml(), "plan.yaml"), "download")
         listing = table(table_of(answer, answer.teams)).classes("pickable")
         listing.on("rowClick", lambda event: open_team(answer.teams[event.args]), js_handler="(_, row) => emit(row.id)")
-
-
-def _as_draft(team: "Result") -> Draft:
-    name = "Recommended team" if team.recommended else f"Team of {team.people} for {team.cost:,.0f}"
-    return Draft.of(Scenario.of({"name": name, "changes": team.changes}))

@@ -1,7 +1,6 @@
 """Shows the view "What if?"."""
 
 import re
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,34 +11,30 @@ from bps_core.base.errors import InputError, counted, shown
 from bps_core.explore import echarts
 from bps_core.explore.changes import describe_change
 from bps_core.explore.draft import Draft
+from bps_core.explore.live import Same, live, showing, status, watch
 from bps_core.explore.recording import Recorded
 from bps_core.explore.scenarios import Scenarios
 from bps_core.explore.views.controls import show_controls
 from bps_core.explore.views.parts import loads, process_map
-from bps_core.explore.views.team import team_figures
 from bps_core.explore.widgets import (
     FIELD,
-    Same,
     box,
     button,
     card,
     clipped,
     file_button,
     icon_button,
-    live,
     notes,
-    showing,
-    status,
     telling,
     text,
     trust_note,
-    watch,
 )
 from bps_core.explore.workspace import Workspace
 from bps_core.model.scenario.file import Scenario
 from bps_core.model.uncertainty import LoadCheck
 from bps_core.report import load_checks
-from bps_core.report.words import change_in_percent, duration, share
+from bps_core.report.words import change_in_percent, duration
+from bps_core.studies.what_if.findings import columns
 from bps_core.studies.what_if.request import USUAL_RUNS
 from bps_core.studies.what_if.results import Answer, Result
 from bps_core.studies.what_if.sentences import interval, outcomes, remarks, trust_in
@@ -95,13 +90,13 @@ def _answer(workspace: Workspace) -> None:
         notes(filter(None, [scenarios.work.error]), "error")
         if answer:
             with box("contents" if runs else "contents stale"):
-                _figures(answer, runs, team_figures(workspace, scenarios.draft))
+                _figures(answer, runs)
 
 
-def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> None:
+def _figures(answer: Answer, runs: int) -> None:
     result = answer.results[-1]
     before, now = (side.estimates["cycle_time"].mean * HOUR for side in (answer.baseline, result))
-    if result.runs.is_unknown:
+    if result.is_unknown:
         notes(outcomes(result))
         return
     if result.ratio is None:
@@ -117,29 +112,17 @@ def _figures(answer: Answer, runs: int, of_team: dict[str, tuple[str, str]]) -> 
     else:
         lead = {"the same": "The same. ", "cannot tell": "Cannot tell. "}.get(result.direction, "")
         text(f"{lead}80% interval: {interval(ratio)}", "quiet").props("id=interval")
-    slow, gave_up, cost = (
-        [side.estimates[measure].mean for side in (answer.baseline, result)]
-        for measure in ("cycle_time_p90", "gave_up", "cost")
+    slow, table = (
+        [side.estimates["cycle_time_p90"].mean * HOUR for side in answer.results],
+        columns(answer, with_noise=False),
     )
-    pairs = {"90% end within": [duration(hours * HOUR, min(slow) * HOUR) for hours in slow]}
-    if any(gave_up):
-        pairs["Give up"] = list(map(share, gave_up))
-    if any(cost) and not of_team:  # the search has priced today's team too, which the baseline has not
-        pairs["Cost of a case"] = [f"{amount:,.2f}" if amount else "\N{EN DASH}" for amount in cost]
-    _pairs(pairs)
-    if of_team:
-        text("As the search found it", "heading later")
-        _pairs(of_team).props("id=team")
+    further = [["90% end within", *(duration(seconds, min(slow)) for seconds in slow)]]
+    further += [table[measure] for measure in ("within_deadline", "gave_up", "cost", "weekly") if measure in table]
+    with box("grid").props("id=measures"):
+        for header, *cells in further:
+            text(header[0].upper() + header[1:])
+            text(" → ".join(cells), "number")
     notes(outcomes(result))
-
-
-def _pairs(pairs: Mapping[str, Sequence[str]]) -> ui.element:
-    """List figures as they are today and under the scenario."""
-    with box("grid") as grid:
-        for label, pair in pairs.items():
-            text(label)
-            text(" → ".join(pair), "number")
-    return grid
 
 
 def _tone(result: Result, runs: int) -> str:

@@ -1,4 +1,4 @@
-"""What many continuations say together: when cases finish, and how loaded the team will be."""
+"""Sums up many continuations of the open cases: when each case finishes, and how busy each resource is."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,12 @@ from bps_core.base.clock import HOUR, is_duration, parse_duration, parse_instant
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.base.memory import require_memory
-from bps_core.base.progress import progress
-from bps_core.base.replication import on_threads
 from bps_core.engine.usage import usage
+from bps_core.simulation.batches import in_batches
 from bps_core.simulation.forecast.forecaster import Forecaster
 
 _MOMENTS = 400  # about as many totals as a run has
 _LEAST_CHANCE_OF_GOING_ON = 0.1  # for a case that may have ended to be listed
-_RUNS_BETWEEN_REPORTS = 16  # of progress
 _BYTES_PER_FIGURE = 32  # of a run: as it is observed, stacked, and sorted for quantiles
 
 
@@ -32,7 +30,7 @@ def work_in_progress(arrival: Array, finish: Array, moments: Array) -> Array:
 
 
 def agreeing_with(finishes: Array, moments: Array, totals: Array) -> Array:
-    """Move the finishes of some runs, in their order, so that a mean run has so many of them by each moment."""
+    """Shift the finishes of some runs, keeping their order, so that a mean run has `totals` of them by each moment."""
     order = np.argsort(finishes, axis=None, kind="stable")
     pooled, moved = finishes.ravel()[order], np.empty(finishes.size)
     wanted = np.maximum.accumulate(np.clip(totals * len(finishes), 0, len(pooled)))
@@ -44,7 +42,7 @@ def agreeing_with(finishes: Array, moments: Array, totals: Array) -> Array:
 
 @dataclass(frozen=True)
 class Continuations:
-    """Each array has a row for each run."""
+    """Holds many runs from the open cases. Each array has a row for each run."""
 
     forecaster: Forecaster
     deadlines: Array | None
@@ -55,7 +53,7 @@ class Continuations:
 
     @classmethod
     def of(cls, forecaster: Forecaster, seeds: list[int], deadline: object | None = None) -> "Continuations":
-        """A deadline is a time, or a duration since each case's arrival."""
+        """Make a run for each seed. A deadline is a time, or a duration since each case's arrival."""
         arrival, deadlines = forecaster.recorded.arrival, None
         if is_duration(deadline):
             deadlines = arrival + parse_duration(deadline)
@@ -67,14 +65,9 @@ class Continuations:
             used = usage(outcome, forecaster.simulator.timeline, forecaster.at, forecaster.until)
             return forecaster.finishes(outcome), used.worked, used.on_duty
 
-        observed: list[tuple[Array, ...]] = []
-        for done in range(0, len(seeds), _RUNS_BETWEEN_REPORTS):
-            progress("Forecasting each case", done, len(seeds))
-            observed += on_threads(observe, seeds[done : done + _RUNS_BETWEEN_REPORTS])
-        finishes, *loads = map(np.array, zip(*observed, strict=True))
-        listed = np.flatnonzero(
-            ((finishes >= forecaster.at).mean(axis=0) >= _LEAST_CHANCE_OF_GOING_ON) | (not forecaster.with_finished)
-        )
+        finishes, *loads = map(np.array, zip(*in_batches(observe, seeds, "Forecasting each case"), strict=True))
+        goes_on = (finishes >= forecaster.at).mean(axis=0) >= _LEAST_CHANCE_OF_GOING_ON
+        listed = np.flatnonzero(goes_on | (not forecaster.with_finished))
         if len(listed) == 0:
             raise InputError(
                 "Every case of the log seems to have ended. Give an earlier --at, or leave out --with-finished."
@@ -82,13 +75,11 @@ class Continuations:
         return cls(forecaster, None if deadlines is None else deadlines[listed], listed, finishes[:, listed], *loads)
 
     def cases(self) -> pd.DataFrame:
-        """Each ongoing case's finish, and its chance of missing the deadline if there is one."""
+        """Tabulate each ongoing case's finish, and its chance of missing the deadline if there is one."""
         recorded, times = self.forecaster.recorded, self.forecaster.times
-        low, median, high = (times(np.round(each)) for each in self.forecaster.finish_interval(self.finishes))
-        table = pd.DataFrame(
-            {"case_id": recorded.case_ids[self.listed], "arrival": times(recorded.arrival[self.listed])}
-        )
-        table = table.assign(finish_median=median, finish_low=low, finish_high=high)
+        low, median, high = (times(np.round(instants)) for instants in self.forecaster.finish_interval(self.finishes))
+        known = {"case_id": recorded.case_ids[self.listed], "arrival": times(recorded.arrival[self.listed])}
+        table = pd.DataFrame(known).assign(finish_median=median, finish_low=low, finish_high=high)
         if self.deadlines is None:
             return table
         return table.assign(deadline=times(self.deadlines), miss_chance=(self.finishes > self.deadlines).mean(axis=0))

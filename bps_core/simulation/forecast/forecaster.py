@@ -1,4 +1,4 @@
-"""Going on from a log of ongoing cases."""
+"""Continues the ongoing cases of a log from a given moment, the cut."""
 
 import logging
 import math
@@ -40,19 +40,20 @@ _MOST_SLACK = 0.1  # of the time to go
 
 
 def interval(by_run: Array) -> Array:
-    """The ends of the 80% interval with the median between them.
+    """Return the 10th, 50th and 90th percentile over the runs.
 
-    Weibull's positions are those at which a further run falls inside as often as promised, however few there are.
+    With Weibull's plotting positions, a further run falls between the ends 80% of the time, however few runs there are.
     """
     return np.quantile(by_run, INTERVAL, axis=0, method="weibull")
 
 
 def cut_of(events: Events, at: object | None, timezone: str, *, is_whole: bool = False) -> float:
-    """Return the moment of a forecast, by default that of the export. `is_whole` says that it has all cases."""
+    """Return the moment of a forecast, by default that of the export. `is_whole` says that it has finished cases."""
     if len(events) == 0:
         raise InputError("The log has no events. Give the open cases, or a whole export.")
     if at is None:
         times = np.append(events.start, events.end)
+        is_whole = is_whole or (events.open is not None and not events.is_open.all())
         cut = export_moment(events.arrival, times) if is_whole else last_before_strays(times)
         if (late := np.fmax(events.start, events.end) > cut).any():
             logger.warning(
@@ -73,7 +74,7 @@ def cut_of(events: Events, at: object | None, timezone: str, *, is_whole: bool =
 
 @dataclass(frozen=True)
 class Forecaster:
-    """`recorded` is the log as it stood at the cut. Its cases keep their numbers in each run."""
+    """Runs a model on from the state at the cut. `recorded` is the log until then, whose cases keep their numbers."""
 
     simulator: Simulator
     recorded: Events
@@ -101,7 +102,7 @@ class Forecaster:
         return cls(simulator, recorded, state, untidy, horizon)
 
     def under(self, simulator: Simulator) -> "Forecaster":
-        """Return the forecast of the same cases by a changed model. Their ages still tell of the model as it was."""
+        """Return a forecaster for the same cases under a changed model. It keeps the pace, which is about the past."""
         changed = replace(self, simulator=simulator)
         vars(changed)["pace"] = self.pace
         return changed
@@ -124,17 +125,17 @@ class Forecaster:
 
     @cached_property
     def ended(self) -> Array:
-        """Marks the cases that are at the end of the model, with no task ahead of them."""
+        """Mark the cases that are at the end of the model, with no task ahead of them."""
         return self._can_come_to(lambda kinds: Kind.TASK not in kinds)
 
     @cached_property
     def may_have_ended(self) -> Array:
-        """Marks the cases that the model lets end without a further task."""
+        """Mark the cases that the model lets end without a further task."""
         return self._can_come_to(lambda kinds: kinds != {Kind.TASK})
 
     @cached_property
     def pace(self) -> float:
-        """The ages of cases that have ended, or may have long ago, say nothing about today's speed."""
+        """Return the factor on the learnt waits that explains the open cases' ages, or 1 if some cases may be over."""
         if self.with_finished:
             return 1.0
         ongoing = tuple(case for case, has_ended in zip(self.state.cases, self.ended, strict=True) if not has_ended)
@@ -156,7 +157,7 @@ class Forecaster:
         return self.simulator.continue_from(self._ongoing, self.until, seed)
 
     def run_with_drift(self, seed: int) -> Outcome:
-        """Return one of many runs that are to span what may happen."""
+        """Run once with a random path of demand and pace, so that many such runs span what may happen."""
         return self.simulator.continue_from(self._drifted(seed, self.until), self.until, seed)
 
     def run_until(self, until: float, seed: int, *, drifting: bool) -> tuple[Array, Array]:
@@ -165,13 +166,17 @@ class Forecaster:
         return outcome.arrival, np.where(outcome.finish != 0, outcome.finish, np.inf)
 
     def finish_interval(self, finishes: Array) -> Array:
-        """From a row for each run. When learnt waits end is known only to the hour, so that much slack is added."""
+        """Return the 80% interval and the median of finishes that have a row for each run.
+
+        Learnt waits end at a time that is known only to the hour. So each end moves out by an hour, or by a tenth of
+        the time to go if that is less.
+        """
         low, median, high = interval(finishes)
         slack = np.clip(_MOST_SLACK * (median - self.at), 0, HOUR if self._is_learnt else 0)
         return np.array([low - slack, median, high + slack]).clip(self.at)
 
     def finishes(self, outcome: Outcome) -> Array:
-        """The last end of each ongoing case, or the moment at which it gives up."""
+        """Return the last end of each ongoing case, or the moment at which it gives up."""
         open_work = np.bincount(self.recorded.case, np.isnan(self.recorded.end), self.recorded.cases) > 0
         finish = np.where(open_work, self.at, self.recorded.finish)
         spells = outcome.spells[outcome.spells["case"] < len(finish)]
@@ -180,7 +185,7 @@ class Forecaster:
         return np.where(gave_up, np.maximum(outcome.finish[: len(finish)], finish), finish)
 
     def continuation(self, outcome: Outcome) -> pd.DataFrame:
-        """Each ongoing case whole and as recorded, and the cases that arrive within the horizon."""
+        """Return a run as a log: each ongoing case with its recorded rows, and the cases that arrive in the horizon."""
         recorded, simulated = self.recorded, outcome.events
         number = simulated.case_ids.to_numpy()[simulated.case]
         end, resumed = self._resumed_work(simulated, number)
@@ -199,13 +204,13 @@ class Forecaster:
         return to_times(instants, self.timezone)
 
     def _can_come_to(self, test: Callable[[set[Kind]], bool]) -> Array:
-        """Mark the cases in which every token passes a test on the kinds of the nodes that it can come to first."""
+        """Mark the cases in which each token's next nodes have kinds that pass a test."""
         process = self.simulator.model.process
         passing = {flow for flow in process.flows if test({node.kind for node in process.next_nodes(flow)})}
         return np.array([all(token.flow in passing for token in case.tokens) for case in self.state.cases], bool)
 
     def _drifted(self, seed: int, until: float) -> Ongoing:
-        """Each run has its own path of demand. Processes drift, so some runs also get another pace."""
+        """Return the open work with a random path of demand and, in a quarter of the runs, a random change of pace."""
         random, ongoing, profile = np.random.default_rng(seed), self._ongoing, self._arrivals.profile
         if self._is_learnt and random.random() < _CHANCE_OF_DRIFT:
             ongoing = replace(ongoing, pace=self.pace * random.lognormal(0, _USUAL_DRIFT))
@@ -220,7 +225,7 @@ class Forecaster:
 
     @property
     def _is_learnt(self) -> bool:
-        """Has it waits that were learnt from a log? A model that was written down is taken at its word."""
+        """Tell whether the model's waits were learnt from a log. One that was written by hand gets no allowances."""
         return bool(self.simulator.model.cycle_times and self.simulator.model.waits)
 
     @cached_property
@@ -235,7 +240,7 @@ class Forecaster:
         )
 
     def _resumed_work(self, simulated: Events, number: Array) -> tuple[Array, Array]:
-        """The recorded ends with the open ones filled in, and a mask of the simulated events that gave them."""
+        """Return the recorded ends with the open ones filled in, and a mask of the events that filled them."""
         recorded, end, resumed = self.recorded, self.recorded.end.copy(), np.zeros(len(simulated), bool)
         begun: dict[tuple[int, str, float], list[int]] = defaultdict(list)
 
@@ -255,4 +260,4 @@ class Forecaster:
         known, prefix = self.recorded.case_ids.astype("str"), "new-"
         while known.str.startswith(prefix).any():
             prefix = "new-" + prefix
-        return known.append(pd.Index([f"{prefix}{each + 1}" for each in range(cases - len(known))], dtype="str"))
+        return known.append(pd.Index([f"{prefix}{number + 1}" for number in range(cases - len(known))], dtype="str"))

@@ -1,4 +1,4 @@
-"""How many cases will arrive, finish and be open in each of the coming periods."""
+"""Forecasts how many cases will arrive, finish and be open in each of the coming periods."""
 
 import math
 from dataclasses import dataclass
@@ -33,10 +33,12 @@ class Bands(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
+    """Combines simulated totals with a life table and the yardstick, and gives their medians and bands."""
+
     forecaster: Forecaster
     periods: Array  # the instants between them, from the cut to the horizon
     runs: totals.Simulated
-    shift: Array  # what leaning on the other sources adds to the running totals at each moment
+    shift: Array  # what the life table and the yardstick add to the running totals at each moment
     extra_finishes: Array  # the part of it that falls to today's cases
 
     @classmethod
@@ -67,17 +69,17 @@ class Outlook:
 
     @property
     def open_now(self) -> int:
-        """Cases that may have ended count if they go on in a run."""
+        """Count the cases that are open at the cut. One that may have ended counts if it goes on in a median run."""
         return len(self.forecaster.state.cases) - round(float(np.median(self.runs.over)))
 
     @property
     def todays_finishes(self) -> Array:
-        """How many of today's cases have finished by each moment."""
+        """Return how many of today's cases have finished by each moment."""
         return np.median(self.runs.todays, axis=0) + self.extra_finishes
 
     @cached_property
     def by_period(self) -> Bands:
-        """The figures that every table, sentence and chart of this outlook shows."""
+        """Return the figures that every table, sentence and chart of this outlook shows."""
         return self.bands(self.periods)
 
     def table(self) -> pd.DataFrame:
@@ -102,8 +104,8 @@ class Outlook:
         The runs give a band its shape. It is widened to the backtests' errors where those are the larger.
         """
         runs, shift = self.runs.at(edges), self.shift[:, np.searchsorted(self.runs.moments, edges)]
-        own = totals.by_period(np.array([runs.arrived, runs.finished]), self.open_now)
-        low, median, high = interval(own.transpose(1, 0, 2))
+        simulated = totals.by_period(np.array([runs.arrived, runs.finished]), self.open_now)
+        low, median, high = interval(simulated.transpose(1, 0, 2))
         under, over = median - low, high - median
         if self.record and self.record.errors:
             more = np.maximum(_half_widths(self.record, (edges - edges[0]) / DAY) - (under + over) / 2, 0)
@@ -112,7 +114,7 @@ class Outlook:
         extra = totals.by_period(shift, 0)
         centre = np.maximum(median + extra, 0)
         if balanced:
-            arrived, most_finished = np.median(runs.arrived, axis=0) + shift[0], own[1].max(axis=0) + extra[1]
+            arrived, most_finished = np.median(runs.arrived, axis=0) + shift[0], simulated[1].max(axis=0) + extra[1]
             centre = _balanced(self.open_now, arrived, centre[2], most_finished)
         return Bands(edges, _whole(np.stack([centre - under, centre, centre + over], axis=1)), self._yardstick(edges))
 
@@ -164,7 +166,7 @@ def _balanced(open_now: int, arrived: Array, open_cases: Array, most_finished: A
 
 
 def _points(forecaster: Forecaster) -> Array:
-    """Return the ends of days, as the past has them, unless the horizon has too few or too many."""
+    """Return the moments at which open cases are drawn: the ends of days, unless those are too few or too many."""
     days = forecaster.horizon / DAY
     if days < 7:
         return np.linspace(forecaster.at, forecaster.until, _POINTS + 1)
@@ -172,6 +174,7 @@ def _points(forecaster: Forecaster) -> Array:
 
 
 def _days_before(record: TrackRecord, at: float) -> int | None:
+    """Count the record's days that end by the cut. Return None if there are none, or if the record is stale."""
     days = len(record.arrivals) - max(math.ceil((record.until - at) / DAY - 1e-6), 0)
     return days if days > 0 and at - record.until <= _STALE else None
 
@@ -182,20 +185,20 @@ def _usual(record: TrackRecord, moments: Array) -> Array | None:
         return None
     ago = (moments[0] - record.until) / DAY + len(record.arrivals) - days
     past = np.array([record.arrivals, record.finished])[:, :days]
-    return np.array([totals.yardstick(each, ago, moments - moments[0]) for each in past])
+    return np.array([totals.yardstick(daily, ago, moments - moments[0]) for daily in past])
 
 
 def _leaning(forecaster: Forecaster, runs: totals.Simulated, marks: Array, record: TrackRecord) -> tuple[Array, Array]:
     """Return what the other sources add to the running totals, and to the finishes of today's cases."""
     moments, ages = runs.moments, forecaster.ages
-    arrived, finished, todays = (np.median(each, axis=0) for each in (runs.arrived, runs.finished, runs.todays))
-    own, usual = np.array([arrived, finished]), _usual(record, marks)
+    arrived, finished, todays = (np.median(by_run, axis=0) for by_run in (runs.arrived, runs.finished, runs.todays))
+    medians, usual = np.array([arrived, finished]), _usual(record, marks)
     # A life table that is up to date has today's pace in it already.
     cycle_times = np.multiply(record.cycle_times, forecaster.pace if usual is None else 1)
     by_life_table = totals.life_table(tuple(cycle_times), ages, moments, arrived, marks)
     usual_arrivals = np.interp(marks, moments, arrived) if usual is None else usual[0]
-    sources = totals.sources_at(marks, moments, own, by_life_table, usual_arrivals)
-    shift = totals.combined(own, moments, marks, sources, np.array(record.weights)) - own
+    sources = totals.sources_at(marks, moments, medians, by_life_table, usual_arrivals)
+    shift = totals.combined(medians, moments, marks, sources, np.array(record.weights)) - medians
     # Finishes that other arrivals do not explain are shared by how many cases of each kind may or may not finish.
     new = np.maximum(finished - todays, 0) / np.maximum(arrived, 1)
     in_doubt = todays * (1 - todays / max(len(ages), 1)), arrived * new * np.maximum(1 - new, 0)
@@ -214,11 +217,10 @@ def _half_widths(record: TrackRecord, days: Array) -> Array:
     squares, weights, count = np.zeros((len(TOTALS), len(ends))), np.zeros(len(ends)), np.zeros(len(ends))
     for number, paths in enumerate(record.errors):
         grid = np.arange(len(paths[0]) + 1)
-        stop, begin = (np.array([np.interp(at, grid, (0, *each)) for each in paths]) for at in (ends, ends - spans))
+        stop, begin = (np.array([np.interp(at, grid, (0, *errors)) for errors in paths]) for at in (ends, ends - spans))
         weight = 0.5 ** (number / MEMORY) * (ends <= grid[-1])
         squares += weight * np.array([*(stop - begin), stop[0] - stop[1]]) ** 2
         weights, count = weights + weight, count + (weight > 0)
-    growth = np.array([np.diff(days) / spans] * 2 + [np.ones(len(ends))]) * np.maximum(
-        days[1:] / (STEPS_AHEAD * record.step), 1
-    )
+    further = np.maximum(days[1:] / (STEPS_AHEAD * record.step), 1)
+    growth = further * np.array([np.diff(days) / spans] * 2 + [np.ones(len(ends))])
     return stdtrit(count + 2, INTERVAL[-1]) * np.sqrt(squares / weights * growth)

@@ -1,8 +1,8 @@
-"""Today's speed, read off the ages of the ongoing cases.
+"""Estimates today's speed from the ages of the ongoing cases.
 
-The cases of an age are as many as arrived then, times the share that outlasts it. Quicker work thins out the old ones,
-while a surge of arrivals adds to those of its days. So the level of demand is left unknown and may jump at any time,
-and the pace is credited only with what such jumps explain less well.
+The cases of an age are as many as arrived then, times the share that lasts so long. Quicker work thins out the old
+cases, while a surge of arrivals adds only to those of its days. So demand is left unknown and may jump at any time, and
+the pace gets only what such jumps cannot explain.
 """
 
 import numpy as np
@@ -28,9 +28,10 @@ _GRID_POINTS = 2000
 
 
 def pace_of(model: Model, state: State) -> float:
-    """By what factor the model's waits must stretch for its ongoing cases to be as old as these.
+    """Return the factor by which the model's waits must stretch for its ongoing cases to be as old as these.
 
-    It is a posterior median, and exactly 1 if that is near: ages swing for passing reasons.
+    It is the posterior median, with even prior odds of no change. Within about a fifth of 1 it is exactly 1, since ages
+    swing for passing reasons.
     """
     ages = np.array([state.at - case.arrival for case in state.cases])
     if not (model.cycle_times and model.waits and ages.any()):
@@ -50,7 +51,7 @@ def _two_sided(values: Array, scale: float) -> Array:
 
 
 def _log_likelihoods(counts: Array, expected: Array, swing: float) -> Array:
-    """Of each pace, by the forward algorithm of a hidden Markov chain: demand, from the oldest band to the youngest."""
+    """Return each pace's log-likelihood, by the forward algorithm over a hidden level of demand in each band of age."""
     means, shape, seen = expected[:, :, None] * np.exp(_LOG_DEMANDS), swing**-2, counts[:, None, None]
     fits = seen * np.log(means) - (seen + shape) * np.log(means + shape)  # negative binomial, less a constant
     fits += gammaln(seen + shape) - gammaln(shape) + shape * np.log(shape)
@@ -65,7 +66,7 @@ def _log_likelihoods(counts: Array, expected: Array, swing: float) -> Array:
 
 
 def _bands(model: Model, at: float, ages: Array) -> tuple[Array, Array]:
-    """For each band of ages its cases, and how many each pace expects at the model's demand.
+    """Return the cases in each band of age, and how many each pace expects there at the model's demand.
 
     No age beyond the oldest is expected, since a log may reach back no further.
     """
@@ -84,6 +85,6 @@ def _bands(model: Model, at: float, ages: Array) -> tuple[Array, Array]:
 
 
 def _arrivals_between(model: Model, instants: Array) -> Array:
-    """How many the model expects between each two of some falling instants."""
+    """Return how many cases the model expects between each two of some falling instants."""
     profile = model.arrivals.profile or ArrivalProfile((1.0,) * 168)
     return np.diff(profile.expected(instants[::-1], model.timezone))[::-1]

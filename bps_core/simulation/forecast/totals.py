@@ -1,6 +1,6 @@
-"""Three forecasts of a process's totals, which an outlook combines: simulation, a life table and the yardstick.
+"""Forecasts a process's totals in three ways, which an outlook combines: simulation, a life table and the yardstick.
 
-Each gives *running totals* at some moments: a row of the cases that have arrived since the cut, and one of those that
+Each gives *running totals* at some moments: a row of the cases that have arrived since the cut, and a row of those that
 have finished.
 """
 
@@ -10,21 +10,19 @@ import numpy as np
 
 from bps_core.base.clock import DAY
 from bps_core.base.compiled import Array
-from bps_core.base.progress import progress
-from bps_core.base.replication import on_threads
 from bps_core.model.distribution import LEVELS
 from bps_core.model.track_record import Series
+from bps_core.simulation.batches import in_batches
 from bps_core.simulation.forecast.forecaster import Forecaster
 
 YARDSTICK_DAYS = 28
 
-_RUNS_BETWEEN_REPORTS = 16  # of progress
 _MOST_AGES = 200  # quantiles that stand for the ages of the open cases
 _PARTS = 28  # of the time to a moment; cases that arrive in one count as arriving in its middle
 
 
 class Simulated(NamedTuple):
-    """Running totals by run, and then by moment."""
+    """Holds simulated running totals, by run and then by moment."""
 
     moments: Array
     arrived: Array
@@ -38,20 +36,16 @@ class Simulated(NamedTuple):
 
 
 def simulated(forecaster: Forecaster, moments: Array, seeds: list[int], *, drifting: bool = True) -> Simulated:
-    """The moments rise, and begin with the cut."""
+    """Make a run for each seed, and count its totals at some rising moments, the first of which is the cut."""
     ongoing = len(forecaster.state.cases)
 
     def observe(seed: int) -> list[Array]:
         arrival, finish = forecaster.run_until(float(moments[-1]), seed, drifting=drifting)
         is_over = (finish < moments[0]) & forecaster.with_finished
         counted = arrival[ongoing:], finish[~is_over], finish[:ongoing][~is_over[:ongoing]]
-        return [*(running_total(each, moments) for each in counted), np.full(len(moments), is_over.sum())]
+        return [*(running_total(instants, moments) for instants in counted), np.full(len(moments), is_over.sum())]
 
-    observed: list[list[Array]] = []
-    for done in range(0, len(seeds), _RUNS_BETWEEN_REPORTS):
-        if drifting:
-            progress("Forecasting the totals", done, len(seeds))
-        observed += on_threads(observe, seeds[done : done + _RUNS_BETWEEN_REPORTS])
+    observed = in_batches(observe, seeds, "Forecasting the totals" if drifting else None)
     arrived, finished, todays, over = np.transpose(observed, (1, 0, 2)).astype(float)
     return Simulated(moments, arrived, finished, todays, over[:, 0])
 
@@ -62,7 +56,7 @@ def running_total(instants: Array, moments: Array) -> Array:
 
 
 def life_table(cycle_times: Series, ages: Array, moments: Array, arrived: Array, marks: Array) -> Array:
-    """Return how many cases have finished by each mark, if each lasts as long as one that outlasted its age.
+    """Return how many cases have finished by each mark, if each lasts as long as past cases that reached its age.
 
     `arrived` is the running total of the new cases at the moments.
     """
@@ -96,7 +90,7 @@ def yardstick(daily: Array, days_ago: float, ahead: Array) -> Array:
     return totals[1:] - totals[0]
 
 
-def combined(own: Array, moments: Array, marks: Array, sources: Array, weights: Array) -> Array:
+def combined(running: Array, moments: Array, marks: Array, sources: Array, weights: Array) -> Array:
     """Move the simulation's running totals so that, at the marks, they are the weighted mean of the sources.
 
     `sources` has the arrivals and the change in the open cases, each by source and mark. Between the marks, cases
@@ -104,15 +98,17 @@ def combined(own: Array, moments: Array, marks: Array, sources: Array, weights: 
     """
     arrived, change = np.einsum("ts,tsm->tm", weights, sources)
     wanted = arrived, np.maximum.accumulate(np.maximum(arrived - change, 0))
-    clocks = own + 1e-9 * (moments - moments[0]) / DAY
+    clocks = running + 1e-9 * (moments - moments[0]) / DAY
     return np.array(
-        [np.interp(clock, np.interp(marks, moments, clock), each) for clock, each in zip(clocks, wanted, strict=True)]
+        [np.interp(clock, np.interp(marks, moments, clock), total) for clock, total in zip(clocks, wanted, strict=True)]
     )
 
 
-def sources_at(marks: Array, moments: Array, own: Array, finished_by_life_table: Array, usual_arrivals: Array) -> Array:
+def sources_at(
+    marks: Array, moments: Array, running: Array, finished_by_life_table: Array, usual_arrivals: Array
+) -> Array:
     """Return the sources for `combined`. The yardstick keeps today's open cases."""
-    arrived, finished = (np.interp(marks, moments, each) for each in own)
+    arrived, finished = (np.interp(marks, moments, total) for total in running)
     changes = [arrived - finished, arrived - finished_by_life_table, np.zeros(len(marks))]
     return np.array([[arrived, arrived, usual_arrivals], changes])
 

@@ -1,1 +1,1 @@
-"""The study `forecast`."""
+"""Forecasts the coming periods from the open cases: the study `forecast`."""

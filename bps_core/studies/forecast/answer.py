@@ -35,14 +35,13 @@ _NONE_OPEN = "No case of the log is open. Name the open ones, or give an earlier
 
 @dataclass(frozen=True)
 class Forecast:
-    """Each part is simulated when it is first asked for."""
+    """Holds a forecast. Each part of it is simulated when it is first asked for."""
 
     forecaster: Forecaster
     as_it_is: Forecaster | None  # without the scenario, the roster and the volumes, if there are any
     question: Question
     model: Model
     export: Export | None = None  # if the log has finished cases too
-    guess: str | None = None  # how many cases were taken to be open, if the log does not say
 
     @property
     def seeds(self) -> list[int]:
@@ -56,7 +55,7 @@ class Forecast:
 
     @cached_property
     def unseen_load(self) -> list[str]:
-        """A warning if the load is far beyond the log's. Going on unchanged from the end of that log, it cannot be."""
+        """Return a warning if the load is far beyond the log's. An unchanged forecast from the log's end gets none."""
         forecaster = self.forecaster
         if self.as_it_is is None and forecaster.at <= (self.model.learnt_until or math.inf) + WEEK:
             return []
@@ -69,7 +68,7 @@ class Forecast:
 
     @cached_property
     def continuation(self) -> pd.DataFrame:
-        """The log of the first run."""
+        """Return the log of the first run."""
         return self.forecaster.continuation(self.forecaster.run(replication_seeds(self.question.seed, 1)[0]))
 
     @cached_property
@@ -78,7 +77,7 @@ class Forecast:
 
     @cached_property
     def continuations(self) -> Continuations:
-        """Their finishes are moved to agree with the outlook, if that leans on more than the simulation."""
+        """Return each case's finishes, moved to agree with the outlook if that uses more than the simulation."""
         if len(self.forecaster.ages) == 0:
             raise InputError(_NONE_OPEN)
         found = Continuations.of(self.forecaster, self.seeds, self.question.deadline)
@@ -88,55 +87,45 @@ class Forecast:
         return replace(found, finishes=agreeing_with(found.finishes, outlook.runs.moments, outlook.todays_finishes))
 
     def simulated(self) -> Self:
-        """Return it with all its runs made."""
+        """Make all the runs now, and return the forecast."""
         _ = self.summary(), self.unseen_load
         return self
 
     def summary(self) -> dict[str, float]:
         outlook = self.outlook
         figures = {"ongoing_cases": outlook.open_now, "pace": self.forecaster.pace}
-        figures["open_at_horizon"] = float(outlook.bands(outlook.periods).values[2, 1, -1])
+        figures["open_at_horizon"] = float(outlook.by_period.values[2, 1, -1])
         return figures | (self.continuations.summary() if self.gives_finishes else {})
-
-    def warned(self) -> Self:
-        """A data frame has no place for the model's doubts, so they are logged as warnings."""
-        for doubt in self.doubts:
-            logger.warning("%s", doubt)
-        return self
 
 
 def forecast(model: Model, log: Events, question: Question) -> Forecast:
     """Forecast with a stored model. A log that has finished cases too renews its demand and its track record."""
-    has_finished = question.with_finished or (log.open is not None and not log.is_open.all())
-    cut = cut_of(log, question.at, model.timezone, is_whole=has_finished)
+    cut = cut_of(log, question.at, model.timezone, is_whole=question.with_finished)
     if not any(model.process.tasks_named(name) for name in log.activities):
         logger.warning("No activity of the log is a task of the model, so every case starts from the beginning.")
-    model, log, guess = _as_known_at(model, cut, question), _without_strays(log, cut), None
+    model, log = _as_known_at(model, cut, question), _without_strays(log, cut)
     if log.open is None and question.with_finished and question.every is not None:
-        log, guess = _marked(log, cut, question)
+        log = _marked(log, cut, question)
     elif log.open is None and not question.with_finished and _gives_figures(question):
         log = _without_ended_cases(model, log, cut, question)
     if log.open is None:
         return _answer(model, log, cut, question)
     export, ongoing = _export(log, cut, question), _still_open(log, cut, question)
     model = renewed(model, export, question.seed) if export else model
-    return replace(_answer(model, ongoing, cut, question.changed(with_finished=False), export), guess=guess)
+    return _answer(model, ongoing, cut, question.changed(with_finished=False), export)
 
 
 class WholeExport:
-    """A log with finished and open cases, as it stood at the cut, from which a model is both learnt and continued."""
+    """Learns a model from a log of finished and open cases as it stood at the cut, and forecasts with it."""
 
     def __init__(self, log: Events, question: Question) -> None:
         self._question = question.changed(with_finished=False, every=question.every or "1w")
         self._cut = cut_of(log, question.at, log.timezone, is_whole=True)
         log = _without_strays(log, self._cut)
-        if (
-            log.open is None
-            and question.at is None
-            and not find_edges(log.ordered(), question.boundaries).still_open.any()
-        ):
+        is_unmarked = log.open is None and question.at is None
+        if is_unmarked and not find_edges(log.ordered(), question.boundaries).still_open.any():
             self._cut = float(log.arrival.max())  # after that a log of finished cases only runs empty
-        self._log, self._guess = _marked(log, self._cut, question)
+        self._log = _marked(log, self._cut, question)
         if (export := _export(self._log, self._cut, question)) is None:
             raise InputError(
                 "The log has no finished case to learn from. Give a whole export, or a model before the log."
@@ -147,14 +136,13 @@ class WholeExport:
         """Learn the default model, with its track record."""
         from bps_core.discovery.validation.learning import learn
 
-        return renewed(
-            learn("contextual", self._export.events, self._question).model, self._export, self._question.seed
-        )
+        model = learn("contextual", self._export.events, self._question).model
+        return renewed(model, self._export, self._question.seed)
 
     def forecast(self, model: Model) -> Forecast:
         """Continue the open cases with the model that `learn` gave."""
         ongoing = _still_open(self._log, self._cut, self._question)
-        return replace(_answer(model, ongoing, self._cut, self._question, self._export), guess=self._guess)
+        return _answer(model, ongoing, self._cut, self._question, self._export)
 
 
 def _answer(model: Model, ongoing: Events, cut: float, question: Question, export: Export | None = None) -> Forecast:
@@ -175,7 +163,7 @@ def _gives_figures(question: Question) -> bool:
 
 
 def _as_known_at(model: Model, cut: float, question: Question) -> Model:
-    """Take from a model the demand and the track record that it has learnt from after the cut."""
+    """Strip a model of the demand and the track record that it has learnt from after the cut."""
     if model.learnt_until is None or model.learnt_until <= cut + (WEEK if question.at is None else 0):
         return model
     logger.warning(
@@ -201,7 +189,7 @@ def _without_strays(log: Events, cut: float) -> Events:
 
 
 def _without_ended_cases(model: Model, log: Events, cut: float, question: Question) -> Events:
-    """Mark the cases at the end of the model as ended if they are most, as in a whole export, or else drop them."""
+    """Drop the cases that are at the end of the model. If they are most, the log is a whole export, so mark them."""
     found = Forecaster.of(Simulator(model), log, cut, 0)
     if not found.ended.any():
         return log
@@ -219,20 +207,19 @@ def _without_ended_cases(model: Model, log: Events, cut: float, question: Questi
     return replace(log, open=(~ended & (log.finish <= cut))[log.case])
 
 
-def _marked(log: Events, cut: float, question: Question) -> tuple[Events, str | None]:
-    """Without a mark, the open cases are those that discovery would take to be unfinished. Also say how many."""
+def _marked(log: Events, cut: float, question: Question) -> Events:
+    """Mark the open cases, unless the log does. They are those that discovery would take to be unfinished."""
     if log.open is not None:
-        return log, None
+        return log
     log = log.ordered()
-    is_open = find_edges(log, question.boundaries).still_open
-    marked, begun = replace(log, open=is_open[log.case]), log.arrival <= cut
-    guess = (
-        f"The log does not say which cases are open. Taken to be open, by where and when they stop: "
-        f"{Cut(marked, cut).under_way.sum():,} of {counted(int(begun.sum()), 'case')}. "
-        "To name them, give --open-cases or --status-column."
+    marked = replace(log, open=find_edges(log, question.boundaries).still_open[log.case])
+    logger.warning(
+        "The log does not say which cases are open. Taken to be open, by where and when they stop: %s of %s. "
+        "To name them, give --open-cases or --status-column.",
+        f"{Cut(marked, cut).under_way.sum():,}",
+        counted(int((log.arrival <= cut).sum()), "case"),
     )
-    logger.warning("%s", guess)
-    return marked, guess
+    return marked
 
 
 def _export(log: Events, cut: float, question: Question) -> Export | None:

@@ -1,4 +1,4 @@
-"""Writing a forecast's finish times and its state."""
+"""Writes a forecast's finish times and its state."""
 
 import gzip
 import io

@@ -1,8 +1,7 @@
-"""The findings of a forecast."""
-
-from dataclasses import replace
+"""Shows a forecast as sentences, tables and a report."""
 
 import numpy as np
+import pandas as pd
 
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import counted
@@ -19,6 +18,9 @@ from bps_core.simulation.forecast.forecaster import interval
 from bps_core.simulation.process_map import map_of
 from bps_core.studies.forecast.answer import Forecast
 
+CASE_HEADERS = {"case_id": "case", "miss_chance": "chance of being late", "arrival": "arrived", "deadline": "due"}
+CASE_HEADERS |= {"finish_median": "median finish", "finish_low": "80% interval: from", "finish_high": "to"}
+
 _LISTED = 15  # cases in the table, and resources in the plot
 
 
@@ -31,17 +33,15 @@ def forecast_findings(answer: Forecast) -> Findings:
     sections += _of_cases(answer.continuations) if answer.gives_finishes else []
     sections.append(map_section(map_of(forecaster.simulator.timeline, forecaster.at), "Where new cases' time goes"))
     if forecaster.untidy:
-        notes = [[untidy_sentence(*each)] for each in forecaster.untidy.items()]
+        notes = [[untidy_sentence(*oddity)] for oddity in forecaster.untidy.items()]
         sections.append(Section("Untidy input", tables=[Table(["what was met, and what was done"], notes)]))
-    keys = {"outlook": outlook.rows_to_json(answer.outlook)}
-    found = Findings([row], outlook.table(answer.outlook), verdicts(answer), sections, keys)
-    return replace(
-        found, trust=trust_in(answer, answer.model).sentence("forecast"), remarks=remarks(answer, answer.model)
-    )
+    table, keys = outlook.table(answer.outlook), {"outlook": outlook.rows_to_json(answer.outlook)}
+    trust, folded = trust_in(answer, answer.model).sentence("forecast"), remarks(answer, answer.model)
+    return Findings([row], table, verdicts(answer), sections, keys, trust=trust, remarks=folded)
 
 
 def trust_in(answer: Forecast, model: Model) -> Trust:
-    """Return how far to trust a forecast, given its model with the fidelity that counts."""
+    """Return how far to trust a forecast. The page passes a `model` with its fidelity to the log that is open."""
     trust = outlook.trust_in(answer.outlook.record, model.trust())
     return trust.limited_by(BEYOND_THE_LOG if answer.unseen_load else None)
 
@@ -61,11 +61,16 @@ def verdicts(answer: Forecast, *, with_table: bool = True) -> list[str]:
     late = "" if misses is None else f", and {misses:,} {'misses' if misses == 1 else 'miss'} the deadline"
     ongoing, finished = counted(int(figures["ongoing_cases"]), "ongoing case"), round(figures["finished_by_horizon"])
     ongoing += " likeliest to be open" * answer.forecaster.with_finished
-    return [
-        first,
-        f"Of the {ongoing}, about {finished:,} {'finishes' if finished == 1 else 'finish'} by then{late}.",
-        *others,
-    ]
+    today = f"Of the {ongoing}, about {finished:,} {'finishes' if finished == 1 else 'finish'} by then{late}."
+    return [first, today, *others]
+
+
+def most_urgent(cases: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Return the cases that are likeliest to be late or else last to finish, with their times as text."""
+    order = [column for column in ("miss_chance", "finish_median") if column in cases]
+    first = cases.sort_values(order, ascending=False, kind="stable").head(count)
+    times = {name: first[name].dt.strftime("%Y-%m-%d %H:%M") for name in first.select_dtypes("datetimetz")}
+    return first.assign(**times)[[column for column in CASE_HEADERS if column in cases]]
 
 
 def _of_cases(runs: Continuations) -> list[Section]:
@@ -90,16 +95,9 @@ def _of_cases(runs: Continuations) -> list[Section]:
 
 def _table(runs: Continuations) -> Table:
     """Tabulate the cases that need attention first."""
-    cases = runs.cases()
-    order = [column for column in ("miss_chance", "finish_median") if column in cases]
-    shown = cases.sort_values(order, ascending=False, kind="stable").head(_LISTED)
-    columns = [shown["case_id"].astype("str")]
-    columns += [shown[name].dt.strftime("%Y-%m-%d %H:%M") for name in cases.columns[1:5]]
-    headers = ["case", "arrived", "median finish", "80% from", "to"]
+    shown, which = most_urgent(runs.cases(), _LISTED), "last to finish"
     if runs.deadlines is not None:
-        columns, headers = [*columns, shown["miss_chance"].map("{:.0%}".format)], [*headers, "misses deadline"]
-    which = "likeliest to be late" if runs.deadlines is not None else "last to finish"
-    legend = (
-        f"The {len(shown)} {which} of {counted(len(cases), 'ongoing case')}, over {counted(len(runs.finishes), 'run')}."
-    )
-    return Table(headers, [list(row) for row in zip(*columns, strict=True)], legend)
+        shown, which = shown.assign(miss_chance=shown["miss_chance"].map("{:.0%}".format)), "likeliest to be late"
+    cases, count = counted(len(runs.listed), "ongoing case"), counted(len(runs.finishes), "run")
+    legend = f"The {len(shown)} {which} of {cases}, over {count}."
+    return Table([CASE_HEADERS[column] for column in shown], shown.astype("str").to_numpy().tolist(), legend)

@@ -1,4 +1,4 @@
-"""What a forecast is asked."""
+"""Declares the options of a forecast."""
 
 from typing import Annotated, Any, Self
 
@@ -28,7 +28,7 @@ def _not_empty(written: Any) -> Any:
 
 
 class Question(KnownFuture, Training):
-    """How far to look ahead, and from when. The command, the DAG, the page and the Python API all ask this."""
+    """Says how far to look ahead, and from when. The command, the DAG, the page and the Python API all ask this."""
 
     without = ("iterations", "adjust_multitasking")
 
@@ -50,12 +50,12 @@ class Question(KnownFuture, Training):
 
     @property
     def period(self) -> float:
-        """The seconds in one period of the outlook."""
+        """Return the seconds in one period of the outlook."""
         return _seconds(self.every or _USUAL_PERIOD)
 
     @property
     def seconds(self) -> float:
-        """The seconds up to the horizon."""
+        """Return the seconds up to the horizon."""
         if self.horizon is None and self.every is not None:
             return _USUAL_PERIODS * self.period
         return _seconds(self.horizon or _USUAL_HORIZON)
@@ -90,5 +90,5 @@ class ForecastRequest(StudyRequest, Question, ReadsLogs):
 
     @property
     def seconds(self) -> float:
-        """The seconds up to the horizon. A study always gives totals, so by default that is four whole periods."""
+        """Return the seconds up to the horizon. A study always gives totals, so the default is four whole periods."""
         return _seconds(self.horizon) if self.horizon else _USUAL_PERIODS * self.period

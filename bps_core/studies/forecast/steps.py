@@ -1,4 +1,4 @@
-"""The steps of `forecast`: find or learn the model, forecast and score the earlier forecasts, and report."""
+"""Runs the steps of the DAG `forecast`: find or learn the model, forecast and score earlier forecasts, and report."""
 
 import re
 from dataclasses import replace
@@ -7,10 +7,10 @@ from bps_core.base.clock import format_instant
 from bps_core.base.files import checksum, stem_of
 from bps_core.logs.write import write_log
 from bps_core.report.findings import Findings
-from bps_core.simulation.forecast.backtests import Export
 from bps_core.simulation.runs import read_events
 from bps_core.studies import artifacts
 from bps_core.studies.forecast import answer, files, past
+from bps_core.studies.forecast.answer import WholeExport
 from bps_core.studies.forecast.findings import forecast_findings
 from bps_core.studies.forecast.request import ForecastRequest
 from bps_core.studies.inputs import with_local_files, with_snapshots
@@ -31,7 +31,7 @@ def discover(study: StudyRef) -> JobRef:
             model = open_model(request.model, request.read_options.get("timezone"))
         else:
             fetched = with_local_files(request)
-            model = answer.WholeExport(read_events(fetched.log, None, fetched.read_options), fetched).learn()
+            model = WholeExport(read_events(fetched.log, None, fetched.read_options), fetched).learn()
         artifacts.save_job_model(job, model)
     return refer_to(job, request)
 
@@ -41,16 +41,14 @@ def forecast(planned: JobRef) -> JobRef:
     with Record(planned["run_id"]).attempt() as job:
         request, model = with_local_files(ForecastRequest.of(planned["request"])), artifacts.load_job_model(job)
         log = read_events(request.log, model if request.model else None, request.read_options)
-        made = (
-            answer.forecast(model, log, request) if request.model else answer.WholeExport(log, request).forecast(model)
-        )
+        made = answer.forecast(model, log, request) if request.model else WholeExport(log, request).forecast(model)
         findings = forecast_findings(made)
         job.set_tags({"input_sha256": checksum(request.log)})
         _record(job, made)
         series = request.series or re.sub(r"[-_. ]*\d[-_.\d]*", "", job.dataset)  # exports are often dated or numbered
         if not (request.scenario or request.roster):  # what did not happen cannot be scored
             past.keep(job, series, made.outlook)
-        findings = _with_past(findings, job, series, made.export) if made.export else findings
+        findings = past.with_scores(findings, job, series, made.export) if made.export else findings
         rows = [{"dataset": job.dataset, "variant": job.variant, "run_id": job.id} | row for row in findings.rows]
         job.save_bytes(_FINDINGS, replace(findings, rows=rows).to_bytes())
     return planned
@@ -71,17 +69,3 @@ def _record(job: Record, made: answer.Forecast) -> None:
             files.write_finishes(made.continuations.cases(), path)
     with job.saving("state.json") as path:
         files.write_state(forecaster, path)
-
-
-def _with_past(findings: Findings, job: Record, series: str, export: Export) -> Findings:
-    if not (rows := past.scored(job, series, export)):
-        return findings
-    past.log_scores(job, rows)
-    failing = past.failing_bands(rows)
-    job.set_tags({"bands_hold": not failing})
-    return replace(
-        findings,
-        verdicts=[*findings.verdicts, *past.verdicts(rows)],
-        sections=[*findings.sections[:1], past.section(rows), *findings.sections[1:]],
-        keys=findings.keys | {"past_forecasts": rows, "failing_bands": failing},
-    )

@@ -1,17 +1,16 @@
-"""What a search has found."""
+"""Collects what a search has found: the front, the recommended team, and the reasons for both."""
 
 import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
+from bps_core.base.clock import HOUR
 from bps_core.base.errors import some
 from bps_core.metrics.scores import estimate
 from bps_core.model.load import BEYOND_THE_LOG
 from bps_core.model.model import Model
-from bps_core.model.scenario.file import Scenario
 from bps_core.model.trust import Trust
 from bps_core.simulation.loads import load_of, unseen_load
 from bps_core.simulation.process_map import ProcessMap
@@ -24,7 +23,6 @@ from bps_core.studies.staffing.obstacles import Obstacles
 from bps_core.studies.staffing.periods import FromToday
 from bps_core.studies.staffing.plan import Plan
 from bps_core.studies.staffing.problem import Problem, Seeds
-from bps_core.studies.staffing.search import first_look
 from bps_core.studies.staffing.teams import UNCHANGED, Team
 
 _MOST_COUNTED = 500  # teams, for the share that is overloaded
@@ -32,7 +30,7 @@ _MOST_COUNTED = 500  # teams, for the share that is overloaded
 
 @dataclass(frozen=True)
 class Result:
-    """One team, as the fresh seeds showed it."""
+    """Describes one team, by the runs that confirmed it on fresh seeds."""
 
     headcount: dict[str, int]  # by each lever's `resources`, as written
     settings: dict[str, Any]  # of the other levers; empty for today's team if the plan does not allow it
@@ -55,6 +53,8 @@ class Result:
 
 @dataclass(frozen=True)
 class Staffing:
+    """Holds the answer of a search, with all that its sentences, tables and charts need."""
+
     plan: Plan
     goal: Goal  # the plan's, with today's cost as the budget if it has no other
     teams: list[Result]  # the front and today's team, from the cheapest on
@@ -64,7 +64,7 @@ class Staffing:
     short_of_time: list[str]  # activities with more work than time, even for the largest team
     obstacles: Obstacles | None  # if no team is recommended
     process_map: ProcessMap  # of the recommended team, or else of the best
-    own_doubts: list[str]  # beside those of the model
+    search_doubts: list[str]  # beside those of the model
     allowed: int  # teams that the levers span
     dropped: float  # the share of them that is overloaded, and so never run
     runs: int
@@ -76,11 +76,9 @@ class Staffing:
         problem, eligible = jury.problem, jury.eligible
         teams, period, model = problem.teams, problem.period, problem.teams.model
         loss = np.array([jury.tallies[team].loss.mean() for team in eligible])
-        front = [eligible[each] for each in undominated(np.array([*map(problem.cost, eligible)]), loss)]
-        shown = sorted(
-            dict.fromkeys([*front, teams.current, *([recommended] if recommended else [])]), key=problem.cost
-        )
-        looks = first_look(problem, tried)
+        front = [eligible[place] for place in undominated(problem.costs(eligible), loss)]
+        shown = sorted(dict.fromkeys([*front, teams.current, recommended or teams.current]), key=problem.cost)
+        looks = problem.first_look(tried)
         explained = recommended is None and problem.goal.budget is None
         simulator = problem.simulator(recommended or (front[-1] if front else teams.largest))
         outcome = period.outcome(simulator, problem.question.seed, long=False)
@@ -109,7 +107,7 @@ class Staffing:
 
     @property
     def doubts(self) -> list[str]:
-        return [*self.model.doubts(), *self.own_doubts]
+        return [*self.model.doubts(), *self.search_doubts]
 
     @property
     def trust(self) -> Trust:
@@ -117,32 +115,28 @@ class Staffing:
 
     @property
     def recommended(self) -> Result | None:
-        return next((each for each in self.teams if each.recommended), None)
+        return next((team for team in self.teams if team.recommended), None)
 
     @property
     def today(self) -> Result:
-        return next(each for each in self.teams if each.today)
+        return next(team for team in self.teams if team.today)
+
+    @property
+    def shortest_cycle_time(self) -> float:
+        """Return the seconds that decide the unit in which all the teams' cycle times are shown."""
+        return min(team.cycle_time for team in self.teams) * HOUR
 
     def rows(self) -> list[Data]:
-        """The goal's measure goes under its own name."""
-        rows = [dict(vars(each)) for each in self.teams]
+        """Return the teams as rows of `--json`, in which the goal's measure has its own name."""
+        rows = [dict(vars(team)) for team in self.teams]
         for row in rows:
             row |= {self.goal.key + end: row.pop("value" + end) for end in ("", "_half_width")}
         return rows
 
-    def frame(self) -> pd.DataFrame:
-        frame = pd.DataFrame(self.rows()).astype({"chance": float})
-        frame.attrs |= {"scenario": self.scenario(), "doubts": self.doubts}
-        return frame
-
     def scenario(self) -> Data | None:
-        """The recommended team, exactly as it was simulated."""
+        """Return the recommended team as a scenario, exactly as it was simulated."""
         name, team = str(self.plan.document.get("name", "Recommended team")), self.recommended
         return {"name": name, "changes": team.changes} if team else None
-
-    def scenario_yaml(self) -> str | None:
-        scenario = self.scenario()
-        return Scenario.of(scenario).to_yaml() if scenario else None
 
 
 def _result(jury: Jury, team: Team, recommended: Team | None, *, on_front: bool) -> Result:
@@ -176,10 +170,11 @@ def _chance(jury: Jury, team: Team, recommended: Team | None) -> float | None:
     """
     if (budget := jury.goal.budget) is not None:
         return jury.chance_of_being_best(team, budget) if team == recommended else None
-    return jury.chance(team) if team in jury.shifts or not (jury.shifts and recommended) else None
+    return jury.chance(team) if team in jury.model_errors or not (jury.model_errors and recommended) else None
 
 
 def _dropped(problem: Problem) -> float:
+    """Return the share of the plan's teams that are overloaded. A large plan is sampled."""
     sizes = problem.teams.sizes
     drawn = map(tuple, np.random.default_rng(0).integers(sizes, size=(_MOST_COUNTED, len(sizes))).tolist())
     teams = problem.teams.all() if math.prod(sizes) <= _MOST_COUNTED else drawn
@@ -187,6 +182,7 @@ def _dropped(problem: Problem) -> float:
 
 
 def _short_of_time(problem: Problem, team: Team) -> list[str]:
+    """List the activities for which a team has more work than time."""
     facts, demand = problem.teams.facts(team), problem.teams.demand
     if demand is None or facts.load <= HIGHEST_LOAD:
         return []
@@ -195,12 +191,13 @@ def _short_of_time(problem: Problem, team: Team) -> list[str]:
 
 
 def _unpaid(problem: Problem) -> list[str]:
+    """Return a warning if some headcounts that vary have no price, while others have."""
     teams = problem.teams
     free = [
         lever.label
         for lever in problem.plan.levers
         if lever.kind == Kind.HEADCOUNT
-        and not any(each.cost for each in teams.people(UNCHANGED) if each.original in lever.ids)
+        and not any(person.cost for person in teams.people(UNCHANGED) if person.original in lever.ids)
     ]
     if not (teams.has_costs and free):
         return []

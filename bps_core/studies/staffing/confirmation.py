@@ -1,4 +1,4 @@
-"""Judging the finalists on seeds that played no part in choosing them, so that luck is not recommended."""
+"""Judges the finalists on seeds that played no part in choosing them, so that a lucky team is not recommended."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,6 @@ from bps_core.base.compiled import Array
 from bps_core.base.progress import progress
 from bps_core.studies.staffing.goal import Goal
 from bps_core.studies.staffing.problem import Problem, Seeds, Tally
-from bps_core.studies.staffing.search import first_look
 from bps_core.studies.staffing.teams import Team
 
 _FIRST_RUNS, _FIRST_FUTURES = 4, 16
@@ -27,6 +26,7 @@ _AS_GOOD = 0.01  # of the loss
 
 
 def confirm(problem: Problem, finalists: list[Team]) -> dict[Team, Tally]:
+    """Give each finalist its first runs on fresh seeds."""
     runs = min(_FIRST_FUTURES if problem.from_today else _FIRST_RUNS, problem.question.runs or _MOST_RUNS)
     progress("Confirming the finalists")
     return problem.tallies(dict.fromkeys(finalists, runs), Seeds.FRESH)
@@ -34,15 +34,16 @@ def confirm(problem: Problem, finalists: list[Team]) -> dict[Team, Tally]:
 
 @dataclass
 class Jury:
-    """It spends its runs on the teams that could change the recommendation."""
+    """Chooses the recommended team, and spends further runs only on the teams that could change that choice."""
 
     problem: Problem
     tallies: dict[Team, Tally]
-    shifts: dict[Team, Array] = field(default_factory=dict)  # of the loss, under each model that the log allows
-    diverging: set[Team] = field(default_factory=set)  # too slowly for their runs to show it
+    model_errors: dict[Team, Array] = field(default_factory=dict)  # how far each plausible model moves the loss
+    diverging: set[Team] = field(default_factory=set)  # their backlog grows, too slowly for their runs to show it
     _spent: int = 0
 
     def decide(self, tried: list[Team]) -> Team | None:
+        """Return the recommended team, if any. A team whose backlog grows in a very long run gives way to the next."""
         while (team := self._choose(tried)) and self.problem.diverges(team):
             self.diverging.add(team)
         return team
@@ -57,7 +58,7 @@ class Jury:
 
     @property
     def goal(self) -> Goal:
-        """Without one in the plan, the budget is today's cost, or if need be that of the cheapest team that copes."""
+        """Return the goal. Without one in the plan, the budget is today's cost, or the least at which a team copes."""
         goal, eligible = self.problem.goal, self.eligible
         if goal == self.problem.plan.goal or not eligible:
             return goal
@@ -65,7 +66,7 @@ class Jury:
 
     @property
     def eligible(self) -> list[Team]:
-        """From the cheapest on, and at the same cost from the best on."""
+        """List the finalists that keep up and keep to the limits, the cheapest first and then the best."""
         problem = self.problem
         able = [
             team
@@ -75,17 +76,17 @@ class Jury:
         return sorted(able, key=lambda team: (problem.cost(team), self.tallies[team].loss.mean()))
 
     def chance(self, team: Team) -> float:
-        """That the team reaches the target: in the long run, or in the one future that begins today."""
-        tally, shifts = self.tallies[team], self.shifts.get(team, np.zeros(1))
+        """Return the chance that a team reaches the target: in the long run, or in the one future that begins today."""
+        tally, errors = self.tallies[team], self.model_errors.get(team, np.zeros(1))
         if not self.problem.copes(tally) or self.problem.overload(team):
             return 0.0
         if self.problem.from_today:
-            return float(np.mean(tally.loss[:, None] + shifts <= self._target))
-        return float(np.mean(_chance_below(tally.loss, self._target - shifts)))
+            return float(np.mean(tally.loss[:, None] + errors <= self._target))
+        return float(np.mean(_chance_below(tally.loss, self._target - errors)))
 
     def chance_of_being_best(self, team: Team, budget: float) -> float:
-        """That no other finalist within the budget is better by more than a percent."""
-        rivals = [each for each in self.eligible if each != team and self.problem.cost(each) <= budget]
+        """Return the chance that no other finalist within the budget is better by more than 1%."""
+        rivals = [other for other in self.eligible if other != team and self.problem.cost(other) <= budget]
         return math.prod(self._chance_of_matching(team, rival) for rival in rivals)
 
     @cached_property
@@ -98,10 +99,11 @@ class Jury:
         return self.problem.question.runs or min(affordable, _MOST_FUTURES if self.problem.from_today else _MOST_RUNS)
 
     def _leader(self) -> Team | None:
+        """Return the cheapest team whose chance of meeting the goal is high enough."""
         return next((team for team in self.eligible if self.chance(team) >= self.problem.goal.chance), None)
 
     def _settle(self) -> None:
-        """Until the leader clearly meets the goal and all before it clearly miss it, or the runs are spent."""
+        """Add runs until the leader clearly meets the goal and all cheaper teams clearly miss it, or none are left."""
         while True:
             eligible, leader = self.eligible, self._leader()
             contenders = eligible[: eligible.index(leader) + 1] if leader else eligible
@@ -120,7 +122,7 @@ class Jury:
         return bool(self.chance(team) < 2 * stdtr(math.inf, -_DECIDED))
 
     def _double(self, teams: list[Team]) -> bool:
-        """The runs of the first few that may have more. Says whether there were any."""
+        """Double the runs of the first few teams that may have more, and tell whether there were any."""
         runs = {team: len(self.tallies[team].loss) for team in teams}
         teams = [team for team in teams if runs[team] < self._most_runs][:_UNDECIDED_AT_A_TIME]
         if not teams or self._spent >= _FINALISTS_IN_FULL * self._most_runs:
@@ -133,19 +135,21 @@ class Jury:
         return True
 
     def _overlooked(self, tried: list[Team]) -> list[Team]:
-        """Of the teams that are cheaper than the leader and were no finalists, those that looked nearest to it."""
+        """List the most promising teams that are cheaper than the leader and were no finalists."""
         problem, leader = self.problem, self._leader()
         if leader is None:
             return []
-        looks = first_look(problem, tried)
+        looks = problem.first_look(tried)
         loss = {team: tally.loss.mean() for team, tally in looks.items() if problem.copes(tally, long=False)}
         cheaper = [team for team in loss if problem.cost(team) < problem.cost(leader)]
         nearest = sorted(cheaper, key=lambda team: loss[team])[:_SECOND_LOOKS]
         return [team for team in nearest if team not in self.tallies]
 
     def _despite_doubt(self) -> Team | None:
-        """The cheapest team that is sure enough under the models that the log allows. If the log leaves so much open
-        that none is, the cheapest that meets the goal under the model as it was learnt."""
+        """Return the cheapest team that is sure enough under the other models that the log allows.
+
+        If the log leaves so much open that none is, return the cheapest that meets the goal under the learnt model.
+        """
         leader, wanted = self._leader(), self.problem.goal.chance
         if leader is None or self.problem.teams.model.uncertainty is None:
             return leader
@@ -156,14 +160,15 @@ class Jury:
         for team in ladder[:_MOST_DOUBTED]:
             progress("Allowing for what the log leaves open")
             runs = min(_PLAUSIBLE_MODELS, self._most_runs)
-            own, others = (self.problem.tally(team, runs, seeds) for seeds in (Seeds.FRESH, Seeds.DOUBT))
-            self.tallies[team] = max(self.tallies[team], own, key=lambda tally: len(tally.loss))
-            self.shifts[team] = others.loss - own.loss
+            learnt, others = (self.problem.tally(team, runs, seeds) for seeds in (Seeds.FRESH, Seeds.DOUBT))
+            self.tallies[team] = max(self.tallies[team], learnt, key=lambda tally: len(tally.loss))
+            self.model_errors[team] = others.loss - learnt.loss
             if self.chance(team) >= wanted:
                 return team
         return leader
 
     def _best_buy(self) -> Team | None:
+        """Return the best team within the budget, after adding runs until its rivals are clearly no better."""
         while affordable := [team for team in self.eligible if self.problem.cost(team) <= (self.goal.budget or 0)]:
             # All are compared on the seeds that the best has, so nobody gains from a lucky series.
             best = affordable[0]
@@ -185,7 +190,7 @@ class Jury:
 
 
 def _chance_below(values: Array, bounds: Array) -> Array:
-    """That the mean behind the values is at most each bound, by Student's distribution."""
+    """Return the chance that the mean behind some values is at most each bound, by Student's distribution."""
     error = values.std(ddof=1) / math.sqrt(len(values))
     room = bounds - values.mean()
     return stdtr(len(values) - 1, room / error) if error > 0 else (room >= 0) * 1.0

@@ -1,4 +1,4 @@
-"""The answer of a search for a team, as a table and as a plot."""
+"""Shows the answer of a search for a team as a table, a chart and a report."""
 
 from dataclasses import asdict
 from textwrap import shorten
@@ -29,7 +29,7 @@ def findings(answer: Staffing) -> Findings:
         f"The levers span {counted(answer.allowed, 'team')}, of which {answer.dropped:.0%} have more work than time "
         f"and need no run. The search simulated {len(answer.others):,} in {counted(answer.runs, 'run')}."
     )
-    caption = "Grey teams had a first look. The front was run again on fresh seeds; its band is the 95% interval."
+    caption = "Grey teams had only a few short runs. The front was run again, and its band is the 95% interval."
     sections = [Section("The front", searched, figures=[Figure(draw(front_chart(answer)), caption)])]
     if len(answer.teams) > _MOST_ROWS or len(answer.plan.levers) > _MOST_COLUMNS_OF_LEVERS:
         sections.append(Section("Every team of the front", tables=[table_of(answer, answer.teams, in_full=True)]))
@@ -52,7 +52,7 @@ def table(answer: Staffing) -> Table:
 
 def front_chart(answer: Staffing) -> Chart:
     """Chart the goal's measure against the cost: of the front, of today's team, and of all that had a first look."""
-    (header, scale), goal = measure_unit(answer), answer.goal
+    (header, scale), goal = _measure_unit(answer), answer.goal
 
     def series(name: str, teams: list[Result], colour: str, **look: Any) -> Series:
         costs, values = np.array([point_of(answer, team) for team in teams]).reshape(-1, 2).T
@@ -76,40 +76,30 @@ def front_chart(answer: Staffing) -> Chart:
     low, high = float(shown.min()), float(shown.max())
     is_log, margin = not goal.is_share and high > 8 * low > 0, 0.08 * (high - low) or 1
     limits = (low / 1.25, high * 1.25) if is_log else (low - margin, high + margin)
-    return Chart(Axis(cost_header(answer).capitalize()), Axis(header.capitalize(), limits, is_log), drawn, guide)
+    return Chart(Axis(_cost_header(answer).capitalize()), Axis(header.capitalize(), limits, is_log), drawn, guide)
 
 
 def point_of(answer: Staffing, team: Result) -> list[float]:
     """Return where a team lies in the chart of the front."""
-    return [team.cost, measure_unit(answer)[1] * team.value]
+    return [team.cost, _measure_unit(answer)[1] * team.value]
 
 
-def against_today(answer: Staffing, team: Result) -> dict[str, tuple[str, str]]:
-    """Return the cost and the goal's measure of today's team and of another, by header, as the table has them."""
-    both = table_of(answer, [answer.today, team])
-    columns, headers = zip(both.headers, *both.rows, strict=True), (cost_header(answer), measure_unit(answer)[0])
-    return {header: (today, other) for header, today, other in columns if header in headers}
-
-
-def measure_unit(answer: Staffing) -> tuple[str, float]:
+def _measure_unit(answer: Staffing) -> tuple[str, float]:
     """Return the header of the goal's measure, and the factor on its values."""
     goal = answer.goal
     if goal.measure == Measure.CYCLE_TIME:
         return _time_unit(answer)
-    headers = {
-        Measure.WITHIN: f"within {goal.time} (%)",
-        Measure.CLEAR_BY: "cleared (%)",
-        Measure.BACKLOG: "open cases",
-    }
-    return headers[goal.measure], 100.0 if goal.is_share else 1.0
+    if goal.measure == Measure.BACKLOG:
+        return "open cases", 1.0
+    return f"within {goal.time} (%)" if goal.measure == Measure.WITHIN else "cleared (%)", 100.0
 
 
 def _time_unit(answer: Staffing) -> tuple[str, float]:
-    name, size = unit_for(min(team.cycle_time for team in answer.teams) * HOUR)
+    name, size = unit_for(answer.shortest_cycle_time)
     return f"cycle time ({name})", HOUR / size
 
 
-def cost_header(answer: Staffing) -> str:
+def _cost_header(answer: Staffing) -> str:
     return "cost a week" if answer.has_costs else "hours a week"
 
 
@@ -119,8 +109,8 @@ def table_of(answer: Staffing, teams: list[Result], *, in_full: bool = False) ->
     def marks(team: Result) -> str:
         return ", ".join(name for name in ("recommended", "today", "overloaded") if getattr(team, name))
 
-    columns = {"": list(map(marks, teams)), cost_header(answer): [f"{team.cost:,.0f}" for team in teams]}
-    for key, (header, scale) in (("value", measure_unit(answer)), ("cycle_time", _time_unit(answer))):
+    columns = {"": list(map(marks, teams)), _cost_header(answer): [f"{team.cost:,.0f}" for team in teams]}
+    for key, (header, scale) in (("value", _measure_unit(answer)), ("cycle_time", _time_unit(answer))):
         pairs = ((getattr(team, key), getattr(team, f"{key}_half_width")) for team in teams)
         columns[header] = [number(scale * value, scale * half_width) for value, half_width in pairs]
     if any(team.gave_up for team in teams):
@@ -136,7 +126,7 @@ def table_of(answer: Staffing, teams: list[Result], *, in_full: bool = False) ->
         changes = (differences(answer, team, spelt_out=False) for team in teams)
         cells += [
             [str(team.people) for team in teams],
-            [shorten(change, _WIDEST_CELL, placeholder=" …") for change in changes],
+            [shorten(text, _WIDEST_CELL, placeholder=" …") for text in changes],
         ]
     legend = "No cheaper team did as well as any of these, today's aside. ± is half the 95% interval over the runs."
     return Table(headers, [list(row) for row in zip(*cells, strict=True)], legend)

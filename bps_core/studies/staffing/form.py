@@ -1,4 +1,4 @@
-"""What a plan's file may say. `bps schema plan` prints this as a JSON schema."""
+"""Declares what a plan's file may say. `bps schema plan` prints this as a JSON schema."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from bps_core.model.scenario.fields import (
     WeeklyAmount,
 )
 from bps_core.model.scenario.form import ChangeForm
-from bps_core.studies.staffing.people import label_of
+from bps_core.simulation.staff import label_of
 
 FORMAT_VERSION = 1
 AS_TODAY = "today"  # among shifts or orders: leave it as the model has it
@@ -53,13 +53,13 @@ def _chance(value: Any) -> float:
 
 
 def _orders(value: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(fields.order(each, (AS_TODAY,)) for each in values.texts(value)))
+    return tuple(dict.fromkeys(fields.order(order, (AS_TODAY,)) for order in values.texts(value)))
 
 
 def _patterns(written: Any) -> dict[str, Any]:
     """Check the calendars to choose from, and return them by name. In a list, each is named by its own text."""
     if isinstance(written, list):
-        written = {label_of(values.texts(each)): each for each in written}
+        written = {label_of(values.texts(shifts)): shifts for shifts in written}
     if not isinstance(written, dict) or not written:
         raise InputError('It offers no choice. Write it like {early: "Mon-Fri 06:00-14:00", late: ...}.')
     for name, calendar in written.items():
@@ -72,7 +72,7 @@ def _patterns(written: Any) -> dict[str, Any]:
 
 
 class BatchSizes(Section):
-    """The sizes to try. Size 1 is no batch, and the other keys hold for every other size."""
+    """Lists the sizes to try. Size 1 is no batch, and the other keys hold for every other size."""
 
     example = "{size: [1, 10], age: 4h}"
 
@@ -86,7 +86,7 @@ _OrSizes = BeforeValidator(lambda value: value if isinstance(value, dict) else {
 
 
 class LeverForm(Section):
-    """What may vary about some resources, or about some activities."""
+    """Says what may vary about some resources, or about some activities."""
 
     model_config = ConfigDict(title="Lever")
     example = "{resources: Clerk, headcount: [2, 8]}"
@@ -122,7 +122,7 @@ class LeverForm(Section):
 
 
 class GoalForm(Section):
-    """One measure, with either a target for it or a budget."""
+    """Names one measure, with either a target for it or a budget."""
 
     model_config = ConfigDict(title="Goal")
     example = "{cycle_time: 8h}"
@@ -144,7 +144,7 @@ class GoalForm(Section):
 
 
 class Limits(Section):
-    """Limits on the whole team, also on those whom no lever names."""
+    """Sets limits on the whole team, which includes those whom no lever names."""
 
     example = "{headcount: 20, weekly_hours: 800}"
 
@@ -157,7 +157,7 @@ class Limits(Section):
 
 
 class PlanForm(Section):
-    """What a search for a team may vary, and what it is to achieve."""
+    """Says what a search for a team may vary, and what it is to achieve."""
 
     model_config = ConfigDict(title="Plan")
     example = "levers: [...]"

@@ -1,4 +1,4 @@
-"""Fronts of cost against loss, both of which should be low."""
+"""Finds Pareto fronts of cost against loss, both of which should be low."""
 
 import math
 from typing import NamedTuple
@@ -11,35 +11,36 @@ _SOFTENING = 0.25  # of the distance from the best loss to the median
 
 
 class Segment(NamedTuple):
-    """The costs above `low`, up to and with `high`."""
+    """Covers the costs above `low`, up to and including `high`."""
 
     low: float = -math.inf
     high: float = math.inf
 
-    def holds(self, cost: Array) -> Array:
-        return (self.low < cost) & (cost <= self.high)
+    def distance(self, cost: float) -> float:
+        """Return how far a cost lies outside the segment, as a share of that cost. Inside it, that is 0."""
+        return max(math.nextafter(self.low, math.inf) - cost, cost - self.high, 0) / max(cost, 1)
 
 
 def undominated(cost: Array, loss: Array) -> Array:
-    """The places of those that are better than all that cost no more, from the cheapest on."""
+    """Return the indices of the points that are better than all that cost no more, the cheapest first."""
     order = np.lexsort((loss, cost))
     return order[loss[order] < np.minimum.accumulate(np.append(math.inf, loss[order]))[:-1]]
 
 
 def best_within(budgets: Array, cost: Array, loss: Array) -> Array:
-    """The least loss that each budget buys; infinite if it buys nothing."""
+    """Return the least loss that each budget buys. It is infinite if the budget buys nothing."""
     front = undominated(cost, loss)
     return np.append(math.inf, loss[front])[np.searchsorted(cost[front], budgets, side="right")]
 
 
 def evened(loss: Array) -> Array:
-    """Waiting falls by about the same factor with each further person, so this makes the steps of a front alike."""
+    """Put losses on a log scale. Each further person cuts waiting by a factor, so a front's steps become alike."""
     above = loss - loss.min()
     return np.log(above + _SOFTENING * (np.median(above) or above.mean() or 1.0))
 
 
 def most_gaining(cost: Array, loss: Array, count: int, known: tuple[Array, Array] | None = None) -> list[int]:
-    """The places of up to so many that, one after the other, add most to the area that the known ones dominate."""
+    """Greedily pick the indices of up to `count` points that add most to the hypervolume of the `known` ones."""
     if len(cost) == 0:
         return []
     known_cost, known_loss = known or (np.zeros(0), np.zeros(0))

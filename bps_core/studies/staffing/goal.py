@@ -1,4 +1,4 @@
-"""What a team is to achieve."""
+"""Reads the goal that a team is to achieve."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -13,7 +13,7 @@ _USUAL_SHARE_CLEARED = 0.95  # a few cases always wait for someone outside
 
 
 class Measure(StrEnum):
-    """Each is named by its key in a plan."""
+    """Names what a goal measures. Each value is its key in a plan."""
 
     CYCLE_TIME = "cycle_time"  # the mean, in hours
     WITHIN = "within"  # the share of cases that end within a time of their arrival
@@ -22,17 +22,12 @@ class Measure(StrEnum):
 
 
 _SHARES = (Measure.WITHIN, Measure.CLEAR_BY)
-_COMPANIONS = {
-    Measure.CYCLE_TIME: (),
-    Measure.WITHIN: ("share",),
-    Measure.CLEAR_BY: ("share",),
-    Measure.BACKLOG: ("by",),
-}
+_COMPANIONS = {"share": (_SHARES, "{within: 2d, share: 90%}"), "by": ((Measure.BACKLOG,), "{backlog: 40, by: 3w}")}
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Either the cheapest team whose measure reaches `target`, or the best team within `budget`."""
+    """Asks for the cheapest team whose measure reaches `target`, or for the best team within `budget`."""
 
     measure: Measure = Measure.CYCLE_TIME
     target: float | None = None
@@ -43,13 +38,8 @@ class Goal:
     @classmethod
     def of(cls, form: GoalForm) -> Self:
         given, measure = form.given, _measure_of(form.given)
-        targets = {
-            "share": form.share,
-            "backlog": form.backlog,
-            "cycle_time": form.cycle_time and form.cycle_time / HOUR,
-        }
-        target_key = "share" if measure in _SHARES else str(measure)
-        target, budget = targets[target_key], form.budget
+        target_key = cls(measure).key
+        target, budget = form.cycle_time / HOUR if form.cycle_time else getattr(form, target_key), form.budget
         if budget is not None and (target is not None or "chance" in given):
             other = target_key if target is not None else "chance"
             raise InputError(f"It has both 'budget' and '{other}'. Keep one: the front shows what each cost buys.")
@@ -66,7 +56,7 @@ class Goal:
 
     @property
     def key(self) -> str:
-        """Of the measure, in a row of the result."""
+        """Return the key of the measure in a row of the result."""
         return "share" if self.is_share else str(self.measure)
 
     @property
@@ -75,21 +65,21 @@ class Goal:
 
     @property
     def deadline(self) -> float:
-        """Seconds, for `within`."""
+        """Return the seconds of a `within` goal."""
         return parse_duration(self.time)
 
     def loss(self, value: Any) -> Any:
-        """The measure turned so that less is better. Turning a loss gives the measure again."""
+        """Turn the measure so that less is better. Applied to a loss, this gives the measure again."""
         return 1 - value if self.is_share else value
 
 
 def _measure_of(given: dict[str, Any]) -> Measure:
-    named = [each for each in Measure if each in given]
+    named = [candidate for candidate in Measure if candidate in given]
     if len(named) > 1:
         raise InputError(f"It has both '{named[0]}' and '{named[1]}'. Keep one.")
     measure = named[0] if named else Measure.CYCLE_TIME
-    for key, example in (("share", "{within: 2d, share: 90%}"), ("by", "{backlog: 40, by: 3w}")):
-        if key in given and key not in _COMPANIONS[measure]:
+    for key, (measures, example) in _COMPANIONS.items():
+        if key in given and measure not in measures:
             raise InputError(f"'{key}' does not go with the rest. Write it like {example}.")
     if measure == Measure.BACKLOG and "by" not in given:
         raise InputError("'backlog' has no date. Write it like {backlog: 40, by: 3w}.")

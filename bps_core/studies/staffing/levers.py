@@ -1,4 +1,4 @@
-"""What a search may vary. Each setting of a lever is a change of a scenario."""
+"""Reads the levers of a plan: what a search may vary. Each option of a lever is a change of a scenario."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,14 +8,14 @@ from typing import Any
 from bps_core.base.errors import InputError, naming, shown
 from bps_core.model.model import Model
 from bps_core.model.scenario import staffing, work
+from bps_core.simulation.staff import label_of, original_of, staying
 from bps_core.studies.staffing.form import AS_TODAY, LeverForm
-from bps_core.studies.staffing.people import label_of, original_of, staying
 
 Data = dict[str, Any]
 
 
 class Kind(StrEnum):
-    """In the order in which a scenario lists them: whoever is added has the chosen shift, and can be trained."""
+    """Lists the kinds of lever in a scenario's order, so that whoever is added has the chosen shift and can learn."""
 
     SHIFTS = "shifts"
     HEADCOUNT = "headcount"
@@ -39,7 +39,7 @@ class Lever:
 
     @property
     def title(self) -> str:
-        """What tells it from every other lever of a plan."""
+        """Return a name that tells the lever from every other one of its plan."""
         if self.kind == Kind.LEARN:
             return f"{self.label} learn {label_of(self.details['activities'])}"
         return self.label if self.kind == Kind.HEADCOUNT else f"{self.label} {self.kind}"
@@ -49,7 +49,7 @@ class Lever:
         return isinstance(self.options, range)
 
     def changes(self, option: Any) -> list[Data]:
-        """Training goes to as many as the subject names, so the caller narrows it."""
+        """Return a scenario's changes for an option. The whole subject learns, so the caller narrows it first."""
         match self.kind:
             case _ if option == AS_TODAY:
                 return []
@@ -64,11 +64,9 @@ class Lever:
         return [{"activities": self.subject, "batch": self.details | {"size": option} if option > 1 else "none"}]
 
 
-def read_item(form: LeverForm, number: int, model: Model) -> tuple[list[Lever], list[Data]]:
-    """Return the levers of one item of a plan, and the change that sets its cost."""
-    levers = list((_of_resources if form.resources else _of_activities)(form, number, model))
-    costs = [{"resources": form.resources, "cost_per_hour": form.cost_per_hour}]
-    return levers, [] if form.cost_per_hour is None else costs
+def levers_of(form: LeverForm, number: int, model: Model) -> list[Lever]:
+    """Return the levers of one item of a plan."""
+    return list((_of_resources if form.resources else _of_activities)(form, number, model))
 
 
 def _of_resources(form: LeverForm, number: int, model: Model) -> Iterator[Lever]:
@@ -85,7 +83,7 @@ def _of_resources(form: LeverForm, number: int, model: Model) -> Iterator[Lever]
     if form.learn:
         with naming("learn"):
             tasks = [task.id for task in work.tasks_named(model.process, form.learn)]
-            if all(each.id in model.durations.get(task, ()) for each in people for task in tasks):
+            if all(person.id in model.durations.get(task, ()) for person in people for task in tasks):
                 raise InputError(f"Everyone in {shown(label_of(subject))} can do that already. Name other resources.")
         most = form.headcount[-1] if form.headcount else len(people)
         details = {"activities": form.learn, "tasks": tasks, "cost": form.cost_per_learner}

@@ -1,7 +1,7 @@
-"""How much work there is for how much time, without simulating a team.
+"""Compares a team's work with its time, without simulating the team.
 
-A group of tasks is overloaded if its work exceeds the time of all who can do any of them. That holds for every
-group, so checking some never condemns a team that could cope.
+A group of tasks is overloaded if its work exceeds the time of all who can do any of them. A team that copes has no such
+group, so checking only some groups never rules out such a team.
 """
 
 import math
@@ -18,7 +18,7 @@ from bps_core.engine.outcome import Outcome
 from bps_core.model.availability import Calendar
 from bps_core.model.distribution import Distribution
 from bps_core.model.model import Model, Resource
-from bps_core.studies.staffing.people import staying, weekly_hours
+from bps_core.simulation.staff import staying, weekly_hours
 from bps_core.studies.staffing.periods import Census
 
 HIGHEST_LOAD = 0.99  # the work is measured to about a percent, and a queue at full load never settles
@@ -29,6 +29,8 @@ _SOME_WORK = 1e-9  # hours a week, so that even the rarest task needs somebody
 
 @dataclass(frozen=True)
 class Demand:
+    """Holds the weekly work in each group of tasks."""
+
     tasks: list[str]
     groups: Array  # a row for each group of tasks, true where a task is in it
     hours: Array  # of work a week, by group, at the usual speed
@@ -37,36 +39,36 @@ class Demand:
 
     @classmethod
     def of(cls, census: Census, largest: Model, today: Model, batched: set[str]) -> Self:
-        """`largest` is the model of the census. The tasks in `batched` may be batched by a lever."""
-        present = {each.id for each in staying(largest)}
+        """Measure the work in a census of the model `largest`. A lever may batch the tasks in `batched`."""
+        present = {person.id for person in staying(largest)}
         tasks = [task.id for task in largest.process.tasks if present.intersection(largest.durations.get(task.id, ()))]
         counts, seconds, speeds = _work(census.outcome, largest, tasks)
         # Where cases give up, a smaller team has less work. In a batch, work may shrink and wrap-up be shared.
         bounded = [not largest.patience and not _shrinks(today, task) for task in tasks]
         alone = [task not in batched and task not in today.batching for task in tasks]
         hours = np.maximum(seconds / HOUR * bounded * census.cases_per_week / len(census.outcome.arrival), _SOME_WORK)
-        groups = np.unique(np.vstack([_groups(_skills(each, tasks)) for each in (today, largest)]), axis=0)
+        groups = np.unique(np.vstack([_groups(_skills(model, tasks)) for model in (today, largest)]), axis=0)
         groups = groups[groups.any(axis=1)]
         return cls(tasks, groups, groups @ hours, counts * alone / np.maximum(seconds, 1), speeds)
 
     def supply(self, person: Resource, model: Model) -> Array:
-        """The hours a week that a person could give to each group, at the usual speed."""
+        """Return the hours a week that a person could give to each group, at the usual speed."""
         times = ((task, model.durations[task].get(person.id)) for task in self.tasks)
         speeds = np.array([0.0 if time is None else self.speeds.get((task, time), 1.0) for task, time in times])
         speeds /= 1 + speeds * self.rates * (person.wrap_up.mean if person.wrap_up else 0)
         return productive_hours(person, model) * (self.groups * speeds).max(axis=1)
 
     def taught(self, tasks: list[str]) -> Array:
-        """What an hour of someone who has learnt the tasks gives to each group, at best."""
+        """Return the most that an hour of someone who has learnt some tasks gives to each group."""
         fastest = max([1.0, *(speed for (task, _), speed in self.speeds.items() if task in tasks)])
         return np.where(self.groups[:, np.isin(self.tasks, tasks)].any(axis=1), fastest, 0.0)
 
     def tasks_of(self, group: int) -> list[str]:
-        return [self.tasks[each] for each in np.flatnonzero(self.groups[group])]
+        return [self.tasks[place] for place in np.flatnonzero(self.groups[group])]
 
 
 def productive_hours(person: Resource, model: Model) -> float:
-    """At most, in a week."""
+    """Return the most hours that a person can work in a week, with overtime and without lost time."""
     hours = weekly_hours(person)
     if person.overtime and isinstance(calendar := person.availability, Calendar):
         longest = max((times[person.id].mean for times in model.durations.values() if person.id in times), default=0)
@@ -77,10 +79,12 @@ def productive_hours(person: Resource, model: Model) -> float:
 
 
 def _work(run: Outcome, model: Model, tasks: list[str]) -> tuple[Array, Array, dict[tuple[str, Distribution], float]]:
-    """Each task's spells and seconds of work in the whole run, and the speeds."""
+    """Return each task's spells and seconds of work in a run, and the speed of each of its distributions."""
     spells, people, names = run.spells[run.spells["resource"] >= 0], run.numbering.resources, run.numbering.activities
     pairs, shape = spells["activity"].astype(int) * len(people) + spells["resource"], (len(names), len(people))
-    done = np.stack([np.bincount(pairs, each, math.prod(shape)).reshape(shape) for each in (None, spells["work"])])
+    done = np.stack(
+        [np.bincount(pairs, weights, math.prod(shape)).reshape(shape) for weights in (None, spells["work"])]
+    )
     activities, totals, speeds = {name: row for row, name in enumerate(names)}, [], {}
     for task in tasks:
         row = activities[model.process.nodes[task].name]
@@ -102,12 +106,12 @@ def _shrinks(model: Model, task: str) -> bool:
 
 
 def _skills(model: Model, tasks: list[str]) -> Array:
-    """A row for each distinct set of tasks that someone can do."""
-    return np.unique([[each.id in model.durations[task] for task in tasks] for each in staying(model)], axis=0)
+    """Return a row for each distinct set of tasks that someone can do."""
+    return np.unique([[person.id in model.durations[task] for task in tasks] for person in staying(model)], axis=0)
 
 
 def _groups(skills: Array) -> Array:
-    """For each task, all that only its performers can do; each person's tasks; and the tasks that people link."""
+    """List the groups to check: what only one task's performers can do, each person's tasks, and linked tasks."""
     only_theirs = (~skills.T).astype(int) @ skills == 0
     count, linked = connected_components(skills.T.astype(int) @ skills)
     return np.vstack([only_theirs, skills, linked == np.arange(count)[:, None]])

@@ -1,4 +1,4 @@
-"""Why no team meets a goal: where the time goes when nobody has to queue."""
+"""Finds why no team meets a goal, from where the time goes when nobody has to queue."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -25,7 +25,7 @@ class Wait(NamedTuple):
 
 @dataclass(frozen=True)
 class Obstacles:
-    """Lists are by hours, from the most on."""
+    """Holds what is left of the cycle time without queues, and the best team's queues. The longest waits come first."""
 
     loss: float  # if nobody had to queue
     cycle_time: float
@@ -34,24 +34,24 @@ class Obstacles:
 
     @classmethod
     def of(cls, problem: Problem, timeline: Timeline, process: ProcessMap) -> Self:
-        """From the best team's timeline and map."""
+        """Run the best team, whose timeline and map these are, again without queues."""
         period = problem.period
         ample = Simulator(replace(timeline, phases=tuple((since, _ample(model)) for since, model in timeline.phases)))
         outcomes = [period.outcome(ample, seed, long=False) for seed in range(_RUNS)]
-        samples = [period.sample(each) for each in outcomes]
-        left = ProcessMap.pooled(ProcessMap.of(each, ample.timeline) for each in outcomes)
+        samples = [period.sample(outcome) for outcome in outcomes]
+        left = ProcessMap.pooled([ProcessMap.of(outcome, ample.timeline) for outcome in outcomes])
         return cls(
-            float(np.mean([each.loss for each in samples])),
-            float(np.mean([each.cycle_time for each in samples])),
-            [each for each in _waits(left) if each.cause != "queue"],
-            [each for each in _waits(process) if each.cause == "queue"],
+            float(np.mean([sample.loss for sample in samples])),
+            float(np.mean([sample.cycle_time for sample in samples])),
+            [wait for wait in _waits(left) if wait.cause != "queue"],
+            [wait for wait in _waits(process) if wait.cause == "queue"],
         )
 
 
 def _ample(model: Model) -> Model:
-    """The same people at the same hours, each as good as any number."""
+    """Return a model with the same people and hours, in which everyone can do any number of tasks at once."""
     unhindered = {"takes_another": (), "shares_time": False, "wrap_up": None, "other_work": None, "vacation": None}
-    people = tuple(replace(each, capacity=_TASKS_AT_ONCE, days_off=0.0, **unhindered) for each in model.resources)  # type: ignore[arg-type]
+    people = tuple(replace(who, capacity=_TASKS_AT_ONCE, days_off=0.0, **unhindered) for who in model.resources)  # type: ignore[arg-type]
     return replace(model, resources=people)
 
 
@@ -61,5 +61,5 @@ def _waits(process: ProcessMap) -> list[Wait]:
         for activity, row in zip(process.activities, process.per_case, strict=True)
         for cause, seconds in zip(PARTS, row, strict=True)
     ]
-    most = max((each.hours for each in waits), default=0)
-    return sorted((each for each in waits if each.hours > _NEGLIGIBLE * most), key=lambda each: -each.hours)
+    most = max((wait.hours for wait in waits), default=0)
+    return sorted((wait for wait in waits if wait.hours > _NEGLIGIBLE * most), key=lambda wait: -wait.hours)

@@ -1,4 +1,4 @@
-"""The period over which a team is judged: the long run, or the weeks from today. And what one run of it shows."""
+"""Runs and measures a team over the period that judges it: the long run, or the weeks from today."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _LONGEST_BUSY_PERIOD = 0.2  # of a census; a queue at full load stays under that
 
 
 class Sample(NamedTuple):
-    """What one run shows."""
+    """Holds what one run shows."""
 
     loss: float  # the goal's measure, turned so that less is better
     cycle_time: float  # the mean, in hours
@@ -32,7 +32,7 @@ class Sample(NamedTuple):
 
 
 class Census(NamedTuple):
-    """One long run of the largest team, which tells how much work there is."""
+    """Holds one long run of the largest team, which tells how much work there is."""
 
     pilot: Pilot
     outcome: Outcome
@@ -55,7 +55,7 @@ class Census(NamedTuple):
 
 @dataclass(frozen=True)
 class LongRun:
-    """Cases arrive as the model says, after a warm-up."""
+    """Judges a team in its steady state. Cases arrive as the model says, after a warm-up."""
 
     goal: Goal
     start: float
@@ -64,8 +64,8 @@ class LongRun:
     weekly: bool  # whether arrivals or working hours have a rhythm, so that only whole weeks are fair
 
     @classmethod
-    def of(cls, goal: Goal, start: float, census: Census, cases: int | None, *, levers: int, weekly: bool) -> Self:
-        """More levers mean more teams, and the surrogate then learns as much from a shorter run of each."""
+    def of(cls, goal: Goal, start: float, census: Census, cases: int | None, levers: int, weekly: bool) -> Self:
+        """Size the runs. A plan with more levers has more teams to try, so each gets a shorter run."""
         usual = max(_USUAL_CASES * _FEW_LEVERS // max(levers, _FEW_LEVERS), _FEWEST_CASES)
         cases = cases or max(min(usual, census.pilot.most_cases), 1)
         if weekly:
@@ -98,13 +98,13 @@ class LongRun:
         elapsed = float(outcome.arrival[-1]) - self.start
         end = self.start + (max(round(elapsed / WEEK), 1) * WEEK if self.weekly else elapsed)
         ready, started = outcome.spells["ready"], outcome.spells["started"]
-        before, after = (np.count_nonzero((ready <= each) & (each < started)) for each in (self.start, end))
+        before, after = (np.count_nonzero((ready <= instant) & (instant < started)) for instant in (self.start, end))
         return _by_cycle_times(self.goal, outcome)._replace(growth=(after - before) / len(outcome.arrival))
 
 
 @dataclass(frozen=True)
 class FromToday:
-    """The open cases go on, and new ones count until the forecaster's horizon."""
+    """Judges a team from today on. The open cases go on, and new ones count until the forecaster's horizon."""
 
     goal: Goal
     forecaster: Forecaster
@@ -114,7 +114,7 @@ class FromToday:
         return self.forecaster.recorded.cases + round(self.census.cases_per_week * self.forecaster.horizon / WEEK)
 
     def outcome(self, simulator: Simulator, seed: int, *, long: bool) -> Outcome:
-        """The period is what it is, so no run is longer than another."""
+        """Forecast once. The period is fixed, so a `long` run is no longer than another."""
         return replace(self.forecaster, simulator=simulator).run(seed)
 
     def sample(self, outcome: Outcome) -> Sample:
@@ -126,7 +126,7 @@ class FromToday:
 
 
 def _by_cycle_times(goal: Goal, outcome: Outcome) -> Sample:
-    """A case that gives up has not been done in time."""
+    """Measure a run by its cycle times. A case that gives up counts as late."""
     seconds = outcome.finish - outcome.arrival
     loss = mean = float(seconds.mean() / HOUR)
     if goal.measure == Measure.WITHIN:

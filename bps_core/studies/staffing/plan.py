@@ -1,6 +1,7 @@
-"""A plan: the levers, the limits and the goal, checked against a model."""
+"""Reads a plan, with its levers, limits and goal, and checks it against a model."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
@@ -17,12 +18,14 @@ from bps_core.model.model import Model
 from bps_core.model.scenario.changes import Change
 from bps_core.model.scenario.fields import MOST_PEOPLE
 from bps_core.model.scenario.file import Scenario
+from bps_core.model.service import Discipline
 from bps_core.model.staff import one_by_one
+from bps_core.simulation.loads import load_of
 from bps_core.simulation.runs import start_of
+from bps_core.simulation.staff import roles, staying
 from bps_core.studies.staffing.form import LeverForm, Limits, PlanForm
-from bps_core.studies.staffing.goal import Goal
-from bps_core.studies.staffing.levers import Data, Kind, Lever, read_item
-from bps_core.studies.staffing.people import logged_loads, roles, staying
+from bps_core.studies.staffing.goal import Goal, Measure
+from bps_core.studies.staffing.levers import Data, Kind, Lever, levers_of
 
 _USUAL_HORIZON = 4 * WEEK
 _MOST_ROLES, _CASES_FOR_THE_LOADS, _EASY_LOAD = 12, 2000, 0.7  # of the default plan
@@ -43,7 +46,7 @@ class Plan:
     levers: tuple[Lever, ...]
     goal: Goal
     limits: Limits
-    changes: tuple[Data, ...]  # hold for every team: the plan's own, and the levers' costs
+    changes: tuple[Data, ...]  # hold for every team: the plan's own, the levers' prices, and the goal's deadline
     horizon: float  # seconds for which new cases count, from the open ones on
 
     @classmethod
@@ -65,24 +68,30 @@ class Plan:
         model = lasting(model, changes, start, place)
         with naming(place):
             given = form.given if form.levers else default_plan(model) | form.given
-            levers, costs = _levers(form.levers or list(map(LeverForm.of, as_text(given["levers"]))), model)
-        return cls(place, given, levers, goal, form.limits or Limits.of({}), (*changes, *costs), horizon)
+            items = form.levers or list(map(LeverForm.of, as_text(given["levers"])))
+            levers = _levers(items, model)
+        priced = (item for item in items if item.cost_per_hour is not None)
+        changes += [{"resources": item.resources, "cost_per_hour": item.cost_per_hour} for item in priced]
+        # A what-if on a team reports the share that meets this deadline. It must not change any queue's order.
+        if goal.measure == Measure.WITHIN and not _serves_by_deadline(model, form, levers):
+            changes.append({"cases": "*", "deadline": goal.time})
+        return cls(place, given, levers, goal, form.limits or Limits.of({}), tuple(changes), horizon)
 
     def to_yaml(self) -> str:
         return _HINTS + to_yaml(as_text(self.document))
 
 
 def default_plan(model: Model) -> Data:
-    """The busiest roles vary by half, or by two, and up to as many as would have time to spare."""
+    """Let the busiest roles' headcounts vary by half, or by two, and up to a size that has time to spare."""
     if not (found := roles(model)):
         raise InputError("The model names no resources, so no team can be varied. Learn it from a log that has them.")
     model = one_by_one(model)
     simulator = Simulator(model)
     outcome = simulator.run_cases(_CASES_FOR_THE_LOADS, start_of(model, None), seed=0)
-    groups = {role.label: staying(model, role.resources) for role in found}
-    loads, levers = logged_loads(outcome, simulator.timeline, groups), []
+    labels, levers = {person.id: role.label for role in found for person in staying(model, role.resources)}, []
+    loads = defaultdict(float, load_of(outcome, simulator.timeline, group_of=lambda who: labels.get(who.id, "")).roles)
     busiest = sorted(found, key=lambda role: -loads[role.label] * role.headcount)[:_MOST_ROLES]
-    for role in (each for each in found if each in busiest):
+    for role in sorted(busiest, key=found.index):
         reach, ample = max(2, math.ceil(role.headcount / 2)), math.ceil(role.headcount * loads[role.label] / _EASY_LOAD)
         headcounts = [max(1, role.headcount - reach), min(max(role.headcount + reach, ample), MOST_PEOPLE)]
         levers.append({"resources": role.resources, "headcount": headcounts})
@@ -90,12 +99,12 @@ def default_plan(model: Model) -> Data:
 
 
 def lasting(model: Model, changes: Any, start: float, place: str) -> Model:
-    """The model as it stays, once the dates of all changes have passed."""
+    """Return the model as it stays once the dates of all changes have passed."""
     return Scenario.of({"changes": changes}, place).timeline(model, start).phases[-1][1]
 
 
 def applied(model: Model, changes: Iterable[Data]) -> Model:
-    """Changes of levers, to a `lasting` model. They need not make a whole team, so a task may be left to nobody."""
+    """Apply levers' changes to a `lasting` model. They need not make a whole team, so a task may be left to nobody."""
     for change in changes:
         model = Change.of(as_text(change)).applied(model, in_force=True)
     return model
@@ -119,18 +128,22 @@ def _horizon(seconds: float, goal: Goal, from_today: bool) -> float:
     return seconds
 
 
-def _levers(items: list[LeverForm], model: Model) -> tuple[tuple[Lever, ...], list[Data]]:
-    levers, costs = [], []
+def _serves_by_deadline(model: Model, form: PlanForm, levers: tuple[Lever, ...]) -> bool:
+    orders = [change.order for change in form.changes]
+    orders += [option for lever in levers if lever.kind == Kind.ORDER for option in lever.options]
+    return "earliest-deadline" in orders or Discipline.EARLIEST_DEADLINE in model.disciplines.values()
+
+
+def _levers(items: list[LeverForm], model: Model) -> tuple[Lever, ...]:
+    levers: list[Lever] = []
     for number, item in enumerate(items, start=1):
         with naming(f"lever {number}"):
-            read, cost = read_item(item, number, model)
+            levers += (read := levers_of(item, number, model))
             # Applying a batch shows whether it suits the model.
-            applied(model, (change for each in read if each.kind == Kind.BATCH for change in each.changes(2)))
-        levers += read
-        costs += cost
+            applied(model, (change for lever in read if lever.kind == Kind.BATCH for change in lever.changes(2)))
     if not levers:
         raise InputError("No lever varies anything. Give one a `headcount`, like [2, 8].")
-    names = {each.id: each.name for each in model.resources} | {each.id: each.name for each in model.process.tasks}
+    names = {who.id: who.name for who in model.resources} | {task.id: task.name for task in model.process.tasks}
     for first, second in combinations(levers, 2):
         same = first.kind == second.kind and (first.kind != Kind.LEARN or _teach_the_same(first, second))
         if same and (shared := first.ids & second.ids):
@@ -138,7 +151,7 @@ def _levers(items: list[LeverForm], model: Model) -> tuple[tuple[Lever, ...], li
                 f"lever {second.number}: {second.kind}: lever {first.number} sets this for {shown(names[min(shared)])} "
                 "already. Name each in one lever only."
             )
-    return tuple(levers), costs
+    return tuple(levers)
 
 
 def _teach_the_same(first: Lever, second: Lever) -> bool:

@@ -1,4 +1,4 @@
-"""A plan made ready for a search: its teams, the period that judges them, and the runs made so far."""
+"""Prepares a plan for a search, and makes and keeps the runs of its teams."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -37,10 +37,11 @@ _LEAST_GROWTH = 0.001  # items for each case; less is the rhythm of the queues
 _LEAST_EARLY_GROWTH = 0.05  # in a short run, where the queues of a busy team still build up to their level
 _MORE_MAY_GIVE_UP = 0.01  # than today, unless the plan has a limit
 _RUNS_FOR_GIVING_UP = 8
+_CASES_OF_A_FIRST_LOOK = 4000
 
 
 class Seeds(IntEnum):
-    """All teams share each series of seeds. What a team showed in one series does not bias the next."""
+    """Names the series of seeds. All teams share each, and luck in one series does not carry over to another."""
 
     SEARCH = 0
     FRESH = 1  # long runs of the finalists
@@ -49,7 +50,7 @@ class Seeds(IntEnum):
 
 @dataclass
 class Journal:
-    """Every run so far. A search is fixed by its runs, so one that starts from a journal repeats none of them."""
+    """Keeps every run so far. A search is fixed by its runs, so one that starts from a journal repeats none of them."""
 
     samples: dict[tuple[Seeds, Team], dict[int, Sample]] = field(default_factory=dict)  # each by its run's number
     on_entry: Callable[[], None] = lambda: None
@@ -59,7 +60,9 @@ class Journal:
 
     def absorb(self, stored: list[Any]) -> None:
         for seeds, team, runs in stored:
-            self.samples.setdefault((Seeds(seeds), tuple(team)), {}).update({n: Sample(*each) for n, each in runs})
+            self.samples.setdefault((Seeds(seeds), tuple(team)), {}).update(
+                {number: Sample(*sample) for number, sample in runs}
+            )
 
     def runs(self, *series: Seeds) -> int:
         return sum(len(runs) for (seeds, _), runs in self.samples.items() if seeds in series)
@@ -67,7 +70,7 @@ class Journal:
 
 @dataclass(frozen=True)
 class Tally:
-    """A team's runs, with an entry for each in every field."""
+    """Holds a team's runs, with an entry for each run in every field."""
 
     loss: Array
     cycle_time: Array
@@ -81,6 +84,8 @@ class Tally:
 
 @dataclass(frozen=True)
 class Problem:
+    """Joins a plan's teams to the period that judges them, and runs a team when its figures are first wanted."""
+
     teams: Teams
     period: LongRun | FromToday
     question: Question
@@ -90,11 +95,8 @@ class Problem:
     @classmethod
     def of(cls, model: Model, question: Question, log: Events | None = None) -> Self:
         model = with_stated_capacity(model, question.capacity, question.handling_time)
-        if log is None:
-            start = start_of(model, question.at)
-        else:
-            has_finished = question.with_finished or (log.open is not None and not log.is_open.all())
-            start = cut_of(log, question.at, model.timezone, is_whole=has_finished)
+        at, is_whole = question.at, question.with_finished
+        start = start_of(model, at) if log is None else cut_of(log, at, model.timezone, is_whole=is_whole)
         plan = Plan.of(question.plan, model, start, from_today=log is not None)
         teams = Teams(model, plan, start)
         teams.check_limits()
@@ -104,14 +106,10 @@ class Problem:
         batched = {task for lever in plan.levers if lever.kind == Kind.BATCH for task in lever.ids}
         teams = replace(teams, demand=Demand.of(census, largest.timeline.phases[-1][1], teams.today, batched))
         if log is None:
-            levers, weekly = len(plan.levers), _has_rhythm(teams)
-            return cls(
-                teams, LongRun.of(plan.goal, start, census, question.cases, levers=levers, weekly=weekly), question
-            )
-        forecaster = Forecaster.of(
-            _simulator(teams, UNCHANGED, model), log, start, _horizon(plan, start, model.timezone)
-        )
-        forecaster = replace(forecaster, with_finished=question.with_finished)
+            period = LongRun.of(plan.goal, start, census, question.cases, len(plan.levers), _has_rhythm(teams))
+            return cls(teams, period, question)
+        today, horizon = _simulator(teams, UNCHANGED, model), _horizon(plan, start, model.timezone)
+        forecaster = replace(Forecaster.of(today, log, start, horizon), with_finished=question.with_finished)
         forecaster.warn()
         if not forecaster.state.cases:
             raise InputError("No case of the log is open. Give a log of ongoing cases, or leave --log out.")
@@ -127,15 +125,18 @@ class Problem:
 
     @cached_property
     def goal(self) -> Goal:
-        """Without a goal of its own, a plan asks what today's cost buys."""
+        """Return the plan's goal. A plan without one asks for the best team at today's cost."""
         goal = self.plan.goal
         return replace(goal, budget=self.cost(UNCHANGED)) if goal.target is None and goal.budget is None else goal
 
     def cost(self, team: Team) -> float:
         return self.teams.facts(team).cost
 
+    def costs(self, teams: Iterable[Team]) -> Array:
+        return np.array([self.cost(team) for team in teams])
+
     def overload(self, team: Team) -> float:
-        """Above 0 if the team has more work than time. For some weeks that may do, if every task has someone."""
+        """Return by how much a team has more work than time. From today on, only a task that nobody can do counts."""
         load = self.teams.facts(team).load
         return float(np.isinf(load)) if self.from_today else min(max(load - HIGHEST_LOAD, 0.0), 10.0)
 
@@ -143,7 +144,7 @@ class Problem:
         return self.teams.facts(team).excess == 0 and self.overload(team) == 0
 
     def copes(self, tally: Tally, *, long: bool = True) -> bool:
-        """A team must not reach a goal by putting work off, or by losing cases."""
+        """Tell whether a team's runs neither put work off nor lose too many cases."""
         return not tally.is_growing(long=long) and tally.gave_up.mean() <= self.most_giving_up
 
     def diverges(self, team: Team) -> bool:
@@ -159,7 +160,7 @@ class Problem:
         return float(self.tally(UNCHANGED, _RUNS_FOR_GIVING_UP, Seeds.FRESH).gave_up.mean()) + _MORE_MAY_GIVE_UP
 
     def events(self, *, long: bool) -> float:
-        """About how many count in a run."""
+        """Return about how many events count in a run."""
         return max(self.period.counted(long=long), 1) * self.period.census.events_per_case
 
     def simulator(self, team: Team) -> Simulator:
@@ -167,13 +168,24 @@ class Problem:
             self._simulators[team] = _simulator(self.teams, team, self.teams.model)
         return self._simulators[team]
 
+    @property
+    def first_runs(self) -> int:
+        """Return how many runs every team gets. A few weeks from today hold few cases, and so need more."""
+        wanted = _CASES_OF_A_FIRST_LOOK / max(self.period.counted(long=False), 1) if self.from_today else 2
+        return int(np.clip(wanted, 2, 8))
+
+    def first_look(self, teams: list[Team]) -> dict[Team, Tally]:
+        return self.tallies(dict.fromkeys(teams, self.first_runs), Seeds.SEARCH)
+
     def tally(self, team: Team, runs: int, seeds: Seeds) -> Tally:
         return self.tallies({team: runs}, seeds)[team]
 
     def tallies(self, wanted: dict[Team, int], seeds: Seeds) -> dict[Team, Tally]:
-        """The first so many runs of each team. Those that the journal lacks are made, on threads."""
+        """Return the first so many runs of each team. Those that the journal lacks are made, on threads."""
         known = {team: self.journal.samples.setdefault((seeds, team), {}) for team in wanted}
-        numbers = replication_seeds(self.question.seed, 2 * max(wanted.values(), default=0))[seeds != Seeds.SEARCH :: 2]
+        run_seeds = replication_seeds(self.question.seed, 2 * max(wanted.values(), default=0))[
+            seeds != Seeds.SEARCH :: 2
+        ]
 
         def run(job: tuple[Team, Sequence[int]]) -> dict[int, Sample]:
             team, runs = job
@@ -182,16 +194,25 @@ class Problem:
             else:
                 simulator = self.simulator(team)
             long = seeds != Seeds.SEARCH
-            return {n: self.period.sample(self.period.outcome(simulator, numbers[n], long=long)) for n in runs}
+            return {
+                run_number: self.period.sample(self.period.outcome(simulator, run_seeds[run_number], long=long))
+                for run_number in runs
+            }
 
-        missing = {team: [n for n in range(runs) if n not in known[team]] for team, runs in wanted.items()}
+        missing = {
+            team: [run_number for run_number in range(runs) if run_number not in known[team]]
+            for team, runs in wanted.items()
+        }
         together = 1 if seeds == Seeds.DOUBT else _RUNS_OF_A_SIMULATOR
         jobs = [(team, part) for team, runs in missing.items() for part in _parts(runs, together)]
         for batch in _parts(jobs, max(_RUNS_AT_A_TIME // max((len(runs) for _, runs in jobs), default=1), 8)):
             for (team, _), samples in zip(batch, on_threads(run, batch), strict=True):
                 known[team] |= samples
             self.journal.on_entry()
-        return {team: Tally(*np.array([known[team][n] for n in range(runs)]).T) for team, runs in wanted.items()}
+        return {
+            team: Tally(*np.array([known[team][run_number] for run_number in range(runs)]).T)
+            for team, runs in wanted.items()
+        }
 
 
 def _parts(items: list[Any], size: int) -> Iterable[list[Any]]:
@@ -203,6 +224,7 @@ def _simulator(teams: Teams, team: Team, model: Model) -> Simulator:
 
 
 def _has_rhythm(teams: Teams) -> bool:
+    """Tell whether arrivals or working hours differ over the week."""
     arrivals = teams.today.arrivals
     return (
         arrivals.profile is not None

@@ -1,5 +1,8 @@
-"""Which teams to simulate next. A Gaussian process learns the loss from the teams so far, and pymoo's NSGA-II
-searches that guess, which costs no simulation."""
+"""Proposes the teams to simulate next.
+
+A Gaussian process learns the loss from the teams so far. pymoo's NSGA-II searches its predictions, which costs no
+simulation.
+"""
 
 import math
 import warnings
@@ -26,7 +29,7 @@ from bps_core.base.compiled import Array
 from bps_core.studies.staffing.front import Segment, best_within, evened, most_gaining, undominated
 from bps_core.studies.staffing.levers import Kind
 from bps_core.studies.staffing.problem import Problem
-from bps_core.studies.staffing.teams import Team
+from bps_core.studies.staffing.teams import Team, variants, with_option
 
 _MOST_LISTED = 2000  # a plan with no more teams needs no evolution: all of them are candidates
 _POPULATION, _GENERATIONS = 50, 8
@@ -42,6 +45,8 @@ Guess = Callable[[Sequence[Team]], Array]
 
 @dataclass
 class Proposer:
+    """Proposes teams whose cost lies in one segment of the front."""
+
     problem: Problem
     random: np.random.Generator
     segment: Segment
@@ -51,48 +56,48 @@ class Proposer:
 
     @cached_property
     def listed(self) -> list[Team] | None:
-        """Every viable team, if the plan has few."""
+        """List every viable team, or return None if the plan has too many."""
         teams = self.problem.teams
         return list(filter(self.problem.is_viable, teams.all())) if math.prod(teams.sizes) <= _MOST_LISTED else None
 
     def first(self, count: int) -> list[Team]:
-        """The teams that a rough formula of queueing puts on the front, and as many others for contrast."""
+        """Return the teams that a rough queueing formula puts on the front, and as many random ones for contrast."""
         pool = self._candidates(self._congestion, [self.problem.teams.largest])
         if len(pool) <= count:
             return pool
-        best = most_gaining(self._costs(pool), evened(self._congestion(pool)), count // 2)
-        chosen = [pool[each] for each in (*best, *self.random.permutation(len(pool)))]
+        best = most_gaining(self.problem.costs(pool), evened(self._congestion(pool)), count // 2)
+        chosen = [pool[place] for place in (*best, *self.random.permutation(len(pool)))]
         return list(dict.fromkeys(chosen))[:count]
 
     def following(self, losses: dict[Team, float], count: int) -> list[Team]:
-        """Those that promise to add most to the front, and then those that are likeliest to surprise."""
+        """Return the teams that promise to add most to the front, and then those that are likeliest to surprise."""
         tried = list(losses)
         process = self._fitted(tried, evened(np.array(list(losses.values()))))
-        known = self._costs(tried), process.predict(self._features(tried))
-        front = [tried[each] for each in undominated(*known)]
+        known = self.problem.costs(tried), process.predict(self._features(tried))
+        front = [tried[place] for place in undominated(*known)]
         pool = self._candidates(lambda teams: process.predict(self._features(teams)), front)
         if not (pool := [team for team in pool if team not in losses]):
             return []
-        cost, (mean, deviation) = self._costs(pool), process.predict(self._features(pool), return_std=True)
+        cost, (mean, deviation) = self.problem.costs(pool), process.predict(self._features(pool), return_std=True)
         hope, best = mean - _OPTIMISM * deviation, best_within(cost, *known)
         promising = np.flatnonzero(hope < best)
         gaining = promising[most_gaining(cost[promising], hope[promising], count, known)]
         behind = (mean - best) / np.maximum(deviation, 1e-9)
-        near = [each for each in np.argsort(behind, kind="stable")[: 2 * count] if behind[each] < _HOPELESS]
-        return [pool[each] for each in dict.fromkeys([*gaining, *near])][:count]
+        near = [place for place in np.argsort(behind, kind="stable")[: 2 * count] if behind[place] < _HOPELESS]
+        return [pool[place] for place in dict.fromkeys([*gaining, *near])][:count]
 
     def _candidates(self, guess: Guess, front: list[Team]) -> list[Team]:
-        """Viable teams in the segment: all of them, or those that evolution has met and the front's neighbours."""
+        """List viable teams in the segment: all of them, or those that evolution has met and the front's neighbours."""
         pool, problem = self.listed, self.problem
         if pool is None:
-            front = [front[each] for each in self.random.permutation(len(front))]
-            front.sort(key=lambda team: _outside(self.segment, problem.cost(team)))
+            front = [front[place] for place in self.random.permutation(len(front))]
+            front.sort(key=lambda team: self.segment.distance(problem.cost(team)))
             self._evolve(guess, front[:_POPULATION])
-            near = [each for team in front for each in (*self._neighbours(team), *self._other_hours(team))]
-            swapped = (each for team in front[:_TEAMS_WITH_SWAPS] for each in self._swaps(team))
+            near = [other for team in front for other in (*self._neighbours(team), *self._other_hours(team))]
+            swapped = (other for team in front[:_TEAMS_WITH_SWAPS] for other in self._swaps(team))
             self._met |= dict.fromkeys([*near, *swapped])
             pool = list(self._met)
-        return [team for team in pool if not _outside(self.segment, problem.cost(team)) and problem.is_viable(team)]
+        return [team for team in pool if not self.segment.distance(problem.cost(team)) and problem.is_viable(team)]
 
     def _evolve(self, guess: Guess, parents: list[Team]) -> None:
         evolution, levers = _Evolution(self.problem, guess, self.segment, self._lowest), len(self._lowest)
@@ -104,60 +109,57 @@ class Proposer:
             mutation=PM(prob=1.0, prob_var=min(2 / levers, 1), eta=4, vtype=float, repair=RoundingRepair()),
             eliminate_duplicates=False,  # a repeat costs less than finding it
         )
-        minimize(
-            evolution, algorithm, ("n_gen", _GENERATIONS), seed=int(self.random.integers(2**31)), copy_algorithm=False
-        )
+        seed = int(self.random.integers(2**31))
+        minimize(evolution, algorithm, ("n_gen", _GENERATIONS), seed=seed, copy_algorithm=False)
         self._met |= dict.fromkeys(evolution.met)
 
     def _neighbours(self, team: Team, steps: tuple[int, ...] = (-1, 1)) -> Iterator[Team]:
         for place, lever in enumerate(self.problem.plan.levers):
             for option in (team[place] + step for step in steps) if lever.is_numeric else range(len(lever.options)):
                 if self._lowest[place] <= option < len(lever.options):
-                    yield _with(team, place, option)
+                    yield with_option(team, place, option)
 
     def _swaps(self, team: Team) -> Iterator[Team]:
-        """One lever goes down and another up, which keeps the cost about the same."""
-        return (each for lower in self._neighbours(team, (-1,)) for each in self._neighbours(lower, (1,)))
+        """Yield the teams with one lever a step down and another a step up, which keeps the cost about the same."""
+        return (swapped for lower in self._neighbours(team, (-1,)) for swapped in self._neighbours(lower, (1,)))
 
     def _other_hours(self, team: Team) -> Iterator[Team]:
-        """A role's other shifts, each with the headcounts that cost about the same, which may be many steps away."""
+        """Yield the teams in which a role has other shifts, each with the headcounts that cost about the same."""
         for (shifts, hours), (headcount, people) in permutations(enumerate(self.problem.plan.levers), 2):
             if hours.kind == Kind.SHIFTS and people.kind == Kind.HEADCOUNT and hours.ids & people.ids:
                 for option in range(len(hours.options)):
-                    sized = [_with(_with(team, shifts, option), headcount, each) for each in range(len(people.options))]
+                    sized = list(variants(with_option(team, shifts, option), headcount, people))
                     dearer = bisect_left(sized, self.problem.cost(team), key=self.problem.cost)
                     yield from sized[max(dearer - 1, 0) : dearer + 1]
 
     @cached_property
     def _lowest(self) -> Array:
-        """For each lever, the first option that is not overloaded when all other levers give their most."""
+        """Return each lever's first option that is not overloaded when all other levers give their most."""
         problem, largest = self.problem, self.problem.teams.largest
 
         def copes(place: int, option: int) -> bool:
-            return problem.overload(_with(largest, place, option)) == 0
+            return problem.overload(with_option(largest, place, option)) == 0
 
         options = [range(most * lever.is_numeric) for most, lever in zip(largest, problem.plan.levers, strict=True)]
-        return np.array([bisect_left(each, True, key=partial(copes, place)) for place, each in enumerate(options)])
-
-    def _costs(self, teams: Sequence[Team]) -> Array:
-        return np.array([self.problem.cost(team) for team in teams])
+        return np.array([bisect_left(tried, True, key=partial(copes, place)) for place, tried in enumerate(options)])
 
     def _loads(self, teams: Sequence[Team]) -> Array:
         return np.array([self.problem.teams.facts(team).loads for team in teams])
 
     def _congestion(self, teams: Sequence[Team]) -> Array:
+        """Return the sum of load² / (1 - load) over each team's loads, which is the length of so many M/M/1 queues."""
         loads = self._loads(teams).clip(max=10)
         return np.array((loads**2 / np.maximum(1 - loads, 0.01)).sum(axis=1))
 
     @cached_property
     def _tightest(self) -> Array:
-        """The groups of tasks whose loads rise most from the largest team to the smallest."""
+        """Return the groups of tasks whose loads rise most from the largest team to the smallest."""
         loads = self._loads([tuple(self._lowest.tolist()), self.problem.teams.largest]).clip(max=1)
         _, distinct = np.unique(loads.round(6), axis=1, return_index=True)
         return np.array(sorted(distinct, key=lambda group: loads[1, group] - loads[0, group])[:_MOST_LOADS], int)
 
     def _features(self, teams: Sequence[Team]) -> Array:
-        """Each is about from 0 to 1. The first people beyond the fewest make the most difference."""
+        """Encode teams as numbers from about 0 to 1. Counts get a log scale, since the first extra people help most."""
         options = np.array(teams)
         columns = [-np.log(np.maximum(1 - self._loads(teams)[:, self._tightest], 0.02)) / 4]
         for place, lever in enumerate(self.problem.plan.levers):
@@ -182,7 +184,7 @@ class Proposer:
 
 
 class _Evolution(Optimisation):
-    """Cost against the guess. It remembers every team that it is asked about."""
+    """Lets pymoo minimise the cost and the predicted loss, and remembers every team that it asks about."""
 
     def __init__(self, problem: Problem, guess: Guess, segment: Segment, lowest: Array) -> None:
         highest = np.array(problem.teams.sizes) - 1
@@ -194,25 +196,12 @@ class _Evolution(Optimisation):
     def _evaluate(self, rows: Array, out: dict[str, Any], *_: Any, **__: Any) -> None:
         problem, teams = self._problem, list(map(tuple, rows.astype(int).tolist()))
         self.met += teams
-        facts = [problem.teams.facts(team) for team in teams]
-        out["F"] = np.column_stack([[each.cost for each in facts], self._guess(teams)])
-        out["G"] = np.array(
-            [
-                (each.excess, problem.overload(team), _outside(self._segment, each.cost))
-                for team, each in zip(teams, facts, strict=True)
-            ]
-        )
-
-
-def _with(team: Team, place: int, option: int) -> Team:
-    return (*team[:place], option, *team[place + 1 :])
-
-
-def _outside(segment: Segment, cost: float) -> float:
-    """How far, as a share of the cost."""
-    return max(math.nextafter(segment.low, math.inf) - cost, cost - segment.high, 0) / max(cost, 1)
+        costs, excess = problem.costs(teams), [problem.teams.facts(team).excess for team in teams]
+        out["F"] = np.column_stack([costs, self._guess(teams)])
+        out["G"] = np.column_stack([excess, [*map(problem.overload, teams)], [*map(self._segment.distance, costs)]])
 
 
 def _briefly(objective: Any, start: Array, bounds: Array) -> tuple[Array, float]:
+    """Optimise a kernel's parameters for only a few steps."""
     best, value, _ = fmin_l_bfgs_b(objective, start, bounds=bounds, maxfun=_STEPS_FOR_LENGTHS)
     return best, value

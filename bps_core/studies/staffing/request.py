@@ -1,4 +1,4 @@
-"""What a search for a team is asked."""
+"""Declares the options of a search for a team."""
 
 from typing import Annotated
 
@@ -10,7 +10,7 @@ from bps_core.simulation.request import StatedCapacity, StoredModel
 
 
 class Question(StatedCapacity):
-    """Which team is sought, and with how much effort. The DAG, the Python API and the page all ask this."""
+    """Says which team is sought, and with how much effort. The DAG, the Python API and the page all ask this."""
 
     plan: File = None
     """A YAML file of levers and a goal. Default: each role's headcount varies within today's cost."""

@@ -1,4 +1,4 @@
-"""The search: a survey of the whole front, and then a closer look at each of a few segments of it.
+"""Searches the teams: it surveys the whole front, and then looks more closely at a few segments of it.
 
 The segments do not depend on one another, so they can go to different workers.
 """
@@ -20,7 +20,6 @@ SEGMENTS = ("goal", "cheap", "middle", "dear")
 
 _TEAMS_FOR_A_LEVER, _FEWEST_TEAMS, _MOST_TEAMS = 35, 80, 500
 _EVENTS_OF_A_SEARCH = 60e6  # with heavy runs, fewer teams are tried
-_CASES_OF_A_FIRST_LOOK = 4000
 _SURVEY_SHARE = 0.45  # of the teams
 _ROUNDS_OF_SURVEY, _ROUNDS_OF_A_SEGMENT = 5, 3
 _AROUND_THE_GOAL = 2  # teams of the front on either side
@@ -42,17 +41,12 @@ class Refinement(NamedTuple):
 
 def most_teams(problem: Problem) -> int:
     usual = min(_TEAMS_FOR_A_LEVER * len(problem.plan.levers), _MOST_TEAMS)
-    affordable = _EVENTS_OF_A_SEARCH / (first_runs(problem) * problem.events(long=False))
+    affordable = _EVENTS_OF_A_SEARCH / (problem.first_runs * problem.events(long=False))
     return problem.question.teams or max(int(min(usual, affordable)), _FEWEST_TEAMS)
 
 
-def first_runs(problem: Problem) -> int:
-    """How many runs every team gets. A few weeks from today hold few cases, and so need more."""
-    wanted = _CASES_OF_A_FIRST_LOOK / max(problem.period.counted(long=False), 1) if problem.from_today else 2
-    return int(np.clip(wanted, 2, 8))
-
-
 def survey(problem: Problem) -> Survey:
+    """Try teams all along the front, and divide it into segments."""
     proposer = Proposer(problem, np.random.default_rng([problem.question.seed, len(SEGMENTS)]), Segment())
     count, teams = math.ceil(_SURVEY_SHARE * most_teams(problem)), problem.teams
     if proposer.listed is not None and len(proposer.listed) <= count:
@@ -65,50 +59,48 @@ def survey(problem: Problem) -> Survey:
 
 
 def refine(problem: Problem, surveyed: Survey, name: str) -> Refinement:
+    """Try more teams in one segment, and race them to find its finalists."""
     segment, doing = surveyed.segments[name], f"Searching the {name} part of the front"
     proposer = Proposer(problem, np.random.default_rng([problem.question.seed, SEGMENTS.index(name)]), segment)
     count = (most_teams(problem) - len(surveyed.tried)) // len(surveyed.segments)
     tried = _explored(proposer, surveyed.tried, count, _ROUNDS_OF_A_SEGMENT, doing)
-    inside = [team for team in tried if segment.holds(np.array(problem.cost(team)))]
+    inside = [team for team in tried if not segment.distance(problem.cost(team))]
     # The best of the cheaper teams takes part, so that what it dominates drops out.
-    cheaper = [team for team in _front(problem, first_look(problem, tried)) if problem.cost(team) <= segment.low]
+    cheaper = [team for team in _front(problem, problem.first_look(tried)) if problem.cost(team) <= segment.low]
     finalists = _race(problem, inside + cheaper[-1:], _ALWAYS_CLOSE * (name == "goal")) if inside else []
     return Refinement(tried[len(surveyed.tried) :], [team for team in finalists if team in inside])
 
 
-def first_look(problem: Problem, teams: list[Team]) -> dict[Team, Tally]:
-    return problem.tallies(dict.fromkeys(teams, first_runs(problem)), Seeds.SEARCH)
-
-
 def _explored(proposer: Proposer, tried: list[Team], more: int, rounds: int, doing: str) -> list[Team]:
+    """Return the teams tried so far and up to `more` further ones, which are proposed and run in rounds."""
     problem, first = proposer.problem, len(tried)
     progress(doing, 0, max(more, 1))
-    tallies = first_look(problem, tried)
+    tallies = problem.first_look(tried)
     while tallies and (left := first + more - len(tallies)) > 0:
         losses = dict(zip(tallies, _losses(problem, tallies), strict=True))
         if not (batch := proposer.following(losses, min(math.ceil(more / rounds), left))):
             break
-        tallies |= first_look(problem, batch)
+        tallies |= problem.first_look(batch)
         progress(doing, len(tallies) - first, more)
     return list(tallies)
 
 
 def _losses(problem: Problem, tallies: dict[Team, Tally]) -> Array:
-    """A team that does not cope is as bad as the worst."""
-    means = np.array([each.loss.mean() for each in tallies.values()])
-    return np.where([problem.copes(each, long=False) for each in tallies.values()], means, means.max(initial=0))
+    """Return each team's mean loss. A team that does not cope gets that of the worst."""
+    means = np.array([tally.loss.mean() for tally in tallies.values()])
+    return np.where([problem.copes(tally, long=False) for tally in tallies.values()], means, means.max(initial=0))
 
 
 def _front(problem: Problem, tallies: dict[Team, Tally]) -> list[Team]:
     teams = list(tallies)
-    return [teams[each] for each in undominated(np.array([*map(problem.cost, teams)]), _losses(problem, tallies))]
+    return [teams[place] for place in undominated(problem.costs(teams), _losses(problem, tallies))]
 
 
 def _segments(problem: Problem, tried: list[Team]) -> dict[str, Segment]:
-    """Three that share the front about equally, and one around the goal."""
-    if not (front := _front(problem, first_look(problem, tried))):
+    """Divide the front into three segments with about as many teams each, and add one around the goal."""
+    if not (front := _front(problem, problem.first_look(tried))):
         return {}
-    costs, losses = np.array([*map(problem.cost, front)]), _losses(problem, first_look(problem, front))
+    costs, losses = problem.costs(front), _losses(problem, problem.first_look(front))
     telling, goal = costs[most_gaining(costs, evened(losses), _FINALISTS)], problem.goal
     edges = [-math.inf, *np.quantile(telling, [1 / 3, 2 / 3]).tolist(), math.inf]
     parts = {
@@ -122,9 +114,9 @@ def _segments(problem: Problem, tried: list[Team]) -> dict[str, Segment]:
 
 
 def _race(problem: Problem, teams: list[Team], spared: int) -> list[Team]:
-    """Teams that are clearly beaten drop out, and the others get more runs."""
-    runs = first_runs(problem)
-    tallies = first_look(problem, teams)
+    """Return the finalists among some teams. In each round, clearly beaten teams drop out and the others' runs double."""
+    runs = problem.first_runs
+    tallies = problem.first_look(teams)
     for most in _RIVALS:
         runs *= 2
         tallies = problem.tallies(dict.fromkeys(_rivals(problem, tallies, most, _CLOSE, spared), runs), Seeds.SEARCH)
@@ -132,17 +124,16 @@ def _race(problem: Problem, teams: list[Team], spared: int) -> list[Team]:
 
 
 def _rivals(problem: Problem, tallies: dict[Team, Tally], most: int, errors: float, spared: int) -> list[Team]:
-    """The front, spread out, and then the nearest: the `spared` ones, and those within so many standard errors."""
-    teams, loss = list(tallies), _losses(problem, tallies)
-    cost = np.array([*map(problem.cost, teams)])
+    """Keep up to `most` teams: the front, the `spared` nearest ones, and those within `errors` standard errors."""
+    teams, cost, loss = list(tallies), problem.costs(tallies), _losses(problem, tallies)
     best = best_within(cost, cost, loss)
     # What a seed does to all teams alike cancels, and the rest is the noise of a comparison.
-    ratios = np.array([each.loss / (each.loss.mean() or 1) for each in tallies.values()])
+    ratios = np.array([tally.loss / (tally.loss.mean() or 1) for tally in tallies.values()])
     noise = np.median((ratios - np.median(ratios, axis=0)).std(axis=1, ddof=1)) * math.sqrt(2 / ratios.shape[1])
     behind = (loss - best) / np.where(best > 0, best, 1)
-    beaten = [each for each in np.argsort(behind, kind="stable") if behind[each] > 0]
-    close = [each for rank, each in enumerate(beaten) if rank < spared or behind[each] <= errors * noise]
+    beaten = [place for place in np.argsort(behind, kind="stable") if behind[place] > 0]
+    close = [place for rank, place in enumerate(beaten) if rank < spared or behind[place] <= errors * noise]
     front = undominated(cost, loss)
     if len(front) > most - spared:
         front = front[most_gaining(cost[front], evened(loss[front]), most - spared)]
-    return [teams[each] for each in [*front, *close][:most]]
+    return [teams[place] for place in [*front, *close][:most]]

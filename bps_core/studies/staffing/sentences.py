@@ -1,10 +1,11 @@
-"""The answer of a search for a team, in sentences."""
+"""Tells the answer of a search for a team in sentences."""
 
 from typing import Any
 
 from bps_core.base.clock import HOUR, format_instant
 from bps_core.base.errors import counted, some
 from bps_core.report import load_checks
+from bps_core.report.findings import listed
 from bps_core.report.words import duration, printable, shortened
 from bps_core.studies.staffing.answer import Result, Staffing
 from bps_core.studies.staffing.form import AS_TODAY
@@ -16,8 +17,8 @@ _MOST_WAITS = 3
 _NEAR_MISS = 0.25  # the chance from which a cheaper team is worth a word
 _SLIGHT_CHANCE = 0.05  # up to which a team is said to miss the goal
 _CAUSES = {
-    "outside": "waiting on others before {}",
-    "off_duty": "waiting for working hours before {}",
+    "outside": "the outside wait before {}",
+    "off_duty": "the wait for working hours before {}",
     "work": "the work of {}",
     "queue": "{}",
 }
@@ -46,11 +47,7 @@ def _recommendation(answer: Staffing, team: Result) -> list[str]:
     against = f", {abs(more):,.0f} {'more' if more > 0 else 'less'} than today's" if abs(more) >= 0.5 else ""
     changes = differences(answer, team, spelt_out=True)
     what = f"Recommended: {changes}" if changes else "Keep today's team"
-    aim = (
-        f"no team within {goal.budget:,.0f} a week does better"
-        if goal.budget
-        else f"it meets the goal of {_aim(answer)}"
-    )
+    aim = f"no team within {goal.budget:,.0f} a week does better" if goal.budget else f"it meets {_aim(answer)}"
     lines = [
         f"{what}.",
         f"It {_pay(answer, team.cost)}{against}, and {_outcome(answer, team.value)}. "
@@ -69,7 +66,7 @@ def _recommendation(answer: Staffing, team: Result) -> list[str]:
 
 def _refusal(answer: Staffing) -> list[str]:
     goal, front = answer.goal, _front(answer)
-    aim = f"within {goal.budget:,.0f} a week can keep up" if goal.budget else f"can meet the goal of {_aim(answer)}"
+    aim = f"within {goal.budget:,.0f} a week can keep up" if goal.budget else f"can meet {_aim(answer)}"
     headline = f"No team of the plan {aim}."
     if answer.short_of_time and not front:
         reason = f"Even its largest has more work than time for {some(answer.short_of_time)}. Let a lever add to them."
@@ -87,7 +84,7 @@ def _refusal(answer: Staffing) -> list[str]:
             )
             # The few runs without queues cannot tell so small a gap.
             left = [f"More staff cannot shorten {_waits(answer.obstacles.unshortened)}."] if answer.obstacles else []
-            return [f"No team of the plan is sure enough to meet the goal of {_aim(answer)}.", reason, *left]
+            return [f"No team of the plan is sure enough to meet {_aim(answer)}.", reason, *left]
     return [headline, reason, *(_obstacles(answer, answer.obstacles) if answer.obstacles else [])]
 
 
@@ -123,17 +120,17 @@ def _waits(waits: list[Wait]) -> str:
         f"{_CAUSES[wait.cause].format(some([wait.activity]))} ({duration(wait.hours * HOUR)}{' a case' * (place == 0)})"
         for place, wait in enumerate(waits[:_MOST_WAITS])
     ]
-    return _listed(named) if named else "anything"
+    return listed(named) if named else "anything"
 
 
 def _aim(answer: Staffing) -> str:
     goal = answer.goal
     assert goal.target is not None
     if goal.measure == Measure.CYCLE_TIME:
-        return goal.time
+        return f"the goal of {goal.time}"
     if goal.measure == Measure.BACKLOG:
-        return f"at most {counted(int(goal.target), 'open case')} by {_date(answer)}"
-    return f"{100 * goal.target:g}% " + (f"by {_date(answer)}" if goal.has_date else f"within {goal.time}")
+        return f"the goal of at most {counted(int(goal.target), 'open case')} by {_date(answer)}"
+    return f"the goal of {100 * goal.target:g}% " + (f"by {_date(answer)}" if goal.has_date else f"within {goal.time}")
 
 
 def _outcome(answer: Staffing, value: float) -> str:
@@ -145,7 +142,7 @@ def _outcome(answer: Staffing, value: float) -> str:
             return f"{value:.1%} of the open cases end by {_date(answer)}"
         case Measure.BACKLOG:
             return f"{counted(round(value), 'case', 'is/are')} open on {_date(answer)}"
-    return f"{cases} take {duration(value * HOUR)} on average"
+    return f"{cases} take {duration(value * HOUR, answer.shortest_cycle_time)} on average"
 
 
 def _date(answer: Staffing) -> str:
@@ -159,10 +156,6 @@ def _pay(answer: Staffing, cost: float) -> str:
 
 def chance_of(chance: float | None) -> str:
     return "" if chance is None else "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
-
-
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def differences(answer: Staffing, team: Result, *, spelt_out: bool) -> str:
@@ -182,7 +175,7 @@ def differences(answer: Staffing, team: Result, *, spelt_out: bool) -> str:
             Kind.BATCH: f"{name} in batches of {setting}" if setting != 1 else f"{name} without batches",
         }
         parts.append(phrases[lever.kind])
-    return "" if not parts else _listed(parts) if spelt_out else ", ".join(parts)
+    return "" if not parts else listed(parts) if spelt_out else ", ".join(parts)
 
 
 def setting_of(lever: Lever, team: Result) -> Any:

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import pandas as pd
 
 from bps_core.logs.events import Events
-from bps_core.model.capacity import with_stated_capacity
 from bps_core.model.model import Model
 from bps_core.report import load_checks
 from bps_core.studies.staffing import search
@@ -20,20 +19,19 @@ logger = logging.getLogger(__name__)
 
 
 def find_staffing(model: Model, question: Question, log: Events | None = None) -> Staffing:
-    """With a log of ongoing cases, the goal concerns them and the coming weeks."""
+    """Search for a team. With a log of ongoing cases, the goal concerns them and the coming weeks."""
     return solve(Problem.of(model, question, log))
 
 
 def staffing_frame(model: Model, question: Question, log: Events | None = None) -> pd.DataFrame:
-    """A row for each team of the front and for today's. The model's doubts are logged as warnings."""
-    model = with_stated_capacity(model, question.capacity, question.handling_time)
-    answer = find_staffing(model, question.changed(capacity=None, handling_time=None), log)
+    """Return a row for each team of the front and for today's. The answer's doubts are logged as warnings."""
+    answer = find_staffing(model, question, log)
     for doubt in answer.doubts:
         logger.warning("%s", doubt)
     if answer.recommended is None:
         logger.warning("%s", " ".join(verdict(answer)))
-    frame = answer.frame()
-    frame.attrs["load_checks"] = load_checks.sentences(model.load_checks)
+    frame, checks = pd.DataFrame(answer.rows()).astype({"chance": float}), answer.model.load_checks
+    frame.attrs = {"scenario": answer.scenario(), "doubts": answer.doubts, "load_checks": load_checks.sentences(checks)}
     return frame
 
 
@@ -43,10 +41,11 @@ def solve(problem: Problem) -> Staffing:
 
 
 def conclude(problem: Problem, surveyed: search.Survey, refinements: Iterable[search.Refinement]) -> Staffing:
+    """Confirm the finalists of all segments beside today's team, and decide among them."""
     tried, finalists = list(surveyed.tried), [problem.teams.current]
-    for each in refinements:
-        tried += each.tried
-        finalists += each.finalists
+    for refinement in refinements:
+        tried += refinement.tried
+        finalists += refinement.finalists
     tried = list(dict.fromkeys(tried))
     jury = Jury(problem, confirm(problem, finalists))
     return Staffing.of(jury, tried, jury.decide(tried))

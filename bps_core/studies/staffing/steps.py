@@ -1,4 +1,4 @@
-"""The steps of `staffing`. Each job keeps a journal of its runs, from which a retried task goes on."""
+"""Runs the steps of the DAG `staffing`. Each job keeps a journal of its runs, from which a retried task goes on."""
 
 import json
 import logging
@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from bps_core.base.errors import counted
 from bps_core.base.files import stem_of
+from bps_core.model.scenario.file import Scenario
 from bps_core.report.canvas import draw
 from bps_core.report.findings import Findings
 from bps_core.report.page import Table
@@ -91,7 +92,7 @@ def recommend(planned: JobRef) -> str:
 def _decided(job: Record, request: StaffingRequest, finished: dict[str, Record]) -> Findings:
     surveyed = _survey_of(finished[SURVEY])
     found = [finished[name].load_json(_FOUND) for name in surveyed.segments if name in finished]
-    refinements = [search.Refinement(_teams(each["tried"]), _teams(each["finalists"])) for each in found]
+    refinements = [search.Refinement(_teams(stored["tried"]), _teams(stored["finalists"])) for stored in found]
     with _resumed(job, request, *finished.values()) as problem:
         answer = solve.conclude(problem, surveyed, refinements)
     _record_answer(job, answer)
@@ -105,8 +106,8 @@ def _resumed(job: Record, request: StaffingRequest, *earlier: Record) -> Iterato
     study = job.parent
     log = artifacts.load_events(study, _ONGOING) if request.log else None
     problem = Problem.of(artifacts.load_job_model(study), request.changed(plan=study.load_json(_ASKED)), log)
-    for each in (*earlier, *[job] * job.has(JOURNAL)):
-        problem.journal.absorb(each.load_json(JOURNAL))
+    for source in (*earlier, *[job] * job.has(JOURNAL)):
+        problem.journal.absorb(source.load_json(JOURNAL))
     saved_at = time.monotonic()
 
     def save(*, at_once: bool = False) -> None:
@@ -134,25 +135,21 @@ def _teams(stored: list[list[int]]) -> list[Team]:
 
 
 def _record_teams(job: Record, problem: Problem, teams: list[Team]) -> None:
-    job.log_steps(
-        [
-            {"team/cost": problem.cost(team), f"team/{problem.goal.key}": problem.goal.loss(tally.loss.mean())}
-            for team, tally in search.first_look(problem, teams).items()
-        ]
-    )
+    values = {team: problem.goal.loss(tally.loss.mean()) for team, tally in problem.first_look(teams).items()}
+    job.log_steps([{"team/cost": problem.cost(team), f"team/{problem.goal.key}": values[team]} for team in teams])
     job.log_metrics({"teams": len(teams)})
     logger.info("%s: %s simulated", job.label, counted(len(teams), "further team" if job.variant != SURVEY else "team"))
 
 
 def _record_answer(job: Record, answer: Staffing) -> None:
-    """The plan and the scenario go to the study, where the command looks for them."""
+    """Log the answer in MLflow. The plan and the scenario go to the study, where the command looks for them."""
     study, shown = job.parent, dict.fromkeys(("cost", "cycle_time", answer.goal.key))
     job.log_steps([{f"front/{key}": row[key] for key in shown} for row in answer.rows()])
     job.log_metrics({"teams": len(answer.others), "dropped": answer.dropped, "runs": answer.runs})
     for row in answer.rows():
-        for part in (each for each in ("today", "recommended") if row[each]):
+        for part in (mark for mark in ("today", "recommended") if row[mark]):
             study.log_metrics({f"{part}/{key}": row[key] for key in (*shown, "chance") if row[key] is not None})
     job.save_bytes("front.png", draw(report.front_chart(answer)))
     study.save_bytes(PLAN, answer.plan.to_yaml().encode())
-    if scenario := answer.scenario_yaml():
-        study.save_bytes(SCENARIO, scenario.encode())
+    if scenario := answer.scenario():
+        study.save_bytes(SCENARIO, Scenario.of(scenario).to_yaml().encode())

@@ -1,7 +1,7 @@
-"""The teams that a plan allows: each one's scenario, people, cost and load."""
+"""Works out each team that a plan allows: its scenario, its people, its cost and its loads."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -12,10 +12,10 @@ import numpy as np
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError
 from bps_core.model.model import Model, Resource
+from bps_core.simulation.staff import ADDED, original_of, staying, weekly_hours
 from bps_core.studies.staffing.form import AS_TODAY
 from bps_core.studies.staffing.levers import Data, Kind, Lever
 from bps_core.studies.staffing.loads import Demand, productive_hours
-from bps_core.studies.staffing.people import ADDED, original_of, staying, weekly_hours
 from bps_core.studies.staffing.plan import Plan, applied, lasting
 
 Team = tuple[int, ...]  # for each lever, the place of the chosen option
@@ -33,7 +33,7 @@ class Person(NamedTuple):
 
 
 class Facts(NamedTuple):
-    """What is known of a team without simulating it."""
+    """Holds what is known of a team without simulating it."""
 
     headcount: int
     hours: float  # a week
@@ -48,8 +48,11 @@ class Facts(NamedTuple):
 
 @dataclass(frozen=True)
 class Teams:
-    """People come in units: those of each headcount lever, and the rest. A unit is worked out once for each of its
-    settings, by the scenario itself, so that thousands of teams can be priced in a second."""
+    """Prices the teams of a plan, and writes each as a scenario.
+
+    The staff is divided into units: the people of each headcount lever, and the rest. The scenario's own code works a
+    unit out once for each of its settings, so thousands of teams can be priced in a second.
+    """
 
     model: Model
     plan: Plan
@@ -64,7 +67,7 @@ class Teams:
 
     @cached_property
     def has_costs(self) -> bool:
-        return any(each.cost_per_hour for each in staying(self.today))
+        return any(person.cost_per_hour for person in staying(self.today))
 
     @property
     def sizes(self) -> list[int]:
@@ -75,22 +78,22 @@ class Teams:
 
     @cached_property
     def largest(self) -> Team:
-        """The most people on the longest shifts, with as many trained as can be, whatever the limits."""
-        team = [len(each.options) - 1 if each.kind == Kind.HEADCOUNT else 0 for each in self.plan.levers]
+        """Return the team with the most people on the longest shifts and the most learners, whatever the limits."""
+        team = [len(lever.options) - 1 if lever.kind == Kind.HEADCOUNT else 0 for lever in self.plan.levers]
         for place, lever in enumerate(self.plan.levers):
-            others = variants(tuple(team), place, lever)
+            others = variants(team, place, lever)
             if lever.kind == Kind.SHIFTS:
-                team[place] = int(np.argmax([self.facts(each).hours for each in others]))
+                team[place] = int(np.argmax([self.facts(other).hours for other in others]))
             elif lever.kind == Kind.LEARN:
-                team[place] = max(sum(self._missing_learners(each) == 0 for each in others) - 1, 0)
+                team[place] = max(sum(self._missing_learners(other) == 0 for other in others) - 1, 0)
         return tuple(team)
 
     def check_limits(self) -> None:
-        """Against the smallest team on the shortest shifts."""
+        """Refuse limits that even the smallest team on the shortest shifts would break."""
         team = [0] * len(self.sizes)
         for place, lever in enumerate(self.plan.levers):
             if lever.kind == Kind.SHIFTS:
-                team[place] = int(np.argmin([self.facts(each).hours for each in variants(tuple(team), place, lever)]))
+                team[place] = int(np.argmin([self.facts(other).hours for other in variants(team, place, lever)]))
         smallest, limits = self.facts(tuple(team)), self.plan.limits
         for key, least in (("headcount", smallest.headcount), ("weekly_hours", smallest.hours)):
             if least > getattr(limits, key):
@@ -107,7 +110,7 @@ class Teams:
 
     @cached_property
     def current(self) -> Team:
-        """Today's team as a setting of the levers, if it is one."""
+        """Return today's team as a setting of the levers, or `UNCHANGED` if they do not offer it."""
         team = []
         for lever in self.plan.levers:
             batched = lever.kind == Kind.BATCH and not lever.ids.isdisjoint(self.today.batching)
@@ -118,28 +121,29 @@ class Teams:
                 Kind.ORDER: [AS_TODAY] if ordered else [AS_TODAY, "oldest-first"],
                 Kind.BATCH: [] if batched else [1],
             }
-            if not (offered := [each for each in same.get(lever.kind, [AS_TODAY]) if each in lever.options]):
+            if not (offered := [option for option in same.get(lever.kind, [AS_TODAY]) if option in lever.options]):
                 return UNCHANGED
             team.append(lever.options.index(offered[0]))
         return tuple(team)
 
     def settings(self, team: Team, *kinds: Kind) -> list[tuple[Lever, Any]]:
+        """List the levers of some kinds, each with the option that a team has."""
         chosen = [(lever, lever.options[place]) for lever, place in zip(self.plan.levers, team, strict=False)]
-        return [each for kind in kinds for each in chosen if each[0].kind == kind]
+        return [(lever, option) for kind in kinds for lever, option in chosen if lever.kind == kind]
 
     def changes(self, team: Team) -> list[Data]:
-        """The team as the changes of a scenario."""
+        """Return a team as the changes of a scenario."""
 
         def of(*kinds: Kind) -> list[Data]:
             return [change for lever, option in self.settings(team, *kinds) for change in lever.changes(option)]
 
         changes = of(Kind.SHIFTS, Kind.HEADCOUNT)
-        if training := [each for each in self.settings(team, Kind.LEARN) if each[1]]:
+        if training := [(lever, count) for lever, count in self.settings(team, Kind.LEARN) if count]:
             # Whoever learns is named, and names depend on all who were added.
             model = applied(self.today, changes)
-            names = [each.name for unit in self._all_units for each in self._members(unit, model)]
+            names = [person.name for unit in self._all_units for person in self._members(unit, model)]
             for lever, count in training:
-                learners = [names[each] for each in _learners(self.people(team), lever, count)]
+                learners = [names[place] for place in _learners(self.people(team), lever, count)]
                 changes += replace(lever, subject=learners).changes(count)
         return [*self.plan.changes, *changes, *of(Kind.ORDER, Kind.BATCH)]
 
@@ -147,24 +151,24 @@ class Teams:
         settings = self.settings(team, Kind.SHIFTS, Kind.HEADCOUNT)
         people = []
         for unit in self._all_units:
-            own = [(lever, option) for lever, option in settings if not lever.ids.isdisjoint(unit)]
-            key = unit, tuple(option for _, option in own)
+            chosen = [(lever, option) for lever, option in settings if not lever.ids.isdisjoint(unit)]
+            key = unit, tuple(option for _, option in chosen)
             if key not in self._units:
-                model = applied(self.today, (change for lever, option in own for change in lever.changes(option)))
+                model = applied(self.today, (change for lever, option in chosen for change in lever.changes(option)))
                 self._units[key] = self._people_of(unit, model)
             people += self._units[key]
         return people
 
     def headcount(self, team: Team, lever: Lever) -> int:
-        return sum(each.original in lever.ids for each in self.people(team))
+        return sum(person.original in lever.ids for person in self.people(team))
 
     def facts(self, team: Team) -> Facts:
         if team not in self._facts:
             people, limits = self.people(team), self.plan.limits
-            headcount = sum(each.counts for each in people)
-            hours = math.fsum(each.hours for each in people if each.counts)
+            headcount = sum(person.counts for person in people)
+            hours = math.fsum(person.hours for person in people if person.counts)
             training = sum(count * lever.details["cost"] for lever, count in self.settings(team, Kind.LEARN))
-            cost = (math.fsum(each.cost for each in people) if self.has_costs else hours) + training
+            cost = (math.fsum(person.cost for person in people) if self.has_costs else hours) + training
             over = max(headcount - limits.headcount, 0) + max(round(hours, 6) - limits.weekly_hours, 0)
             excess = over + self._missing_learners(team)
             self._facts[team] = Facts(headcount, round(hours, 6), round(cost, 6), self._loads(team, people), excess)
@@ -177,11 +181,11 @@ class Teams:
     def _loads(self, team: Team, people: list[Person]) -> Array:
         if self.demand is None:
             return np.zeros(0)
-        supply = np.array([each.supply for each in people]).reshape(len(people), len(self.demand.hours))
+        supply = np.array([person.supply for person in people]).reshape(len(people), len(self.demand.hours))
         for lever, count in self.settings(team, Kind.LEARN):
             taught = self.demand.taught(lever.details["tasks"]) if count else 0
-            for each in _learners(people, lever, count):
-                supply[each] = np.maximum(supply[each], people[each].productive_hours * taught)
+            for place in _learners(people, lever, count):
+                supply[place] = np.maximum(supply[place], people[place].productive_hours * taught)
         with np.errstate(divide="ignore"):
             return self.demand.hours / supply.sum(axis=0)
 
@@ -192,15 +196,17 @@ class Teams:
 
     @staticmethod
     def _members(unit: frozenset[str], model: Model) -> list[Resource]:
-        return [each for each in staying(model) if original_of(each) in unit]
+        return [person for person in staying(model) if original_of(person) in unit]
 
     def _people_of(self, unit: frozenset[str], model: Model) -> list[Person]:
-        """Those whom a lever has added are like their originals."""
-        known = {each.id for each in self.today.resources}
-        like = [each.id if each.id in known else each.id.rpartition(ADDED)[0] for each in self._members(unit, model)]
+        """List the people of a unit. Those whom a lever has added are like their originals."""
+        known = {person.id for person in self.today.resources}
+        like = [
+            person.id if person.id in known else person.id.rpartition(ADDED)[0] for person in self._members(unit, model)
+        ]
         distinct = set(like)
-        people = {each.id: self._person(each, model) for each in model.resources if each.id in distinct}
-        return [people[each] for each in like]
+        people = {person.id: self._person(person, model) for person in model.resources if person.id in distinct}
+        return [people[original] for original in like]
 
     def _person(self, resource: Resource, model: Model) -> Person:
         hours = weekly_hours(resource)
@@ -215,15 +221,17 @@ class Teams:
         )
 
 
-def variants(team: Team, place: int, lever: Lever) -> Iterator[Team]:
-    """The team with each option of one lever."""
-    return ((*team[:place], option, *team[place + 1 :]) for option in range(len(lever.options)))
+def with_option(team: Sequence[int], place: int, option: int) -> Team:
+    return (*team[:place], option, *team[place + 1 :])
+
+
+def variants(team: Sequence[int], place: int, lever: Lever) -> Iterator[Team]:
+    """Yield the team with each option of the lever at one place."""
+    return (with_option(team, place, option) for option in range(len(lever.options)))
 
 
 def _learners(people: list[Person], lever: Lever, count: int) -> list[int]:
-    """The places of the last so many who have something to learn."""
+    """Return the places of the last `count` people who have something to learn."""
     tasks = lever.details["tasks"]
-    able = [
-        place for place, each in enumerate(people) if each.original in lever.ids and not each.skills.issuperset(tasks)
-    ]
+    able = [place for place, who in enumerate(people) if who.original in lever.ids and not who.skills.issuperset(tasks)]
     return able[-count:] if count else []

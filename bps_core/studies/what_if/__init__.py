@@ -1,1 +1,1 @@
-"""The study `what-if`."""
+"""Compares scenarios with a model as it is: the study `what-if`."""

@@ -1,16 +1,15 @@
 """Runs the baseline and the scenarios of a what-if. The DAG, the Python API and the page come through here."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
 from bps_core.base.clock import parse_duration
 from bps_core.base.errors import InputError
-from bps_core.base.progress import progress
-from bps_core.base.replication import on_threads, replication_seeds
+from bps_core.base.replication import replication_seeds
 from bps_core.engine.simulator import Simulator
 from bps_core.model.capacity import with_stated_capacity
 from bps_core.model.load import Load, role_of
@@ -19,69 +18,81 @@ from bps_core.model.plausible import plausible
 from bps_core.model.roster import with_roster_from
 from bps_core.model.scenario.file import Scenario, under_scenario
 from bps_core.model.timeline import Timeline
+from bps_core.simulation.batches import in_batches
 from bps_core.simulation.loads import seen_load
 from bps_core.simulation.process_map import ProcessMap
-from bps_core.simulation.runs import Workload, with_volumes
-from bps_core.studies.what_if.dates import check_dates, is_dated
-from bps_core.studies.what_if.measures import Figures, details, headline, highest_load
+from bps_core.simulation.runs import Workload, start_of, with_volumes
+from bps_core.simulation.staff import weekly_totals
+from bps_core.studies.what_if.checks import check_dates, instant_activities, is_dated, is_unknown
+from bps_core.studies.what_if.measures import Figures, measure
 from bps_core.studies.what_if.request import USUAL_RUNS, Question
-from bps_core.studies.what_if.results import BASELINE, Answer, Result, Runs
+from bps_core.studies.what_if.results import BASELINE, Answer, Result
 from bps_core.studies.what_if.span import FEWEST_CASES, PILOT_SEED, Pilot, Span
-from bps_core.studies.what_if.unknown import instant_activities, is_unknown
 
-Made = TypeVar("Made")
-
-_RUNS_AT_A_TIME = 8  # between two reports of progress
 _MOST_KEPT = 8  # scenarios, besides the baseline
 
 
 @dataclass(eq=False)
 class _Side:
-    """The model under one scenario or none, and the runs that it has had."""
+    """Holds the model under one scenario or none, and the runs that it has had."""
 
     scenario: Scenario | None
-    timeline: Timeline  # with its roster as such, which the simulator's has as phases
+    timeline: Timeline  # unlike the simulator's, it still has its roster as a roster and not as phases
     simulator: Simulator
     pilot: Pilot | None = None
     checked: set[Span] = field(default_factory=set)
     runs: dict[Span, list[tuple[Figures, ProcessMap]]] = field(default_factory=dict)
-    otherwise: dict[Span, list[Figures]] = field(default_factory=dict)
+    varied_runs: dict[Span, list[Figures]] = field(default_factory=dict)
 
 
 class Experiment:
-    """It keeps its runs, so asking for more costs only the new ones, and gives what asking at once would give."""
+    """Compares scenarios with a model. It keeps its runs, so asking for more runs costs only the new ones."""
 
     def __init__(self, model: Model, question: Question | None = None) -> None:
-        self.question = question or Question()
-        model = with_stated_capacity(model, self.question.capacity, self.question.handling_time)
-        self.model = model = with_volumes(model, self.question.volumes)
-        cases, arrivals, roster = self.question.cases, self.question.arrivals, self.question.roster
-        cases = FEWEST_CASES if cases is None and arrivals is None and self.question.volumes is None else cases
-        self.workload = Workload.of(model, cases, arrivals, self.question.start)
-        self._rostered = model if roster is None else with_roster_from(model, roster)
-        self._deadline, self._warm_up = (_seconds(self.question, name) for name in ("deadline", "warm_up"))
+        self.question = question = question or Question()
+        model = with_stated_capacity(model, question.capacity, question.handling_time)
+        self.model = model = with_volumes(model, question.volumes)
+        is_open_ended = question.cases is None and question.arrivals is None and question.volumes is None
+        cases = FEWEST_CASES if is_open_ended else question.cases
+        self.workload = Workload.of(model, cases, question.arrivals, question.start)
+        self._rostered = model if question.roster is None else with_roster_from(model, question.roster)
+        self._deadline, self._warm_up = _seconds(question.deadline), _seconds(question.warm_up)
         self._baseline = self._new_side(None)
         self._sides: list[_Side] = []
 
-    def compare(self, scenarios: Sequence[Any], runs: int = USUAL_RUNS) -> Answer:
-        """Each scenario is a path, the same data, or a `Scenario`."""
-        named = scenarios_of(scenarios)
-        spans = self.spans(named)
-        baseline, *others = (
-            self.runs(each, span, runs, doubting=bool(named)) for each, span in zip([None, *named], spans, strict=True)
-        )
-        return Answer.of(baseline, others, self.model, self.seen_load)
+    @classmethod
+    def for_scenarios(cls, model: Model, question: Question, scenarios: Sequence[Scenario]) -> Self:
+        """Set up an experiment whose baseline is measured by the prices and the deadline that its scenarios state.
 
-    def result(self, scenario: Any, runs: int = USUAL_RUNS) -> Result:
-        """One scenario, or None, by itself and on the baseline's span: all such results share their random numbers."""
-        named = None if scenario is None else scenarios_of([scenario])[0]
-        return Result(self.runs(named, self.spans([])[0], runs, doubting=False))
+        A model without any wages takes them from the first scenario that gives each. A deadline for all cases stands
+        in for a missing `--deadline`. So a recommended team is compared with today's on the terms of its plan.
+        """
+        forms = [change.form for scenario in scenarios for change in scenario.changes]
+        deadlines = (form.given["deadline"] for form in forms if form.deadline and form.cases in ("*", "all"))
+        if question.deadline is None:
+            question = question.changed(deadline=next(deadlines, None))
+        if any(form.cost_per_hour for form in forms) and not any(who.cost_per_hour for who in model.resources):
+            start = start_of(model, question.start)
+            staff = (
+                who for scenario in scenarios[::-1] for who in scenario.timeline(model, start).phases[-1][1].resources
+            )
+            wages = {who.name: who.cost_per_hour for who in staff if who.cost_per_hour}
+            priced = (replace(who, cost_per_hour=wages.get(who.member_names[0], 0.0)) for who in model.resources)
+            model = replace(model, resources=tuple(priced))
+        return cls(model, question)
+
+    def compare(self, scenarios: Sequence[Any], runs: int = USUAL_RUNS) -> Answer:
+        """Run the baseline and some scenarios. A scenario is a path, the same data, or a `Scenario`."""
+        named = scenarios_of(scenarios)
+        sides = zip([None, *named], self.spans(named), strict=True)
+        results = [self.result(scenario, span, runs, varied=bool(named)) for scenario, span in sides]
+        return Answer.of(results, self.model, self._seen_load)
 
     def spans(self, scenarios: Sequence[Scenario]) -> list[Span]:
-        """The baseline's, then each scenario's. A scenario that cannot be run, or is outside the run, is refused."""
+        """Return the span of the baseline and of each scenario. Refuse a scenario that cannot run or misses the run."""
         sides = [self._baseline, *map(self._side, scenarios)]
-        dated = any(is_dated(each.timeline, self.model) for each in sides)
-        spans = [self._span(each, dated) for each in sides]
+        dated = any(is_dated(side.timeline, self.model) for side in sides)
+        spans = [self._span(side, dated) for side in sides]
         for side, span in zip(sides, spans, strict=True):
             if span not in side.checked and is_dated(side.timeline, self.model):
                 outcome = span.run(side.simulator, self.workload, PILOT_SEED)
@@ -89,34 +100,41 @@ class Experiment:
                 side.checked.add(span)
         return spans
 
-    def runs(self, scenario: Scenario | None, span: Span, count: int, *, doubting: bool = True) -> Runs:
-        """`doubting` repeats each run with another model that the log allows as well."""
+    def result(self, scenario: Scenario | None, span: Span, count: int, *, varied: bool = True) -> Result:
+        """Run one scenario, or None for the baseline. `varied` repeats each run with another plausible model."""
         side, seeds = self._side(scenario), replication_seeds(self.question.seed, count)
         name, simulator = scenario.name if scenario else BASELINE, side.simulator
 
         def run(number: int) -> tuple[Figures, ProcessMap]:
-            outcome, timeline = span.run(simulator, self.workload, seeds[number]), simulator.timeline
-            figures = headline(outcome, timeline, self._deadline) | details(outcome, timeline)
-            return figures, ProcessMap.of(outcome, timeline)
+            outcome = span.run(simulator, self.workload, seeds[number])
+            return measure(outcome, simulator.timeline, self._deadline), ProcessMap.of(outcome, simulator.timeline)
 
-        def run_otherwise(number: int) -> Figures:
+        def run_varied(number: int) -> Figures:
             other = Simulator(under_scenario(plausible(self._rostered, number), scenario, self.workload.start))
-            outcome = span.run(other, self.workload, seeds[number])
-            return headline(outcome, other.timeline, self._deadline) | highest_load(outcome, other.timeline)
+            figures = measure(span.run(other, self.workload, seeds[number]), other.timeline, self._deadline)
+            return {name: figure for name, figure in figures.items() if figure.ndim == 0}
 
-        figures, maps = zip(*_extended(side.runs.setdefault(span, []), count, run, f"Running {name}"), strict=True)
-        doubts = count if doubting and self.model.uncertainty else 0
-        otherwise = _extended(side.otherwise.setdefault(span, []), doubts, run_otherwise, f"Varying the model: {name}")
-        names, roles = simulator.numbering.resource_names, list(map(role_of, simulator.numbering.resources))
-        runs = Runs(name, span, ProcessMap.pooled(maps), names, roles, _stacked(figures), _stacked(otherwise))
-        if scenario is None:
-            return runs
-        return replace(
-            runs, is_unknown=is_unknown(self.model, side.timeline), instants=instant_activities(self.model, scenario)
+        runs, varied_runs = side.runs.setdefault(span, []), side.varied_runs.setdefault(span, [])
+        varied_count = count if varied and self.model.uncertainty else 0
+        runs += in_batches(run, range(len(runs), count), f"Running {name}")
+        varied_runs += in_batches(run_varied, range(len(varied_runs), varied_count), f"Varying the model: {name}")
+        figures, maps = zip(*runs[:count], strict=True)
+        return Result(
+            name,
+            span,
+            ProcessMap.pooled(maps),
+            simulator.numbering.resource_names,
+            list(map(role_of, simulator.numbering.resources)),
+            _stacked(figures),
+            _stacked(varied_runs[:varied_count]),
+            {} if is_dated(side.timeline, self.model) else weekly_totals(side.timeline.phases[0][1]),
+            str(self.question.deadline),
+            scenario is not None and is_unknown(self.model, side.timeline),
+            instant_activities(self.model, scenario),
         )
 
     @cached_property
-    def seen_load(self) -> Load | None:
+    def _seen_load(self) -> Load | None:
         return seen_load(self.model)
 
     def _new_side(self, scenario: Scenario | None) -> _Side:
@@ -126,12 +144,12 @@ class Experiment:
     def _side(self, scenario: Scenario | None) -> _Side:
         if scenario is None:
             return self._baseline
-        side = next((each for each in self._sides if each.scenario == scenario), None)
-        side = side or self._new_side(scenario)
-        self._sides = [side, *(each for each in self._sides if each is not side)][:_MOST_KEPT]
+        side = next((kept for kept in self._sides if kept.scenario == scenario), None) or self._new_side(scenario)
+        self._sides = [side, *(kept for kept in self._sides if kept is not side)][:_MOST_KEPT]
         return side
 
     def _span(self, side: _Side, dated: bool) -> Span:
+        """Choose a side's span. It is the baseline's, which pairs the random numbers, unless that is far too short."""
         if (arrivals := self.workload.arrivals) is not None:
             if (warm_up := self._warm_up or 0.0) > np.ptp(arrivals):
                 raise InputError("No case arrives after the warm-up. Give a shorter --warm-up.")
@@ -143,11 +161,9 @@ class Experiment:
         span = baseline.span(self.question.cases, self._warm_up, dated=dated)
         if side is self._baseline or is_dated(side.timeline, self.model):
             return span
-        own = self._pilot(side)
-        if own.growing:
-            return own.span(span.cases, self._warm_up, dated=dated)
-        if baseline.growing or own.outlasts(baseline):
-            return own.span(self.question.cases, self._warm_up, dated=dated)
+        pilot = self._pilot(side)
+        if pilot.growing or baseline.growing or pilot.outlasts(baseline):
+            return pilot.span(span.cases if pilot.growing else self.question.cases, self._warm_up, dated=dated)
         return span
 
     def _pilot(self, side: _Side) -> Pilot:
@@ -156,27 +172,18 @@ class Experiment:
 
 
 def scenarios_of(given: Sequence[Any]) -> list[Scenario]:
-    """With a name each, by which rows are told apart."""
+    """Read scenarios, and check that each has a name of its own."""
     scenarios: list[Scenario] = []
-    for number, each in enumerate(given, start=1):
-        scenario = Scenario.of(each, f"scenario {number}" if len(given) > 1 else None)
+    for number, source in enumerate(given, start=1):
+        scenario = Scenario.of(source, f"scenario {number}" if len(given) > 1 else None)
         if scenario.name in (BASELINE, *(earlier.name for earlier in scenarios)):
             raise InputError(f"{scenario.place}: the name '{scenario.name}' is taken. Give it a `name` of its own.")
         scenarios.append(scenario)
     return scenarios
 
 
-def _seconds(question: Question, name: str) -> float | None:
-    if (given := getattr(question, name)) is None:
-        return None
-    return 0.0 if str(given).strip() == "0" else parse_duration(given)
-
-
-def _extended(made: list[Made], count: int, make: Callable[[int], Made], doing: str) -> list[Made]:
-    while len(made) < count:
-        progress(doing, len(made), count)
-        made += on_threads(make, range(len(made), min(len(made) + _RUNS_AT_A_TIME, count)))
-    return made[:count]
+def _seconds(written: Any) -> float | None:
+    return None if written is None else 0.0 if str(written).strip() == "0" else parse_duration(written)
 
 
 def _stacked(runs: Sequence[Figures]) -> Figures:

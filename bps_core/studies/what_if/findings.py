@@ -1,4 +1,4 @@
-"""A what-if's answer as tables and a report."""
+"""Shows a what-if's answer as tables and a report."""
 
 import logging
 from collections.abc import Sequence
@@ -10,13 +10,13 @@ import pandas as pd
 from bps_core.base.clock import DAY, HOUR
 from bps_core.base.errors import counted, some
 from bps_core.model.model import Model
-from bps_core.report import load_checks
+from bps_core.report import charts, load_checks
 from bps_core.report.findings import Findings
 from bps_core.report.page import UNKNOWN, Figure, Section, Table, number
 from bps_core.report.process_map import map_section
 from bps_core.report.words import change_in_percent
 from bps_core.simulation.process_map import PARTS
-from bps_core.studies.what_if.experiment import Experiment
+from bps_core.studies.what_if.experiment import Experiment, scenarios_of
 from bps_core.studies.what_if.measures import PERCENTILES
 from bps_core.studies.what_if.request import Question
 from bps_core.studies.what_if.results import Answer, Result
@@ -24,28 +24,29 @@ from bps_core.studies.what_if.sentences import interval, remarks, trust_in, verd
 
 logger = logging.getLogger(__name__)
 
+OVER_FULL_LOAD = "A load over 100% comes from overtime, or from several tasks at once."
+
 _HEADERS = {
     "cycle_time": "cycle time (h)",
     "cycle_time_p90": "90% within (h)",
     "waiting_time": "waiting (h)",
-    "within_deadline": "on time (%)",
+    "within_deadline": "within {} (%)",
     "gave_up": "gave up (%)",
     "utilisation": "utilisation (%)",
-    "cost": "cost",
+    "cost": "cost a case",
 }
-_SHARES = ("within_deadline", "gave_up", "utilisation")
-_SHOWN_IF_ANY = ("gave_up", "cost")
+_COST_LEGEND = " A case's cost is that of the hours worked on it, and a week's that of all hours on duty."
 _MOST_LISTED = 15  # rows of activities, roles or resources
 _LEGEND = (
     "Means per case; ± is half the 95% interval over the runs. A change is measured run by run against the baseline, "
-    "which drew the same random numbers. Its 80% interval also covers what the log leaves open about the model. "
-    "Cost shows once a model or a scenario gives one."
+    "which drew the same random numbers. Its 80% interval also covers what the log leaves open about the model."
 )
 
 
 def what_if_frame(model: Model, scenarios: Sequence[Any], question: Question) -> pd.DataFrame:
-    """A row for the baseline and for each scenario. A data frame has no place for warnings, so they are logged."""
-    answer = Experiment(model, question).compare(scenarios, question.runs)
+    """Return a row for the baseline and for each scenario. A frame has no place for warnings, so they are logged."""
+    named = scenarios_of(scenarios)
+    answer = Experiment.for_scenarios(model, question, named).compare(named, question.runs)
     for line in warnings(answer):
         logger.warning("%s", line)
     frame = pd.DataFrame(answer.rows())
@@ -54,64 +55,71 @@ def what_if_frame(model: Model, scenarios: Sequence[Any], question: Question) ->
 
 
 def findings(answer: Answer) -> Findings:
-    from bps_core.report import plots  # Matplotlib is slow to import, and sentences need none of it
+    from bps_core.report.canvas import draw  # matplotlib is slow to import, and the page needs none of it
 
-    curves = {each.name: each.quantiles for each in answer.known}
+    chart = charts.cycle_times({result.name: result.quantiles for result in answer.known})
     sections = [
         Section(
-            "Cycle times",
-            method(answer),
-            [_percentiles(answer)],
-            [Figure(plots.quantile_curves(curves), "Averaged over the runs")],
+            "Cycle times", _method(answer), [_percentiles(answer)], [Figure(draw(chart), "Averaged over the runs")]
         ),
         map_section(answer.baseline.map, f"Where the time goes: {answer.baseline.name}"),
-        *(_sources(each) for each in answer.scenarios if each.sources),
+        *(_sources(result) for result in answer.scenarios if result.sources),
         *([Section("Load", tables=_loads(answer))] if answer.baseline.roles["load"].any() else []),
-        *load_checks.sections(checks := answer.model.load_checks),
+        *load_checks.sections(answer.model.load_checks),
     ]
-    found = Findings(
-        answer.rows(), table(answer), verdicts(answer), sections, {"load_checks": list(map(asdict, checks))}
+    keys, trust = {"load_checks": list(map(asdict, answer.model.load_checks))}, trust_in(answer).sentence("answer")
+    return Findings(
+        answer.rows(), _table(answer), verdicts(answer), sections, keys, trust=trust, remarks=remarks(answer)
     )
-    return replace(found, trust=trust_in(answer).sentence("answer"), remarks=remarks(answer))
 
 
-def table(answer: Answer) -> Table:
-    measures = [
-        name
-        for name in _HEADERS
-        if name in answer.baseline.estimates
-        and (name not in _SHOWN_IF_ANY or any(each.estimates[name].mean for each in answer.results))
-    ]
-    headers = ["scenario", _HEADERS[measures[0]], "change", "80% interval", *map(_HEADERS.__getitem__, measures[1:])]
+def columns(answer: Answer, *, with_noise: bool) -> dict[str, list[str]]:
+    """Return a column for each measure that has a value: its header, and then a cell for each result."""
+    found, results = {}, answer.results
 
-    def cells(result: Result) -> list[str]:
-        scales = (100 if name in _SHARES else 1 for name in measures)
-        means = [
-            number(*(scale * figure for figure in result.estimates[name])) if result.knows(name) else UNKNOWN
-            for name, scale in zip(measures, scales, strict=True)
-        ]
-        changed = [UNKNOWN * result.runs.is_unknown] * 2
-        if ratio := result.ratio:
-            changed = [
-                f"{_signed(result.changes['cycle_time'].mean)} ({change_in_percent(ratio.mean)})",
-                interval(ratio),
-            ]
-        return [result.name, means[0], *changed, *means[1:]]
+    def cell(result: Result, measure: str) -> str:
+        mean, half_width = (figure * (100 if "(%)" in _HEADERS[measure] else 1) for figure in result.estimates[measure])
+        return number(mean, half_width if with_noise else None) if result.knows(measure) else UNKNOWN
 
-    return Table(headers, list(map(cells, answer.results)), _LEGEND)
+    for measure, header in _HEADERS.items():
+        is_optional = measure in ("gave_up", "utilisation", "cost")
+        if measure in results[0].estimates and (
+            not is_optional or any(side.figures[measure].any() for side in results)
+        ):
+            found[measure] = [header.format(results[0].deadline), *(cell(result, measure) for result in results)]
+    costs, hours = ([result.weekly.get(key) for result in results] for key in ("weekly_cost", "weekly_hours"))
+    if any(costs) or len(set(hours) - {None}) > 1:
+        header, amounts = ("cost a week", costs) if any(costs) else ("hours a week", hours)
+        found["weekly"] = [header, *(UNKNOWN if amount is None else f"{amount:,.0f}" for amount in amounts)]
+    return found
 
 
-def method(answer: Answer) -> str:
-    """Which cases were counted."""
+def _table(answer: Answer) -> Table:
+    def change(result: Result) -> list[str]:
+        if (ratio := result.ratio) is None:
+            return [UNKNOWN * result.is_unknown] * 2
+        return [f"{_signed(result.changes['cycle_time'].mean)} ({change_in_percent(ratio.mean)})", interval(ratio)]
+
+    measures, names = columns(answer, with_noise=True), ["scenario", *(result.name for result in answer.results)]
+    changes = [["change", "80% interval"], *map(change, answer.results)]
+    headers, *rows = (
+        [name, cycle_time, *changed, *others]
+        for name, changed, cycle_time, *others in zip(names, changes, *measures.values(), strict=True)
+    )
+    return Table(headers, rows, _LEGEND + _COST_LEGEND * ("cost" in measures))
+
+
+def _method(answer: Answer) -> str:
+    """Say which cases were counted, and how the runs began."""
     by_span: dict[str, list[str]] = {}
-    for each in answer.results:
-        seconds = each.span.warm_up
+    for result in answer.results:
+        seconds = result.span.warm_up
         time = f"{seconds / DAY:,.0f} days" if seconds >= 2 * DAY else f"{seconds / HOUR:.3g} h"
-        cold = "from the work that was open" if each.span.from_open_work else "from an empty process"
+        cold = "from the work that was open" if result.span.from_open_work else "from an empty process"
         warm_up = f"after a warm-up of {time}" if seconds else cold
-        by_span.setdefault(f"{counted(each.cases, 'case')}, {warm_up}", []).append(each.name)
+        by_span.setdefault(f"{counted(result.cases, 'case')}, {warm_up}", []).append(result.name)
     spans = [text + f" in {some(names)}" * (len(by_span) > 1) for text, names in by_span.items()]
-    return f"Each of {counted(len(answer.baseline.values('cycle_time')), 'run')} counts {'; '.join(spans)}."
+    return f"Each of {counted(len(answer.baseline.figures['cycle_time']), 'run')} counts {'; '.join(spans)}."
 
 
 def _signed(value: float) -> str:
@@ -120,8 +128,8 @@ def _signed(value: float) -> str:
 
 def _percentiles(answer: Answer) -> Table:
     rows = [
-        [each.name, *(number(*each.estimates[f"cycle_time_p{level}"]) for level in PERCENTILES)]
-        for each in answer.known
+        [result.name, *(number(*result.estimates[f"cycle_time_p{level}"]) for level in PERCENTILES)]
+        for result in answer.known
     ]
     return Table(["scenario", *(f"{level}% within (h)" for level in PERCENTILES)], rows)
 
@@ -130,7 +138,7 @@ def _sources(result: Result) -> Section:
     assert result.baseline is not None
     parts = (result.map.per_case - result.baseline.map.per_case) / HOUR
     rows = [
-        [name, *(_signed(round(each, 3)) for each in (hours, *parts[result.map.activities.index(name)].tolist()))]
+        [name, *(_signed(round(part, 3)) for part in (hours, *parts[result.map.activities.index(name)].tolist()))]
         for name, hours in list(result.sources.items())[:_MOST_LISTED]
     ]
     legend = (
@@ -143,14 +151,13 @@ def _sources(result: Result) -> Section:
 
 
 def _loads(answer: Answer) -> list[Table]:
-    def listed(label: str, frames: list[pd.DataFrame], legend: str) -> Table:
-        loads = pd.concat([each["load"] for each in frames], axis=1)
-        busiest = loads.max(axis=1).sort_values(ascending=False).index[:_MOST_LISTED]
-        rows = [[name, *("" if pd.isna(load) else f"{load:.0%}" for load in loads.loc[name])] for name in busiest]
-        return Table([label, *(each.name for each in answer.known)], rows, legend)
-
-    roles, resources = ([getattr(each, kind) for each in answer.known] for kind in ("roles", "resources"))
-    legend = "The share of the time on duty that is worked, or lost to wrap-up and other work, while cases arrive."
-    if len(roles[0]) == len(resources[0]) and len(roles[-1]) == len(resources[-1]):
-        return [listed("resource", resources, legend)]
-    return [listed("role", roles, legend), listed("resource", resources, "The busiest resources.")]
+    """Tabulate the loads of the busiest resources, and of the roles if any role has several."""
+    tables = []
+    for kind in ("role", "resource"):
+        loads = pd.concat([getattr(result, f"{kind}s")["load"] for result in answer.known], axis=1)
+        busiest = loads.max(axis=1).sort_values(ascending=False)[:_MOST_LISTED]
+        rows = [[name, *("" if pd.isna(load) else f"{load:.0%}" for load in loads.loc[name])] for name in busiest.index]
+        legend = f"The share of the busiest {kind}s' time on duty that is worked, or lost to wrap-up and other work."
+        legend += f" {OVER_FULL_LOAD}" * bool(busiest.max() > 1.005)
+        tables.append(Table([kind, *(result.name for result in answer.known)], rows, legend))
+    return tables[all(len(result.roles) == len(result.resources) for result in answer.known) :]

@@ -1,4 +1,4 @@
-"""What a what-if is asked."""
+"""Declares the options of a what-if."""
 
 from typing import Annotated, Any
 
@@ -13,7 +13,7 @@ USUAL_RUNS = 20
 
 
 class Question(Demand, StatedCapacity):
-    """How the baseline and the scenarios are run. The DAG, the Python API and the page all ask this."""
+    """Says how the baseline and the scenarios are run. The DAG, the Python API and the page all ask this."""
 
     deadline: Period = None
     """A duration since each case's arrival, such as 2d. It adds the share of the cases that end in time."""
@@ -35,7 +35,7 @@ class WhatIfRequest(StudyRequest, Question, ReadsLogs):
 
 
 class ScenarioRef(JobRef):
-    """The job of one scenario's file, or of the baseline, and the span of its runs."""
+    """Points to the job of one scenario's file, or of the baseline, and gives the span of its runs."""
 
     file: str | None
     span: dict[str, Any]

@@ -1,4 +1,4 @@
-"""A what-if's answer in sentences: how far to trust it, what each scenario does, and what is in doubt."""
+"""Tells a what-if's answer in sentences: how far to trust it, what each scenario does, and what is in doubt."""
 
 from bps_core.base.errors import shown, some
 from bps_core.model.load import beyond_warnings
@@ -14,8 +14,9 @@ _WIDE_INTERVAL = 2.0  # times as wide as the noise of the runs makes it
 
 
 def trust_in(answer: Answer) -> Trust:
-    """Return the trust in the model, or in the first result that has a concern of its own."""
-    return answer.model.trust().limited_by(next(filter(None, map(_concern, answer.known)), None))
+    """Return the trust in the model, limited by the first concern about any result."""
+    concerns = (concern for result in answer.results for concern, _ in _cautions(result))
+    return answer.model.trust().limited_by(next(concerns, None))
 
 
 def verdicts(answer: Answer) -> list[str]:
@@ -23,14 +24,15 @@ def verdicts(answer: Answer) -> list[str]:
 
 
 def remarks(answer: Answer) -> list[str]:
-    cautions = (line for result in answer.known for line in _cautions(result))
+    """List the doubts that are folded away under the sentence on trust."""
+    cautions = (line for result in answer.known for _, line in _cautions(result))
     return [*cautions, *answer.model.doubts(), *load_checks.sentences(answer.model.load_checks)]
 
 
 def warnings(answer: Answer) -> list[str]:
     """List all that a reader of the bare figures has to be told."""
-    own = (line for result in answer.results for line in (*outcomes(result), *_cautions(result)))
-    return [*own, *answer.model.doubts()]
+    cautions = (line for result in answer.known for _, line in _cautions(result))
+    return [*(line for result in answer.results for line in outcomes(result)), *cautions, *answer.model.doubts()]
 
 
 def interval(ratio: Change) -> str:
@@ -39,13 +41,13 @@ def interval(ratio: Change) -> str:
 
 def outcomes(result: Result) -> list[str]:
     """Say what the figures alone do not: that there are none, that a change is void, or that a backlog grows."""
-    if result.runs.is_unknown:
+    if result.is_unknown:
         return [
             f"The effect of {result.name} is unknown. It changes staff or hours where the log can show no queue. "
             "Give a log with starts, ends and people's names, or state a capacity or a handling time."
         ]
     lines = []
-    if instants := result.runs.instants:
+    if instants := result.instants:
         lines.append(
             f"In {result.name}, scaling the duration of {some(instants)} changes nothing, since the model has none. "
             "The time passes in the wait before it, so change that wait."
@@ -67,12 +69,13 @@ def _effects(result: Result) -> list[str]:
         words = [f"the mean cycle time is the same, to within {SAME_SHARE:.0%} {figures}."]
     elif result.direction == "cannot tell":
         words = [f"cannot tell whether the mean cycle time gets shorter or longer {figures}."]
+        words += [] if ratio.low <= 1 <= ratio.high else ["So few runs cannot rule out chance, and more would tell."]
     else:
         hours = number(abs(result.changes["cycle_time"].mean))
         words = [f"the mean cycle time is {result.direction} by {hours} h {figures}.", *_sources(result)]
     if ratio.high - ratio.low > max(_WIDE_INTERVAL * 2 * ratio.half_width, 0.1):
         words.append("The log leaves that range open, so more runs will not narrow it.")
-    for name, what in (("within_deadline", "end within the deadline"), ("gave_up", "give up")):
+    for name, what in (("within_deadline", f"end within {result.deadline}"), ("gave_up", "give up")):
         if (share := result.changes.get(name)) and not share.is_noise:
             now = result.estimates[name].mean
             words.append(f"{now:.1%} {what}, against {now - share.mean:.1%}.")
@@ -89,27 +92,20 @@ def _sources(result: Result) -> list[str]:
     return [f"It comes from {', '.join(named[:_MOST_SOURCES])}."] if named and len(result.map.activities) > 1 else []
 
 
-def _concern(result: Result) -> str | None:
-    if result.beyond_log:
-        return f"{result.name} goes far beyond the load that the log has seen"
+def _cautions(result: Result) -> list[tuple[str, str]]:
+    """List the concerns about a result, the gravest first. Each is a clause for the sentence on trust, and a remark."""
+    name = result.name
+    if result.is_unknown:
+        return [(f"the log cannot tell the effect of {name}", "")]
+    concern = f"{name} goes far beyond the load that the log has seen"
+    cautions = [(concern, warning) for warning in beyond_warnings(name, result.beyond_log)]
     if result.may_not_cope and not result.overloaded:
-        return f"the log leaves open whether the team copes in {result.name}"
-    return (
-        None
-        if result.span.settled
-        else f"a queue does not settle in {result.name}, so the figures depend on the number of cases"
-    )
-
-
-def _cautions(result: Result) -> list[str]:
-    if result.runs.is_unknown:
-        return []
-    lines = []
-    if result.may_not_cope and not result.overloaded:
-        lines.append(
-            f"In {result.name}, the team may not cope. The log does not rule out more work than time, and a backlog "
+        remark = (
+            f"In {name}, the team may not cope. The log does not rule out more work than time, and a backlog "
             "would then grow past the top of the interval. State a capacity or a handling time to settle it."
         )
-    elif not (result.span.settled or result.overloaded):
-        lines.append(f"In {result.name}, a queue does not settle, so the figures depend on the number of cases.")
-    return lines + beyond_warnings(result.name, result.beyond_log)
+        cautions.append((f"the log leaves open whether the team copes in {name}", remark))
+    elif result.overloaded or not result.span.settled:
+        concern = f"a queue does not settle in {name}, so the figures depend on the number of cases"
+        cautions.append((concern, f"A{concern[1:]}."))
+    return cautions

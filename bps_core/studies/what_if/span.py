@@ -1,7 +1,7 @@
-"""Which cases of a run count: how long it warms up, and how many cases it takes for a mean to be steady.
+"""Chooses which cases of a run count: how long it warms up, and how many cases a steady mean needs.
 
-A queue forgets how it began each time that it empties. So its busy periods, in which it does not empty, are the
-measure of both: for M/M/1 at a load of 0.95 they last about 1,600 services.
+Both are measured in busy periods, the stretches in which a queue does not empty, since a queue forgets its past
+whenever it empties. For M/M/1 at a load of 0.95 they last about 1,600 services.
 """
 
 import math
@@ -18,7 +18,7 @@ from bps_core.engine.simulator import Simulator
 from bps_core.simulation.runs import Workload
 
 FEWEST_CASES = 1000
-PILOT_SEED = 2**31 - 1  # its own, so that the span does not depend on the question's seed
+PILOT_SEED = 2**31 - 1  # fixed, so that the span does not depend on the question's seed
 
 _SHORTEST_PERIOD = 2 * WEEK
 _BUSY_PERIODS_COUNTED = 30
@@ -34,7 +34,7 @@ _OLDEST_OPEN_WORK = WEEK  # at the start; older work would have drained
 
 @dataclass(frozen=True)
 class Span:
-    """A run warms up before the start, counts the first cases from there on, and lets more arrive while those end."""
+    """Says how long a run warms up, how many cases then count, and how many more arrive while those end."""
 
     cases: int
     warm_up: float = 0.0  # seconds
@@ -44,11 +44,13 @@ class Span:
     from_open_work: bool = False
 
     def run(self, simulator: Simulator, workload: Workload, seed: int) -> Outcome:
-        """An outcome in which only the counted cases are awaited."""
+        """Run once, and return an outcome in which only the counted cases are awaited."""
         if workload.arrivals is not None:
             outcome = workload.run(simulator, seed)
             return _counting(outcome, workload.start + self.warm_up, len(outcome.awaited))
-        demand = math.prod(max(each.factor, 1) for each in simulator.timeline.demand if each.begin < workload.start)
+        demand = math.prod(
+            max(change.factor, 1) for change in simulator.timeline.demand if change.begin < workload.start
+        )
         early = math.ceil(1.2 * demand * self.warm_up / self.gap + 50 * (self.warm_up > 0))
         while True:
             outcome = simulator.run_cases(early + self.cases + self.cool_down, workload.start - self.warm_up, seed)
@@ -59,7 +61,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Pilot:
-    """What one run says about the span that a model needs. Times are seconds."""
+    """Holds what a trial run shows about the span that a model needs. Times are seconds."""
 
     gap: float
     busy_period: float  # for how long a queue does not empty
@@ -70,7 +72,7 @@ class Pilot:
 
     @classmethod
     def of(cls, simulator: Simulator, start: float) -> Self:
-        """Longer and longer runs, until one holds enough busy periods or is as long as can be afforded."""
+        """Make ever longer runs, until one holds enough busy periods or is as long as can be afforded."""
         cases = FEWEST_CASES
         while True:
             outcome = simulator.run_cases(cases, start, PILOT_SEED)
@@ -96,12 +98,14 @@ class Pilot:
         )
 
     def span(self, cases: int | None, warm_up: float | None, *, dated: bool) -> Span:
-        """What the user left open is filled in. A dated question is about the near future, not about the long run.
+        """Return a span, and fill in the cases and the warm-up if the user left them open.
 
-        A backlog that grows has no steady state to warm up to.
+        A dated question is about the near future, so it needs no steady mean. A growing backlog has no steady state to
+        warm up to.
         """
         steady = 0.0 if dated or self.growing else _BUSY_PERIODS_COUNTED * self.busy_period
-        cases = cases or _rounded(min(max(steady, _SHORTEST_PERIOD) / self.gap, self.most_cases))
+        enough = min(max(steady, _SHORTEST_PERIOD) / self.gap, self.most_cases)
+        cases = cases or math.ceil(enough / FEWEST_CASES) * FEWEST_CASES
         if warm_up is None:
             needed = min(max(_BUSY_PERIODS_OF_WARM_UP * self.busy_period, self.slow_case), self.most_cases * self.gap)
             warm_up = 0.0 if self.growing or self.has_open_work else math.ceil(needed / HOUR) * HOUR
@@ -110,14 +114,10 @@ class Pilot:
         return Span(cases, warm_up, cool_down, self.gap, settled, self.has_open_work and not warm_up)
 
     def outlasts(self, baseline: "Pilot") -> bool:
-        """Whether the baseline's span is far too short. Otherwise it is kept, since it pairs the random numbers."""
+        """Tell whether the busy periods are so much longer than the baseline's that its span is too short."""
         return self.busy_period > _FAR_LONGER * max(
             baseline.busy_period, FEWEST_CASES * self.gap / _BUSY_PERIODS_COUNTED
         )
-
-
-def _rounded(cases: float) -> int:
-    return max(math.ceil(cases / FEWEST_CASES), 1) * FEWEST_CASES
 
 
 def _counting(outcome: Outcome, since: float, cases: int) -> Outcome:
@@ -126,22 +126,19 @@ def _counting(outcome: Outcome, since: float, cases: int) -> Outcome:
 
 
 def _busy_period(outcome: Outcome) -> float:
-    """Return the mean length of the busy periods.
-
-    Each weighs by the waiting in it, as a share of all cycle time, so a queue that costs little counts for little.
-    """
+    """Return the mean length of the busy periods, weighted by the share of all cycle time that is waited in each."""
     lengths, waited = busy_periods(outcome, np.ones(len(outcome.spells), bool))
     return float(lengths @ waited / max(waited.sum(), (outcome.finish - outcome.arrival).sum(), 1e-9))
 
 
 def busy_periods(outcome: Outcome, chosen: Array) -> tuple[Array, Array]:
-    """Return for how long some chosen spell waited for a resource without a break, and all the waiting in that time."""
+    """Return the length of each busy period of the `chosen` spells, and the seconds that they waited in it."""
     spells = outcome.spells
     waits = np.flatnonzero(chosen & (spells["case"] >= outcome.awaited.start) & (spells["started"] > spells["ready"]))
     if len(waits) == 0:
         return np.zeros(0), np.zeros(0)
     (begin, end), ready, started = outcome.arrival[[0, -1]], spells["ready"][waits], spells["started"][waits]
-    apart = spells["resource"][waits] * (end - begin + 1)  # each resource's waits on a piece of the axis of their own
+    apart = spells["resource"][waits] * (end - begin + 1)  # gives each resource its own stretch of the time axis
     opens, closes = (times.clip(begin, end) - begin + apart for times in (ready, started))
     order = np.argsort(opens)
     opens, reached = opens[order], np.maximum.accumulate(closes[order])

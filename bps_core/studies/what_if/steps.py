@@ -1,4 +1,4 @@
-"""The steps of `what-if`: a baseline and scenarios, run on common random numbers."""
+"""Runs the steps of the DAG `what-if`: plan, simulate each side, and report."""
 
 import logging
 from dataclasses import asdict, replace
@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from bps_core.base.files import checksum, stem_of
 from bps_core.logs.roster import read_roster
 from bps_core.model.model import Model
+from bps_core.model.scenario.file import Scenario
 from bps_core.report.findings import Findings
 from bps_core.simulation.loads import seen_load
 from bps_core.simulation.runs import read_arrival_table
@@ -17,7 +18,7 @@ from bps_core.studies.study import add_job, conclude, refer_to, study_of
 from bps_core.studies.what_if.experiment import Experiment, scenarios_of
 from bps_core.studies.what_if.findings import findings
 from bps_core.studies.what_if.request import ScenarioRef, WhatIfRequest
-from bps_core.studies.what_if.results import BASELINE, Answer, Result, Runs
+from bps_core.studies.what_if.results import BASELINE, Answer, Result
 from bps_core.studies.what_if.span import Span
 from bps_core.tracking.record import Record
 
@@ -31,8 +32,8 @@ def plan(study: StudyRef) -> list[ScenarioRef]:
     with Record(study["run_id"]).attempt(finishes=False) as record:
         request = with_snapshots(WhatIfRequest.of(study["request"]), record)
         model = open_model(request.model, request.read_options.get("timezone"))
-        scenarios = scenarios_of(list(map(local, request.scenarios)))
-        spans = _experiment(model, request).spans(scenarios)
+        experiment, scenarios = _experiment(model, request)
+        spans = experiment.spans(scenarios)
         artifacts.save_job_model(record, model)
         names = [BASELINE, *(scenario.name for scenario in scenarios)]
         jobs = (refer_to(add_job(record.id, stem_of(request.model), name), request) for name in names)
@@ -49,13 +50,12 @@ def simulate(scenario: ScenarioRef) -> None:
         if path:
             job.log_params({"scenario_sha256": checksum(path)})
             job.save_bytes("scenario.yaml", path.read_bytes())
-        experiment = _experiment(artifacts.load_job_model(job.parent), request)
-        runs = experiment.runs(scenarios_of([path])[0] if path else None, Span(**scenario["span"]), request.runs)
-        result = Result(runs)
+        experiment, _ = _experiment(artifacts.load_job_model(job.parent), request)
+        result = experiment.result(Scenario.read(path) if path else None, Span(**scenario["span"]), request.runs)
         means = {name: estimate.mean for name, estimate in result.estimates.items() if result.knows(name)}
-        job.log_steps([{f"run/{name}": runs.figures[name][run] for name in means} for run in range(request.runs)])
+        job.log_steps([{f"run/{name}": result.figures[name][run] for name in means} for run in range(request.runs)])
         job.log_metrics(means)
-        job.save_json(_RUNS, runs.to_json())
+        job.save_json(_RUNS, result.to_json())
         if means:
             logger.info("%s: a mean cycle time of %.1f h", job.label, means["cycle_time"])
 
@@ -64,24 +64,20 @@ def report(job: JobRef) -> str:
     return conclude(study_of(job), "What if", _findings)
 
 
-def _experiment(model: Model, request: WhatIfRequest) -> Experiment:
-    """Set up the experiment with the arrivals and the roster as the request's options for reading say."""
+def _experiment(model: Model, request: WhatIfRequest) -> tuple[Experiment, list[Scenario]]:
+    """Read the request's files, and return its experiment and its scenarios."""
     fetched = with_local_files(request)
     options = fetched.read_options
     arrivals = read_arrival_table(fetched.arrivals, model, options) if request.arrivals else None
     roster = read_roster(fetched.roster, model.timezone, options.get("date_order")) if request.roster else None
-    return Experiment(model, fetched.changed(arrivals=arrivals, roster=roster))
+    scenarios = scenarios_of(list(map(local, request.scenarios)))
+    return Experiment.for_scenarios(model, fetched.changed(arrivals=arrivals, roster=roster), scenarios), scenarios
 
 
 def _findings(jobs: list[Record]) -> Findings:
     jobs = sorted(jobs, key=lambda job: job.variant != BASELINE)
-    first, *others = (Runs.from_json(job.load_json(_RUNS)) for job in jobs)
     model = artifacts.load_job_model(jobs[0].parent)
-    if first.name == BASELINE:
-        answer = Answer.of(first, others, model, seen_load(model))
-    else:  # the baseline failed, so there is nothing to compare with
-        answer = Answer(Result(first), list(map(Result, others)), model)
-    found = findings(answer)
+    found = findings(Answer.of([Result.from_json(job.load_json(_RUNS)) for job in jobs], model, seen_load(model)))
     rows = [
         {"dataset": job.dataset, "variant": row["scenario"], "run_id": job.id} | row
         for job, row in zip(jobs, found.rows, strict=True)

@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 
 from benchmarks.staffing import Line
+from bps_core import what_if
 from bps_core.base.clock import HOUR, MINUTE
 from bps_core.model.distribution import exponential, fixed
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Allocation, Resource
-from bps_core.model.service import Batching, Firing, Patience
+from bps_core.model.service import Batching, Discipline, Firing, Patience
 from bps_core.model.uncertainty import Uncertainty
-from bps_core.studies.staffing.findings import against_today, findings
+from bps_core.studies.staffing.findings import findings
 from bps_core.studies.staffing.front import Segment
+from bps_core.studies.staffing.plan import Plan
 from bps_core.studies.staffing.problem import Problem, Seeds
 from bps_core.studies.staffing.proposals import Proposer
 from bps_core.studies.staffing.request import Question
@@ -96,9 +98,20 @@ def test_a_share_within_a_deadline_and_hours_in_place_of_costs():
     assert (row["headcount"], row["cost"]) == ({"R": 3}, 3 * 168)
     assert row["share"] == pytest.approx(0.932, abs=0.01)
     assert "on duty for 504 hours a week" in verdict(answer)[1]
-    compared = against_today(answer, answer.recommended)
-    assert compared["hours a week"] == ("336", "504")
-    assert compared["within 3h (%)"][1].startswith(f"{100 * row['share']:.1f} ±")
+
+
+def test_a_what_if_on_a_team_prices_todays_too_and_gives_the_goals_measure():
+    office, lever = desk(gap=1 / 1.5), {"resources": "R", "headcount": [2, 3], "cost_per_hour": 10}
+    answer = asked(office, {"within": "3h", "share": "90%"}, lever)
+    rows = what_if(office, answer.scenario(), cases=2000, runs=8)
+    assert rows["weekly_cost"].tolist() == [answer.today.cost, answer.recommended.cost] == [3360, 5040]
+    assert rows["cost"].tolist() == pytest.approx([10, 10], rel=0.03)
+    assert rows["within_deadline"].tolist() == pytest.approx([0.73, 0.932], abs=0.03)
+
+
+def test_a_goals_deadline_does_not_reorder_a_queue():
+    office = desk(disciplines={"A": Discipline.EARLIEST_DEADLINE})
+    assert Plan.of({"goal": {"within": "3h", "share": "90%"}}, office, 0).changes == ()
 
 
 def test_a_team_that_only_just_reaches_the_goal_is_refused_with_its_chance():
@@ -138,11 +151,11 @@ def test_without_a_plan_an_overloaded_team_grows_until_it_copes():
 def test_waiting_that_staff_cannot_shorten_is_named():
     slow = desk(hours=0.5, graph="start A timer B end", timers={"timer": fixed(30 * HOUR)})
     answer = asked(slow, {"cycle_time": "8h"})
-    assert not answer.frame()["recommended"].any()
+    assert answer.recommended is None
     assert answer.obstacles.cycle_time == pytest.approx(31, abs=0.1)
     text = " ".join(findings(answer).verdicts)
     assert text.startswith("No team of the plan can meet the goal of 8h.")
-    assert "More staff cannot shorten waiting on others before 'B' (30.0 h a case)" in text
+    assert "More staff cannot shorten the outside wait before 'B' (30.0 h a case)" in text
 
 
 def test_the_shift_that_fits_the_arrivals_is_chosen():

@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 from benchmarks.staffing import Line
+from bps_core import what_if
 from bps_core.base.errors import InputError
 from bps_core.model.formats.folder import load_model, save_model
 from bps_core.studies.staffing import steps
@@ -11,7 +12,6 @@ from bps_core.studies.staffing.periods import LongRun
 from bps_core.studies.staffing.request import Question, StaffingRequest
 from bps_core.studies.staffing.solve import find_staffing
 from bps_core.studies.study import RESULT, open_study
-from bps_core.studies.what_if import experiment
 from bps_core.tracking.record import Record
 
 LINE = Line(rate=4.0, hours=(0.6, 0.9), wages=(30, 50))
@@ -41,8 +41,8 @@ def test_the_command_writes_a_plan_and_a_scenario_that_what_if_takes(bps_process
     assert without_origin(result["rows"]) == without_origin(find_staffing(model, Question(plan=plan, **QUICK)).rows())
 
     (chosen,) = (row for row in result["rows"] if row["recommended"])
-    tried = experiment.Experiment(model).result(Path(result["scenario"]))
-    assert tried.runs.figures["on_duty"].sum(axis=1).mean() == pytest.approx(chosen["hours"])
+    tried = what_if(model, Path(result["scenario"]), cases=300, runs=2).iloc[1]
+    assert (tried["weekly_hours"], tried["weekly_cost"]) == (chosen["hours"], chosen["cost"])
     assert Record(result["run_id"]).metrics["recommended/cost"] == chosen["cost"]
 
 
