@@ -1,6 +1,8 @@
-"""Each ongoing case's finish under `holdout`, beside history by age and boosted trees."""
+"""Scores each ongoing case's finish under `holdout`, beside history by age and boosted trees."""
 
+import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 
 import numpy as np
 from scipy.stats import gmean
@@ -27,8 +29,8 @@ _FAIR_COVERAGE = (0.7, 0.9)
 
 
 def finishes() -> None:
-    """Mean absolute errors in hours, over the test cases that are open at ten cuts."""
-    ratios: list[float] = []
+    """Print the mean absolute errors in hours, over the test cases that are open at ten cuts."""
+    ratios: dict[str, list[float]] = {"Boosted trees": [], "History by age": []}
     coverages: list[float] = []
 
     def rows() -> Iterator[list[str]]:
@@ -43,17 +45,22 @@ def finishes() -> None:
                 scoring.score_history(whole.finish - whole.arrival, cuts, _SEED, _RUNS),
             )
             ours, trees, history = map(over_cuts, found)
-            ratios.append(ours["mae"] / trees["mae"])
+            for by_log, other in zip(ratios.values(), (trees, history), strict=True):
+                by_log.append(ours["mae"] / other["mae"])
             coverages.append(ours["coverage"])
-            errors = (figure(each["mae"]) for each in (ours, trees, history))
+            errors = (figure(scores["mae"]) for scores in (ours, trees, history))
             verdict = verdict_on_parts(found[0].block_errors, found[1].block_errors)
-            yield [name, figure(ours["cases"]), *errors, f"{ratios[-1]:.2f}", verdict, f"{coverages[-1]:.0%}"]
+            yield [name, figure(ours["cases"]), *errors, verdict, f"{coverages[-1]:.0%}"]
 
-    table(["Log", "Cases at a cut", "bps", "Trees", "History by age", "Over the trees'", "Verdict", "Coverage"], rows())
-    fair = sum(_FAIR_COVERAGE[0] <= each <= _FAIR_COVERAGE[1] for each in coverages)
-    print(f"\nError over the trees', as a geometric mean: {at_most(gmean(ratios), 1)}")
-    print(f"\nThe same without the best log: {figure(gmean(sorted(ratios)[1:]))}")
-    print(f"\nLogs on which the 80% intervals hold 70 to 90%: {at_least(fair, 10)}")
+    with redirect_stdout(sys.stderr):  # the manual gets only the summary
+        table(["Log", "Cases at a cut", "bps", "Trees", "History by age", "Against the trees", "Coverage"], rows())
+    summary = (
+        [name, at_most(round(gmean(by_log), 2), 1), f"{gmean(sorted(by_log)[1:]):.2f}", f"{max(by_log):.2f}"]
+        for name, by_log in ratios.items()
+    )
+    table(["Against", "Ratio", "Without the best log", "On the worst log"], summary)
+    fair = sum(_FAIR_COVERAGE[0] <= coverage <= _FAIR_COVERAGE[1] for coverage in coverages)
+    print(f"\nThe 80% intervals hold 70 to 90% of the finishes on {at_least(fair, 10)} of {len(coverages)} logs.")
 
 
 def for_backtest(log: Events, seed: int, count: int = 10) -> list[Backtest]:

@@ -1,7 +1,9 @@
-"""The coming four weeks' totals from real exports, beside repeating the last four weeks and beside Chronos-2."""
+"""Scores the coming four weeks' totals from real exports, beside repeating the last four weeks and Chronos-2."""
 
 import json
 import subprocess
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,7 +24,7 @@ _CUTS, _WEEKS = (0.4, 0.5, 0.6, 0.7), 4
 
 
 class Cut(NamedTuple):
-    """Arrays have a row for each total."""
+    """Holds a forecast from one cut, and what came of it. Arrays have a row for each total."""
 
     log: str
     past: np.ndarray  # by day
@@ -36,13 +38,15 @@ class Cut(NamedTuple):
 
 
 def outlook() -> None:
-    """Each figure is the medians' absolute error over the yardstick's. In brackets, how often the 80% band held."""
+    """Print the medians' absolute error over the yardstick's and, in brackets, how often the 80% band held."""
     cuts = [cut for name in LOGS for cut in _cuts(name)]
-    forecasts = {"bps": [each.ours for each in cuts]} | _chronos(cuts)
+    forecasts = {"bps": [cut.ours for cut in cuts]} | _chronos(cuts)
     scores = {name: [_scores(log, cuts, bands) for log in LOGS] for name, bands in forecasts.items()}
-    headers = [each.capitalize() for each in TOTALS]
-    table(["Method", *headers], ([name, *_cells(np.array(each), name != _BY_DAYS)] for name, each in scores.items()))
-    table(["bps on", *headers], ([log, *_cells(each[None])] for log, each in zip(LOGS, scores["bps"], strict=True)))
+    headers = [total.capitalize() for total in TOTALS]
+    with redirect_stdout(sys.stderr):  # the manual gets only the summary
+        table(["bps on", *headers], ([log, *_cells(row[None])] for log, row in zip(LOGS, scores["bps"], strict=True)))
+    rows = [[name, *_cells(np.array(by_log), name != _BY_DAYS)] for name, by_log in scores.items()]
+    table(["Method", *headers], [*rows, ["bps on its worst log", *_cells(np.max(scores["bps"], 0)[None], False)]])
 
 
 def _cuts(name: str) -> list[Cut]:
@@ -61,15 +65,15 @@ def _cuts(name: str) -> list[Cut]:
 
 
 def _totals(log: Events, edges: np.ndarray) -> np.ndarray:
-    arrived, finished = (np.searchsorted(np.sort(each), edges) for each in (log.arrival, log.finish))
+    arrived, finished = (np.searchsorted(np.sort(times), edges) for times in (log.arrival, log.finish))
     return np.array([np.diff(arrived), np.diff(finished), (arrived - finished)[1:]])
 
 
 def _chronos(cuts: list[Cut]) -> dict[str, np.ndarray]:
-    """It is installed and downloaded on first use. Without it, the other rows still stand."""
+    """Forecast with Chronos-2, which is installed and downloaded on first use. Without it, the other rows stand."""
     command = [find_uv_bin(), "run", "--quiet", "--script", str(Path(__file__).with_name("outlook_chronos.py"))]
     done = subprocess.run(
-        command, input=json.dumps([each.past.tolist() for each in cuts]), capture_output=True, text=True
+        command, input=json.dumps([cut.past.tolist() for cut in cuts]), capture_output=True, text=True
     )
     if done.returncode:
         print(f"\nChronos-2 could not run: {done.stderr.strip().splitlines()[-1]}")
@@ -78,18 +82,18 @@ def _chronos(cuts: list[Cut]) -> dict[str, np.ndarray]:
 
 
 def _scores(log: str, cuts: list[Cut], bands: list[np.ndarray]) -> np.ndarray:
-    own = [
+    of_log = [
         (cut.real, cut.yardstick, *band.transpose(1, 0, 2))
         for cut, band in zip(cuts, bands, strict=True)
         if cut.log == log
     ]
-    real, usual, low, median, high = (np.array(each) for each in zip(*own, strict=True))
-    errors = (np.abs(each - real).sum(axis=(0, 2)) for each in (median, usual))
+    real, usual, low, median, high = (np.array(column) for column in zip(*of_log, strict=True))
+    errors = (np.abs(guess - real).sum(axis=(0, 2)) for guess in (median, usual))
     return np.array([np.divide(*errors), ((low <= real) & (real <= high)).mean(axis=(0, 2))])
 
 
 def _cells(scores: np.ndarray, has_bands: bool = True) -> list[str]:
-    """The sum of days' bands is no band of their week."""
+    """Write each total's mean ratio, and its coverage if the method has bands for weeks."""
     pairs = zip(gmean(scores[:, 0]), scores[:, 1].mean(axis=0), strict=True)
     return [f"{ratio:.2f}" + f" ({held:.0%})" * has_bands for ratio, held in pairs]
 

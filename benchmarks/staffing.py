@@ -1,7 +1,9 @@
-"""Whether the recommended team is the right one: against queueing theory, and in offices whose truth is known."""
+"""Checks the recommended team against queueing theory, and in offices whose truth is known."""
 
 import math
+import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from itertools import pairwise, product
 from random import Random
@@ -108,19 +110,11 @@ def against_theory(numbers: range = range(_PROBLEMS)) -> None:
             figures = f"{dearer:.3f}", f"{of_goal:.3f}", f"{line.cycle_time(exact) / goal:.3f}"
             yield [number, exact, team, *figures, f"{answer.recommended.chance:.0%}", len(answer.others), answer.runs]
 
-    headers = [
-        "Problem",
-        "Exact",
-        "Recommended",
-        "Cost / exact",
-        "True time / goal",
-        "Exact's",
-        "Chance",
-        "Teams",
-        "Runs",
-    ]
-    table(headers, rows())
-    print(f"\nWithin 2% of the cheapest, and truly meets the goal: {at_least(sum(rights), 0.95 * len(rights))}")
+    headers = ["Problem", "Exact", "Recommended", "Cost / exact", "True time / goal", "Exact's", "Chance"]
+    with redirect_stdout(sys.stderr):  # the manual gets only the summary
+        table([*headers, "Teams", "Runs"], rows())
+    right = at_least(sum(rights), 0.95 * len(rights))
+    print(f"\nThe team meets the goal and costs within 2% of the cheapest in {right} of {len(rights)} problems.")
 
 
 def in_offices(numbers: range = range(_OFFICES)) -> None:
@@ -152,9 +146,11 @@ def in_offices(numbers: range = range(_OFFICES)) -> None:
             times = map(figure, (goal, team.cycle_time))
             yield [number, office.habit, today, chosen, *times, f"{truth / goal:.2f}", f"{team.chance:.0%}"]
 
-    table(["Office", "Habit", "Today", "Recommended", "Goal (h)", "Expected (h)", "True / goal", "Chance"], rows())
-    print(f"\nAt most 10% over the goal in the true office: {at_least(sum(rights), 0.8 * len(rights))}")
-    print(f"People beyond the team that set the goal: {np.mean(spare):+.1f} on average, {max(spare):+} at most")
+    with redirect_stdout(sys.stderr):  # the manual gets only the summary
+        table(["Office", "Habit", "Today", "Recommended", "Goal (h)", "Expected (h)", "True / goal", "Chance"], rows())
+        print(f"People beyond the team that set the goal: {np.mean(spare):+.1f} on average, {max(spare):+} at most")
+    right = at_least(sum(rights), 0.8 * len(rights))
+    print(f"\nThe team is at most 10% over the goal in {right} of {len(rights)} true offices.")
 
 
 def _truth(office: Office, headcounts: dict[str, int]) -> float:

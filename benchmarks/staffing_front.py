@@ -1,9 +1,19 @@
-"""The search on the three models of the Optimos evaluation: its front against two peers, and its time and memory."""
+"""Compares the search's front with those of plain NSGA-II and Optimos, on the models of the Optimos evaluation.
+
+Take `bpi2017`, `loan_mc_hu` and `purchasing_example` from `test_assets/experiments` of the repository
+`AutomatedProcessImprovement/roptimus-prime`. Put them in `staffing/bpic17`, `staffing/loan` and `staffing/purchasing`
+of the data folder, as `model.bpmn`, `model.json` and `constraints.json`. Point `BPS_OPTIMOS_PYTHON` at the Python of an
+environment with Optimos.
+
+bps judges all fronts, on seeds that no search has seen.
+"""
 
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -161,15 +171,20 @@ def _problem(name: str, plan: Any, cases: int | None = None) -> Problem:
 
 
 def against_nsga() -> None:
+    summary = []
+
     def rows() -> Iterator[list[object]]:
         for name, plan in PLANS.items():
             ours = our_front(problem := _problem(name, plan, _CASES))
             plain = plain_front(problem, _TIMES_THE_SIMULATIONS * short_runs(problem))
             own, other = hypervolumes(judged(problem, ours), judged(problem, plain))
+            summary.append(f"{name} {own / other:.3f}")
             verdict = f"{own / other:.4f} ({'meets' if own >= other else 'MISSES'} 1)"
             yield [name, figure(short_runs(problem)), len(ours), len(plain), f"{own:.4f}", f"{other:.4f}", verdict]
 
-    table(["Model", "Runs of bps", "Its front", "NSGA-II's", "Hypervolume", "NSGA-II's", "Ratio"], rows())
+    with redirect_stdout(sys.stderr):  # the manual gets only the summary
+        table(["Model", "Runs of bps", "Its front", "NSGA-II's", "Hypervolume", "NSGA-II's", "Ratio"], rows())
+    print(f"\nThe hypervolume of bps over NSGA-II's: {', '.join(summary)}.")
 
 
 def against_optimos() -> None:
@@ -178,6 +193,7 @@ def against_optimos() -> None:
         raise InputError(
             "Install optimos==0.9.6 in an environment of its own, and set BPS_OPTIMOS_PYTHON to its Python."
         )
+    summary = []
 
     def rows() -> Iterator[list[object]]:
         for name in PLANS:
@@ -191,9 +207,12 @@ def against_optimos() -> None:
                 )
                 theirs, their_seconds = optimos_front(folder), os.times().children_user - began
             volumes = hypervolumes(judged(problem, ours), judged(problem, theirs))
+            summary.append(f"{name} {volumes[0]:.2f} and {volumes[1]:.2f}")
             yield [name, figure(seconds), figure(their_seconds), *(f"{each:.2f}" for each in volumes)]
 
-    table(["Model", "CPU seconds", "Optimos's", "Hypervolume", "Optimos's"], rows())
+    with redirect_stdout(sys.stderr):  # the manual gets only the summary
+        table(["Model", "CPU seconds", "Optimos's", "Hypervolume", "Optimos's"], rows())
+    print(f"\nThe hypervolume of bps and of Optimos: {', '.join(summary)}.")
 
 
 def optimos_front(folder: Path) -> list[Entry]:

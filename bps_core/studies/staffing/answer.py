@@ -9,7 +9,6 @@ import numpy as np
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import some
 from bps_core.metrics.scores import estimate
-from bps_core.model.load import BEYOND_THE_LOG
 from bps_core.model.model import Model
 from bps_core.model.trust import Trust
 from bps_core.simulation.loads import load_of, unseen_load
@@ -111,7 +110,8 @@ class Staffing:
 
     @property
     def trust(self) -> Trust:
-        return self.model.trust().limited_by(BEYOND_THE_LOG if self.is_beyond_the_log else None)
+        concern = "the recommended team would be far busier than the log has seen"
+        return self.model.trust().limited_by(concern if self.is_beyond_the_log else None)
 
     @property
     def recommended(self) -> Result | None:

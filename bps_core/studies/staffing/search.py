@@ -114,7 +114,7 @@ def _segments(problem: Problem, tried: list[Team]) -> dict[str, Segment]:
 
 
 def _race(problem: Problem, teams: list[Team], spared: int) -> list[Team]:
-    """Return the finalists among some teams. In each round, clearly beaten teams drop out and the others' runs double."""
+    """Return the finalists among some teams. In each round, clearly beaten ones drop out and the rest run more."""
     runs = problem.first_runs
     tallies = problem.first_look(teams)
     for most in _RIVALS:
