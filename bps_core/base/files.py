@@ -18,7 +18,7 @@ _inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
 
 @contextmanager
 def protecting(inputs: Iterable[Path]) -> Iterator[None]:
-    """During the block, refuse to write over these files, or over any that `read_bytes` reads."""
+    """Refuse, during the block, to write over these files or over any that `read_bytes` reads."""
     token = _inputs.set(list(inputs))
     try:
         yield

@@ -27,9 +27,10 @@ _DAY = pd.DateOffset(days=1)
 def read_volumes(source: str | Path | pd.DataFrame, timezone: str) -> list[tuple[float, float, int]]:
     """Return each period's two instants and its cases, in order. Times without an offset are in `timezone`."""
     options = ReadOptions(timezone=timezone)
-    table = (
-        as_table(source.dropna(how="all")) if isinstance(source, pd.DataFrame) else open_table(Path(source), options)
-    )
+    if isinstance(source, pd.DataFrame):
+        table = as_table(source.dropna(how="all"))
+    else:
+        table = open_table(Path(source), options)
     with naming(name := table.path or "The volumes"):
         table = _periods(without_remarks(replace(table, options=options, has_flags=False)))
         table.notes.log_warnings(name)

@@ -1,3 +1,5 @@
+import gzip
+
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -8,6 +10,7 @@ from bps_core.logs.events import Events
 from bps_core.logs.frames import checked_arrivals
 from bps_core.logs.roster import checked_roster, read_roster
 from tests.builders import log
+from tests.logs.test_tables import workbook
 
 LOG = log((1, "A", "7", 8, 9), (1, "B", None, 9, 10), (2, "A", "7", 9, None))
 SHIFTS = pd.DataFrame(
@@ -88,6 +91,13 @@ def test_arrivals_from_a_frame_are_each_cases_first_row():
 def test_a_roster_is_read_as_tolerantly_as_a_log(tmp_path, content):
     (tmp_path / "roster").write_text(content)
     assert_frame_equal(read_roster(tmp_path / "roster", "Asia/Tokyo"), SHIFTS)
+
+
+def test_a_compressed_workbook_keeps_its_sheet_of_time_off(tmp_path):
+    header = ["resource", "start", "end"]
+    shifts, off = [header, ["Ann", "2025-01-13 09:00", "2025-01-13 17:00"]], ["2025-01-13 12:00", "2025-01-13 17:00"]
+    (tmp_path / "roster").write_bytes(gzip.compress(workbook(Shifts=shifts, Leave=[header, ["Ann", *off]])))
+    assert read_roster(tmp_path / "roster", "UTC")["end"].dt.hour.tolist() == [12]
 
 
 def test_a_shift_that_ends_on_a_date_includes_that_day(tmp_path):

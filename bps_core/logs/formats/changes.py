@@ -122,9 +122,8 @@ def with_creations(table: Table, column: TimeColumn, is_event: Array, is_creatio
     new = {"activity": CREATED, "start": when, "end": when, "resource": "", "lifecycle": "", "enable": ""}
     remedy = "If they begin at their first row, give --created-column ''."
     table.notes.count(f"Begun at {shown(column.name)}, with the event {shown(CREATED)}", needs_row, "case", remedy)
-    return table.with_cells(
-        **{role: pc.if_else(is_new, new[role], table.cells[role]) for role in new if table.has(role)}
-    )
+    cells = {role: pc.if_else(is_new, new[role], table.cells[role]) for role in new if table.has(role)}
+    return table.with_cells(**cells)
 
 
 def _first(patterns: list[str], headers: list[str]) -> str | None:

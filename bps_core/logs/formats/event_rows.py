@@ -46,9 +46,8 @@ def only_work(table: Table) -> Table:
     if types := [cells for cells in types if matches(cells.unique(), f"{_TASK}|{_EVENT}").any()]:
         routing = matches(types[0], _STRUCTURE) | (unnamed & matches(types[0], _EVENT))
     elif ids and unnamed.any():
-        is_instant = (
-            np.asarray(pc.equal(table.cells["end"], table.cells["start"])) if table.has("start", "end") else True
-        )
+        cells = table.cells
+        is_instant = np.asarray(pc.equal(cells["start"], cells["end"])) if table.has("start", "end") else True
         routing = unnamed & (is_instant | matches(table.text(ids[0]), "(?i)event|gateway|flow"))
     if ids and (unnamed & ~routing).any():
         table.report(unnamed & ~routing, f"Named by {shown(ids[0])}, for want of a name")

@@ -17,10 +17,8 @@ _MOST_TITLES_IF_ASKED = 500
 
 def case_ids(table: Table) -> pd.Series:
     """Return the case ids exactly as they are spelt, so that 7, 007 and 7.0 are three cases."""
-    ids, notes = table.cells["case"], table.notes
-    table.refuse(
-        ~table.filled("case"), f"has no case in {shown(table.roles.get('case'))}. Fill it in or remove the row."
-    )
+    ids, header, notes = table.cells["case"], shown(table.roles.get("case")), table.notes
+    table.refuse(~table.filled("case"), f"has no case in {header}. Fill it in or remove the row.")
     dotted = ids.filter(pc.match_substring(ids, ".")).unique()
     if len(rounded := dotted.filter(matches(dotted, r"^\d\.\d+E\+\d+$"))):
         finding = f"Case ids such as {shown(rounded[0])} look rounded by a spreadsheet, which merges cases."

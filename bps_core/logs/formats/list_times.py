@@ -88,13 +88,8 @@ def with_duration(
         adds_nothing = share(end.times < last.times + seconds / 10, end.filled & last.filled) > 0.5
         if (is_effort_so_far and not is_work) or (steps[1:] and adds_nothing):
             return table, steps
-        if (
-            update
-            and not is_work
-            and not is_cycle_time(header)
-            and (rows := end.filled & update.filled & ~said_open).any()
-        ):
-            _require_agreement(start, end, update, rows)
+        if update and not is_work and not is_cycle_time(header):
+            _require_agreement(start, end, update, end.filled & update.filled & ~said_open)
     end.times[said_open] = np.nan
     table.notes.tell(f"The end is {shown(header)} after {shown(start.name)}. If not, give --duration-column ''.")
     if not is_work and (steps[1:] or says(start.header) == Says.OPENING):
@@ -114,6 +109,8 @@ def _duration_header(table: Table, steps: list[Milestone]) -> str | None:
 
 def _require_agreement(start: CaseTimes, end: CaseTimes, update: CaseTimes, rows: Array) -> None:
     """Ask the user what a duration is, if cases are last updated over twice as long after their start."""
+    if not rows.any():
+        return
     short, long = (np.median((column.times - start.times)[rows]) / HOUR for column in (end, update))
     elapsed = Reading(f"Cases take {shown(end.name)}: a median of {short:,.1f} hours.", {"duration_column": end.name})
     effort = Reading(f"Cases end at {shown(update.name)}: a median of {long:,.1f} hours.", {"duration_column": ""})

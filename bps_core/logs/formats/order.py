@@ -47,9 +47,8 @@ def row_ranks(table: Table, case: Array, times: Array, rows: Array | None = None
     """Rank a table's rows, or some of them, by the order column. Without one, rank them as listed or in reverse."""
     if table.has("order"):
         is_number, header = matches(table.cells["order"], r"^-?\d+(\.\d+)?$"), shown(table.roles["order"])
-        table.refuse(
-            table.filled("order") & ~is_number, f"has no number in {header}. Correct it, or give --order-column ''."
-        )
+        is_word = table.filled("order") & ~is_number
+        table.refuse(is_word, f"has no number in {header}. Correct it, or give --order-column ''.")
         numbers = np.asarray(pc.if_else(is_number, table.cells["order"], None).cast("float64"))
         return numbers if rows is None else numbers[rows]
     by_case = np.argsort(case, kind="stable")

@@ -113,9 +113,8 @@ def with_shared_tasks_once(log: pd.DataFrame, alike: Array, table: Table) -> pd.
     shares = counts / (log["activity"].value_counts()[counts.index] - counts)
     is_usual = helped.isin(shares.index[shares >= _LEAST_SHARED])
     merged, kept = (np.isin(np.arange(len(table)), helped.index[chosen]) for chosen in (is_usual, ~is_usual))
-    finding = (
-        f"A task names two people or more, on a row each with the same times ({some(helped[is_usual].unique(), 3)})"
-    )
+    activities = some(helped[is_usual].unique(), 3)
+    finding = f"A task names two people or more, on a row each with the same times ({activities})"
     remedy = f"{_ONE_PERSON} If each row is work of its own, give --shared-tasks keep."
     table.report(merged, f"{finding}. It is one event, of the first; skipped", remedy)
     finding = "With the case, activity and times of another person's row, and kept as work of its own"

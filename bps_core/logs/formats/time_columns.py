@@ -107,9 +107,8 @@ def require_times(table: Table) -> list[TimeColumn]:
     if found := time_columns(head):
         return found
     named = [header for header in head.columns if mentions_time(header) and not is_person(header)]
-    hints = (
-        f" {shown(name)} has {shown(cell)}, which is no date." for name in named for cell in sample(head.text(name))
-    )
+    examples = ((shown(header), shown(cell)) for header in named for cell in sample(head.text(header)))
+    hints = (f" {header} has {cell}, which is no date." for header, cell in examples)
     raise InputError(
         f"no column holds dates and times, among {some(table.columns, 20)}.{next(hints, '')} "
         "Export the times with their dates, like 2025-03-31 09:00."
