@@ -46,7 +46,15 @@ class Comparison:
         recent, days = model.cycle_times or record.cycle_times, len(record.arrivals)
         has_weekend = _has_weekend(record.until - days * DAY, record.until, model.timezone)
         gap = max(days * DAY, WEEK) / max(sum(record.arrivals), 1)
-        return cls(model.fidelity, _mean(recent), "its log's recent cases", {"Recent": recent}, {}, has_weekend, gap)
+        return cls(
+            model.fidelity,
+            _mean(recent),
+            "its log's recent cases, as estimated",
+            {"Recent": recent},
+            {},
+            has_weekend,
+            gap,
+        )
 
     @classmethod
     def of(cls, model: Model, log: Events, boundaries: Boundaries) -> Self:
@@ -82,7 +90,7 @@ class Comparison:
     def reasons(self, mean: float, gap: float) -> list[str]:
         """Say why the log's mean is not that of the model from now on, which has a `mean` and a `gap` between arrivals.
 
-        The ratio of the two means is split into factors. Those that add to it are told, the largest first.
+        The ratio of the two means is split into factors. The largest are told, until under 5% is left unexplained.
         """
         ratio = (mean + 1) / (self.mean + 1)
         misfit = max(self.fidelity.cycle_time_ratio, 0.001) if self.fidelity else 1.0
@@ -90,9 +98,10 @@ class Comparison:
         factors = self.factors | {missing: misfit}
         factors[self._about_the_future(self.gap / gap, is_slower=ratio > 1)] = ratio / np.prod(list(factors.values()))
         shares = {reason: np.log(factor) * np.sign(ratio - 1) for reason, factor in factors.items()}
-        largest, *others = sorted(shares, key=lambda reason: -shares[reason])
-        notable = [largest, *(reason for reason in others if shares[reason] > np.log(_NOTABLE))]
-        return notable if max(ratio, 1 / ratio) > _NOTABLE else []
+        told: list[str] = []
+        while abs(np.log(ratio)) - sum(shares[reason] for reason in told) > np.log(_NOTABLE):
+            told.append(max(shares.keys() - told, key=lambda reason: shares[reason]))
+        return told
 
     def _about_the_future(self, demand: float, *, is_slower: bool) -> str:
         if is_slower and not self.has_weekend:

@@ -116,7 +116,7 @@ def _figures(answer: Answer, runs: int) -> None:
         [side.estimates["cycle_time_p90"].mean * HOUR for side in answer.results],
         columns(answer, with_noise=False),
     )
-    further = [["90% end within", *(duration(seconds, min(slow)) for seconds in slow)]]
+    further = [["90% end within", *(duration(seconds, unit) for seconds in slow)]]
     further += [table[measure] for measure in ("within_deadline", "gave_up", "cost", "weekly") if measure in table]
     with box("grid").props("id=measures"):
         for header, *cells in further:

@@ -6,6 +6,7 @@ import pandas as pd
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import counted
 from bps_core.discovery.ongoing import untidy_sentence
+from bps_core.logs.moment import longest_lull
 from bps_core.model.load import BEYOND_THE_LOG
 from bps_core.model.model import Model
 from bps_core.model.trust import Trust
@@ -13,13 +14,14 @@ from bps_core.report import outlook
 from bps_core.report.findings import Findings
 from bps_core.report.page import Figure, Section, Table, number
 from bps_core.report.process_map import map_section
+from bps_core.report.words import duration
 from bps_core.simulation.forecast.continuations import Continuations
 from bps_core.simulation.forecast.forecaster import interval
 from bps_core.simulation.process_map import map_of
 from bps_core.studies.forecast.answer import Forecast
 
 CASE_HEADERS = {"case_id": "case", "miss_chance": "chance of being late", "arrival": "arrived", "deadline": "due"}
-CASE_HEADERS |= {"finish_median": "median finish", "finish_low": "80% interval: from", "finish_high": "to"}
+CASE_HEADERS |= {"finish_median": "median finish", "finish_low": "80% from", "finish_high": "to"}
 
 _LISTED = 15  # cases in the table, and resources in the plot
 
@@ -43,6 +45,10 @@ def forecast_findings(answer: Forecast) -> Findings:
 def trust_in(answer: Forecast, model: Model) -> Trust:
     """Return how far to trust a forecast. The page passes a `model` with its fidelity to the log that is open."""
     trust = outlook.trust_in(answer.outlook.record, model.trust())
+    if export := answer.export:
+        silence = export.at - export.events.arrival.max()
+        if silence > 2 * longest_lull(export.events.arrival):
+            trust = trust.limited_by(f"no case has arrived for {duration(silence)}, so the log may lack new ones")
     return trust.limited_by(BEYOND_THE_LOG if answer.unseen_load else None)
 
 

@@ -23,6 +23,7 @@ from bps_core.studies.staffing.periods import FromToday
 from bps_core.studies.staffing.plan import Plan
 from bps_core.studies.staffing.problem import Problem, Seeds
 from bps_core.studies.staffing.teams import UNCHANGED, Team
+from bps_core.studies.what_if.checks import is_unknown
 
 _MOST_COUNTED = 500  # teams, for the share that is overloaded
 
@@ -67,7 +68,7 @@ class Staffing:
     allowed: int  # teams that the levers span
     dropped: float  # the share of them that is overloaded, and so never run
     runs: int
-    is_beyond_the_log: bool  # whether the recommended team's load is
+    concern: str | None  # about the recommended team, for the sentence on trust
     model: Model
 
     @classmethod
@@ -84,6 +85,9 @@ class Staffing:
         process, goal = ProcessMap.of(outcome, simulator.timeline), jury.goal
         load = load_of(outcome, simulator.timeline, teams.start)
         unseen = unseen_load("The recommended team", model, load) if recommended else []
+        concern = "the recommended team goes far beyond the load that the log has seen" if unseen else None
+        if recommended and is_unknown(model, simulator.timeline):
+            concern = "the log can show no queue where the recommended team differs, so its effect is unknown"
         document = problem.plan.document
         document = document if "goal" in document else document | {"goal": {"budget": math.ceil(goal.budget or 0)}}
         return cls(
@@ -100,7 +104,7 @@ class Staffing:
             math.prod(teams.sizes),
             _dropped(problem),
             problem.journal.runs(*Seeds),
-            bool(unseen),
+            concern,
             model,
         )
 
@@ -110,8 +114,7 @@ class Staffing:
 
     @property
     def trust(self) -> Trust:
-        concern = "the recommended team would be far busier than the log has seen"
-        return self.model.trust().limited_by(concern if self.is_beyond_the_log else None)
+        return self.model.trust().limited_by(self.concern)
 
     @property
     def recommended(self) -> Result | None:

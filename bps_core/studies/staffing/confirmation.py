@@ -50,7 +50,7 @@ class Jury:
 
     def _choose(self, tried: list[Team]) -> Team | None:
         if self.goal.budget is not None:
-            return self._best_buy()
+            return self._unless_todays_is_safer(self._best_buy())
         self._settle()
         self.tallies |= confirm(self.problem, self._overlooked(tried))
         self._settle()
@@ -179,6 +179,19 @@ class Jury:
             if decided or not self._double([best, *close]):
                 return best
         return None
+
+    def _unless_todays_is_safer(self, best: Team | None) -> Team | None:
+        """Keep today's team if it does better on average over the models that the log allows.
+
+        The learnt model may see no use for people whose load the log does not show.
+        """
+        problem, today = self.problem, self.problem.teams.current
+        is_choice = today in self.eligible and problem.cost(today) <= (self.goal.budget or 0)
+        if best is None or best == today or not is_choice or problem.teams.model.uncertainty is None:
+            return best
+        progress("Allowing for what the log leaves open")
+        tallies = problem.tallies(dict.fromkeys((best, today), min(_PLAUSIBLE_MODELS, self._most_runs)), Seeds.DOUBT)
+        return today if tallies[best].loss.mean() > (1 + _AS_GOOD) * tallies[today].loss.mean() else best
 
     def _differences(self, team: Team, other: Team) -> Array:
         first, second = self.tallies[team].loss, self.tallies[other].loss

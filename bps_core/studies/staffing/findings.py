@@ -73,6 +73,7 @@ def front_chart(answer: Staffing) -> Chart:
     guide = Guide("Goal", "y", scale * target[0]) if target else Guide("Budget", "x", goal.budget or 0)
     # The worst of the grey teams would flatten the front, so the limits leave them out.
     shown = scale * np.array([team.value for team in answer.teams] + target)
+    shown = np.concatenate([shown, np.maximum(values - errors, values / 2), values + errors])
     low, high = float(shown.min()), float(shown.max())
     is_log, margin = not goal.is_share and high > 8 * low > 0, 0.08 * (high - low) or 1
     limits = (low / 1.25, high * 1.25) if is_log else (low - margin, high + margin)

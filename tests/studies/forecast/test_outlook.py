@@ -20,7 +20,9 @@ from bps_core.model.track_record import TOTALS
 from bps_core.simulation.forecast import totals
 from bps_core.studies import study
 from bps_core.studies.forecast import past, steps
-from bps_core.studies.forecast.request import ForecastRequest
+from bps_core.studies.forecast.answer import forecast
+from bps_core.studies.forecast.findings import trust_in
+from bps_core.studies.forecast.request import ForecastRequest, Question
 from bps_core.tracking.record import Record
 from bps_core.tracking.store import client
 from tests.builders import MONDAY, events, model, process, weekdays
@@ -145,6 +147,14 @@ def test_a_fresh_export_renews_the_level_and_a_stored_model_keeps_its_record(tmp
     alone = bps_core.forecast_outlook(stored, frame[frame["case_id"].isin(ids)], at=at)
     assert alone["arrivals_median"].mean() == pytest.approx(A_WEEK, rel=0.1)
     assert outlook(stored, log, 30)["arrivals_median"].mean() == pytest.approx(2 * A_WEEK, rel=0.12)
+
+
+def test_an_export_whose_arrivals_stop_early_is_not_trusted(steady):
+    log, found = steady
+    selected, at = log.of_cases(log.arrival < MONDAY + 22 * WEEK), MONDAY + 24 * WEEK
+    for cases, is_suspect in ((log, False), (selected, True)):
+        answer = forecast(found, export_at(cases, at), Question(at=format_instant(at, "UTC"), every="1w", runs=2))
+        assert ("no case has arrived for" in trust_in(answer, found).reason) == is_suspect
 
 
 def test_nothing_after_the_cut_changes_an_outlook(steady):

@@ -239,6 +239,19 @@ def test_what_the_log_leaves_open_carries_into_the_answer(caplog):
     assert unsure.doubts()[0] in caplog.text
 
 
+def test_a_budget_keeps_the_people_whom_the_log_cannot_show_to_be_spare():
+    """As learnt, one person does as well as three. But the work may well be over twice as much."""
+    staff = [Resource("R", "R", amount=3)]
+    sure = model("start A end", fixed(HOUR / 2), staff, fixed(HOUR), allocation=Allocation.FIRST_FREE)
+    unsure = replace(sure, uncertainty=Uncertainty(work={"A": 1.0}))
+    assert [asked(office, {"budget": 504}).recommended.people for office in (sure, unsure)] == [1, 3]
+
+
+def test_a_change_of_staff_where_the_log_shows_no_queue_is_not_to_be_relied_on():
+    instant = model("start A end", fixed(0), [Resource("R", "R", amount=3)], learnt_until=0.0)
+    assert "its effect is unknown" in asked(instant, {"budget": 504}).trust.reason
+
+
 def test_a_team_whose_backlog_grows_slowly_is_never_recommended():
     """Two people could do the work, but the first is given 1.005 times as much as they have time for."""
     staff = [Resource("first", "first"), Resource("other", "other")]
