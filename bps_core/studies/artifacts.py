@@ -85,8 +85,8 @@ def journal(job: Record, metric: str = "red", place: str = "") -> Journal:
         numbers = {key: value for key, value in trial.settings.items() if isinstance(value, int | float)}
         outcome = {"failed": 1.0} if trial.score is None else {metric: trial.score}
         points = {f"trial/{folder}{_UNSAFE.sub('_', key)}": value for key, value in (numbers | outcome).items()}
-        job.save_json(folder + TRIALS, [asdict(done) for done in trials])
         job.log(tags={_BASIS + place: basis} if len(trials) == 1 else {}, steps=[points], first=len(trials) - 1)
+        job.save_json(folder + TRIALS, [asdict(done) for done in trials])
         if trial.error:
             logger.warning("%s: trial %d failed: %s", name, len(trials), trial.error)
         elif len(trials) % 10 == 0:

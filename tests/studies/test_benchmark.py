@@ -57,16 +57,16 @@ def result(bps_process, folder):
     for split in bps_process("splits", "--dataset", "shop.csv", *CUTS, "--out", "tool", "--json", cwd=folder).json[
         "splits"
     ]:
-        own = folder / split["folder"]
-        finished = bps_core.read_log(own / "train.csv").query("not open")
-        last = finished["case_id"].unique()[-json.loads((own / "task.json").read_text())["cases"] :]
-        bps_core.write_log(finished[finished["case_id"].isin(last)], own / "simulated.csv")
+        place = folder / split["folder"]
+        finished = bps_core.read_log(place / "train.csv").query("not open")
+        last = finished["case_id"].unique()[-json.loads((place / "task.json").read_text())["cases"] :]
+        bps_core.write_log(finished[finished["case_id"].isin(last)], place / "simulated.csv")
     variants = ["naive-crisp", *(f"{name}.py" for name in ("stretch", *BROKEN))]
     return benchmark(**options(folder, *variants, results=[str(folder / "tool")]))
 
 
 def row(result, variant):
-    return next(each for each in result["rows"] if each["variant"] == variant)
+    return next(found for found in result["rows"] if found["variant"] == variant)
 
 
 def test_the_example_method_is_short_tuned_and_ranked(result):
@@ -75,18 +75,18 @@ def test_the_example_method_is_short_tuned_and_ranked(result):
     stretches = client().get_metric_history(row(result, "stretch")["run_id"], "trial/stretch")
     best = min(zip(trials, stretches, strict=True), key=lambda pair: pair[0].value)[1].value
     assert len(trials) == 3 and row(result, "stretch")["settings"]["stretch"] == best
-    entry = next(each for each in result["leaderboard"] if each["variant"] == "stretch")
+    entry = next(ranked for ranked in result["leaderboard"] if ranked["variant"] == "stretch")
     expected = 1 - row(result, "stretch")["ctd"] / row(result, "replay")["ctd"]
     assert entry["distances"]["ctd"]["skill"] == pytest.approx(expected, abs=1e-4)
     assert entry["skill_low"] <= entry["skill"] <= entry["skill_high"] and entry["seconds"] > 0
 
 
 def test_a_broken_method_fails_its_own_row_alone(result):
-    causes = {each["variant"]: each["cause"] for each in result["failures"] if each["dataset"] == "shop"}
+    causes = {job["variant"]: job["cause"] for job in result["failures"] if job["dataset"] == "shop"}
     assert causes.keys() == BROKEN.keys()
     assert "SIGABRT during `simulate`, at line 3" in causes["aborts"]
     assert "--time-limit" in causes["hangs"] and "returned the columns ['case_id']" in causes["misshapen"]
-    assert {each["variant"] for each in result["rows"]} == {
+    assert {job["variant"] for job in result["rows"]} == {
         "history",
         "hindsight",
         "recent",
@@ -122,8 +122,8 @@ def test_the_tables_hold_the_leaderboard(result):
 def test_results_are_one_tidy_table(result, bps, tmp_path):
     table = bps_core.results(result["run_id"])
     assert list(table) == ["dataset", "variant", "cut", "run", "distance", "value"]
-    own = table.query("variant == 'stretch' and distance == 'red'")
-    assert own.groupby("cut")["value"].mean().tolist() == pytest.approx(
+    reds = table.query("variant == 'stretch' and distance == 'red'")
+    assert reds.groupby("cut")["value"].mean().tolist() == pytest.approx(
         [cut["red"] for cut in row(result, "stretch")["cuts"]]
     )
     bps("results", result["run_id"], "--out", tmp_path / "results.csv")
@@ -133,7 +133,7 @@ def test_results_are_one_tidy_table(result, bps, tmp_path):
 
 def test_mlflow_knows_each_runs_data_and_user_and_the_studys_best_scores(result):
     run = client().get_run(row(result, "stretch")["run_id"])
-    assert sorted(each.tags[0].value for each in run.inputs.dataset_inputs) == ["evaluation"] * 2 + ["training"] * 2
+    assert sorted(log.tags[0].value for log in run.inputs.dataset_inputs) == ["evaluation"] * 2 + ["training"] * 2
     assert run.info.user_id == run.data.tags["mlflow.user"] != "unknown"
     best = min(row(result, name)["red"] for name in ("naive-crisp", "stretch", "tool"))
     assert Record(result["run_id"]).metrics["red"] == best
@@ -165,7 +165,7 @@ def test_a_sweep_has_a_row_for_each_setting_with_the_scores_that_it_has_alone(fo
     fixed = "probabilistic:performer_test=false"
     sweeps, metrics = ["beta=0,0.5,1", "granule=30m,1h"], [permit(EXAMPLE.with_name("tail.py"))]
     swept = benchmark(**options(folder, fixed, "crisp", cuts=[0.6], sweeps=sweeps))
-    names = {own["variant"] for own in swept["rows"]} - set(YARDSTICKS)
+    names = {found["variant"] for found in swept["rows"]} - set(YARDSTICKS)
     assert len(names) == 8 and names >= {"crisp:granule=30m", f"{fixed},beta=0.5,granule=1h"}
     last = row(swept, f"{fixed},beta=1,granule=1h")
     assert Record(last["run_id"]).params["granule"] == "60" and last["settings"]["beta"] == 1
@@ -176,14 +176,14 @@ def test_a_sweep_has_a_row_for_each_setting_with_the_scores_that_it_has_alone(fo
 
 def test_an_ablation_says_what_a_part_adds(folder):
     kept = ("queues", "waits")
-    others = (own.name for own in settings_of_variant("contextual") if own.is_part and own.name not in kept)
+    others = (part.name for part in settings_of_variant("contextual") if part.is_part and part.name not in kept)
     plain = "contextual:" + ",".join(f"{name}=false" for name in others)
     result = benchmark(**options(folder, plain, cuts=[0.6], ablate=True))
-    assert {own["variant"] for own in result["rows"]} - set(YARDSTICKS) == {
+    assert {item["variant"] for item in result["rows"]} - set(YARDSTICKS) == {
         plain,
         *(f"{plain},{name}=false" for name in kept),
     }
-    (pair,) = (own for own in result["pairs"] if (own["variant"], own["other"]) == (plain, f"{plain},waits=false"))
+    (pair,) = (item for item in result["pairs"] if (item["variant"], item["other"]) == (plain, f"{plain},waits=false"))
     assert pair["distances"]["ctd"]["skill"] > 0.1  # the shop waits days for its parts
     assert [line[0] for line in result["printed"][-1]["rows"]] == list(kept)
 
