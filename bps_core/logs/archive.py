@@ -48,9 +48,11 @@ def read_archive(path: Path) -> Events:
 
 
 def _timestamps(instants: Array, timezone: str) -> pa.Array:
-    seconds, fraction = np.divmod(np.nan_to_num(instants), 1)
+    unknown = np.isnan(instants)
+    known = np.where(unknown, 0, instants)
+    fraction = known - (seconds := np.floor(known))
     nanoseconds = seconds.astype(np.int64) * _BILLION + np.rint(fraction * _BILLION).astype(np.int64)
-    return pa.array(nanoseconds, pa.timestamp("ns", timezone), mask=np.isnan(instants))
+    return pa.array(nanoseconds, pa.timestamp("ns", timezone), mask=unknown)
 
 
 def _instants(timestamps: pa.Array) -> Array:

@@ -32,8 +32,11 @@ class Calendar:
         given = np.array(list(periods), float).reshape(-1, 4)
         edges = np.unique(given[:, :2])
         chances = np.zeros((max(len(edges) - 1, 0), 2))
-        for (first, last), period in zip(np.searchsorted(edges, given[:, :2]), given, strict=True):
-            chances[first:last] = np.maximum(chances[first:last], period[2:])
+        first, last = np.searchsorted(edges, given[:, :2]).T
+        lengths = np.maximum(last - first, 0)
+        period = np.repeat(np.arange(len(given)), lengths)  # one entry for each piece between two edges
+        piece = np.arange(len(period)) + (first - np.cumsum(lengths) + lengths)[period]
+        np.maximum.at(chances, piece, given[period, 2:])
         return cls(_joined(edges, *chances.T[:, None])[0], cycle, granule)
 
     @classmethod

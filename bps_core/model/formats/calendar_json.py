@@ -1,5 +1,6 @@
 """Read and write calendars as Prosimos's lists of periods."""
 
+import math
 import re
 from collections.abc import Iterator
 from functools import lru_cache
@@ -38,7 +39,7 @@ def calendar_to_json(calendar: Calendar, probabilistic: bool) -> Json:
     return {
         key: [
             item | {"probability": float(period[column])}
-            for period in calendar.periods[calendar.periods[:, column] > 0]
+            for period in calendar.periods[calendar.periods[:, column] > 0].tolist()
             for item in _items(period[0], period[1], 0.0)  # at 23:59, Prosimos would lose the last granule
         ]
         for key, column in (("time_periods", 2), ("workload_ratio", 3))
@@ -83,6 +84,7 @@ def clock_parts(text: str) -> re.Match[str]:
     return match
 
 
+@lru_cache(maxsize=1024)
 def clock_text(seconds: float) -> str:
     minutes, rest = divmod(seconds, 60)
     return f"{int(minutes // 60):02}:{int(minutes % 60):02}:" + (f"{rest:06.3f}" if rest % 1 else f"{rest:02.0f}")
@@ -92,12 +94,17 @@ def _probability(item: Json) -> float:
     return amount(item.get("probability", 0.0), "A period's probability", 1)
 
 
-def _spans(item: Json) -> Iterator[tuple[float, float]]:
-    first, last = (_DAYS.index(known(item[key].strip().upper(), _DAYS, "weekday")) for key in ("from", "to"))
-    return weekly_spans(first, last, time_of_day(item["beginTime"]), time_of_day(item["endTime"]) or DAY)
+def _spans(item: Json) -> tuple[tuple[float, float], ...]:
+    return _parsed_spans(item["from"], item["to"], item["beginTime"], item["endTime"])
+
+
+@lru_cache(maxsize=8192)  # the resources of a model share most of their granules
+def _parsed_spans(first_day: str, last_day: str, begin: str, end: str) -> tuple[tuple[float, float], ...]:
+    first, last = (_DAYS.index(known(day.strip().upper(), _DAYS, "weekday")) for day in (first_day, last_day))
+    return tuple(weekly_spans(first, last, time_of_day(begin), time_of_day(end) or DAY))
 
 
 def _items(begin: float, end: float, midnight: float) -> Iterator[Json]:
-    for day in range(int(begin // DAY), int(np.ceil(end / DAY))):
+    for day in range(int(begin // DAY), math.ceil(end / DAY)):
         opens, closes = max(begin - day * DAY, 0), end - day * DAY if end < (day + 1) * DAY else midnight
         yield {"from": _DAYS[day], "to": _DAYS[day], "beginTime": clock_text(opens), "endTime": clock_text(closes)}

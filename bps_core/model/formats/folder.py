@@ -78,7 +78,8 @@ def readable_json(value: Any, indent: str = "") -> str:
         lines = (f"{inner}{_flat(str(key))}: {readable_json(item, inner)}" for key, item in value.items())
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list | tuple) and value and isinstance(value[0], dict) and _is_long(value):
-        return "[\n" + ",\n".join(inner + readable_json(item, inner) for item in value) + f"\n{indent}]"
+        lines = (inner + (line if len(line := _flat(item)) <= _LINE else readable_json(item, inner)) for item in value)
+        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
     return _flat(value)
 
 
