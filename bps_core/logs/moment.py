@@ -39,6 +39,11 @@ def longest_lull(arrivals: Array) -> float:
     return float(np.diff(recent).max(initial=DAY))
 
 
+def lacks_new_cases(arrivals: Array, until: float) -> bool:
+    """Tell whether the silence from a log's last arrival up to an instant is too long for a lull."""
+    return bool(until - arrivals.max() > 2 * longest_lull(arrivals))
+
+
 def export_moment(arrivals: Array, times: Array) -> float:
     """Return a log's last time if its events go on at their usual rate until then, or else its last arrival."""
     last_arrival, last = last_before_strays(arrivals), last_before_strays(times)

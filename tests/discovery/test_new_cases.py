@@ -113,6 +113,29 @@ def test_waits_that_merely_last_overnight_are_no_timer():
     assert learnt.waits and not any(isinstance(wait, Timer) for rule in learnt.waits.values() for wait in leaves(rule))
 
 
+def test_a_backlog_that_was_cleared_on_one_day_is_no_timer():
+    arrival = pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta(np.repeat(np.arange(4), 100), "D")
+    steps = {"Open": arrival, "Close": pd.Timestamp("2024-02-01", tz="UTC")}
+    log = pd.concat(
+        pd.DataFrame({"case_id": range(400), "activity": name, "end_time": at}) for name, at in steps.items()
+    )
+    log["end_time"] += pd.to_timedelta(np.random.default_rng(0).uniform(3600, 3900, 800), "s")
+    learnt = bps.discover(log)
+    assert learnt.waits and not any(isinstance(wait, Timer) for rule in learnt.waits.values() for wait in leaves(rule))
+
+
+def test_demand_does_not_fall_where_an_export_chose_its_cases_by_their_arrival():
+    source = simulate(line(graph="start A B C end", waits={"B": exponential(5 * DAY), "C": exponential(5 * DAY)}), 2000)
+    last = source.arrival.max()
+    export = export_at(source, last + 10 * DAY).to_frame()  # work goes on for ten days, in which no new case is shown
+    learnt, weekly = bps.discover(export), 7 * DAY * source.cases / np.ptp(source.arrival)
+    assert 7 * DAY * 1000 / np.ptp(Simulator(learnt).run_cases(1000, last + 10 * DAY, 0).arrival) == pytest.approx(
+        weekly, rel=0.15
+    )
+    outlook = bps.forecast_outlook(learnt, export, at=export["end_time"].max(), runs=10)
+    assert outlook["arrivals_median"].mean() == pytest.approx(weekly, rel=0.15)
+
+
 def test_a_stretch_lengthens_the_part_of_a_wait_at_its_ages_and_no_timer():
     waits = {"B": fixed(10 * HOUR), "C": Timer(fixed(HOUR)), "D": Timer(fixed(30 * HOUR), until_age=True, factor=0.5)}
     stretch = (Stretch(0, 0.5), Stretch(2 * HOUR, 3.0))

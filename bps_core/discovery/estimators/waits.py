@@ -82,7 +82,8 @@ def _with_waits(draft: Draft, features: tuple[Feature, ...], timers: bool) -> Dr
     seconds = np.where(np.isin(events.activity, list(exact)), delays, on_clock)
 
     def leaf(rows: Array) -> Wait:
-        return (timers and _timer(delays[rows], ages[rows], weights[rows])) or empirical(seconds[rows], weights[rows])
+        timer = timers and _timer(delays[rows], ages[rows], events.enable[rows], weights[rows])
+        return timer or empirical(seconds[rows], weights[rows])
 
     def tree(rows: Array) -> Rule[Array]:
         rows = rows[telling(weights[rows])]
@@ -112,17 +113,20 @@ def _tree(
     return map_leaves(tree, rows.__getitem__)
 
 
-def _timer(delays: Array, ages: Array, weights: Array) -> Timer | None:
-    """Return the timer that some waits show, if any. They keep to a few lengths, or end at a few ages of the case."""
+def _timer(delays: Array, ages: Array, since: Array, weights: Array) -> Timer | None:
+    """Return the timer that some waits show, if any. They keep to a few lengths, or end at a few ages of the case.
+
+    Waits that ended together, as when a backlog is cleared on one day, are alike without any timer.
+    """
     shares, ends = weights / weights.sum(), ages + delays
     if len(delays) < FEWEST:
         return None
-    by_delay, by_age = (_alike(times, shares * (delays > 1)) for times in (delays, ends))
+    by_delay, by_age, together = (_alike(times, shares * (delays > 1)) for times in (delays, ends, since + delays))
     of_delays, of_ages = (shares @ (times - shares @ times) ** 2 for times in (delays, ends))
-    needed = _LEAST_ALIKE if (delays % DAY).any() else _LEAST_ALIKE_IN_DAYS
+    needed = together + (_LEAST_ALIKE if (delays % DAY).any() else _LEAST_ALIKE_IN_DAYS)
     if by_delay >= max(by_age, needed):
         return Timer(empirical(delays, shares))
-    if by_age >= needed or of_ages < _AGE_VARIANCE * of_delays:
+    if by_age >= needed or (of_ages < _AGE_VARIANCE * of_delays and together < _LEAST_ALIKE):
         return Timer(empirical(ends, shares), until_age=True)
     return None
 

@@ -14,7 +14,7 @@ from bps_core.logs.events import NOBODY
 MOMENT = 2.0  # seconds within which two timestamps are the same moment
 
 _STRAY_SHARE = 0.02  # of an activity and of a person: so little of it does not tie two teams together
-_LEAST_NAMED = 0.9  # the share of an activity's events that must name a resource
+_LEAST_NAMED = 0.5  # the share of an activity's events that must name a resource
 
 
 @dataclass(frozen=True)

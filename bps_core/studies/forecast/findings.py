@@ -6,7 +6,7 @@ import pandas as pd
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import counted
 from bps_core.discovery.ongoing import untidy_sentence
-from bps_core.logs.moment import longest_lull
+from bps_core.logs.moment import lacks_new_cases
 from bps_core.model.load import BEYOND_THE_LOG
 from bps_core.model.model import Model
 from bps_core.model.trust import Trust
@@ -45,10 +45,9 @@ def forecast_findings(answer: Forecast) -> Findings:
 def trust_in(answer: Forecast, model: Model) -> Trust:
     """Return how far to trust a forecast. The page passes a `model` with its fidelity to the log that is open."""
     trust = outlook.trust_in(answer.outlook.record, model.trust())
-    if export := answer.export:
-        silence = export.at - export.events.arrival.max()
-        if silence > 2 * longest_lull(export.events.arrival):
-            trust = trust.limited_by(f"no case has arrived for {duration(silence)}, so the log may lack new ones")
+    if (export := answer.export) and lacks_new_cases(export.events.arrival, export.at):
+        silence = duration(export.at - export.events.arrival.max())
+        trust = trust.limited_by(f"no case has arrived for {silence}, so the log may lack new ones")
     return trust.limited_by(BEYOND_THE_LOG if answer.unseen_load else None)
 
 

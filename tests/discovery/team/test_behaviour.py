@@ -186,3 +186,14 @@ def test_cases_give_up_by_waiting_and_not_by_choice():
     assert patience.time.parameters[10] / HOUR == pytest.approx(4 * np.log(2) ** (1 / 1.3), rel=0.25)
     ample = Simulator(under_scenario(model, [{"resources": "Clerk", "add": 9}], model.learnt_until))
     assert ample.run_cases(500, model.learnt_until, 0).gave_up.mean() < 0.01
+
+
+def test_a_team_keeps_an_activity_of_which_some_events_name_nobody():
+    check, sign = Step("Check", "Clerk", 0.45, 0.6), Step("Sign", "Clerk", 0.15, 0.6)
+    source = Office("", ((9, 17),), 5, 4.0, (check, sign), {"Clerk": Role(3)}, check)
+
+    def with_gaps(log):
+        return log.assign(resource=log["resource"].mask((log["activity"] == "Sign") & (np.arange(len(log)) % 7 == 0)))
+
+    model = learn(source, edit=with_gaps)
+    assert clerk(model).id in model.durations[model.process.tasks_named("Sign")[0].id]
