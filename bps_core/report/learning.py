@@ -77,7 +77,7 @@ def _of_parts(settings: Settings) -> list[str]:
     if settings.get("recent_calendars"):
         sentences.append("Working hours have changed, and are those of the last weeks.")
     if settings.get("open_work"):
-        sentences.append("Runs begin with the cases that were still open.")
+        sentences.append("Runs begin with the cases that were under way at the log's last arrival.")
     return sentences
 
 

@@ -53,7 +53,7 @@ def backtest_sentence(record: TrackRecord | None) -> str:
     if not (record and record.errors):
         return (
             "The forecast has not been tried on past weeks, so its bands are likely too narrow. "
-            "Give a whole export of some weeks, with its open cases named."
+            "To try it, give an export of some weeks and say which of its cases are open."
         )
     parts = [f"its {name} were {_nearness(ratio)}" for name, ratio in zip(_NAMES, record.ratios, strict=True)]
     return f"Beside repeating the last {_usual_span(record)} in {_trials(record)}, {listed(parts)}."

@@ -67,7 +67,7 @@ def _cycle_time(workspace: Workspace, result: Result) -> None:
     mean, half, most = (estimates[f"cycle_time{level}"].mean * HOUR for level in ("", "_p50", "_p90"))
     with card("A case takes, on average").props("id=cycle-time"):
         with box("line spread top"):
-            _mean(duration(mean), "in the model, from now on")
+            _mean(duration(mean), "in the model, for new cases")
             if comparison:
                 _mean(duration(comparison.mean), f"in {comparison.cases}")
         notes(comparison.reasons(mean, result.figures["gap"].mean()) if comparison else (), "plain")
@@ -98,7 +98,7 @@ def _fidelity(workspace: Workspace, result: Result) -> None:
         text(workspace.fidelity_sentence, "quiet" if fidelity.is_good else "note error").props("id=fidelity")
     if comparison := workspace.compared:
         echarts.draw(charts.cycle_times({"Model": result.quantiles} | comparison.curves(), (ACCENT, INK, MUTED)))
-        text("The model is shown from now on. The log's curves allow for its open cases.", "quiet")
+        text("The model's curve is for new cases. The log's curves allow for its open cases.", "quiet")
     elif not workspace.comparison.is_running:
         text("Choose a log with finished cases to compare the model with it.", "quiet")
     notes(workspace.model.caveats.values())
@@ -119,7 +119,7 @@ def _times(workspace: Workspace, result: Result) -> None:
         real, rerun = past.log_waiting / past.log_events, past.model_waiting / past.model_events
         sentence = f"The log's recent cases stood still before it for {duration(real)} each time."
         if not math.isclose(rerun, process.waits[number], rel_tol=0.1, abs_tol=1):
-            sentence += f" The model gives {duration(rerun)} on their arrivals, and the figure above from now on."
+            sentence += f" For those cases the model gives {duration(rerun)}. The figure above is for new ones."
         text(sentence, "quiet")
 
 

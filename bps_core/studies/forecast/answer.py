@@ -167,8 +167,8 @@ def _as_known_at(model: Model, cut: float, question: Question) -> Model:
     if model.learnt_until is None or model.learnt_until <= cut + (WEEK if question.at is None else 0):
         return model
     logger.warning(
-        "The model has seen data after the forecast's start, up to %s. Its track record is left out and its trend of "
-        "demand stops there, but the rest still knows what came later. For a fair test, give the log without a model.",
+        "The model has seen data after the forecast's start, up to %s. Its later demand and its backtests are "
+        "ignored, but its times and routes still rest on that data. For a fair test, give only the log.",
         format_instant(model.learnt_until, model.timezone)[:10],
     )
     record, profile = model.track_record, model.arrivals.profile

@@ -65,7 +65,6 @@ def verdicts(answer: Forecast, *, with_table: bool = True) -> list[str]:
     misses = round(figures["expected_misses"]) if "expected_misses" in figures else None
     late = "" if misses is None else f", and {misses:,} {'misses' if misses == 1 else 'miss'} the deadline"
     ongoing, finished = counted(int(figures["ongoing_cases"]), "ongoing case"), round(figures["finished_by_horizon"])
-    ongoing += " likeliest to be open" * answer.forecaster.with_finished
     today = f"Of the {ongoing}, about {finished:,} {'finishes' if finished == 1 else 'finish'} by then{late}."
     return [first, today, *others]
 

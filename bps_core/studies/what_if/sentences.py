@@ -10,7 +10,6 @@ from bps_core.studies.what_if.results import SAME_SHARE, Answer, Change, Result
 
 _MOST_SOURCES = 3  # in a sentence
 _LEAST_SOURCE = 0.1  # of the largest, to be named
-_WIDE_INTERVAL = 2.0  # times as wide as the noise of the runs makes it
 
 
 def trust_in(answer: Answer) -> Trust:
@@ -73,7 +72,8 @@ def _effects(result: Result) -> list[str]:
     else:
         hours = number(abs(result.changes["cycle_time"].mean))
         words = [f"the mean cycle time is {result.direction} by {hours} h {figures}.", *_sources(result)]
-    if ratio.high - ratio.low > max(_WIDE_INTERVAL * 2 * ratio.half_width, 0.1):
+    of_single_runs = 2 * ratio.half_width * len(result.figures["cycle_time"]) ** 0.5  # the range of their noise
+    if ratio.high - ratio.low > max(of_single_runs, 0.1):
         words.append("The log leaves that range open, so more runs will not narrow it.")
     for name, what in (("within_deadline", f"end within {result.deadline}"), ("gave_up", "give up")):
         if (share := result.changes.get(name)) and not share.is_noise:
