@@ -2,7 +2,6 @@
 
 import json
 import os
-import secrets
 import select
 import tempfile
 from contextlib import ExitStack, suppress
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bps_core.airflow.hosting.database import ensure_database
-from bps_core.airflow.hosting.environment import STUDY_KEY, python, serving_environment
+from bps_core.airflow.hosting.environment import STUDY_KEY, embedded_environment, python
 from bps_core.airflow.hosting.orphans import abandon_orphans, sign_of_life
 from bps_core.airflow.hosting.servers import Server, free_port
 from bps_core.airflow.relay import PIPE, receive
@@ -29,8 +28,7 @@ def run_embedded(study: str, key: str, params: dict[str, Any]) -> Path:
         os.mkfifo(pipe := Path(scratch, "messages"))
         messages = os.open(pipe, os.O_RDWR)  # open for writing too, so that it has no end between two messages
         stack.callback(os.close, messages)
-        settings = serving_environment(free_port()) | {STUDY_KEY: key, PIPE: str(pipe), "TMPDIR": scratch}
-        settings["AIRFLOW__API_AUTH__JWT_SECRET"] = secrets.token_hex(64)
+        settings = embedded_environment(free_port()) | {STUDY_KEY: key, PIPE: str(pipe), "TMPDIR": scratch}
         command = python("bps_core.airflow.hosting.runner", study, json.dumps(params))
         runner = Server(f"{study}-{key}", command, settings, runs_studies=True)
         runner.start()

@@ -2,7 +2,9 @@
 
 import os
 import re
+import secrets
 import sys
+from datetime import timedelta
 from pathlib import Path
 
 from bps_core.base.home import data_dir, home, home_folder
@@ -11,6 +13,7 @@ _PACKAGE = Path(__file__).parents[2]
 # A wheel carries the DAGs inside the package; a checkout has them beside it.
 DAGS = _PACKAGE / "dags" if (_PACKAGE / "dags").is_dir() else _PACKAGE.parent / "dags"
 LOOPBACK = "127.0.0.1"
+_LONGEST_STUDY = timedelta(days=365)
 _MOST_TASKS_AT_ONCE = 8  # each needs the memory of a job
 
 # A study's key is the id of its DAG run. An embedded run cannot choose its id, so it gets the key in this variable.
@@ -64,6 +67,17 @@ def serving_environment(port: int) -> dict[str, str]:
         "AIRFLOW__CORE__PARALLELISM": str(min(usable_cores(), _MOST_TASKS_AT_ONCE)),
         "AIRFLOW__LOGGING__NAMESPACE_LEVELS": "http.access=WARNING",  # an open page makes requests all day
         "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "60",  # the first request after a start is slow
+    }
+
+
+def embedded_environment(port: int) -> dict[str, str]:
+    """Return the settings of one embedded study, whose tasks may wait their turn for as long as it takes.
+
+    All ready tasks are queued at once, and each has a token that expires with the time allowed in the queue.
+    """
+    return serving_environment(port) | {
+        "AIRFLOW__API_AUTH__JWT_SECRET": secrets.token_hex(64),
+        "AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT": str(_LONGEST_STUDY.total_seconds()),
     }
 
 
