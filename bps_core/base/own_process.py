@@ -1,4 +1,4 @@
-"""Tunes a process that runs only bps. A library call leaves its caller's process as it is."""
+"""Sets up memory allocation and garbage collection for a command's own process, which library calls never do."""
 
 import atexit
 import ctypes

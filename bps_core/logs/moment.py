@@ -44,6 +44,15 @@ def lacks_new_cases(arrivals: Array, until: float) -> bool:
     return bool(until - arrivals.max() > 2 * longest_lull(arrivals))
 
 
+def arrivals_known_until(fair: Array, arrivals: Array, close: float) -> float:
+    """Return the instant up to which the `fair` ones among a log's arrivals show the whole demand.
+
+    That is the log's `close` if they include its last arrival and the silence since could be a lull. After a longer
+    silence the export chose its cases by their arrival, and shows no demand after the last.
+    """
+    return close if fair[-1] == arrivals.max() and not lacks_new_cases(fair, close) else float(fair[-1])
+
+
 def export_moment(arrivals: Array, times: Array) -> float:
     """Return a log's last time if its events go on at their usual rate until then, or else its last arrival."""
     last_arrival, last = last_before_strays(arrivals), last_before_strays(times)

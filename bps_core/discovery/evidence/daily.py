@@ -8,7 +8,7 @@ import numpy as np
 from bps_core.base.clock import DAY, from_wall, to_wall
 from bps_core.base.compiled import Array
 from bps_core.discovery.evidence.log import Evidence, remembered
-from bps_core.logs.moment import lacks_new_cases
+from bps_core.logs.moment import arrivals_known_until
 from bps_core.model.demand import ArrivalProfile
 
 
@@ -38,11 +38,7 @@ class DailyArrivals:
 
 @remembered
 def daily_arrivals(log: Evidence) -> DailyArrivals:
-    """Count the arrivals of each day. An export with open cases also shows that none came after the last one.
-
-    If that silence is far longer than any lull before it, the export chose its cases by their arrival.
-    """
+    """Count the arrivals of each day. An export with open cases also shows that none came after the last one."""
     times = log.fair_arrivals
-    is_whole = log.edges.still_open.any() and times[-1] == log.events.arrival.max()
-    is_whole = is_whole and not lacks_new_cases(times, log.close)
-    return DailyArrivals.of(times, log.close if is_whole else times[-1], log.events.timezone)
+    until = arrivals_known_until(times, log.events.arrival, log.close) if log.edges.still_open.any() else times[-1]
+    return DailyArrivals.of(times, until, log.events.timezone)

@@ -1,4 +1,4 @@
-"""Adapt a model for Prosimos, and word what either engine would leave out of the other's models."""
+"""Adapt a model for Prosimos, and list what either engine would leave out of the other's models."""
 
 import math
 from dataclasses import replace

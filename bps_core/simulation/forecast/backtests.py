@@ -16,7 +16,7 @@ from bps_core.discovery.smoothing import FEWEST_DAYS, Smoothing
 from bps_core.engine.simulator import Simulator
 from bps_core.logs.edges import Edges
 from bps_core.logs.events import Events
-from bps_core.logs.moment import lacks_new_cases
+from bps_core.logs.moment import arrivals_known_until
 from bps_core.model.distribution import LEVELS
 from bps_core.model.model import Model
 from bps_core.model.track_record import SOURCES, Series, TrackRecord
@@ -85,8 +85,7 @@ def recency_weights(cases: int) -> Array:
 def renewed(model: Model, export: Export, seed: int = 0, *, level: bool = True) -> Model:
     """Return the model with a track record of the export and, with `level`, the export's level of demand."""
     times = export.edges.fair_arrivals(export.events.arrival)
-    is_whole = times[-1] == export.events.arrival.max() and not lacks_new_cases(times, export.at)
-    until = export.at if is_whole else float(times[-1])
+    until = arrivals_known_until(times, export.events.arrival, export.at)
     if (days := int((until - times[0]) // DAY)) < 1:
         return model
     profile = model.arrivals.profile

@@ -30,7 +30,7 @@ _MOST_COUNTED = 500  # teams, for the share that is overloaded
 
 @dataclass(frozen=True)
 class Result:
-    """Describes one team, by the runs that confirmed it on fresh seeds."""
+    """Holds one team and its figures, which come from runs on fresh seeds."""
 
     headcount: dict[str, int]  # by each lever's `resources`, as written
     settings: dict[str, Any]  # of the other levers; empty for today's team if the plan does not allow it
