@@ -98,6 +98,11 @@ class Visitor:
         """Type over what a field holds."""
         self._attempt(lambda: self.find(f'input[aria-label="{label}"]').send_keys(Keys.CONTROL, "a", Keys.NULL, keys))
 
+    def open(self, view: str) -> None:
+        """Press a tab and wait for its view. Views share parts, and a move on the view that is leaving is lost."""
+        self.press(view)
+        self.wait_for(f'[data-view="{view}"]')
+
     def press(self, label: str) -> None:
         """Press a button, a tab or an option of an open list."""
         kinds = "self::button[not(@disabled)] or @role='tab' or @role='option'"

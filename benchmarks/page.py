@@ -53,7 +53,7 @@ def _visit(visitor: Visitor, model: Path) -> Iterator[tuple[str, Array]]:
         for step, selector in (("the page", "[role=tab]"), ("its map", ".activity")):
             visitor.wait_for(selector)
             yield step, now() - began
-        visitor.press("What if?")
+        visitor.open("What if?")
         role = str(visitor.find(".dial button").get_attribute("title")).removeprefix("Shifts of ")
         # Each control moves while the runs for the one before are still going on.
         dials = {"demand": "Cases that arrive", "headcount": role, "a wait": "Outside wait"}

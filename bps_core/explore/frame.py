@@ -38,15 +38,17 @@ def _fill(session: Session) -> None:
 
 
 def _view(session: Session, workspace: Workspace) -> None:
-    match workspace.view:
-        case View.TIME:
-            overview.show(session, workspace)
-        case View.WHAT_IF:
-            what_if.show(workspace)
-        case View.COMING:
-            coming.show(session, workspace)
-        case View.TEAM:
-            team.show(workspace)
+    with box("contents") as holder:
+        holder.props["data-view"] = workspace.view.value
+        match workspace.view:
+            case View.TIME:
+                overview.show(session, workspace)
+            case View.WHAT_IF:
+                what_if.show(workspace)
+            case View.COMING:
+                coming.show(session, workspace)
+            case View.TEAM:
+                team.show(workspace)
 
 
 def _tabs(workspace: Workspace) -> None:

@@ -108,7 +108,7 @@ def shop(visitor, shop_server):
 @pytest.fixture
 def what_if(shop):
     """The view, without the scenarios of earlier tests."""
-    shop.press("What if?")
+    shop.open("What if?")
     reset(shop)
     while names := shop.read_all(NAMES_KEPT):
         shop.click('[aria-label="Forget it"]')
@@ -138,22 +138,34 @@ def rows_of(visitor, selector):
 def test_the_page_listens_on_loopback_alone_and_shows_names_as_text(shop, shop_server):
     assert {host for host, _ in listening(shop_server.family())} == {"127.0.0.1"}
     assert httpx.get(shop_server.stdout.strip(), headers={"Host": "other.example"}, trust_env=False).status_code == 403
-    shop.press("Where does the time go?")
+    shop.open("Where does the time go?")
     shop.click("//*[@class='activity'][contains(., '<b>Test')]", By.XPATH)
     assert MARKUP in shop.wait_until("#activity", "Tester 1")
     assert shop.read_all("b") == []
 
 
 def test_the_map_and_the_panel_give_one_wait_and_the_log_has_its_own_mean(shop):
-    shop.press("What if?")
+    shop.open("What if?")
     shop.wait_for('#answer[data-runs="20"]')
-    shop.press("Where does the time go?")
+    shop.open("Where does the time go?")
     shop.click("//*[@class='activity'][contains(., 'Diagnose')]", By.XPATH)
     shop.wait_until("#activity", "Diagnose")
     assert re.search(r"waits [\d.]+ h", shop.wait_until(".activity", "Diagnose"))[0] + " each" in shop.read("#wait")
     cases = SHOP.groupby("case_id")
     mean = (cases["end_time"].max() - cases["start_time"].min()).mean().total_seconds()
     assert f"{duration(mean)}\nin the log's 800" in shop.wait_until("#cycle-time", "finished cases")
+
+
+def test_a_click_on_the_map_counts_though_the_map_is_redrawn_before_the_button_is_let_go(shop):
+    shop.open("Where does the time go?")
+    shop.wait_until("#cycle-time", "finished cases")
+    shop.click("//*[@class='activity'][contains(., 'Diagnose')]", By.XPATH)
+    shop.wait_until("#activity", "Diagnose")
+    register = shop.browser.find_element(By.XPATH, "//*[@class='activity'][contains(., 'Register')]")
+    ActionChains(shop.browser).click_and_hold(register).perform()
+    shop.browser.execute_script("document.querySelector('.map').innerHTML += ''")  # as each further run does
+    ActionChains(shop.browser).release().perform()
+    shop.wait_until("#activity .q-field", "Register")
 
 
 def test_a_scenario_keeps_its_name(what_if, folder):
@@ -205,7 +217,7 @@ def test_a_mistyped_shift_has_no_answer_can_be_mended_as_yaml_and_troubles_no_ot
 
 
 def test_the_page_the_report_the_terminal_and_the_json_give_one_forecast(shop, bps, model, folder):
-    shop.press("What is coming?")
+    shop.open("What is coming?")
     shop.type("For the next", "24d\n")
     shop.wait_until(f"{FORECAST} #remarks", "cuts the last period to 3.0 d")
     sentences, table = f"{shop.read('#headline')} {shop.read('#remarks')}", rows_of(shop, "#periods")
@@ -239,7 +251,7 @@ def test_the_page_the_report_the_terminal_and_the_json_give_one_forecast(shop, b
 
 
 def test_a_refused_question_takes_the_old_forecast_off_the_screen(shop):
-    shop.press("What is coming?")
+    shop.open("What is coming?")
     shop.wait_for("#outlook")
     shop.type("In periods of", "7\n")
     assert shop.read(ERROR).startswith("“In periods of”: '7' is not a duration")
@@ -255,7 +267,7 @@ def test_a_refused_question_takes_the_old_forecast_off_the_screen(shop):
 def test_a_team_opens_with_todays_cost_and_the_goals_measure(what_if):
     what_if.slide("Tester", 1)
     what_if.wait_for('#answer[data-changes="1"]')
-    what_if.press("What team?")
+    what_if.open("What team?")
     what_if.choose("Goal", "A share within a time")
     for label, keys in {"Share": "85%", "Within": "5d", "Cost an hour of Technician": "40"}.items():
         what_if.type(label, keys)
@@ -271,7 +283,7 @@ def test_a_team_opens_with_todays_cost_and_the_goals_measure(what_if):
     assert shares == pytest.approx([float(team[2].split()[0]) for team in teams], abs=4)
     assert (what_if.value("Scenario"), what_if.read_all(NAMES_KEPT)) == ("Recommended team", ["Scenario 1"])
 
-    what_if.press("What team?")
+    what_if.open("What team?")
     what_if.type("Share", "850\n")
     assert what_if.read(ERROR).startswith("“Share”: ")
     assert what_if.read_all("#recommendation") == []
@@ -286,7 +298,7 @@ def test_every_view_fits_a_phone(shop):
         "What team?": ".lever",
     }
     for view, selector in views.items():
-        shop.press(view)
+        shop.open(view)
         shop.wait_for(selector)
         script = "return [...document.querySelectorAll('.heading')].map(heading => heading.offsetHeight)"
         assert max(shop.browser.execute_script(script)) < 40  # two lines
@@ -304,7 +316,7 @@ def test_a_model_is_judged_by_the_log_that_is_open_and_an_upload_can_be_correcte
 
     # The column that looks like the activity holds something else.
     SHOP.assign(xy=SHOP["activity"], activity=SHOP["resource"] + "'s desk").to_csv(folder / "odd.csv", index=False)
-    visitor.press("What is coming?")
+    visitor.open("What is coming?")
     visitor.upload("Another log", folder / "odd.csv")
     visitor.press("Use it with the model")
     assert re.search("of another process.*Check “Activity”", visitor.read(ERROR))
@@ -335,10 +347,10 @@ def test_what_is_said_of_a_log_outlasts_reading_and_discovery(visitor, explore, 
 
     visitor.press("Discover a model")
     visitor.upload(LABELS["open_cases"], folder / "open.txt")
-    visitor.press("What is coming?")
+    visitor.open("What is coming?")
     assert visitor.read("#headline").startswith(f"{len(listed)} cases are open")
 
-    visitor.press("What if?")
+    visitor.open("What if?")
     visitor.slide("Technician", 1)
     visitor.wait_for("#change")
     visitor.press("Keep")
@@ -348,7 +360,7 @@ def test_what_is_said_of_a_log_outlasts_reading_and_discovery(visitor, explore, 
     visitor.press("Discover a model")
     assert "There is no resource 'Technician'" in visitor.wait_until(f"#kept {ERROR}", "'Scenario 1' cannot be run")
     for view, selector in {"Where does the time go?": "#wait", "What is coming?": "#outlook"}.items():
-        visitor.press(view)
+        visitor.open(view)
         visitor.wait_for(selector)
 
 
@@ -377,7 +389,7 @@ def test_a_short_list_of_tickets_shows_its_own_mean_and_why_the_models_is_longer
     visitor.press("Discover a model")
     headline = visitor.wait_until("#cycle-time", "The log has no weekend in it")
     assert f"{duration((closed - opened).mean().total_seconds())}\nin the log's 150 finished cases" in headline
-    visitor.press("What is coming?")
+    visitor.open("What is coming?")
     visitor.wait_for(FORECAST)
     arrivals = {pd.Timestamp(row[1]).day_name(): int(row[2]) for row in rows_of(visitor, "#periods")}
     assert arrivals["Sunday"] == 0 < arrivals["Friday"]
@@ -436,7 +448,7 @@ def test_a_champion_opens_and_its_what_if_is_recorded_on_an_mlflow_server(visito
     registry.crown("shop", job, artifacts.MODEL, {})
     explore("models:/shop@champion")
     assert (visitor.read(".subject"), visitor.read(".path")) == ("shop@champion", "models:/shop@champion")
-    visitor.press("What if?")
+    visitor.open("What if?")
     visitor.slide("Technician", 1)
     visitor.wait_for('#answer[data-runs="20"][data-changes="1"]')
     shown = [visitor.read(selector) for selector in ("#change", "#means", "#interval", TRUST)]

@@ -25,7 +25,7 @@ _MOST_ROLES = 6
 _HIGH_LOAD, _FULL_LOAD = 0.8, 0.95
 _PICK = """(event) => {
     const activity = event.target.closest('.activity');
-    if (activity && (event.type === 'click' || event.key === 'Enter')) emit(Number(activity.dataset.activity));
+    if (activity && (event.type === 'mousedown' || event.key === 'Enter')) emit(Number(activity.dataset.activity));
 }"""
 
 
@@ -92,7 +92,9 @@ def process_map(workspace: Workspace, result: Callable[[], Result | None]) -> No
                 detail.props("dense aria-label=Detail")
                 detail.on("change", lambda event: setattr(workspace, "detail", int(event.args)))
         # The template has escaped every name.
-        drawing = ui.html(sanitize=False).classes("map").on("click", pick, js_handler=_PICK)
+        drawing = ui.html(sanitize=False).classes("map")
+        # Each further run redraws the map, and a browser drops a click whose target goes before the button is let go.
+        drawing.on("mousedown", pick, js_handler=_PICK)
         drawing.on("keydown", pick, js_handler=_PICK)
         caption = text("", "quiet")
 
