@@ -24,7 +24,7 @@ from bps_core.model.model import Resource
 from bps_core.model.rules import Feature, Split, leaves
 from bps_core.model.scenario.file import under_scenario
 from bps_core.model.waits import Stretch, Timer
-from tests.builders import MONDAY, model, models, process, run_at
+from tests.builders import MONDAY, events, model, models, process, run_at
 from tests.discovery.fitting import fit
 
 LOGS = Path(__file__).parent / "logs"
@@ -122,6 +122,24 @@ def test_a_backlog_that_was_cleared_on_one_day_is_no_timer():
     log["end_time"] += pd.to_timedelta(np.random.default_rng(0).uniform(3600, 3900, 800), "s")
     learnt = bps.discover(log)
     assert learnt.waits and not any(isinstance(wait, Timer) for rule in learnt.waits.values() for wait in leaves(rule))
+
+
+def test_waits_that_a_queue_hides_are_no_timer():
+    """Each day's cases arrive in two hours, and a clerk works through them in one go, from one to nine days later."""
+    random, rows = np.random.default_rng(0), []
+    for batch, days in enumerate(random.uniform(1, 9, 4)):
+        for place, hour in enumerate(240 * batch + np.sort(random.uniform(0, 2, 100))):
+            begun = 240 * batch + 24 * days + place / 10
+            rows += [(f"{batch}-{place}", "A", "S", hour, hour), (f"{batch}-{place}", "B", "R", begun, begun + 0.1)]
+    learnt = fit(events(*rows))
+    assert learnt.waits and not any(isinstance(wait, Timer) for rule in learnt.waits.values() for wait in leaves(rule))
+
+
+def test_a_timer_behind_a_busy_clerk_is_found():
+    durations = {"A": {"R": fixed(60)}, "B": {"Clerk": exponential(3.2 * HOUR)}}
+    source = line(graph="start A B end", waits={"B": Timer(fixed(20 * HOUR))}, durations=durations)
+    (rule,) = fit(simulate(replace(source, resources=(*SYSTEM, Resource("Clerk", "Clerk"))))).waits.values()
+    assert all(isinstance(wait, Timer) for wait in leaves(rule))
 
 
 def test_demand_does_not_fall_where_an_export_chose_its_cases_by_their_arrival():

@@ -19,6 +19,7 @@ from bps_core.discovery.evidence.drift import present_steps, telling
 from bps_core.discovery.evidence.duty import rows_by
 from bps_core.discovery.evidence.log import Evidence, remembered
 from bps_core.discovery.evidence.replay import previous_moments
+from bps_core.discovery.evidence.waiting import is_wait_seen
 from bps_core.discovery.fitting import empirical
 from bps_core.discovery.significance import FEWEST
 from bps_core.model.model import Allocation
@@ -80,9 +81,10 @@ def _with_waits(draft: Draft, features: tuple[Feature, ...], timers: bool) -> Dr
     fits = [team.fit.behaviour for team in draft.teams if team.fit]
     exact = {code for behaviour in fits if behaviour.in_real_time for code in behaviour.outside}
     seconds = np.where(np.isin(events.activity, list(exact)), delays, on_clock)
+    is_seen = is_wait_seen(log) | (not draft.has_queues)
 
     def leaf(rows: Array) -> Wait:
-        timer = timers and _timer(delays[rows], ages[rows], events.enable[rows], weights[rows])
+        timer = timers and _timer(delays[rows], ages[rows], events.enable[rows], weights[rows], is_seen[rows])
         return timer or empirical(seconds[rows], weights[rows])
 
     def tree(rows: Array) -> Rule[Array]:
@@ -113,15 +115,17 @@ def _tree(
     return map_leaves(tree, rows.__getitem__)
 
 
-def _timer(delays: Array, ages: Array, since: Array, weights: Array) -> Timer | None:
+def _timer(delays: Array, ages: Array, since: Array, weights: Array, is_seen: Array) -> Timer | None:
     """Return the timer that some waits show, if any. They keep to a few lengths, or end at a few ages of the case.
 
-    Waits that ended together, as when a backlog is cleared on one day, are alike without any timer.
+    Some waits are alike without any timer: those that ended together, as when a backlog is cleared on one day, and
+    those that a queue hides, whose estimates share a few values. So one wait of each pair must have been seen.
     """
     shares, ends = weights / weights.sum(), ages + delays
     if len(delays) < FEWEST:
         return None
-    by_delay, by_age, together = (_alike(times, shares * (delays > 1)) for times in (delays, ends, since + delays))
+    seen = shares * is_seen * (delays > 1) / max(shares @ is_seen, 1e-300)
+    by_delay, by_age, together = (seen @ _alike(times, shares) for times in (delays, ends, since + delays))
     of_delays, of_ages = (shares @ (times - shares @ times) ** 2 for times in (delays, ends))
     needed = together + (_LEAST_ALIKE if (delays % DAY).any() else _LEAST_ALIKE_IN_DAYS)
     if by_delay >= max(by_age, needed):
@@ -131,13 +135,12 @@ def _timer(delays: Array, ages: Array, since: Array, weights: Array) -> Timer | 
     return None
 
 
-def _alike(times: Array, shares: Array) -> float:
-    """Return the chance that two of some times are equal, to within minutes and a small part of their length."""
-    order = np.argsort(times)
-    times, shares = times[order], shares[order]
-    below = np.cumsum(shares)
-    reach = np.searchsorted(times, times + np.minimum(_PUNCTUALITY * times, _MOST_LATE), "right") - 1
-    return float(2 * shares @ (below[reach] - below))
+def _alike(times: Array, shares: Array) -> Array:
+    """Return, for each time, the share of the others that equal it to within minutes and a small part of its length."""
+    order, slack = np.argsort(times), np.minimum(_PUNCTUALITY * np.abs(times), _MOST_LATE)
+    below = np.append(0, np.cumsum(shares[order]))
+    first, stop = times[order].searchsorted(times - slack), times[order].searchsorted(times + slack, "right")
+    return below[stop] - below[first] - shares
 
 
 def _shape(waits: Array) -> Array:

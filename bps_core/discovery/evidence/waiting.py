@@ -36,6 +36,11 @@ def outside_waits(log: Evidence, has_queues: bool = True) -> Array:
     return _likely_outside_waits(log) if has_queues else np.maximum(log.wall_start - log.wall_enable, 0)
 
 
+def is_wait_seen(log: Evidence) -> Array:
+    """Mark the events whose outside wait the log shows, since no queue hides the moment at which they were ready."""
+    return _waiting(log).queueing <= _MOMENT
+
+
 def outside_share(log: Evidence) -> float:
     return float(_waiting(log).other.sum() / max((log.events.finish - log.events.arrival).sum(), 1))
 
@@ -50,7 +55,7 @@ def _likely_outside_waits(log: Evidence) -> Array:
     """Estimate each outside wait. Behind a busy performer, work may have become ready at any time up to its start."""
     waiting, whole = _waiting(log), np.maximum(log.wall_start - log.wall_enable, 0)
     least, seconds = np.minimum(waiting.other, whole), waiting.other.copy()
-    most = np.where(waiting.queueing > _MOMENT, whole, least)
+    most = np.where(is_wait_seen(log), least, whole)
     for rows in rows_by(log.events.activity):
         if least[rows].sum() > NOTABLE_SHARE * most[rows].sum() and (most[rows] > least[rows]).any():
             seconds[rows] = imputed(least[rows], most[rows])
