@@ -22,10 +22,10 @@ from bps_core.engine.kernel.tables import NONE, Tables
 from bps_core.engine.kernel.world import MOST_ITEMS_OF_A_CASE, Fault, State, World
 from bps_core.engine.loading import GivenAttributes, Ongoing
 from bps_core.model.rules import Feature
+from bps_core.model.waits import paces_around
 
 _SPELLS_PER_CASE = 32  # a first guess; pages that stay untouched cost nothing
 _MOST_STEPS_PER_CASE = 2000  # on average
-_SPREAD_OF_PACES = 0.5  # the standard deviation of log(pace) between cases, over |log(mean pace)|
 _FAULTS = {
     Fault.DEADLOCK: "A case is deadlocked at the {}: it waits for a branch that cannot come. "
     "Match each join to its split.",
@@ -164,9 +164,7 @@ def _new_world(
 
 
 def _paces(mean: float, seed: int, cases: int) -> Array | float:
-    """Draw each case's pace around a mean. The further the mean is from 1, the more the paces differ."""
-    spread = _SPREAD_OF_PACES * abs(math.log(mean))
-    return mean * np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, cases) if spread else mean
+    return 1.0 if mean == 1 else paces_around(mean, np.random.default_rng(seed).standard_normal(cases))
 
 
 def _doubled(array: Records) -> Records:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from bps_core.base.clock import HOUR
+from bps_core.base.compiled import Array
 from bps_core.model.codec import Amount, Positive
 from bps_core.model.distribution import Distribution
 
@@ -44,3 +47,12 @@ class Stretch(NamedTuple):
 def unless_fixed(wait: Wait, factor: float) -> Wait:
     """Scale a wait, but leave a fixed timer as it is."""
     return wait if isinstance(wait, Timer) and wait.is_fixed else wait.scaled(factor)
+
+
+def paces_around(mean: Array | float, normals: Array) -> Array:
+    """Turn standard normal values into the paces of single cases, which stretch their outside waits.
+
+    A change seldom touches all cases alike, so the paces are log-normal around their mean, with sigma = |log mean| / 2.
+    """
+    sigma = np.abs(np.log(mean)) / 2
+    return mean * np.exp(sigma * normals - sigma**2 / 2)

@@ -6,15 +6,18 @@ the pace gets only what such jumps cannot explain.
 """
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri
 
 from bps_core.base.compiled import Array
 from bps_core.model.demand import ArrivalProfile
 from bps_core.model.distribution import LEVELS
 from bps_core.model.model import Model
 from bps_core.model.state import State
+from bps_core.model.waits import paces_around
 
 _LOG_PACES = np.linspace(-2.3, 2.3, 93)
+# Each has a column for each pace, and rows that are equally likely for a case. All may have changed alike, or not.
+_PACES_OF_CASES = np.exp([_LOG_PACES]), paces_around(np.exp(_LOG_PACES), ndtri(np.arange(0.5, 15)[:, None] / 15))
 _LOG_DEMANDS = np.linspace(-2.5, 2.5, 41)  # against the model's
 _CHANCE_OF_A_NEW_PACE = 0.5
 _LEAST_CHANGE_OF_PACE = 0.2  # on a log scale, as are the next two; a model may be off by less
@@ -36,8 +39,8 @@ def pace_of(model: Model, state: State) -> float:
     ages = np.array([state.at - case.arrival for case in state.cases])
     if not (model.cycle_times and model.waits and ages.any()):
         return 1.0
-    counts, expected = _bands(model, state.at, ages)
-    fits = np.logaddexp.reduce([_log_likelihoods(counts, expected, swing) for swing in _SWINGS_OF_A_COUNT])
+    bands = [_bands(model, state.at, ages, paces) for paces in _PACES_OF_CASES]
+    fits = np.logaddexp.reduce([_log_likelihoods(*band, swing) for band in bands for swing in _SWINGS_OF_A_COUNT])
     prior = _CHANCE_OF_A_NEW_PACE * _two_sided(_LOG_PACES, _USUAL_CHANGE_OF_PACE)
     prior[len(prior) // 2] += 1 - _CHANCE_OF_A_NEW_PACE
     belief = np.cumsum(prior * np.exp(fits - fits.max()))
@@ -65,14 +68,14 @@ def _log_likelihoods(counts: Array, expected: Array, swing: float) -> Array:
     return total
 
 
-def _bands(model: Model, at: float, ages: Array) -> tuple[Array, Array]:
+def _bands(model: Model, at: float, ages: Array, paces: Array) -> tuple[Array, Array]:
     """Return the cases in each band of age, and how many each pace expects there at the model's demand.
 
     No age beyond the oldest is expected, since a log may reach back no further.
     """
     grid = ages.max() * np.linspace(0, 1, _GRID_POINTS + 1) ** 2
     middles = (grid[1:] + grid[:-1]) / 2
-    outlasting = 1 - np.interp(middles / np.exp(_LOG_PACES)[:, None], model.cycle_times, LEVELS)
+    outlasting = 1 - np.interp(middles / paces[:, :, None], model.cycle_times, LEVELS).mean(axis=0)
     expected = _arrivals_between(model, at - grid) * outlasting
     if model.arrivals.profile is None:  # the level of demand is then taken from the cases themselves
         expected *= len(ages) / np.maximum(expected.sum(axis=1, keepdims=True), 1e-9)
