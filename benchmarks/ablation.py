@@ -70,7 +70,7 @@ PARTS_OF_THE_MODEL = {
     "Context of waits": Part({"wait_context": False}, "slow stays slow", "ctd"),
     "Timers": Part({"timers": False}, "a fixed age", "ctd"),
     "Calibration": Part({"calibration": False}, "slow cases", "ctd"),
-    "Habits of teams": Part({"teams": False}, "other work", "what-if"),
+    "Behaviour of teams": Part({"teams": False}, "other work", "what-if"),
 }
 _OF_STAFF = {"recent_calendars", "cycles", "turnover", "multitasking"}
 
@@ -87,8 +87,8 @@ class Learner(NamedTuple):
         split = split_log(log, _CUTS).splits[-1]
         return cls(split, learn("contextual", split.train, _CUTS).variant, Evidence(split.train))
 
-    def without_habits(self) -> "Learner":
-        return self._replace(variant=PARTS_OF_THE_MODEL["Habits of teams"].removed_from(self.variant))
+    def without_teams(self) -> "Learner":
+        return self._replace(variant=PARTS_OF_THE_MODEL["Behaviour of teams"].removed_from(self.variant))
 
     def model(self, part: Part | None = None) -> Model:
         return fitted(self.log, part.removed_from(self.variant) if part else self.variant).model
@@ -115,9 +115,9 @@ def ablation() -> None:
             if part.truth not in offices:
                 offices[part.truth] = [Learner.of(log_of(part.truth, seed)) for seed in range(_OFFICES)]
             measure = _ERRORS.get(part.error, lambda learner, model, part: learner.errors(model)[part.error])
-            # A team's habits read its hours and capacities again, and so would hide the loss of those.
+            # A team's fit reads its hours and capacities again, and so would hide the loss of those.
             learners = [
-                each.without_habits() if _OF_STAFF & part.without.keys() else each for each in offices[part.truth]
+                each.without_teams() if _OF_STAFF & part.without.keys() else each for each in offices[part.truth]
             ]
             without, with_it = (
                 np.mean([measure(each, each.model(removed), part) for each in learners]) for removed in (part, None)

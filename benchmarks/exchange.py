@@ -23,6 +23,7 @@ from bps_core.discovery.mining.selection import discover_process
 from bps_core.discovery.variants import variant_named
 from bps_core.engine.simulator import Simulator
 from bps_core.evaluation.protocol import Protocol
+from bps_core.evaluation.splits import split_log
 from bps_core.logs.events import Events
 from bps_core.logs.read import read_log
 from bps_core.metrics.scores import Estimate, estimate
@@ -139,8 +140,9 @@ def _in_prosimos(peer: Timer, folder: Path, arrivals: Array, seed: int, out: Pat
 def _halves(dataset: str) -> tuple[Evidence, Events]:
     name = dataset.removesuffix(_MINED)
     log, bpmn = (datasets.SAMPLE, None) if name == "sample" else datasets.calendars_files(name)
-    train, test = _PAPER.split(Events.of(read_log(log)))
-    return Evidence(train, read_bpmn(bpmn) if bpmn and name == dataset else discover_process(train)), test
+    (split,) = split_log(Events.of(read_log(log)), _PAPER).splits
+    process = read_bpmn(bpmn) if bpmn and name == dataset else discover_process(split.train)
+    return Evidence(split.train, process), split.test
 
 
 def _summaries(engine: Engine, model: Model, arrivals: Array, runs: int) -> list[Estimate]:

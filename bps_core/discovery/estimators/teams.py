@@ -38,7 +38,7 @@ class Teams(Estimator):
     """Hands on the teams. Only those keep their fit whose queue the rule of allocation can give."""
 
     queues: bool = part("Work waits for resources. Without that, everyone is always free and all waiting is outside.")
-    teams: bool = part("A team whose waiting is a queue has habits, such as lost time, batches and priorities.")
+    teams: bool = part("A team whose waiting is a queue may lose time, work in batches and have priorities.")
     skills: bool = part("In such a team, who may take a case can depend on an attribute.")
 
     def fit(self, draft: Draft) -> Draft:
