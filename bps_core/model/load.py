@@ -1,4 +1,4 @@
-"""Decide whether a run's load goes far beyond the load that the model's log has seen."""
+"""Decide whether a run's load goes beyond the load that the model's log has seen."""
 
 import re
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bps_core.base.errors import shown
 from bps_core.model.model import Model, Resource
 
-BEYOND_THE_LOG = "it goes far beyond the load that the log has seen"
+BEYOND_THE_LOG = "goes beyond the load that the log has seen"
 ARRIVALS = "arrivals"
 
 _FAR_MORE = 1.2  # times the load of the log's busiest week
@@ -55,7 +55,7 @@ def beyond_warnings(subject: str, found: Beyond) -> list[str]:
         for name, (seen, here) in sorted(found.items(), key=lambda item: item[0] != ARRIVALS)[:_MOST_NAMED]
     ]
     warning = (
-        f"{subject} goes far beyond the load that the log has seen: {', '.join(facts)}. The log cannot show whether "
-        "the team copes with that. A what-if gives the range that it leaves open, and takes a capacity if you know one."
+        f"{subject} {BEYOND_THE_LOG}: {', '.join(facts)}. The log cannot show whether the team copes with that. "
+        "A what-if gives the range that it leaves open, and takes a capacity if you know one."
     )
     return [warning] if facts else []

@@ -34,7 +34,10 @@ def summary(model: Model, fitness: float, settings: Settings) -> list[str]:
     if fidelity := model.fidelity:
         advice = "" if fidelity.is_good or "waits" in settings else " Try --variant contextual."
         backtest = f" {fidelity.backtest.sentence()}" if fidelity.backtest else ""
-        paragraphs.append(fidelity.sentence() + backtest + advice)
+        is_said = model.trust().reason == fidelity.reason()  # by the sentence on trust, which comes first
+        paragraphs.append(
+            (f"The fidelity is {fidelity.verdict}." if is_said else fidelity.sentence()) + backtest + advice
+        )
     return [paragraph for paragraph in (*paragraphs, *model.caveats.values()) if paragraph]
 
 

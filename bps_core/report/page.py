@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from jinja2 import Environment, PackageLoader, Template
 
+from bps_core.report.words import signed
+
 UNKNOWN = "\N{EN DASH}"  # stands in a table for a figure that is not known
 _TEMPLATES = Environment(loader=PackageLoader("bps_core.report"), autoescape=True, trim_blocks=True)
 
@@ -112,3 +114,9 @@ def number(value: float | None, half_width: float | None = None) -> str:
         return UNKNOWN
     decimals = sum(abs(value) < limit for limit in (1, 10, 1000)) if value or half_width else 0
     return f"{value:,.{decimals}f}" + ("" if half_width is None else f" ± {half_width:,.{decimals}f}")
+
+
+def signed_number(change: float) -> str:
+    """Write a change with its sign. One that rounds to nothing is a plain 0."""
+    change = round(change, 3)
+    return signed(number(abs(change)), change)

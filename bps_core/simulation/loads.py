@@ -50,6 +50,6 @@ def seen_load(model: Model) -> Load | None:
 
 
 def unseen_load(subject: str, model: Model, load: Load) -> list[str]:
-    """Return a warning if a load is far beyond what the model's log has seen."""
+    """Return a warning if a load is beyond what the model's log has seen."""
     seen = seen_load(model)
     return beyond_warnings(subject, beyond(seen, load)) if seen else []

@@ -146,7 +146,7 @@ def test_a_load_far_beyond_the_log_and_the_models_doubts_are_warned_of(scenario)
     learnt = replace(queue(0.4), learnt_until=MONDAY, caveats={"starts": "The log has no starts."})
     scenarios = [scenario(f"{{arrivals: {{scale: {factor}}}}}", f"times {factor}") for factor in (1.1, 2)]
     beyond, doubt = sentences.warnings(Experiment(learnt).compare(scenarios, 5))
-    assert beyond.startswith("times 2 goes far beyond the load that the log has seen")
+    assert beyond.startswith("times 2 goes beyond the load that the log has seen")
     assert doubt == "The log has no starts."
 
 

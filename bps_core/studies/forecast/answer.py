@@ -55,7 +55,7 @@ class Forecast:
 
     @cached_property
     def unseen_load(self) -> list[str]:
-        """Return a warning if the load is far beyond the log's. An unchanged forecast from the log's end gets none."""
+        """Return a warning if the load is beyond the log's. An unchanged forecast from the log's end gets none."""
         forecaster = self.forecaster
         if self.as_it_is is None and forecaster.at <= (self.model.learnt_until or math.inf) + WEEK:
             return []

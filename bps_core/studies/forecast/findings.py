@@ -48,7 +48,7 @@ def trust_in(answer: Forecast, model: Model) -> Trust:
     if (export := answer.export) and lacks_new_cases(export.events.arrival, export.at):
         silence = duration(export.at - export.events.arrival.max())
         trust = trust.limited_by(f"no case has arrived for {silence}, so the log may lack new ones")
-    return trust.limited_by(BEYOND_THE_LOG if answer.unseen_load else None)
+    return trust.limited_by(f"it {BEYOND_THE_LOG}" if answer.unseen_load else None)
 
 
 def remarks(answer: Forecast, model: Model) -> list[str]:

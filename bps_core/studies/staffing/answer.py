@@ -9,6 +9,7 @@ import numpy as np
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import some
 from bps_core.metrics.scores import estimate
+from bps_core.model.load import BEYOND_THE_LOG
 from bps_core.model.model import Model
 from bps_core.model.trust import Trust
 from bps_core.simulation.loads import load_of, unseen_load
@@ -85,7 +86,7 @@ class Staffing:
         process, goal = ProcessMap.of(outcome, simulator.timeline), jury.goal
         load = load_of(outcome, simulator.timeline, teams.start)
         unseen = unseen_load("The recommended team", model, load) if recommended else []
-        concern = "the recommended team goes far beyond the load that the log has seen" if unseen else None
+        concern = f"the recommended team {BEYOND_THE_LOG}" if unseen else None
         if recommended and is_unknown(model, simulator.timeline):
             concern = "the log can show no queue where the recommended team differs, so its effect is unknown"
         document = problem.plan.document

@@ -12,7 +12,7 @@ from bps_core.base.errors import counted, some
 from bps_core.model.model import Model
 from bps_core.report import charts, load_checks
 from bps_core.report.findings import Findings
-from bps_core.report.page import UNKNOWN, Figure, Section, Table, number
+from bps_core.report.page import UNKNOWN, Figure, Section, Table, number, signed_number
 from bps_core.report.process_map import map_section
 from bps_core.report.words import change_in_percent
 from bps_core.simulation.process_map import PARTS
@@ -98,7 +98,10 @@ def _table(answer: Answer) -> Table:
     def change(result: Result) -> list[str]:
         if (ratio := result.ratio) is None:
             return [UNKNOWN * result.is_unknown] * 2
-        return [f"{_signed(result.changes['cycle_time'].mean)} ({change_in_percent(ratio.mean)})", interval(ratio)]
+        return [
+            f"{signed_number(result.changes['cycle_time'].mean)} ({change_in_percent(ratio.mean)})",
+            interval(ratio),
+        ]
 
     measures, names = columns(answer, with_noise=True), ["scenario", *(result.name for result in answer.results)]
     changes = [["change", "80% interval"], *map(change, answer.results)]
@@ -122,10 +125,6 @@ def _method(answer: Answer) -> str:
     return f"Each of {counted(len(answer.baseline.figures['cycle_time']), 'run')} counts {'; '.join(spans)}."
 
 
-def _signed(value: float) -> str:
-    return ("+" if value > 0 else "") + number(value or 0.0)  # never a negative zero
-
-
 def _percentiles(answer: Answer) -> Table:
     rows = [
         [result.name, *(number(*result.estimates[f"cycle_time_p{level}"]) for level in PERCENTILES)]
@@ -138,7 +137,7 @@ def _sources(result: Result) -> Section:
     assert result.baseline is not None
     parts = (result.map.per_case - result.baseline.map.per_case) / HOUR
     rows = [
-        [name, *(_signed(round(part, 3)) for part in (hours, *parts[result.map.activities.index(name)].tolist()))]
+        [name, *(signed_number(part) for part in (hours, *parts[result.map.activities.index(name)].tolist()))]
         for name, hours in list(result.sources.items())[:_MOST_LISTED]
     ]
     legend = (

@@ -1,7 +1,7 @@
 """Tells a what-if's answer in sentences: how far to trust it, what each scenario does, and what is in doubt."""
 
 from bps_core.base.errors import shown, some
-from bps_core.model.load import beyond_warnings
+from bps_core.model.load import BEYOND_THE_LOG, beyond_warnings
 from bps_core.model.trust import Trust
 from bps_core.report import load_checks
 from bps_core.report.page import number
@@ -97,7 +97,7 @@ def _cautions(result: Result) -> list[tuple[str, str]]:
     name = result.name
     if result.is_unknown:
         return [(f"the log cannot tell the effect of {name}", "")]
-    concern = f"{name} goes far beyond the load that the log has seen"
+    concern = f"{name} {BEYOND_THE_LOG}"
     cautions = [(concern, warning) for warning in beyond_warnings(name, result.beyond_log)]
     if result.may_not_cope and not result.overloaded:
         remark = (

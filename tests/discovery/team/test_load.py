@@ -87,11 +87,11 @@ def test_simulating_and_forecasting_warn_of_an_unseen_load_too(calm, caplog, bps
     assert "beyond the load" not in caplog.text
     bps_core.simulate(model, cases=1500, scenario=MUCH_MORE)
     bps_core.forecast(model, ongoing, scenario=MUCH_MORE)
-    assert caplog.text.count("goes far beyond the load that the log has seen") == 2
+    assert caplog.text.count("goes beyond the load that the log has seen") == 2
     bps_core.save_model(model, tmp_path / "model")
     (scenario := tmp_path / "more.json").write_text(json.dumps(MUCH_MORE))
     options = ["--cases", 1500, "--scenario", scenario, "--out", tmp_path / "log.csv", "--json"]
-    assert "far beyond the load" in bps("simulate", tmp_path / "model", *options).json["doubts"][-1]
+    assert "beyond the load" in bps("simulate", tmp_path / "model", *options).json["doubts"][-1]
 
 
 @pytest.mark.parametrize(
