@@ -215,18 +215,23 @@ def one_for_each(count: int, part: str) -> AfterValidator:
     return AfterValidator(checked)
 
 
+def keys_of(kind: Any) -> BeforeValidator:
+    """Mark a dataclass as refusing any key that is not one of its fields."""
+    names = [key.name for key in fields(kind)]
+    return BeforeValidator(
+        lambda item: {known(key, names, "key"): item[key] for key in item} if isinstance(item, dict) else item
+    )
+
+
 def _sparse_schema(kind: Any, handler: Any) -> core_schema.CoreSchema:
     defaults = {
         key.name: key.default_factory() if callable(key.default_factory) else key.default for key in fields(kind)
     }
 
-    def read(item: Any) -> Any:
-        return {known(key, defaults, "key"): item[key] for key in item} if isinstance(item, dict) else item
-
     def write(value: Any, in_full: Callable[[Any], Json]) -> Json:
         return {key: item for key, item in in_full(value).items() if getattr(value, key) != defaults[key]}
 
-    return handler.generate_schema(Annotated[kind, BeforeValidator(read), WrapSerializer(write)])
+    return handler.generate_schema(Annotated[kind, keys_of(kind), WrapSerializer(write)])
 
 
 def _instant_from_json(text: str, context: Context) -> float:

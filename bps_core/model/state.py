@@ -1,6 +1,9 @@
 """Define the state of a process at one moment, which says where each ongoing case stands."""
 
 from dataclasses import dataclass, field
+from typing import Annotated
+
+from pydantic import Field
 
 from bps_core.model.codec import Context, Instant, Json, Sparse, from_json, to_json
 
@@ -20,7 +23,7 @@ class Token:
 
 @dataclass(frozen=True, slots=True)
 class OngoingCase:
-    id: str
+    id: Annotated[str, Field(coerce_numbers_to_str=True)]
     arrival: Instant
     tokens: tuple[Sparse[Token], ...]
     done: dict[str, int] = field(default_factory=dict)  # how often it has completed each activity

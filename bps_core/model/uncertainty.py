@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from bps_core.base.errors import InputError
-from bps_core.model.codec import Amount
+from bps_core.model.codec import Amount, keys_of
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,9 @@ class TeamAlternatives:
 
     resources: tuple[str, ...]
     tasks: tuple[str, ...]
-    alternatives: Annotated[tuple[Alternative, ...], Field(alias="readings", min_length=1)]
+    alternatives: Annotated[
+        tuple[Annotated[Alternative, keys_of(Alternative)], ...], Field(alias="readings", min_length=1)
+    ]
 
 
 @dataclass(frozen=True)

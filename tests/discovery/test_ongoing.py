@@ -124,7 +124,8 @@ def test_the_future_is_cut_off():
 
 def test_a_state_survives_json():
     state = derive(order_handling(), table_one()).state
-    assert state_from_json(state_to_json(state, "Europe/Tallinn"), "UTC") == state
+    assert state_from_json(stored := state_to_json(state, "Europe/Tallinn"), "UTC") == state
+    assert state_from_json(stored | {"cases": [stored["cases"][0] | {"id": 17}]}, "UTC").cases[0].id == "17"
 
 
 @given(models(), st.floats(0.01, 0.99), st.integers(0, 99))

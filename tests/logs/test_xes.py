@@ -78,6 +78,7 @@ def log_with(*attributes, prologue=""):
         ("float float float", "INF -INF 1.5E2", [math.inf, -math.inf, 150]),
         ("int float", "007 +5", [7, 5]),
         ("int int", "12345678901234567 1", ["12345678901234567", "1"]),
+        ("int int", "-12345678901234567 -12345678901234568", ["-12345678901234567", "-12345678901234568"]),
         ("boolean boolean boolean", "1 0 true", ["true", "false", "true"]),
         ("string int", "12 7", [12, 7]),
     ],

@@ -72,6 +72,12 @@ def test_the_authors_models_load_and_simulate(data):
         (lambda stored: stored["bps"].update(resources={"R": {"days_off": 2}}), "'R': days_off: '2' is too large"),
         (lambda stored: stored["bps"].update(arrivals={"per_hour": [1]}), "arrivals: per_hour: Give 168 numbers"),
         (lambda stored: stored["bps"].update(open_work={"cases": []}), "open_work: at: it is missing"),
+        (
+            lambda stored: stored["bps"].update(
+                uncertainty={"teams": [{"resources": ["R"], "tasks": ["A"], "readings": [{"wrapup": 300}]}]}
+            ),
+            "readings: item 1: .* mean 'wrap_up'",
+        ),
     ],
 )
 def test_a_faulty_file_gets_an_error_that_names_the_place(tmp_path, spoil, complaint):

@@ -88,7 +88,8 @@ def _as_numbers(cells: pa.Array) -> pa.Array:
     """Convert a column that is declared as numbers to floats. Whole numbers too long for a float stay text."""
     with suppress(pa.ArrowInvalid):
         numbers = with_nulls(cells).cast(pa.float64())
-        if not pc.any(pc.utf8_is_decimal(cells.filter(pc.greater_equal(numbers, _LARGEST_EXACT)))).as_py():
+        large = cells.filter(pc.greater_equal(pc.abs(numbers), _LARGEST_EXACT))
+        if not pc.any(pc.utf8_is_decimal(pc.utf8_ltrim(large, "+-"))).as_py():
             return numbers
     return cells
 
