@@ -32,5 +32,5 @@ def test_one_of_a_thing_is_singular(bps, tmp_path):
     said = bps("simulate", tmp_path, "--cases", 1, "--out", tmp_path / "log.csv").stdout
     asked = ["--at", bps_core.read_log(tmp_path / "log.csv")["start_time"][0].isoformat(), "--runs", 1]
     said += bps("forecast", tmp_path, tmp_path / "log.csv", *asked, "--out", tmp_path / "next.csv").stdout
-    assert "1 event of 1 case to" in said and "the 1 case that" in said and "Of the 1 ongoing case," in said
+    assert "1 event of 1 case to" in said and "the 1 case that" in said and "Of the 1 open case," in said
     assert repr(LINE) == "<Model of 1 activity and 1 resource>"

@@ -60,7 +60,7 @@ def forecast(
     from bps_core.simulation.runs import read_events
     from bps_core.studies.forecast import answer as answers
     from bps_core.studies.forecast import files
-    from bps_core.studies.forecast.findings import forecast_findings, trust_in, verdicts
+    from bps_core.studies.forecast.findings import forecast_findings, remarks, trust_in, verdicts
     from bps_core.studies.models import open_model
 
     if finishes or report:
@@ -93,8 +93,8 @@ def forecast(
         result["verdicts"] = verdicts(answer)
         lines += [f"\n{outlook.table(answer.outlook).as_text()}\n"] if asked["every"] else []
         lines += verdicts(answer, with_table=bool(asked["every"]))
-    if answer.doubts:
-        lines.append(f"--report and --json have {counted(len(answer.doubts), 'more remark')} on how far to trust it.")
+    if folded := remarks(answer, answer.model) if has_outlook else answer.doubts:
+        lines.append(f"--report and --json have {counted(len(folded), 'more remark')} on how far to trust it.")
     if out:
         write_log(continuation := answer.continuation, out)
         new = continuation["case_id"].nunique() - ongoing

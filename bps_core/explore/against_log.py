@@ -8,7 +8,6 @@ import numpy as np
 from bps_core.base.clock import DAY, HOUR, WEEK, to_wall
 from bps_core.base.compiled import Array
 from bps_core.base.errors import InputError, counted, some
-from bps_core.base.names import activity_key
 from bps_core.discovery.kaplan_meier import KaplanMeier
 from bps_core.logs.edges import Boundaries, find_edges
 from bps_core.logs.events import Events
@@ -18,7 +17,6 @@ from bps_core.model.model import Model
 from bps_core.model.track_record import Series
 from bps_core.report.words import duration
 from bps_core.simulation.forecast.backtests import Export, recency_weights
-from bps_core.simulation.process_map import EDGE, ProcessMap
 
 _MOST_EVENTS = 300_000  # a long log's last cases stand for it
 _NOTABLE_DEMAND = 1.02
@@ -121,18 +119,6 @@ def require_same_process(model: Model, log: Events) -> None:
             f"This log seems to be of another process: {1 - is_known[log.activity].mean():.0%} of its events are of "
             f"activities that the model lacks ({some(unknown, 3)}). Check --activity-column, or discover a new model."
         )
-
-
-def is_history(log: Events, process: ProcessMap) -> bool:
-    """Tell whether most cases seem to have ended: their last activity is over, and the model's can end with it."""
-    log = log.ordered()
-    last = log.bounds[1:] - 1
-    endings = np.array([process.flows[number, EDGE] for number in range(len(process.activities))])
-    in_model = dict(zip(map(activity_key, process.activities), endings / max(endings.sum(), 1), strict=True))
-    in_log = np.bincount(log.activity[last], ~np.isnan(log.end[last]), len(log.activities)) / log.cases
-    # This is as much of the log as the model's endings can account for. Open cases stop at other activities.
-    shared = np.minimum(in_log, [in_model.get(activity_key(name), 0.0) for name in log.activities])
-    return bool(shared.sum() > 0.5)
 
 
 def _is_learnt_from(model: Model, export: Export) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 from bps_core.base.clock import format_instant
 from bps_core.base.errors import BadOption, InputError
 from bps_core.discovery.request import Training
-from bps_core.explore.against_log import Comparison, is_history, require_same_process
+from bps_core.explore.against_log import Comparison, require_same_process
 from bps_core.explore.log_file import LogFile
 from bps_core.explore.recording import Recorded, Recorder
 from bps_core.explore.scenarios import Scenarios
@@ -21,7 +21,7 @@ from bps_core.logs.moment import last_before_strays
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Model
 from bps_core.report.diagram import Diagram
-from bps_core.simulation.process_map import map_of
+from bps_core.simulation.process_map import is_history, map_of
 from bps_core.simulation.staff import Role, roles
 from bps_core.studies.forecast import request as forecast_request
 from bps_core.studies.forecast.answer import Forecast, forecast

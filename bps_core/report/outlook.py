@@ -56,7 +56,7 @@ def backtest_sentence(record: TrackRecord | None) -> str:
             "To try it, give an export of some weeks and say which of its cases are open."
         )
     parts = [f"its {name} were {_nearness(ratio)}" for name, ratio in zip(_NAMES, record.ratios, strict=True)]
-    return f"Beside repeating the last {_usual_span(record)} in {_trials(record)}, {listed(parts)}."
+    return f"In {_trials(record)} it was compared with repeating the last {_usual_span(record)}: {listed(parts)}."
 
 
 def trust_in(record: TrackRecord | None, model: Trust) -> Trust:
@@ -98,6 +98,8 @@ def table(outlook: Outlook) -> Table:
         columns += [[f"{median:,}" for median in band[1]], [f"{low:,} to {high:,}" for low, _, high in band.T]]
     headers = ["from", "to", *(header for total in TOTALS for header in (total, "80% band"))]
     legend = "Medians, balanced so that they add up. Open cases are counted at each period's end."
+    if outlook.record and outlook.record.errors:
+        legend += " The bands are at least as wide as the forecast's misses in the past."
     return Table(headers, [list(row) for row in zip(*columns, strict=True)], legend)
 
 

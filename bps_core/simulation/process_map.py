@@ -8,10 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from bps_core.base.compiled import Array, Records
+from bps_core.base.names import activity_key
 from bps_core.engine.kernel.world import Ending
 from bps_core.engine.outcome import Outcome
 from bps_core.engine.simulator import Simulator
 from bps_core.engine.usage import on_duty_between
+from bps_core.logs.events import Events
 from bps_core.model.model import Model
 from bps_core.model.timeline import Timeline
 from bps_core.simulation.runs import start_of
@@ -121,6 +123,18 @@ def map_of(model: Model | Timeline, start: float | None = None) -> ProcessMap:
     simulator = Simulator(model)
     begin = start_of(simulator.model, None) if start is None else start
     return ProcessMap.of(simulator.run_cases(_USUAL_CASES, begin, seed=0), simulator.timeline)
+
+
+def is_history(log: Events, process: ProcessMap) -> bool:
+    """Tell whether most cases seem to have ended: their last activity is over, and the model's can end with it."""
+    log = log.ordered()
+    last = log.bounds[1:] - 1
+    endings = np.array([process.flows[number, EDGE] for number in range(len(process.activities))])
+    in_model = dict(zip(map(activity_key, process.activities), endings / max(endings.sum(), 1), strict=True))
+    in_log = np.bincount(log.activity[last], ~np.isnan(log.end[last]), len(log.activities)) / log.cases
+    # This is as much of the log as the model's endings can account for. Open cases stop at other activities.
+    shared = np.minimum(in_log, [in_model.get(activity_key(name), 0.0) for name in log.activities])
+    return bool(shared.sum() > 0.5)
 
 
 def _after_giving_up(model: Model) -> list[str]:

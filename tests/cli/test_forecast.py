@@ -111,9 +111,9 @@ def test_every_answer_repeats_the_doubts_of_the_model(bps, folder, tmp_path, cap
     bps_core.save_model(doubtful, tmp_path / "model")
     command = ["forecast", tmp_path / "model", folder / "seen.csv", "--out", tmp_path / "next.csv"]
     assert bps(*command, "--json").json["doubts"] == doubtful.doubts()
-    for text in (bps(*command).stdout, bps(*command, "--runs", 3).stdout):
+    for text, remarks in ((bps(*command).stdout, 2), (bps(*command, "--runs", 3).stdout, 3)):  # one is on the totals
         assert text.startswith("Do not rely on this forecast: the model's cases take 3.00 times as long")
-        assert "2 more remarks" in text
+        assert f"{remarks} more remarks" in text
     report = html.unescape((tmp_path / "next-report.html").read_text())
     bps_core.forecast(doubtful, bps_core.read_log(folder / "seen.csv"))
     assert len(doubtful.doubts()) == 2

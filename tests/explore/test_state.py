@@ -11,7 +11,7 @@ import bps_core
 from bps_core.base.clock import HOUR
 from bps_core.base.errors import InputError
 from bps_core.base.progress import progress
-from bps_core.explore.against_log import Comparison, is_history
+from bps_core.explore.against_log import Comparison
 from bps_core.explore.draft import Draft
 from bps_core.explore.labels import for_the_page
 from bps_core.explore.log_file import LogFile
@@ -21,7 +21,7 @@ from bps_core.logs.edges import Boundaries
 from bps_core.model.distribution import exponential
 from bps_core.model.fidelity import Fidelity
 from bps_core.model.model import Resource
-from bps_core.simulation.process_map import map_of
+from bps_core.simulation.process_map import is_history, map_of
 from tests.builders import events, model, traces
 
 CLERKS = {"resources": "Clerk"}

@@ -24,12 +24,14 @@ from bps_core.simulation.forecast.continuations import Continuations, agreeing_w
 from bps_core.simulation.forecast.forecaster import Forecaster, cut_of
 from bps_core.simulation.forecast.outlook import Outlook, leans
 from bps_core.simulation.loads import load_of, unseen_load
+from bps_core.simulation.process_map import ProcessMap, is_history
 from bps_core.simulation.runs import with_volumes
 from bps_core.studies.forecast.request import USUAL_RUNS, Question
 
 logger = logging.getLogger(__name__)
 
 _FEWEST_DAYS, _MOST_DAYS = 7, 28  # from which the level of demand before a cut is taken
+_TRIAL_CASES = 2000
 _NONE_OPEN = "No case of the log is open. Name the open ones, or give an earlier --at."
 
 
@@ -95,7 +97,12 @@ class Forecast:
         outlook = self.outlook
         figures = {"ongoing_cases": outlook.open_now, "pace": self.forecaster.pace}
         figures["open_at_horizon"] = float(outlook.by_period.values[2, 1, -1])
-        return figures | (self.continuations.summary() if self.gives_finishes else {})
+        if self.gives_finishes:
+            figures |= self.continuations.summary()
+            # A mean over today's cases could exceed the median of all that finish, of which they are a part.
+            finished = float(outlook.by_period.values[1, 1].sum())
+            figures["finished_by_horizon"] = min(figures["finished_by_horizon"], finished)
+        return figures
 
 
 def forecast(model: Model, log: Events, question: Question) -> Forecast:
@@ -189,22 +196,42 @@ def _without_strays(log: Events, cut: float) -> Events:
 
 
 def _without_ended_cases(model: Model, log: Events, cut: float, question: Question) -> Events:
-    """Drop the cases that are at the end of the model. If they are most, the log is a whole export, so mark them."""
+    """Drop the cases that are at the end of the model. If most have ended, the log is a whole export, so mark them."""
     found = Forecaster.of(Simulator(model), log, cut, 0)
-    if not found.ended.any():
+    if not ((is_whole := _most_have_ended(found)) or found.ended.any()):
         return log
-    logger.warning("At the end of the model, and so not open: %s.", counted(int(found.ended.sum()), "case"))
+    if found.ended.any():
+        logger.warning("At the end of the model, and so not open: %s.", counted(int(found.ended.sum()), "case"))
     log = log.ordered()
     ended, may_have = (
         log.case_ids.isin(found.recorded.case_ids[cases]) & (log.finish <= cut)
         for cases in (found.ended, found.may_have_ended)
     )
-    if found.ended.mean() < 0.5:
+    if not is_whole:
         return log.of_cases(~ended)
     stopped = may_have & ~ended & ~find_edges(log, question.boundaries).still_open
     if 2 * stopped.sum() > (may_have & ~ended).sum():  # cases often end early, so where and when they stop tells which
+        logger.warning(
+            "Taken to have ended, by where and when they stop: %s. To name the open ones, give --open-cases or "
+            "--status-column.",
+            counted(int(stopped.sum()), "case"),
+        )
         ended |= stopped
     return replace(log, open=(~ended & (log.finish <= cut))[log.case])
+
+
+def _most_have_ended(found: Forecaster) -> bool:
+    """Tell whether most cases are at the end of the model, or stop where its cases end and are too many to be open.
+
+    By Little's law, the model has as many open cases as arrive in one mean cycle time.
+    """
+    if not found.may_have_ended.any():
+        return False
+    if found.ended.mean() >= 0.5:
+        return True
+    run = found.simulator.run_cases(_TRIAL_CASES, found.at, seed=0)
+    are_too_many = len(found.ended) * np.ptp(run.arrival) > 2 * (run.finish - run.arrival).sum()
+    return bool(are_too_many) and is_history(found.recorded, ProcessMap.of(run, found.simulator.timeline))
 
 
 def _marked(log: Events, cut: float, question: Question) -> Events:

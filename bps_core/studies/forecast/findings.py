@@ -64,7 +64,7 @@ def verdicts(answer: Forecast, *, with_table: bool = True) -> list[str]:
     figures = answer.summary()
     misses = round(figures["expected_misses"]) if "expected_misses" in figures else None
     late = "" if misses is None else f", and {misses:,} {'misses' if misses == 1 else 'miss'} the deadline"
-    ongoing, finished = counted(int(figures["ongoing_cases"]), "ongoing case"), round(figures["finished_by_horizon"])
+    ongoing, finished = counted(int(figures["ongoing_cases"]), "open case"), round(figures["finished_by_horizon"])
     today = f"Of the {ongoing}, about {finished:,} {'finishes' if finished == 1 else 'finish'} by then{late}."
     return [first, today, *others]
 
@@ -102,6 +102,6 @@ def _table(runs: Continuations) -> Table:
     shown, which = most_urgent(runs.cases(), _LISTED), "last to finish"
     if runs.deadlines is not None:
         shown, which = shown.assign(miss_chance=shown["miss_chance"].map("{:.0%}".format)), "likeliest to be late"
-    cases, count = counted(len(runs.listed), "ongoing case"), counted(len(runs.finishes), "run")
+    cases, count = counted(len(runs.listed), "open case"), counted(len(runs.finishes), "run")
     legend = f"The {len(shown)} {which} of {cases}, over {count}."
     return Table([CASE_HEADERS[column] for column in shown], shown.astype("str").to_numpy().tolist(), legend)

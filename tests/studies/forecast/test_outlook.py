@@ -16,6 +16,7 @@ from bps_core.logs.cuts import export_at
 from bps_core.model.demand import ArrivalProfile
 from bps_core.model.distribution import LEVELS, exponential, fixed
 from bps_core.model.model import Arrivals, Resource
+from bps_core.model.rules import Feature, Split
 from bps_core.model.track_record import TOTALS
 from bps_core.simulation.forecast import totals
 from bps_core.studies import study
@@ -127,7 +128,7 @@ def test_the_totals_add_up_and_agree_with_each_cases_finish(steady):
     first = bps_core.forecast_outlook(found, ongoing, horizon="1w", **asked).iloc[0]
     late = bps_core.forecast_finishes(found, ongoing, horizon="1w", deadline=first["end"], **asked)["miss_chance"].sum()
     assert late == pytest.approx(first["open_median"], abs=3)
-    assert "Beside repeating the last four weeks in 12 past weeks, its arrivals were" in rows.attrs["verdict"]
+    assert "In 12 past weeks it was compared with repeating the last four weeks: its arrivals" in rows.attrs["verdict"]
 
 
 def test_rare_arrivals_add_up_over_short_periods():
@@ -263,3 +264,23 @@ def test_finished_cases_that_pass_for_open_ones_are_suspected_by_their_ages(capl
     assert "far older" not in caplog.text
     bps_core.forecast(found, frame, at=at)
     assert "far older than the model expects" in caplog.text
+
+
+@pytest.mark.parametrize("only_open", [False, True])
+def test_finished_cases_are_not_open_though_the_model_may_go_on_from_their_last_activity(only_open):
+    """One case in twenty is closed twice. It then waits so long that such cases are most of the open ones."""
+    branching = {"xor1": {"xor1-end": 0.95, "xor1-xor2": 0.05}}
+    waits = {"B": Split(Feature.TIMES_DONE, "B", 0.5, exponential(30 * DAY), exponential(DAY))}
+    true = model(process("start A xor2 B xor1 end", "xor1 xor2"), fixed(60), branching=branching, waits=waits)
+    export = export_at(Simulator(true).run_cases(3000, MONDAY, 0).events.ordered(), at := MONDAY + 100 * DAY)
+    log = replace(export.of_cases(export.is_open) if only_open else export, open=None)
+    found = forecast(true, log, Question(at=format_instant(at, "UTC"), every="1w")).outlook.open_now
+    assert (found == export.is_open.sum()) if only_open else (found < 2 * export.is_open.sum() < export.cases / 10)
+
+
+def test_no_more_of_todays_cases_finish_than_of_all():
+    true = model("start A B end", fixed(60), gap=fixed(1000 * DAY), waits={"B": exponential(20 * DAY)})
+    log = events(*((case, "A", "R", 0, 1) for case in range(7)))
+    for seed in range(6):
+        answer = forecast(true, log, Question(every="1w", runs=5, seed=seed))
+        assert answer.summary()["finished_by_horizon"] <= answer.outlook.table()["finished_median"].sum()
