@@ -61,7 +61,7 @@ def calm_offices() -> None:
 
     table(["Load", "True factor", "80% interval", "With the handling time stated"], map(row, range(_OFFICES)))
     print(f"\nThe interval holds the truth in {sum(held)} of {len(held)}.")
-    print(f'The verdict is "may not cope" in {sum(warned)}, and stays with a week less of the log in {sum(stable)}.')
+    print(f'{sum(warned)} get the verdict "may not cope", and {sum(stable)} keep theirs with a week less of the log.')
     print(f"At {_MORE} times the demand, no interval goes above {max(tops):.2f}.")
 
 

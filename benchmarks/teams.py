@@ -85,7 +85,7 @@ def summarise(answers: list[Asked]) -> None:
     table(headers, [*by_habit, row("all", frame, 10)])
     if len(ample := frame[frame["habit"] == "ample staff"]):
         invented = 100 * np.expm1((ample["answer"] - ample["truth"]).abs().max())
-        print(f"\nThe largest change invented where staff are ample, in %: {at_most(invented, 5)}.")
+        print(f"\nWhere staff are ample, no answer is off by more than {at_most(invented, 5)}%.")
 
 
 GROUP = "teams"

@@ -17,7 +17,7 @@ from bps_core.logs.sources import fetch
 
 @main.command()
 @click.argument("source", metavar="MODEL|LOG", type=NAME_OR_LOG)
-@click.option("--log", type=LOG, help="With a model: its log, or a log of ongoing cases.")
+@click.option("--log", type=LOG, help="With a model: its log, or a log of open cases.")
 @click.option("--port", type=click.IntRange(0, 65535), help="The port on 127.0.0.1.  [default: 8770, or a free one]")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 @reads_logs

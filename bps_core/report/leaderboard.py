@@ -89,9 +89,9 @@ def verdicts(board: Sequence[Row], pairs: Sequence[Row], datasets: int) -> list[
     if tied := [entry["variant"] for entry in others if entry["skill"] == first["skill"]]:
         lines[0] += f" It ties with {some(tied)}."
     elif near := [entry["variant"] for entry in others if entry["variant"] not in beaten]:
-        lines[0] += f" That is the highest of the methods, but it cannot be told from {some(near)}."
+        lines[0] += f" Apart from replay it ranks first, but it cannot be told from {some(near)}."
     elif others:
-        lines[0] += " It is the best of the methods, and beats each other one."
+        lines[0] += " It beats every other method."
     if without := {log: skill for log, skill in first["skill_without"].items() if skill is not None}:
         log = max(without, key=lambda log: abs(without[log] - first["skill"]))
         lines.append(f"Its skill moves most without {log}, to {_rounded(without[log])}.")

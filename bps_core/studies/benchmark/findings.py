@@ -76,8 +76,8 @@ def _hindsight(standings: Standings) -> list[str]:
     _, skills = standings.test.skills(HINDSIGHT, REPLAY)
     red, ctd, ngd = (leaderboard.interval(*skills[name]) for name in ("red", "ctd", "ngd2"))
     return [
-        f"The row hindsight is the replay told how its open cases ended. Its skill is {red} in RED, {ctd} in CTD and "
-        f"{ngd} in NGD2. The rest of its error is drift and chance."
+        f"The row hindsight is a replay that knows how the open cases ended, so only drift and chance make it err. "
+        f"Its skill is {red} in RED, {ctd} in CTD and {ngd} in NGD2."
     ]
 
 

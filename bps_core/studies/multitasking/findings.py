@@ -133,7 +133,7 @@ def _claims(dataset: str, results: dict[str, _Result]) -> Iterator[Claim]:
         shorter = gain("cycle_time", float)
         ours = "{:.0%} ({:.0%} to {:.0%})".format(*shorter)
         verdict = "worse" if round(shorter.skill_high or 0, 2) < _PAPERS_SHORTENING else shorter.verdict
-        claim = "It shortens the simulated mean cycle time on acr by about 14%"
+        claim = "It shortens the simulated mean cycle time on acr by 14% or more"
         yield Claim(claim, f"{_PAPERS_SHORTENING:.0%}", ours, _HOLDS[verdict])
 
 

@@ -24,7 +24,7 @@ _YARDSTICKS = {
 _LEGEND = (
     "Lower is better. Error is the mean of the hours between a case's median finish and its true one, and coverage is "
     "how often its 80% interval held the true one. R-CTD, in hours, compares the times to go whichever case has "
-    "which; ± is half the 95% interval over the runs. History gives each ongoing case the cycle time of a training "
+    "which; ± is half the 95% interval over the runs. History gives each open case the cycle time of a training "
     "case that outlasted its age. Trees are boosted trees that learnt the time to go from the training cases."
 )
 _OWN_LEGEND = " Recent is history by age on the recent cases, allowing for the open ones."
@@ -118,7 +118,7 @@ def _curves(rows: list[Row], parts: _Parts) -> dict[str, list[float]]:
 
 def _own_table(rows: list[Row]) -> Table:
     cells = [[row["dataset"], row["variant"], *_per_case(row), _distance(row, "rctd")] for row in rows]
-    return Table(["data set", "model", "error", "coverage", "R-CTD"], cells, _LEGEND + _OWN_LEGEND)
+    return Table(["data set", "model", "error (h)", "coverage", "R-CTD (h)"], cells, _LEGEND + _OWN_LEGEND)
 
 
 def _totals_table(rows: list[Row]) -> Table:
@@ -134,7 +134,7 @@ def _totals_table(rows: list[Row]) -> Table:
         if f"{total}_error" in row
     ]
     legend = "Mean misses in cases, for each period. The yardstick repeats the last four weeks, and today's open cases."
-    return Table(["model", "total", "error", "the yardstick's", "80% band held"], cells, legend)
+    return Table(["model", "total", "error (cases)", "the yardstick's error", "80% band held"], cells, legend)
 
 
 def _papers_table(rows: list[Row]) -> Table:
@@ -146,7 +146,7 @@ def _papers_table(rows: list[Row]) -> Table:
         return [row["dataset"], row["variant"], method, *figures, *_per_case(row)]
 
     distances = (header for name in _PAPERS_METRICS.values() for header in (name, "paper"))
-    headers = ["data set", "model", "method", *distances, "error", "coverage"]
+    headers = ["data set", "model", "method", *distances, "error (h)", "coverage"]
     return Table(headers, list(map(cells, rows)), _LEGEND + _PAPERS_LEGEND)
 
 

@@ -112,7 +112,7 @@ class Problem:
         forecaster = replace(Forecaster.of(today, log, start, horizon), with_finished=question.with_finished)
         forecaster.warn()
         if not forecaster.state.cases:
-            raise InputError("No case of the log is open. Give a log of ongoing cases, or leave --log out.")
+            raise InputError("No case of the log is open. Give a log of open cases, or leave --log out.")
         return cls(teams, FromToday(plan.goal, forecaster, census), question)
 
     @property
