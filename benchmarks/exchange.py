@@ -18,6 +18,7 @@ from bps_core.base.clock import HOUR, MINUTE, WEEK, format_instant, parse_instan
 from bps_core.base.compiled import Array
 from bps_core.base.home import data_dir
 from bps_core.discovery.estimators.estimator import fitted
+from bps_core.discovery.estimators.waits import WaitsForMissingStarts
 from bps_core.discovery.evidence.log import Evidence
 from bps_core.discovery.mining.selection import discover_process
 from bps_core.discovery.variants import variant_named
@@ -49,13 +50,14 @@ _PAPER = Protocol(protocol="paper")
 
 
 def agreement() -> None:
-    """Models of the first half of a log, with the arrivals of the second."""
+    """Run models of a log's first half on the arrivals of the second, without the waits that Prosimos lacks."""
 
     def rows(engines: dict[str, Engine]) -> Iterator[list[str]]:
         for dataset, variant in _COMPARED:
             log, test = _halves(dataset)
             coined = variant == "probabilistic"
-            model = fitted(log, variant_named(variant)).model
+            shared = tuple(part for part in variant_named(variant) if part != WaitsForMissingStarts())
+            model = fitted(log, shared).model
             ours = _summaries(engines[_PER_REQUEST if coined else _OURS], model, test.arrival, _OUR_RUNS)
             theirs = _summaries(engines[_PROSIMOS], model, test.arrival, _COINED_RUNS if coined else _CRISP_RUNS)
             yield [dataset, variant, *_compared(ours, theirs)]
