@@ -106,10 +106,10 @@ class Scenarios:
 
     def _experiment(self, draft: Draft, scenarios: list[Scenario]) -> Experiment:
         """Return a draft's experiment. Drafts that state the same prices and deadline share one, and its runs."""
-        terms = repr([change for change in draft.changes if change.keys() & {"cost_per_hour", "deadline"}])
-        if terms not in self._experiments:
-            self._experiments[terms] = Experiment.for_scenarios(self._model, Question(), scenarios)
-        return self._experiments[terms]
+        known = self._experiments.get(terms := _terms(draft))
+        return self._experiments.setdefault(
+            terms, known or Experiment.for_scenarios(self._model, Question(), scenarios)
+        )
 
     def _with_draft(self) -> list[Draft]:
         """Return the kept scenarios with the draft among them, under a name that no other has."""
@@ -125,6 +125,8 @@ class Scenarios:
     def _simulate(self) -> None:
         drafts = [self.draft, _AS_IT_IS, *self.kept]
         self._outcomes = {draft.key: self.outcome(draft) for draft in drafts}
+        in_use = set(map(_terms, drafts))
+        self._experiments = {terms: kept for terms, kept in self._experiments.items() if terms in in_use}
         self.work.stream("Simulating", lambda: (step for draft in drafts for step in self._sharpened(draft)))
 
     def _sharpened(self, draft: Draft) -> Iterator[None]:
@@ -142,3 +144,8 @@ class Scenarios:
             if not draft.changes:
                 raise
             self._outcomes[draft.key] = Outcome(refusal=str(error).removeprefix("scenario: "))
+
+
+def _terms(draft: Draft) -> str:
+    """Return the prices and the deadline that a draft states."""
+    return repr([change for change in draft.changes if change.keys() & {"cost_per_hour", "deadline"}])

@@ -14,7 +14,7 @@ from bps_core.model.service import Patience
 from bps_core.model.state import OngoingCase, State, Token
 from bps_core.model.uncertainty import Uncertainty
 from bps_core.studies.what_if import sentences
-from bps_core.studies.what_if.experiment import Experiment
+from bps_core.studies.what_if.experiment import Experiment, scenarios_of
 from bps_core.studies.what_if.request import Question
 from tests.builders import MONDAY, model, process
 
@@ -170,3 +170,17 @@ def test_work_that_overtime_gets_done_is_no_growing_backlog():
 def test_a_change_within_a_wide_interval_is_not_called_the_same(scenario):
     answer = Experiment(queue(0.9), Question(cases=30)).compare([scenario("{arrivals: {scale: 1.03}}")], 3)
     assert "cannot tell whether the mean cycle time gets shorter or longer" in " ".join(sentences.verdicts(answer))
+
+
+def test_each_member_of_a_pool_has_the_same_wage_on_both_sides(scenario):
+    pool = model("start A end", fixed(HOUR), [Resource("c", "Clerk", amount=4)], fixed(HOUR / 2))
+    wages = scenarios_of([scenario("{resources: Clerk, cost_per_hour: 30}, {resources: Clerk_0, cost_per_hour: 60}")])
+    before, after = Experiment.for_scenarios(pool, Question(cases=50), wages).compare(wages, 2).rows()
+    assert before["weekly_cost"] == after["weekly_cost"] == pytest.approx(168 * (3 * 30 + 60))
+    assert before["cost"] == after["cost"]
+
+
+def test_an_overload_that_ends_is_not_called_a_queue_that_never_settles(scenario):
+    rush = scenario("{activities: A, duration: {scale: 4}, from: 7d, until: 14d}", "rush")
+    answer = Experiment(queue(0.5), Question(cases=1000)).compare([rush], 3)
+    assert sentences.remarks(answer)[0] == "A backlog grows in rush, so the figures depend on how long that lasts."

@@ -17,6 +17,7 @@ from bps_core.model.model import Model
 from bps_core.model.plausible import plausible
 from bps_core.model.roster import with_roster_from
 from bps_core.model.scenario.file import Scenario, under_scenario
+from bps_core.model.staff import one_by_one
 from bps_core.model.timeline import Timeline
 from bps_core.simulation.batches import in_batches
 from bps_core.simulation.loads import seen_load
@@ -48,8 +49,9 @@ class _Side:
 class Experiment:
     """Compares scenarios with a model. It keeps its runs, so asking for more runs costs only the new ones."""
 
-    def __init__(self, model: Model, question: Question | None = None) -> None:
+    def __init__(self, model: Model, question: Question | None = None, wages: dict[str, float] | None = None) -> None:
         self.question = question = question or Question()
+        self._wages = wages
         model = with_stated_capacity(model, question.capacity, question.handling_time)
         self.model = model = with_volumes(model, question.volumes)
         is_open_ended = question.cases is None and question.arrivals is None and question.volumes is None
@@ -77,8 +79,7 @@ class Experiment:
                 who for scenario in scenarios[::-1] for who in scenario.timeline(model, start).phases[-1][1].resources
             )
             wages = {who.name: who.cost_per_hour for who in staff if who.cost_per_hour}
-            priced = (replace(who, cost_per_hour=wages.get(who.member_names[0], 0.0)) for who in model.resources)
-            model = replace(model, resources=tuple(priced))
+            return cls(model, question, wages)
         return cls(model, question)
 
     def compare(self, scenarios: Sequence[Any], runs: int = USUAL_RUNS) -> Answer:
@@ -110,7 +111,7 @@ class Experiment:
             return measure(outcome, simulator.timeline, self._deadline), ProcessMap.of(outcome, simulator.timeline)
 
         def run_varied(number: int) -> Figures:
-            other = Simulator(under_scenario(plausible(self._rostered, number), scenario, self.workload.start))
+            other = Simulator(self._timeline(plausible(self._rostered, number), scenario))
             figures = measure(span.run(other, self.workload, seeds[number]), other.timeline, self._deadline)
             return {name: figure for name, figure in figures.items() if figure.ndim == 0}
 
@@ -137,8 +138,15 @@ class Experiment:
     def _seen_load(self) -> Load | None:
         return seen_load(self.model)
 
+    def _timeline(self, model: Model, scenario: Scenario | None) -> Timeline:
+        if self._wages:  # the members of a pool may differ in theirs
+            model = one_by_one(model)
+            staff = (replace(who, cost_per_hour=self._wages.get(who.name, 0.0)) for who in model.resources)
+            model = replace(model, resources=tuple(staff))
+        return under_scenario(model, scenario, self.workload.start)
+
     def _new_side(self, scenario: Scenario | None) -> _Side:
-        timeline = under_scenario(self._rostered, scenario, self.workload.start)
+        timeline = self._timeline(self._rostered, scenario)
         return _Side(scenario, timeline, Simulator(timeline))
 
     def _side(self, scenario: Scenario | None) -> _Side:

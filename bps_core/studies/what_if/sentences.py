@@ -105,7 +105,10 @@ def _cautions(result: Result) -> list[tuple[str, str]]:
             "would then grow past the top of the interval. State a capacity or a handling time to settle it."
         )
         cautions.append((f"the log leaves open whether the team copes in {name}", remark))
-    elif result.overloaded or not result.span.settled:
+    elif not result.span.settled:
         concern = f"a queue does not settle in {name}, so the figures depend on the number of cases"
+        cautions.append((concern, f"A{concern[1:]}."))
+    elif result.overloaded:
+        concern = f"a backlog grows in {name}, so the figures depend on how long that lasts"
         cautions.append((concern, f"A{concern[1:]}."))
     return cautions
