@@ -37,6 +37,8 @@ x-airflow: &airflow
     AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: ${BPS_WORKER_TIMEOUT:-60}
     AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT: "3600"
     AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT: "60"
+    # A worker can miss the end of a task, and then stands idle until its next heartbeat.
+    AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL: "1"
     BPS_METHODS_DIR: /home/bps/methods
     BPS_MLFLOW_URL: http://localhost:${BPS_MLFLOW_PORT:-5000}
     MLFLOW_TRACKING_URI: http://mlflow:5000

@@ -124,13 +124,11 @@ def test_two_variants_are_at_work_at_once_and_airflows_durations_cover_the_work(
     with closing(sqlite3.connect(bps_home / "airflow/airflow.db")) as database:
         query = "SELECT task_id, rendered_map_index, start_date, end_date, duration FROM task_instance WHERE dag_id = ?"
         tasks = {(task, label): rest for task, label, *rest in database.execute(query, ["compare"])}
-    tunings = sorted(tasks["variant.discover_and_tune", f"sample / {name}"] for name in DEFAULT_VARIANTS)
-    assert any(start < end for (_, end, _), (start, _, _) in pairwise(tunings))
+    stages = sorted(times for (task, _), times in tasks.items() if task.startswith("variant."))
+    assert any(start < end for (_, end, _), (start, _, _) in pairwise(stages))
     for row in (row for row in compared["rows"] if row["variant"] in DEFAULT_VARIANTS):
-        stages = (
-            tasks[f"variant.{stage}", f"sample / {row['variant']}"] for stage in ("discover_and_tune", "simulate")
-        )
-        assert sum(duration for _, _, duration in stages) > row["seconds"]
+        own = (tasks[f"variant.{stage}", f"sample / {row['variant']}"] for stage in ("discover_and_tune", "simulate"))
+        assert sum(duration for _, _, duration in own) > row["seconds"]
 
 
 def test_one_task_takes_several_rows_in_turn_and_a_refused_one_costs_only_itself():

@@ -67,6 +67,8 @@ def serving_environment(port: int) -> dict[str, str]:
         "AIRFLOW__CORE__PARALLELISM": str(min(usable_cores(), _MOST_TASKS_AT_ONCE)),
         "AIRFLOW__LOGGING__NAMESPACE_LEVELS": "http.access=WARNING",  # an open page makes requests all day
         "AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT": "60",  # the first request after a start is slow
+        # Airflow's worker can miss the end of a task, and then stands idle until its next heartbeat.
+        "AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL": "1",
     }
 
 
