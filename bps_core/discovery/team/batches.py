@@ -20,6 +20,8 @@ _LEAST_TOGETHER = 0.3  # the share of the items that start and end with another,
 _LEAST_OBEYED = 0.95  # the share of the items that a rule of the clock must hold back
 _LEAST_PROMPT = 0.5  # the share that starts before the release after its own
 _LEAST_ONE_PERSON = 0.8  # the share of a batch that one person does, if it goes to one
+_LEAST_IN_ORDER = 0.75  # the share of the items that start after the one before them; a half do by chance
+_MOST_STRAY = 0.1  # the share that may start between releases though nobody came free, if the order is not kept
 _LEAST_CROWDING = 4.0  # times the starts of an ordinary minute
 _MOST_TIMES_OF_DAY = 3
 
@@ -123,6 +125,10 @@ def _by_the_clock(work: Work, unprompted: Work) -> tuple[Firing, ...]:
     fewest = max(_FEWEST_MARKS, _LEAST_CROWDING * by_chance)
     busiest = np.argsort(-counts, kind="stable")[:_MOST_TIMES_OF_DAY]
     crowded = [int(time) for time in busiest if counts[time] >= fewest]
+    # Outside waits that end overnight crowd the morning too. But they shuffle the work, and the rest end at any time.
+    is_shuffled = np.mean(np.diff(work.start) > -MOMENT) < _LEAST_IN_ORDER
+    if is_shuffled and len(unprompted) - counts[crowded].sum() > _MOST_STRAY * len(work):
+        return ()
     by_day = np.bincount((work.start // DAY).astype(int) % 7, minlength=7)
     working_days = tuple(np.flatnonzero(by_day > 0.02 * len(work)).tolist())
     weekly = [((time,), (day,)) for time in crowded for day in working_days]

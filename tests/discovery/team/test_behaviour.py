@@ -171,10 +171,18 @@ def test_batches_of_an_age():
     assert [each.oldest / HOUR for each in model.batching[check(model)].firings] == pytest.approx([1.5], abs=0.001)
 
 
-def test_work_that_is_released_to_all_at_a_time_of_day():
-    model = learn(office(step={"released_at": 11}), 1200)
+@pytest.mark.parametrize("role", [{}, {"order": "any"}, {"wrap_up": 0.1}])
+def test_work_that_is_released_to_all_at_a_time_of_day(role):
+    model = learn(office(0.5, {"released_at": 11}, **role), 1200)
     batching = model.batching[check(model)]
     assert [each.hours for each in batching.firings] == [(11, 11)] and batching.shared
+
+
+@pytest.mark.parametrize(("hours", "spread"), [(22, 0.4), (28, 0.5), (40, 0.8)])
+def test_outside_waits_that_end_overnight_are_no_batch_each_morning(hours, spread):
+    model = learn(office(0.15, {"outside": hours, "outside_spread": spread, "outside_in_real_time": True}))
+    assert not model.batching
+    assert mean_hours(model, [{"arrivals": {"scale": 1.2}}]) == pytest.approx(mean_hours(model), rel=0.02)
 
 
 def test_cases_give_up_by_waiting_and_not_by_choice():
