@@ -106,10 +106,10 @@ class Scenarios:
 
     def _experiment(self, draft: Draft, scenarios: list[Scenario]) -> Experiment:
         """Return a draft's experiment. Drafts that state the same prices and deadline share one, and its runs."""
-        known = self._experiments.get(terms := _terms(draft))
-        return self._experiments.setdefault(
-            terms, known or Experiment.for_scenarios(self._model, Question(), scenarios)
-        )
+        terms = _terms(draft)
+        experiment = self._experiments.get(terms) or Experiment.for_scenarios(self._model, Question(), scenarios)
+        self._experiments[terms] = experiment
+        return experiment
 
     def _with_draft(self) -> list[Draft]:
         """Return the kept scenarios with the draft among them, under a name that no other has."""
@@ -147,5 +147,5 @@ class Scenarios:
 
 
 def _terms(draft: Draft) -> str:
-    """Return the prices and the deadline that a draft states."""
+    """Return a key that is the same for drafts which make the same changes to wages and deadlines."""
     return repr([change for change in draft.changes if change.keys() & {"cost_per_hour", "deadline"}])

@@ -139,7 +139,8 @@ class Experiment:
         return seen_load(self.model)
 
     def _timeline(self, model: Model, scenario: Scenario | None) -> Timeline:
-        if self._wages:  # the members of a pool may differ in theirs
+        """Apply a scenario, or none, to a model in which each person has the wage that the scenarios gave them."""
+        if self._wages:
             model = one_by_one(model)
             staff = (replace(who, cost_per_hour=self._wages.get(who.name, 0.0)) for who in model.resources)
             model = replace(model, resources=tuple(staff))

@@ -171,9 +171,9 @@ def test_batches_of_an_age():
     assert [each.oldest / HOUR for each in model.batching[check(model)].firings] == pytest.approx([1.5], abs=0.001)
 
 
-@pytest.mark.parametrize("role", [{}, {"order": "any"}, {"wrap_up": 0.1}])
-def test_work_that_is_released_to_all_at_a_time_of_day(role):
-    model = learn(office(0.5, {"released_at": 11}, **role), 1200)
+@pytest.mark.parametrize(("work", "role"), [(0.6, {}), (0.5, {}), (0.5, {"order": "any"}), (0.5, {"wrap_up": 0.1})])
+def test_work_that_is_released_to_all_at_a_time_of_day(work, role):
+    model = learn(office(work, {"released_at": 11}, **role), 1200)
     batching = model.batching[check(model)]
     assert [each.hours for each in batching.firings] == [(11, 11)] and batching.shared
 
